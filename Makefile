@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: demo test test-system lint bench clean
+
+demo: $(INSTALLED)
+	$(BIN)/overlayd demo
+
+test: $(INSTALLED)
+	$(BIN)/pytest -n 3 --dist worksteal
+
+# Needs root: it installs Debian packages and makes network namespaces.
+test-system: $(INSTALLED)
+	tests/system/install.sh
+	$(BIN)/pytest -o addopts=--strict-markers --timeout 900 -ra tests/system
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict overlay daemon
+
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf .venv build dist *.egg-info
+
+$(INSTALLED): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[lab,mininet,dev]'
+	touch $@

@@ -1,0 +1,1 @@
+"""Everything that touches the machine. Installed under the import name `overlayd`."""

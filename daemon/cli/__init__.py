@@ -1,0 +1,1 @@
+"""The `overlayd` command: one module a subcommand."""

@@ -1,0 +1,75 @@
+"""Dispatch to a subcommand, and turn its errors into one line and an exit code.
+
+A subcommand is a module with `add_arguments(parser)` and `main(args) -> int`. Only the chosen one is
+imported, so that `overlayd run` never pays for the simulator's libraries.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from overlay.errors import InputError
+
+COMMANDS = {
+    "run": "run the daemon",
+    "status": "show a daemon's role, and why it has it",
+    "ping": "tell why a peer is not linking",
+    "keygen": "print a new cluster key",
+    "check-config": "validate a configuration",
+    "demo": "elect heads among real daemons on loopback",
+    "simulate": "run the election on a network, in virtual time",
+    "emulate": "run a daemon on every host of a Mininet network",
+}
+LAB_LIBRARIES = {"matplotlib", "numpy", "scipy", "topohub"}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        code = _dispatch(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(str(error))
+    except ModuleNotFoundError as error:
+        library = (error.name or "").partition(".")[0]
+        if library not in LAB_LIBRARIES:
+            raise
+        return _fail(f"this needs {library}: install the lab extra, with `pip install '.[lab]'` in a clone")
+    except KeyboardInterrupt:
+        return 1
+    except BrokenPipeError:
+        # The reader left, as `head` does; keep the interpreter's last flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return code
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    parser = Parser(prog="overlayd", description="Elect cluster heads by latency, with no coordinator.")
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="subcommand", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if argv and argv[0] == name:
+            module = importlib.import_module(f".{name.replace('-', '_')}", __package__)
+            module.add_arguments(subparser)
+            return int(module.main(subparser.parse_args(argv[1:])))
+    if not parser.parse_args(argv).version:
+        parser.error(f"name a command: {', '.join(COMMANDS)}")
+    from ..version import VERSION
+
+    print(f"overlayd {VERSION}")
+    return 0
+
+
+def _fail(message: str) -> int:
+    line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
+    print(f"overlayd: {line}", file=sys.stderr)
+    return 2

@@ -1,0 +1,1 @@
+"""The election, the protocol and the simulator: no sockets, no clock, no threads."""

@@ -1,0 +1,1 @@
+"""The election as pure functions of distances: radius, invariant, cost and bound."""

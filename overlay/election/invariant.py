@@ -1,0 +1,48 @@
+"""The invariant, for a node of radius r that may be a head:
+
+1. A client has a head of no larger radius within β·r.
+2. A head has no other head of no larger radius within 2·r.
+
+The paper activates one node at a time. Real nodes act together, and two heads of equal radius would
+close together for ever, so between equal radii only the loser of a fixed order closes.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+SEPARATION = 2.0
+
+
+class Head(NamedTuple):
+    """Another node that is a head, as seen from this one."""
+
+    name: str
+    radius_ms: float
+    distance_ms: float
+
+
+def order(name: str) -> bytes:
+    """The fixed order. A hash, since names often follow the topology and would make long chains of waits."""
+    return hashlib.blake2s(name.encode(), digest_size=8).digest()
+
+
+def head_within(reach: float, radius_ms: float, heads: Iterable[Head]) -> Head | None:
+    """The nearest head of no larger radius within `reach` times the radius."""
+    found = (h for h in heads if h.radius_ms <= radius_ms and h.distance_ms <= reach * radius_ms)
+    return min(found, key=lambda head: head.distance_ms, default=None)
+
+
+def holds(is_head: bool, radius_ms: float, beta: float, heads: Iterable[Head]) -> bool:
+    """Whether the invariant holds at this node. Algorithm I changes the role whenever it does not."""
+    if is_head:
+        return head_within(SEPARATION, radius_ms, heads) is None
+    return head_within(beta, radius_ms, heads) is not None
+
+
+def outranking(name: str, radius_ms: float, others: Iterable[Head]) -> list[Head]:
+    """Those that this node gives way to: smaller in radius, or equal and no later in the order."""
+    own = order(name)
+    return [
+        o for o in others if o.radius_ms < radius_ms or (o.radius_ms == radius_ms and order(o.name) <= own)
+    ]

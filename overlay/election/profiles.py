@@ -1,0 +1,27 @@
+"""The two sets of constants that the one invariant runs with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .radius import TUNED_BAND, TUNED_COST_SHARE, Around, paper_radius, tuned_band, tuned_radius
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str
+    beta: float  # a client has a head within beta · radius
+    proven_ratio: float  # cost / optimum, wherever the invariant holds
+    band: Callable[[float, Around], tuple[float, float]]  # the least and the greatest radius allowed
+
+    def radius(self, opening_cost: float, around: Around, previous: float | None = None) -> float:
+        return tuned_radius(self.band(opening_cost, around), previous)
+
+
+def _paper_band(opening_cost: float, around: Around) -> tuple[float, float]:
+    radius = paper_radius(opening_cost, around)
+    return radius, radius
+
+
+PAPER = Profile("paper", 4.0, 17.0, _paper_band)
+TUNED = Profile("tuned", 2.5, (1 + 2.5 * TUNED_BAND) / TUNED_COST_SHARE, tuned_band)
+PROFILES = {profile.name: profile for profile in (TUNED, PAPER)}

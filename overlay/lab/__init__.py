@@ -1,0 +1,1 @@
+"""Central computations to compare the election with. Needs the `lab` extra."""

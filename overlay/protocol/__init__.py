@@ -1,0 +1,1 @@
+"""One node as a deterministic state machine; `node.Node` wires the parts together."""
