@@ -43,6 +43,4 @@ def holds(is_head: bool, radius_ms: float, beta: float, heads: Iterable[Head]) -
 def outranking(name: str, radius_ms: float, others: Iterable[Head]) -> list[Head]:
     """Those that this node gives way to: smaller in radius, or equal and no later in the order."""
     own = order(name)
-    return [
-        o for o in others if o.radius_ms < radius_ms or (o.radius_ms == radius_ms and order(o.name) <= own)
-    ]
+    return [o for o in others if o.radius_ms < radius_ms or (o.radius_ms == radius_ms and order(o.name) <= own)]

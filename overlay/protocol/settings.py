@@ -43,16 +43,12 @@ class Settings:
             raise InputError(f"profile must be {' or '.join(PROFILES)}, not {self.profile!r}")
         check_costs(self.opening_cost, self.demand)
         if not 0 < self.horizon_ms <= MAX_HORIZON_MS:
-            raise InputError(
-                f"horizon must be above 0 and at most {MAX_HORIZON_MS:g} ms, not {self.horizon_ms:g}"
-            )
+            raise InputError(f"horizon must be above 0 and at most {MAX_HORIZON_MS:g} ms, not {self.horizon_ms:g}")
         check_meta(self.meta)
         if len(self.keys) > MAX_KEYS or any(len(key) != KEY_BYTES for key in self.keys):
             raise InputError(f"there may be up to {MAX_KEYS} keys, of {KEY_BYTES} bytes each")
         if max(len(self.peers), len(self.seeds), len(self.groups)) > MAX_PEERS:
-            raise InputError(
-                f"there may be up to {MAX_PEERS} addresses each to peer with and to join through"
-            )
+            raise InputError(f"there may be up to {MAX_PEERS} addresses each to peer with and to join through")
 
     @property
     def may_be_head(self) -> bool:
@@ -74,9 +70,7 @@ def check_costs(opening_cost: float, demand: float) -> None:
 def check_meta(meta: Mapping[str, str]) -> None:
     for key, value in meta.items():
         if not (key.isascii() and key.replace("-", "_").replace(".", "_").isidentifier()):
-            raise InputError(
-                f"meta key {key[:40]!r} must start with a letter and hold only letters, digits and _.-"
-            )
+            raise InputError(f"meta key {key[:40]!r} must start with a letter and hold only letters, digits and _.-")
         if not value.isprintable():
             raise InputError(f"the value of meta key {key[:40]!r} must be printable text")
     if sum(len(f"{key}={value}".encode()) for key, value in meta.items()) > MAX_META_BYTES:
