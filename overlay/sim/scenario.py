@@ -1,0 +1,120 @@
+"""Things that happen to a network, in the form that the simulator and the test beds all play.
+
+A step's `at_s` counts from the moment at which the cluster first settled.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
+
+
+class Target(Protocol[T_co]):
+    """What a step acts on. `apply` hands back the method's result, so a target may be asynchronous.
+
+    A cut link keeps its latency, and a crashed node its costs: either may be set meanwhile, and counts on its return.
+    """
+
+    def set_rtt(self, a: str, b: str, rtt_ms: float, /) -> T_co: ...
+    def cut(self, a: str, b: str, /) -> T_co: ...
+    def heal(self, a: str, b: str, /) -> T_co: ...
+    def crash(self, name: str, /) -> T_co: ...
+    def start(self, name: str, /) -> T_co: ...
+    def set_opening_cost(self, name: str, opening_cost: float, /) -> T_co: ...
+    def set_demand(self, name: str, demand: float, /) -> T_co: ...
+
+
+@dataclass(frozen=True)
+class SetRtt:
+    at_s: float
+    a: str
+    b: str
+    rtt_ms: float
+
+    def apply(self, target: Target[T]) -> T:
+        return target.set_rtt(self.a, self.b, self.rtt_ms)
+
+    def __str__(self) -> str:
+        return f"set the link {self.a} – {self.b} to {self.rtt_ms:g} ms"
+
+
+@dataclass(frozen=True)
+class Cut:
+    at_s: float
+    a: str
+    b: str
+
+    def apply(self, target: Target[T]) -> T:
+        return target.cut(self.a, self.b)
+
+    def __str__(self) -> str:
+        return f"cut the link {self.a} – {self.b}"
+
+
+@dataclass(frozen=True)
+class Heal:
+    at_s: float
+    a: str
+    b: str
+
+    def apply(self, target: Target[T]) -> T:
+        return target.heal(self.a, self.b)
+
+    def __str__(self) -> str:
+        return f"heal the link {self.a} – {self.b}"
+
+
+@dataclass(frozen=True)
+class Crash:
+    at_s: float
+    name: str
+
+    def apply(self, target: Target[T]) -> T:
+        return target.crash(self.name)
+
+    def __str__(self) -> str:
+        return f"crash {self.name}"
+
+
+@dataclass(frozen=True)
+class Start:
+    at_s: float
+    name: str
+
+    def apply(self, target: Target[T]) -> T:
+        return target.start(self.name)
+
+    def __str__(self) -> str:
+        return f"start {self.name}"
+
+
+@dataclass(frozen=True)
+class SetOpeningCost:
+    at_s: float
+    name: str
+    opening_cost: float
+
+    def apply(self, target: Target[T]) -> T:
+        return target.set_opening_cost(self.name, self.opening_cost)
+
+    def __str__(self) -> str:
+        return f"set the opening cost of {self.name} to {self.opening_cost:g}"
+
+
+@dataclass(frozen=True)
+class SetDemand:
+    at_s: float
+    name: str
+    demand: float
+
+    def apply(self, target: Target[T]) -> T:
+        return target.set_demand(self.name, self.demand)
+
+    def __str__(self) -> str:
+        return f"set the demand of {self.name} to {self.demand:g}"
+
+
+Step = SetRtt | Cut | Heal | Crash | Start | SetOpeningCost | SetDemand
