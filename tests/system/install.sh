@@ -1,0 +1,37 @@
+#!/usr/bin/env bash
+# Installs what the system tests and the benchmarks need on Debian 12. Starts no service. Safe to run again.
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+
+debian_packages=(
+    bridge-utils faketime iproute2 iputils-ping mininet nftables # networks and faults
+    babeld serf                                                  # the peers in the benchmarks
+    mmdebstrap podman runc systemd-container                     # the unit and the image
+    docker-compose                                               # only to validate compose.yaml
+    prometheus
+    chromium chromium-driver fonts-dejavu-core
+)
+python_packages=(pyyaml selenium)
+
+missing=()
+for package in "${debian_packages[@]}"; do
+    [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
+done
+
+if ((${#missing[@]})); then
+    if ((EUID != 0)); then
+        echo "install.sh: run this as root, to install ${missing[*]}" >&2
+        exit 1
+    fi
+    # Debian starts a service on installing it, unless this file says no. A policy that is there already stays.
+    policy=/usr/sbin/policy-rc.d
+    if [[ ! -e $policy ]]; then
+        trap 'rm -f "$policy"' EXIT
+        printf '#!/bin/sh\nexit 101\n' >"$policy"
+        chmod +x "$policy"
+    fi
+    apt-get update -qq
+    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends -o Dpkg::Use-Pty=0 "${missing[@]}"
+fi
+
+.venv/bin/pip install --quiet --disable-pip-version-check "${python_packages[@]}"
