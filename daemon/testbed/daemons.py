@@ -1,0 +1,132 @@
+"""One real `overlayd run` process."""
+
+import http.client
+import json
+import os
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from signal import SIGHUP, SIGKILL, SIGTERM
+from typing import Any
+
+import msgspec
+
+from overlay.address import Address, parse_address
+from overlay.protocol.status import Status
+
+from .errors import BedError
+from .netns import inside
+from .processes import PYTHON, ProcessGroup
+
+_HTTP_TIMEOUT_S = 5.0
+_STOP_TIMEOUT_S = 20.0
+# The caller's own settings would win over the configuration file.
+_NOT_INHERITED = ("OVERLAYD_", "NOTIFY_SOCKET", "WATCHDOG_")
+
+
+class Daemon:
+    """`options` are the keys of the configuration file, with `_` for `-`. Changes apply at `start` or `reload`."""
+
+    def __init__(
+        self,
+        group: ProcessGroup,
+        stem: Path,
+        options: dict[str, Any],
+        netns: str | None,
+        prefix: Sequence[str],
+        env: Mapping[str, str],
+    ) -> None:
+        self.name: str = options["name"]
+        self.options = options
+        self.netns = netns
+        self.config_path = stem.with_suffix(".toml")
+        self.log_path = stem.with_suffix(".log")
+        self.process: subprocess.Popen[bytes] | None = None  # None unless it is meant to be running
+        self._group = group
+        self._command = [*prefix, *PYTHON, "overlayd", "run", "--config", str(self.config_path)]
+        self._env = {key: value for key, value in os.environ.items() if not key.startswith(_NOT_INHERITED)} | dict(env)
+
+    @property
+    def address(self) -> Address:
+        return parse_address(str(self.options["listen"]))
+
+    @property
+    def http(self) -> Address:
+        return parse_address(str(self.options["http"]))
+
+    @property
+    def pid(self) -> int:
+        return self._running().pid
+
+    def start(self) -> None:
+        """Start it, or start it again on the same ports. Does not wait until it is ready."""
+        if self.process:
+            raise BedError(f"{self.name} is running already")
+        self._write_config()
+        with self.log_path.open("ab") as log, inside(self.netns):
+            self.process = self._group.spawn(self._command, stdout=log, stderr=log, env=self._env)
+
+    def reload(self, **changes: Any) -> None:
+        self.options.update(changes)
+        self._write_config()
+        self.signal(SIGHUP)
+
+    def signal(self, number: int) -> None:
+        self._running().send_signal(number)
+
+    def stop(self, number: int = SIGTERM) -> int:
+        """Send a signal, SIGTERM by default, wait for the end and return the exit code."""
+        self.signal(number)
+        code = self._running().wait(_STOP_TIMEOUT_S)
+        self.process = None
+        return code
+
+    def kill(self) -> None:
+        self.stop(SIGKILL)
+
+    def get(self, path: str) -> tuple[int, bytes]:
+        """The HTTP status and body. Raises OSError if nothing answers, and BedError if the daemon has died."""
+        if (code := self._running().poll()) is not None:
+            last_words = "".join(self.log().splitlines()[-1:])
+            raise BedError(f"the daemon {self.name} ended with code {code}: {last_words}")
+        connection = http.client.HTTPConnection(*self.http, timeout=_HTTP_TIMEOUT_S)
+        try:
+            with inside(self.netns):
+                connection.connect()
+            connection.request("GET", path)
+            response = connection.getresponse()
+            return response.status, response.read()
+        except http.client.HTTPException as error:
+            raise ConnectionError(f"{self.name} broke off its answer") from error
+        finally:
+            connection.close()
+
+    def status(self) -> Status:
+        code, body = self.get("/v1/status")
+        if code != 200:
+            raise ConnectionError(f"{self.name} answered {code}")
+        return msgspec.json.decode(body, type=Status)
+
+    def log(self) -> str:
+        return self.log_path.read_text(errors="replace")
+
+    def _running(self) -> subprocess.Popen[bytes]:
+        if self.process is None:
+            raise BedError(f"{self.name} is not running")
+        return self.process
+
+    def _write_config(self) -> None:
+        lines = (f"{key.replace('_', '-')} = {_toml(value)}\n" for key, value in self.options.items())
+        draft = self.config_path.with_suffix(".new")
+        draft.write_text("".join(lines), encoding="utf-8")
+        draft.replace(self.config_path)
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, bool | int | float):
+        return str(value).lower()
+    if isinstance(value, list | tuple) and not isinstance(value, Address):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{_toml(key)} = {_toml(item)}' for key, item in value.items())}}}"
+    return json.dumps(str(value), ensure_ascii=False)

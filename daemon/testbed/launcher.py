@@ -1,0 +1,116 @@
+"""Start real daemons, wait for them, and leave nothing behind.
+
+with Launcher() as launcher:
+    a = launcher.start("a", opening_cost=5)
+    launcher.start("b", peer=[a.address])
+    statuses = launcher.settle()
+"""
+
+import socket
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any, Self, TypeVar
+
+from overlay.protocol.status import Status
+
+from .daemons import Daemon
+from .netns import inside
+from .ports import reserve
+from .processes import ProcessGroup
+
+T = TypeVar("T")
+
+
+class Launcher:
+    def __init__(self) -> None:
+        self.daemons: list[Daemon] = []
+        self._resources = ExitStack()
+        self.group = self._resources.enter_context(ProcessGroup())
+
+    def add(
+        self,
+        name: str,
+        *,
+        netns: str | None = None,
+        prefix: Sequence[str] = (),
+        env: Mapping[str, str] | None = None,
+        **options: Any,
+    ) -> Daemon:
+        """Configure a daemon without starting it. `listen` and `http` default to free ports on loopback.
+
+        `netns` is the path of its network namespace, and `prefix` a command that will exec it.
+        """
+        with inside(netns):
+            for key, kind in ("listen", socket.SOCK_DGRAM), ("http", socket.SOCK_STREAM):
+                if key not in options:
+                    options[key] = reserve(kind, self._resources)
+        stem = self.group.directory / str(len(self.daemons))
+        daemon = Daemon(self.group, stem, {"name": name, **options}, netns, prefix, env or {})
+        self.daemons.append(daemon)
+        return daemon
+
+    def start(self, name: str, **options: Any) -> Daemon:
+        """`add` a daemon and start it. Does not wait until it is ready."""
+        daemon = self.add(name, **options)
+        daemon.start()
+        return daemon
+
+    @property
+    def running(self) -> list[Daemon]:
+        return [daemon for daemon in self.daemons if daemon.process]
+
+    def statuses(self) -> list[Status]:
+        """Of the running daemons. Raises OSError if one does not answer."""
+        return [daemon.status() for daemon in self.running]
+
+    def settle(self, also: Callable[[list[Status]], object] = bool, timeout_s: float = 60.0) -> list[Status]:
+        """Wait until every running daemon is settled, the independent check passes and `also(statuses)` is true."""
+        found = ["no daemon answered"]
+
+        def settled() -> list[Status] | None:
+            statuses = self.statuses()
+            found[:] = problems(statuses) or ([] if also(statuses) else ["they settled in another state"])
+            return None if found else statuses
+
+        try:
+            return wait_until(settled, timeout_s, "the daemons to settle", interval_s=0.25)
+        except TimeoutError as error:
+            raise TimeoutError(f"{error}: {'; '.join(found[:5])}") from None
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def problems(statuses: list[Status]) -> list[str]:
+    """What keeps these daemons from being at rest in a correct state."""
+    from overlay.audit import audit
+
+    return [f"{status.name} has not settled" for status in statuses if not status.settled] or audit(statuses)
+
+
+def heads(statuses: Iterable[Status]) -> set[str]:
+    return {status.name for status in statuses if status.role == "head"}
+
+
+def wait_until(
+    condition: Callable[[], T | None], timeout_s: float = 60.0, what: str = "a condition", *, interval_s: float = 0.05
+) -> T:
+    """Poll until `condition` returns something true. An OSError, as from a daemon that is starting, means not yet."""
+    deadline = time.monotonic() + timeout_s
+    while True:
+        cause = None
+        try:
+            if result := condition():
+                return result
+        except OSError as error:
+            cause = error
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {timeout_s:g} s for {what}") from cause
+        time.sleep(interval_s)

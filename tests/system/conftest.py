@@ -1,0 +1,41 @@
+"""The system tests run where everything that they need is installed, so a skip is a failure."""
+
+import pytest
+
+from overlayd.testbed.launcher import Launcher
+from tests.system.namespaces import Namespaces
+
+
+def fail_if_skipped(report):
+    if report.skipped:
+        reason = report.longrepr[-1] if isinstance(report.longrepr, tuple) else "expected to fail"
+        report.outcome = "failed"
+        report.longrepr = f"a system test may not be skipped ({reason})"
+        vars(report).pop("wasxfail", None)
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return fail_if_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    return fail_if_skipped((yield))
+
+
+@pytest.fixture
+def namespaces():
+    with Namespaces() as made:
+        yield made
+
+
+@pytest.fixture
+def launcher():
+    """Starts real daemons. Their logs are shown if the test fails."""
+    with Launcher() as made:
+        yield made
+        for daemon in made.daemons:
+            if daemon.log_path.exists():
+                print(f"--- {daemon.name}\n{daemon.log()}")

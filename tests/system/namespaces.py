@@ -1,0 +1,96 @@
+"""Test hosts in network namespaces. They have no names and no way out, and vanish with the process.
+
+lan = namespaces.lan()
+host = lan.add_host()  # eth0, with host.ipv4 and host.ipv6
+launcher.start("a", netns=host.path, listen=f"{host.ipv4}:7468", insecure=True)
+host.run("ip", "link", "set", "eth0", "down")
+with host.entered():
+    ...  # sockets opened and processes started here are on the host
+"""
+
+import os
+from contextlib import ExitStack
+
+from overlayd.testbed import netns
+
+
+class Namespace:
+    """A host with loopback only."""
+
+    def __init__(self, resources):
+        descriptor = netns.create()
+        resources.callback(os.close, descriptor)
+        self.path = f"/proc/{os.getpid()}/fd/{descriptor}"
+        self.ip("link set lo up")
+
+    def entered(self):
+        return netns.inside(self.path)
+
+    def run(self, *command, stdin=""):
+        return netns.run(self.path, *command, stdin=stdin)
+
+    def ip(self, *lines):
+        return self.run("ip", "-batch", "-", stdin="\n".join(lines) + "\n")
+
+    def nft(self, rules):
+        self.run("nft", "-f", "-", stdin=rules + "\n")
+
+    def sysctl(self, key, value):
+        with self.entered(), open(f"/proc/sys/{key.replace('.', '/')}", "w") as file:
+            file.write(str(value))
+
+
+class Host(Namespace):
+    """A host whose `eth0` is on a LAN."""
+
+    def __init__(self, resources, number):
+        super().__init__(resources)
+        self.ipv4 = f"10.77.0.{number}"
+        self.ipv6 = f"fd77::{number}"
+
+    def block(self, others):
+        """Drop all that the other hosts send here, until `unblock`."""
+        self.nft(f"""
+            table inet blocked {{
+                chain input {{
+                    type filter hook input priority 0
+                    ip saddr {{ {", ".join(other.ipv4 for other in others)} }} drop
+                    ip6 saddr {{ {", ".join(other.ipv6 for other in others)} }} drop
+                }}
+            }}""")
+
+    def unblock(self):
+        self.nft("delete table inet blocked")
+
+
+class Lan(Namespace):
+    """A bridge in a namespace of its own."""
+
+    def __init__(self, resources):
+        super().__init__(resources)
+        self._resources = resources
+        self.hosts = []
+        self.ip("link add br0 type bridge mcast_snooping 0", "link set br0 up")
+
+    def add_host(self, *, ipv4=True, ipv6=True):
+        number = len(self.hosts) + 1
+        host = Host(self._resources, number)
+        self.hosts.append(host)
+        self.ip(f"link add port{number} type veth peer eth0 netns {host.path}", f"link set port{number} master br0 up")
+        if ipv4:
+            host.ip(f"address add {host.ipv4}/24 dev eth0")
+        if ipv6:
+            host.sysctl("net.ipv6.conf.eth0.keep_addr_on_down", 1)
+            host.ip(f"address add {host.ipv6}/64 dev eth0 nodad")
+        else:
+            host.sysctl("net.ipv6.conf.eth0.disable_ipv6", 1)
+        host.ip("link set eth0 up")
+        return host
+
+
+class Namespaces(ExitStack):
+    def isolated(self):
+        return Namespace(self)
+
+    def lan(self):
+        return Lan(self)
