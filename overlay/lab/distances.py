@@ -1,0 +1,94 @@
+"""True distances, found by searches that stop as soon as the caller has seen enough."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from importlib.util import find_spec
+from itertools import takewhile
+
+import networkx as nx
+
+# Past these sizes scipy, where it is installed, does the same searches faster.
+DENSE_DEGREE = 24
+MANY_NODES = 600
+
+Found = tuple[float, str]  # distance in ms, name
+
+
+class Distances:
+    """Shortest paths over `rtt_ms`; or, if `direct`, the edges themselves, with no way between other pairs."""
+
+    def __init__(self, graph: nx.Graph[str], *, direct: bool = False) -> None:
+        self._direct = direct
+        self._links = {
+            a: sorted((float(edge["rtt_ms"]), b) for b, edge in graph.adj[a].items() if b != a) for a in sorted(graph)
+        }
+        if not direct and 2 * graph.number_of_edges() > DENSE_DEGREE * len(graph) and find_spec("scipy"):
+            from .sparse import closure
+
+            self._links, self._direct = closure(self._links), True
+
+    def around(self, name: str) -> Iterator[Found]:
+        """Every node in reach, nearest first, beginning with the node itself."""
+        if self._direct:
+            yield 0.0, name
+            yield from self._links[name]
+        else:
+            yield from self._search({name: 0.0})
+
+    def within(self, name: str, range_ms: float) -> Iterator[Found]:
+        return takewhile(lambda found: found[0] <= range_ms, self.around(name))
+
+    def count_within(self, ranges_ms: Mapping[str, float]) -> dict[str, int]:
+        """How many other nodes lie within each node's range."""
+        if not self._direct and len(self._links) > MANY_NODES and find_spec("scipy"):
+            from .sparse import count_within
+
+            return count_within(self._links, ranges_ms)
+        return {name: sum(1 for _ in self.within(name, range_ms)) - 1 for name, range_ms in ranges_ms.items()}
+
+    def nearest(self, sources: Iterable[str]) -> dict[str, Found]:
+        """The nearest source, for every node that has one in reach. A source is its own."""
+        found = {source: (0.0, source) for source in sources}
+        heap = sorted((0.0, source, source) for source in found)
+        while heap:
+            distance, source, node = heapq.heappop(heap)
+            if found[node] != (distance, source):
+                continue
+            for rtt, other in self._links[node]:
+                offer, known = (distance + rtt, source), found.get(other)
+                if known is None or (offer < known and known[1] != other):
+                    found[other] = offer
+                    if not self._direct:
+                        heapq.heappush(heap, (*offer, other))
+        return found
+
+    def interest(self, ranges_ms: Mapping[str, float]) -> dict[str, float]:
+        """How far each node must hear, for itself or to pass on, so that every node hears within its range."""
+        # The margin keeps rounding from cutting off a node that is exactly at the edge of a range.
+        padded = {name: range_ms * (1 + 1e-9) for name, range_ms in ranges_ms.items()}
+        if self._direct:
+            return padded
+        return {name: -left for left, name in self._search({name: -left for name, left in padded.items()})}
+
+    def audience(self, name: str, interest: Mapping[str, float]) -> Iterator[Found]:
+        """The nodes whose `interest` covers this one."""
+        if self._direct:
+            return (found for found in self.around(name) if found[0] <= interest.get(found[1], -1.0))
+        return self._search({name: 0.0}, interest)
+
+    def _search(self, start: dict[str, float], limits: Mapping[str, float] | None = None) -> Iterator[Found]:
+        """Dijkstra's search. networkx's wants its cut-off beforehand, which a radius does not know."""
+        best = dict(start)
+        heap = sorted((distance, name) for name, distance in start.items())
+        while heap:
+            distance, node = found = heapq.heappop(heap)
+            if distance > best[node] or (limits is not None and distance > limits.get(node, -1.0)):
+                continue
+            yield found
+            for rtt, other in self._links[node]:
+                if distance + rtt < best.get(other, math.inf):
+                    best[other] = distance + rtt
+                    heapq.heappush(heap, (distance + rtt, other))

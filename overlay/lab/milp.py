@@ -1,0 +1,118 @@
+"""Facility location as a mixed-integer programme, solved by HiGHS.
+
+y_i opens a head and x_ij ≤ y_i serves client j from it. A client gets an x only for the candidates within its range,
+and one more variable for "some head farther away", priced at the nearest such candidate. That can only underrate a
+solution, so the solver's bound is true for any ranges, and its answer is optimal if it really costs no more.
+"""
+
+import contextlib
+import ctypes
+import math
+import os
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csr_matrix
+
+from ..election.radius import exact_radius
+from ..errors import InputError
+from .mettu_plaxton import mettu_plaxton
+from .problem import Problem
+
+MAX_PAIRS = 300_000
+GAP = 1e-7  # a cost within this share of the bound counts as proven
+SCALED_COST = 1e4  # the solver's tolerances are absolute, so every problem is brought to about this cost
+# Off a metric the first ranges can prove too short, so some of the time is kept for wider ones.
+DIRECT_TIME_SHARES = (0.6, 0.2, 0.2)
+
+
+def solve(problem: Problem, time_limit_s: float) -> tuple[frozenset[str], float]:
+    """The best heads found, and a bound that equals their cost if they are optimal. All demand must be servable."""
+    heads = mettu_plaxton(problem)
+    cost, bound = problem.cost(heads), problem.lower_bound()
+    ranges_ms = _ranges(problem)
+    for share in DIRECT_TIME_SHARES if problem.direct else (1.0,):
+        if cost <= bound * (1 + GAP):
+            break
+        found, found_bound, finished = _solve_within(problem, ranges_ms, cost, share * time_limit_s)
+        bound = max(bound, found_bound)
+        if (found_cost := problem.cost(found)) < cost:
+            heads, cost = found, found_cost
+        if not finished:
+            break
+        nearest = problem.distances.nearest(found)
+        for name, range_ms in ranges_ms.items():
+            ranges_ms[name] = math.inf if nearest.get(name, (math.inf,))[0] > range_ms else 1.25 * range_ms
+    return heads, cost if cost <= bound * (1 + GAP) else bound
+
+
+def _ranges(problem: Problem) -> dict[str, float]:
+    """How far a client's head can be in an optimum on a metric.
+
+    If candidate i is D from every head, opening it saves at least Σ c·max(0, D − 2d). So D ≤ 2·r*(f/2).
+    """
+    gaps = {i: 2 * exact_radius(problem.opening_costs[i] / 2, problem.around(i)) for i in problem.candidates}
+    ranges_ms = {}
+    for name in filter(problem.demands.__getitem__, problem.names):
+        range_ms = math.inf
+        for distance, other in problem.distances.around(name):
+            if distance >= range_ms:
+                break
+            range_ms = min(range_ms, distance + gaps.get(other, math.inf))
+        ranges_ms[name] = range_ms * (1 + 1e-9)
+    return ranges_ms
+
+
+def _solve_within(
+    problem: Problem, ranges_ms: dict[str, float], known_cost: float, time_limit_s: float
+) -> tuple[frozenset[str], float, bool]:
+    """Heads, a lower bound, and whether the solver finished."""
+    index = {name: i for i, name in enumerate(problem.candidates)}
+    prices = [problem.opening_costs[name] for name in index]
+    client_of: list[int] = []  # of each variable after the y
+    pairs: list[tuple[int, int]] = []  # the columns of x_ij and y_i
+    for j, (name, range_ms) in enumerate(ranges_ms.items()):
+        for distance, other in problem.distances.around(name):
+            if other in index:
+                client_of.append(j)
+                prices.append(problem.demands[name] * distance)
+                if distance > range_ms:
+                    break
+                pairs.append((len(prices) - 1, index[other]))
+        if len(pairs) > MAX_PAIRS:
+            raise InputError(
+                f"the optimum would weigh over {MAX_PAIRS} pairs of client and head; "
+                "use fewer nodes, a lower opening cost, or the lower bound"
+            )
+    size, scale = len(prices), SCALED_COST / known_cost
+    served = csr_matrix((np.ones(len(client_of)), (client_of, range(len(index), size))), shape=(len(ranges_ms), size))
+    rows = np.repeat(range(len(pairs)), 2)
+    opened = csr_matrix((np.tile([1.0, -1.0], len(pairs)), (rows, np.ravel(pairs))), shape=(len(pairs), size))
+    with _silenced_stdout():
+        result = milp(
+            np.minimum(prices, 2 * known_cost) * scale,  # no optimum pays a price above a known solution's cost
+            constraints=[LinearConstraint(served, 1, 1), LinearConstraint(opened, ub=0)],
+            integrality=np.arange(size) < len(index),
+            bounds=Bounds(0, 1),
+            options={"time_limit": time_limit_s, "mip_rel_gap": GAP / 10},
+        )
+    if result.x is None:
+        return frozenset(), 0.0, False
+    heads = frozenset(name for name, i in index.items() if result.x[i] > 0.5)
+    return heads, float(result.mip_dual_bound) / scale, result.status == 0
+
+
+@contextlib.contextmanager
+def _silenced_stdout() -> Iterator[None]:
+    """Some HiGHS releases print a debugging line from C whatever their options say, which would spoil JSON."""
+    saved = os.dup(1)
+    try:
+        with open(os.devnull, "wb") as sink:
+            os.dup2(sink.fileno(), 1)
+        yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)

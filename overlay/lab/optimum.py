@@ -1,0 +1,46 @@
+"""The best possible choice of heads, or how near to it a solver came in its time."""
+
+import math
+from dataclasses import dataclass
+from importlib.util import find_spec
+
+from ..errors import InputError
+from . import exhaustive
+from .problem import Problem
+
+MAX_NODES = 2_000
+DEFAULT_TIME_LIMIT_S = 60.0
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """lower_bound ≤ the optimum ≤ cost. All three are infinite if some demand has no possible head in reach."""
+
+    heads: frozenset[str]  # the best found
+    cost: float  # of those heads
+    lower_bound: float
+
+    @property
+    def proven(self) -> bool:
+        return self.lower_bound == self.cost
+
+
+def optimum(problem: Problem, time_limit_s: float = DEFAULT_TIME_LIMIT_S) -> Optimum:
+    """Raises InputError at once if the problem is too large, or needs scipy where there is none."""
+    size = len(problem.names)
+    if not time_limit_s > 0:
+        raise InputError(f"the time limit of the optimum must be above 0 s, not {time_limit_s:g}")
+    if size <= exhaustive.MAX_NODES:
+        heads = exhaustive.exhaustive_heads(problem)
+        cost = problem.cost(heads)
+        return Optimum(heads, cost, cost)
+    if size > MAX_NODES:
+        raise InputError(f"the optimum is solved for up to {MAX_NODES} nodes, not {size}; use the lower bound")
+    if not find_spec("scipy"):
+        raise InputError(f"the optimum of over {exhaustive.MAX_NODES} nodes needs scipy: pip install 'overlayd[lab]'")
+    if problem.lower_bound() == math.inf:
+        return Optimum(frozenset(), math.inf, math.inf)
+    from .milp import solve
+
+    heads, bound = solve(problem, time_limit_s)
+    return Optimum(heads, problem.cost(heads), bound)

@@ -1,0 +1,76 @@
+"""One instance of facility location: who is where, what it costs, and what any choice of heads must cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+
+import networkx as nx
+
+from ..election.cost import dual_radius, lower_bound_term, node_cost
+from ..election.radius import exact_radius
+from .distances import Distances
+
+Amounts = float | Mapping[str, float]  # one value for all, or one for each node
+
+
+class Problem:
+    """A snapshot: later changes to the graph or the mappings do not reach it.
+
+    Distances are shortest paths over `rtt_ms`. With `direct` they are the edges alone, as on a routed network.
+    Those need not be a metric: the optimum and the lower bound stay true, but no ratio is proven.
+    """
+
+    def __init__(
+        self, graph: nx.Graph[str], opening_cost: Amounts, demand: Amounts = 1.0, *, direct: bool = False
+    ) -> None:
+        self.names = sorted(graph)
+        self.opening_costs = _for_each(self.names, opening_cost)
+        self.demands = _for_each(self.names, demand)
+        self.candidates = [name for name in self.names if self.opening_costs[name] < math.inf]  # may be heads
+        self.direct = direct
+        self.distances = Distances(graph, direct=direct)
+
+    def around(self, name: str) -> Iterator[tuple[float, float]]:
+        """(distance, demand), nearest first, as the election's functions take them."""
+        return ((distance, self.demands[other]) for distance, other in self.distances.around(name))
+
+    def cost(self, heads: Iterable[str]) -> float:
+        """With every client at its nearest head. Infinite if a client with demand has none in reach."""
+        return math.fsum(self.node_costs(heads).values())
+
+    def node_costs(self, heads: Iterable[str]) -> dict[str, float]:
+        nearest = self.distances.nearest(heads)
+        costs = {}
+        for name in self.names:
+            distance, head = nearest.get(name, (math.inf, None))
+            costs[name] = node_cost(head == name, self.opening_costs[name], self.demands[name], distance)
+        return costs
+
+    def lower_bound(self) -> float:
+        """The certificate that the daemons compute together. It never exceeds the optimum."""
+        return math.fsum(lower_bound_term(self.demands[name], self.dual_radii[name]) for name in self.names)
+
+    @cached_property
+    def exact_radii(self) -> dict[str, float]:
+        """r* of every node that may be a head."""
+        return {name: exact_radius(self.opening_costs[name], self.around(name)) for name in self.candidates}
+
+    @cached_property
+    def dual_radii(self) -> dict[str, float]:
+        """v of every node."""
+        return {name: self._dual_radius(name) for name in self.names}
+
+    def _dual_radius(self, name: str) -> float:
+        radii, least = self.exact_radii, math.inf
+        for distance, other in self.distances.around(name) if radii else ():
+            if distance >= least:
+                break
+            if radii.get(other, math.inf) < least:
+                least = dual_radius([(distance, radii[other])])
+        return least
+
+
+def _for_each(names: list[str], amounts: Amounts) -> dict[str, float]:
+    return {name: float(amounts[name] if isinstance(amounts, Mapping) else amounts) for name in names}

@@ -1,0 +1,166 @@
+"""The paper's round model: distances are simply known, and one node is active at a time.
+
+An active node recomputes its radius, and changes its role if its invariant does not hold (Algorithm I).
+In a round every node is active once, in a seeded order.
+"""
+
+import math
+import random
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from ..election.cost import lower_bound_term
+from ..election.invariant import Head, holds
+from ..election.profiles import Profile
+from ..election.radius import tuned_radius
+from ..lab.problem import Problem
+
+Progress = Callable[[int, int, int], None]  # the round, from 1; nodes that have been active in it; nodes in all
+
+
+@dataclass(frozen=True)
+class NodeState:
+    name: str
+    is_head: bool
+    radius_ms: float | None  # None: it may not be a head, or has not been active yet
+    head: str | None  # the nearest; itself if it is one
+    distance_ms: float  # infinite with no head in reach
+    view_size: int  # other nodes within its need: max(β·r, r*, v, the distance to its head)
+    cost: float
+    lower_bound: float
+
+
+class Rounds:
+    """Every node starts as a client. Read `heads` and `radii`; change them only through `force`."""
+
+    def __init__(self, problem: Problem, profile: Profile, seed: int = 0) -> None:
+        self.profile = profile
+        self.heads: set[str] = set()
+        self.radii: dict[str, float] = {}
+        self.rounds = 0  # those in which a role or a radius changed
+        self.changes: Counter[str] = Counter()  # of role, by node
+        self._rng = random.Random(seed)
+        self.update(problem)
+
+    @property
+    def role_changes(self) -> int:
+        return self.changes.total()
+
+    def update(self, problem: Problem) -> None:
+        """Take new distances, costs or members. Those that stay keep their roles and radii until they are active."""
+        self.problem = problem
+        self.heads &= set(problem.names)
+        self.radii = {name: radius for name, radius in self.radii.items() if name in problem.demands}
+        self._bands: dict[str, tuple[float, float]] = {}
+        self._heard: dict[str, dict[str, float]] = {}  # node -> the other heads that it may have to heed -> distance
+        self._audiences: dict[str, list[str]] = {}
+        self._interest: dict[str, float] | None = None
+
+    def force(self, name: str, is_head: bool, radius_ms: float) -> None:
+        """Put a node in any state, right or wrong."""
+        self.radii[name] = radius_ms
+        self._set_role(name, is_head)
+
+    def activate(self, name: str) -> bool:
+        """Run Algorithm I at one node. True if its role or its radius changed."""
+        before = was_head, previous = name in self.heads, self.radii.pop(name, None)
+        is_head = False
+        if name in self._prepare():
+            self.radii[name] = tuned_radius(self._bands[name], previous)
+            is_head = was_head if self._holds(name) else not was_head
+        if is_head != was_head:
+            self._set_role(name, is_head)
+            self.changes[name] += 1
+        return (is_head, self.radii.get(name)) != before
+
+    def run_round(self, order: Iterable[str] | None = None, progress: Progress | None = None) -> bool:
+        """True if anything changed. `order` replaces the seeded one, and may name a node more than once."""
+        names = list(order) if order is not None else self._rng.sample(self.problem.names, len(self.problem.names))
+        changed = False
+        for done, name in enumerate(names, 1):
+            changed |= self.activate(name)
+            if progress and (done % 256 == 0 or done == len(names)):
+                progress(self.rounds + 1, done, len(names))
+        self.rounds += changed
+        return changed
+
+    def settle(self, progress: Progress | None = None) -> int:
+        """Run until a round changes nothing, which Theorem 3 promises. Returns the rounds before that one."""
+        start = self.rounds
+        while self.run_round(progress=progress):
+            pass
+        return self.rounds - start
+
+    def invariant_holds(self) -> bool:
+        """At every node, with a radius that is right for today's distances."""
+        bands = self._prepare()
+        return self.heads <= bands.keys() and all(
+            low <= self.radii.get(name, math.nan) <= high and self._holds(name) for name, (low, high) in bands.items()
+        )
+
+    def cost(self) -> float:
+        return self.problem.cost(self.heads)
+
+    def states(self) -> list[NodeState]:
+        """By name. Counting the views makes this dearer than `cost`."""
+        problem = self.problem
+        nearest, costs = problem.distances.nearest(self.heads), problem.node_costs(self.heads)
+        heads = {name: nearest.get(name, (math.inf, None)) for name in problem.names}
+        needs = {
+            name: max(
+                self.profile.beta * self.radii.get(name, 0.0),
+                problem.exact_radii.get(name, 0.0),
+                problem.dual_radii[name],
+                heads[name][0],
+            )
+            for name in problem.names
+        }
+        views = problem.distances.count_within(needs)
+        return [
+            NodeState(
+                name=name,
+                is_head=name in self.heads,
+                radius_ms=self.radii.get(name),
+                head=head,
+                distance_ms=distance,
+                view_size=views[name],
+                cost=costs[name],
+                lower_bound=lower_bound_term(problem.demands[name], problem.dual_radii[name]),
+            )
+            for name, (distance, head) in heads.items()
+        ]
+
+    def _holds(self, name: str) -> bool:
+        heads = (Head(head, self.radii[head], distance) for head, distance in self._heard[name].items())
+        return holds(name in self.heads, self.radii[name], self.profile.beta, heads)
+
+    def _prepare(self) -> dict[str, tuple[float, float]]:
+        """The band of every node that may be a head, found once for each problem.
+
+        Heads are few, so each tells the nodes that it can matter to, instead of every node searching for heads.
+        """
+        if self._interest is None:
+            problem = self.problem
+            self._bands = {
+                i: self.profile.band(problem.opening_costs[i], problem.around(i)) for i in problem.candidates
+            }
+            ranges_ms = {name: self.profile.beta * high for name, (_, high) in self._bands.items()}
+            self._interest = problem.distances.interest(ranges_ms)
+            self._heard = {name: {} for name in problem.names}
+            for head in sorted(self.heads):
+                self._set_role(head, True)
+        return self._bands
+
+    def _set_role(self, name: str, is_head: bool) -> None:
+        for other in self._audiences.pop(name, ()):
+            del self._heard[other][name]
+        if not is_head:
+            self.heads.discard(name)
+            return
+        self.heads.add(name)
+        if self._interest is not None:
+            audience = {other: d for d, other in self.problem.distances.audience(name, self._interest) if other != name}
+            self._audiences[name] = list(audience)
+            for other, distance in audience.items():
+                self._heard[other][name] = distance
