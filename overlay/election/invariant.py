@@ -9,6 +9,7 @@ close together for ever, so between equal radii only the loser of a fixed order 
 
 import hashlib
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 SEPARATION = 2.0
@@ -22,6 +23,7 @@ class Head(NamedTuple):
     distance_ms: float
 
 
+@lru_cache(maxsize=16384)
 def order(name: str) -> bytes:
     """The fixed order. A hash, since names often follow the topology and would make long chains of waits."""
     return hashlib.blake2s(name.encode(), digest_size=8).digest()

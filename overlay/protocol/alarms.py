@@ -1,0 +1,40 @@
+"""Conditions in the view that an operator should hear of, once each."""
+
+import math
+from collections import Counter
+
+from .events import Event, Notice
+from .settings import Settings
+from .survey import Survey
+
+CONFLICT_AFTER_S = 5.0  # a restarted node and its former self share a name for a moment
+REPEAT_AFTER_S = 600.0
+
+
+class Alarms:
+    def __init__(self, events: list[Event]) -> None:
+        self.name_conflicts: tuple[str, ...] = ()
+        self.deadline = math.inf
+        self._events = events
+        self._shared_since: dict[str, float] = {}
+        self._horizon_noticed_at = -math.inf
+        self._at_horizon = False
+
+    def review(self, found: Survey, settings: Settings, now: float) -> None:
+        names = [settings.name, *(other.name for _, _, other in found.others)]
+        shared = [] if len(set(names)) == len(names) else [n for n, count in Counter(names).items() if count > 1]
+        self._shared_since = {name: self._shared_since.get(name, now) for name in shared}
+        due_at = {name: since + CONFLICT_AFTER_S for name, since in self._shared_since.items()}
+        conflicts = tuple(sorted(name for name, at in due_at.items() if at <= now))
+        self.deadline = min((at for at in due_at.values() if at > now), default=math.inf)
+        for name in conflicts:
+            if name not in self.name_conflicts:
+                self._events.append(Notice(f"two live nodes are named {name!r}: give each its own name"))
+        self.name_conflicts = conflicts
+
+        if found.at_horizon and not self._at_horizon and now - self._horizon_noticed_at > REPEAT_AFTER_S:
+            self._horizon_noticed_at = now
+            self._events.append(
+                Notice(f"needs to hear beyond its horizon, {found.need_ms:g} ms: raise that, or lower opening costs")
+            )
+        self._at_horizon = found.at_horizon

@@ -1,0 +1,49 @@
+"""Ask a daemon whether it would link, without linking. A keyed daemon answers only those with its key."""
+
+import secrets
+from typing import NamedTuple
+
+from .drops import REASONS, Dropped
+from .links.handshake import PADDING_BYTES
+from .settings import Settings
+from .wire.envelope import Envelope
+from .wire.messages import Challenge, Knock, decode_handshake, encode
+
+
+class Answer(NamedTuple):
+    name: str
+    refusal: str | None  # why it and a node of these settings would not link
+
+
+class Enquiry:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._envelope = Envelope(settings.cluster, settings.keys)
+        self._nonces: set[int] = set()
+
+    def datagram(self) -> bytes:
+        """A new one for each try, since a copy is dropped as a replay."""
+        nonce = secrets.randbits(63)
+        self._nonces.add(nonce)
+        knock = Knock(nonce, secrets.randbits(63), self._settings.profile, False, bytes(PADDING_BYTES))
+        return self._envelope.seal(encode(knock))
+
+    def read(self, data: bytes) -> Answer | None:
+        """None if the datagram is no answer to this enquiry."""
+        refusal = None
+        try:
+            try:
+                opened = self._envelope.open(data)
+            except Dropped as dropped:
+                # The answer is only shown, never acted on, so it is worth reading unverified.
+                refusal, opened = dropped.args[0], Envelope(self._settings.cluster, ()).open(data)
+            message = decode_handshake(opened.body)
+        except Dropped:
+            return None
+        if not isinstance(message, Challenge) or message.nonce not in self._nonces:
+            return None
+        if refusal := refusal or opened.refusal:
+            return Answer(message.name, REASONS[refusal])
+        if message.profile != self._settings.profile:
+            return Answer(message.name, f"{REASONS['profile']}, {message.profile!r}")
+        return Answer(message.name, None)

@@ -1,0 +1,29 @@
+"""Why a node has its role, in one line."""
+
+from ..election.invariant import SEPARATION, head_within
+from ..election.profiles import PROFILES
+from .elector import Elector
+from .survey import Survey
+from .wire.messages import State
+
+
+def explain(elector: Elector, found: Survey) -> str:
+    settings, radius_ms = elector.settings, elector.radius_ms
+    if elector.state is State.BYSTANDER:
+        why = "its opening cost is inf" if settings.healthy else "its health check is failing"
+        return f"client: {why}" + ("" if found.heads else ", and no head is in reach")
+    if radius_ms is None or not elector.started:
+        return "client: starting, and looking for neighbours"
+    if elector.state is State.HEAD:
+        return f"head: no other head of radius {_ms(radius_ms)} or less is within {_ms(SEPARATION * radius_ms)} ms"
+    beta = PROFILES[settings.profile].beta
+    reach = _ms(beta * radius_ms)
+    if head := head_within(beta, radius_ms, found.heads):
+        away = _ms(head.distance_ms)
+        return f"client: {head.name}, radius {_ms(head.radius_ms)}, is a head {away} ms away, within {reach}"
+    doing = "claiming the role" if elector.state is State.CLAIMING else "an election is under way"
+    return f"client: no head of radius {_ms(radius_ms)} or less is within {reach} ms; {doing}"
+
+
+def _ms(value: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"

@@ -1,0 +1,1 @@
+"""Who the neighbours are, whether they are alive, and how far away."""

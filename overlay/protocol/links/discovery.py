@@ -1,0 +1,197 @@
+"""How a joining node finds members: it knocks, times the answer, and follows the contacts of the nearest.
+
+The search runs briskly while it learns something and then idles. Seeds and lost neighbours are knocked at until
+they answer, which is what heals a partition.
+"""
+
+import math
+from collections.abc import Callable, Container, Iterable
+from random import Random
+
+from ...address import Address, ip_of
+from ..settings import Settings
+from ..wire.messages import Challenge, decode_contact
+from .choice import NEAR, Choice, Member
+from .redial import Redial
+
+ROUND_S = 0.2
+IDLE_ROUND_S = 30.0
+PROBES_PER_ROUND = 4
+FIRST_ANSWER_S = 1.5
+SEARCH_QUIET_S = 0.8  # the first search ends when it has met nobody new for this long,
+LONGEST_SEARCH_S = 4.0  # or after this
+REPLACE_AFTER_S = 1.0  # an election that a loss set off goes first
+ANSWER_PATIENCE_S = 1.5
+GROUP_INTERVAL_S = 10.0
+ENOUGH_MEMBERS = 16  # to draw far links from
+GROUP_ANSWERS = 8  # a knock at a group draws about this many
+MAX_LOST = 8
+MAX_ADDRESSES = 512  # in each of: leads, spares, addresses tried
+
+
+class Discovery:
+    def __init__(self, rng: Random, apart: Callable[[int, float], bool]) -> None:
+        """`apart(node, rtt_s)` tells whether the overlay fails to reach a member that it should."""
+        self.active = False
+        self.searching = False  # the first search, which no link and no role precedes
+        self.choice = Choice(rng)
+        self._rng = rng
+        self._apart = apart
+        self._seeds: tuple[Address, ...] = ()
+        self._groups: tuple[Address, ...] = ()
+        self._silent = Redial()
+        self._leads: dict[Address, float] = {}  # near contacts, by the round trip to whoever named them
+        self._spares: dict[Address, None] = {}
+        self._tried: dict[Address, None] = {}
+        self._round_s = ROUND_S
+        self._round_at = self._group_at = self._quiet_at = self._search_ends_at = math.inf
+
+    @property
+    def deadline(self) -> float:
+        return min(self._round_at, self._group_at, self._silent.deadline)
+
+    def configure(self, settings: Settings, now: float) -> None:
+        for seed in self._seeds:
+            if seed not in settings.seeds:
+                self._silent.discard(seed)
+        for seed in settings.seeds:
+            if seed not in self._seeds:
+                self._silent.add(seed, now)
+        if settings.groups != self._groups:
+            self._group_at = now if settings.groups else math.inf
+        self._seeds, self._groups = settings.seeds, settings.groups
+        if self._seeds or self._groups:
+            self.activate(now)
+
+    def activate(self, now: float) -> None:
+        if not self.active:
+            self.active = self.searching = True
+            self._round_at = now + ROUND_S
+            self._quiet_at, self._search_ends_at = now + FIRST_ANSWER_S, now + LONGEST_SEARCH_S
+
+    def contacts(self) -> tuple[list[str], list[str]]:
+        """Our nearest members, and some others, for whoever knocks."""
+        members = (self.choice.members[node] for node in self.choice.by_distance())
+        usable = [m.address for m in members if m.asked_at is None and "%" not in m.address.host]
+        others = self._rng.sample(usable[NEAR:], min(NEAR, len(usable[NEAR:])))
+        return [str(address) for address in usable[:NEAR]], [str(address) for address in others]
+
+    def answers_group(self, known: int) -> bool:
+        return self._rng.random() * max(known, len(self.choice.members)) < GROUP_ANSWERS
+
+    def met(self, node: int, member: Member, now: float) -> None:
+        """A member proved its address."""
+        known = self.choice.members.get(node)
+        if known is not None:
+            member.rtt_s = min(member.rtt_s, 1.25 * known.rtt_s)  # one slow answer is no reason to leave it
+        elif self.searching:
+            self._quiet_at = max(self._quiet_at, now + SEARCH_QUIET_S)
+        self.choice.add(node, member)
+        self._mark_tried(member.address)
+        if known is None and node in self.choice.by_distance()[:NEAR]:
+            self._hurry(now + ROUND_S)
+
+    def answered(self, challenge: Challenge, address: Address, rtt_s: float, now: float) -> None:
+        node = challenge.node
+        was_silent = address in self._silent
+        self._silent.discard(address)
+        self.met(node, Member(address, rtt_s, challenge.full), now)
+        if not self.searching and not challenge.full and self._apart(node, 0.0 if was_silent else rtt_s):
+            self.choice.bridge(node)
+            self._hurry(now + ROUND_S)
+        is_near = node in self.choice.by_distance()[:NEAR]
+        for contact in self._untried(challenge.near if is_near else (), address):
+            self._leads.setdefault(contact, rtt_s)
+        self._spares.update(dict.fromkeys(self._untried(challenge.near + challenge.others, address)))
+        _trim(self._leads)
+        _trim(self._spares)
+        if self._leads:
+            self._hurry(now + ROUND_S)
+
+    def is_self(self, address: Address) -> None:
+        self._silent.discard(address)
+
+    def lost(self, node: int, address: Address, now: float) -> None:
+        self.choice.forget(node)
+        self._silent.add(address, now)
+        for oldest in [a for a in self._silent.addresses() if a not in self._seeds][:-MAX_LOST]:
+            self._silent.discard(oldest)
+        self._hurry(now + REPLACE_AFTER_S)
+
+    def due(self, linked: Container[int], alone: bool, now: float) -> tuple[list[Address], tuple[Address, ...]]:
+        """The members and the groups to knock at now."""
+        members = self._silent.due(now, brisk=alone)
+        if now >= self._round_at:
+            members += self._round(linked, now)
+        if now < self._group_at:
+            return members, ()
+        crowd = len(self.choice.members) / ENOUGH_MEMBERS
+        if crowd < 1 and self.searching:
+            self._group_at = now + 2 * ROUND_S
+        else:
+            self._group_at = now + (1.0 if alone else GROUP_INTERVAL_S * max(1.0, crowd))
+        return members, self._groups
+
+    def _round(self, linked: Container[int], now: float) -> list[Address]:
+        if now >= min(self._quiet_at, self._search_ends_at):
+            self.searching = False
+        members = self.choice.members
+        for node, member in list(members.items()):
+            if member.asked_at is not None and now - member.asked_at > ANSWER_PATIENCE_S + 2 * member.rtt_s:
+                member.asked_at = None
+                if node not in linked:
+                    self.choice.forget(node)
+        if not self.searching:
+            self.choice.revise(linked)
+        unlinked = [self._ask(members[node], now) for node in self.choice if node not in linked]
+        probes = sorted(self._leads, key=self._leads.__getitem__)[:PROBES_PER_ROUND]
+        if len(members) < ENOUGH_MEMBERS:
+            probes += list(self._spares)[-PROBES_PER_ROUND:]
+        busy = bool(self.searching or unlinked or probes)
+        if self.searching or not busy:
+            probes += self._ask_again(now)
+        for address in probes:
+            self._mark_tried(address)
+        self._round_s = ROUND_S if busy else min(2 * self._round_s, IDLE_ROUND_S)
+        self._round_at = now + self._round_s
+        return list(dict.fromkeys(unlinked + probes))
+
+    def _ask_again(self, now: float) -> list[Address]:
+        """One of: a near member, who may have met nearer ones; a seed or a stranger, who may lie beyond a split."""
+        nearest = self.choice.by_distance()[:NEAR]
+        if nearest and (self._round_s < IDLE_ROUND_S or self._rng.random() < 0.3):
+            return [self._ask(self.choice.members[self._rng.choice(nearest)], now)]
+        pools = [self._seeds, list(self._spares), [member.address for member in self.choice.members.values()]]
+        pool = self._rng.choice([pool for pool in pools if pool] or [[]])
+        return [self._rng.choice(pool)] if pool else []
+
+    def _ask(self, member: Member, now: float) -> Address:
+        if member.asked_at is None:
+            member.asked_at = now
+        return member.address
+
+    def _hurry(self, at: float) -> None:
+        if self.active:
+            self._round_s = ROUND_S
+            self._round_at = min(self._round_at, at)
+
+    def _untried(self, texts: Iterable[str], teller: Address) -> list[Address]:
+        contacts = (address for address in map(decode_contact, texts) if address and address not in self._tried)
+        # Another host's loopback is not ours.
+        return [address for address in contacts if _is_loopback(teller) or not _is_loopback(address)]
+
+    def _mark_tried(self, address: Address) -> None:
+        self._leads.pop(address, None)
+        self._spares.pop(address, None)
+        self._tried[address] = None
+        _trim(self._tried)
+
+
+def _is_loopback(address: Address) -> bool:
+    ip = ip_of(address.host)
+    return ip is not None and ip.is_loopback
+
+
+def _trim(table: dict[Address, float] | dict[Address, None]) -> None:
+    while len(table) > MAX_ADDRESSES:
+        del table[next(iter(table))]

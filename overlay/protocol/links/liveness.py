@@ -1,0 +1,61 @@
+"""When to send a hello, and when to give a link up.
+
+A link works while the neighbour's hellos arrive and echo ours. After one is missed, probe rapidly; the link is
+down only if none of the probes is answered. A new link probes too, until it has been measured.
+"""
+
+HELLO_INTERVAL_S = 1.0
+LATE_S = 0.15  # suspicion costs only a probe, so it can come early
+ECHO_AGE_S = 2.5  # with both ends sending once a second, the latest echo is at most two seconds old
+PROBE_GAP_S = 0.05
+PATIENCE_S = 0.7  # 14 probes: at 5% loss each way, all fail once in 10^14 times
+PATIENCE_PER_LOSS = 4.0  # at 30% loss, wait twice as long
+
+
+class Liveness:
+    def __init__(self, now: float, rtt_s: float, phase: float) -> None:
+        self.rtt_s = rtt_s  # the slowest of the recent round trips
+        self.deadline = now
+        self.probing_since: float | None = now
+        self._suspect_at = now
+        self._echoed_at = now  # when we sent the latest hello that came back
+        self._hello_at = now + phase * HELLO_INTERVAL_S
+        self._probe_at = now
+
+    def heard(self, echoed_at: float, measured: bool, now: float) -> None:
+        """A hello arrived that echoes ours of `echoed_at`."""
+        fresh = echoed_at > self._echoed_at
+        self._echoed_at = max(self._echoed_at, echoed_at)
+        if measured:
+            self._suspect_at = min(now + HELLO_INTERVAL_S + LATE_S, self._echoed_at + ECHO_AGE_S + self.rtt_s)
+        if self._suspect_at > now:
+            self.probing_since = None
+        elif fresh:
+            self.probing_since = now
+        self._schedule()
+
+    def excuse(self, now: float) -> None:
+        """This node was stalled, so the silence so far is no evidence."""
+        if self.probing_since is not None:
+            self.probing_since = now
+
+    def expired(self, loss: float, now: float) -> bool:
+        if self.probing_since is None:
+            return False
+        return now - self.probing_since >= PATIENCE_S * (1 + PATIENCE_PER_LOSS * loss) + 2 * self.rtt_s
+
+    def hello_due(self, now: float) -> bool:
+        """Whether to send one now. It asks for an answer if `probing_since` is set."""
+        due = now >= self._hello_at
+        if due:
+            self._hello_at = now + HELLO_INTERVAL_S
+        if self.probing_since is None and now >= self._suspect_at:
+            self.probing_since = self._probe_at = now
+        if self.probing_since is not None and now >= self._probe_at:
+            self._probe_at = now + PROBE_GAP_S + self.rtt_s / 10
+            due = True
+        self._schedule()
+        return due
+
+    def _schedule(self) -> None:
+        self.deadline = min(self._hello_at, self._suspect_at if self.probing_since is None else self._probe_at)

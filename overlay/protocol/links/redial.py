@@ -1,0 +1,51 @@
+"""Addresses to knock at, ever less often, until they answer."""
+
+import math
+from dataclasses import dataclass
+
+from ...address import Address
+
+FIRST_GAP_S = 0.2
+BRISK_GAP_S = 1.0  # shorter than a new node's wait, so that it is found before it elects itself
+BRISK_FOR_S = 30.0
+LONGEST_GAP_S = 60.0
+
+
+@dataclass(slots=True)
+class _Entry:
+    since: float
+    due_at: float
+
+
+class Redial:
+    def __init__(self) -> None:
+        self.deadline = math.inf
+        self._entries: dict[Address, _Entry] = {}
+
+    def __contains__(self, address: Address) -> bool:
+        return address in self._entries
+
+    def addresses(self) -> list[Address]:
+        """Oldest first."""
+        return list(self._entries)
+
+    def add(self, address: Address, now: float) -> None:
+        if address not in self._entries:
+            self._entries[address] = _Entry(now, now)
+            self.deadline = now
+
+    def discard(self, address: Address) -> None:
+        self._entries.pop(address, None)
+
+    def due(self, now: float, *, brisk: bool) -> list[Address]:
+        """`brisk` keeps to a knock a second for ever; otherwise the gap grows to a thirtieth of the silence."""
+        if now < self.deadline:
+            return []
+        due = [address for address, entry in self._entries.items() if entry.due_at <= now]
+        for address in due:
+            entry = self._entries[address]
+            silence_s = now - entry.since
+            longest_s = BRISK_GAP_S if brisk else min(max(BRISK_GAP_S, silence_s / BRISK_FOR_S), LONGEST_GAP_S)
+            entry.due_at = now + min(FIRST_GAP_S + silence_s / 2, longest_s)
+        self.deadline = min((entry.due_at for entry in self._entries.values()), default=math.inf)
+        return due

@@ -1,0 +1,49 @@
+"""One link's round trip: spikes are ignored, shifts are followed, and the value moves as seldom as it can.
+
+Queues only ever add delay, so the estimate is a low sample of the window. It rises when every sample lies clearly
+above it, and falls when a third of them lie clearly below. "Clearly" widens with the link's own noise.
+"""
+
+from collections import deque
+from itertools import pairwise
+
+from ..wire.messages import MAX_RTT_US
+
+FIRST_SAMPLES = 5
+WINDOW = 9  # at a hello a second, a shift is followed in 9 s, and a shorter burst is not
+LOW = 2  # the index of the sample that stands for a sorted window
+LEAST_SHARE = 0.05  # a smaller move is not worth an announcement
+GREATEST_SHARE = 0.6  # however noisy the link, a doubling is followed
+LEAST_MOVE_US = 250  # scheduling noise on a LAN
+NOISE_FACTOR = 2.0
+CLOCK_DRIFT_US = 1000  # two clocks may disagree by this much on a holding time
+
+
+class RttFilter:
+    def __init__(self) -> None:
+        self.rtt_us: int | None = None
+        self._window: deque[int] = deque(maxlen=WINDOW)
+
+    @property
+    def peak_us(self) -> int:
+        return max(self._window, default=0)
+
+    def add(self, sample_us: float) -> None:
+        if not -CLOCK_DRIFT_US <= sample_us <= MAX_RTT_US:
+            return
+        sample = max(1, round(sample_us))
+        self._window.append(sample)
+        if self.rtt_us is None:
+            if len(self._window) >= FIRST_SAMPLES:
+                self.rtt_us = sorted(self._window)[1]
+        elif abs(sample - self.rtt_us) > max(LEAST_MOVE_US, LEAST_SHARE * self.rtt_us):
+            self._follow(self.rtt_us)
+
+    def _follow(self, rtt_us: int) -> None:
+        ordered = sorted(self._window)
+        # Differences between successive samples measure the noise without mistaking a shift for it.
+        steps = sorted(abs(a - b) for a, b in pairwise(self._window))
+        noise = NOISE_FACTOR * steps[len(steps) // 2]
+        low, high = (ordered[LOW], rtt_us) if ordered[LOW] < rtt_us else (rtt_us, ordered[0])
+        if high - low > max(LEAST_MOVE_US, min(LEAST_SHARE * low + noise, GREATEST_SHARE * low)):
+            self.rtt_us = ordered[LOW]

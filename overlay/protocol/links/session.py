@@ -1,0 +1,120 @@
+"""The conversation with one incarnation of one neighbour, which is known by its identity and not its address."""
+
+import math
+from dataclasses import dataclass
+from random import Random
+
+from ...address import Address
+from ..drops import Dropped
+from ..wire.envelope import Opened
+from ..wire.messages import Bye, Hello, InSession, PathCheck, PathEcho, Purpose, encode
+from ..wire.outbox import Outbox
+from .channel import Channel
+from .liveness import Liveness
+from .replay import ReplayWindow
+from .rtt import RttFilter
+
+HELLOS_REMEMBERED = 64
+OUTSIDE_SAMPLE_LIFE_S = 5.0  # after this, the hellos measure the link again
+BYE_COPIES = 3  # nobody stays to repeat it
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a handshake settled."""
+
+    session: int
+    opener: bool
+    node: int
+    name: str
+    address: Address
+    purpose: Purpose
+    rtt_s: float
+    agreed_at: float  # when this node issued or received the cookie
+
+
+class Session:
+    def __init__(self, terms: Terms, outbox: Outbox, rng: Random, now: float) -> None:
+        self.terms = terms
+        self.node = terms.node
+        self.address = terms.address
+        self.known_as = {terms.address}  # the fixed peers' addresses that turned out to be this node
+        self.opened_at = now
+        self.wanted_there = True
+        self.rtt = RttFilter()
+        self.window = ReplayWindow()
+        self.liveness = Liveness(now, terms.rtt_s, rng.random())
+        self.channel = Channel(self.send)
+        self._outbox = outbox
+        self._rng = rng
+        self._counter = 0
+        self._hellos: dict[int, float] = {}  # counter: when it was sent
+        self._to_echo = (0, now)
+        self._untimed_until = -math.inf
+        self._outside_until = -math.inf
+        self._path_check: tuple[Address, int] | None = None
+
+    @property
+    def up(self) -> bool:
+        """Measured, which takes traffic in both directions."""
+        return self.rtt.rtt_us is not None
+
+    def send(self, message: InSession) -> None:
+        self._outbox.put(self._seal(message), self.address)
+
+    def admit(self, opened: Opened, source: Address, size: int) -> None:
+        """Drop a replay. If the neighbour seems to have moved, ask it to prove the new address."""
+        if opened.from_opener == self.terms.opener:
+            raise Dropped("replay")  # one of our own, sent back
+        if self.window.admit(opened.counter) and source != self.address:
+            if self._path_check is None or self._path_check[0] != source:
+                self._path_check = (source, self._rng.getrandbits(63))
+            check = self._seal(PathCheck(self._path_check[1]))
+            if len(check) <= size:
+                self._outbox.put(check, source)
+            else:
+                self._counter -= 1
+
+    def path_echoed(self, echo: PathEcho) -> None:
+        if self._path_check is not None and self._path_check[1] == echo.token:
+            self.address, self._path_check = self._path_check[0], None
+
+    def say_hello(self, asks: bool, wanted: bool, now: float) -> None:
+        echo, received_at = self._to_echo
+        self.send(Hello(echo, max(0, round((now - received_at) * 1e6)), asks, wanted))
+        self._hellos[self._counter] = now
+        if len(self._hellos) > HELLOS_REMEMBERED:
+            del self._hellos[next(iter(self._hellos))]
+
+    def hear_hello(self, hello: Hello, counter: int, now: float) -> None:
+        if counter > self._to_echo[0]:
+            self._to_echo = (counter, now)
+            self.wanted_there = hello.wanted
+        sent_at = self._hellos.get(hello.echo)
+        if sent_at is None:
+            return
+        if sent_at >= self._untimed_until and now >= self._outside_until:
+            self._sample((now - sent_at) * 1e6 - hello.held_us)
+        self.liveness.heard(sent_at, self.up, now)
+
+    def record_outside(self, rtt_ms: float, now: float) -> None:
+        if self.up:
+            self._outside_until = now + OUTSIDE_SAMPLE_LIFE_S
+            self._sample(rtt_ms * 1000)
+
+    def excuse(self, now: float) -> None:
+        """This node was stalled: what waited in its socket says nothing of the link."""
+        self._untimed_until = now
+        self.liveness.excuse(now)
+
+    def say_bye(self, leaving: bool) -> None:
+        for _ in range(BYE_COPIES):
+            self.send(Bye(leaving))
+
+    def _sample(self, rtt_us: float) -> None:
+        self.rtt.add(rtt_us)
+        self.liveness.rtt_s = self.rtt.peak_us / 1e6
+
+    def _seal(self, message: InSession) -> bytes:
+        self._counter += 1
+        return self._outbox.envelope.seal(encode(message), self.terms.session, self.terms.opener, self._counter)

@@ -1,0 +1,1 @@
+"""Bytes on the wire, as docs/protocol.md lays them out."""

@@ -1,0 +1,70 @@
+"""The fixed header of every datagram, and the tag that authenticates it.
+
+The tag covers the header, and so binds the body to its cluster, its session, its direction and its counter.
+"""
+
+import hashlib
+import hmac
+import struct
+from typing import NamedTuple
+
+from ..drops import Dropped
+
+VERSION = 1
+MAX_DATAGRAM_BYTES = 1200  # fits every IPv6 path, and tunnels, unfragmented
+TAG_BYTES = 16
+
+_MAGIC = b"ov"
+_HEADER = struct.Struct("!2sBB8sQQ")
+_SIGNED, _FROM_OPENER = 1, 2
+
+OVERHEAD_BYTES = _HEADER.size + TAG_BYTES
+
+
+class Opened(NamedTuple):
+    refusal: str | None  # "cluster" or "signed": readable, but not for this node to act on
+    session: int  # 0 in a handshake
+    from_opener: bool
+    counter: int
+    body: bytes
+
+
+class Envelope:
+    def __init__(self, cluster: str, keys: tuple[bytes, ...]) -> None:
+        self._cluster = hashlib.blake2s(cluster.encode(), digest_size=8).digest()
+        self._macs = [hashlib.blake2s(key=key, digest_size=TAG_BYTES) for key in keys]
+
+    def seal(self, body: bytes, session: int = 0, from_opener: bool = False, counter: int = 0) -> bytes:
+        flags = (_SIGNED if self._macs else 0) | (_FROM_OPENER if from_opener else 0)
+        data = _HEADER.pack(_MAGIC, VERSION, flags, self._cluster, session, counter) + body
+        return data + _tag(self._macs[0], data) if self._macs else data
+
+    def open(self, data: bytes) -> Opened:
+        """With keys, nothing gets past here unless one of them signed it."""
+        if not _HEADER.size < len(data) <= MAX_DATAGRAM_BYTES or not data.startswith(_MAGIC):
+            raise Dropped("malformed")
+        _, version, flags, cluster, session, counter = _HEADER.unpack_from(data)
+        if version != VERSION:
+            raise Dropped("version")
+        refusal = None if cluster == self._cluster else "cluster"
+        if flags & _SIGNED:
+            data, tag = data[:-TAG_BYTES], data[-TAG_BYTES:]
+            if self._macs:
+                self._verify(data, tag)
+            else:
+                refusal = refusal or "signed"
+        elif self._macs:
+            raise Dropped("unsigned")
+        return Opened(refusal, session, bool(flags & _FROM_OPENER), counter, data[_HEADER.size :])
+
+    def _verify(self, data: bytes, tag: bytes) -> None:
+        for mac in self._macs:
+            if hmac.compare_digest(_tag(mac, data), tag):
+                return
+        raise Dropped("key")
+
+
+def _tag(keyed: "hashlib.blake2s", data: bytes) -> bytes:
+    mac = keyed.copy()
+    mac.update(data)
+    return mac.digest()

@@ -1,0 +1,259 @@
+"""Real nodes in virtual time, over links that delay, lose, duplicate and reorder their datagrams.
+
+Time jumps to the next event, and all chance comes from one seed.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from random import Random
+from typing import Any
+
+import networkx as nx
+
+from ..address import Address
+from ..protocol.events import Changed, Event
+from ..protocol.links.rtt import WINDOW
+from ..protocol.node import Node
+from ..protocol.settings import Settings
+from ..protocol.status import Status
+
+GROUP = Address("239.255.74.68", 7469)  # reaches every graph neighbour that has it in `Settings.groups`
+
+FAULT_NOTICED_S = 3.0
+SHIFT_NOTICED_S = WINDOW + 3.0
+NAME_LOOKUP_S = 5.0  # until others' `peers` follow a node that moved
+REORDER_S = 0.03
+SETTLE_STEP_S = 0.25
+
+
+@dataclass(slots=True)
+class Host:
+    name: str
+    address: Address
+    links: dict[str, float]  # one-way delay in seconds
+    cut: set[str] = field(default_factory=set)  # those that it cannot send to
+    node: Node | None = None
+    wired: bool = False  # its peers are its graph neighbours
+    starts: int = 0
+    wake_at: float = math.inf
+    stalled_until: float = -math.inf
+
+
+class Network:
+    def __init__(
+        self,
+        graph: nx.Graph[str],
+        *,
+        routed: bool = False,
+        seed: int = 0,
+        loss: float = 0.0,
+        jitter: float = 0.0,
+        duplication: float = 0.0,
+        reordering: float = 0.0,
+    ) -> None:
+        """`jitter` is the standard deviation of each datagram's delay, as a share of it; the rest are chances."""
+        self.loss, self.jitter, self.duplication, self.reordering = loss, jitter, duplication, reordering
+        self.now = 0.0
+        self.nodes: dict[str, Node] = {}
+        self.changes: list[tuple[float, str, Changed]] = []
+        self.role_changes = self.sent_bytes = self.sent_datagrams = 0
+        self.tap: Callable[[str, Address, bytes], None] | None = None  # sees every datagram sent
+        self.on_event: Callable[[str, Event], None] | None = None
+        self.noise: Callable[[str, str], float] | None = None  # more round trip between two hosts now, in ms
+        self._graph = graph
+        self._routed = routed
+        self._rng = Random(seed)
+        self._serial = itertools.count()
+        self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
+        self._addresses = (Address(f"198.{18 + (n >> 16)}.{n >> 8 & 255}.{n & 255}", 7468) for n in itertools.count(1))
+        self.hosts = {
+            name: Host(name, next(self._addresses), {o: link["rtt_ms"] / 2000 for o, link in graph[name].items()})
+            for name in graph
+        }
+        self._at_address = {host.address: host for host in self.hosts.values()}
+        self._roles: dict[str, str] = {}
+        self._noticed_at = 0.0
+
+    def start(self, settings: Settings) -> None:
+        """Start or restart a node. Unless it names others, it gets its graph neighbours as peers, or one seed."""
+        host = self.hosts[settings.name]
+        unaided = not (settings.peers or settings.seeds or settings.groups)
+        host.wired = unaided and not self._routed
+        if host.wired:
+            settings = replace(settings, peers=self._peers_of(host))
+        elif unaided:
+            settings = replace(settings, seeds=self._seed_of(host))
+        self.boot(host.name, Node(settings, self.now, Random(self._rng.getrandbits(64))))
+
+    def boot(self, name: str, node: Node) -> None:
+        """Run this very node on the host."""
+        host = self.hosts[name]
+        host.node = self.nodes[name] = node
+        host.starts += 1
+        host.wake_at, host.stalled_until = math.inf, -math.inf
+        self._roles[name] = "client"
+        self._disturb(FAULT_NOTICED_S if host.starts > 1 else 0.0)
+        self._drain(host, node)
+
+    def crash(self, name: str) -> None:
+        self.hosts[name].node = None
+        del self.nodes[name]
+        self._disturb(FAULT_NOTICED_S)
+
+    def stop(self, name: str) -> None:
+        self.nodes[name].leave(self.now)
+        self._drain(self.hosts[name], self.nodes[name])
+        self.crash(name)
+
+    def stall(self, name: str, seconds: float) -> None:
+        """Freeze the process. Its datagrams wait in its socket."""
+        self.hosts[name].stalled_until = self.now + seconds
+        self._disturb(seconds + FAULT_NOTICED_S)
+
+    def move(self, name: str) -> None:
+        host = self.hosts[name]
+        del self._at_address[host.address]
+        host.address = next(self._addresses)
+        self._at_address[host.address] = host
+        self.at(self.now + NAME_LOOKUP_S, self._look_up_peers)
+        self._disturb(NAME_LOOKUP_S + FAULT_NOTICED_S)
+
+    def reconfigure(self, name: str, **changes: Any) -> None:
+        host, node = self.hosts[name], self.nodes[name]
+        node.reconfigure(replace(node.settings, **changes), self.now)
+        self._drain(host, node)
+
+    def set_rtt(self, a: str, b: str, rtt_ms: float) -> None:
+        self.hosts[a].links[b] = self.hosts[b].links[a] = rtt_ms / 2000
+        self._disturb(SHIFT_NOTICED_S + rtt_ms / 500)
+
+    def cut(self, a: str, b: str, *, one_way: bool = False) -> None:
+        self.hosts[a].cut.add(b)
+        if not one_way:
+            self.hosts[b].cut.add(a)
+        self._disturb(FAULT_NOTICED_S + 1)
+
+    def heal(self, a: str, b: str) -> None:
+        self.hosts[a].cut.discard(b)
+        self.hosts[b].cut.discard(a)
+        self._disturb(FAULT_NOTICED_S)
+
+    def deliver(self, name: str, data: bytes, source: Address) -> None:
+        """Hand a node a datagram, now."""
+        self._arrive(self.hosts[name], data, source)
+
+    def at(self, time: float, action: Callable[..., None], *arguments: Any) -> None:
+        heapq.heappush(self._queue, (time, next(self._serial), action, arguments))
+
+    def run_until(self, time: float) -> None:
+        queue = self._queue
+        while queue and queue[0][0] <= time:
+            self.now, _, action, arguments = heapq.heappop(queue)
+            action(*arguments)
+        self.now = max(self.now, time)
+
+    def run_for(self, seconds: float) -> None:
+        self.run_until(self.now + seconds)
+
+    def settle(self, timeout_s: float = 120.0) -> bool:
+        """Run until every fault so far has had time to be noticed, and all nodes are settled and silent."""
+        ends_at = self.now + timeout_s
+        while self.now < ends_at:
+            self.run_for(SETTLE_STEP_S)
+            if self.now >= self._noticed_at and all(n.idle and n.settled(self.now) for n in self.nodes.values()):
+                return True
+        return False
+
+    def statuses(self) -> list[Status]:
+        return [node.status(self.now) for node in self.nodes.values()]
+
+    def _disturb(self, seconds: float) -> None:
+        self._noticed_at = max(self._noticed_at, self.now + seconds)
+
+    def _peers_of(self, host: Host) -> tuple[Address, ...]:
+        return tuple(self.hosts[other].address for other in host.links)
+
+    def _look_up_peers(self) -> None:
+        for name in self.nodes:
+            if self.hosts[name].wired:
+                self.reconfigure(name, peers=self._peers_of(self.hosts[name]))
+
+    def _seed_of(self, host: Host) -> tuple[Address, ...]:
+        """The best-connected host that it can reach. The best of each part of the network founds it."""
+
+        def rank(name: str) -> tuple[int, Address]:
+            return -len(self.hosts[name].links), self.hosts[name].address
+
+        others = [name for name in host.links if name in self.nodes or not self.hosts[name].starts]
+        best = min(others, key=rank, default=None)
+        if best is None:
+            return ()
+        might_found = not host.starts and rank(host.name) < rank(best)
+        if might_found and host.name == min(nx.node_connected_component(self._graph, host.name), key=rank):
+            return ()
+        return (self.hosts[best].address,)
+
+    def _arrive(self, host: Host, data: bytes, source: Address) -> None:
+        node = host.node
+        if node is None:
+            return
+        if self.now < host.stalled_until:
+            self.at(host.stalled_until, self._arrive, host, data, source)
+            return
+        node.receive(data, source, self.now)
+        self._drain(host, node)
+
+    def _wake(self, host: Host, due_at: float) -> None:
+        node = host.node
+        if node is None or due_at != host.wake_at:
+            return  # overtaken by an earlier timer
+        if self.now < host.stalled_until:
+            self.at(host.stalled_until, self._wake, host, due_at)
+            return
+        host.wake_at = math.inf
+        if self.now >= node.deadline:
+            node.tick(self.now)
+        self._drain(host, node)
+
+    def _drain(self, host: Host, node: Node) -> None:
+        for data, to in node.take_datagrams():
+            self.sent_datagrams += 1
+            self.sent_bytes += len(data)
+            if self.tap:
+                self.tap(host.name, to, data)
+            if receiver := self._at_address.get(to):
+                self._transmit(host, receiver, data)
+            elif to == GROUP:
+                for name in host.links:
+                    if name in self.nodes and GROUP in self.nodes[name].settings.groups:
+                        self._transmit(host, self.hosts[name], data)
+        for event in node.take_events():
+            if self.on_event:
+                self.on_event(host.name, event)
+            if isinstance(event, Changed):
+                self.changes.append((self.now, host.name, event))
+                self.role_changes += event.role != self._roles[host.name]
+                self._roles[host.name] = event.role
+        if node.deadline < host.wake_at:
+            host.wake_at = node.deadline
+            self.at(max(node.deadline, self.now), self._wake, host, node.deadline)
+
+    def _transmit(self, sender: Host, receiver: Host, data: bytes) -> None:
+        delay_s = 0.0 if sender is receiver else sender.links.get(receiver.name)
+        if delay_s is None or receiver.name in sender.cut:
+            return
+        if self.noise:
+            delay_s += self.noise(sender.name, receiver.name) / 2000
+        chance = self._rng.random
+        for _ in range(2 if self.duplication and chance() < self.duplication else 1):
+            if self.loss and chance() < self.loss:
+                continue
+            after_s = delay_s * max(0.1, self._rng.gauss(1.0, self.jitter)) if self.jitter else delay_s
+            if self.reordering and chance() < self.reordering:
+                after_s += chance() * (REORDER_S + 2 * delay_s)
+            self.at(self.now + after_s, self._arrive, receiver, data, sender.address)
