@@ -1,0 +1,24 @@
+from overlay.address import Address
+from overlayd.http.discovery import targets
+from tests.deploy.statuses import entry, status
+
+OWN = Address("192.0.2.1", 9468)
+
+
+def addresses(groups):
+    return {group["labels"]["__meta_overlayd_name"]: group["targets"] for group in groups}
+
+
+def test_a_lone_node_lists_itself():
+    labels = {"__meta_overlayd_name": "ams", "__meta_overlayd_cluster": "blue"}
+    assert targets(status(view=(), cluster="blue"), OWN) == [{"targets": ["192.0.2.1:9468"], "labels": labels}]
+
+
+def test_only_nodes_whose_metrics_can_be_reached_are_listed():
+    view = (entry("fra", 7, http="[2001:db8::7]:9468"), entry("lon", 9, http=None))
+    assert addresses(targets(status(view=view), OWN)) == {"ams": ["192.0.2.1:9468"], "fra": ["[2001:db8::7]:9468"]}
+
+
+def test_a_target_stays_the_same_when_its_role_changes():
+    as_head, as_client = (status(view=(entry("fra", 7, role, "192.0.2.7:9468"),)) for role in ("head", "client"))
+    assert targets(as_head, OWN) == targets(as_client, OWN)
