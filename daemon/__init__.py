@@ -1,1 +1,30 @@
-"""Everything that touches the machine. Installed under the import name `overlayd`."""
+"""Everything that touches the machine. Installed under the import name `overlayd`; see docs/api.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from overlay.errors import InputError
+    from overlay.protocol.events import Changed
+    from overlay.protocol.status import Status
+
+    from .api import Daemon
+    from .config.options import Config
+
+__all__ = ["Changed", "Config", "Daemon", "InputError", "Status"]
+
+# Imported on first use, so that each subcommand pays only for what it needs.
+_HOMES = {
+    "Changed": "overlay.protocol.events",
+    "Config": ".config.options",
+    "Daemon": ".api",
+    "InputError": "overlay.errors",
+    "Status": "overlay.protocol.status",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name], __name__), name)

@@ -1,0 +1,78 @@
+"""A node inside an asyncio program. `overlayd run` is this, with signals and logging added."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack
+from typing import Self
+
+from overlay.protocol.events import Changed
+from overlay.protocol.status import Status
+
+from .config.options import Config
+from .service import Service
+
+
+class Daemon:
+    """Takes part in the election for the length of an `async with` block, and says goodbye at its end.
+
+    Entering raises `InputError` for a port in use, a bad key file or a missing privilege.
+    Call the methods from the event loop's thread.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._stack = AsyncExitStack()
+        self._started: Service | None = None
+
+    async def __aenter__(self) -> Self:
+        if self._started:
+            raise RuntimeError("a Daemon runs once: make a new one")
+        async with AsyncExitStack() as stack:
+            self._started = await Service.start(self._config, stack)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        await self._stack.aclose()
+        if error is None:
+            self._service.driver.raise_failure()
+
+    @property
+    def address(self) -> str:
+        """The UDP address as bound, `HOST:PORT`."""
+        return str(self._service.udp.address)
+
+    @property
+    def http_address(self) -> str | None:
+        """The HTTP address as bound, or None if that is off."""
+        return str(self._service.http) if self._service.http else None
+
+    def status(self) -> Status:
+        """A snapshot with the fields of `/v1/status`."""
+        return self._service.driver.status()
+
+    async def changes(self) -> AsyncIterator[Changed]:
+        """Yield the present role and head, then each change, until the daemon stops.
+
+        A reader that falls behind skips to the latest state. Any number of readers may iterate at once.
+        """
+        async for change in self._service.driver.changes():
+            yield change
+        self._service.driver.raise_failure()
+
+    def reconfigure(self, config: Config | Callable[[], Config]) -> None:
+        """Adopt a configuration, or the one that a function loads, and read the key file again.
+
+        On `InputError` nothing has changed, and the metrics report a failed reload.
+        """
+        service = self._service
+        if not service.driver.running:
+            raise RuntimeError("the Daemon has stopped")
+        service.reload_succeeded = False
+        service.reconfigure(config() if callable(config) else config)
+        service.reload_succeeded = True
+
+    @property
+    def _service(self) -> Service:
+        if self._started is None:
+            raise RuntimeError("start the Daemon first, with `async with`")
+        return self._started

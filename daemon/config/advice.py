@@ -1,0 +1,27 @@
+"""What is allowed in a configuration, but is probably a mistake."""
+
+import os
+import stat
+from collections.abc import Iterator
+
+from overlay.address import ip_of, parse_address
+
+from .options import Config, is_loopback
+from .sources import misspelt_variables
+
+
+def warnings_about(config: Config) -> Iterator[str]:
+    yield from misspelt_variables()
+    listen = parse_address(config.listen, any_port=True).host
+    own = ip_of(listen)
+    for remote in (*config.peer, *config.join):
+        if (ip := ip_of(parse_address(remote).host)) is None:
+            continue
+        if own and own.version != ip.version and listen != "::":
+            yield f"{remote} is an IPv{ip.version} address, but this node listens on {config.listen}: [::] serves both"
+        elif is_loopback(listen) and not ip.is_loopback:
+            yield f"{remote} is beyond loopback, but this node listens on {config.listen}: set --listen"
+    if config.key_file and os.path.isfile(config.key_file) and os.stat(config.key_file).st_mode & stat.S_IROTH:
+        yield f"every user may read the key file {config.key_file}: restrict it with chmod o-r"
+    if not (config.key_file or is_loopback(listen)):
+        yield f"there is no key: any host that reaches {config.listen} can sway the election"

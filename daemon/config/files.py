@@ -1,0 +1,59 @@
+"""The two files that a daemon reads: its TOML configuration and its keys."""
+
+import base64
+import os
+import secrets
+from pathlib import Path
+from typing import Any
+
+from overlay.errors import InputError
+from overlay.protocol.settings import KEY_BYTES, MAX_KEYS
+
+MAX_FILE_BYTES = 1 << 20
+
+
+def read_toml(file: Path) -> dict[str, Any]:
+    import tomllib
+
+    text = _read_text(file, "configuration")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{file}: not valid TOML: it is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{file}: not valid TOML: {error}") from None
+
+
+def new_key() -> str:
+    return base64.b64encode(secrets.token_bytes(KEY_BYTES)).decode()
+
+
+def read_keys(file: str | os.PathLike[str] | None) -> tuple[bytes, ...]:
+    """One base64 key a line; `#` starts a comment. No message quotes the file, since it holds secrets."""
+    if file is None:
+        return ()
+    keys = []
+    for number, line in enumerate(_read_text(Path(file), "key file").splitlines(), 1):
+        if not (written := line.partition("#")[0].strip()):
+            continue
+        try:
+            key = base64.b64decode(written, validate=True)
+        except ValueError:
+            key = b""
+        if len(key) != KEY_BYTES:
+            raise InputError(f"{file}, line {number}: not a key from `overlayd keygen` ({KEY_BYTES} bytes in base64)")
+        keys.append(key)
+    if not 1 <= len(keys) <= MAX_KEYS:
+        raise InputError(f"{file}: a key file holds 1 to {MAX_KEYS} keys from `overlayd keygen`, not {len(keys)}")
+    return tuple(keys)
+
+
+def _read_text(file: Path, what: str) -> str:
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the {what} {file}: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{file}: a {what} may have up to {MAX_FILE_BYTES} bytes")
+    return data.decode("utf-8-sig")

@@ -1,0 +1,114 @@
+"""The one table of options. Each field of `Config` is a flag, an `OVERLAYD_*` variable and a TOML key."""
+
+# ruff: noqa: RUF009  (`_option` returns a dataclass field)
+
+import os
+import socket
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from overlay.address import ip_of, parse_address
+from overlay.election.profiles import PROFILES
+from overlay.errors import InputError
+from overlay.protocol.settings import MAX_PEERS, Settings
+
+from . import values
+from .values import HTTP_PORT, UDP_PORT, Reader
+
+
+class Option(NamedTuple):
+    read: Reader
+    metavar: str | None  # None: a flag that takes no value
+    help: str
+    repeatable: bool
+
+
+def _option(default: object, read: Reader, metavar: str | None, help: str) -> Any:
+    repeatable = isinstance(default, tuple | dict)
+    return field(default_factory=lambda: default, metadata={"option": Option(read, metavar, help, repeatable)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    """The options of `overlayd run`, with underscores for dashes. A bad value raises `InputError`."""
+
+    name: str = _option(socket.gethostname(), values.text, "NAME", "unique in the cluster")
+    cluster: str = _option(Settings.cluster, values.text, "NAME", "only nodes of one cluster link")
+    profile: str = _option(Settings.profile, values.choice(*PROFILES), "tuned|paper", "the same on every node")
+    listen: str = _option(
+        f"127.0.0.1:{UDP_PORT}", values.udp_listener, "HOST:PORT", "UDP; [::] is every address, IPv4 and IPv6"
+    )
+    http: str | None = _option(
+        f"127.0.0.1:{HTTP_PORT}", values.http_listener, "HOST:PORT|off", "metrics, status and map; read-only"
+    )
+    advertise: str | None = _option(None, values.advertised, "HOST[:PORT]", "where others reach this node")
+    peer: Sequence[str] = _option((), values.remotes, "HOST:PORT", "a fixed link; naming it at one end is enough")
+    join: Sequence[str] = _option((), values.remotes, "HOST:PORT", "any member; the node finds its own neighbours")
+    interface: Sequence[str] = _option((), values.interfaces, "NAME", "find neighbours on this link by multicast")
+    key_file: str | os.PathLike[str] | None = _option(
+        None, values.path, "FILE", "keys from `overlayd keygen`, one a line; the first signs"
+    )
+    insecure: bool = _option(False, values.switch, None, "listen beyond loopback without a key")
+    opening_cost: float = _option(Settings.opening_cost, values.number, "COST", "paid as a head; inf is never one")
+    demand: float = _option(Settings.demand, values.number, "WEIGHT", "paid as a client, per ms to the head")
+    horizon: float = _option(Settings.horizon_ms, values.number, "MS", "the farthest round trip to hear from")
+    probe: str = _option("hello", values.choice("hello", "icmp"), "hello|icmp", "what measures a link's round trip")
+    meta: Mapping[str, str] = _option({}, values.pairs, "KEY=VALUE", "told to this node's clients")
+    on_change: str | None = _option(None, values.optional_text, "COMMAND", "run when the role or the head changes")
+    hook_timeout: float = _option(30.0, values.seconds, "SECONDS", "a hook that takes longer is killed")
+    health_check: str | None = _option(None, values.optional_text, "COMMAND", "no head while this command fails")
+    health_interval: float = _option(2.0, values.seconds, "SECONDS", "the pause between health checks")
+    health_timeout: float = _option(5.0, values.seconds, "SECONDS", "a health check that takes longer has failed")
+    log_level: str = _option(
+        "info", values.choice("debug", "info", "warning", "error"), "LEVEL", "debug, info, warning or error"
+    )
+
+    def __post_init__(self) -> None:
+        for key in OPTIONS:
+            object.__setattr__(self, key, read_option(key, getattr(self, key), key))
+        node_settings(self)
+        if max(len(self.peer), len(self.join)) > MAX_PEERS:
+            raise InputError(f"there may be up to {MAX_PEERS} addresses each to peer with and to join through")
+        if len({variable_name(key) for key in self.meta}) < len(self.meta):
+            raise InputError("meta keys must differ in more than letter case and _.-")
+        if not is_loopback(parse_address(self.listen, any_port=True).host):
+            if not (self.key_file or self.insecure):
+                raise InputError(
+                    f"listening on {self.listen} without a key lets any host sway the election: "
+                    "give --key-file (see `overlayd keygen`), or --insecure"
+                )
+        elif outside := [name for name in self.interface if name != "lo"]:
+            raise InputError(f"interface {outside[0]} cannot be reached from {self.listen}: add --listen 0.0.0.0")
+
+
+OPTIONS: dict[str, Option] = {entry.name: entry.metadata["option"] for entry in fields(Config)}
+
+
+def read_option(key: str, value: object, source: str) -> Any:
+    try:
+        return OPTIONS[key].read(value)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def node_settings(config: Config, keys: tuple[bytes, ...] = ()) -> Settings:
+    """The part of a node's settings that needs no socket, resolver or health check."""
+    return Settings(
+        name=config.name,
+        cluster=config.cluster,
+        profile=config.profile,
+        opening_cost=config.opening_cost,
+        demand=config.demand,
+        horizon_ms=config.horizon,
+        meta=config.meta,
+        keys=keys,
+    )
+
+
+def variable_name(key: str) -> str:
+    return key.upper().replace("-", "_").replace(".", "_")
+
+
+def is_loopback(host: str) -> bool:
+    return ip.is_loopback if (ip := ip_of(host)) else host.lower() == "localhost"

@@ -1,0 +1,82 @@
+"""Gather the options: flags win, then variables, then the file."""
+
+import argparse
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from overlay.errors import InputError
+
+from .files import read_toml
+from .options import OPTIONS, Config, read_option, variable_name
+
+PREFIX = "OVERLAYD_"
+
+
+def add_options(parser: argparse.ArgumentParser, keys: Iterable[str] = OPTIONS) -> None:
+    parser.add_argument("--config", metavar="FILE", help="a TOML file whose keys are the flags of `overlayd run`")
+    defaults = Config()
+    for key in keys:
+        option, default = OPTIONS[key], getattr(defaults, key)
+        if option.metavar is None:
+            parser.add_argument(_flag(key), action="store_const", const=True, help=option.help)
+            continue
+        shown = f"{default:g}" if isinstance(default, float) else default
+        remark = " (repeatable)" if option.repeatable else f" (default: {shown})" if default else ""
+        action = "append" if option.repeatable else "store"
+        parser.add_argument(_flag(key), action=action, metavar=option.metavar, help=option.help + remark)
+
+
+def load_config(args: argparse.Namespace) -> Config:
+    return Config(**given_options(args))
+
+
+def given_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The options that some source sets. A stronger source replaces a list; it does not add to it."""
+    file = args.config or os.environ.get(PREFIX + "CONFIG")
+    given = _from_file(Path(file)) if file else {}
+    for key in OPTIONS:
+        variable = PREFIX + variable_name(key)
+        if (value := getattr(args, key, None)) is not None:
+            given[key] = read_option(key, value, _flag(key))
+        elif value := os.environ.get(variable, "").strip():
+            given[key] = read_option(key, value, variable)
+    return given
+
+
+def misspelt_variables() -> Iterator[str]:
+    """Other `OVERLAYD_*` variables are no error: hooks get some, and Kubernetes makes some for each service."""
+    for variable in os.environ:
+        key = variable.removeprefix(PREFIX).lower()
+        if variable.startswith(PREFIX) and key not in OPTIONS and (meant := _nearest(key, 0.85)):
+            yield f"{variable} is ignored: did you mean {PREFIX}{variable_name(meant)}?"
+
+
+def _from_file(file: Path) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for written, value in read_toml(file).items():
+        key = written.replace("-", "_").lower()
+        if key not in OPTIONS:
+            hint = f"; did you mean {meant.replace('_', '-')}?" if (meant := _nearest(key, 0.7)) else ""
+            raise InputError(f"{file}: unknown key {written[:80]!r}{hint}")
+        if key in given:
+            raise InputError(f"{file}: {written} is set twice")
+        given[key] = read_option(key, value, f"{file}: {written}")
+    # A line appended to the file lands in its last table. One-word keys, such as `name`, may well be meant as meta.
+    for written in given.get("meta", ()):
+        if "_" in (key := written.replace("-", "_")) and key in OPTIONS:
+            raise InputError(f"{file}: {written} stands under [meta]; move it above that line")
+    if given.get("key_file"):
+        given["key_file"] = str(file.parent / given["key_file"])
+    return given
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def _nearest(key: str, likeness: float) -> str | None:
+    from difflib import get_close_matches
+
+    return next(iter(get_close_matches(key, OPTIONS, 1, likeness)), None)

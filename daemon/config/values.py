@@ -1,0 +1,128 @@
+"""Readers of option values. Each takes text from a flag or a variable, a TOML value, or its own result."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+
+from overlay.address import Address, ip_of, parse_address
+from overlay.errors import InputError
+
+UDP_PORT = 7468
+HTTP_PORT = 9468
+MAX_INTERFACES = 32
+SECONDS_RANGE = (0.05, 86_400)
+
+Reader = Callable[[object], object]
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str) or "\0" in value:
+        raise InputError(f"expected text in quotes, not {_shown(value)}")
+    return value
+
+
+def optional_text(value: object) -> str | None:
+    """Empty text switches off what a weaker source has set."""
+    return None if value is None else text(value).strip() or None
+
+
+def path(value: object) -> str | None:
+    return optional_text(os.fspath(value) if isinstance(value, os.PathLike) else value)
+
+
+def number(value: object) -> float:
+    try:
+        if isinstance(value, int | float | str) and not isinstance(value, bool):
+            return float(value)
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"expected a number, not {_shown(value)}")
+
+
+def seconds(value: object) -> float:
+    least, most = SECONDS_RANGE
+    if not least <= (result := number(value)) <= most:
+        raise InputError(f"expected {least} to {most} seconds, not {result:g}")
+    return result
+
+
+def switch(value: object) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise InputError(f"expected true or false, not {_shown(value)}")
+    return word in ("true", "yes", "on", "1")
+
+
+def choice(*words: str) -> Reader:
+    def read(value: object) -> str:
+        if (word := text(value).strip().lower()) not in words:
+            raise InputError(f"expected {', '.join(words[:-1])} or {words[-1]}, not {_shown(value)}")
+        return word
+
+    return read
+
+
+def udp_listener(value: object) -> str:
+    return str(parse_address(text(value), UDP_PORT, any_port=True))
+
+
+def http_listener(value: object) -> str | None:
+    if value is None or value is False or text(value).strip().lower() in ("", "off"):
+        return None
+    return str(parse_address(text(value), HTTP_PORT, any_port=True))
+
+
+def advertised(value: object) -> str | None:
+    """A bare host stays bare: it takes the port that the daemon has bound."""
+    if (given := optional_text(value)) is not None:
+        one_host(given)
+    return given
+
+
+def one_host(given: str) -> Address:
+    address = parse_address(given, UDP_PORT)
+    if (ip := ip_of(address.host)) and (ip.is_unspecified or ip.is_multicast):
+        raise InputError(f"bad address {given!r}: it must be that of one host")
+    return address
+
+
+def remotes(value: object) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(str(one_host(word)) for word in _words(value)))
+
+
+def interfaces(value: object) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(_words(value)))
+    if len(names) > MAX_INTERFACES:
+        raise InputError(f"there may be up to {MAX_INTERFACES} interfaces")
+    for name in names:
+        if not re.fullmatch(r"[^/:%]{1,15}", name) or not name.isprintable() or ip_of(name):
+            raise InputError(f"{_shown(name)} is not the name of an interface, as eth0 is")
+    return names
+
+
+def pairs(value: object) -> dict[str, str]:
+    """A table, a list of `KEY=VALUE`, or such pairs in one text with commas or spaces between them."""
+    if isinstance(value, Mapping):
+        items = list(value.items())
+    else:
+        given = re.split(r"[\s,]+(?=[\w.-]+=)", value.strip()) if isinstance(value, str) else _list(value)
+        if bare := [pair for pair in given if "=" not in pair]:
+            raise InputError(f"expected KEY=VALUE, not {_shown(bare[0])}")
+        items = [pair.partition("=")[::2] for pair in given]
+    return {text(key): _scalar(item) for key, item in items}
+
+
+def _scalar(value: object) -> str:
+    return str(value).lower() if isinstance(value, int | float) else text(value)
+
+
+def _list(value: object) -> list[str]:
+    return [text(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _words(value: object) -> list[str]:
+    return [word for item in _list(value) for word in item.replace(",", " ").split()]
+
+
+def _shown(value: object) -> str:
+    return repr(value)[:80]

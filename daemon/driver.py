@@ -1,0 +1,122 @@
+"""Drive a `Node` from the event loop: feed it datagrams and the monotonic time, and carry out what it asks."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+
+from overlay.address import Address
+from overlay.protocol.events import Changed, Event, LinkDown, LinkUp
+from overlay.protocol.node import Node
+from overlay.protocol.settings import Settings
+from overlay.protocol.status import Status
+
+log = logging.getLogger(__name__)
+
+
+class Driver:
+    def __init__(self, send: Callable[[bytes, Address], None]) -> None:
+        self._send = send
+        self._node: Node
+        self._timer: asyncio.TimerHandle | None = None
+        self._timer_at = math.inf
+        self._news = asyncio.Event()
+        self._failure: BaseException | None = None
+        self.latest = Changed("client", None, "client: starting")
+        self.running = False
+
+    def start(self, settings: Settings) -> None:
+        self._node = Node(settings, time.monotonic())
+        self.running = True
+        self._tick()
+
+    def receive(self, data: bytes, source: Address) -> None:
+        self._call(self._node.receive, data, source)
+
+    def record_rtt(self, address: Address, rtt_ms: float) -> None:
+        self._call(self._node.record_rtt, address, rtt_ms)
+
+    def reconfigure(self, settings: Settings) -> None:
+        if settings != self._node.settings:
+            self._call(self._node.reconfigure, settings)
+
+    def status(self) -> Status:
+        return self._node.status(time.monotonic())
+
+    def leave(self) -> None:
+        if self.running:
+            self._node.leave(time.monotonic())
+            self._send_all()
+            self._stop()
+
+    def fail(self, error: BaseException) -> None:
+        """Stop for good on a bug. Neighbours replace a silent node; one that ran on half alive would mislead them."""
+        self._failure = self._failure or error
+        self._stop()
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    async def changes(self) -> AsyncIterator[Changed]:
+        """The state, then the latest state whenever it is another, until the node stops. Nothing queues up."""
+        seen = None
+        while self.running:
+            if self.latest is seen:
+                await self._news.wait()
+            else:
+                seen = self.latest
+                yield seen
+
+    def _tick(self) -> None:
+        self._timer_at = math.inf
+        self._call(self._node.tick)
+
+    def _call(self, method: Callable[..., None], *args: Any) -> None:
+        if not self.running:
+            return
+        try:
+            method(*args, time.monotonic())
+            self._send_all()
+            for event in self._node.take_events():
+                self._report(event)
+            self._wake_at(self._node.deadline)
+        except Exception as error:
+            self.fail(error)
+
+    def _send_all(self) -> None:
+        for data, address in self._node.take_datagrams():
+            self._send(data, address)
+
+    def _wake_at(self, deadline: float) -> None:
+        """An early tick is harmless, so the timer is only ever moved forward."""
+        if deadline < self._timer_at:
+            if self._timer:
+                self._timer.cancel()
+            self._timer_at = deadline
+            self._timer = asyncio.get_running_loop().call_later(deadline - time.monotonic(), self._tick)
+
+    def _report(self, event: Event) -> None:
+        match event:
+            case Changed():
+                log.info("%s", event.reason)
+                self.latest = event
+                self._wake_readers()
+            case LinkUp():
+                log.info("link to %s (%s) is up, %.3g ms", event.name, event.address, event.rtt_ms)
+            case LinkDown():
+                log.info("link to %s (%s) is down: %s", event.name, event.address, event.reason)
+            case _:
+                log.warning("%s", event.message)
+
+    def _stop(self) -> None:
+        self.running = False
+        if self._timer:
+            self._timer.cancel()
+        self._wake_readers()
+
+    def _wake_readers(self) -> None:
+        self._news.set()
+        self._news.clear()

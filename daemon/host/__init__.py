@@ -1,0 +1,1 @@
+"""The host around a node: hooks, the health check, logs and systemd."""

@@ -1,0 +1,43 @@
+"""Run an operator's command. Data reaches it only through the environment, never on its command line."""
+
+import asyncio
+import contextlib
+import os
+import signal
+from collections.abc import Mapping
+from subprocess import DEVNULL
+
+# A command must not speak to systemd as the daemon, nor see the meta of a head of some other daemon.
+_WITHHELD = ("NOTIFY_SOCKET", "WATCHDOG_", "OVERLAYD_HEAD_META_")
+_STDERR = 2
+
+
+async def run_command(command: str, variables: Mapping[str, str], timeout_s: float, *, quiet: bool) -> str | None:
+    """Say how the command failed, or None. On a time-out or cancellation its whole process group is killed."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(_WITHHELD)}
+    output = DEVNULL if quiet else _STDERR  # no pipe, which a service that the command starts would hold open
+    try:
+        process = await asyncio.create_subprocess_shell(
+            command, stdin=DEVNULL, stdout=output, stderr=output, env={**inherited, **variables}, start_new_session=True
+        )
+    except (OSError, ValueError) as error:
+        return f"could not be started: {error}"
+    try:
+        async with asyncio.timeout(timeout_s):
+            code = await process.wait()
+    except TimeoutError:
+        return f"was killed after {timeout_s:g} s"
+    finally:
+        if process.returncode is None:
+            await _kill(process)
+    if code < 0:
+        return f"was ended by signal {-code}"
+    return f"exited with status {code}" if code else None
+
+
+async def _kill(process: asyncio.subprocess.Process) -> None:
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGKILL)
+    with contextlib.suppress(TimeoutError):  # one that hangs in the kernel, or became another user, cannot be killed
+        async with asyncio.timeout(1):
+            await process.wait()

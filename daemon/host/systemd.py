@@ -1,0 +1,36 @@
+"""The service manager's notification protocol, sd_notify(3). Without a manager it does nothing."""
+
+import asyncio
+import logging
+import os
+import socket
+import time
+
+from .logs import printable
+
+log = logging.getLogger(__name__)
+
+
+def notify(**state: object) -> None:
+    if not (path := os.environ.get("NOTIFY_SOCKET")):
+        return
+    message = "\n".join(f"{name}={printable(str(value))}" for name, value in state.items())
+    try:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
+            sock.settimeout(0.2)  # the manager's queue may be full for a moment, and READY must not be lost
+            sock.sendto(message.encode(), "\0" + path[1:] if path.startswith("@") else path)
+    except OSError as error:
+        log.debug("cannot notify the service manager: %s", error)
+
+
+def notify_reloading() -> None:
+    notify(RELOADING=1, MONOTONIC_USEC=time.monotonic_ns() // 1000)
+
+
+async def feed_watchdog() -> None:
+    """Fed from the event loop, so that a loop that hangs gets the daemon restarted."""
+    timeout_us = os.environ.get("WATCHDOG_USEC", "")
+    ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+    while ours and timeout_us.isdecimal() and int(timeout_us):
+        notify(WATCHDOG=1)
+        await asyncio.sleep(int(timeout_us) / 1e6 / 3)

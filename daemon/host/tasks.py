@@ -1,0 +1,54 @@
+"""Background work that can be replaced on a reload, and whose failure is never silent."""
+
+import asyncio
+import threading
+from collections.abc import Callable, Coroutine, Hashable
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class Tasks:
+    def __init__(self, failed: Callable[[BaseException], None]) -> None:
+        self._failed = failed
+        self._current: dict[Hashable, tuple[asyncio.Task[None], object]] = {}
+        self._unfinished: set[asyncio.Task[None]] = set()
+
+    def replace(self, key: Hashable, work: Callable[..., Coroutine[Any, Any, None]] | None, *args: object) -> None:
+        """Have `work(*args)`, or nothing, run under `key`. The same work with the same arguments runs on."""
+        if key in self._current:
+            if self._current[key][1] == (work, args):
+                return
+            self._current.pop(key)[0].cancel()
+        if work:
+            task = asyncio.create_task(work(*args))
+            self._current[key] = task, (work, args)
+            self._unfinished.add(task)
+            task.add_done_callback(self._finished)
+
+    async def close(self) -> None:
+        for key in list(self._current):
+            self.replace(key, None)
+        if self._unfinished:
+            await asyncio.wait(self._unfinished)
+
+    def _finished(self, task: asyncio.Task[None]) -> None:
+        self._unfinished.discard(task)
+        if not task.cancelled() and (error := task.exception()):
+            self._failed(error)
+
+
+async def in_thread(call: Callable[..., T], *args: object) -> T:
+    """As `asyncio.to_thread`, but a call that hangs, as a name look-up may, cannot keep the process from ending."""
+    future: Future[T] = Future()
+
+    def work() -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(call(*args))
+            except Exception as error:
+                future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return await asyncio.wrap_future(future)

@@ -1,0 +1,1 @@
+"""The read-only HTTP port, and a client for it."""

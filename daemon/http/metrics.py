@@ -1,0 +1,127 @@
+"""Prometheus metrics, built at each scrape from the present state, so that no departed neighbour's series lingers."""
+
+import math
+import platform
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from overlay.protocol.status import Status
+
+from ..version import VERSION
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class Tally(NamedTuple):
+    """What the daemon knows and the node does not."""
+
+    hook_runs: int
+    hook_failures: int
+    send_errors: int
+    unresolved_names: int
+    reload_succeeded: bool
+
+
+class Metrics(Collector):
+    def __init__(self, status: Callable[[], Status], tally: Callable[[], Tally]) -> None:
+        self._status = status
+        self._tally = tally
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+
+    def render(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        status, tally = self._status(), self._tally()
+        yield from _identity(status)
+        yield from _neighbours(status)
+        for name, value, text in _gauges(status, tally):
+            if value is not None:
+                yield GaugeMetricFamily(f"overlayd_{name}", text, value)
+        for name, value, text in _counters(status, tally):
+            yield CounterMetricFamily(f"overlayd_{name}_total", text, value)
+        drops = CounterMetricFamily("overlayd_dropped_datagrams_total", "Datagrams refused.", labels=["reason"])
+        for reason, count in status.counters.drops.items():
+            drops.add_metric([reason], count)
+        yield drops
+
+
+def _gauges(status: Status, tally: Tally) -> list[tuple[str, float | None, str]]:
+    head = status.head
+    return [
+        ("is_head", status.role == "head", "1 on a head, 0 on a client."),
+        ("has_head", head is not None, "1 on a head, and on a client with a head in reach."),
+        ("settled", status.settled, "1 while the node's part of the election is at rest."),
+        ("healthy", status.healthy, "0 while the health check keeps the node from being a head."),
+        ("radius_seconds", _seconds(status.radius_ms), "The radius; absent while the node may not be a head."),
+        ("range_seconds", _seconds(status.range_ms), "The round trip up to which the node asks to hear."),
+        ("at_horizon", status.at_horizon, "1 while the node needs to hear farther than its horizon."),
+        ("head_distance_seconds", _seconds(head.distance_ms if head else None), "Round trip to the head."),
+        ("cost", status.cost, "A head's opening cost, or a client's demand times the milliseconds to its head."),
+        ("cost_lower_bound", status.lower_bound, "This node's term of a lower bound on the cluster's optimal cost."),
+        ("opening_cost", math.inf if status.opening_cost is None else status.opening_cost, "What a head here costs."),
+        ("demand", status.demand, "The weight of this node's distance to its head."),
+        ("view_nodes", len(status.view), "Other nodes in view."),
+        ("neighbours", sum(link.up for link in status.neighbours), "Links that are up."),
+        ("name_conflicts", len(status.name_conflicts), "Names that two live nodes in view share."),
+        ("unresolved_names", tally.unresolved_names, "Configured host names that have not resolved yet."),
+        ("config_last_reload_successful", tally.reload_succeeded, "0 if the last reload was refused."),
+    ]
+
+
+def _counters(status: Status, tally: Tally) -> list[tuple[str, int, str]]:
+    counters = status.counters
+    return [
+        ("role_changes", counters.role_changes, "Changes between head and client."),
+        ("head_changes", counters.head_changes, "Changes of this node's head."),
+        ("sent_datagrams", counters.sent_datagrams, "Datagrams sent."),
+        ("sent_bytes", counters.sent_bytes, "UDP payload sent."),
+        ("received_datagrams", counters.received_datagrams, "Datagrams received."),
+        ("received_bytes", counters.received_bytes, "UDP payload received."),
+        ("send_errors", tally.send_errors, "Datagrams that the kernel would not send."),
+        ("stalls", counters.stalls, "Times that the node found it had not been running."),
+        ("hook_runs", tally.hook_runs, "Runs of the on-change hook that were started."),
+        ("hook_failures", tally.hook_failures, "Runs of the on-change hook that failed or timed out."),
+    ]
+
+
+def _identity(status: Status) -> Iterator[Metric]:
+    yield _info("build", "The release.", {"version": VERSION, "python_version": platform.python_version()})
+    yield _info("node", "Who this is.", {"name": status.name, "cluster": status.cluster, "profile": status.profile})
+    if status.head:
+        yield _info("head", "This node's head; a head names itself.", {"head": status.head.name})
+
+
+def _info(name: str, text: str, labels: Mapping[str, str]) -> Metric:
+    family = GaugeMetricFamily(f"overlayd_{name}_info", text, labels=list(labels))
+    family.add_metric(list(labels.values()), 1)
+    return family
+
+
+def _neighbours(status: Status) -> Iterator[Metric]:
+    # Two neighbours may share a name by mistake, and Prometheus refuses a repeated series. One that is up wins.
+    links = {link.name: link for link in sorted(status.neighbours, key=lambda link: link.up)}
+    up, rtt, loss = (
+        GaugeMetricFamily(f"overlayd_neighbour_{name}", text, labels=["neighbour"])
+        for name, text in (
+            ("up", "1 while the link works both ways."),
+            ("rtt_seconds", "The link's filtered round trip."),
+            ("loss_ratio", "Share of the neighbour's recent datagrams that did not arrive."),
+        )
+    )
+    for name, link in sorted(links.items()):
+        up.add_metric([name], link.up)
+        loss.add_metric([name], link.loss)
+        if link.rtt_ms is not None:
+            rtt.add_metric([name], link.rtt_ms / 1000)
+    yield from (up, rtt, loss)
+
+
+def _seconds(ms: float | None) -> float | None:
+    return None if ms is None else ms / 1000

@@ -1,0 +1,62 @@
+"""What the HTTP port serves."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import msgspec
+
+from overlay.address import Address
+
+from ..driver import Driver
+from .discovery import targets
+from .metrics import CONTENT_TYPE, Metrics, Tally
+from .server import Response
+
+REST_FACTOR = 3  # reports take at most a quarter of the CPU, so that no crowd of readers delays the hellos
+
+
+class Routes:
+    def __init__(self, driver: Driver, tally: Callable[[], Tally]) -> None:
+        metrics = Metrics(driver.status, tally)
+        self._checks: dict[str, Callable[[], Response]] = {
+            "/healthz": lambda: Response(200, b"ok\n"),
+            "/readyz": lambda: Response(200, b"ready\n") if driver.running else Response(503, b"stopping\n"),
+            "/v1/is-head": lambda: _is_head(driver),
+        }
+        self._reports: dict[str, Callable[[Address], Response]] = {
+            "/": lambda _: _map(),
+            "/metrics": lambda _: Response(200, metrics.render(), CONTENT_TYPE),
+            "/v1/status": lambda _: _json(driver.status()),
+            "/v1/head": lambda _: _json(driver.status().head if driver.running else None),
+            "/v1/targets": lambda own: _json(targets(driver.status(), own)),
+        }
+        self._turn = asyncio.Lock()
+        self._rested_at = 0.0
+
+    async def __call__(self, path: str, own: Address) -> Response:
+        if check := self._checks.get(path):
+            return check()
+        if not (report := self._reports.get(path)):
+            return Response(404, f"not found; there are {' '.join([*self._reports, *self._checks])}\n".encode())
+        async with self._turn:
+            await asyncio.sleep(self._rested_at - time.monotonic())
+            started_s = time.thread_time()
+            response = report(own)
+            self._rested_at = time.monotonic() + REST_FACTOR * (time.thread_time() - started_s)
+        return response
+
+
+def _is_head(driver: Driver) -> Response:
+    return Response(200, b"head\n") if driver.running and driver.latest.role == "head" else Response(503, b"client\n")
+
+
+def _json(value: object) -> Response:
+    return Response(503 if value is None else 200, msgspec.json.encode(value) + b"\n", "application/json")
+
+
+@cache
+def _map() -> Response:
+    return Response(200, Path(__file__).with_name("map.html").read_bytes(), "text/html; charset=utf-8")

@@ -1,0 +1,1 @@
+"""The network under a node: the UDP socket, multicast, names and ICMP."""

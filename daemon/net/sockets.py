@@ -1,0 +1,80 @@
+"""Binding, and the translation between an `Address` and what a socket wants."""
+
+import errno
+import socket
+from typing import Any
+
+from overlay.address import Address, ip_of
+from overlay.errors import InputError
+
+_MAPPED = "::ffff:"
+_BIND_HINTS = {
+    errno.EADDRINUSE: "the port is in use",
+    errno.EADDRNOTAVAIL: "this host has no such address",
+    errno.EACCES: "a port below 1024 needs CAP_NET_BIND_SERVICE",
+}
+
+
+def bind(address: Address, kind: socket.SocketKind, option: str) -> socket.socket:
+    """A non-blocking socket; on `[::]` it takes IPv4 too. It blocks while a name is looked up."""
+    sock = None
+    try:
+        host = address.host if ip_of(address.host) else look_up(address.host)[0]
+        family = family_of(host)
+        sock = socket.socket(family, kind)
+        if family == socket.AF_INET6:
+            sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, host != "::")
+        if kind == socket.SOCK_STREAM:  # on UDP it would let two daemons share a port
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
+        sock.bind(to_sockaddr(Address(host, address.port), family))
+        if kind == socket.SOCK_STREAM:
+            sock.listen()
+    except OSError as error:
+        if sock:
+            sock.close()
+        cause = _BIND_HINTS.get(error.errno or 0, error.strerror or error)
+        raise InputError(f"cannot bind {address} (--{option}): {cause}") from None
+    sock.setblocking(False)
+    return sock
+
+
+def look_up(name: str) -> list[str]:
+    """Every address of a name, IPv4 first and otherwise sorted, so that a rotating answer is no change. It blocks."""
+    if name.lower() == "localhost":
+        return ["127.0.0.1", "::1"]
+    hosts = {from_sockaddr(record[4]).host for record in socket.getaddrinfo(name, None, type=socket.SOCK_DGRAM)}
+    return sorted(hosts, key=lambda host: (family_of(host), host))
+
+
+def family_of(host: str) -> socket.AddressFamily:
+    return socket.AF_INET6 if ":" in host else socket.AF_INET
+
+
+def is_wildcard(address: Address) -> bool:
+    return address.host in ("0.0.0.0", "::")
+
+
+def to_sockaddr(address: Address, family: socket.AddressFamily) -> tuple[Any, ...]:
+    """Raises OSError for an interface that is gone, and for a name, whose look-up would block."""
+    if ip_of(address.host) is None or not 0 <= address.port <= 65535:
+        raise OSError(errno.EINVAL, "not an IP address and a port")
+    if family_of(address.host) == socket.AF_INET:
+        return address if family == socket.AF_INET else (_MAPPED + address.host, address.port)
+    if family == socket.AF_INET:
+        raise OSError(errno.EAFNOSUPPORT, "this node listens on IPv4 only")
+    host, _, scope = address.host.partition("%")
+    index = 0 if not scope else int(scope) if scope.isascii() and scope.isdigit() else socket.if_nametoindex(scope)
+    return host, address.port, 0, index
+
+
+def from_sockaddr(sockaddr: tuple[Any, ...]) -> Address:
+    host, port = sockaddr[:2]
+    if host.startswith(_MAPPED) and "." in host:
+        return Address(host.removeprefix(_MAPPED), port)
+    if len(sockaddr) == 4 and sockaddr[3]:
+        try:
+            scope = socket.if_indextoname(sockaddr[3])
+        except OSError:
+            scope = sockaddr[3]
+        return Address(f"{host.partition('%')[0]}%{scope}", port)
+    return Address(host, port)

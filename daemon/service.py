@@ -1,0 +1,129 @@
+"""Wire one node to its sockets, names, health check, hooks and HTTP port."""
+
+import asyncio
+import socket
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
+from dataclasses import replace
+
+from overlay.address import Address, parse_address
+from overlay.errors import InputError
+from overlay.protocol.settings import Settings
+
+from .config.files import read_keys
+from .config.options import Config, is_loopback, node_settings
+from .driver import Driver
+from .host.health import Health
+from .host.hooks import Hooks
+from .host.tasks import Tasks, in_thread
+from .http.metrics import Tally
+from .http.routes import Routes
+from .http.server import serve
+from .net import icmp
+from .net.multicast import GROUPS, Multicast
+from .net.resolver import Resolver
+from .net.sockets import bind, from_sockaddr, is_wildcard
+from .net.udp import Udp, receive_from
+
+FIXED_OPTIONS = ("name", "cluster", "profile", "listen", "http")
+
+
+class Service:
+    def __init__(self, config: Config, udp: Udp, http: Address | None) -> None:
+        self.config = config
+        self.udp = udp
+        self.http = http
+        self.reload_succeeded = True
+        self.driver = Driver(self._send)
+        self._keys: tuple[bytes, ...] = ()
+        self._tasks = Tasks(self.driver.fail)
+        self._hooks = Hooks(lambda: self.config)
+        self._health = Health(config, self._update, self._tasks)
+        self._resolver = Resolver(udp.reaches, self._update, self._tasks)
+        self._multicast = Multicast(udp, self.driver.receive, self._tasks)
+
+    @classmethod
+    async def start(cls, config: Config, stack: AsyncExitStack) -> "Service":
+        """Closing `stack` says goodbye, lets the hooks finish, and then releases everything."""
+        udp = Udp(stack.enter_context(await _bind(config.listen, socket.SOCK_DGRAM, "listen")))
+        listener = stack.enter_context(await _bind(config.http, socket.SOCK_STREAM, "http")) if config.http else None
+        self = cls(config, udp, from_sockaddr(listener.getsockname()) if listener else None)
+        stack.push_async_callback(self._tasks.close)
+        self._adopt(config)
+        self.driver.start(self._settings())
+        self._tasks.replace("udp", receive_from, udp.socket, self.driver.receive)
+        if listener:
+            await stack.enter_async_context(serve(listener, Routes(self.driver, self._tally)))
+        hooks_done = asyncio.Event()
+        self._tasks.replace("hooks", self._run_hooks, hooks_done)
+        stack.push_async_callback(hooks_done.wait)
+        stack.callback(self.driver.leave)
+        return self
+
+    def reconfigure(self, config: Config) -> None:
+        for option in FIXED_OPTIONS:
+            if getattr(config, option) != getattr(self.config, option):
+                raise InputError(f"a change of {option} needs a restart")
+        self._adopt(config)
+        self._update()
+
+    def _adopt(self, config: Config) -> None:
+        """All that can fail comes first, so that a bad configuration changes nothing."""
+        keys = read_keys(config.key_file)
+        if config.probe == "icmp":
+            icmp.check_privilege(self.udp.family)
+        self.config, self._keys = config, keys
+        self._health.configure(config)
+        self._multicast.configure(config.interface)
+        self._resolver.configure([*_addresses(config.peer), *_addresses(config.join), *self._advertised()])
+        probe = icmp.probe if config.probe == "icmp" else None
+        self._tasks.replace("icmp", probe, self._neighbours, self.driver.record_rtt)
+
+    def _update(self) -> None:
+        self.driver.reconfigure(self._settings())
+
+    def _settings(self) -> Settings:
+        bound = self.udp.address
+        # A loopback HTTP port is of use to others only if they are all on this host.
+        reachable = self.http and (is_loopback(bound.host) or not is_loopback(self.http.host))
+        return replace(
+            node_settings(self.config, self._keys),
+            healthy=self._health.healthy,
+            advertise=next(iter(self._resolver.resolved(self._advertised())), None if is_wildcard(bound) else bound),
+            http=self.http if reachable else None,
+            peers=self._resolver.resolved(_addresses(self.config.peer)),
+            seeds=self._resolver.resolved(_addresses(self.config.join)),
+            groups=self._multicast.groups,
+        )
+
+    def _advertised(self) -> list[Address]:
+        return [parse_address(self.config.advertise, self.udp.address.port)] if self.config.advertise else []
+
+    def _neighbours(self) -> list[Address]:
+        return [parse_address(link.address, any_port=True) for link in self.driver.status().neighbours if link.up]
+
+    def _send(self, data: bytes, address: Address) -> None:
+        (self._multicast if address in GROUPS else self.udp).send(data, address)
+
+    async def _run_hooks(self, done: asyncio.Event) -> None:
+        try:
+            await self._hooks.follow(self.driver.changes())
+        finally:
+            done.set()
+
+    def _tally(self) -> Tally:
+        return Tally(
+            hook_runs=self._hooks.runs,
+            hook_failures=self._hooks.failures,
+            send_errors=self.udp.send_errors,
+            unresolved_names=self._resolver.unresolved,
+            reload_succeeded=self.reload_succeeded,
+        )
+
+
+async def _bind(address: str, kind: socket.SocketKind, option: str) -> socket.socket:
+    return await in_thread(bind, parse_address(address, any_port=True), kind, option)
+
+
+def _addresses(texts: Sequence[str]) -> list[Address]:
+    return [parse_address(text) for text in texts]
