@@ -1,0 +1,38 @@
+"""What a reader found in a file, before any rule is applied to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .reading.place import quote
+from .units import Measure
+
+Point = tuple[float, float]
+
+
+class Link(NamedTuple):
+    source: str
+    target: str
+    value: float | None  # None where the file has a gap
+    unit: str | None = None  # if written with the value
+    line: int | None = None
+
+
+@dataclass
+class Draft:
+    labels: dict[str, str] = field(default_factory=dict)  # by the key that links use for the node
+    links: list[Link] = field(default_factory=list)
+    measure: Measure = field(default_factory=Measure)
+    positions: dict[str, Point] = field(default_factory=dict)
+    geographic: bool = False
+    directed: bool = True  # a-b and b-a are two measurements of one link, not two links
+    routed: bool = False
+    notices: list[str] = field(default_factory=list)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def examples(names: Sequence[str]) -> str:
+    return ", ".join(map(quote, names[:3])) + (", ..." if len(names) > 3 else "")

@@ -1,0 +1,82 @@
+"""GML. networkx's reader is not used, since it refuses the Topology Zoo's repeated links and any text but ASCII."""
+
+import html
+import re
+from collections.abc import Iterator
+
+from ...errors import InputError
+from ..limits import MAX_DEPTH, MAX_ITEMS, check_limit
+from ..reading.place import error_at, quote
+from ..reading.text import Text
+from .attributes import AttributedGraph, Edge, Node
+
+START = re.compile(r"^[ \t]*+graph\s{0,200}+\[", re.IGNORECASE | re.MULTILINE)
+TOKEN = re.compile(r'"[^"]*+"|#.*|[\[\]"]|[^\s\[\]"]++')
+KEY = re.compile(r"[^\W\d][\w.-]*")
+ENTITY = re.compile(r"&#?\w{1,10};")
+
+
+def read_gml(text: Text) -> AttributedGraph:
+    if not (start := START.search(text.content)):
+        raise InputError("this is not GML, which begins with `graph [`")
+    graph = AttributedGraph(text.source)
+    path: list[str] = []  # the lists that are open
+    values: dict[str, str] = {}
+    item_line = 0
+    for line, key, value in _pairs(text, start.start()):
+        if value == "[":
+            if not path and graph.nodes:
+                raise error_at(text.source, line, "a second graph begins here; a file may hold only one")
+            path.append(key.lower())
+            check_limit(len(path), MAX_DEPTH, "levels of nesting")
+            if len(path) == 2:
+                values, item_line = {}, line
+        elif value == "]":
+            if not path:
+                raise error_at(text.source, line, "this ] closes nothing")
+            if len(path) == 2:
+                _add(graph, path[1], values, item_line)
+            path.pop()
+        elif len(path) == 1 and key.lower() == "directed":
+            graph.directed = value == "1"
+        elif len(path) == 2 or (path[1:] == ["node", "graphics"] and key in ("x", "y")):
+            key = key.lower() if key.lower() in ("id", "source", "target", "pos") else key
+            value = ENTITY.sub(lambda entity: html.unescape(entity[0]), value.strip('"'))
+            # networkx writes a list by repeating its key.
+            values[key] = f"{values[key][:80]} {value}" if key == "pos" and key in values else value
+    if path:
+        raise InputError("the file ends before its last ]; is it cut short?")
+    return graph
+
+
+def _pairs(text: Text, position: int) -> Iterator[tuple[int, str, str]]:
+    """Each key with its line and its value. A list's value is `[`, and its end comes as a `]` without a key."""
+    line = 1 + text.content.count("\n", 0, position)
+    key = ""
+    for count, match in enumerate(TOKEN.finditer(text.content, position)):
+        check_limit(count // 2, MAX_ITEMS, "values")
+        line += text.content.count("\n", position, match.start())
+        position, token = match.start(), match[0]
+        if token.startswith("#"):
+            continue
+        if token == '"':
+            raise error_at(text.source, line, "a quotation mark opens here and never closes")
+        if key and token == "]":
+            raise error_at(text.source, line, f"{quote(key)} has no value")
+        if key or token == "]":
+            yield line, key, token
+            key = ""
+        elif KEY.fullmatch(token):
+            key = token
+        else:
+            raise error_at(text.source, line, f"expected a key, not {quote(token)}")
+
+
+def _add(graph: AttributedGraph, kind: str, values: dict[str, str], line: int) -> None:
+    for key in {"node": ("id",), "edge": ("source", "target")}.get(kind, ()):
+        if key not in values:
+            raise error_at(graph.source, line, f"this {kind} has no {key}")
+    if kind == "node":
+        graph.add_node(Node(values["id"], values, line))
+    elif kind == "edge":
+        graph.add_edge(Edge(values["source"], values["target"], values, line))

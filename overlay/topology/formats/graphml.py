@@ -1,0 +1,97 @@
+"""GraphML, read as a stream so that the limits hold while it is read. Entities are refused, never expanded."""
+
+from xml.parsers import expat
+
+from ...errors import InputError
+from ..limits import MAX_DEPTH, MAX_ITEMS, check_limit
+from ..reading.place import error_at
+from ..reading.text import Text
+from ..units import value_labels
+from .attributes import AttributedGraph, Edge, Node
+
+MAX_DEFAULTS = 16
+
+
+def read_graphml(text: Text) -> AttributedGraph:
+    check_limit(text.content.count("<") // 2 + text.content.count("="), MAX_ITEMS, "elements and attributes")
+    content = text.content.lstrip()
+    reader = _Reader(text.source, text.content.count("\n", 0, len(text.content) - len(content)))
+    try:
+        reader.parser.Parse(content.encode(errors="replace"), True)
+    except expat.ExpatError as error:
+        problem = f"this is not well-formed XML: {expat.ErrorString(error.code)}"
+        raise error_at(text.source, error.lineno + reader.lines_skipped, problem) from None
+    except InputError as error:
+        raise error_at(text.source, reader.line, str(error)) from None
+    return reader.graph
+
+
+class _Reader:
+    def __init__(self, source: str, lines_skipped: int) -> None:
+        self.graph = AttributedGraph(source)
+        self.lines_skipped = lines_skipped
+        self.parser = expat.ParserCreate("utf-8")  # the text is decoded already, whatever it declares
+        self.parser.buffer_text = True
+        self.parser.StartElementHandler = self._start
+        self.parser.EndElementHandler = self._end
+        self.parser.StartDoctypeDeclHandler = self._doctype
+        self._characters: list[str] = []
+        self.parser.CharacterDataHandler = self._characters.append
+        self._open: list[tuple[str, dict[str, str]]] = []
+        self._values: list[dict[str, str]] = []  # of the nodes and edges that are open
+        self._names: dict[str, str] = {}
+        self._edge_defaults: dict[str, str] = {}
+
+    @property
+    def line(self) -> int:
+        return self.parser.CurrentLineNumber + self.lines_skipped
+
+    def _doctype(self, name: str, system: str | None, public: str | None, has_declarations: int) -> None:
+        if has_declarations:
+            raise InputError("the DOCTYPE declares entities or defaults, which are not read: remove it")
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag = tag.rpartition(":")[2].lower()
+        if not self._open and tag != "graphml":
+            raise InputError("this is XML, but not GraphML")
+        self._open.append((tag, attributes))
+        check_limit(len(self._open), MAX_DEPTH, "levels of nesting")
+        self._characters.clear()
+        if tag == "key":
+            self._names[attributes.get("id", "")] = attributes.get("attr.name") or attributes.get("id", "")
+        elif tag == "graph" and len(self._open) == 2:
+            if self.graph.nodes:
+                raise InputError("a second graph begins here; a file may hold only one")
+            self.graph.directed = attributes.get("edgedefault") == "directed"
+        elif tag == "node":
+            self._values.append({})
+            self.graph.add_node(Node(_required(attributes, tag, "id"), self._values[-1], self.line))
+        elif tag == "edge":
+            self._values.append(dict(self._edge_defaults))
+            source, target = (_required(attributes, tag, end) for end in ("source", "target"))
+            self.graph.add_edge(Edge(source, target, self._values[-1], self.line))
+        elif tag == "hyperedge":
+            raise InputError("a hyperedge is not a link: replace it with a node and edges")
+
+    def _end(self, _: str) -> None:
+        tag, attributes = self._open.pop()
+        parent, of_parent = self._open[-1] if self._open else ("", {})
+        text = "".join(self._characters).strip()
+        self._characters.clear()
+        if tag in ("node", "edge"):
+            self._values.pop()
+        elif tag == "data" and parent in ("node", "edge") and text:
+            key = attributes.get("key", "")
+            self._values[-1][self._names.get(key, key)] = text
+        elif tag == "nodelabel" and self._values and text:  # yEd
+            self._values[-1].setdefault("label", text)
+        elif tag == "default" and parent == "key" and of_parent.get("for", "all") in ("edge", "all"):
+            for name in value_labels([self._names[of_parent.get("id", "")]]):
+                self._edge_defaults[name] = text
+                check_limit(len(self._edge_defaults), MAX_DEFAULTS, "default latencies")
+
+
+def _required(attributes: dict[str, str], tag: str, name: str) -> str:
+    if name not in attributes:
+        raise InputError(f"this {tag} has no {name}")
+    return attributes[name].strip()

@@ -1,0 +1,44 @@
+"""The networks that the topohub package ships, by names such as `sndlib/germany50`."""
+
+from difflib import get_close_matches
+from pathlib import Path
+
+from ...errors import InputError
+from ..draft import Draft, examples
+from ..reading.numbers import Numbers
+from ..units import Measure
+from .node_link import from_node_link
+
+PREFIX = "topohub:"
+
+
+def read_topohub(source: str) -> tuple[str, Draft]:
+    """The network's full name, and its draft."""
+    import topohub  # of the lab extra, which files do not need
+
+    folder = Path(topohub.__file__).parent / "data"
+    keys = sorted(path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json"))
+    key = _find(source[len(PREFIX) :].strip().strip("/").lower()[:100], keys)
+    draft = from_node_link(source, topohub.get(key)).draft(Numbers())
+    draft.measure = Measure("topohub", "km")
+    return key, draft
+
+
+def _find(wanted: str, keys: list[str]) -> str:
+    by_lower = {key.lower(): key for key in keys}
+    if wanted in by_lower:
+        return by_lower[wanted]
+    endings = [key for key in keys if key.lower().endswith(f"/{wanted}")]
+    if len(endings) == 1:
+        return endings[0]
+    by_last = {key.lower().rpartition("/")[2]: key for key in keys}
+    near = (
+        endings
+        or [key for key in keys if key.lower().startswith(f"{wanted}/")]
+        or [by_last[last] for last in get_close_matches(wanted.rpartition("/")[2], by_last, cutoff=0.7)]
+        or [by_lower[key] for key in get_close_matches(wanted, by_lower)]
+    )
+    if near:
+        raise InputError(f"topohub has no one network of that name; try {examples(near)}")
+    groups = ", ".join(sorted({key.partition("/")[0] for key in keys}))
+    raise InputError(f"topohub has no such network; its names are like sndlib/germany50, in the groups {groups}")

@@ -1,0 +1,30 @@
+"""A table of places with no links: a name and two coordinates a row."""
+
+from ..draft import Draft
+from ..limits import MAX_ROUTED_NODES, check_limit
+from ..reading.table import Header, Table
+from .attributes import LATITUDES, LONGITUDES, AttributedGraph, Node
+
+NAMES = ("name", "node", "host", "hostname", "label", "site", "city", "region", "id")
+COLUMNS = {"name": NAMES, "longitude": LONGITUDES, "latitude": LATITUDES, "x": ("x",), "y": ("y",)}
+
+
+def find_places_header(table: Table) -> Header | None:
+    if header := table.find_header(COLUMNS, ("longitude", "latitude")):
+        return header
+    header = table.find_header(COLUMNS, ("name", "x", "y"))
+    # A matrix may have nodes called x and y.
+    return header if header and not {"x", "y"} <= {row.cells[0].lower() for row in header.rows} else None
+
+
+def read_places(table: Table, header: Header) -> Draft:
+    table.check_width(header)
+    check_limit(len(header.rows), MAX_ROUTED_NODES, "nodes with coordinates and no links")
+    graph = AttributedGraph(table.source)
+    for index, row in enumerate(header.rows):
+        graph.add_node(Node(str(index), {key: header.cell(row, key) for key in header.columns}, row.line))
+    draft = graph.draft(table.numbers)
+    for node, row in zip(graph.nodes, header.rows, strict=True):
+        if node.key not in draft.positions:
+            raise table.error(row, "this place needs two coordinates")
+    return draft

@@ -1,0 +1,112 @@
+"""Give each of a draft's links its round trip in ms, from its value or else from its ends' positions."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from statistics import median
+
+from ..errors import InputError
+from .coordinates import distance
+from .draft import Draft, Link, Point, counted
+from .limits import MAX_ROUTED_NODES, MAX_RTT_MS, MIN_RTT_MS, check_limit
+from .reading.numbers import KM_PER, MS_PER
+from .reading.place import error_at
+from .units import LENGTH_RULE, to_rtt_ms
+
+RoundTrip = tuple[str, str, float]
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What the user says of the values, whatever the file's header says."""
+
+    unit: str | None = None
+    one_way: bool | None = None
+
+
+def round_trips(source: str, draft: Draft, positions: dict[str, Point], overrides: Overrides) -> list[RoundTrip]:
+    if not draft.links and len(draft.positions) > 1:
+        _link_all_pairs(draft)
+    links = [link for link in draft.links if link.source != link.target]
+    if len(links) < len(draft.links):
+        draft.notices.append(f"left out {counted(len(draft.links) - len(links), 'link')} from a node to itself")
+    valued = [link for link in links if link.value is not None]
+    gaps = [link for link in links if link.value is None]
+    located = [link for link in gaps if link.source in positions and link.target in positions]
+    if links and not valued and not located:
+        raise InputError(
+            "there are neither latencies nor coordinates: give the links an rtt_ms, or the nodes a latitude and longitude"
+        )
+    trips = _from_values(source, draft, valued, overrides) if valued else []
+    if located:
+        # Where there are values, --unit is about them.
+        trips += _from_positions(draft, located, positions, Overrides() if valued else overrides)
+    if lost := len(gaps) - len(located):
+        draft.notices.append(f"left out {counted(lost, 'link')} with no latency")
+    if short := sum(rtt_ms < MIN_RTT_MS for _, _, rtt_ms in trips):
+        draft.notices.append(f"raised {counted(short, 'round trip')} to the least allowed, {MIN_RTT_MS:g} ms")
+        trips = [(a, b, max(rtt_ms, MIN_RTT_MS)) for a, b, rtt_ms in trips]
+    return trips
+
+
+def _link_all_pairs(draft: Draft) -> None:
+    check_limit(len(draft.positions), MAX_ROUTED_NODES, "nodes with coordinates and no links")
+    draft.links = [Link(a, b, None) for a, b in combinations(draft.positions, 2)]
+    draft.routed = True
+    draft.notices.append("there are coordinates and no links: took a routed network, in which every pair can talk")
+
+
+def _from_values(source: str, draft: Draft, links: list[Link], overrides: Overrides) -> list[RoundTrip]:
+    unit, why = _choose_unit(draft, links, overrides)
+    one_way = draft.measure.one_way if overrides.one_way is None else overrides.one_way
+    trips = []
+    for a, b, value, own_unit, line in links:
+        assert value is not None
+        rtt_ms = to_rtt_ms(value, own_unit or unit, one_way)
+        if value < 0 or rtt_ms > MAX_RTT_MS:
+            problem = "is negative" if value < 0 else f"is a round trip above the limit of {MAX_RTT_MS:,.0f} ms"
+            raise error_at(source, line, f"{value:g} {own_unit or unit} {problem}")
+        trips.append((a, b, rtt_ms))
+    units = {link.unit or unit for link in links}
+    if times := [each for each in MS_PER if each in units]:
+        kind = "one-way delays" if one_way else "round trips"
+        draft.notices.insert(0, f"took {kind} in {' and '.join(times)} ({why}){', and doubled them' * one_way}")
+    if lengths := [each for each in KM_PER if each in units]:
+        draft.notices.insert(0, f"took lengths in {' and '.join(lengths)} ({why}): {LENGTH_RULE}")
+    return trips
+
+
+def _choose_unit(draft: Draft, links: list[Link], overrides: Overrides) -> tuple[str, str]:
+    """The unit of the values that have none of their own, and the reason for it."""
+    bare = [link.value for link in links if link.value and not link.unit]
+    written = {link.unit for link in links if link.unit}
+    stated = draft.measure
+    if written and not bare:
+        return "ms", "written with each value"
+    if overrides.unit:
+        overruled = f", not {stated.unit} as from {stated.origin}" if stated.unit not in (None, overrides.unit) else ""
+        return overrides.unit, f"from --unit{overruled}"
+    if stated.unit:
+        return stated.unit, f"from {stated.origin}"
+    if written - {"ms"}:
+        raise InputError(f"some values are in {max(written - {'ms'})} and others have no unit: give theirs with --unit")
+    # Either guess would be wrong for somebody, by a factor of 1,000.
+    if bare and not written and 0 < median(bare) < 1:
+        raise InputError(
+            f"no unit is stated, and a median of {median(bare):g} could be seconds or a LAN's milliseconds:"
+            " pass --unit s or --unit ms"
+        )
+    return "ms", "no unit is stated; see --unit and --one-way"
+
+
+def _from_positions(draft: Draft, links: list[Link], at: dict[str, Point], overrides: Overrides) -> list[RoundTrip]:
+    unit = "km" if draft.geographic else overrides.unit or "km"
+    one_way = bool(overrides.one_way)
+    trips = [(a, b, to_rtt_ms(distance(at[a], at[b], draft.geographic), unit, one_way)) for a, b, *_ in links]
+    if max(rtt_ms for _, _, rtt_ms in trips) > MAX_RTT_MS:
+        raise InputError(f"the coordinates give a round trip above the limit of {MAX_RTT_MS:,.0f} ms: see --unit")
+    how = (
+        "great circles between coordinates in degrees" if draft.geographic else f"straight lines between x, y in {unit}"
+    )
+    rule = LENGTH_RULE if unit in KM_PER else "one way, doubled" if one_way else "as round trips"
+    draft.notices.insert(0, f"for {counted(len(links), 'link')} with no latency, took {how}: {rule}")
+    return trips

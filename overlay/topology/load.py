@@ -1,0 +1,42 @@
+"""Load a topology from a file or from topohub."""
+
+from pathlib import Path
+
+from ..errors import InputError
+from .build import build
+from .costs import NodeCosts, load_node_costs
+from .formats.detect import read_draft
+from .formats.hub import PREFIX, read_topohub
+from .latencies import Overrides
+from .model import Topology
+from .names import tidy
+from .reading.place import placed
+from .reading.text import read_text
+from .units import parse_unit
+
+__all__ = ["NodeCosts", "load_node_costs", "load_topology"]
+
+
+def load_topology(
+    source: str | Path,
+    *,
+    unit: str | None = None,
+    one_way: bool | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    format: str | None = None,
+) -> Topology:
+    """Read a file, or a name such as `topohub:sndlib/germany50`. An option left out is found from the file.
+
+    Raises InputError, and nothing else, for what cannot be read or could be read in two ways.
+    """
+    source = str(source)
+    overrides = Overrides(parse_unit(unit) if unit else None, one_way)
+    with placed(source):
+        if source.lower().startswith(PREFIX):
+            if overrides.unit not in (None, "km") or one_way:
+                raise InputError("topohub gives lengths in km, so --unit and --one-way do not apply")
+            name, draft = read_topohub(source)
+        else:
+            name, draft = tidy(Path(source).stem), read_draft(read_text(source, encoding), format, decimal)
+        return build(source, name, draft, overrides)

@@ -1,0 +1,73 @@
+"""From a file's labels to names that daemons may have, and back from what a user types."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+
+from ..errors import InputError
+from ..protocol.settings import MAX_NAME_BYTES
+from .draft import counted, examples
+from .reading.place import quote
+
+
+def tidy(label: str) -> str:
+    """The label with single spaces, composed accents and nothing unprintable."""
+    text = " ".join(label.split())
+    if not text.isprintable():
+        text = " ".join("".join(filter(str.isprintable, text)).split())
+    return unicodedata.normalize("NFC", text)
+
+
+def folded(label: str) -> str:
+    return tidy(label).casefold()
+
+
+def assign_names(labels: Mapping[str, str], notices: list[str]) -> dict[str, str]:
+    """A name of its own for each key."""
+    whole = {key: tidy(label) or tidy(key) or "node" for key, label in labels.items()}
+    wanted = {key: _shorten(label) for key, label in whole.items()}
+    if long := [name for key, name in wanted.items() if name != whole[key]]:
+        notices.append(f"cut {counted(len(long), 'name')} to {MAX_NAME_BYTES} bytes: {examples(long)}")
+    taken = set(wanted.values())
+    uses: Counter[str] = Counter()
+    names = {}
+    for key, label in wanted.items():
+        name = label
+        uses[label] += 1
+        if uses[label] > 1:
+            while (name := _shorten(label, f"-{uses[label]}")) in taken:
+                uses[label] += 1
+            taken.add(name)
+        names[key] = name
+    if renamed := [name for key, name in names.items() if name != wanted[key]]:
+        notices.append(f"numbered {counted(len(renamed), 'node')} whose label repeats another's: {examples(renamed)}")
+    return names
+
+
+def _shorten(label: str, suffix: str = "") -> str:
+    return label.encode()[: MAX_NAME_BYTES - len(suffix)].decode(errors="ignore").rstrip() + suffix
+
+
+class NameIndex:
+    """Finds the node that a user means, whatever the letter case and spacing."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._by_folded: dict[str, list[str]] = {}
+        for name in names:
+            self._by_folded.setdefault(folded(name), []).append(name)
+
+    def find(self, typed: str) -> str:
+        name = _shorten(tidy(typed))
+        matches = self._by_folded.get(name.casefold(), [])
+        if name in matches:
+            return name
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise InputError(f"{quote(typed)} could be any of {examples(matches)}")
+        if near := get_close_matches(name.casefold(), self._by_folded, n=1):
+            hint = f"did you mean {quote(self._by_folded[near[0]][0])}?"
+        else:
+            hint = f"its nodes are {examples([names[0] for names in self._by_folded.values()])}"
+        raise InputError(f"the topology has no node {quote(typed)}; {hint}")

@@ -1,0 +1,135 @@
+"""Find a table's separator, and split its lines into cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from ..limits import MAX_ITEMS, check_limit
+from .numbers import UNITS, is_number
+from .place import error_at
+
+SPACES = " "
+SEPARATORS = ("\t", ";", "|", ",", SPACES)  # the earlier, the less likely to occur inside a name
+SAMPLE_LINES = 60
+SAMPLE_CHARACTERS = 2_000
+MAX_LINE_CHARACTERS = 200_000  # the header of the largest matrix, with the longest names, fits
+EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+COMMENT = re.compile(r'\s*"?(#+(?!N/A)|//|%)')
+RULE = re.compile(r"[-=+|:,;\s]*")  # an empty row, or the line under a header
+WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\{.*\})|(\S+)')
+OTHER_COMMA = re.compile(r"(?<![0-9]),|,(?![0-9])")  # any but a decimal comma
+INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\xad")) | {ord("“"): '"', ord("”"): '"'}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # trimmed; there are no empty ones at the end
+    blanks: int = 0  # how many empty ones were there
+
+    def cell(self, index: int | None) -> str:
+        return self.cells[index] if index is not None and index < len(self.cells) else ""
+
+
+def split_rows(source: str, content: str) -> tuple[list[Row], list[Row]]:
+    """The rows, and the comments above the first of them, which may be a header or state a unit."""
+    lines = (content if content.isascii() else content.translate(INVISIBLE)).split("\n")
+    if max(map(len, lines)) > MAX_LINE_CHARACTERS:
+        number = next(number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE_CHARACTERS)
+        raise error_at(source, number, f"the line has more than {MAX_LINE_CHARACTERS:,} characters, which is the limit")
+    if hint := EXCEL_HINT.fullmatch(lines[0]):
+        lines[0] = ""
+    separator = hint[1] if hint and hint[1] in SEPARATORS else _find_separator(lines)
+    if separator != SPACES:
+        check_limit(content.count(separator), MAX_ITEMS, "cells")
+    rows: list[Row] = []
+    comments: list[Row] = []
+    count = 0
+    for number, line in _records(source, lines, separator):
+        if comment := COMMENT.match(line):
+            if not rows and len(comments) < SAMPLE_LINES:
+                comments.append(_row(number, line[comment.end() :].lstrip(" "), separator))
+        elif (row := _row(number, line, separator)).cells:
+            rows.append(row)
+            count += len(row.cells)
+            check_limit(count, MAX_ITEMS, "cells")
+    return rows, comments
+
+
+def _records(source: str, lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
+    """The lines that hold something, joined where a quoted cell has a line break in it."""
+    numbered = enumerate(lines, 1)
+    opening = re.compile(rf'(?:^|{re.escape(separator)})"(?:[^"]|"")*+$')
+    for number, line in numbered:
+        if RULE.fullmatch(line):
+            continue
+        if line.count('"') % 2 and not COMMENT.match(line) and opening.search(line):
+            for _, more in islice(numbered, 20):
+                line += " " + more
+                if more.count('"') % 2:
+                    break
+            else:
+                raise error_at(source, number, "a quotation mark opens here and never closes")
+        yield number, line
+
+
+def _find_separator(lines: list[str]) -> str:
+    """The first separator that gives a good share of the lines a cell with a number, or else gives them cells."""
+    filled = (line for line in lines if not RULE.fullmatch(line) and not COMMENT.match(line))
+    sample = [line[:SAMPLE_CHARACTERS] for line in islice(filled, SAMPLE_LINES)]
+    splits = {each: [cells for line in sample if (cells := _try_split(line, each))] for each in SEPARATORS}
+    scores = {each: sum(any(map(is_number, cells)) for cells in rows) for each, rows in splits.items()}
+    if max(scores.values()) * 3 <= len(sample):  # too few to be more than a title
+        scores = {each: scores[each] + len(rows) for each, rows in splits.items()}
+    return next(each for each in SEPARATORS if scores[each] * 2 >= max(scores.values()))
+
+
+def _try_split(line: str, separator: str) -> list[str] | None:
+    """The line's cells, unless they show that `separator` is not the one."""
+    cells = _row(0, line, separator).cells
+    if separator in ("\t", SPACES) and any(cell.endswith((",", ";")) for cell in cells):
+        return None  # only padding after the real separator
+    if separator == "," and not OTHER_COMMA.search(line):
+        words = _words(line)
+        if len(words) > 1 and any(map(is_number, words)):
+            return None  # decimal commas in plain columns
+    return cells if len(cells) > 1 else None
+
+
+def _row(number: int, line: str, separator: str) -> Row:
+    if separator == SPACES:
+        cells = _words(line)
+    elif '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:  # a cell past the module's own limit of size
+            cells = line.split(separator)
+    else:
+        cells = line.split(separator)
+    cells = [cell.strip() for cell in cells]
+    width = len(cells)
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(number, cells, width - len(cells))
+
+
+def _words(line: str) -> list[str]:
+    if '"' in line or line.count("{") == 1:
+        words = [quoted.replace('""', '"') or braced or bare for quoted, braced, bare in WORD.findall(line)]
+    else:
+        words = line.split()
+    cells: list[str] = []
+    for word in words:
+        if word == "#":
+            break
+        # `5 ms` and `RTT (ms)` are one cell each, but the `s` of `1 s 5` is a node.
+        if cells and word.strip("()[]").lower() in UNITS and (word[0] in "([" or _ends_in_value(cells, word)):
+            cells[-1] += " " + word
+        else:
+            cells.append(word)
+    return cells
+
+
+def _ends_in_value(cells: list[str], unit: str) -> bool:
+    return is_number(cells[-1]) and (len(cells) > 2 or unit.lower() == "ms")

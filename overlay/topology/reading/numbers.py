@@ -1,0 +1,126 @@
+"""Numbers with a decimal point or comma, groups of thousands and a unit."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import cached_property
+
+from ...errors import InputError
+from .place import quote
+
+MS_PER = {"ns": 1e-6, "us": 1e-3, "ms": 1.0, "s": 1e3, "min": 6e4, "h": 3.6e6}
+KM_PER = {"m": 1e-3, "km": 1.0, "mi": 1.609344}
+SPELLINGS = {
+    "ns": "nsec nanosecond nanoseconds nanos",
+    "us": "μs μsec usec usecs microsecond microseconds micros",
+    "ms": "msec msecs millisecond milliseconds millis",
+    "s": "sec secs second seconds",
+    "min": "mins minute minutes",
+    "h": "hour hours",
+    "m": "metre metres meter meters",
+    "km": "kilometre kilometres kilometer kilometers",
+    "mi": "mile miles",
+}
+UNITS = {word: unit for unit, words in SPELLINGS.items() for word in (unit, *words.split())}
+GAPS = {"", "-", "--", "–", "—", "?", "*", "x", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nil", "timeout"}
+INFINITY = {"inf", "+inf", "infinity", "+infinity", "∞"}
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+PLAIN = re.compile(r"[0-9]{1,18}(\.[0-9]{1,30})?")
+QUANTITY = re.compile(
+    r"(?P<sign>[-+]?)(?P<digits>[0-9]{1,3}(?:[ '’_][0-9]{3})+(?:[.,][0-9]*)?|[0-9]+(?:[.,][0-9]+)*\.?|[.,][0-9]+)"
+    r"(?P<exponent>e[-+]?[0-9]+)? ?(?P<unit>[^\W\d_]*)"
+)
+GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ".,"}
+MAX_CHARACTERS = 80
+
+
+def is_gap(text: str) -> bool:
+    """Whether a cell says that there is no value."""
+    return text.lower() in GAPS
+
+
+def is_number(text: str) -> bool:
+    return bool(PLAIN.fullmatch(text)) or text.lower() in INFINITY or _match(text) is not None
+
+
+def _match(text: str) -> re.Match[str] | None:
+    if len(text) > MAX_CHARACTERS:
+        return None
+    # A leading apostrophe is how a spreadsheet marks a number kept as text.
+    match = QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).lower().replace("−", "-").strip().lstrip("'"))
+    return match if match and (not match["unit"] or match["unit"] in UNITS) else None
+
+
+class Numbers:
+    """Reads the numbers of one file. `1,234` alone could be either of two; the file's other `cells` tell which."""
+
+    def __init__(self, cells: Iterable[str] = (), decimal: str | None = None, points_are_decimal: bool = False) -> None:
+        if decimal is not None and decimal not in DECIMAL_MARKS:
+            raise InputError(f"the decimal mark must be {' or '.join(DECIMAL_MARKS)}, not {quote(decimal)}")
+        self._cells = cells
+        self._decimal = decimal
+        self._points_are_decimal = points_are_decimal
+
+    def quantity(self, text: str) -> tuple[float, str | None]:
+        """The value, and its unit if it has one."""
+        if PLAIN.fullmatch(text) and (self._points_are_decimal or "," not in self._marks):
+            return float(text), None
+        if text.lower() in INFINITY:
+            return float("inf"), None
+        if not (match := _match(text)):
+            raise InputError(f"{quote(text)} is not a number" if text else "a number is missing")
+        digits = self._plain(re.sub("[ '’_]", "", match["digits"]), text)
+        return float(match["sign"] + digits + (match["exponent"] or "")), UNITS.get(match["unit"])
+
+    def number(self, text: str) -> float:
+        value, unit = self.quantity(text)
+        if unit:
+            raise InputError(f"{quote(text)} must be a number without a unit")
+        return value
+
+    def time_ms(self, text: str, default_unit: str = "ms") -> float:
+        value, unit = self.quantity(text)
+        if unit and unit not in MS_PER:
+            raise InputError(f"{quote(text)} is not a time, such as 5ms or 2s")
+        return value * MS_PER[unit or default_unit]
+
+    def _plain(self, digits: str, text: str) -> str:
+        if not (mark := _evident_mark(digits)):
+            if digits.isdigit():
+                return digits
+            if len(self._marks) == 1:
+                [mark] = self._marks
+            elif "." in digits and not self._marks:
+                mark = "."
+            else:
+                whole, part = re.split("[.,]", digits)
+                raise InputError(
+                    f"{quote(text)} could be {whole}.{part} or {whole}{part}: pass --decimal comma or --decimal point"
+                )
+        whole, _, part = digits.partition(mark)
+        group = "," if mark == "." else "."
+        if (part and not part.isdigit()) or (group in whole and not GROUPED[group].fullmatch(whole)):
+            raise InputError(f"{quote(text)} is not a number")
+        return f"{whole.replace(group, '')}.{part}"
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks that the file is known to use."""
+        if self._decimal:
+            return {DECIMAL_MARKS[self._decimal]}
+        cells = set(self._cells)
+        if not any("," in cell and _match(cell) for cell in cells):
+            return {"."}
+        matches = (_match(cell) for cell in cells if cell.count(".") < 3)  # more points make an IP address
+        return {mark for match in matches if match and (mark := _evident_mark(match["digits"]))}
+
+
+def _evident_mark(digits: str) -> str | None:
+    """The decimal mark that these digits must have been written with, if they allow only one."""
+    marks = [character for character in digits if character in ".,"]
+    if not marks or (len(marks) == 1 and GROUPED[marks[0]].fullmatch(digits)):
+        return None
+    if len(marks) > 1 and len(set(marks)) == 1:
+        return "," if marks[0] == "." else "."
+    return marks[-1]

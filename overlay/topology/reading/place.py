@@ -1,0 +1,30 @@
+"""Errors that say in which file, and on which line, their cause is."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ...errors import InputError
+
+
+class PlacedError(InputError):
+    """An error that already names its file."""
+
+
+def error_at(source: str, line: int | None, message: str) -> InputError:
+    return PlacedError(f"{source}, line {line}: {message}" if line else f"{source}: {message}")
+
+
+@contextmanager
+def placed(source: str, line: int | None = None) -> Iterator[None]:
+    """Put the place before any InputError raised inside, unless it has one."""
+    try:
+        yield
+    except PlacedError:
+        raise
+    except InputError as error:
+        raise error_at(source, line, str(error)) from None
+
+
+def quote(text: str) -> str:
+    """A user's text, short and harmless enough for a one-line message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,0 +1,93 @@
+"""A table that a person or a spreadsheet wrote: its rows, its header and its numbers."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...errors import InputError
+from .cells import Row, split_rows
+from .numbers import Numbers
+from .place import error_at, placed, quote
+from .text import Text, read_text
+
+MAX_TITLE_ROWS = 20
+
+
+def words(label: str) -> list[str]:
+    """`RTT (ms)`, `rtt_ms` and `rttMs` all give rtt, ms."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", label[:200]))
+    return re.findall(r"[^\W_]+", spaced.lower())
+
+
+def heading(label: str) -> str:
+    """A column's or an attribute's name, without its letter case, spaces and punctuation."""
+    return "".join(words(label))
+
+
+@dataclass(frozen=True)
+class Header:
+    row: Row
+    columns: dict[str, int]
+    titles: list[Row]  # above it
+    rows: list[Row]  # under it
+
+    def cell(self, row: Row, key: str) -> str:
+        return row.cell(self.columns.get(key))
+
+
+class Table:
+    def __init__(self, text: Text, decimal: str | None = None) -> None:
+        self.source = text.source
+        self.notices = text.notices
+        with placed(self.source):
+            self.rows, self.comments = split_rows(self.source, text.content)
+        if not self.rows:
+            raise error_at(self.source, None, "the file has only comments and empty rows")
+        self.numbers = Numbers((cell for row in self.rows for cell in row.cells), decimal)
+
+    def find_header(self, names: Mapping[str, Collection[str]], required: Collection[str]) -> Header | None:
+        """The first row that has the `required` columns. `names` lists, best first, what each may be called."""
+        for row in self.rows[:MAX_TITLE_ROWS] + self.comments[::-1]:
+            found = [heading(cell) for cell in row.cells]
+            columns = {}
+            for key, aliases in names.items():
+                if name := next((name for name in map(heading, aliases) if name in found), None):
+                    columns[key] = found.index(name)
+            if all(key in columns for key in required):
+                for index in columns.values():
+                    if found.count(found[index]) > 1:
+                        raise self.error(row, f"two columns are called {quote(row.cells[index])}")
+                titles = [above for above in self.comments + self.rows[:MAX_TITLE_ROWS] if above.line < row.line]
+                # Files that were joined repeat their header.
+                rows = [below for below in self.rows if below.line > row.line and below.cells != row.cells]
+                return Header(row, columns, titles, rows)
+        return None
+
+    def check_width(self, header: Header) -> None:
+        """Refuse a row that is wider than its header, since its values may be in the wrong columns."""
+        width = len(header.row.cells)
+        for row in header.rows:
+            if len(row.cells) > width and not row.cells[width].startswith("#"):
+                advice = "put quotation marks around a name or number that holds the separator"
+                raise self.error(row, f"there are {len(row.cells)} cells under a header of {width}: {advice}")
+
+    def number(self, row: Row, text: str) -> float:
+        with self.at(row):
+            return self.numbers.number(text)
+
+    def time_ms(self, row: Row, text: str, default_unit: str = "ms") -> float:
+        with self.at(row):
+            return self.numbers.time_ms(text, default_unit)
+
+    def at(self, row: Row) -> AbstractContextManager[None]:
+        return placed(self.source, row.line)
+
+    def error(self, row: Row, message: str) -> InputError:
+        return error_at(self.source, row.line, message)
+
+
+def read_table(path: str | Path, *, encoding: str | None = None, decimal: str | None = None) -> Table:
+    return Table(read_text(path, encoding), decimal)

@@ -1,0 +1,100 @@
+"""From bytes on disk to text.
+
+The encoding is, in this order: the byte-order mark's, the one asked for, UTF-16 if the zero bytes show it, the one
+that an XML file declares, UTF-8, and Windows-1252 if that gives words that look Western.
+"""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...errors import InputError
+from ..limits import MAX_FILE_BYTES, MAX_LINES, check_limit
+from .place import error_at, placed, quote
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it begins
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+BINARY = {
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "this is a workbook or an archive: save it as CSV, or unpack it",
+    (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh91AY"): "this is compressed: unpack it first",
+}
+DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]{1,30})["']""")
+# What another code page looks like when taken for Windows-1252: runs of accents, or symbols inside words.
+NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\ufffd¤¥¦¨©ª¬¯±²³¶¸¹¼½¾¿¡£ƒ†‡‰](?=[^\W\d])|\ufffd|(?<=[a-z])[£¥³¹¾¿]")
+
+
+@dataclass(frozen=True)
+class Text:
+    source: str
+    content: str  # lines end in \n
+    notices: tuple[str, ...] = ()
+
+
+def read_text(path: str | Path, encoding: str | None = None) -> Text:
+    source = str(path)
+    with placed(source):
+        content, notices = _decode(source, _read_bytes(source), encoding)
+        # A mark inside the text is left by joining two files; Ctrl-Z ends files from DOS.
+        content = content.replace("\ufeff", "").rstrip("\x1a\0")
+        content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if "\0" in content:
+            raise InputError("this is not text (it holds zero bytes); if it is, name its encoding with --encoding")
+        if not content.strip():
+            raise InputError("the file is empty")
+        check_limit(content.count("\n"), MAX_LINES, "lines")
+    return Text(source, content, notices)
+
+
+def _read_bytes(source: str) -> bytes:
+    try:
+        with open(source, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)  # pipes and devices have no size to ask for
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"the file is larger than {MAX_FILE_BYTES >> 20} MiB, which is the limit")
+    for starts, advice in BINARY.items():
+        if data.startswith(starts):
+            raise InputError(advice)
+    return data
+
+
+def _decode(source: str, data: bytes, asked: str | None) -> tuple[str, tuple[str, ...]]:
+    marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
+    encoding = marked or asked or _unmarked_utf16(data) or _declared(data) or "utf-8"
+    try:
+        return data.decode(encoding), ()
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        problem = f"byte 0x{data[error.start]:02x} is not {encoding}"
+    except (LookupError, ValueError):
+        raise InputError(
+            f"{quote(encoding)} is not a known encoding; give one such as cp1252 with --encoding"
+        ) from None
+    if not marked and not asked and encoding == "utf-8":
+        content = data.decode("cp1252", errors="replace")
+        # Some valid UTF-8 means a damaged or mixed file, in which one name could come out in two ways.
+        if not NOT_WESTERN.search(content) and data.decode("utf-8", errors="ignore").isascii():
+            return content, (f"line {line} of {Path(source).name!r} is not UTF-8: took Windows-1252 (see --encoding)",)
+    raise error_at(source, line, f"{problem}: save the file as UTF-8, or name its encoding, as in --encoding cp1251")
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 > 4 * even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > 4 * odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def _declared(data: bytes) -> str | None:
+    match = DECLARATION.match(data[:200])
+    # A declaration that could be read as ASCII is not in UTF-16, whatever it says.
+    return match[1].decode() if match and not match[1].lower().startswith(b"utf") else None

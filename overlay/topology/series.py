@@ -1,0 +1,100 @@
+"""A series of latency matrices: one network at successive times."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import InputError
+from .build import build
+from .draft import counted, examples
+from .formats.detect import read_draft
+from .latencies import Overrides
+from .limits import MAX_SERIES_LINKS, MAX_SERIES_STEPS, check_limit
+from .model import Topology
+from .names import tidy
+from .reading.place import placed
+from .reading.text import read_text
+from .units import Measure, parse_unit
+
+DIGITS = re.compile(r"([0-9]+)")
+
+
+def load_series(
+    sources: str | Path | Sequence[str | Path],
+    *,
+    unit: str | None = None,
+    one_way: bool | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    format: str | None = None,
+) -> list[Topology]:
+    """Read files, or a folder of them, in the order of the numbers in their names. Options are `load_topology`'s.
+
+    Every step has the same nodes. The first step's notices speak for the whole series.
+    """
+    paths, notices = _list_files([sources] if isinstance(sources, str | Path) else sources)
+    overrides = Overrides(parse_unit(unit) if unit else None, one_way)
+    steps: list[Topology] = []
+    first = Measure()
+    links = 0
+    for path in paths:
+        with placed(str(path)):
+            draft = read_draft(read_text(path, encoding), format, decimal)
+            if not steps:
+                first = draft.measure
+            elif not draft.measure.unit:
+                draft.measure = Measure("the first file", first.unit or "ms", first.one_way or draft.measure.one_way)
+            step = build(str(path), tidy(path.stem), draft, overrides)
+            links += step.graph.number_of_edges() + len(step.graph)
+            check_limit(links, MAX_SERIES_LINKS, "nodes and links in the series up to here")
+            steps.append(_like(steps[0], step) if steps else step)
+    order = f"took {counted(len(steps), 'step')}, from {paths[0].name!r} to {paths[-1].name!r}; counts are the first's"
+    steps[0] = replace(steps[0], notices=(order, *notices, *steps[0].notices))
+    return steps
+
+
+def _like(first: Topology, step: Topology) -> Topology:
+    if step.routed != first.routed:
+        raise InputError("a series must be all matrices or all lists of links")
+    if different := sorted(set(first.graph) ^ set(step.graph)):
+        raise InputError(f"every step must have the nodes of {first.name!r}; only one has {examples(different)}")
+    return step
+
+
+def _list_files(sources: Sequence[str | Path]) -> tuple[list[Path], list[str]]:
+    paths: list[Path] = []
+    skipped: list[str] = []
+    for source in map(Path, sources):
+        with placed(str(source)):
+            try:
+                if not source.is_dir():
+                    paths.append(source)
+                    continue
+                files = sorted(path for path in source.iterdir() if path.is_file() and not path.name.startswith("."))
+            except OSError as error:
+                raise InputError(f"cannot read it: {error.strerror}") from None
+            family = _largest_family(files)
+        paths += family
+        skipped += [path.name for path in files if path not in family]
+    if not paths:
+        raise InputError("a series needs at least one file")
+    check_limit(len(paths), MAX_SERIES_STEPS, "files in the series")
+    notices = [f"skipped {counted(len(skipped), 'file')} not named like the rest: {examples(skipped)}"] * bool(skipped)
+    return sorted(paths, key=_natural), notices
+
+
+def _largest_family(files: list[Path]) -> set[Path]:
+    """The most files whose names differ only in their numbers, which leaves out a README or a licence."""
+    families: dict[str, set[Path]] = {}
+    for path in files:
+        if DIGITS.search(path.name):
+            families.setdefault(DIGITS.sub("0", path.name).lower(), set()).add(path)
+    ranked = sorted(families.values(), key=len, reverse=True)
+    if not ranked or len(ranked[0]) == len(ranked[1] if ranked[1:] else ()):
+        raise InputError("a folder must hold one series of numbered files, such as rtt_1.csv, rtt_2.csv")
+    return ranked[0]
+
+
+def _natural(path: Path) -> list[str | int]:
+    return [int(part) if index % 2 else part.lower() for index, part in enumerate(DIGITS.split(str(path)[-1000:]))]
