@@ -36,36 +36,44 @@ class Text:
     notices: tuple[str, ...] = ()
 
 
-def read_text(path: str | Path, encoding: str | None = None) -> Text:
+def read_text(
+    path: str | Path,
+    encoding: str | None = None,
+    *,
+    guess: bool = True,
+    allow_empty: bool = False,
+    max_bytes: int = MAX_FILE_BYTES,
+) -> Text:
+    """Without `guess`, what is neither marked nor UTF-8 is refused, and the message offers no --encoding."""
     source = str(path)
     with placed(source):
-        content, notices = _decode(source, _read_bytes(source), encoding)
+        content, notices = _decode(source, _read_bytes(source, max_bytes), encoding, guess)
         # A mark inside the text is left by joining two files; Ctrl-Z ends files from DOS.
         content = content.replace("\ufeff", "").rstrip("\x1a\0")
         content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         if "\0" in content:
-            raise InputError("this is not text (it holds zero bytes); if it is, name its encoding with --encoding")
-        if not content.strip():
+            raise InputError("this is not text (it holds zero bytes); save it as UTF-8")
+        if not allow_empty and not content.strip():
             raise InputError("the file is empty")
         check_limit(content.count("\n"), MAX_LINES, "lines")
     return Text(source, content, notices)
 
 
-def _read_bytes(source: str) -> bytes:
+def _read_bytes(source: str, max_bytes: int) -> bytes:
     try:
         with open(source, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)  # pipes and devices have no size to ask for
+            data = file.read(max_bytes + 1)  # pipes and devices have no size to ask for
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"the file is larger than {MAX_FILE_BYTES >> 20} MiB, which is the limit")
+    if len(data) > max_bytes:
+        raise InputError(f"the file is larger than {max_bytes / 2**20:g} MiB, which is the limit")
     for starts, advice in BINARY.items():
         if data.startswith(starts):
             raise InputError(advice)
     return data
 
 
-def _decode(source: str, data: bytes, asked: str | None) -> tuple[str, tuple[str, ...]]:
+def _decode(source: str, data: bytes, asked: str | None, guess: bool) -> tuple[str, tuple[str, ...]]:
     marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
     encoding = marked or asked or _unmarked_utf16(data) or _declared(data) or "utf-8"
     try:
@@ -77,7 +85,9 @@ def _decode(source: str, data: bytes, asked: str | None) -> tuple[str, tuple[str
         raise InputError(
             f"{quote(encoding)} is not a known encoding; give one such as cp1252 with --encoding"
         ) from None
-    if not marked and not asked and encoding == "utf-8":
+    if not guess or marked:
+        raise error_at(source, line, f"{problem}: save the file as UTF-8")
+    if not asked and encoding == "utf-8":
         content = data.decode("cp1252", errors="replace")
         # Some valid UTF-8 means a damaged or mixed file, in which one name could come out in two ways.
         if not NOT_WESTERN.search(content) and data.decode("utf-8", errors="ignore").isascii():
