@@ -4,9 +4,10 @@ set -euo pipefail
 cd "$(dirname "$0")/../.."
 
 debian_packages=(
-    bridge-utils faketime iproute2 iputils-ping mininet nftables # networks and faults
+    bridge-utils iproute2 iputils-ping mininet net-tools         # networks
+    faketime nftables procps util-linux                          # faults
     babeld serf                                                  # the peers in the benchmarks
-    mmdebstrap podman runc systemd-container                     # the unit and the image
+    catatonit mmdebstrap podman runc systemd-container           # the unit and the image
     docker-compose                                               # only to validate compose.yaml
     prometheus
     chromium chromium-driver fonts-dejavu-core

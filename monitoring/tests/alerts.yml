@@ -1,0 +1,74 @@
+# In each test the node `bad` has the fault, and `fine` has something like it that must wake nobody.
+rule_files: [../alerts.yml]
+evaluation_interval: 15s
+
+tests:
+  - name: no head, but not for a failover
+    interval: 15s
+    input_series:
+      - { series: 'overlayd_has_head{instance="bad"}', values: 1 0 0 0 0 }
+      - { series: 'overlayd_has_head{instance="fine"}', values: 1 1 0 1 0 }
+    alert_rule_test:
+      - alertname: OverlaydNoHead
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { instance: bad, severity: critical }
+            exp_annotations:
+              summary: bad has no head in reach.
+              action: Run `overlayd status` there; restore its links, or give a healthy host near it a finite opening cost.
+
+  - name: flapping, but not for two changes and a restart
+    interval: 1m
+    input_series:
+      - { series: 'overlayd_role_changes_total{instance="bad"}', values: 0+1x15 }
+      - { series: 'overlayd_role_changes_total{instance="fine"}', values: 40x5 42x5 1x5 }
+    promql_expr_test:
+      - expr: &firing count by (alertname, instance) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples: [{ labels: '{alertname="OverlaydFlapping",instance="bad"}', value: 1 }]
+
+  - name: mostly unsettled, but not for two minutes after a start
+    interval: 1m
+    input_series:
+      - { series: 'overlayd_settled{instance="bad"}', values: 0 0 0 1 0 0 0 1 0 0 0 }
+      - { series: 'overlayd_settled{instance="fine"}', values: _ _ _ _ 0 0 1 1 1 1 1 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 10m
+        exp_samples: [{ labels: '{alertname="OverlaydUnsettled",instance="bad"}', value: 1 }]
+
+  - name: steady rejections, but not one burst
+    interval: 15s
+    input_series:
+      - { series: 'overlayd_dropped_datagrams_total{instance="bad",reason="key"}', values: 0+2x24 }
+      - { series: 'overlayd_dropped_datagrams_total{instance="fine",reason="session"}', values: 0 500x24 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 6m
+        exp_samples: [{ labels: '{alertname="OverlaydRejectedPackets",instance="bad"}', value: 1 }]
+
+  - name: at the horizon for good, but not in passing
+    interval: 1m
+    input_series:
+      - { series: 'overlayd_at_horizon{instance="bad"}', values: 1x10 }
+      - { series: 'overlayd_at_horizon{instance="fine"}', values: 0x7 1x2 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 10m
+        exp_samples: [{ labels: '{alertname="OverlaydAtHorizon",instance="bad"}', value: 1 }]
+
+  - name: a hook that failed lately or before the first scrape, but not long ago
+    interval: 1m
+    input_series:
+      - { series: 'overlayd_hook_failures_total{instance="bad"}', values: 0x25 1x4 }
+      - { series: 'overlayd_hook_failures_total{instance="new"}', values: _x28 1 1 1 }
+      - { series: 'overlayd_hook_failures_total{instance="fine"}', values: 0 1x29 }
+      - { series: 'process_start_time_seconds{instance="bad"}', values: 0x30 }
+      - { series: 'process_start_time_seconds{instance="new"}', values: _x28 1670x2 }
+      - { series: 'process_start_time_seconds{instance="fine"}', values: 0x30 }
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 30m
+        exp_samples:
+          - { labels: '{alertname="OverlaydHookFailing",instance="bad"}', value: 1 }
+          - { labels: '{alertname="OverlaydHookFailing",instance="new"}', value: 1 }
