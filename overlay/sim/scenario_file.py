@@ -1,0 +1,119 @@
+"""Read a scenario: one step a line, as a time, an action and the action's arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import dropwhile
+from pathlib import Path
+
+from ..errors import InputError
+from ..protocol.settings import check_costs
+from ..topology.limits import MAX_RTT_MS, MIN_RTT_MS, check_limit
+from ..topology.model import Topology
+from ..topology.names import NameIndex
+from ..topology.reading.cells import Row
+from ..topology.reading.numbers import MS_PER, UNITS, Numbers, is_number
+from ..topology.reading.place import error_at, placed, quote
+from ..topology.reading.table import heading, read_table
+from .scenario import Crash, Cut, Heal, SetDemand, SetOpeningCost, SetRtt, Start, Step
+
+MAX_STEPS = 10_000
+MAX_TIME_S = 86_400.0
+ARGUMENTS = {
+    "latency": ("NODE", "NODE", "MS"),
+    "cut": ("NODE", "NODE"),
+    "heal": ("NODE", "NODE"),
+    "crash": ("NODE",),
+    "start": ("NODE",),
+    "opening-cost": ("NODE", "COST"),
+    "demand": ("NODE", "DEMAND"),
+}
+ACTIONS = {heading(action): action for action in ARGUMENTS}
+
+
+def load_scenario(
+    path: str | Path, topology: Topology, *, encoding: str | None = None, decimal: str | None = None
+) -> list[Step]:
+    """The steps in order of time, and those of one time in the file's order. Each can be played when its turn comes."""
+    table = read_table(path, encoding=encoding, decimal=decimal)
+    rows = list(dropwhile(_is_title, table.rows))
+    if not rows:
+        raise error_at(table.source, None, "there is no step in it, such as `10 crash NODE`")
+    with placed(table.source):
+        check_limit(len(rows), MAX_STEPS, "steps")
+    parser = _Parser(topology, table.numbers)
+    steps = []
+    for row in rows:
+        with table.at(row):
+            steps.append((row, parser.parse([cell for cell in row.cells if cell])))
+    steps.sort(key=lambda pair: pair[1].at_s)
+    for row, problem in _impossible(steps):
+        raise table.error(row, problem)
+    return [step for _, step in steps]
+
+
+def _is_title(row: Row) -> bool:
+    """A title or a header. A line with a time or an action in its place is a step, even if a faulty one."""
+    first, second, *_ = (*filter(None, row.cells), "")
+    return not is_number(first) and heading(first) not in ACTIONS and heading(second) not in ACTIONS
+
+
+class _Parser:
+    def __init__(self, topology: Topology, numbers: Numbers) -> None:
+        self._graph, self._names, self._numbers = topology.graph, NameIndex(topology.graph), numbers
+
+    def parse(self, words: list[str]) -> Step:
+        if len(words) > 1 and UNITS.get(words[1].lower()) in MS_PER:
+            words = [words[0] + words[1], *words[2:]]
+        if not is_number(words[0]):
+            raise InputError(f"a step starts with its time in seconds, not {quote(words[0])}; a comment starts with #")
+        at_s = self._numbers.time_ms(words[0], "s") / 1000
+        if not 0 <= at_s <= MAX_TIME_S:
+            raise InputError(f"the time must be from 0 to {MAX_TIME_S:,.0f} s, not {quote(words[0])}")
+        typed, *arguments = words[1:] or [""]
+        if not (action := ACTIONS.get(heading(typed))):
+            raise InputError(f"after the time comes one of {', '.join(ARGUMENTS)}, not {quote(typed)}")
+        usage = ARGUMENTS[action]
+        if len(arguments) > len(usage) and arguments[len(usage)].startswith("#"):
+            del arguments[len(usage) :]
+        if len(arguments) != len(usage):
+            advice = ', with "quotation marks" around a name that has spaces' if len(arguments) > len(usage) else ""
+            raise InputError(f"write `TIME {action} {' '.join(usage)}`{advice}")
+        return self._step(at_s, action, arguments)
+
+    def _step(self, at_s: float, action: str, arguments: list[str]) -> Step:
+        name = self._names.find(arguments[0])
+        if action in ("crash", "start"):
+            return (Crash if action == "crash" else Start)(at_s, name)
+        if action == "opening-cost":
+            check_costs(opening_cost := self._numbers.number(arguments[1]), 0)
+            return SetOpeningCost(at_s, name, opening_cost)
+        if action == "demand":
+            check_costs(0, demand := self._numbers.number(arguments[1]))
+            return SetDemand(at_s, name, demand)
+        other = self._names.find(arguments[1])
+        if not self._graph.has_edge(name, other):
+            raise InputError(f"the topology has no link between {quote(name)} and {quote(other)}")
+        if action != "latency":
+            return (Cut if action == "cut" else Heal)(at_s, name, other)
+        if not MIN_RTT_MS <= (rtt_ms := self._numbers.time_ms(arguments[2])) <= MAX_RTT_MS:
+            raise InputError(f"the round trip must be from {MIN_RTT_MS:g} to {MAX_RTT_MS:,.0f} ms, not {rtt_ms:g}")
+        return SetRtt(at_s, name, other, rtt_ms)
+
+
+def _impossible(steps: list[tuple[Row, Step]]) -> Iterator[tuple[Row, str]]:
+    broken: dict[frozenset[str], int] = {}  # a crashed node or a cut link, and the line that broke it
+    for row, step in steps:
+        if isinstance(step, Crash | Start):
+            what, state = frozenset([step.name]), "down"
+        elif isinstance(step, Cut | Heal):
+            what, state = frozenset([step.a, step.b]), "cut"
+        else:
+            continue
+        if isinstance(step, Start | Heal):
+            if broken.pop(what, None) is None:
+                yield row, f"cannot {step} at {step.at_s:g} s: it is not {state} then"
+        elif what in broken:
+            yield row, f"cannot {step} at {step.at_s:g} s: it is still {state}, by line {broken[what]}"
+        else:
+            broken[what] = row.line
