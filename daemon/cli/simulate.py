@@ -1,0 +1,77 @@
+"""`overlayd simulate`: what the daemon would do on a network, found in virtual time."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import sys
+from dataclasses import replace
+
+from overlay.lab.optimum import DEFAULT_TIME_LIMIT_S
+from overlay.report.text import as_json, as_text
+from overlay.sim.compare import compare
+from overlay.sim.head_count import opening_cost_for
+from overlay.sim.outcome import Outcome
+from overlay.sim.plan import Plan
+from overlay.sim.simulation import Simulation
+from overlay.sim.yardstick import Yardstick
+
+from . import simulate_output as output
+from .simulate_plan import add_arguments, plan_from
+
+__all__ = ["add_arguments", "main"]
+
+
+def main(args: argparse.Namespace) -> int:
+    output.check_picture_path("--report", args.report, (".html", ".htm"))
+    output.check_picture_path("--plot", args.plot, (".png", ".svg"))
+    plan = plan_from(args)
+    notices: list[str] = []
+
+    def tell(notice: str) -> None:
+        notices.append(notice)
+        print(f"overlayd: {notice}", file=sys.stderr)
+
+    for notice in (*plan.topology.notices, *_about_distances(plan)):
+        tell(notice)
+    with output.progress_bar() as progress:
+        if args.heads is not None:
+            plan = replace(plan, opening_cost=opening_cost_for(args.heads, plan, progress))
+        wanted = args.optimum or args.compare or args.report
+        limit_s = (args.time_limit or DEFAULT_TIME_LIMIT_S) if wanted else None
+        # A report or a comparison is still of use with only the bound.
+        yardstick = Yardstick(limit_s, progress, insist=args.optimum)
+        simulation = Simulation(plan, progress, yardstick)
+        outcome = simulation.run()
+        if args.compare:
+            outcome = compare(plan, outcome, yardstick, progress)
+    for notice in (*yardstick.notices(), *_about_outcome(outcome, args.heads)):
+        tell(notice)
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        print(as_json(outcome) if args.json else as_text(outcome), flush=True)
+    finally:  # the files are still wanted when the reader of the pipe has left
+        if args.report:
+            output.write_report(args.report, outcome, simulation.last_topology(), notices)
+        if args.plot:
+            output.write_plot(args.plot, outcome, simulation.last_topology())
+    return 0 if outcome.invariant_holds else 1
+
+
+def _about_distances(plan: Plan) -> list[str]:
+    if plan.direct:
+        return ["a routed network: nodes join through one seed; cost, bound and optimum go by direct round trips"]
+    if plan.topology.routed:
+        return ["the round model needs a metric, so cost, bound and optimum go by shortest paths, detours included"]
+    return []
+
+
+def _about_outcome(outcome: Outcome, heads_wanted: int | None) -> list[str]:
+    notices = []
+    if heads_wanted is not None:
+        notices.append(f"--opening-cost {outcome.opening_cost:g} came nearest to --heads {heads_wanted}")
+    if not outcome.settled:
+        notices.append("the nodes never all came to rest, so the result is a moment of an election that goes on")
+    return notices

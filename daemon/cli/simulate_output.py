@@ -1,0 +1,91 @@
+"""Where a simulation's words and pictures go: the terminal, and the files of --report and --plot."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+from overlay.errors import InputError
+from overlay.sim.outcome import Outcome
+from overlay.sim.plan import Progress, no_progress
+from overlay.topology.model import Topology
+
+QUIET_S = 1.0  # a run that is over by then shows no bar
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    if not sys.stderr.isatty():
+        yield no_progress
+        return
+    from rich import progress as rich
+    from rich.console import Console
+
+    columns = rich.TextColumn("{task.description}", markup=False), rich.BarColumn(), rich.TaskProgressColumn()
+    bar = rich.Progress(*columns, rich.TimeElapsedColumn(), console=Console(stderr=True), transient=True)
+    started, shown = time.monotonic(), ""
+    with ExitStack() as stack:
+
+        def progress(stage: str, share: float | None) -> None:
+            nonlocal shown
+            # A stage of unknown length may not call again, so it cannot wait for the quiet second to pass.
+            if not shown and share is not None and time.monotonic() - started < QUIET_S:
+                return
+            if not shown:
+                stack.enter_context(bar)
+            if stage != shown:
+                for task in bar.task_ids:
+                    bar.remove_task(task)
+                bar.add_task(shown := stage, total=None)
+            if share is not None:
+                bar.update(bar.task_ids[0], total=1.0, completed=min(share, 0.999))
+
+        yield progress
+
+
+def check_picture_path(flag: str, path: Path | None, suffixes: Sequence[str]) -> None:
+    """Refuse now what would fail after the run. A file that is there stays as it is."""
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{flag} {path}: the name must end in {' or '.join(suffixes)}")
+    for library in ("matplotlib", "scipy"):
+        if not find_spec(library):
+            raise ModuleNotFoundError(name=library)
+    existed = os.path.lexists(path)
+    with _writing(flag, path):
+        os.close(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_NONBLOCK, 0o666))
+        if not existed:
+            path.unlink()
+
+
+def write_report(path: Path, outcome: Outcome, topology: Topology, notices: Sequence[str]) -> None:
+    from overlay.report.page import page
+
+    html = page(outcome, topology, notices)
+    with _writing("--report", path):
+        path.write_text(html, encoding="utf-8")
+
+
+def write_plot(path: Path, outcome: Outcome, topology: Topology) -> None:
+    from overlay.report.cluster_map import ClusterMap
+    from overlay.report.figures import render
+
+    picture = render(ClusterMap(outcome, topology).draw, path.suffix.lower()[1:])
+    with _writing("--plot", path):
+        path.write_bytes(picture)
+
+
+@contextmanager
+def _writing(flag: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{flag} {path}: there is no folder {path.parent}") from None
+    except OSError as error:
+        raise InputError(f"{flag} {path}: {error.strerror}") from None

@@ -1,0 +1,141 @@
+"""The flags of `overlayd simulate`, and the plan that they make."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from overlay.errors import InputError
+from overlay.lab.optimum import DEFAULT_TIME_LIMIT_S
+from overlay.protocol.settings import check_costs
+from overlay.sim.dynamics.script import Script, from_scenario
+from overlay.sim.dynamics.series import from_series
+from overlay.sim.dynamics.waypoints import from_waypoints
+from overlay.sim.plan import Plan
+from overlay.sim.scenario_file import MAX_TIME_S, load_scenario
+from overlay.sim.simulation import MODELS
+from overlay.topology.costs import load_node_costs
+from overlay.topology.load import load_topology
+from overlay.topology.model import Topology
+from overlay.topology.series import load_series
+
+from .topology_options import _reading, add_topology_arguments
+
+WAYPOINTS = "waypoints:"
+INTERVAL_S = 15.0  # a node takes about 10 s to follow a change of latency
+DURATION_S = 300.0
+SPEED_MS_PER_S = 0.1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "topology",
+        nargs="+",
+        metavar="TOPOLOGY",
+        help="a file, or topohub:sndlib/germany50; several files or a folder, to replay; waypoints:N, for moving nodes",
+    )
+    add_topology_arguments(parser)
+
+    add = parser.add_argument_group("the simulation").add_argument
+    add("--model", choices=MODELS, default="packets", help="the daemon's own protocol (default), or the paper's rounds")
+    add("--seed", type=int, default=0, metavar="N", help="the same seed prints the same bytes (default: 0)")
+    add("--loss", type=_share(0.9), metavar="SHARE", help="of datagrams, as 0.05 or 5%%")
+    add("--jitter", type=_share(1), metavar="SHARE", help="the standard deviation of a delay, as 0.1 or 10%% of it")
+    add("--heads", type=int, metavar="K", help="find an opening cost that elects about K heads")
+    add("--optimum", action="store_true", help="solve for the best possible heads too")
+    add("--time-limit", type=_seconds, metavar="S", help=f"for each solving (default: {DEFAULT_TIME_LIMIT_S:g})")
+    add("--compare", action="store_true", help="set both profiles, Mettu-Plaxton and the optimum side by side")
+
+    add = parser.add_argument_group("a network that changes").add_argument
+    add("--scenario", metavar="FILE", help="steps to play once settled, one a line, such as `10 crash NODE`")
+    add("--interval", type=_seconds, metavar="S", help=f"between two files or two moves (default: {INTERVAL_S:g})")
+    add("--duration", type=_seconds, metavar="S", help=f"for how long nodes move (default: {DURATION_S:g})")
+    add("--speed", type=float, metavar="MS", help=f"how far a node moves in a second (default: {SPEED_MS_PER_S:g})")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print JSON")
+    add("--report", type=Path, metavar="FILE.html", help="write one page with the map, the cost and role changes")
+    add("--plot", type=Path, metavar="FILE.png|svg", help="write the map")
+
+
+def plan_from(args: argparse.Namespace) -> Plan:
+    if args.heads is not None:
+        _refuse(args, ["opening_cost"], "is what --heads finds: give only one of them")
+    if args.model == "rounds":
+        _refuse(args, ["loss", "jitter"], "needs --model packets: the round model sends nothing")
+    if not (args.optimum or args.compare or args.report):
+        _refuse(args, ["time_limit"], "needs --optimum, --compare or --report")
+    opening_cost = Plan.opening_cost if args.opening_cost is None else args.opening_cost
+    check_costs(opening_cost, args.demand)
+    topology, script = _network(args)
+    listed = load_node_costs(args.nodes, topology, encoding=args.encoding, decimal=args.decimal) if args.nodes else {}
+    return Plan(
+        topology,
+        opening_cost,
+        args.demand,
+        opening_costs={name: own.opening_cost for name, own in listed.items() if own.opening_cost is not None},
+        demands={name: own.demand for name, own in listed.items() if own.demand is not None},
+        profile=args.profile,
+        model=args.model,
+        seed=args.seed,
+        loss=args.loss or 0.0,
+        jitter=args.jitter or 0.0,
+        script=script,
+        trace_cold_start=args.report is not None,
+    )
+
+
+def _network(args: argparse.Namespace) -> tuple[Topology, Script | None]:
+    source, *more = args.topology
+    interval_s = args.interval or INTERVAL_S
+    if source.startswith(WAYPOINTS) and not more:
+        _refuse(args, ["scenario"], "cannot be played on moving nodes")
+        if not (nodes := source.removeprefix(WAYPOINTS)).isdecimal() or len(nodes) > 9:
+            raise InputError(f"{source}: give the number of nodes, as in {WAYPOINTS}50")
+        speed = SPEED_MS_PER_S if args.speed is None else args.speed
+        duration_s = args.duration or max(DURATION_S, interval_s)
+        return from_waypoints(
+            int(nodes), speed_ms_per_s=speed, duration_s=duration_s, interval_s=interval_s, seed=args.seed
+        )
+    _refuse(args, ["speed", "duration"], f"is for moving nodes, as in {WAYPOINTS}50")
+    if more or os.path.isdir(source):
+        _refuse(args, ["scenario"], "cannot be played on a series")
+        frames = load_series(args.topology, **_reading(args))
+        return from_series(frames, interval_s) if len(frames) > 1 else (frames[0], None)
+    _refuse(args, ["interval"], "is for a series of files, or moving nodes")
+    topology = load_topology(source, **_reading(args))
+    if args.scenario is None:
+        return topology, None
+    return topology, from_scenario(load_scenario(args.scenario, topology, encoding=args.encoding, decimal=args.decimal))
+
+
+def _refuse(args: argparse.Namespace, options: list[str], reason: str) -> None:
+    for option in options:
+        if getattr(args, option) is not None:
+            raise InputError(f"--{option.replace('_', '-')} {reason}")
+
+
+def _share(most: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        value = _number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        if not 0 <= value <= most:
+            raise argparse.ArgumentTypeError(f"must be from 0 to {most:g}, or 0% to {most:.0%}, not {text!r}")
+        return value
+
+    return parse
+
+
+def _seconds(text: str) -> float:
+    if not 0 < (value := _number(text.removesuffix("s"))) <= MAX_TIME_S:
+        raise argparse.ArgumentTypeError(f"must be above 0 and at most {MAX_TIME_S:,.0f} seconds, not {text!r}")
+    return value
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan

@@ -1,0 +1,54 @@
+"""The outcome for a terminal or a script. The bytes do not depend on the terminal's width."""
+
+from __future__ import annotations
+
+import json
+
+import msgspec
+from rich.cells import cell_len
+
+from ..sim.outcome import Outcome
+from . import words
+
+MAX_CLUSTERS = 40
+MAX_TIMELINE_ROWS = 25
+MAX_STEPS = 25
+NAMES_A_CLUSTER = 3
+
+
+def as_json(outcome: Outcome) -> str:
+    # msgspec turns infinity into null, and json keeps to ASCII, which any pipe can carry.
+    return json.dumps(msgspec.json.decode(msgspec.json.encode(outcome)), indent=2, allow_nan=False)
+
+
+def as_text(outcome: Outcome) -> str:
+    blocks = [[words.headline(outcome), words.settings(outcome)]]
+    if outcome.heads:
+        clusters = words.clusters(outcome, NAMES_A_CLUSTER)
+        blocks.append(_cut(_table(clusters), 1 + MAX_CLUSTERS))
+    if (timeline := outcome.timeline) and timeline.of != "cold start":
+        if timeline.steps:
+            blocks.append(_cut([f"at {step.time:g} s: {step.what}" for step in timeline.steps], MAX_STEPS))
+        blocks.append(_table(words.timeline(outcome, MAX_TIMELINE_ROWS)))
+    blocks.append(_columns(list(words.facts(outcome)), range(0)))
+    if outcome.comparison:
+        blocks.append(_table(words.comparison(outcome)))
+    return "\n\n".join("\n".join(block) for block in blocks)
+
+
+def _cut(lines: list[str], limit: int) -> list[str]:
+    return lines if len(lines) <= limit else [*lines[:limit], f"and {len(lines) - limit:,} more, which --json lists"]
+
+
+def _table(table: words.Table) -> list[str]:
+    return _columns([table.header, *table.rows], table.numeric)
+
+
+def _columns(rows: list[tuple[str, ...]], numeric: range) -> list[str]:
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+    def padded(column: int, cell: str) -> str:
+        space = " " * (widths[column] - cell_len(cell))
+        return space + cell if column in numeric else cell + space
+
+    return ["  ".join(padded(column, cell) for column, cell in enumerate(row)).rstrip() for row in rows]

@@ -1,0 +1,158 @@
+"""The wording that the terminal and the page share. Everything here is plain text; whoever shows it escapes it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+from ..sim.outcome import Outcome
+
+RECOMPUTED = "Mettu-Plaxton"
+
+
+class Table(NamedTuple):
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    numeric: range  # the columns to align to the right
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "-"
+    if not math.isfinite(value):
+        return "infinite"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def size(bytes_: float) -> str:
+    for unit, factor in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if bytes_ >= factor:
+            return f"{bytes_ / factor:.1f} {unit}"
+    return f"{bytes_:.0f} B"
+
+
+def some(names: Sequence[str], limit: int) -> str:
+    return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")
+
+
+def ratio(cost: float, reference: float | None) -> float | None:
+    if reference is None or not math.isfinite(cost) or not math.isfinite(reference):
+        return None
+    return cost / reference if reference > 0 else 1.0 if cost == 0 else None
+
+
+def headline(outcome: Outcome) -> str:
+    return f"{outcome.topology}: {count(len(outcome.heads), 'head')} among {count(len(outcome.nodes), 'node')}"
+
+
+def settings(outcome: Outcome) -> str:
+    return (
+        f"model {outcome.model}, profile {outcome.profile}, opening cost {outcome.opening_cost:g}, seed {outcome.seed}"
+    )
+
+
+def facts(outcome: Outcome) -> list[tuple[str, str]]:
+    way = "the direct round trip" if outcome.distances == "direct" else "the shortest path"
+    lines = [("cost", f"{number(outcome.cost)}, by {way} to each client's head")]
+    if outcome.optimum is not None:
+        lines.append(("optimum", number(outcome.optimum) + _times(outcome.cost, outcome.optimum, "")))
+    elif outcome.optimum_between:
+        low, high = map(number, outcome.optimum_between)
+        lines.append(("optimum", f"only a bound, as the solver ran out of time: between {low} and {high}"))
+    lines.append(("lower bound", number(outcome.lower_bound) + _times(outcome.cost, outcome.lower_bound, "at most ")))
+    lines.append(("invariant", "holds" if outcome.invariant_holds else f"BROKEN: {some(outcome.violations, 3)}"))
+    lines.append(("settled", _settled(outcome)))
+    lines.append(("role changes", f"{outcome.role_changes:,}"))
+    if outcome.bytes_sent is not None and outcome.simulated_s:
+        rate = size(outcome.bytes_sent / outcome.simulated_s / (len(outcome.nodes) + len(outcome.down)))
+        lines.append(("traffic", f"{size(outcome.bytes_sent)} in {outcome.simulated_s:,.1f} s, {rate}/s a node"))
+    if headless := outcome.headless():
+        lines.append(("with no head", some(headless, 8)))
+    if outcome.down:
+        lines.append(("down", some(outcome.down, 8)))
+    return lines + _along_the_timeline(outcome)
+
+
+def clusters(outcome: Outcome, names_each: int) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for head, members in outcome.clusters().items():
+        clients = sorted((node for node in members if node.name != head), key=lambda node: node.distance_ms)
+        distances = [node.distance_ms for node in clients]
+        spread = [f"{value:,.1f}" for value in (fmean(distances), distances[-1])] if clients else ["-", "-"]
+        rows.append((head, f"{len(members):,}", *spread, some([node.name for node in clients], names_each)))
+    return Table(("head", "nodes", "mean ms", "max ms", "clients, nearest first"), rows, range(1, 4))
+
+
+def comparison(outcome: Outcome) -> Table:
+    reference = outcome.lower_bound if outcome.optimum is None else outcome.optimum
+    against = "/ bound" if outcome.optimum is None else "/ optimum"
+    header = ("method", "heads", "cost", against, "mean cost", "role changes", "settled s", "traffic")
+    rows: list[tuple[str, ...]] = [
+        (
+            row.method,
+            number(len(row.heads)),
+            number(row.cost),
+            "-" if (share := ratio(row.cost, reference)) is None else f"{share:.2f}",
+            number(row.mean_cost),
+            number(row.role_changes),
+            "-" if row.settled_after_s is None else f"{row.settled_after_s:.1f}",
+            "-" if row.bytes_sent is None else size(row.bytes_sent),
+        )
+        for row in outcome.comparison or ()
+    ]
+    return _without_empty_columns(header, rows)
+
+
+def timeline(outcome: Outcome, max_rows: int) -> Table:
+    """The samples that differ from the one before, thinned evenly to `max_rows`."""
+    assert outcome.timeline is not None
+    header = ("at s", "heads", "cost", "bound", "optimum", "role changes", "recomputed: cost", "role changes")
+    rows: list[tuple[str, ...]] = []
+    for at in outcome.timeline.samples:
+        values = at.heads, at.cost, at.lower_bound, at.optimum, at.role_changes
+        row = tuple(map(number, (at.time, *values, at.recomputed_cost, at.recomputed_role_changes)))
+        if not rows or rows[-1][1:] != row[1:]:
+            rows.append(row)
+    if len(rows) > max_rows:
+        rows = [rows[index * (len(rows) - 1) // (max_rows - 1)] for index in range(max_rows)]
+    return _without_empty_columns(header, rows)
+
+
+def _without_empty_columns(header: tuple[str, ...], rows: list[tuple[str, ...]]) -> Table:
+    kept = [column for column in range(len(header)) if any(row[column] != "-" for row in rows)]
+    header, *rows = (tuple(row[column] for column in kept) for row in (header, *rows))
+    return Table(header, rows, range(1, len(kept)))
+
+
+def _times(cost: float, reference: float, qualifier: str) -> str:
+    share = ratio(cost, reference)
+    return "" if share is None else f", so the cost is {qualifier}{share:.2f} times the optimum"
+
+
+def _settled(outcome: Outcome) -> str:
+    if outcome.rounds is not None:
+        first = f"after {count(outcome.rounds, 'round')}"
+    elif outcome.settled_after_s is not None:
+        first = f"after {outcome.settled_after_s:.1f} s"
+    else:
+        return "late: not within the time given to the cold start" if outcome.settled else "NEVER"
+    return first if outcome.settled else f"{first}, but NOT at the end"
+
+
+def _along_the_timeline(outcome: Outcome) -> list[tuple[str, str]]:
+    line = outcome.timeline
+    if line is None or line.of == "cold start":
+        return []
+    last = line.samples[-1]
+    own = f"mean cost {number(line.mean('cost'))}, {count(last.role_changes, 'role change')}"
+    if unserved := line.unserved():
+        when = f"{unserved:.0f} of {len(line.samples)} steps" if line.framed else f"{unserved:.1f} s"
+        own += f"; for {when} a client had no live head, which the mean leaves out"
+    again = f"mean cost {number(line.mean('recomputed_cost'))}, {count(last.recomputed_role_changes, 'role change')}"
+    return [(line.of, own), ("recomputed", f"{again}, by {RECOMPUTED} at every step")]

@@ -1,0 +1,53 @@
+"""Both profiles, central Mettu-Plaxton and the optimum, on one network."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from msgspec import structs
+
+from ..election.profiles import PROFILES
+from .outcome import Method, Outcome
+from .plan import Plan, Progress
+from .simulation import Simulation
+from .yardstick import Yardstick
+
+
+def compare(plan: Plan, outcome: Outcome, yardstick: Yardstick, progress: Progress) -> Outcome:
+    """`outcome` and `yardstick` come from the run of `plan`; the other profile is run here."""
+    rows = [
+        _profile_row(
+            outcome if name == plan.profile else Simulation(replace(plan, profile=name), progress, yardstick).run()
+        )
+        for name in PROFILES
+    ]
+    last = yardstick.references[-1]
+    timeline = outcome.timeline if plan.script else None
+    rows.append(
+        Method(
+            "Mettu-Plaxton",
+            tuple(sorted(last.recomputed_heads)),
+            last.recomputed_cost,
+            timeline.mean("recomputed_cost") if timeline else None,
+            last.recomputed_role_changes if timeline else None,
+        )
+    )
+    if last.solved:
+        always = timeline and all(sample.optimum is not None for sample in timeline.samples)
+        mean_cost = timeline.mean("optimum") if timeline and always else None
+        name = "optimum" if last.solved.proven else "best found in time"
+        rows.append(Method(name, tuple(sorted(last.solved.heads)), last.solved.cost, mean_cost))
+    return structs.replace(outcome, comparison=tuple(rows))
+
+
+def _profile_row(outcome: Outcome) -> Method:
+    timeline = outcome.timeline if outcome.timeline and outcome.timeline.of != "cold start" else None
+    return Method(
+        outcome.profile,
+        outcome.heads,
+        outcome.cost,
+        timeline.mean("cost") if timeline else None,
+        timeline.samples[-1].role_changes if timeline else outcome.role_changes,
+        outcome.settled_after_s,
+        outcome.bytes_sent,
+    )

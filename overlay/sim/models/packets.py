@@ -1,0 +1,133 @@
+"""`--model packets`: the daemon's own node and wire format, in virtual time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from ...audit import audit
+from ...election.cost import node_cost
+from ...errors import InputError
+from ...protocol.events import Changed, Event
+from ...protocol.settings import Settings
+from ...protocol.status import Status
+from ..network import SETTLE_STEP_S, Network
+from ..outcome import Measured, NodeResult
+from ..plan import Plan, Progress
+from ..scenario import Step
+from ..world import World
+from .base import Ending
+
+MAX_NODES = 2_000  # the final check takes every distance
+SETTLE_LIMIT_S = 120.0
+WATCH_STEP_S = 0.1  # the resolution of a scenario's timeline
+TYPICAL_COLD_START_S = 5.0
+
+
+class PacketsModel:
+    """A scenario's `Target` too."""
+
+    unit = "s"
+
+    def __init__(self, plan: Plan, world: World, progress: Progress) -> None:
+        if len(world.graph) > MAX_NODES:
+            raise InputError(f"{len(world.graph):,} nodes need --model rounds; packets takes up to {MAX_NODES:,}")
+        self._profile, self._world, self._progress = plan.profile, world, progress
+        self._network = Network(
+            world.graph, routed=plan.topology.routed, seed=plan.seed, loss=plan.loss, jitter=plan.jitter
+        )
+        self._network.on_event = self._note
+        self.set_rtt, self.cut, self.heal = self._network.set_rtt, self._network.cut, self._network.heal
+        self._heads: dict[str, str | None] = {}  # of every live node, as it believes
+        self._cost: float | None = None
+        self._origin_s = 0.0
+        self._settled_after_s: float | None = None
+        self._at_rest: bool | None = None  # None: not known since the last step
+        for name in sorted(world.graph):
+            self.start(name)
+
+    def start(self, name: str) -> None:
+        self._heads[name] = None
+        opening_cost, demand = self._world.opening_costs[name], self._world.demands[name]
+        self._network.start(Settings(name, profile=self._profile, opening_cost=opening_cost, demand=demand))
+
+    def crash(self, name: str) -> None:
+        del self._heads[name]
+        self._network.crash(name)
+
+    def set_opening_cost(self, name: str, opening_cost: float) -> None:
+        if name in self._heads:
+            self._network.reconfigure(name, opening_cost=opening_cost)
+
+    def set_demand(self, name: str, demand: float) -> None:
+        if name in self._heads:
+            self._network.reconfigure(name, demand=demand)
+
+    @property
+    def role_changes(self) -> int:
+        return self._network.role_changes
+
+    def cold_start(self) -> Iterator[float]:
+        network, settled = self._network, False
+        while not settled and network.now < SETTLE_LIMIT_S:
+            settled = network.settle(SETTLE_STEP_S)
+            share = sum(node.settled(network.now) for node in network.nodes.values()) / len(network.nodes)
+            self._progress(f"cold start, {self._profile}", (share + min(network.now / TYPICAL_COLD_START_S, 1)) / 2)
+            yield network.now
+        if settled:
+            self._settled_after_s = round(network.changes[-1][0], 6) if network.changes else 0.0
+        self._origin_s = network.now
+        self._at_rest = settled
+
+    def advance(self, to_s: float) -> Iterator[float]:
+        while self._network.now < self._origin_s + to_s:
+            self._network.run_until(min(self._network.now + WATCH_STEP_S, self._origin_s + to_s))
+            yield self._network.now - self._origin_s
+
+    def apply(self, steps: Sequence[Step]) -> None:
+        self._cost = self._at_rest = None
+        for step in steps:
+            step.apply(self)
+
+    def count_heads(self) -> int:
+        return sum(head == name for name, head in self._heads.items())
+
+    def cost(self) -> float:
+        if self._cost is None:
+            world, distances = self._world, self._world.distances_to(self._heads)
+            self._cost = math.fsum(
+                node_cost(head == name, world.opening_costs[name], world.demands[name], distances.get(name, math.inf))
+                for name, head in self._heads.items()
+            )
+        return self._cost
+
+    def finish(self) -> Ending:
+        network = self._network
+        settled = network.settle(SETTLE_LIMIT_S) if self._at_rest is None else self._at_rest
+        statuses = sorted(network.statuses(), key=lambda status: status.name)
+        distances = self._world.distances_to(self._heads)
+        nodes = [
+            NodeResult(s.name, s.role, s.radius_ms, self._heads[s.name], distances.get(s.name, math.inf), len(s.view))
+            for s in statuses
+        ]
+        return Ending(
+            nodes,
+            audit(statuses),
+            settled,
+            self._settled_after_s,
+            measured=_measured(statuses),
+            bytes_sent=network.sent_bytes,
+            datagrams_sent=network.sent_datagrams,
+            simulated_s=round(network.now, 6),
+        )
+
+    def _note(self, name: str, event: Event) -> None:
+        if isinstance(event, Changed):
+            self._heads[name] = event.head.name if event.head else None
+            self._cost = None
+
+
+def _measured(statuses: list[Status]) -> Measured:
+    bounds = [status.lower_bound for status in statuses if status.lower_bound is not None]
+    cost = math.fsum(math.inf if status.cost is None else status.cost for status in statuses)
+    return Measured(cost, math.fsum(bounds) if len(bounds) == len(statuses) else None)

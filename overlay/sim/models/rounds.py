@@ -1,0 +1,81 @@
+"""`--model rounds`. It has no clock: after each change, rounds run until the invariant holds again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence, Set
+
+from ...election.invariant import SEPARATION
+from ...election.profiles import PROFILES, Profile
+from ...lab.problem import Problem
+from ..outcome import NodeResult
+from ..plan import Plan, Progress
+from ..rounds import Rounds
+from ..scenario import Step
+from ..world import World
+from .base import Ending
+
+ROUNDING = 1e-9  # a path's length depends on the end from which it is summed
+
+
+class RoundsModel:
+    unit = "rounds"
+
+    def __init__(self, plan: Plan, world: World, progress: Progress) -> None:
+        self._world, self._progress = world, progress
+        self._rounds = Rounds(world.problem, PROFILES[plan.profile], plan.seed)
+        self._cold_start_rounds = 0
+
+    @property
+    def role_changes(self) -> int:
+        return self._rounds.role_changes
+
+    def cold_start(self) -> Iterator[float]:
+        self._progress("finding radii", None)
+        while self._rounds.run_round(progress=lambda n, done, total: self._progress(f"round {n}", done / total)):
+            self._cold_start_rounds += 1
+            yield self._cold_start_rounds
+        yield self._cold_start_rounds + 1
+
+    def advance(self, to_s: float) -> Iterator[float]:
+        yield to_s
+
+    def apply(self, steps: Sequence[Step]) -> None:
+        self._rounds.update(self._world.problem)
+        self._rounds.settle()
+
+    def count_heads(self) -> int:
+        return len(self._rounds.heads)
+
+    def cost(self) -> float:
+        return self._rounds.cost()
+
+    def finish(self) -> Ending:
+        rounds = self._rounds
+        nodes = [
+            NodeResult(s.name, "head" if s.is_head else "client", s.radius_ms, s.head, s.distance_ms, s.view_size)
+            for s in rounds.states()
+        ]
+        found = list(violations(rounds.problem, rounds.profile, rounds.heads, rounds.radii))
+        return Ending(nodes, found, settled=True, rounds=self._cold_start_rounds)
+
+
+def violations(problem: Problem, profile: Profile, heads: Set[str], radii: Mapping[str, float]) -> Iterator[str]:
+    """Check roles and radii by a fresh search from each node, with none of the round model's bookkeeping."""
+    for name in sorted(heads - set(problem.candidates)):
+        yield f"{name} is a head, and may not be one"
+    nearest = problem.distances.nearest(heads)
+    for name in problem.candidates:
+        radius_ms = radii[name]
+        low, high = profile.band(problem.opening_costs[name], problem.around(name))
+        if not low <= radius_ms <= high:
+            yield f"{name} has radius {radius_ms:g}, not between {low:g} and {high:g}"
+        reach_ms = radius_ms * (SEPARATION * (1 - ROUNDING) if name in heads else profile.beta * (1 + ROUNDING))
+        distance_ms, head = nearest.get(name, (0.0, name))
+        if head != name and distance_ms <= reach_ms and radii.get(head, 0.0) <= radius_ms:
+            continue
+        near = (other for _, other in problem.distances.within(name, reach_ms) if other != name and other in heads)
+        rival = next((other for other in near if radii.get(other, 0.0) <= radius_ms), None)
+        if name in heads and rival is not None:
+            yield f"head {name} has {rival}, a head of no larger radius, within {reach_ms:g} ms"
+        elif name not in heads and rival is None:
+            yield f"client {name} has no head of no larger radius within {reach_ms:g} ms"

@@ -1,0 +1,120 @@
+"""What a simulation found. Encoded with msgspec it is the output of `--json`, where infinity becomes null."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from typing import Literal
+
+from msgspec import Struct
+
+from ..protocol.status import Role
+
+
+class NodeResult(Struct, frozen=True):
+    name: str
+    role: Role
+    radius_ms: float | None  # None: it may not be a head
+    head: str | None
+    distance_ms: float  # the true one; infinite if the head is dead or out of reach
+    view_size: int
+
+
+class Sample(Struct, frozen=True):
+    """One point of the timeline. Role changes are cumulative, from its first point."""
+
+    time: float
+    heads: int
+    cost: float
+    lower_bound: float
+    optimum: float | None
+    role_changes: int
+    recomputed_cost: float  # of Mettu and Plaxton's algorithm, run afresh whenever the network changes
+    recomputed_role_changes: int
+
+
+class Happening(Struct, frozen=True):
+    time: float
+    what: str
+
+
+class Timeline(Struct, frozen=True):
+    of: str  # "cold start", "scenario", "series" or "way-points"
+    unit: str  # of `time`: "s" or "rounds"
+    framed: bool  # a sample is the state at the end of a frame; otherwise it holds until the next sample
+    samples: tuple[Sample, ...]
+    steps: tuple[Happening, ...] = ()  # of a scenario
+
+    def mean(self, of: Literal["cost", "recomputed_cost", "optimum"]) -> float:
+        """Over the time for which it is finite."""
+        known = [(value, weight) for at, weight in self._weighted() if math.isfinite(value := getattr(at, of))]
+        total = math.fsum(weight for _, weight in known)
+        return math.fsum(value * weight for value, weight in known) / total if total else math.inf
+
+    def unserved(self) -> float:
+        """For how long, or in how many frames, some client had no live head."""
+        return math.fsum(weight for at, weight in self._weighted() if math.isinf(at.cost))
+
+    def _weighted(self) -> list[tuple[Sample, float]]:
+        if self.framed:
+            return [(at, 1.0) for at in self.samples]
+        return [(at, later.time - at.time) for at, later in pairwise(self.samples)]
+
+
+class Measured(Struct, frozen=True):
+    """The sums of the nodes' own figures, as Prometheus would add them up."""
+
+    cost: float
+    lower_bound: float | None  # None while a view is incomplete
+
+
+class Method(Struct, frozen=True):
+    """One row of a comparison, for the final state."""
+
+    method: str
+    heads: tuple[str, ...]
+    cost: float
+    mean_cost: float | None = None  # over the timeline of a changing network
+    role_changes: int | None = None  # since the cold start, or along that timeline
+    settled_after_s: float | None = None
+    bytes_sent: int | None = None
+
+
+class Outcome(Struct, frozen=True, kw_only=True):
+    topology: str
+    model: str
+    profile: str
+    seed: int
+    opening_cost: float  # of the nodes that have none of their own
+    distances: str  # what cost, bound and optimum go by: "shortest path" or "direct"
+    heads: tuple[str, ...]
+    cost: float
+    lower_bound: float
+    optimum: float | None = None  # only if it is proven
+    optimum_between: tuple[float, float] | None = None  # if the solver ran out of time
+    measured: Measured | None
+    invariant_holds: bool
+    violations: tuple[str, ...]
+    settled: bool  # at the end
+    settled_after_s: float | None  # of the cold start
+    rounds: int | None  # the same, in the round model
+    role_changes: int  # the cold start's included
+    bytes_sent: int | None  # UDP payload
+    datagrams_sent: int | None
+    simulated_s: float | None
+    nodes: tuple[NodeResult, ...]
+    down: tuple[str, ...]  # crashed, and so not among `nodes`
+    timeline: Timeline | None = None
+    comparison: tuple[Method, ...] | None = None
+
+    def clusters(self) -> dict[str, list[NodeResult]]:
+        """Each head's nodes, itself included; the largest cluster first."""
+        members: dict[str, list[NodeResult]] = {head: [] for head in self.heads}
+        for node in self.nodes:
+            if node.head in members:
+                members[node.head].append(node)
+        return dict(sorted(members.items(), key=lambda item: (-len(item[1]), item[0])))
+
+    def headless(self) -> list[str]:
+        heads = set(self.heads)
+        return [node.name for node in self.nodes if node.head not in heads]

@@ -1,0 +1,134 @@
+"""One run: a cold start, then the script if there is one, then the verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import networkx as nx
+from msgspec import structs
+
+from ..topology.model import Topology
+from .dynamics.script import Script
+from .models.base import Model
+from .models.packets import PacketsModel
+from .models.rounds import RoundsModel
+from .outcome import Happening, Outcome, Sample, Timeline
+from .plan import Plan, Progress, no_progress
+from .world import World
+from .yardstick import Yardstick
+
+MODELS: dict[str, Callable[[Plan, World, Progress], Model]] = {"packets": PacketsModel, "rounds": RoundsModel}
+
+
+class Simulation:
+    def __init__(self, plan: Plan, progress: Progress = no_progress, yardstick: Yardstick | None = None) -> None:
+        self._plan, self._progress = plan, progress
+        self._world = World(plan)
+        self._model = MODELS[plan.model](plan, self._world, progress)
+        self._yardstick = yardstick or Yardstick()
+        self._samples: list[Sample] = []
+        self._role_changes_before = 0
+
+    def run(self) -> Outcome:
+        # First, so that a problem too large for the solver is refused before the long part.
+        self._yardstick.at(self._world)
+        plan, timeline = self._plan, None
+        if plan.trace_cold_start and not plan.script:
+            timeline = self._trace_cold_start()
+        else:
+            self.cold_start()
+        if plan.script:
+            timeline = self._play(plan.script)
+        return self._outcome(timeline)
+
+    def cold_start(self) -> int:
+        """Returns the number of heads."""
+        for _ in self._model.cold_start():
+            pass
+        return self._model.count_heads()
+
+    def last_topology(self) -> Topology:
+        graph = self._world.uncut_graph()
+        if self._plan.script:
+            nx.set_node_attributes(graph, dict(self._plan.script.last_positions), "pos")
+        return replace(self._plan.topology, graph=graph)
+
+    def _trace_cold_start(self) -> Timeline:
+        self._sample(time := 0.0)
+        for time in self._model.cold_start():
+            self._sample(time, if_changed=True)
+        self._sample(time)
+        return Timeline("cold start", self._model.unit, framed=False, samples=tuple(self._samples))
+
+    def _play(self, script: Script) -> Timeline:
+        self._role_changes_before = self._model.role_changes
+        happenings: list[Happening] = []
+        self._sample(0.0)
+        for at_s, steps in script.batches():
+            self._advance(script, at_s)
+            for step in steps:
+                step.apply(self._world)
+            self._world.changed()
+            self._model.apply(steps)
+            if not script.framed:
+                happenings += [Happening(at_s, str(step)) for step in steps]
+                self._sample(at_s)
+        self._advance(script, script.end_s)
+        self._sample(script.end_s)
+        return Timeline(script.kind, "s", script.framed, tuple(self._samples), tuple(happenings))
+
+    def _advance(self, script: Script, to_s: float) -> None:
+        for time_s in self._model.advance(to_s):
+            self._progress(f"{script.kind}, {self._plan.profile}", time_s / script.end_s)
+            if not script.framed:
+                self._sample(time_s, if_changed=True)
+        if script.framed:
+            self._sample(to_s)
+
+    def _sample(self, time: float, *, if_changed: bool = False) -> None:
+        reference = self._yardstick.at(self._world)
+        sample = Sample(
+            time=round(time, 6),
+            heads=self._model.count_heads(),
+            cost=self._model.cost(),
+            lower_bound=reference.lower_bound,
+            optimum=reference.optimum,
+            role_changes=self._model.role_changes - self._role_changes_before,
+            recomputed_cost=reference.recomputed_cost,
+            recomputed_role_changes=reference.recomputed_role_changes,
+        )
+        last = self._samples[-1] if self._samples else None
+        if last is None or sample != (structs.replace(last, time=sample.time) if if_changed else last):
+            self._samples.append(sample)
+
+    def _outcome(self, timeline: Timeline | None) -> Outcome:
+        self._progress("checking the invariant", None)
+        plan, ending, reference = self._plan, self._model.finish(), self._yardstick.at(self._world)
+        solved = reference.solved
+        return Outcome(
+            topology=plan.topology.name,
+            model=plan.model,
+            profile=plan.profile,
+            seed=plan.seed,
+            opening_cost=plan.opening_cost,
+            distances="direct" if plan.direct else "shortest path",
+            heads=tuple(node.name for node in ending.nodes if node.role == "head"),
+            cost=self._model.cost(),
+            lower_bound=reference.lower_bound,
+            optimum=reference.optimum,
+            optimum_between=(solved.lower_bound, solved.cost) if solved and not solved.proven else None,
+            measured=ending.measured,
+            invariant_holds=not ending.violations,
+            violations=tuple(ending.violations),
+            settled=ending.settled,
+            settled_after_s=ending.settled_after_s,
+            rounds=ending.rounds,
+            role_changes=self._model.role_changes,
+            bytes_sent=ending.bytes_sent,
+            datagrams_sent=ending.datagrams_sent,
+            simulated_s=ending.simulated_s,
+            nodes=tuple(ending.nodes),
+            down=tuple(sorted(self._world.down)),
+            timeline=timeline,
+        )

@@ -1,0 +1,88 @@
+"""The network as it truly is, which the simulated nodes can only measure."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import networkx as nx
+
+from ..lab.problem import Problem
+from .plan import Plan
+
+
+class World:
+    """A scenario's `Target`. Call `changed` after a batch of steps."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.graph = plan.topology.graph.copy()  # cut links and crashed nodes included
+        self.opening_costs = {name: plan.opening_costs.get(name, plan.opening_cost) for name in self.graph}
+        self.demands = {name: plan.demands.get(name, plan.demand) for name in self.graph}
+        self.down: set[str] = set()
+        self.version = 0
+        self._cut: set[tuple[str, str]] = set()
+        self._direct = plan.direct
+
+    def set_rtt(self, a: str, b: str, rtt_ms: float) -> None:
+        self.graph[a][b]["rtt_ms"] = rtt_ms
+
+    def cut(self, a: str, b: str) -> None:
+        self._cut |= {(a, b), (b, a)}
+
+    def heal(self, a: str, b: str) -> None:
+        self._cut -= {(a, b), (b, a)}
+
+    def crash(self, name: str) -> None:
+        self.down.add(name)
+
+    def start(self, name: str) -> None:
+        self.down.discard(name)
+
+    def set_opening_cost(self, name: str, opening_cost: float) -> None:
+        self.opening_costs[name] = opening_cost
+
+    def set_demand(self, name: str, demand: float) -> None:
+        self.demands[name] = demand
+
+    def changed(self) -> None:
+        self.version += 1
+        self.__dict__.pop("problem", None)
+
+    def uncut_graph(self) -> nx.Graph[str]:
+        graph = self.graph.copy()
+        graph.remove_edges_from(self._cut)
+        return graph
+
+    @cached_property
+    def problem(self) -> Problem:
+        """What cost, bound and optimum are all measured on."""
+        graph = self.uncut_graph()
+        graph.remove_nodes_from(self.down)
+        if self._direct:
+            _bridge_gaps(graph)
+        return Problem(graph, self.opening_costs, self.demands, direct=self._direct)
+
+    def distances_to(self, heads: Mapping[str, str | None]) -> dict[str, float]:
+        """From each node to the head that it chose, for those whose choice is a live head in reach."""
+        clusters: dict[str, set[str]] = {name: set() for name, head in heads.items() if head == name}
+        for name, head in heads.items():
+            if head in clusters:
+                clusters[head].add(name)
+        distances = {}
+        for head, waiting in clusters.items():
+            for distance_ms, name in self.problem.distances.around(head):
+                if name in waiting:
+                    distances[name] = distance_ms
+                    waiting.remove(name)
+                    if not waiting:
+                        break
+        return distances
+
+
+def _bridge_gaps(graph: nx.Graph[str]) -> None:
+    """A client may choose a head to which the matrix has no value. Such a pair counts by its shortest detour."""
+    if lacking := [name for name in graph if len(graph[name]) < len(graph) - 1]:
+        paths = Problem(graph, 0.0).distances
+        for a in lacking:
+            detours = [(a, b, rtt_ms) for rtt_ms, b in paths.around(a) if a != b and b not in graph[a]]
+            graph.add_weighted_edges_from(detours, weight="rtt_ms")

@@ -1,0 +1,70 @@
+"""What the election is held against: the bound, the optimum, and Mettu-Plaxton run afresh on each change."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..lab.mettu_plaxton import mettu_plaxton
+from ..lab.optimum import Optimum, optimum
+from ..lab.problem import Problem
+from .plan import Progress, no_progress
+from .world import World
+
+
+class Reference(NamedTuple):
+    lower_bound: float
+    solved: Optimum | None
+    recomputed_heads: frozenset[str]
+    recomputed_cost: float
+    recomputed_role_changes: int  # since the first state
+
+    @property
+    def optimum(self) -> float | None:
+        return self.solved.cost if self.solved and self.solved.proven else None
+
+
+class Yardstick:
+    """Runs that differ only in profile pass through the same states, and so may share one."""
+
+    def __init__(self, limit_s: float | None = None, progress: Progress = no_progress, *, insist: bool = True) -> None:
+        """Solve each state for up to `limit_s`, if given. Without `insist`, a refusal by the solver is only noted."""
+        self.references: list[Reference] = []
+        self._limit_s, self._progress, self._insist = limit_s, progress, insist
+        self._refusal: InputError | None = None
+
+    def notices(self) -> list[str]:
+        notices = [f"going on without the optimum: {self._refusal}"] if self._refusal else []
+        if late := sum(at.solved is not None and not at.solved.proven for at in self.references):
+            when = f" in {late} of the network's {len(self.references)} states" if len(self.references) > 1 else ""
+            notices.append(f"the solver has only a bound on the optimum{when}: raise --time-limit {self._limit_s:g}")
+        return notices
+
+    def at(self, world: World) -> Reference:
+        """Must be asked about every version of the world, in order."""
+        if world.version == len(self.references):
+            self.references.append(self._measure(world))
+        return self.references[world.version]
+
+    def _measure(self, world: World) -> Reference:
+        problem, role_changes = world.problem, 0
+        solved = self._solve(problem)
+        heads = mettu_plaxton(problem)
+        if self.references:
+            before = self.references[-1]
+            # As with the daemons, a head that crashes has not changed its role.
+            role_changes = before.recomputed_role_changes + len((before.recomputed_heads - world.down) ^ heads)
+        return Reference(problem.lower_bound(), solved, heads, problem.cost(heads), role_changes)
+
+    def _solve(self, problem: Problem) -> Optimum | None:
+        if self._limit_s is None or self._refusal:
+            return None
+        if not self.references:
+            self._progress("solving for the optimum", None)
+        try:
+            return optimum(problem, self._limit_s)
+        except InputError as refusal:
+            if self._insist:
+                raise
+            self._refusal = refusal
+            return None
