@@ -9,11 +9,11 @@ from ..protocol.settings import check_costs
 from .formats.places import NAMES
 from .model import Topology
 from .names import NameIndex
-from .reading.numbers import is_gap
 from .reading.place import error_at, quote
 from .reading.table import Header, Table, heading, read_table
 
 COLUMNS = {"name": NAMES, "opening_cost": ("opening_cost", "cost", "f"), "demand": ("demand", "c")}
+DEFAULT = {"", "-", "default", "na", "n/a", "nan", "null"}  # not `none`, which may mean 0 or never
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ def load_node_costs(
 ) -> dict[str, NodeCosts]:
     """Read a table of `name,opening_cost,demand`. The result has the nodes that it lists, by the topology's names."""
     table = read_table(path, encoding=encoding, decimal=decimal)
+    table.drop_footer(topology.graph)
     header = _find_header(table)
     index = NameIndex(topology.graph)
     costs: dict[str, NodeCosts] = {}
@@ -36,7 +37,7 @@ def load_node_costs(
         with table.at(row):
             name = index.find(header.cell(row, "name"))
             texts = header.cell(row, "opening_cost"), header.cell(row, "demand")
-            opening_cost, demand = (None if is_gap(text) else table.numbers.number(text) for text in texts)
+            opening_cost, demand = (None if text.lower() in DEFAULT else table.numbers.number(text) for text in texts)
             check_costs(opening_cost or 0.0, demand or 0.0)
             if costs.setdefault(name, NodeCosts(opening_cost, demand)) != NodeCosts(opening_cost, demand):
                 raise InputError(f"{quote(name)} is listed above with other values")
@@ -48,7 +49,7 @@ def _find_header(table: Table) -> Header:
     if not header:
         raise error_at(table.source, table.rows[0].line, "expected the header name,opening_cost,demand")
     # Other columns are allowed, so a misspelt one would quietly leave every node with the default.
-    for key in COLUMNS.keys() - header.columns.keys():
+    for key in sorted(COLUMNS.keys() - header.columns.keys()):
         for cell in header.row.cells:
             if heading(key) in heading(cell) or get_close_matches(heading(cell), [heading(key)], cutoff=0.7):
                 raise table.error(header.row, f"there is a column {quote(cell)}; did you mean {key}?")

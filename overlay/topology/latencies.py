@@ -5,6 +5,7 @@ from itertools import combinations
 from statistics import median
 
 from ..errors import InputError
+from ..protocol.wire.messages import MAX_RTT_US
 from .coordinates import distance
 from .draft import Draft, Link, Point, counted
 from .limits import MAX_ROUTED_NODES, MAX_RTT_MS, MIN_RTT_MS, check_limit
@@ -32,10 +33,9 @@ def round_trips(source: str, draft: Draft, positions: dict[str, Point], override
     valued = [link for link in links if link.value is not None]
     gaps = [link for link in links if link.value is None]
     located = [link for link in gaps if link.source in positions and link.target in positions]
-    if links and not valued and not located:
-        raise InputError(
-            "there are neither latencies nor coordinates: give the links an rtt_ms, or the nodes a latitude and longitude"
-        )
+    if not valued and not located and len(draft.labels) > 1:
+        advice = "give each link an rtt_ms, or each node a latitude and a longitude"
+        raise InputError(f"there are neither {'latencies' if links else 'links'} nor coordinates: {advice}")
     trips = _from_values(source, draft, valued, overrides) if valued else []
     if located:
         # Where there are values, --unit is about them.
@@ -45,6 +45,9 @@ def round_trips(source: str, draft: Draft, positions: dict[str, Point], override
     if short := sum(rtt_ms < MIN_RTT_MS for _, _, rtt_ms in trips):
         draft.notices.append(f"raised {counted(short, 'round trip')} to the least allowed, {MIN_RTT_MS:g} ms")
         trips = [(a, b, max(rtt_ms, MIN_RTT_MS)) for a, b, rtt_ms in trips]
+    if long := sum(rtt_ms > MAX_RTT_US / 1e3 for _, _, rtt_ms in trips):
+        longest = f"{MAX_RTT_US / 1e6:g} s, over which daemons do not link"
+        draft.notices.append(f"kept {counted(long, 'round trip')} above {longest}; is the unit right?")
     return trips
 
 
@@ -95,7 +98,7 @@ def _choose_unit(draft: Draft, links: list[Link], overrides: Overrides) -> tuple
             f"no unit is stated, and a median of {median(bare):g} could be seconds or a LAN's milliseconds:"
             " pass --unit s or --unit ms"
         )
-    return "ms", "no unit is stated; see --unit and --one-way"
+    return "ms", f"{stated.origin or 'the file'} states no unit; see --unit and --one-way"
 
 
 def _from_positions(draft: Draft, links: list[Link], at: dict[str, Point], overrides: Overrides) -> list[RoundTrip]:

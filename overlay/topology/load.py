@@ -1,12 +1,13 @@
 """Load a topology from a file or from topohub."""
 
+import os
 from pathlib import Path
 
 from ..errors import InputError
 from .build import build
 from .costs import NodeCosts, load_node_costs
 from .formats.detect import read_draft
-from .formats.hub import PREFIX, read_topohub
+from .formats.hub import GROUPS, PREFIX, read_topohub
 from .latencies import Overrides
 from .model import Topology
 from .names import tidy
@@ -37,6 +38,8 @@ def load_topology(
             if overrides.unit not in (None, "km") or one_way:
                 raise InputError("topohub gives lengths in km, so --unit and --one-way do not apply")
             name, draft = read_topohub(source)
+        elif source.partition("/")[0] in GROUPS and not os.path.exists(source):
+            raise InputError(f"there is no such file; did you mean {PREFIX}{source}?")
         else:
             name, draft = tidy(Path(source).stem), read_draft(read_text(source, encoding), format, decimal)
         return build(source, name, draft, overrides)

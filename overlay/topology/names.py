@@ -16,7 +16,8 @@ def tidy(label: str) -> str:
     text = " ".join(label.split())
     if not text.isprintable():
         text = " ".join("".join(filter(str.isprintable, text)).split())
-    return unicodedata.normalize("NFC", text)
+    # Composing takes quadratic time at worst, and so long a label is cut anyway.
+    return unicodedata.normalize("NFC", text) if len(text) <= 2 * MAX_NAME_BYTES else text
 
 
 def folded(label: str) -> str:
@@ -30,23 +31,26 @@ def assign_names(labels: Mapping[str, str], notices: list[str]) -> dict[str, str
     if long := [name for key, name in wanted.items() if name != whole[key]]:
         notices.append(f"cut {counted(len(long), 'name')} to {MAX_NAME_BYTES} bytes: {examples(long)}")
     taken = set(wanted.values())
-    uses: Counter[str] = Counter()
+    seen = set()
+    repeats: Counter[str] = Counter()
     names = {}
     for key, label in wanted.items():
         name = label
-        uses[label] += 1
-        if uses[label] > 1:
-            while (name := _shorten(label, f"-{uses[label]}")) in taken:
-                uses[label] += 1
+        if label in seen:
+            stem = _shorten(label, MAX_NAME_BYTES - len("-1000000"))
+            while name in taken:
+                repeats[stem] += 1
+                name = f"{stem}-{repeats[stem] + 1}"
             taken.add(name)
+        seen.add(label)
         names[key] = name
     if renamed := [name for key, name in names.items() if name != wanted[key]]:
         notices.append(f"numbered {counted(len(renamed), 'node')} whose label repeats another's: {examples(renamed)}")
     return names
 
 
-def _shorten(label: str, suffix: str = "") -> str:
-    return label.encode()[: MAX_NAME_BYTES - len(suffix)].decode(errors="ignore").rstrip() + suffix
+def _shorten(label: str, size: int = MAX_NAME_BYTES) -> str:
+    return label.encode()[:size].decode(errors="ignore").rstrip()
 
 
 class NameIndex:

@@ -20,7 +20,9 @@ KINDS = (ROUND_TRIP, {"latency", "latencies"}, ONE_WAY | {"delay"}, LENGTH, {"we
 TYPICAL = {"avg", "average", "mean", "median", "p50"}
 EXTREME = {"min", "max", "p90", "p95", "p99"}
 SPREAD = {"jitter", "std", "stddev", "stdev", "mdev", "var", "variance", "variation", "loss", "count", "unit", "units"}
+OTHER_THINGS = {"bandwidth", "bw", "capacity", "speed", "rate", "throughput", "bps", "mbps", "gbps", "mbit", "type"}
 MOMENT = {"timestamp", "epoch", "date", "timeout", "interval", "duration", "uptime", "age"}
+NOT_LATENCY = SPREAD | OTHER_THINGS | MOMENT
 
 
 @dataclass(frozen=True)
@@ -69,12 +71,17 @@ def value_labels(labels: Iterable[str]) -> list[str]:
     return sorted(ranks, key=ranks.__getitem__)
 
 
+def is_other_thing(label: str) -> bool:
+    """Whether a column's name rules out that it holds latencies."""
+    return bool(NOT_LATENCY.intersection(_terms(label)))
+
+
 def _rank(terms: list[str]) -> tuple[int, bool, bool] | None:
-    if (SPREAD | MOMENT).intersection(terms):
+    if NOT_LATENCY.intersection(terms):
         return None
     kind = next((index for index, names in enumerate(KINDS) if names.intersection(terms)), None)
     if kind is None:
-        if not (unit := _unit(terms)) or (len(unit) == 1 and len(terms) == 1):
+        if not (unit := _unit(terms[-1:])) or (len(unit) == 1 and len(terms) == 1):
             return None
         kind = KINDS.index(LENGTH)
     return 2 * kind + (_unit(terms) in KM_PER), bool(EXTREME.intersection(terms)), not TYPICAL.intersection(terms)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...errors import InputError
-from ..draft import Draft, Link, Point
-from ..limits import MAX_LINKS, MAX_NODES, check_limit
+from ..draft import Draft, Link, Point, examples
+from ..limits import MAX_ATTRIBUTES, MAX_LINKS, MAX_NODES, check_limit
 from ..reading.numbers import Numbers, is_gap, is_number
 from ..reading.place import placed, quote
 from ..reading.table import heading
@@ -49,12 +49,17 @@ class AttributedGraph:
         check_limit(len(self.edges), MAX_LINKS, "links")
 
     def draft(self, numbers: Numbers) -> Draft:
+        for items in (self.nodes, self.edges):
+            names = set[str]().union(*(item.attributes for item in items))
+            check_limit(len(names), MAX_ATTRIBUTES, "different attributes")
         draft = Draft(directed=self.directed)
         self._read_nodes(draft, numbers)
-        labels = value_labels({label: None for edge in self.edges for label, _ in _filled(edge.attributes)})
+        labels = self._value_labels(draft)
         if labels:
             draft.measure = measure_of(labels[0])
         spellings = [label for label in labels if heading(label) == heading(labels[0])][:8]
+        if others := [label for label in labels if label not in spellings]:
+            draft.notices.append(f"took the attribute {quote(labels[0])}, not {examples(others)}")
         for edge in self.edges:
             with placed(self.source, edge.line):
                 for end in edge[:2]:
@@ -63,6 +68,12 @@ class AttributedGraph:
                 text = next((edge.attributes[label] for label in spellings if label in edge.attributes), "")
                 draft.links.append(read_link(edge.source, edge.target, text.strip(), numbers, edge.line))
         return draft
+
+    def _value_labels(self, draft: Draft) -> list[str]:
+        labels = value_labels({label: None for edge in self.edges for label, _ in _filled(edge.attributes)})
+        # Gephi and others give every edge a weight of 1, which says less than coordinates do.
+        weights = {edge.attributes.get(labels[0], "1") for edge in self.edges} if labels else set()
+        return [] if draft.positions and weights <= {"1", "1.0"} and labels[:1] in (["weight"], ["Weight"]) else labels
 
     def _read_nodes(self, draft: Draft, numbers: Numbers) -> None:
         found: dict[str, dict[str, Point]] = {"degrees": {}, "pos": {}, "plane": {}}

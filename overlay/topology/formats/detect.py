@@ -4,22 +4,23 @@ import re
 
 from ...errors import InputError
 from ..draft import Draft
-from ..limits import MAX_ROUTED_NODES, check_limit
 from ..reading.numbers import Numbers, is_number
 from ..reading.place import quote
 from ..reading.table import Table
 from ..reading.text import Text
 from . import gml
+from .bare_edges import read_bare_edges
 from .edge_list import find_edge_header, read_edge_list
 from .graphml import read_graphml
-from .matrix import find_layout, read_matrix
+from .matrix import read_matrix
+from .matrix_layout import find_layout
 from .node_link import read_node_link
 from .places import find_places_header, read_places
 
 GRAPH_READERS = {"graphml": read_graphml, "gml": gml.read_gml, "json": read_node_link}
 FORMATS = ("edges", "matrix", *GRAPH_READERS)
 XML_START = re.compile(r"\s*+<(\?xml|!|[\w:]*graphml|[\w:]+\s+xmlns|html)", re.IGNORECASE)
-JSON_START = re.compile(r'\s*+(\{\s*+["\'}/]|\[\s*+[\[{"\]])')
+JSON_START = re.compile(r'\s*+(?://.*+\s*+)*+(\{\s*+["\'}/]|\[\s*+[\[{"\]])')
 
 
 def read_draft(text: Text, format: str | None, decimal: str | None) -> Draft:
@@ -31,9 +32,12 @@ def read_draft(text: Text, format: str | None, decimal: str | None) -> Draft:
         # These formats write 1.234 with a point; a comma can only be in a string.
         commas = (value for edge in graph.edges for value in edge.attributes.values() if "," in value)
         draft = graph.draft(Numbers(commas, decimal, points_are_decimal=True))
+        draft.notices += text.notices
     else:
-        draft = _read_table(Table(text, decimal), format)
-    draft.notices += text.notices
+        table = Table(text, decimal)
+        table.drop_footer()
+        draft = _read_table(table, format)
+        draft.notices += table.notices
     return draft
 
 
@@ -46,16 +50,20 @@ def _graph_format(content: str) -> str | None:
 
 
 def _read_table(table: Table, format: str | None) -> Draft:
-    if format != "matrix" and ((header := find_edge_header(table)) or format == "edges"):
-        return read_edge_list(table, header)
-    if not format and (header := find_places_header(table)):
-        return read_places(table, header)
-    widest = max(table.rows[:100], key=lambda row: len(row.cells))
-    check_limit(len(widest.cells) - 1, MAX_ROUTED_NODES, "nodes in the matrix")
-    if layout := find_layout(table, sure=format == "matrix"):
+    if format == "edges":
+        header = find_edge_header(table)
+        return read_edge_list(table, header) if header else read_bare_edges(table, sure=True)
+    layout = find_layout(table, sure=format == "matrix")
+    # The same names along the top and the side make a matrix, even if they are `to`, `lat` and `lon`.
+    if not format and not (layout and layout.names == "both"):
+        if header := find_edge_header(table):
+            return read_edge_list(table, header)
+        if header := find_places_header(table):
+            return read_places(table, header)
+    if layout:
         return read_matrix(table, layout)
-    last = table.rows[-1]
-    if format == "matrix" or (len(last.cells) > 4 and all(map(is_number, last.cells[1:5]))):
-        shape = f"{len(table.rows):,} rows of up to {len(widest.cells):,} cells"
+    last = table.rows[-1].cells
+    if format == "matrix" or (len(last) > 4 and all(map(is_number, last[1:5]))):
+        shape = f"{len(table.rows):,} rows of up to {max(len(row.cells) for row in table.rows):,} cells"
         raise InputError(f"a matrix must be square, or have the same names along the top and the side; found {shape}")
-    return read_edge_list(table, None)
+    return read_bare_edges(table, sure=False)

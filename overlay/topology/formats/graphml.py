@@ -13,7 +13,8 @@ MAX_DEFAULTS = 16
 
 
 def read_graphml(text: Text) -> AttributedGraph:
-    check_limit(text.content.count("<") // 2 + text.content.count("="), MAX_ITEMS, "elements and attributes")
+    elements = text.content.count("<") - text.content.count("</")
+    check_limit(elements + text.content.count("="), MAX_ITEMS, "elements and attributes")
     content = text.content.lstrip()
     reader = _Reader(text.source, text.content.count("\n", 0, len(text.content) - len(content)))
     try:

@@ -10,6 +10,7 @@ from ..units import Measure
 from .node_link import from_node_link
 
 PREFIX = "topohub:"
+GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
 
 
 def read_topohub(source: str) -> tuple[str, Draft]:
@@ -39,6 +40,5 @@ def _find(wanted: str, keys: list[str]) -> str:
         or [by_lower[key] for key in get_close_matches(wanted, by_lower)]
     )
     if near:
-        raise InputError(f"topohub has no one network of that name; try {examples(near)}")
-    groups = ", ".join(sorted({key.partition("/")[0] for key in keys}))
-    raise InputError(f"topohub has no such network; its names are like sndlib/germany50, in the groups {groups}")
+        raise InputError(f"that is not the full name of a network in topohub; try {examples(near)}")
+    raise InputError(f"topohub has no such network; its names are like sndlib/germany50, under {', '.join(GROUPS)}")

@@ -1,6 +1,7 @@
 """networkx's node-link JSON, with its edges under `edges` or `links`, and the variant that D3 uses."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,11 +11,13 @@ from ..reading.place import error_at
 from ..reading.text import Text
 from .attributes import AttributedGraph, Edge, Node
 
+COMMENT_LINE = re.compile(r"^[ \t]*+//.*", re.MULTILINE)
+
 
 def read_node_link(text: Text) -> AttributedGraph:
     check_limit(sum(map(text.content.count, ",[{")), MAX_ITEMS, "values")
     try:
-        document = json.loads(text.content, strict=False)
+        document = json.loads(COMMENT_LINE.sub("", text.content), strict=False)
     except json.JSONDecodeError as error:
         raise error_at(text.source, error.lineno, f"this is not JSON: {error.msg} (column {error.colno})") from None
     except RecursionError:

@@ -10,16 +10,15 @@ COLUMNS = {"name": NAMES, "longitude": LONGITUDES, "latitude": LATITUDES, "x": (
 
 
 def find_places_header(table: Table) -> Header | None:
-    if header := table.find_header(COLUMNS, ("longitude", "latitude")):
-        return header
-    header = table.find_header(COLUMNS, ("name", "x", "y"))
-    # A matrix may have nodes called x and y.
-    return header if header and not {"x", "y"} <= {row.cells[0].lower() for row in header.rows} else None
+    return table.find_header(COLUMNS, ("longitude", "latitude")) or table.find_header(COLUMNS, ("name", "x", "y"))
 
 
 def read_places(table: Table, header: Header) -> Draft:
     table.check_width(header)
     check_limit(len(header.rows), MAX_ROUTED_NODES, "nodes with coordinates and no links")
+    for row in header.rows:
+        if "name" in header.columns and not header.cell(row, "name"):
+            raise table.error(row, "this place has no name")
     graph = AttributedGraph(table.source)
     for index, row in enumerate(header.rows):
         graph.add_node(Node(str(index), {key: header.cell(row, key) for key in header.columns}, row.line))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from ..limits import MAX_ITEMS, check_limit
+from ..limits import MAX_COLUMNS, MAX_ITEMS, MAX_ROUTED_NODES, check_limit
 from .numbers import UNITS, is_number
 from .place import error_at
 
@@ -16,9 +16,11 @@ SAMPLE_LINES = 60
 SAMPLE_CHARACTERS = 2_000
 MAX_LINE_CHARACTERS = 200_000  # the header of the largest matrix, with the longest names, fits
 EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-COMMENT = re.compile(r'\s*"?(#+(?!N/A)|//|%)')
+# A spreadsheet's errors begin with # too, and so may a name in quotation marks.
+COMMENT = re.compile(r'\s*+(#++(?!N/A|DIV/0|[A-Z]++[!?])|"# |//|%)')
 RULE = re.compile(r"[-=+|:,;\s]*")  # an empty row, or the line under a header
-WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\{.*\})|(\S+)')
+WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\{[^{}]*+\})|(\S+)')
+LETTER_OR_HASH = re.compile(r"[^\W\d]|#")
 OTHER_COMMA = re.compile(r"(?<![0-9]),|,(?![0-9])")  # any but a decimal comma
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\xad")) | {ord("“"): '"', ord("”"): '"'}
 
@@ -32,8 +34,13 @@ class Row(NamedTuple):
         return self.cells[index] if index is not None and index < len(self.cells) else ""
 
 
-def split_rows(source: str, content: str) -> tuple[list[Row], list[Row]]:
-    """The rows, and the comments above the first of them, which may be a header or state a unit."""
+class Split(NamedTuple):
+    separator: str
+    rows: list[Row]
+    comments: list[Row]  # the first few, which may be a header or state a unit
+
+
+def split_rows(source: str, content: str) -> Split:
     lines = (content if content.isascii() else content.translate(INVISIBLE)).split("\n")
     if max(map(len, lines)) > MAX_LINE_CHARACTERS:
         number = next(number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE_CHARACTERS)
@@ -47,14 +54,18 @@ def split_rows(source: str, content: str) -> tuple[list[Row], list[Row]]:
     comments: list[Row] = []
     count = 0
     for number, line in _records(source, lines, separator):
-        if comment := COMMENT.match(line):
-            if not rows and len(comments) < SAMPLE_LINES:
-                comments.append(_row(number, line[comment.end() :].lstrip(" "), separator))
-        elif (row := _row(number, line, separator)).cells:
-            rows.append(row)
+        comment = COMMENT.match(line)
+        if comment and len(comments) >= SAMPLE_LINES:
+            continue
+        row = _row(number, line[comment.end() :].lstrip(" ") if comment else line, separator)
+        if len(row.cells) > MAX_COLUMNS and not comment:
+            limit = f"a matrix may have up to {MAX_ROUTED_NODES:,} nodes, which is the limit"
+            raise error_at(source, number, f"the row has {len(row.cells):,} cells; {limit}")
+        if 0 < len(row.cells) <= MAX_COLUMNS:
+            (comments if comment else rows).append(row)
             count += len(row.cells)
             check_limit(count, MAX_ITEMS, "cells")
-    return rows, comments
+    return Split(separator, rows, comments)
 
 
 def _records(source: str, lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
@@ -119,17 +130,21 @@ def _words(line: str) -> list[str]:
         words = [quoted.replace('""', '"') or braced or bare for quoted, braced, bare in WORD.findall(line)]
     else:
         words = line.split()
+    if not LETTER_OR_HASH.search(line):
+        return words
     cells: list[str] = []
     for word in words:
         if word == "#":
             break
         # `5 ms` and `RTT (ms)` are one cell each, but the `s` of `1 s 5` is a node.
-        if cells and word.strip("()[]").lower() in UNITS and (word[0] in "([" or _ends_in_value(cells, word)):
+        if cells and word.strip("()[]").lower() in UNITS and _takes_unit(cells, word):
             cells[-1] += " " + word
         else:
             cells.append(word)
     return cells
 
 
-def _ends_in_value(cells: list[str], unit: str) -> bool:
+def _takes_unit(cells: list[str], unit: str) -> bool:
+    if unit[0] in "([":
+        return " " not in cells[-1]
     return is_number(cells[-1]) and (len(cells) > 2 or unit.lower() == "ms")

@@ -27,17 +27,29 @@ INFINITY = {"inf", "+inf", "infinity", "+infinity", "∞"}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 PLAIN = re.compile(r"[0-9]{1,18}(\.[0-9]{1,30})?")
+PLAIN_CELLS = re.compile(r"(?:[0-9]{1,18}+(?:\.[0-9]{1,30}+)?+\n)*+")
 QUANTITY = re.compile(
-    r"(?P<sign>[-+]?)(?P<digits>[0-9]{1,3}(?:[ '’_][0-9]{3})+(?:[.,][0-9]*)?|[0-9]+(?:[.,][0-9]+)*\.?|[.,][0-9]+)"
-    r"(?P<exponent>e[-+]?[0-9]+)? ?(?P<unit>[^\W\d_]*)"
+    r"""(?P<sign>[-+]?)
+    (?P<digits>
+        [1-9][0-9]{0,2} (?: (?:[ '\u2019_][0-9]{3})+ (?:[.,][0-9]*)?
+                          | (?:,[0-9]{3})+ (?:\.[0-9]*)?
+                          | (?:\.[0-9]{3})+ (?:,[0-9]+)? )
+        | [0-9]+ (?:\.[0-9]*|,[0-9]+)?
+        | [.,][0-9]+ )
+    (?P<exponent>e[-+]?[0-9]+)? [ ]? (?P<unit>[^\W\d_]*)""",
+    re.VERBOSE,
 )
-GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ".,"}
+THOUSANDS_OR_NOT = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 MAX_CHARACTERS = 80
 
 
 def is_gap(text: str) -> bool:
     """Whether a cell says that there is no value."""
     return text.lower() in GAPS
+
+
+def is_value(text: str) -> bool:
+    return is_number(text) or is_gap(text)
 
 
 def is_number(text: str) -> bool:
@@ -70,8 +82,13 @@ class Numbers:
             return float("inf"), None
         if not (match := _match(text)):
             raise InputError(f"{quote(text)} is not a number" if text else "a number is missing")
-        digits = self._plain(re.sub("[ '’_]", "", match["digits"]), text)
+        digits = self._plain(re.sub("[ '\u2019_]", "", match["digits"]), text)
         return float(match["sign"] + digits + (match["exponent"] or "")), UNITS.get(match["unit"])
+
+    def plain_values(self, texts: list[str]) -> list[float] | None:
+        """The values if all are bare digits, as in most rows of a matrix; many times quicker than one by one."""
+        plain = PLAIN_CELLS.fullmatch("\n".join(texts) + "\n") and "," not in self._marks
+        return list(map(float, texts)) if plain else None
 
     def number(self, text: str) -> float:
         value, unit = self.quantity(text)
@@ -98,11 +115,7 @@ class Numbers:
                 raise InputError(
                     f"{quote(text)} could be {whole}.{part} or {whole}{part}: pass --decimal comma or --decimal point"
                 )
-        whole, _, part = digits.partition(mark)
-        group = "," if mark == "." else "."
-        if (part and not part.isdigit()) or (group in whole and not GROUPED[group].fullmatch(whole)):
-            raise InputError(f"{quote(text)} is not a number")
-        return f"{whole.replace(group, '')}.{part}"
+        return digits.replace("," if mark == "." else ".", "").replace(",", ".")
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -112,14 +125,13 @@ class Numbers:
         cells = set(self._cells)
         if not any("," in cell and _match(cell) for cell in cells):
             return {"."}
-        matches = (_match(cell) for cell in cells if cell.count(".") < 3)  # more points make an IP address
-        return {mark for match in matches if match and (mark := _evident_mark(match["digits"]))}
+        return {mark for match in map(_match, cells) if match and (mark := _evident_mark(match["digits"]))}
 
 
 def _evident_mark(digits: str) -> str | None:
     """The decimal mark that these digits must have been written with, if they allow only one."""
     marks = [character for character in digits if character in ".,"]
-    if not marks or (len(marks) == 1 and GROUPED[marks[0]].fullmatch(digits)):
+    if not marks or THOUSANDS_OR_NOT.fullmatch(digits):
         return None
     if len(marks) > 1 and len(set(marks)) == 1:
         return "," if marks[0] == "." else "."

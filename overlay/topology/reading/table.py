@@ -2,18 +2,20 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from ...errors import InputError
 from .cells import Row, split_rows
-from .numbers import Numbers
+from .numbers import Numbers, is_number, is_value
 from .place import error_at, placed, quote
 from .text import Text, read_text
 
 MAX_TITLE_ROWS = 20
+SUMMARIES = {"total", "totals", "grandtotal", "sum", "average", "avg", "mean", "median"}
 
 
 def words(label: str) -> list[str]:
@@ -22,6 +24,7 @@ def words(label: str) -> list[str]:
     return re.findall(r"[^\W_]+", spaced.lower())
 
 
+@lru_cache(maxsize=256)
 def heading(label: str) -> str:
     """A column's or an attribute's name, without its letter case, spaces and punctuation."""
     return "".join(words(label))
@@ -41,14 +44,35 @@ class Header:
 class Table:
     def __init__(self, text: Text, decimal: str | None = None) -> None:
         self.source = text.source
-        self.notices = text.notices
+        self.notices = list(text.notices)
         with placed(self.source):
-            self.rows, self.comments = split_rows(self.source, text.content)
+            self.separator, self.rows, comments = split_rows(self.source, text.content)
         if not self.rows:
             raise error_at(self.source, None, "the file has only comments and empty rows")
+        self.comments = [row for row in comments if row.line < self.rows[0].line]
+        width = len(self.rows[-1].cells)
+        for row in comments:
+            if len(row.cells) == width > 2 and is_number(row.cells[-1]):
+                self.notices.append(f'took line {row.line} and any like it for a comment; quote a name such as "#1"')
+                break
         self.numbers = Numbers((cell for row in self.rows for cell in row.cells), decimal)
 
-    def find_header(self, names: Mapping[str, Collection[str]], required: Collection[str]) -> Header | None:
+    def drop_footer(self, names: Collection[str] = ()) -> None:
+        """Leave out totals and remarks under the table, unless they bear one of the `names` or a name from above."""
+        end = len(self.rows)
+        while end > max(2, len(self.rows) - MAX_TITLE_ROWS) and _is_footer(self.rows[end - 1]):
+            end -= 1
+        if end == len(self.rows):
+            return
+        known = {cell.lower() for row in self.rows[:end] for cell in row.cells} | {name.lower() for name in names}
+        end = max([end] + [at + 1 for at in range(end, len(self.rows)) if self.rows[at].cells[0].lower() in known])
+        if end < len(self.rows):
+            self.notices.append(f"skipped the totals or remarks from line {self.rows[end].line} on")
+            del self.rows[end:]
+
+    def find_header(
+        self, names: Mapping[str, Collection[str]], required: Collection[str], accept: Callable[[Row], bool] = bool
+    ) -> Header | None:
         """The first row that has the `required` columns. `names` lists, best first, what each may be called."""
         for row in self.rows[:MAX_TITLE_ROWS] + self.comments[::-1]:
             found = [heading(cell) for cell in row.cells]
@@ -56,7 +80,7 @@ class Table:
             for key, aliases in names.items():
                 if name := next((name for name in map(heading, aliases) if name in found), None):
                     columns[key] = found.index(name)
-            if all(key in columns for key in required):
+            if all(key in columns for key in required) and accept(row):
                 for index in columns.values():
                     if found.count(found[index]) > 1:
                         raise self.error(row, f"two columns are called {quote(row.cells[index])}")
@@ -87,6 +111,14 @@ class Table:
 
     def error(self, row: Row, message: str) -> InputError:
         return error_at(self.source, row.line, message)
+
+
+def _is_footer(row: Row) -> bool:
+    first, *rest = row.cells
+    if heading(first) in SUMMARIES:
+        return all(map(is_value, rest))
+    # A link written with another separator than the rest is an error, not a remark.
+    return not rest and " " in first and not is_number(re.split(r"[\s,;|]", first)[-1])
 
 
 def read_table(path: str | Path, *, encoding: str | None = None, decimal: str | None = None) -> Table:

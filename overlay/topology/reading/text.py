@@ -26,7 +26,11 @@ BINARY = {
 }
 DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]{1,30})["']""")
 # What another code page looks like when taken for Windows-1252: runs of accents, or symbols inside words.
-NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\ufffd¤¥¦¨©ª¬¯±²³¶¸¹¼½¾¿¡£ƒ†‡‰](?=[^\W\d])|\ufffd|(?<=[a-z])[£¥³¹¾¿]")
+NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\ufffd|[\xa1-\xa9\xac\xaf\xb1-\xb3\xb8\xb9\xbc-\xbf][^\W\d]|[a-z][£¥³¹¾¿]")
+ACCENTED_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
+NOT_FOR_FILES = {"idna", "punycode", "raw-unicode-escape", "unicode-escape"}  # punycode takes quadratic time
+# Left by copying: a terminal's colours, a code fence, and the byte-order mark of a file that was appended.
+LITTER = re.compile(r"\x1b\[[0-9;]{0,20}m|^```\w{0,10}$|\ufeff", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -48,11 +52,12 @@ def read_text(
     source = str(path)
     with placed(source):
         content, notices = _decode(source, _read_bytes(source, max_bytes), encoding, guess)
-        # A mark inside the text is left by joining two files; Ctrl-Z ends files from DOS.
-        content = content.replace("\ufeff", "").rstrip("\x1a\0")
+        content = content.rstrip("\x1a\0")  # Ctrl-Z ends files from DOS
         content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        if "\0" in content:
-            raise InputError("this is not text (it holds zero bytes); save it as UTF-8")
+        if any(sign in content for sign in ("\x1b", "```", "\ufeff")):
+            content = LITTER.sub("", content)
+        if (zero := content.find("\0")) >= 0:
+            raise error_at(source, content.count("\n", 0, zero) + 1, "a zero byte is not text: save the file as UTF-8")
         if not allow_empty and not content.strip():
             raise InputError("the file is empty")
         check_limit(content.count("\n"), MAX_LINES, "lines")
@@ -77,6 +82,8 @@ def _decode(source: str, data: bytes, asked: str | None, guess: bool) -> tuple[s
     marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
     encoding = marked or asked or _unmarked_utf16(data) or _declared(data) or "utf-8"
     try:
+        if codecs.lookup(encoding).name in NOT_FOR_FILES:
+            raise LookupError(encoding)
         return data.decode(encoding), ()
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
@@ -91,7 +98,8 @@ def _decode(source: str, data: bytes, asked: str | None, guess: bool) -> tuple[s
         content = data.decode("cp1252", errors="replace")
         # Some valid UTF-8 means a damaged or mixed file, in which one name could come out in two ways.
         if not NOT_WESTERN.search(content) and data.decode("utf-8", errors="ignore").isascii():
-            return content, (f"line {line} of {Path(source).name!r} is not UTF-8: took Windows-1252 (see --encoding)",)
+            sample = ACCENTED_WORD.findall(content.split("\n", line)[line - 1][:2000]) or [""]
+            return content, (f"took Windows-1252, in which line {line} has {quote(sample[0])}; see --encoding",)
     raise error_at(source, line, f"{problem}: save the file as UTF-8, or name its encoding, as in --encoding cp1251")
 
 
