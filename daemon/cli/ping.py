@@ -71,7 +71,7 @@ def verdict(found: Findings) -> tuple[bool, str]:
     if answer and answer.refusal:
         return False, f"refused there: {answer.refusal}"
     if answer:
-        return True, _why_no_link(address, answer, local)
+        return True, _why_no_link(address, answer, local) + ("" if found.keyed else " (asked with no key)")
     keys = "has another key" if found.keyed else "has a key (give --key-file: it ignores strangers)"
     causes = f"none runs, a firewall drops UDP port {address.port}, or it {keys}"
     if found.echoed is False:

@@ -8,6 +8,7 @@ from typing import Any
 
 from overlay.errors import InputError
 from overlay.protocol.settings import KEY_BYTES, MAX_KEYS
+from overlay.topology.reading.text import MARKS
 
 MAX_FILE_BYTES = 1 << 20
 
@@ -56,4 +57,9 @@ def _read_text(file: Path, what: str) -> str:
         raise InputError(f"cannot read the {what} {file}: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{file}: a {what} may have up to {MAX_FILE_BYTES} bytes")
-    return data.decode("utf-8-sig")
+    try:
+        text = data.decode(next((name for mark, name in MARKS if data.startswith(mark)), "utf-8"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{file}, line {line}: this is not {error.encoding}; save the {what} as UTF-8") from None
+    return text.replace("\ufeff", "")

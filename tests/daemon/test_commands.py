@@ -1,0 +1,111 @@
+"""Hooks and the health check, with real shell commands."""
+
+import shlex
+
+import pytest
+
+from overlay.protocol.events import Changed
+from overlay.protocol.status import HeadStatus
+from overlayd.host import health
+from overlayd.host.hooks import Hooks
+from overlayd.host.tasks import Tasks
+from tests.daemon.helpers import config, embedded, in_loop, is_running, lines, until
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def client_of(name, distance_ms=7.1, **meta):
+    return Changed("client", HeadStatus(name, "[::1]:7468", distance_ms, meta), "because")
+
+
+async def run_hooks(changes, **options):
+    async def stream():
+        for change in changes:
+            yield change
+
+    hooks = Hooks(lambda: config("me", **options))
+    await hooks.follow(stream())
+    return hooks
+
+
+@in_loop
+async def test_a_hook_gets_its_data_as_text_in_the_environment(tmp_path, monkeypatch):
+    monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "manager"))
+    monkeypatch.setenv("OVERLAYD_HEAD_META_STALE", "1")
+    name = "$(touch made); `touch made`"
+    await run_hooks([client_of(name, **{"http-port": "80"})], on_change="env > seen")
+    seen = dict(line.split("=", 1) for line in lines(tmp_path / "seen") if line.startswith(("OVERLAYD_", "NOTIFY")))
+    assert seen == {
+        "OVERLAYD_NAME": "me",
+        "OVERLAYD_ROLE": "client",
+        "OVERLAYD_PREVIOUS_ROLE": "client",
+        "OVERLAYD_REASON": "because",
+        "OVERLAYD_STOPPING": "",
+        "OVERLAYD_HEAD": name,
+        "OVERLAYD_HEAD_ADDRESS": "[::1]:7468",
+        "OVERLAYD_HEAD_HOST": "::1",
+        "OVERLAYD_HEAD_DISTANCE_MS": "7.1",
+        "OVERLAYD_HEAD_META_HTTP_PORT": "80",
+    }
+    assert not (tmp_path / "made").exists()
+
+
+@in_loop
+async def test_a_hook_runs_for_a_new_head_or_meta_but_not_for_a_new_distance():
+    changes = [Changed("client", None, ""), client_of("a"), client_of("a", 9), client_of("a", port="1"), client_of("b")]
+    assert (await run_hooks(changes, on_change="true")).runs == 3
+
+
+@in_loop
+async def test_a_failure_is_logged_and_counted_and_the_next_change_still_runs(caplog):
+    hooks = await run_hooks([client_of("a"), client_of("b")], on_change='[ "$OVERLAYD_HEAD" = b ] || exit 3')
+    assert (hooks.runs, hooks.failures) == (2, 1)
+    assert "exited with status 3" in caplog.text
+
+
+@in_loop
+async def test_hooks_run_one_at_a_time_and_end_on_the_latest_state(tmp_path):
+    """acassen/keepalived#996: notify scripts ran out of order."""
+    hook = """echo "start $OVERLAYD_ROLE $OVERLAYD_HEAD_META_STEP" >> runs
+              until [ -e go ]; do sleep 0.02; done; echo "end$OVERLAYD_STOPPING" >> runs"""
+    runs = tmp_path / "runs"
+    async with embedded("a", on_change=hook, meta={"step": "0"}) as daemon:
+        await until(lambda: lines(runs))
+        for step in "123":
+            daemon.reconfigure(config("a", on_change=hook, meta={"step": step}))
+            await until(lambda step=step: daemon.status().head.meta == {"step": step})
+        assert lines(runs) == ["start head 0"]
+        (tmp_path / "go").touch()
+        await until(lambda: len(lines(runs)) == 4)
+    assert lines(runs) == ["start head 0", "end", "start head 3", "end", "start client ", "end1"]
+
+
+@in_loop
+async def test_one_odd_result_does_not_turn_the_health_but_two_do(tmp_path):
+    results = "0 1 0 1 1 0 1 0 0"
+    check = f"echo >> runs; exit $(echo {shlex.quote(results)} 0 | cut -d' ' -f$(wc -l < runs))"
+    settings = config("a", health_check=check, health_interval=0.05)
+    turns = []
+    tasks = Tasks(pytest.fail)
+    state = health.Health(settings, lambda: turns.append((len(lines(tmp_path / "runs")), state.healthy)), tasks)
+    assert not state.healthy
+    state.configure(settings)
+    await until(lambda: len(turns) == 3)
+    await tasks.close()
+    assert turns == [(1, True), (5, False), (9, True)]
+
+
+@in_loop
+async def test_a_failing_or_hanging_service_keeps_a_host_from_being_a_head(tmp_path):
+    check = "[ -e serving ] || { echo $$ >> pids; exec sleep 600; }"
+    async with embedded("a", health_check=check, health_interval=0.05, health_timeout=0.3) as daemon:
+        assert not daemon.status().healthy
+        (tmp_path / "serving").touch()
+        await until(lambda: daemon.status().role == "head")
+        (tmp_path / "serving").unlink()
+        await until(lambda: daemon.status().role == "client")
+        assert "health check" in daemon.status().reason
+    assert not any(map(is_running, lines(tmp_path / "pids")))
