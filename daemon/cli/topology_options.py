@@ -1,7 +1,6 @@
 """The flags that `simulate`, `demo` and `emulate` share: how to read a topology, and what its nodes cost."""
 
 import argparse
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from overlay.election.profiles import PROFILES
@@ -11,7 +10,6 @@ from overlay.topology.formats.detect import FORMATS
 from overlay.topology.load import load_topology
 from overlay.topology.model import Topology
 from overlay.topology.reading.numbers import DECIMAL_MARKS
-from overlay.topology.series import load_series
 
 
 class Costs(NamedTuple):
@@ -41,13 +39,8 @@ def topology_from(
     args: argparse.Namespace, source: str | None = None, *, opening_cost: float = Settings.opening_cost
 ) -> tuple[Topology, dict[str, Costs]]:
     """The topology and every node's costs. `opening_cost` is the command's default for `--opening-cost`."""
-    topology = load_topology(source or args.topology, **_reading(args))
+    topology = load_topology(source or args.topology, **reading_options(args))
     return topology, costs_from(args, topology, opening_cost=opening_cost)
-
-
-def series_from(args: argparse.Namespace, sources: str | Sequence[str]) -> tuple[list[Topology], dict[str, Costs]]:
-    steps = load_series(sources, **_reading(args))
-    return steps, costs_from(args, steps[0])
 
 
 def costs_from(
@@ -66,5 +59,9 @@ def _filled(own: NodeCosts, default: Costs) -> Costs:
     )
 
 
-def _reading(args: argparse.Namespace) -> dict[str, Any]:
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `load_topology` and `load_series`."""
     return {option: getattr(args, option) for option in ("unit", "one_way", "encoding", "decimal", "format")}
+
+
+_reading = reading_options

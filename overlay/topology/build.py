@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import networkx as nx
 
 from ..errors import InputError
@@ -20,14 +22,16 @@ def build(source: str, name: str, draft: Draft, overrides: Overrides) -> Topolog
         raise InputError("there are no nodes")
     check_limit(len(draft.labels), MAX_NODES, "nodes")
     names = assign_names(draft.labels, draft.notices)
+    if draft.maybe_planar and overrides.unit and all(link.value is None for link in draft.links):
+        draft.geographic = False  # the unit can only be meant for the positions
     positions = complete_positions(draft)
     if guessed := [names[key] for key in positions if key not in draft.positions]:
         nodes = counted(len(guessed), "node")
         draft.notices.append(f"put {nodes} without coordinates in the middle of the neighbours: {examples(guessed)}")
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(names.values())
-    for (a, b), rtt_ms in _merge(round_trips(source, draft, positions, overrides), draft).items():
-        graph.add_edge(names[a], names[b], rtt_ms=round(rtt_ms, DIGITS))
+    links = _merge(round_trips(source, draft, positions, overrides), draft)
+    graph.add_edges_from((names[a], names[b], {"rtt_ms": round(rtt_ms, DIGITS)}) for a, b, rtt_ms in links)
     if positions:
         # A map needs every node; no latency comes from this last resort.
         centre = middle(list(positions.values()), draft.geographic)
@@ -37,25 +41,27 @@ def build(source: str, name: str, draft: Draft, overrides: Overrides) -> Topolog
     return Topology(name, graph, draft.routed, draft.geographic and bool(positions), tuple(draft.notices))
 
 
-def _merge(trips: list[RoundTrip], draft: Draft) -> dict[tuple[str, str], float]:
+def _merge(trips: list[RoundTrip], draft: Draft) -> list[RoundTrip]:
     """One round trip for each pair: the shortest of parallel links, and the mean of the two directions."""
-    shortest: dict[tuple[str, str], float] = {}
+    shortest: dict[str, dict[str, float]] = {key: {} for key in draft.labels}
     for a, b, rtt_ms in trips:
-        pair = (b, a) if not draft.directed and (b, a) in shortest else (a, b)
-        shortest[pair] = min(rtt_ms, shortest.get(pair, rtt_ms))
-    if parallel := len(trips) - len(shortest):
+        if not draft.directed and a in shortest[b]:
+            a, b = b, a
+        if rtt_ms < shortest[a].get(b, math.inf):
+            shortest[a][b] = rtt_ms
+    directions = sum(map(len, shortest.values()))
+    if parallel := len(trips) - directions:
         draft.notices.append(f"left out {counted(parallel, 'parallel link')}, keeping the shortest of each set")
-    merged: dict[tuple[str, str], float] = {}
+    merged = []
     unequal = 0
-    for (a, b), rtt_ms in shortest.items():
-        if (back_ms := merged.get((b, a))) is None:
-            merged[a, b] = rtt_ms
-        elif back_ms != rtt_ms:
-            merged[b, a] = (back_ms + rtt_ms) / 2
-            unequal += 1
+    for a, onward in shortest.items():
+        for b, rtt_ms in onward.items():
+            back_ms = shortest[b].pop(a, rtt_ms)
+            unequal += back_ms != rtt_ms
+            merged.append((a, b, (rtt_ms + back_ms) / 2))
     if unequal:
         draft.notices.append(f"took the mean of the two directions where they differ, for {counted(unequal, 'pair')}")
-    single = 2 * len(merged) - len(shortest)
+    single = 2 * len(merged) - directions
     if 0 < single < len(merged):
         draft.notices.append(f"took the one direction given for both, for {counted(single, 'pair')}")
     return merged

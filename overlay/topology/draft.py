@@ -25,6 +25,7 @@ class Draft:
     measure: Measure = field(default_factory=Measure)
     positions: dict[str, Point] = field(default_factory=dict)
     geographic: bool = False
+    maybe_planar: bool = False  # only their range suggests that the positions are degrees
     directed: bool = True  # a-b and b-a are two measurements of one link, not two links
     routed: bool = False
     notices: list[str] = field(default_factory=list)

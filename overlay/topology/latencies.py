@@ -13,6 +13,8 @@ from .reading.numbers import KM_PER, MS_PER
 from .reading.place import error_at
 from .units import LENGTH_RULE, to_rtt_ms
 
+LONGEST_LINK_MS = MAX_RTT_US / 1e3
+
 RoundTrip = tuple[str, str, float]
 
 
@@ -27,26 +29,25 @@ class Overrides:
 def round_trips(source: str, draft: Draft, positions: dict[str, Point], overrides: Overrides) -> list[RoundTrip]:
     if not draft.links and len(draft.positions) > 1:
         _link_all_pairs(draft)
-    links = [link for link in draft.links if link.source != link.target]
-    if len(links) < len(draft.links):
-        draft.notices.append(f"left out {counted(len(draft.links) - len(links), 'link')} from a node to itself")
-    valued = [link for link in links if link.value is not None]
-    gaps = [link for link in links if link.value is None]
+    valued = [link for link in draft.links if link.value is not None and link.source != link.target]
+    gaps = [link for link in draft.links if link.value is None and link.source != link.target]
+    if loops := len(draft.links) - len(valued) - len(gaps):
+        draft.notices.append(f"left out {counted(loops, 'link')} from a node to itself")
     located = [link for link in gaps if link.source in positions and link.target in positions]
     if not valued and not located and len(draft.labels) > 1:
         advice = "give each link an rtt_ms, or each node a latitude and a longitude"
-        raise InputError(f"there are neither {'latencies' if links else 'links'} nor coordinates: {advice}")
+        raise InputError(f"there are neither {'latencies' if gaps else 'links'} nor coordinates: {advice}")
     trips = _from_values(source, draft, valued, overrides) if valued else []
     if located:
         # Where there are values, --unit is about them.
         trips += _from_positions(draft, located, positions, Overrides() if valued else overrides)
     if lost := len(gaps) - len(located):
         draft.notices.append(f"left out {counted(lost, 'link')} with no latency")
-    if short := sum(rtt_ms < MIN_RTT_MS for _, _, rtt_ms in trips):
+    if short := len([trip for trip in trips if trip[2] < MIN_RTT_MS]):
         draft.notices.append(f"raised {counted(short, 'round trip')} to the least allowed, {MIN_RTT_MS:g} ms")
         trips = [(a, b, max(rtt_ms, MIN_RTT_MS)) for a, b, rtt_ms in trips]
-    if long := sum(rtt_ms > MAX_RTT_US / 1e3 for _, _, rtt_ms in trips):
-        longest = f"{MAX_RTT_US / 1e6:g} s, over which daemons do not link"
+    if long := len([trip for trip in trips if trip[2] > LONGEST_LINK_MS]):
+        longest = f"{LONGEST_LINK_MS / 1e3:g} s, over which daemons do not link"
         draft.notices.append(f"kept {counted(long, 'round trip')} above {longest}; is the unit right?")
     return trips
 
@@ -93,7 +94,7 @@ def _choose_unit(draft: Draft, links: list[Link], overrides: Overrides) -> tuple
     if written - {"ms"}:
         raise InputError(f"some values are in {max(written - {'ms'})} and others have no unit: give theirs with --unit")
     # Either guess would be wrong for somebody, by a factor of 1,000.
-    if bare and not written and 0 < median(bare) < 1:
+    if bare and not written and 2 * len([value for value in bare if 0 < value < 1]) > len(bare):
         raise InputError(
             f"no unit is stated, and a median of {median(bare):g} could be seconds or a LAN's milliseconds:"
             " pass --unit s or --unit ms"

@@ -37,6 +37,7 @@ def load_series(
     overrides = Overrides(parse_unit(unit) if unit else None, one_way)
     steps: list[Topology] = []
     first = Measure()
+    other_units = []
     links = 0
     for path in paths:
         with placed(str(path)):
@@ -45,10 +46,14 @@ def load_series(
                 first = draft.measure
             elif not draft.measure.unit:
                 draft.measure = Measure("the first file", first.unit or "ms", first.one_way or draft.measure.one_way)
+            elif draft.measure.unit != (first.unit or "ms") and not unit:
+                other_units.append(path.name)
             step = build(str(path), tidy(path.stem), draft, overrides)
             links += step.graph.number_of_edges() + len(step.graph)
             check_limit(links, MAX_SERIES_LINKS, "nodes and links in the series up to here")
             steps.append(_like(steps[0], step) if steps else step)
+    if other_units:
+        notices.append(f"converted from the other unit that each of {examples(other_units)} states")
     order = f"took {counted(len(steps), 'step')}, from {paths[0].name!r} to {paths[-1].name!r}; counts are the first's"
     steps[0] = replace(steps[0], notices=(order, *notices, *steps[0].notices))
     return steps

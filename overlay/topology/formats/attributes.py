@@ -90,6 +90,7 @@ class AttributedGraph:
         pos = found["pos"].values()
         pos_in_degrees = all(map(_on_earth, pos)) and any(abs(value) > 1 for point in pos for value in point)
         draft.geographic = bool(found["degrees"]) or pos_in_degrees
+        draft.maybe_planar = not found["degrees"]
 
 
 def read_link(source: str, target: str, text: str, numbers: Numbers, line: int | None) -> Link:

@@ -15,7 +15,7 @@ from .link_rows import add_link, name_nodes
 ADD_HEADER = "add a header such as source,target,rtt_ms"
 ROCKETFUEL_NAME = re.compile(r"[^,]+,\+[^,]*[0-9]")
 DICTIONARY_ITEM = re.compile(r"""['"]([^'"]{1,60})['"]: ?['"]?([^,'"}]{1,60})""")
-FRACTION = re.compile(r"[0-9]+[.,][0-9]+")
+FRACTION = re.compile(r"[0-9]+[.,][0-9]+([eE][-+]?[0-9]+)?")
 YEAR = re.compile(r"199[0-9]|20[0-9][0-9]")
 
 
@@ -60,15 +60,14 @@ def _first_link(table: Table, rows: list[Row]) -> int:
 
 def _refuse_doubtful(table: Table, rows: list[Row], start: int) -> None:
     above, first, others = rows[max(start - 1, 0)], rows[start], rows[start + 1 :]
-    if start and len(above.cells) == 3 and is_other_thing(above.cells[2]):
-        raise table.error(above, f"{quote(above.cells[2])} is no column of latencies: {ADD_HEADER}")
+    if start and len(above.cells) == 3 and (other := next(filter(is_other_thing, above.cells), None)):
+        raise table.error(above, f"{quote(other)} is no column of latencies or of names: {ADD_HEADER}")
     if others and YEAR.fullmatch(first.cell(2)) and not any(set(first.cells[:2]) & set(row.cells) for row in others):
         raise table.error(first, "this could be a title or a link: put # before a title, or pass --format edges")
     for row in rows[start : start + MAX_TITLE_ROWS]:
         if name := next(filter(FRACTION.fullmatch, row.cells[:2]), None):
-            raise table.error(
-                row, f"{quote(name)} could be a name, or a value of a matrix that is not square: {ADD_HEADER}"
-            )
+            doubt = f"{quote(name)} could be a name, or a value of a matrix that is not square"
+            raise table.error(row, f"{doubt}: {ADD_HEADER}")
 
 
 def _value(table: Table, row: Row, draft: Draft) -> str | None:

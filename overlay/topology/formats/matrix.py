@@ -1,8 +1,10 @@
 """A table of latencies between all pairs: a routed network."""
 
 import math
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import repeat
 
 from ...errors import InputError
 from ..draft import Draft, Link, counted, examples
@@ -29,15 +31,15 @@ def read_matrix(table: Table, layout: Layout) -> Draft:
     for index, (row, source) in enumerate(zip(layout.rows, row_keys, strict=True)):
         with table.at(row):
             _check_row(row, index, layout)
-            values = _values([row.cell(column) for column in layout.columns], table.numbers)
-            measured = [
-                Link(source, target, value, unit, row.line)
-                for target, (value, unit) in zip(column_keys, values, strict=True)
-                if 0 < value < math.inf
-            ]
-        links = [link for link in measured if link.target != source]
-        diagonal += len(measured) - len(links)
-        draft.links += links
+            cells = row.cells + [""] * (layout.width - len(row.cells))
+            values = _values([cells[column] for column in layout.columns], table.numbers)
+            for target, (value, unit) in zip(column_keys, values, strict=True):
+                if not 0 < value < math.inf:
+                    continue
+                if target == source:
+                    diagonal += 1
+                else:
+                    draft.links.append(Link(source, target, value, unit, row.line))
     if not draft.links:
         raise InputError("the matrix has no latency above 0 between two nodes")
     if diagonal:
@@ -50,12 +52,12 @@ def read_matrix(table: Table, layout: Layout) -> Draft:
 
 def _values(texts: list[str], numbers: Numbers) -> Iterator[tuple[float, str | None]]:
     if plain := numbers.plain_values(texts):
-        return ((value, None) for value in plain)
+        return zip(plain, repeat(None))
     return ((0.0, None) if is_gap(text) else numbers.quantity(text) for text in texts)
 
 
 def _check_row(row: Row, index: int, layout: Layout) -> None:
-    in_triangle = index <= sum(column < len(row.cells) for column in layout.columns) <= index + 1
+    in_triangle = index <= bisect_left(list(layout.columns), len(row.cells)) <= index + 1
     if len(row.cells) > layout.width or (len(row.cells) + row.blanks <= max(layout.columns) and not in_triangle):
         raise InputError(f"the row has {counted(len(row.cells), 'cell')}, and the matrix {layout.width} columns")
     if not layout.row_labels[index]:

@@ -1,5 +1,6 @@
 """Find a matrix in a table, with names along the top, down the side, on both or on neither."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal
@@ -10,6 +11,7 @@ from ..reading.cells import Row
 from ..reading.numbers import is_gap, is_number, is_value
 from ..reading.table import MAX_TITLE_ROWS, SUMMARIES, Table, heading
 
+ZERO = re.compile(r"0++([.,]0*+)?(e[-+]?0++)? ?[a-z]{0,2}", re.IGNORECASE)
 SAMPLE = 20  # rows and columns enough to tell values from names
 
 
@@ -57,7 +59,7 @@ def _on_both(header: Row, rows: list[Row]) -> Layout | None:
         columns = {at: cell for at, cell in columns.items() if at not in ignored}
         names = set(map(folded, columns.values()))
         # Numbers match by chance, so they must all match.
-        enough = named == names if all(map(is_number, names)) else 2 * len(named & names) > len(names)
+        enough = (side == 0 and named == names) if all(map(is_number, names)) else 2 * len(named & names) > len(names)
         if enough and len(named & top) > 1 and len(rows) <= 2 * len(named) and _has_values(rows, list(columns)):
             corner, width = cells[side] if side < len(cells) else "", max(len(cells), side + 1)
             return Layout("both", header.line, rows, labels, columns, width, corner, [cells[at] for at in ignored])
@@ -95,7 +97,7 @@ def _on_side_or_none(rows: list[Row], sure: bool) -> Layout | None:
 def _is_not_links(rows: list[Row], start: int) -> bool:
     """Links between numbered nodes fill up to three columns too; there, only an empty diagonal makes a matrix."""
     diagonal = (row.cell(start + index) for index, row in enumerate(rows))
-    return start + len(rows) > 3 or all(is_gap(cell) or not cell.strip("0.,") for cell in diagonal)
+    return start + len(rows) > 3 or all(is_gap(cell) or ZERO.fullmatch(cell) for cell in diagonal)
 
 
 def _is_grid(rows: list[Row], start: int) -> bool:

@@ -90,10 +90,14 @@ def _find_separator(lines: list[str]) -> str:
     filled = (line for line in lines if not RULE.fullmatch(line) and not COMMENT.match(line))
     sample = [line[:SAMPLE_CHARACTERS] for line in islice(filled, SAMPLE_LINES)]
     splits = {each: [cells for line in sample if (cells := _try_split(line, each))] for each in SEPARATORS}
-    scores = {each: sum(any(map(is_number, cells)) for cells in rows) for each, rows in splits.items()}
+    scores = {each: sum(map(_has_value, rows)) for each, rows in splits.items()}
     if max(scores.values()) * 3 <= len(sample):  # too few to be more than a title
         scores = {each: scores[each] + len(rows) for each, rows in splits.items()}
     return next(each for each in SEPARATORS if scores[each] * 2 >= max(scores.values()))
+
+
+def _has_value(cells: list[str]) -> bool:
+    return any(map(is_number, cells)) or cells[-1][0] + cells[-1][-1] == "{}"  # networkx's attributes
 
 
 def _try_split(line: str, separator: str) -> list[str] | None:

@@ -122,10 +122,10 @@ class Numbers:
         """The decimal marks that the file is known to use."""
         if self._decimal:
             return {DECIMAL_MARKS[self._decimal]}
-        cells = set(self._cells)
-        if not any("," in cell and _match(cell) for cell in cells):
+        cells = list(self._cells)
+        if not any(_match(cell) for cell in cells if "," in cell):
             return {"."}
-        return {mark for match in map(_match, cells) if match and (mark := _evident_mark(match["digits"]))}
+        return {mark for match in map(_match, set(cells)) if match and (mark := _evident_mark(match["digits"]))}
 
 
 def _evident_mark(digits: str) -> str | None:

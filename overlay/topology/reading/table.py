@@ -64,7 +64,8 @@ class Table:
             end -= 1
         if end == len(self.rows):
             return
-        known = {cell.lower() for row in self.rows[:end] for cell in row.cells} | {name.lower() for name in names}
+        # Not the last column, which is headed `Total` where rows and columns both have one.
+        known = {cell.lower() for row in self.rows[:end] for cell in row.cells[:-1]} | {name.lower() for name in names}
         end = max([end] + [at + 1 for at in range(end, len(self.rows)) if self.rows[at].cells[0].lower() in known])
         if end < len(self.rows):
             self.notices.append(f"skipped the totals or remarks from line {self.rows[end].line} on")

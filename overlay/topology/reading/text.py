@@ -29,8 +29,8 @@ DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]{1,30})["']
 NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\ufffd|[\xa1-\xa9\xac\xaf\xb1-\xb3\xb8\xb9\xbc-\xbf][^\W\d]|[a-z][£¥³¹¾¿]")
 ACCENTED_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 NOT_FOR_FILES = {"idna", "punycode", "raw-unicode-escape", "unicode-escape"}  # punycode takes quadratic time
-# Left by copying: a terminal's colours, a code fence, and the byte-order mark of a file that was appended.
-LITTER = re.compile(r"\x1b\[[0-9;]{0,20}m|^```\w{0,10}$|\ufeff", re.MULTILINE)
+# Left by copying: a terminal's colours and a code fence.
+LITTER = re.compile(r"\x1b\[[0-9;]{0,20}m|^```\w{0,10}$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -40,67 +40,69 @@ class Text:
     notices: tuple[str, ...] = ()
 
 
-def read_text(
-    path: str | Path,
-    encoding: str | None = None,
-    *,
-    guess: bool = True,
-    allow_empty: bool = False,
-    max_bytes: int = MAX_FILE_BYTES,
-) -> Text:
-    """Without `guess`, what is neither marked nor UTF-8 is refused, and the message offers no --encoding."""
+def read_text(path: str | Path, encoding: str | None = None) -> Text:
     source = str(path)
     with placed(source):
-        content, notices = _decode(source, _read_bytes(source, max_bytes), encoding, guess)
-        content = content.rstrip("\x1a\0")  # Ctrl-Z ends files from DOS
-        content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        if any(sign in content for sign in ("\x1b", "```", "\ufeff")):
+        content, notices = _decode(source, _read_bytes(source), encoding)
+        if "\x1b" in content or "```" in content:
             content = LITTER.sub("", content)
         if (zero := content.find("\0")) >= 0:
             raise error_at(source, content.count("\n", 0, zero) + 1, "a zero byte is not text: save the file as UTF-8")
-        if not allow_empty and not content.strip():
+        if not content.strip():
             raise InputError("the file is empty")
         check_limit(content.count("\n"), MAX_LINES, "lines")
     return Text(source, content, notices)
 
 
-def _read_bytes(source: str, max_bytes: int) -> bytes:
+def unicode_text(data: bytes) -> str:
+    """UTF-8, or the UTF-16 or UTF-32 that the bytes show, with lines ending in \\n. Raises UnicodeDecodeError."""
+    return _text(data, _marked(data) or _unmarked_utf16(data) or "utf-8")
+
+
+def _text(data: bytes, encoding: str) -> str:
+    # Joining two files leaves a byte-order mark inside; Ctrl-Z ends files from DOS.
+    content = data.decode(encoding).replace("\ufeff", "").rstrip("\x1a\0")
+    return content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_bytes(source: str) -> bytes:
     try:
         with open(source, "rb") as file:
-            data = file.read(max_bytes + 1)  # pipes and devices have no size to ask for
+            data = file.read(MAX_FILE_BYTES + 1)  # pipes and devices have no size to ask for
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > max_bytes:
-        raise InputError(f"the file is larger than {max_bytes / 2**20:g} MiB, which is the limit")
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"the file is larger than {MAX_FILE_BYTES >> 20} MiB, which is the limit")
     for starts, advice in BINARY.items():
         if data.startswith(starts):
             raise InputError(advice)
     return data
 
 
-def _decode(source: str, data: bytes, asked: str | None, guess: bool) -> tuple[str, tuple[str, ...]]:
-    marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
-    encoding = marked or asked or _unmarked_utf16(data) or _declared(data) or "utf-8"
+def _decode(source: str, data: bytes, asked: str | None) -> tuple[str, tuple[str, ...]]:
+    known = _marked(data) or asked or _unmarked_utf16(data) or _declared(data)
+    encoding = known or "utf-8"
     try:
         if codecs.lookup(encoding).name in NOT_FOR_FILES:
             raise LookupError(encoding)
-        return data.decode(encoding), ()
+        return _text(data, encoding), ()
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        problem = f"byte 0x{data[error.start]:02x} is not {encoding}"
+        problem = f"byte 0x{error.object[error.start]:02x} is not {encoding}"
     except (LookupError, ValueError):
-        raise InputError(
-            f"{quote(encoding)} is not a known encoding; give one such as cp1252 with --encoding"
-        ) from None
-    if not guess or marked:
-        raise error_at(source, line, f"{problem}: save the file as UTF-8")
-    if not asked and encoding == "utf-8":
-        content = data.decode("cp1252", errors="replace")
-        # Some valid UTF-8 means a damaged or mixed file, in which one name could come out in two ways.
-        if not NOT_WESTERN.search(content) and data.decode("utf-8", errors="ignore").isascii():
-            sample = ACCENTED_WORD.findall(content.split("\n", line)[line - 1][:2000]) or [""]
-            return content, (f"took Windows-1252, in which line {line} has {quote(sample[0])}; see --encoding",)
+        raise InputError(f"{quote(encoding)} is not a known encoding, such as cp1252: see --encoding") from None
+    # Some valid UTF-8 means a damaged or mixed file, in which one name could come out in two ways.
+    if not known and data.decode(errors="ignore").isascii():
+        western = data.decode("cp1252", errors="replace")
+        if not NOT_WESTERN.search(western):
+            word = ACCENTED_WORD.findall(western.split("\n", line)[line - 1][:2000]) or [""]
+            notice = f"took Windows-1252, in which line {line} has {quote(word[0])}; see --encoding"
+            return _text(data, "cp1252"), (notice,)
     raise error_at(source, line, f"{problem}: save the file as UTF-8, or name its encoding, as in --encoding cp1251")
+
+
+def _marked(data: bytes) -> str | None:
+    return next((name for mark, name in MARKS if data.startswith(mark)), None)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

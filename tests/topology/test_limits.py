@@ -1,0 +1,56 @@
+import tracemalloc
+
+import pytest
+
+from overlay.errors import InputError
+from overlay.topology.limits import MAX_FILE_BYTES, MAX_ITEMS, MAX_LINES, MAX_NODES, MAX_ROUTED_NODES
+from overlay.topology.load import load_topology
+
+LAUGHS = "".join(f'<!ENTITY e{level + 1} "{f"&e{level};" * 10}">' for level in range(9))
+TOO_MUCH = {
+    "lines": (lambda: "a b 5" + "\n" * (MAX_LINES + 1), "2,000,000 lines"),
+    "line": (lambda: "a b " + "5" * 300_000, "200,000 characters"),
+    "cells": (lambda: "a,b,5\n" + ("," * 1000 + "\n") * (MAX_ITEMS // 1000), "4,000,000 cells"),
+    "wide matrix": (lambda: ("1 " * 5000 + "\n") * 3, "up to 1,000 nodes"),
+    "places": (lambda: "name,x,y\n" + "a,1,2\n" * (MAX_ROUTED_NODES + 1), "1,000 nodes"),
+    "json nodes": (lambda: '{"nodes": [' + "0," * MAX_NODES + "0]}", "50,000 nodes"),
+    "json values": (lambda: '{"nodes": [' + "[]," * (MAX_ITEMS // 2) + "0]}", "4,000,000 values"),
+    "json digits": (lambda: '{"nodes": [' + "9" * 100_000 + "]}", "too many digits"),
+    "json depth": (lambda: '{"nodes": ' + "[" * 200_000, "nested too deeply"),
+    "gml depth": (lambda: "graph [" + " a [" * 200_000, "levels of nesting"),
+    "xml depth": (lambda: "<graphml>" + "<a>" * 200_000, "levels of nesting"),
+    "entity bomb": (lambda: f'<!DOCTYPE g [<!ENTITY e0 "ha">{LAUGHS}]><graphml>&e9;</graphml>', "declares entities"),
+    "external entity": (lambda: '<!DOCTYPE g [<!ENTITY e SYSTEM "net">]><graphml>&e;</graphml>', "declares entities"),
+}
+
+
+@pytest.mark.parametrize("kind", TOO_MUCH)
+def test_past_a_limit_is_refused_in_little_memory(write, kind):
+    make, cause = TOO_MUCH[kind]
+    path = write(make())
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=cause):
+            load_topology(path)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 2 * MAX_FILE_BYTES  # the buffer for reading is one of them
+
+
+def test_a_huge_file_is_not_read_to_its_end(tmp_path):
+    with open(tmp_path / "sparse", "wb") as file:
+        file.truncate(2**36)
+    with pytest.raises(InputError, match="larger than 32 MiB"):
+        load_topology(tmp_path / "sparse")
+
+
+@pytest.mark.parametrize(("name", "cause"), [("absent", "No such file"), ("", "Is a directory"), ("a\0", "null")])
+def test_what_cannot_be_opened(tmp_path, name, cause):
+    with pytest.raises(InputError, match=cause):
+        load_topology(tmp_path / name)
+
+
+def test_ten_thousand_nodes(load):
+    topology = load("".join(f"n{index},n{index + 1},5\n" for index in range(9999)))
+    assert (len(topology.graph), topology.graph.number_of_edges()) == (10_000, 9999)
