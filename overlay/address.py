@@ -27,6 +27,7 @@ def ip_of(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
         return None
 
 
+@lru_cache(maxsize=4096)
 def parse_address(text: str, default_port: int | None = None, *, any_port: bool = False) -> Address:
     """Read `host:port`, `[::1]:port` or, given a default port, a bare host. `any_port` allows port 0."""
     text = text.strip()

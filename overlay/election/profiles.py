@@ -10,6 +10,7 @@ from .radius import TUNED_BAND, TUNED_COST_SHARE, Around, paper_radius, tuned_ba
 class Profile:
     name: str
     beta: float  # a client has a head within beta · radius
+    spacing: float  # nodes that claim the role together give way within spacing · radius; from 2 to beta
     proven_ratio: float  # cost / optimum, wherever the invariant holds
     band: Callable[[float, Around], tuple[float, float]]  # the least and the greatest radius allowed
 
@@ -22,6 +23,7 @@ def _paper_band(opening_cost: float, around: Around) -> tuple[float, float]:
     return radius, radius
 
 
-PAPER = Profile("paper", 4.0, 17.0, _paper_band)
-TUNED = Profile("tuned", 2.5, (1 + 2.5 * TUNED_BAND) / TUNED_COST_SHARE, tuned_band)
+PAPER = Profile("paper", 4.0, 4.0, 17.0, _paper_band)
+# Heads 2.2·r apart cost less than those 2.5·r apart, and are still clear of the 2·r at which one closes.
+TUNED = Profile("tuned", 2.5, 2.2, (1 + 2.5 * TUNED_BAND) / TUNED_COST_SHARE, tuned_band)
 PROFILES = {profile.name: profile for profile in (TUNED, PAPER)}

@@ -143,9 +143,9 @@ class Flooding:
         view = self._view
         # What came through one of these hops, the neighbour has a shorter way to than through this node.
         bypassed = {neighbour}
-        for hop in self.feeds:
-            direct_us = view.link_us(neighbour, hop)
-            if direct_us is not None and direct_us < link_us + view.distance_us.get(hop, 0):
+        links = view.held[neighbour].announcement.links if neighbour in view.held else {}
+        for hop in [hop for hop in links if hop in self.feeds and hop in view.distance_us]:
+            if links[hop] < link_us + view.distance_us[hop] and neighbour in view.held[hop].announcement.links:
                 bypassed.add(hop)
         of_interest = max(1, bisect_right(self._relayed_us, self.feeds[neighbour].interest_us - link_us))
         wanted = [node for _, node, hop, _ in self._relayed[:of_interest] if hop not in bypassed]

@@ -1,6 +1,7 @@
 """The messages, each a MessagePack array. A later release may append fields, and this one skips them."""
 
 import enum
+from functools import lru_cache
 from typing import Annotated, TypeVar
 
 import msgspec
@@ -168,6 +169,7 @@ def decode_announcement(body: bytes) -> Announcement:
     return announcement
 
 
+@lru_cache(maxsize=1024)
 def decode_contact(text: str) -> Address | None:
     """An address from a peer, if it is one host's and means the same here as there."""
     try:
