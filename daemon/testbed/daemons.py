@@ -1,6 +1,5 @@
 """One real `overlayd run` process."""
 
-import http.client
 import json
 import os
 import subprocess
@@ -9,16 +8,14 @@ from pathlib import Path
 from signal import SIGHUP, SIGKILL, SIGTERM
 from typing import Any
 
-import msgspec
-
 from overlay.address import Address, parse_address
 from overlay.protocol.status import Status
 
+from ..http import client
 from .errors import BedError
 from .netns import inside
 from .processes import PYTHON, ProcessGroup
 
-_HTTP_TIMEOUT_S = 5.0
 _STOP_TIMEOUT_S = 20.0
 # The caller's own settings would win over the configuration file.
 _NOT_INHERITED = ("OVERLAYD_", "NOTIFY_SOCKET", "WATCHDOG_")
@@ -86,26 +83,14 @@ class Daemon:
 
     def get(self, path: str) -> tuple[int, bytes]:
         """The HTTP status and body. Raises OSError if nothing answers, and BedError if the daemon has died."""
-        if (code := self._running().poll()) is not None:
-            last_words = "".join(self.log().splitlines()[-1:])
-            raise BedError(f"the daemon {self.name} ended with code {code}: {last_words}")
-        connection = http.client.HTTPConnection(*self.http, timeout=_HTTP_TIMEOUT_S)
-        try:
-            with inside(self.netns):
-                connection.connect()
-            connection.request("GET", path)
-            response = connection.getresponse()
-            return response.status, response.read()
-        except http.client.HTTPException as error:
-            raise ConnectionError(f"{self.name} broke off its answer") from error
-        finally:
-            connection.close()
+        self._check_alive()
+        with inside(self.netns):
+            return client.get(self.http, path)
 
     def status(self) -> Status:
-        code, body = self.get("/v1/status")
-        if code != 200:
-            raise ConnectionError(f"{self.name} answered {code}")
-        return msgspec.json.decode(body, type=Status)
+        self._check_alive()
+        with inside(self.netns):
+            return client.fetch_status(self.http)
 
     def log(self) -> str:
         return self.log_path.read_text(errors="replace")
@@ -114,6 +99,11 @@ class Daemon:
         if self.process is None:
             raise BedError(f"{self.name} is not running")
         return self.process
+
+    def _check_alive(self) -> None:
+        if (code := self._running().poll()) is not None:
+            last_words = "".join(self.log().splitlines()[-1:])
+            raise BedError(f"the daemon {self.name} ended with code {code}: {last_words}")
 
     def _write_config(self) -> None:
         lines = (f"{key.replace('_', '-')} = {_toml(value)}\n" for key, value in self.options.items())

@@ -10,10 +10,13 @@ import socket
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from overlay.audit import audit
 from overlay.protocol.status import Status
 
+from ..config.files import new_key
 from .daemons import Daemon
 from .netns import inside
 from .ports import reserve
@@ -56,6 +59,14 @@ class Launcher:
         daemon.start()
         return daemon
 
+    def key_file(self) -> Path:
+        """A file with a new key, the same at every call."""
+        path = self.group.directory / "key"
+        if not path.exists():
+            path.touch(0o600)
+            path.write_text(f"{new_key()}\n")
+        return path
+
     @property
     def running(self) -> list[Daemon]:
         return [daemon for daemon in self.daemons if daemon.process]
@@ -90,8 +101,6 @@ class Launcher:
 
 def problems(statuses: list[Status]) -> list[str]:
     """What keeps these daemons from being at rest in a correct state."""
-    from overlay.audit import audit
-
     return [f"{status.name} has not settled" for status in statuses if not status.settled] or audit(statuses)
 
 

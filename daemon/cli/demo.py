@@ -1,0 +1,79 @@
+"""`overlayd demo`: real daemons on loopback, with delayed links."""
+
+import argparse
+import contextlib
+import shlex
+from contextlib import ExitStack
+from importlib.util import find_spec
+
+from overlay.topology.model import Topology
+
+from ..testbed import prometheus
+from ..testbed.bed import Bed
+from ..testbed.cities import cities
+from ..testbed.launcher import Launcher
+from ..testbed.loopback import Loopback
+from ..testbed.screen import Screen
+from ..testbed.show import Show
+from .testbed_options import add_testbed_arguments, introduce, patience_from, plan_from, steps_from, supervise
+from .topology_options import Costs, costs_from, topology_from
+
+DEFAULT_TOPOLOGY = "topohub:topozoo/HostwayInternational"
+# Each elects three or more heads there. The paper's constants make far larger clusters at the same cost.
+DEFAULT_OPENING_COSTS = {"tuned": 50.0, "paper": 10.0}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("topology", nargs="?", metavar="TOPOLOGY", help=f"a file or a topohub: name (default: {DEFAULT_TOPOLOGY})")
+    add("--keep", action="store_true", help="then stay up until Ctrl-C, with URLs and a Prometheus configuration")
+    add_testbed_arguments(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    topology, costs = _network(args)
+    plan, steps, patience_s = (
+        plan_from(args, topology, costs),
+        steps_from(args, topology),
+        patience_from(args, topology),
+    )
+    introduce(plan)
+
+    def run(cleanup: ExitStack) -> None:
+        launcher = cleanup.enter_context(Launcher())
+        show = Show(Bed(plan, Loopback(topology, launcher)), cleanup.enter_context(Screen()), patience_s)
+        show.elect()
+        if steps is None:
+            show.improvise(revive=args.keep)
+        else:
+            show.play(steps)
+        show.conclude()
+        if args.keep:
+            _keep(show, launcher)
+
+    return supervise(run)
+
+
+def _network(args: argparse.Namespace) -> tuple[Topology, dict[str, Costs]]:
+    if args.topology is not None:
+        return topology_from(args)
+    opening_cost = DEFAULT_OPENING_COSTS[args.profile]
+    if find_spec("topohub"):
+        return topology_from(args, DEFAULT_TOPOLOGY, opening_cost=opening_cost)
+    topology = cities()
+    return topology, costs_from(args, topology, opening_cost=opening_cost)
+
+
+def _keep(show: Show, launcher: Launcher) -> None:
+    say = show.screen.say
+    config = prometheus.write_config(launcher.daemons, launcher.group.directory)
+    width = max((len(daemon.name) for daemon in launcher.running), default=0)
+    with contextlib.suppress(KeyboardInterrupt, SystemExit):  # the expected way to end
+        say("\nEach daemon serves its map, /metrics and /v1/status:", "bold")
+        for daemon in sorted(launcher.running, key=lambda daemon: daemon.name):
+            say(f"  {daemon.name:{width}}  http://{daemon.http}/  pid {daemon.pid}")
+        say("To scrape them:", "bold")
+        files = f"--config.file={config}", f"--storage.tsdb.path={config.parent / 'prometheus'}"
+        say(f"  {shlex.join(['prometheus', *files, '--web.listen-address=127.0.0.1:9090'])}")
+        say(f"The logs are in {config.parent}. Kill a daemon to see a repair; Ctrl-C stops them all.")
+        show.watch()

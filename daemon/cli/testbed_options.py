@@ -1,0 +1,85 @@
+"""What `demo` and `emulate` share: flags, the plan that they make, and how a run begins and ends."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from typing import NoReturn
+
+from overlay.errors import InputError
+from overlay.sim.scenario import Step
+from overlay.sim.scenario_file import load_scenario
+from overlay.topology.model import Topology
+
+from ..host.logs import printable
+from ..testbed.bed import Plan
+from ..testbed.errors import BedError
+from ..testbed.tables import count
+from .topology_options import Costs, add_topology_arguments
+
+MAX_NODES = 128  # each is a process of some 40 MiB
+_PATIENCE_S = 55.0  # with the clean-up, a minute
+_SMALL = 20
+_PATIENCE_PER_FURTHER_NODE_S = 4.0
+
+
+def add_testbed_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scenario", metavar="FILE", help="play these steps (default: kill a head, then slow a link)")
+    parser.add_argument(
+        "--timeout",
+        type=float,
+        metavar="SECONDS",
+        help=f"how long the checks may take to pass, in all (default: {_PATIENCE_S:g}; more over {_SMALL} nodes)",
+    )
+    add_topology_arguments(parser)
+
+
+def plan_from(args: argparse.Namespace, topology: Topology, costs: Mapping[str, Costs]) -> Plan:
+    if len(topology.graph) > MAX_NODES:
+        raise InputError(
+            f"{topology.name} has {len(topology.graph)} nodes, and real daemons are started for up to {MAX_NODES}: "
+            "use `overlayd simulate`"
+        )
+    opening_costs = {name: own.opening_cost for name, own in costs.items()}
+    return Plan(topology, opening_costs, {name: own.demand for name, own in costs.items()}, args.profile)
+
+
+def steps_from(args: argparse.Namespace, topology: Topology) -> list[Step] | None:
+    return load_scenario(args.scenario, topology) if args.scenario else None
+
+
+def patience_from(args: argparse.Namespace, topology: Topology) -> float:
+    if args.timeout is None:
+        return _PATIENCE_S + _PATIENCE_PER_FURTHER_NODE_S * max(0, len(topology.graph) - _SMALL)
+    if not args.timeout > 0:
+        raise InputError(f"--timeout must be above 0 s, not {args.timeout:g}")
+    return float(args.timeout)
+
+
+def introduce(plan: Plan) -> None:
+    for notice in plan.topology.notices:
+        print(f"overlayd: {printable(notice)}", file=sys.stderr)
+    graph, costs = plan.topology.graph, plan.opening_costs.values()
+    links = count(graph.number_of_edges(), "pair" if plan.topology.routed else "link")
+    cost = f"{min(costs):g}" if min(costs) == max(costs) else f"{min(costs):g} to {max(costs):g}"
+    size = f"{count(len(graph), 'daemon')}, {links}"
+    print(f"{plan.topology.name}: {size}, profile {plan.profile}, opening cost {cost}", flush=True)
+
+
+def supervise(run: Callable[[ExitStack], None]) -> int:
+    """Run it, undo what it put on the stack however it ends, and return the exit code."""
+    for number in signal.SIGTERM, signal.SIGHUP:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _terminate)
+    try:
+        with ExitStack() as cleanup:
+            run(cleanup)
+    except BedError as error:
+        print(f"overlayd: {printable(str(error))}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _terminate(*_: object) -> NoReturn:
+    sys.exit(1)  # not KeyboardInterrupt, which Mininet's prompt swallows

@@ -1,0 +1,161 @@
+"""A topology made of real daemons: what can be done to it, and whether it is in a correct state."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import networkx as nx
+
+from overlay.address import Address
+from overlay.audit import distance_errors
+from overlay.lab.problem import Problem
+from overlay.protocol.status import Status
+from overlay.topology.model import Topology
+
+from .daemons import Daemon
+from .launcher import problems
+
+TOLERANCE_MS = 2.0
+TOLERANCE_SHARE = 0.1
+_SPARE_SEEDS = 2
+
+
+@dataclass(frozen=True)
+class Plan:
+    topology: Topology
+    opening_costs: Mapping[str, float]
+    demands: Mapping[str, float]
+    profile: str
+
+
+class Wiring(Protocol):
+    """Where the daemons run, and what lies between them."""
+
+    daemons: dict[str, Daemon]  # configured, not started
+    addresses: dict[str, Address]  # at which the others reach each
+
+    def set_link(self, a: str, b: str, rtt_ms: float | None) -> None:
+        """None cuts it."""
+
+
+class Bed:
+    """A scenario's `Target`."""
+
+    def __init__(self, plan: Plan, wiring: Wiring) -> None:
+        self.profile = plan.profile
+        self.routed = plan.topology.routed
+        self.daemons = wiring.daemons
+        self.graph = plan.topology.graph.copy()
+        self._wiring = wiring
+        links = _seeds(self.graph) if self.routed else {name: list(self.graph[name]) for name in self.graph}
+        for name, daemon in self.daemons.items():
+            daemon.options.update(profile=plan.profile, opening_cost=plan.opening_costs[name])
+            daemon.options.update(demand=plan.demands[name])
+            daemon.options["join" if self.routed else "peer"] = [wiring.addresses[other] for other in links[name]]
+
+    def set_rtt(self, a: str, b: str, rtt_ms: float) -> None:
+        self._change_link(a, b, rtt_ms=rtt_ms)
+
+    def cut(self, a: str, b: str) -> None:
+        self._change_link(a, b, cut=True)
+
+    def heal(self, a: str, b: str) -> None:
+        self._change_link(a, b, cut=False)
+
+    def crash(self, name: str) -> None:
+        self.daemons[name].kill()
+
+    def start(self, name: str) -> None:
+        self.daemons[name].start()
+
+    def set_opening_cost(self, name: str, opening_cost: float) -> None:
+        self._reconfigure(name, opening_cost=opening_cost)
+
+    def set_demand(self, name: str, demand: float) -> None:
+        self._reconfigure(name, demand=demand)
+
+    def reap(self) -> list[str]:
+        """Count as crashed the daemons that somebody else has ended, and name them."""
+        ended = [name for name, daemon in self.daemons.items() if daemon.process and daemon.process.poll() is not None]
+        for name in ended:
+            self.crash(name)
+        return ended
+
+    def observe(self) -> dict[str, Status]:
+        """Of the daemons that answer."""
+        seen = {}
+        for name, daemon in self.daemons.items():
+            if daemon.process:
+                with contextlib.suppress(OSError):
+                    seen[name] = daemon.status()
+        return seen
+
+    def live_graph(self) -> nx.Graph[str]:
+        """The running daemons and the links between them that are not cut."""
+        graph = self.graph.copy()
+        graph.remove_edges_from([(a, b) for a, b, link in self.graph.edges(data=True) if link.get("cut")])
+        graph.remove_nodes_from([name for name, daemon in self.daemons.items() if not daemon.process])
+        return graph
+
+    def problem(self, graph: nx.Graph[str] | None = None) -> Problem:
+        """By the configured round trips and costs, not the measured ones."""
+        options = {name: daemon.options for name, daemon in self.daemons.items()}
+        opening_costs, demands = ({name: options[name][key] for name in options} for key in ("opening_cost", "demand"))
+        return Problem(self.live_graph() if graph is None else graph, opening_costs, demands, direct=self.routed)
+
+    def check(self, seen: Mapping[str, Status]) -> list[str]:
+        """The independent check, and that the daemons describe the network as it now is. Empty if all is well."""
+        graph = self.live_graph()
+        if silent := [f"{name} does not answer" for name in graph if name not in seen]:
+            return silent
+        statuses = list(seen.values())
+        if stale := [fault for status in statuses for fault in self._outdated(status, graph)]:
+            return stale
+        if self.routed:
+            parts = nx.number_connected_components(graph)
+            graph.remove_edges_from([(a, b) for a, b in graph.edges if b not in _links(seen[a])])
+            if nx.number_connected_components(graph) > parts:
+                return ["daemons that could reach each other have not met"]
+        return problems(statuses) or distance_errors(statuses, graph, TOLERANCE_MS, TOLERANCE_SHARE)
+
+    def _outdated(self, status: Status, graph: nx.Graph[str]) -> list[str]:
+        name, options, measured = status.name, self.daemons[status.name].options, _links(status)
+        faults = [f"{name} still has a link to {other}" for other in measured if other not in graph[name]]
+        for other, link in graph[name].items():
+            if other not in measured:
+                faults += [] if self.routed else [f"{name} has no link to {other}"]
+            elif abs(measured[other] - link["rtt_ms"]) > TOLERANCE_MS + TOLERANCE_SHARE * link["rtt_ms"]:
+                faults.append(f"{name} measures {measured[other]:.1f} ms to {other}, not {link['rtt_ms']:.1f}")
+        opening_cost = math.inf if status.opening_cost is None else status.opening_cost
+        if (opening_cost, status.demand) != (options["opening_cost"], options["demand"]):
+            faults.append(f"{name} has not taken its new costs")
+        return faults
+
+    def _change_link(self, a: str, b: str, **changes: object) -> None:
+        link = self.graph.edges[a, b]
+        link.update(changes)
+        self._wiring.set_link(a, b, None if link.get("cut") else link["rtt_ms"])
+
+    def _reconfigure(self, name: str, **changes: float) -> None:
+        daemon = self.daemons[name]
+        daemon.options.update(changes)
+        if daemon.process:
+            daemon.reload()
+
+
+def _links(status: Status) -> dict[str, float]:
+    return {other.name: other.rtt_ms for other in status.neighbours if other.up and other.rtt_ms is not None}
+
+
+def _seeds(graph: nx.Graph[str]) -> dict[str, list[str]]:
+    """Whom each node of a routed network joins through. The tree keeps a matrix with gaps in one piece."""
+    seeds = {name: set(itertools.islice(graph[name], _SPARE_SEEDS)) for name in graph}
+    for part in nx.connected_components(graph):
+        for parent, child in nx.bfs_edges(graph, min(part)):
+            seeds[child].add(parent)
+    return {name: sorted(chosen) for name, chosen in seeds.items()}

@@ -1,0 +1,62 @@
+"""Choose the faults that will show a repair: those that leave a client farthest from any head."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import networkx as nx
+
+from overlay.election.profiles import PROFILES
+from overlay.sim.scenario import Crash, SetRtt
+
+from .bed import Bed
+
+_LEAST_SLOWDOWN = 3
+_SLOWEST_MS = 1000.0  # well below the time after which a link counts as dead
+_MARGIN = 1.25
+
+
+def head_to_kill(bed: Bed, heads: set[str]) -> Crash | None:
+    """Of those whose loss does not split the network, if there are any."""
+    graph = bed.live_graph()
+    if len(graph) < 2 or not heads:
+        return None
+    bridges = set(nx.articulation_points(graph))
+
+    def merit(head: str) -> tuple[bool, float]:
+        return head not in bridges, _worst_off(bed, nx.restricted_view(graph, [head], []), heads - {head})[0]
+
+    return Crash(0, max(sorted(heads), key=merit))
+
+
+def link_to_slow(bed: Bed, heads: set[str]) -> SetRtt | None:
+    """A link on a client's way to its head, and a round trip that puts the head out of reach by that way."""
+    graph = bed.live_graph()
+    if not heads:
+        return None
+    if bed.routed:
+        nearest = bed.problem().distances.nearest(heads)
+        used = {(client, head) for client, (_, head) in nearest.items() if client != head}
+    else:
+        paths = nx.multi_source_dijkstra_path(graph, heads, weight="rtt_ms").values()
+        used = {link for path in paths for link in itertools.pairwise(path)}
+    trials = {link: _worst_off(bed, nx.restricted_view(graph, [], [link]), heads) for link in sorted(used)}
+    if not trials:
+        return None
+    link = max(trials, key=trials.__getitem__)
+    rtt_ms = graph.edges[link]["rtt_ms"]
+    slow_ms = math.ceil(min(max(_LEAST_SLOWDOWN * rtt_ms, _MARGIN * trials[link][1]), _SLOWEST_MS))
+    return SetRtt(0, *link, slow_ms) if slow_ms > rtt_ms else None
+
+
+def _worst_off(bed: Bed, graph: nx.Graph[str], heads: set[str]) -> tuple[float, float]:
+    """The largest distance to a head, as a multiple of what the invariant allows that client; and what it allows."""
+    problem, profile = bed.problem(graph), PROFILES[bed.profile]
+    nearest = problem.distances.nearest(heads)
+    worst = 0.0, 0.0
+    for name in set(problem.candidates) - heads:
+        allowed_ms = profile.beta * profile.band(problem.opening_costs[name], problem.around(name))[1]
+        distance_ms = nearest[name][0] if name in nearest else math.inf
+        worst = max(worst, (distance_ms / allowed_ms, allowed_ms))
+    return worst

@@ -1,0 +1,113 @@
+"""What the daemons report, for people. Names go into `Text`, so they are never read as markup."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from overlay.errors import InputError
+from overlay.lab.optimum import optimum
+from overlay.lab.problem import Problem
+from overlay.protocol.status import Status
+
+from .launcher import heads
+
+Seen = Mapping[str, Status]
+
+_OPTIMUM_TIME_LIMIT_S = 5.0
+_COLOURS = ("cyan", "green", "yellow", "magenta", "blue", "red")
+
+
+def node_table(seen: Seen, absent: Mapping[str, str], problem: Problem | None = None) -> Table:
+    """A row for each node, cluster by cluster. With a `problem`, configured distances stand beside measured ones."""
+    figures = ["measured ms", *(["configured"] if problem else []), "radius ms", "view"]
+    table = _table(["node", "role", "head"], figures)
+    for colour, head, members in _clusters(seen):
+        for status in members:
+            distances = [status.head.distance_ms if status.head else None]
+            if problem:
+                around = problem.distances.around(status.name)
+                distances.append(next((distance for distance, other in around if other == head), None))
+            cells = status.name, status.role, head or "none", *map(_ms, [*distances, status.radius_ms])
+            style = f"bold {colour}" if status.role == "head" else colour
+            table.add_row(*map(Text, cells), str(len(status.view)), style=style)
+    for name, why in absent.items():
+        table.add_row(Text(name), why, style="dim")
+    return table
+
+
+def cluster_table(seen: Seen) -> Table:
+    """A row for each cluster, for when the nodes do not fit on the screen."""
+    table = _table(["head", "clients"], ["nodes", "farthest ms"])
+    table.columns[1].ratio, table.expand = 1, True
+    for colour, head, members in _clusters(seen):
+        clients = ", ".join(status.name for status in members if status.role == "client")
+        farthest = max((status.head.distance_ms for status in members if status.head), default=None)
+        cells = Text(head or "none", "bold"), Text(clients, no_wrap=True), str(len(members)), _ms(farthest)
+        table.add_row(*cells, style=colour)
+    return table
+
+
+def changes(before: Seen, after: Seen) -> Iterator[str]:
+    """A line for each new head, and one for the clients that moved to each head."""
+    moved: dict[str, list[str]] = {}
+    for name, status in sorted(after.items()):
+        was = before.get(name)
+        if status.role == "head":
+            if not was or was.role != "head":
+                yield f"{name} became a head"
+        elif not was or _head(was) != _head(status):
+            moved.setdefault(_head(status), []).append(name)
+            if was and was.role == "head":
+                yield f"{name} became a client"
+    for head, names in sorted(moved.items()):
+        yield f"{', '.join(names)} " + (f"moved to {head}" if head else "cannot reach a head")
+
+
+def cost_line(seen: Seen, problem: Problem) -> str:
+    """The cost of the elected heads and the optimum by the configured distances; the bound as the daemons report it."""
+    cost = problem.cost(heads(seen.values()))
+    if cost == math.inf:
+        return "no cost: some clients cannot reach a head"
+    parts = [f"cost {cost:.1f}"]
+    try:
+        best = optimum(problem, _OPTIMUM_TIME_LIMIT_S)
+    except InputError:
+        parts.append("the optimum needs the lab extra")
+    else:
+        ratio = f" (ratio {cost / best.cost:.2f})" if best.cost and best.proven else ""
+        parts.append(f"optimum {'' if best.proven else 'at least '}{best.lower_bound:.1f}{ratio}")
+    terms = [status.lower_bound for status in seen.values()]
+    parts.append("no live bound yet" if None in terms else f"live lower bound {sum(filter(None, terms)):.1f}")
+    return ", ".join(parts)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _clusters(seen: Seen) -> Iterator[tuple[str, str, list[Status]]]:
+    clusters: dict[str, list[Status]] = {}
+    for status in sorted(seen.values(), key=lambda s: (s.head.distance_ms if s.head else 0, s.name)):
+        clusters.setdefault(_head(status), []).append(status)
+    for index, head in enumerate(sorted(clusters)):
+        yield _COLOURS[index % len(_COLOURS)] if head else "none", head, clusters[head]
+
+
+def _table(words: list[str], figures: list[str]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for title in words:
+        table.add_column(title, min_width=6, overflow="fold" if title == "node" else "ellipsis")
+    for title in figures:
+        table.add_column(title, justify="right", no_wrap=True)
+    return table
+
+
+def _head(status: Status) -> str:
+    return status.head.name if status.head else ""
+
+
+def _ms(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1f}"

@@ -1,0 +1,110 @@
+"""The bed's check and its choice of faults, on nodes in virtual time."""
+
+from types import SimpleNamespace
+
+import networkx as nx
+import pytest
+
+from overlay.address import Address
+from overlay.protocol.settings import Settings
+from overlay.sim.network import Network
+from overlay.topology.load import load_topology
+from overlay.topology.model import Topology
+from overlayd.cli.demo import DEFAULT_OPENING_COSTS, DEFAULT_TOPOLOGY
+from overlayd.testbed import faults
+from overlayd.testbed.bed import Bed, Plan
+from overlayd.testbed.cities import cities
+from overlayd.testbed.launcher import heads
+
+
+class Virtual:
+    """A bed that is wired to nothing, beside a virtual network: a test changes either, or both."""
+
+    def __init__(self, topology, opening_cost=50.0, profile="tuned"):
+        graph = topology.graph
+        wiring = SimpleNamespace(
+            daemons={name: SimpleNamespace(options={}, process=True, reload=lambda: None) for name in graph},
+            addresses=dict.fromkeys(graph, Address("127.0.0.1", 1)),
+            set_link=lambda *_: None,
+        )
+        self.bed = Bed(Plan(topology, dict.fromkeys(graph, opening_cost), dict.fromkeys(graph, 1.0), profile), wiring)
+        self.network = Network(graph.copy(), routed=topology.routed)
+        for name in graph:
+            self.network.start(Settings(name, profile=profile, opening_cost=opening_cost))
+
+    def heads(self):
+        assert self.network.settle(120)
+        return heads(self.network.statuses())
+
+    def check(self):
+        self.heads()
+        return self.bed.check({status.name: status for status in self.network.statuses()})
+
+
+def line(rtt_ms=10.0, names="abc"):
+    graph = nx.Graph()
+    nx.add_path(graph, names, rtt_ms=rtt_ms)
+    return Topology("line", graph)
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        (lambda bed: bed.set_rtt("a", "b", 13.5), "a measures 10.0 ms to b, not 13.5"),
+        (lambda bed: bed.cut("a", "b"), "a still has a link to b"),
+        (lambda bed: bed.set_demand("c", 2), "c has not taken its new costs"),
+        (lambda bed: [bed.set_rtt(*link, 8) for link in ("ab", "bc")], "a has c at 20 ms, not 16"),
+    ],
+)
+def test_the_check_fails_while_the_daemons_describe_another_network(change, fault):
+    virtual = Virtual(line())
+    assert virtual.check() == []
+    change(virtual.bed)
+    assert fault in virtual.check()
+
+
+def test_the_check_fails_for_a_daemon_that_is_silent_or_not_linked():
+    virtual = Virtual(line())
+    virtual.network.cut("a", "b")
+    assert "a has no link to b" in virtual.check()
+    virtual.network.crash("c")
+    assert virtual.check() == ["c does not answer"]
+
+
+def test_the_check_fails_for_a_routed_network_that_is_in_pieces():
+    graph = nx.complete_graph("abc")
+    nx.set_edge_attributes(graph, 10.0, "rtt_ms")
+    virtual = Virtual(Topology("mesh", graph, routed=True))
+    assert virtual.check() == []
+    virtual.network.cut("a", "c")
+    virtual.network.cut("b", "c")
+    assert virtual.check() == ["daemons that could reach each other have not met"]
+
+
+@pytest.mark.parametrize("profile", DEFAULT_OPENING_COSTS)
+@pytest.mark.parametrize("load", [cities, lambda: load_topology(DEFAULT_TOPOLOGY)], ids=["built-in", "topohub"])
+def test_the_demo_elects_three_heads_and_both_of_its_faults_make_a_new_one(load, profile):
+    topology = load()
+    assert 12 <= len(topology.graph) <= 20
+    virtual = Virtual(topology, DEFAULT_OPENING_COSTS[profile], profile)
+    first = virtual.heads()
+    assert len(first) >= 3
+
+    crash = faults.head_to_kill(virtual.bed, first)
+    virtual.network.crash(crash.name)
+    virtual.bed.daemons[crash.name].process = None
+    second = virtual.heads()
+    assert second - first
+    assert nx.is_connected(virtual.bed.live_graph())
+
+    slowdown = faults.link_to_slow(virtual.bed, second)
+    slowdown.apply(virtual.network)
+    slowdown.apply(virtual.bed)
+    assert virtual.heads() - second
+    assert virtual.check() == []
+
+
+def test_there_is_no_fault_to_show_where_every_node_is_a_head_or_there_is_one_node():
+    virtual = Virtual(line(), opening_cost=0.0)
+    assert faults.link_to_slow(virtual.bed, virtual.heads()) is None
+    assert faults.head_to_kill(Virtual(line(names="a")).bed, {"a"}) is None

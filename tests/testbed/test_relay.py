@@ -1,0 +1,66 @@
+"""The relay between plain sockets that stand where the daemons would."""
+
+import socket
+import time
+from contextlib import ExitStack
+
+import networkx as nx
+import pytest
+
+from overlay.topology.model import Topology
+from overlayd.testbed.launcher import Launcher
+from overlayd.testbed.loopback import Loopback
+
+
+class Line:
+    """a – b – c"""
+
+    def __init__(self, opened):
+        graph = nx.Graph()
+        nx.add_path(graph, "abc", rtt_ms=60.0)
+        self.wiring = Loopback(Topology("line", graph), opened.enter_context(Launcher()))
+        self.sockets = {name: opened.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for name in graph}
+        for name, own in self.sockets.items():
+            own.bind(self.wiring.daemons[name].address)
+            own.settimeout(30)
+
+    def send(self, sender, receiver, data):
+        self.sockets[sender].sendto(data, self.wiring.addresses[receiver])
+
+    def receive(self, name):
+        return self.sockets[name].recvfrom(2000)
+
+
+@pytest.fixture
+def line():
+    with ExitStack() as opened:
+        yield Line(opened)
+
+
+def test_each_way_takes_half_the_round_trip_and_the_sender_shows_its_front(line):
+    for sender, receiver in "ab", "ba":
+        began = time.monotonic()
+        line.send(sender, receiver, b"hello")
+        assert line.receive(receiver) == (b"hello", line.wiring.addresses[sender])
+        assert time.monotonic() - began >= 0.030
+
+
+def test_a_changed_link_has_the_new_delay_and_keeps_the_order(line):
+    line.wiring.set_link("a", "b", 300)
+    began = time.monotonic()
+    for number in range(50):
+        line.send("a", "b", bytes([number]))
+    assert [line.receive("b")[0][0] for _ in range(50)] == list(range(50))
+    assert time.monotonic() - began >= 0.150
+
+
+def test_nothing_crosses_a_cut_link_or_a_missing_one_until_it_heals(line):
+    line.wiring.set_link("b", "c", None)
+    line.send("b", "c", b"cut")
+    line.send("a", "c", b"no link")
+    line.wiring.set_link("a", "b", 200)
+    line.send("a", "b", b"later")
+    assert line.receive("b")[0] == b"later"
+    line.wiring.set_link("b", "c", 1)
+    line.send("b", "c", b"healed")
+    assert line.receive("c")[0] == b"healed"
