@@ -22,6 +22,7 @@ class Driver:
         self._node: Node
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
+        self._now = -math.inf
         self._news = asyncio.Event()
         self._failure: BaseException | None = None
         self.latest = Changed("client", None, "client: starting")
@@ -32,8 +33,8 @@ class Driver:
         self.running = True
         self._tick()
 
-    def receive(self, data: bytes, source: Address) -> None:
-        self._call(self._node.receive, data, source)
+    def receive(self, data: bytes, source: Address, waited_s: float) -> None:
+        self._call(self._node.receive, data, source, ago_s=waited_s)
 
     def record_rtt(self, address: Address, rtt_ms: float) -> None:
         self._call(self._node.record_rtt, address, rtt_ms)
@@ -74,11 +75,12 @@ class Driver:
         self._timer_at = math.inf
         self._call(self._node.tick)
 
-    def _call(self, method: Callable[..., None], *args: Any) -> None:
+    def _call(self, method: Callable[..., None], *args: Any, ago_s: float = 0.0) -> None:
         if not self.running:
             return
+        self._now = max(self._now, time.monotonic() - ago_s)  # the node's time never runs backwards
         try:
-            method(*args, time.monotonic())
+            method(*args, self._now)
             self._send_all()
             for event in self._node.take_events():
                 self._report(event)
@@ -101,7 +103,8 @@ class Driver:
     def _report(self, event: Event) -> None:
         match event:
             case Changed():
-                log.info("%s", event.reason)
+                head = event.head
+                log.info("%s%s", event.reason, f" (head {head.name} at {head.address or '?'})" if head else "")
                 self.latest = event
                 self._wake_readers()
             case LinkUp():

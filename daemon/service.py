@@ -103,7 +103,10 @@ class Service:
         return [parse_address(link.address, any_port=True) for link in self.driver.status().neighbours if link.up]
 
     def _send(self, data: bytes, address: Address) -> None:
-        (self._multicast if address in GROUPS else self.udp).send(data, address)
+        if address in GROUPS:
+            self._multicast.send(data)
+        else:
+            self.udp.send(data, address)
 
     async def _run_hooks(self, done: asyncio.Event) -> None:
         try:

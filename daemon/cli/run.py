@@ -1,21 +1,11 @@
-"""`overlayd run`: a `Daemon` with signals, logging and the service manager around it."""
+"""`overlayd run`."""
 
 import argparse
-import asyncio
-import contextlib
-import logging
+import gc
 import signal
+import sys
 
-from overlay.errors import InputError
-
-from ..api import Daemon
-from ..config.advice import warnings_about
-from ..config.options import Config
 from ..config.sources import add_options, load_config
-from ..host import logs, systemd
-from ..version import VERSION
-
-log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,77 +14,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     config = load_config(args)
-    logs.log_to_stderr()
-    logs.set_level(config.log_level)
-    try:
-        asyncio.run(_run(config, args))
-    except asyncio.CancelledError:
-        log.warning("stopped without waiting for the hook")
-        return 1
-    log.info("stopped")
-    return 0
+    # Until the event loop takes over. As a container's first process it would otherwise not hear SIGTERM at all.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    # Modules live for ever, so searching them for garbage only slows the start, and every later collection.
+    gc.disable()
+    from ..process import run
 
-
-async def _run(config: Config, args: argparse.Namespace) -> None:
-    loop = asyncio.get_running_loop()
-    stopping = asyncio.Event()
-    main_task = asyncio.current_task()
-    assert main_task
-
-    def stop(number: signal.Signals) -> None:
-        if not stopping.is_set():
-            log.info("stopping on %s", number.name)
-            stopping.set()
-        elif number == signal.SIGINT:  # supervisors may well send SIGTERM twice; a second Ctrl-C is impatience
-            main_task.cancel()
-
-    for number in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(number, stop, number)
-    watchdog = asyncio.create_task(systemd.feed_watchdog())
-    async with Daemon(config) as daemon:
-        http = daemon.http_address or "off"
-        log.info("overlayd %s: %s listens on udp %s, http %s", VERSION, config.name, daemon.address, http)
-        _warn(config)
-        loop.add_signal_handler(signal.SIGHUP, _reload, daemon, args, stopping)
-        systemd.notify(READY=1)
-        reporting = asyncio.create_task(_report(daemon, stopping))
-        await stopping.wait()
-        systemd.notify(STOPPING=1)
-    watchdog.cancel()
-    await reporting
-
-
-async def _report(daemon: Daemon, stopping: asyncio.Event) -> None:
-    with contextlib.suppress(Exception):  # the daemon failed; leaving its block raises the cause
-        async for change in daemon.changes():
-            systemd.notify(STATUS=change.reason)
-    stopping.set()
-
-
-def _reload(daemon: Daemon, args: argparse.Namespace, stopping: asyncio.Event) -> None:
-    if stopping.is_set():
-        return
-    loaded: list[Config] = []
-
-    def load() -> Config:
-        loaded.append(load_config(args))
-        return loaded[0]
-
-    systemd.notify_reloading()
-    try:
-        daemon.reconfigure(load)
-    except InputError as error:
-        log.error("reload failed, the old settings stay: %s", error)
-    else:
-        log.info("reloaded")
-        logs.set_level(loaded[0].log_level)
-        _warn(loaded[0])
-    finally:
-        systemd.notify(READY=1)
-
-
-def _warn(config: Config) -> None:
-    for warning in warnings_about(config):
-        log.warning("%s", warning)
+    gc.freeze()
+    gc.enable()
+    return run(config, lambda: load_config(args))

@@ -8,7 +8,7 @@ from typing import Any
 
 from overlay.errors import InputError
 from overlay.protocol.settings import KEY_BYTES, MAX_KEYS
-from overlay.topology.reading.text import MARKS
+from overlay.topology.reading.text import unicode_text
 
 MAX_FILE_BYTES = 1 << 20
 
@@ -16,7 +16,7 @@ MAX_FILE_BYTES = 1 << 20
 def read_toml(file: Path) -> dict[str, Any]:
     import tomllib
 
-    text = _read_text(file, "configuration")
+    text = _read_text(file)
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -34,7 +34,7 @@ def read_keys(file: str | os.PathLike[str] | None) -> tuple[bytes, ...]:
     if file is None:
         return ()
     keys = []
-    for number, line in enumerate(_read_text(Path(file), "key file").splitlines(), 1):
+    for number, line in enumerate(_read_text(file).splitlines(), 1):
         if not (written := line.partition("#")[0].strip()):
             continue
         try:
@@ -49,17 +49,15 @@ def read_keys(file: str | os.PathLike[str] | None) -> tuple[bytes, ...]:
     return tuple(keys)
 
 
-def _read_text(file: Path, what: str) -> str:
+def _read_text(file: str | os.PathLike[str]) -> str:
     try:
-        with file.open("rb") as stream:
+        with open(file, "rb") as stream:
             data = stream.read(MAX_FILE_BYTES + 1)
+        if len(data) > MAX_FILE_BYTES:
+            raise InputError(f"{file}: the file is larger than {MAX_FILE_BYTES >> 20} MiB, which is the limit")
+        return unicode_text(data)
     except OSError as error:
-        raise InputError(f"cannot read the {what} {file}: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{file}: a {what} may have up to {MAX_FILE_BYTES} bytes")
-    try:
-        text = data.decode(next((name for mark, name in MARKS if data.startswith(mark)), "utf-8"))
+        raise InputError(f"{file}: cannot read it: {error.strerror}") from None
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{file}, line {line}: this is not {error.encoding}; save the {what} as UTF-8") from None
-    return text.replace("\ufeff", "")
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{file}, line {line}: this is not {error.encoding}: save the file as UTF-8") from None

@@ -6,6 +6,7 @@ The groups have a port of their own, so that daemons find each other whatever po
 import asyncio
 import contextlib
 import errno
+import fcntl
 import logging
 import socket
 import struct
@@ -18,10 +19,12 @@ from .sockets import family_of, to_sockaddr
 from .udp import Receiver, Udp, receive_from
 
 PORT = 7469
-GROUPS = (Address("239.255.74.68", PORT), Address("ff12::7468", PORT))
+IPV4_GROUP = Address("239.255.74.68", PORT)
+# Of site scope, so that a host with a routable address sends from that one, which its clients can then use.
+IPV6_GROUP = Address("ff15::7468", PORT)
+GROUPS = (IPV4_GROUP, IPV6_GROUP)
 RECHECK_S = 2.0  # how soon an interface is found that appears, or is made anew
-_IP_MULTICAST_ALL = 49  # linux/in.h
-_NOT_UP_YET = (errno.ENETUNREACH, errno.ENETDOWN, errno.EADDRNOTAVAIL, errno.ENODEV)
+_SIOCGIFADDR = 0x8915  # linux/sockios.h
 
 log = logging.getLogger(__name__)
 
@@ -33,29 +36,36 @@ class Multicast:
         self._tasks = tasks
         self._names: Sequence[str] = ()
         self._indices: dict[str, int | None] = {}  # None: there is no such interface
-        self.groups: tuple[Address, ...] = ()
+        self._heard = [group for group in GROUPS if udp.reaches(group.host)]
+
+    @property
+    def groups(self) -> tuple[Address, ...]:
+        """For the node, one address stands for all interfaces and both IP versions."""
+        return (self._heard[0],) if self._names else ()
 
     def configure(self, names: Sequence[str]) -> None:
         self._names = names
-        self.groups = tuple(group for group in GROUPS if names and self._udp.reaches(group.host))
         self._refresh()
         self._tasks.replace("interfaces", self._watch if names else None)
 
-    def send(self, data: bytes, group: Address) -> None:
-        """Send on every interface, from the listening socket; the default hop limit of 1 keeps it on the link."""
+    def send(self, data: bytes) -> None:
+        """Send on every interface, from the listening socket; the default hop limit of 1 keeps it on the link.
+
+        A node that has both IP versions hears both, and asks by IPv4 wherever it has an address of that kind.
+        """
         sock = self._udp.socket
         for name, index in self._indices.items():
             if index is None:
                 continue
+            group = self._heard[0 if _has_ipv4(name) else -1]
             try:
-                if family_of(group.host) == socket.AF_INET:
+                if group == IPV4_GROUP:
                     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, _ipv4_request(group, index))
                 else:
                     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, index)
                 sock.sendto(data, to_sockaddr(group, self._udp.family))
             except OSError as error:
-                # A link may lack one of two families for good, and lacks IPv6 for its first two seconds.
-                if error.errno in _NOT_UP_YET and family_of(group.host) == socket.AF_INET6:
+                if error.errno == errno.EADDRNOTAVAIL:  # IPv6, for the first two seconds of a link
                     log.debug("cannot send to %s on %s yet: %s", group, name, error.strerror)
                 else:
                     self._udp.failed(f"{group} on {name}", error)
@@ -77,7 +87,7 @@ class Multicast:
                 log.warning("there is no interface %s; waiting for it", name)
             else:
                 log.info("looking for neighbours on %s", name)
-            for group in self.groups:
+            for group in self._heard:
                 if index is None:
                     self._tasks.replace((name, group), None)
                 else:
@@ -88,7 +98,7 @@ class Multicast:
         while True:
             try:
                 with socket.socket(family_of(group.host), socket.SOCK_DGRAM) as sock:
-                    _join(sock, index, group)
+                    _join(sock, name, index, group)
                     await receive_from(sock.dup(), self._receiver)
             except OSError as error:
                 log.log(level, "cannot listen to %s on %s: %s; trying on", group, name, error.strerror)
@@ -96,16 +106,15 @@ class Multicast:
             await asyncio.sleep(RECHECK_S)
 
 
-def _join(sock: socket.socket, index: int, group: Address) -> None:
+def _join(sock: socket.socket, name: str, index: int, group: Address) -> None:
     """Binding the group's address keeps unicast out. Membership outlasts the link going down."""
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
-    if sock.family == socket.AF_INET:
-        with contextlib.suppress(OSError):  # Linux would also deliver what other sockets joined, on other links
-            sock.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, False)
-        sock.bind(group)
+    with contextlib.suppress(AttributeError, OSError):  # or it hears the group on other links too; Linux 5.7 allows it
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, name.encode())
+    sock.bind(group)
+    if group == IPV4_GROUP:
         sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, _ipv4_request(group, index))
     else:
-        sock.bind((*group, 0, index))
         request = socket.inet_pton(socket.AF_INET6, group.host) + struct.pack("@I", index)
         sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, request)
 
@@ -113,6 +122,15 @@ def _join(sock: socket.socket, index: int, group: Address) -> None:
 def _ipv4_request(group: Address, index: int) -> bytes:
     """A `struct ip_mreqn`, which names the interface by its index, so that it needs no address yet."""
     return struct.pack("@4s4si", socket.inet_aton(group.host), bytes(4), index)
+
+
+def _has_ipv4(name: str) -> bool:
+    try:
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+            fcntl.ioctl(sock, _SIOCGIFADDR, struct.pack("256s", name.encode()))
+    except OSError:
+        return False
+    return True
 
 
 def _index_of(name: str) -> int | None:

@@ -2,17 +2,20 @@
 
 import asyncio
 import socket
+import sys
 import threading
 import time
 import uuid
+from types import SimpleNamespace
 
 import ping3
 import pytest
 
 from overlay.address import Address
 from overlayd import InputError
-from overlayd.net import icmp, multicast, resolver
+from overlayd.net import icmp, multicast, resolver, udp
 from overlayd.net.sockets import from_sockaddr, to_sockaddr
+from overlayd.testbed.launcher import wait_until
 from tests.daemon.helpers import config, embedded, fetch, in_loop, linked, needs_ipv6, port_of, samples, until
 
 
@@ -45,6 +48,24 @@ def test_a_link_local_address_keeps_its_interface():
 def test_a_name_never_reaches_the_socket():
     with pytest.raises(OSError, match="not an IP address"):
         to_sockaddr(Address("peer.test", 9), socket.AF_INET)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the time of arrival is read on Linux only")
+def test_the_wait_of_a_datagram_is_told_unless_the_wall_clock_was_stepped(monkeypatch):
+    monkeypatch.setattr(udp, "MAX_WAIT_S", 60)
+    with socket.socket(type=socket.SOCK_DGRAM) as sock:
+        sock.bind(("127.0.0.1", 0))
+
+        def wait_of_one():
+            sock.sendto(b"x", sock.getsockname())
+            time.sleep(0.01)
+            sock.recv(1)
+            return udp.waited_s(sock)
+
+        wait_until(lambda: wait_of_one() >= 0.009)  # the kernel starts stamping a moment after it is first asked
+        for step_s in (-3600, 3600):
+            monkeypatch.setattr(udp, "time", SimpleNamespace(time=lambda step_s=step_s: time.time() + step_s))
+            assert wait_of_one() == 0
 
 
 @in_loop
