@@ -22,7 +22,7 @@ from overlay.topology.load import load_topology
 from overlay.topology.model import Topology
 from overlay.topology.series import load_series
 
-from .topology_options import _reading, add_topology_arguments
+from .topology_options import add_topology_arguments, reading_options
 
 WAYPOINTS = "waypoints:"
 INTERVAL_S = 15.0  # a node takes about 10 s to follow a change of latency
@@ -103,10 +103,10 @@ def _network(args: argparse.Namespace) -> tuple[Topology, Script | None]:
     _refuse(args, ["speed", "duration"], f"is for moving nodes, as in {WAYPOINTS}50")
     if more or os.path.isdir(source):
         _refuse(args, ["scenario"], "cannot be played on a series")
-        frames = load_series(args.topology, **_reading(args))
+        frames = load_series(args.topology, **reading_options(args))
         return from_series(frames, interval_s) if len(frames) > 1 else (frames[0], None)
     _refuse(args, ["interval"], "is for a series of files, or moving nodes")
-    topology = load_topology(source, **_reading(args))
+    topology = load_topology(source, **reading_options(args))
     if args.scenario is None:
         return topology, None
     return topology, from_scenario(load_scenario(args.scenario, topology, encoding=args.encoding, decimal=args.decimal))
