@@ -69,7 +69,8 @@ def udp_listener(value: object) -> str:
 def http_listener(value: object) -> str | None:
     if value is None or value is False or text(value).strip().lower() in ("", "off"):
         return None
-    return str(parse_address(text(value), HTTP_PORT, any_port=True))
+    pasted = text(value).strip().removeprefix("http://").removesuffix("/")
+    return str(parse_address(pasted, HTTP_PORT, any_port=True))
 
 
 def advertised(value: object) -> str | None:

@@ -60,7 +60,7 @@ def _gauges(status: Status, tally: Tally) -> list[tuple[str, float | None, str]]
         ("settled", status.settled, "1 while the node's part of the election is at rest."),
         ("healthy", status.healthy, "0 while the health check keeps the node from being a head."),
         ("radius_seconds", _seconds(status.radius_ms), "The radius; absent while the node may not be a head."),
-        ("range_seconds", _seconds(status.range_ms), "The round trip up to which the node asks to hear."),
+        ("range_seconds", _seconds(status.range_ms), "The round trip up to which the node now asks to hear."),
         ("at_horizon", status.at_horizon, "1 while the node needs to hear farther than its horizon."),
         ("head_distance_seconds", _seconds(head.distance_ms if head else None), "Round trip to the head."),
         ("cost", status.cost, "A head's opening cost, or a client's demand times the milliseconds to its head."),

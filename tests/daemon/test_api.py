@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -76,6 +77,12 @@ async def test_a_bug_in_the_node_stops_the_daemon_and_reaches_its_owner(monkeypa
 
     with pytest.raises(ZeroDivisionError):
         await run()
+
+
+def test_the_example_in_the_manual_runs(capsys):
+    page = (Path(__file__).parents[2] / "docs/api.md").read_text(encoding="utf-8")
+    exec(page.split("```python")[1].split("```")[0], {})
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["client", "head"]
 
 
 def test_run_imports_nothing_that_it_does_not_need():

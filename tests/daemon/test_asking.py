@@ -39,7 +39,7 @@ def silent():
 
 def test_status_says_why_and_keeps_names_as_text(cluster, overlayd, monkeypatch, silent):
     monkeypatch.setenv("http_proxy", f"http://{silent.http}")
-    code, out, _ = overlayd("status", "--http", cluster.client.http)
+    code, out, _ = overlayd("status", "--http", f"http://{cluster.client.http}/")
     assert code == 0
     assert f"client: {MARKUP}, radius" in out
     assert f"{MARKUP} at {cluster.head.address}" in out
@@ -84,6 +84,11 @@ def test_ping_with_the_key_gets_the_peers_own_word_and_makes_no_link(cluster, ov
     result = overlayd("ping", cluster.client.address, "--http", "off", "--key-file", cluster.key, *flags)
     assert (result[0], said in result[1]) == (code, True), result
     assert linked(cluster.client) == {MARKUP}
+
+
+def test_ping_tells_a_peer_that_has_no_key(cluster, overlayd):
+    code, out, _ = overlayd("ping", cluster.keyless.address, "--http", "off", "--key-file", cluster.key)
+    assert (code, "refused there: it has no key" in out) == (1, True)
 
 
 def test_ping_gets_nothing_out_of_a_keyed_daemon_without_its_key(cluster, overlayd, key_file, monkeypatch):

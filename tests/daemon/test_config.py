@@ -1,0 +1,192 @@
+import base64
+import codecs
+import math
+import socket
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from overlayd import Config, InputError
+from overlayd.config.files import new_key, read_keys
+from overlayd.config.options import OPTIONS
+
+WINDOWS_ENCODINGS = [
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (b"", "utf-16-le"),
+    (b"", "utf-8"),
+]
+
+
+@pytest.fixture
+def shown(overlayd):
+    def show(*argv):
+        code, out, err = overlayd("check-config", "--show", *argv)
+        assert code == 0, err
+        return tomllib.loads(out)
+
+    return show
+
+
+@pytest.fixture
+def file(tmp_path):
+    return tmp_path / "overlayd.toml"
+
+
+def test_defaults(shown):
+    settings = shown()
+    assert (settings["listen"], settings["http"]) == ("127.0.0.1:7468", "127.0.0.1:9468")
+    assert (settings["opening-cost"], settings["demand"], settings["profile"]) == (100, 1, "tuned")
+    assert settings["name"] == socket.gethostname()
+
+
+def test_flags_win_then_variables_then_the_file(shown, file, monkeypatch):
+    file.write_text('name = "file"\ncluster = "file"\nopening_cost = 7\npeer = ["file:1"]\n')
+    monkeypatch.setenv("OVERLAYD_CONFIG", str(file))
+    monkeypatch.setenv("OVERLAYD_NAME", "variable")
+    monkeypatch.setenv("OVERLAYD_CLUSTER", "variable")
+    monkeypatch.setenv("OVERLAYD_OPENING_COST", "")
+    settings = shown("--name", "flag", "--peer", "one", "--peer", "two:2")
+    assert (settings["name"], settings["cluster"], settings["opening-cost"]) == ("flag", "variable", 7)
+    assert settings["peer"] == ["one:7468", "two:2"]
+
+
+def test_variables_hold_lists_tables_and_switches(shown, monkeypatch):
+    monkeypatch.setenv("OVERLAYD_JOIN", "a:1, b:2 [::1]:3")
+    monkeypatch.setenv("OVERLAYD_META", "port=80,zone=eu west, tags=a,b")
+    monkeypatch.setenv("OVERLAYD_INSECURE", "True")
+    settings = shown()
+    assert settings["join"] == ["a:1", "b:2", "[::1]:3"]
+    assert settings["meta"] == {"port": "80", "zone": "eu west", "tags": "a,b"}
+    assert settings["insecure"] is True
+
+
+def test_a_meta_flag_is_one_pair_whatever_it_holds(shown):
+    assert shown("--meta", "query=a=1,b=2")["meta"] == {"query": "a=1,b=2"}
+
+
+def test_what_is_shown_reads_back_the_same(shown, file, overlayd):
+    flags = ["--opening-cost", "inf", "--meta", 'a.b="é"', "--http", "off", "--on-change", "echo '$x' \\"]
+    file.write_text(overlayd("check-config", "--show", *flags)[1], encoding="utf-8")
+    assert shown(file) == shown(*flags)
+    assert shown(file)["opening-cost"] == math.inf
+
+
+def test_variables_of_hooks_and_kubernetes_pass_but_a_slip_is_pointed_out(overlayd, monkeypatch):
+    for name in "ROLE HEAD HEAD_ADDRESS REASON PORT HTTP_PORT SERVICE_HOST PORT_7468_UDP DATA PEERS".split():  # noqa: SIM905
+        monkeypatch.setenv(f"OVERLAYD_{name}", "tcp://somewhere")
+    code, _, err = overlayd("check-config")
+    assert (code, err) == (0, "overlayd: warning: OVERLAYD_PEERS is ignored: did you mean OVERLAYD_PEER?\n")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--opening-cost -5", "opening cost must be from 0"),
+        ("--demand nan", "demand must be from 0"),
+        ("--demand lots", "--demand: expected a number, not 'lots'"),
+        ("--peer host:99999", "--peer: bad address 'host:99999'"),
+        ("--join 0.0.0.0:7468", "must be that of one host"),
+        ("--advertise [::]", "must be that of one host"),
+        ("--listen 1.2.3:4", "--listen: bad address"),
+        ("--listen 0.0.0.0", "--insecure"),
+        ("--listen [::]:7468", "--insecure"),
+        ("--listen some-name:7468", "--insecure"),
+        ("--interface eth0", "add --listen"),
+        ("--interface 127.0.0.1", "not the name of an interface"),
+        ("--profile fast", "expected tuned or paper"),
+        ("--meta port", "expected KEY=VALUE"),
+        ("--meta a-b=1 --meta A_B=2", "meta keys must differ"),
+        ("--hook-timeout 0", "seconds"),
+        ("--key-file /no/such/file", "/no/such/file: cannot read"),
+        ("--config /dev/zero", "larger than 1 MiB"),
+        ("--pear x", "--pear"),
+    ],
+)
+def test_a_bad_flag_gets_one_line_that_names_it(overlayd, flags, cause):
+    code, out, err = overlayd("check-config", *flags.split())
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"peers = []", "unknown key 'peers'; did you mean peer?"),
+        (b"opening-cost = 1\nopening_cost = 2", "set twice"),
+        (b"opening-cost = true", "opening-cost: expected a number"),
+        (b"peer = [7468]", "peer: expected text"),
+        (b"\nname = ams", "line 2"),
+        (b"[meta]\nport = 1\nopening-cost = 5", "move it above"),
+        (b'\nname = "Z\xfcrich"', "line 2: this is not utf-8"),
+        (b"peer = " + b"[" * 5000, "not valid TOML"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_bad_file_gets_one_line_that_names_it(overlayd, file, content, cause):
+    file.write_bytes(content)
+    code, _, err = overlayd("check-config", file)
+    assert (code, err.count("\n")) == (2, 1)
+    assert str(file) in err
+    assert cause in err
+
+
+@pytest.mark.parametrize(("mark", "encoding"), WINDOWS_ENCODINGS)
+def test_files_saved_on_windows(shown, file, key_file, mark, encoding):
+    first, second = new_key(), new_key()
+    key_file.write_bytes(mark + f"# keys\r\n{first}\r\n\r\n {second} # old\r\n".encode(encoding))
+    file.write_bytes(mark + 'name = "Zürich"\r\nkey-file = "key"\r\n[meta]\r\nport = 80\r\n'.encode(encoding))
+    settings = shown(file)
+    assert (settings["name"], settings["meta"], settings["key-file"]) == ("Zürich", {"port": "80"}, str(key_file))
+    assert read_keys(key_file) == (base64.b64decode(first), base64.b64decode(second))
+
+
+def test_keygen_makes_a_new_key_each_time(overlayd, key_file):
+    key_file.write_text(overlayd("keygen")[1] + overlayd("keygen")[1])
+    assert len(set(read_keys(key_file))) == 2
+
+
+def test_a_bad_key_is_named_by_its_line_and_never_quoted(key_file):
+    cut_short = new_key()[:-4]
+    key_file.write_text(f"{new_key()}\n{cut_short}\n")
+    with pytest.raises(InputError, match="line 2") as caught:
+        read_keys(key_file)
+    assert cut_short[:8] not in str(caught.value)
+
+
+def test_an_empty_key_file_does_not_switch_authentication_off(overlayd, key_file):
+    key_file.write_text("# none yet\n")
+    assert overlayd("check-config", "--listen", "0.0.0.0", "--key-file", key_file)[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--peer 192.0.2.7", "beyond loopback"),
+        ("--peer [::1]", "[::] serves both"),
+        ("--listen 0.0.0.0 --insecure", "there is no key"),
+    ],
+)
+def test_likely_mistakes_are_warnings(overlayd, flags, warning):
+    code, _, err = overlayd("check-config", *flags.split())
+    assert code == 0
+    assert warning in err
+
+
+def test_a_key_that_all_may_read_is_a_warning(overlayd, key_file):
+    assert overlayd("check-config", "--key-file", key_file)[2] == ""
+    key_file.chmod(0o644)
+    assert "every user may read" in overlayd("check-config", "--key-file", key_file)[2]
+
+
+def test_programs_get_the_same_checks(key_file):
+    assert Config(key_file=key_file, peer=["[0:0::1]"]).peer == ("[::1]:7468",)
+    with pytest.raises(InputError, match="peer: bad address"):
+        Config(peer=["a b:c"])
+
+
+def test_every_option_is_documented():
+    page = (Path(__file__).parents[2] / "docs/configuration.md").read_text(encoding="utf-8")
+    assert [key for key in OPTIONS if f"`--{key.replace('_', '-')}" not in page] == []
