@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import io
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 
 from overlay.lab.optimum import DEFAULT_TIME_LIMIT_S
@@ -21,6 +22,9 @@ from .simulate_plan import add_arguments, plan_from
 
 __all__ = ["add_arguments", "main"]
 
+SLOW_ROUTED_NODES = 150
+SLOW_FILM_NODES = 30  # where every link moves at every step
+
 
 def main(args: argparse.Namespace) -> int:
     output.check_picture_path("--report", args.report, (".html", ".htm"))
@@ -32,7 +36,7 @@ def main(args: argparse.Namespace) -> int:
         notices.append(notice)
         print(f"overlayd: {notice}", file=sys.stderr)
 
-    for notice in (*plan.topology.notices, *_about_distances(plan)):
+    for notice in (*plan.topology.notices, *_about_plan(plan)):
         tell(notice)
     with output.progress_bar() as progress:
         if args.heads is not None:
@@ -60,18 +64,17 @@ def main(args: argparse.Namespace) -> int:
     return 0 if outcome.invariant_holds else 1
 
 
-def _about_distances(plan: Plan) -> list[str]:
+def _about_plan(plan: Plan) -> Iterator[str]:
     if plan.direct:
-        return ["a routed network: nodes join through one seed; cost, bound and optimum go by direct round trips"]
-    if plan.topology.routed:
-        return ["the round model needs a metric, so cost, bound and optimum go by shortest paths, detours included"]
-    return []
+        yield "a routed network: nodes join through one seed; cost, bound and optimum go by direct round trips"
+        if len(plan.topology.graph) > (SLOW_FILM_NODES if plan.script and plan.script.framed else SLOW_ROUTED_NODES):
+            yield "this takes minutes or more in the packets model; --model rounds takes seconds"
+    elif plan.topology.routed:
+        yield "the round model needs a metric, so cost, bound and optimum go by shortest paths"
 
 
-def _about_outcome(outcome: Outcome, heads_wanted: int | None) -> list[str]:
-    notices = []
+def _about_outcome(outcome: Outcome, heads_wanted: int | None) -> Iterator[str]:
     if heads_wanted is not None:
-        notices.append(f"--opening-cost {outcome.opening_cost:g} came nearest to --heads {heads_wanted}")
+        yield f"--opening-cost {outcome.opening_cost:g} came nearest to --heads {heads_wanted}"
     if not outcome.settled:
-        notices.append("the nodes never all came to rest, so the result is a moment of an election that goes on")
-    return notices
+        yield "the nodes did not all come to rest, so the result is one moment of an election that goes on"

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import sys
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -24,26 +24,24 @@ def progress_bar() -> Iterator[Progress]:
         yield no_progress
         return
     from rich import progress as rich
-    from rich.console import Console
+    from rich.console import Console, RenderableType
+
+    shown_from = time.monotonic() + QUIET_S
+
+    class LateBar(rich.Progress):
+        def get_renderables(self) -> Iterable[RenderableType]:
+            return super().get_renderables() if time.monotonic() >= shown_from else ()
 
     columns = rich.TextColumn("{task.description}", markup=False), rich.BarColumn(), rich.TaskProgressColumn()
-    bar = rich.Progress(*columns, rich.TimeElapsedColumn(), console=Console(stderr=True), transient=True)
-    started, shown = time.monotonic(), ""
-    with ExitStack() as stack:
+    with LateBar(*columns, rich.TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
 
         def progress(stage: str, share: float | None) -> None:
-            nonlocal shown
-            # A stage of unknown length may not call again, so it cannot wait for the quiet second to pass.
-            if not shown and share is not None and time.monotonic() - started < QUIET_S:
-                return
-            if not shown:
-                stack.enter_context(bar)
-            if stage != shown:
+            if not bar.tasks or bar.tasks[0].description != stage:
                 for task in bar.task_ids:
                     bar.remove_task(task)
-                bar.add_task(shown := stage, total=None)
+                bar.add_task(stage, total=None)
             if share is not None:
-                bar.update(bar.task_ids[0], total=1.0, completed=min(share, 0.999))
+                bar.update(bar.task_ids[0], total=1.0, completed=min(share, 0.99))
 
         yield progress
 

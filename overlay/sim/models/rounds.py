@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence, Set
 
 from ...election.invariant import SEPARATION
@@ -61,6 +62,11 @@ class RoundsModel:
 
 def violations(problem: Problem, profile: Profile, heads: Set[str], radii: Mapping[str, float]) -> Iterator[str]:
     """Check roles and radii by a fresh search from each node, with none of the round model's bookkeeping."""
+
+    def smaller_heads(name: str, reach_ms: float) -> Iterator[str]:
+        near = (other for _, other in problem.distances.within(name, reach_ms) if other != name and other in heads)
+        return (other for other in near if radii.get(other, 0.0) <= radii[name])
+
     for name in sorted(heads - set(problem.candidates)):
         yield f"{name} is a head, and may not be one"
     nearest = problem.distances.nearest(heads)
@@ -69,13 +75,14 @@ def violations(problem: Problem, profile: Profile, heads: Set[str], radii: Mappi
         low, high = profile.band(problem.opening_costs[name], problem.around(name))
         if not low <= radius_ms <= high:
             yield f"{name} has radius {radius_ms:g}, not between {low:g} and {high:g}"
-        reach_ms = radius_ms * (SEPARATION * (1 - ROUNDING) if name in heads else profile.beta * (1 + ROUNDING))
-        distance_ms, head = nearest.get(name, (0.0, name))
-        if head != name and distance_ms <= reach_ms and radii.get(head, 0.0) <= radius_ms:
+        if name in heads:
+            reach_ms = SEPARATION * radius_ms
+            for rival in smaller_heads(name, reach_ms):
+                if any(other == name for _, other in problem.distances.within(rival, reach_ms)):  # from either end
+                    yield f"head {name} has {rival}, a head of no larger radius, within {reach_ms:g} ms"
             continue
-        near = (other for _, other in problem.distances.within(name, reach_ms) if other != name and other in heads)
-        rival = next((other for other in near if radii.get(other, 0.0) <= radius_ms), None)
-        if name in heads and rival is not None:
-            yield f"head {name} has {rival}, a head of no larger radius, within {reach_ms:g} ms"
-        elif name not in heads and rival is None:
+        reach_ms = profile.beta * radius_ms * (1 + ROUNDING)
+        distance_ms, head = nearest.get(name, (math.inf, name))
+        served_by_nearest = distance_ms <= reach_ms and radii.get(head, 0.0) <= radius_ms  # saves most searches
+        if not served_by_nearest and not any(smaller_heads(name, reach_ms)):
             yield f"client {name} has no head of no larger radius within {reach_ms:g} ms"

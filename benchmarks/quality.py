@@ -1,0 +1,11 @@
+"""The simulator's table. Each part runs alone too, as in `python -m benchmarks simulated.speed`."""
+
+from collections.abc import Iterator
+
+from .simulated import files, ratios, seattle, speed
+from .table import Row
+
+
+def measure() -> Iterator[Row]:
+    for part in (ratios, seattle, speed, files):
+        yield from part.measure()

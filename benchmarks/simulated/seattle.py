@@ -1,0 +1,50 @@
+"""The Seattle series: round trips among 99 personal devices, measured 60 times.
+
+The round model replays it all. In `packets` every step moves most links of every node, and all nodes are in range of
+each other, so only the first steps fit in a benchmark.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from overlay.election.profiles import PROFILES
+from overlay.sim.dynamics.series import from_series
+from overlay.sim.plan import Plan
+from overlay.sim.simulation import Simulation
+from overlay.sim.yardstick import Yardstick
+from overlay.topology.model import Topology
+from overlay.topology.series import load_series
+from tests.data import DATA
+
+from ..table import Row
+
+OPENING_COST = 500.0
+INTERVAL_S = 15.0
+PACKETS_STEPS = 3
+
+
+def measure() -> Iterator[Row]:
+    if not (DATA / "seattle").is_dir():
+        yield Row("the Seattle series", "not measured: set OVERLAYD_DATA to the folder of public data")
+        return
+    frames = load_series(DATA / "seattle", unit="s")
+    yield from _replay(frames, "rounds")
+    yield from _replay(frames[:PACKETS_STEPS], "packets")
+
+
+def _replay(frames: list[Topology], model: str) -> Iterator[Row]:
+    topology, script = from_series(frames, INTERVAL_S)
+    plan, yardstick = Plan(topology, OPENING_COST, model=model, script=script), Yardstick(limit_s=60)
+    what = f"Seattle, {len(frames)} steps in `{model}` at opening cost {OPENING_COST:g}"
+    for profile in PROFILES:
+        outcome = Simulation(replace(plan, profile=profile), yardstick=yardstick).run()
+        timeline = outcome.timeline
+        figures = _figures(timeline.mean("cost"), timeline.mean("optimum"), timeline.samples[-1].role_changes)
+        yield Row(f"{what}: `{profile}`", figures, "replays, and the invariant holds", outcome.invariant_holds)
+    changes = timeline.samples[-1].recomputed_role_changes
+    figures = _figures(timeline.mean("recomputed_cost"), timeline.mean("optimum"), changes)
+    yield Row(f"{what}: Mettu-Plaxton at every step", figures)
+
+
+def _figures(cost: float, optimum: float, role_changes: int) -> str:
+    return f"mean cost {cost:,.0f} ({cost / optimum:.2f} × optimum), {role_changes} role changes"
