@@ -72,6 +72,9 @@ class Elector:
         if now < self._grace_ends_at:
             self.deadline = self._grace_ends_at
             return
+        if not self.started and now < self._grace_ends_at + PATIENCE_S and found.others_starting:
+            self.deadline = self._grace_ends_at + PATIENCE_S
+            return
         self.started = True
         if found.band is None or self.radius_ms is None:
             self.satisfied = sure

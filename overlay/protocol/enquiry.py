@@ -25,7 +25,7 @@ class Enquiry:
         """A new one for each try, since a copy is dropped as a replay."""
         nonce = secrets.randbits(63)
         self._nonces.add(nonce)
-        knock = Knock(nonce, secrets.randbits(63), self._settings.profile, False, bytes(PADDING_BYTES))
+        knock = Knock(nonce, secrets.randbits(63), self._settings.profile, False, 0, bytes(PADDING_BYTES))
         return self._envelope.seal(encode(knock))
 
     def read(self, data: bytes) -> Answer | None:

@@ -68,12 +68,15 @@ class Member:
         self.announcer.draft(self._announcement(links))
         view.refresh(now)
         found = self.found = survey(view, settings)
-        self.range_us = next_range_us(self.range_us, found, view, settings)
 
-        if self.neighbours.discovery.searching:
-            elector.postpone(now + 2 * CALM_S)
-        calm_at = -math.inf if elector.started else view.reshaped_at + CALM_S
         linking = any(view.link_us(view.node, node) is None for node in self.neighbours.by_node)
+        calm_at = -math.inf if elector.started else view.reshaped_at + CALM_S
+        if self.neighbours.discovery.searching and not elector.started:
+            calm_at = now + CALM_S
+            elector.postpone(calm_at + CALM_S)
+        elif elector.started or not linking or not elector.patient(now):
+            # A new node asks to hear others only once it has its links, which spares it their early versions.
+            self.range_us = next_range_us(self.range_us, found, view, settings)
         elector.review(found, linking or now < calm_at, now)
         if elector.state is State.HEAD:
             self.attachment.head = None

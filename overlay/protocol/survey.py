@@ -28,6 +28,11 @@ class Survey:
     complete: bool  # it holds every node within its need
     at_horizon: bool
 
+    @property
+    def others_starting(self) -> bool:
+        """Someone within its need has no radius yet, and so may still be making links."""
+        return any(other.state and other.radius_ms is None and ms <= self.need_ms for _, ms, other in self.others)
+
     def lower_bound(self, demand: float) -> float | None:
         if not self.complete or self.at_horizon:
             return None

@@ -43,6 +43,9 @@ class Choice:
     def by_distance(self) -> list[int]:
         return sorted(self.members, key=lambda node: self.members[node].rtt_s)
 
+    def rtt_to(self, address: Address) -> float:
+        return next((member.rtt_s for member in self.members.values() if member.address == address), 0.0)
+
     def add(self, node: int, member: Member) -> None:
         for other in [n for n, m in self.members.items() if m.address == member.address and n != node]:
             self.forget(other)  # its earlier incarnation

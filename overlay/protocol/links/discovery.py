@@ -69,10 +69,11 @@ class Discovery:
             self._round_at = now + ROUND_S
             self._quiet_at, self._search_ends_at = now + FIRST_ANSWER_S, now + LONGEST_SEARCH_S
 
-    def contacts(self) -> tuple[list[str], list[str]]:
-        """Our nearest members, and some others, for whoever knocks."""
-        members = (self.choice.members[node] for node in self.choice.by_distance())
-        usable = [m.address for m in members if m.asked_at is None and "%" not in m.address.host]
+    def contacts(self, knocker: int, rtt_s: float) -> tuple[list[str], list[str]]:
+        """Members that may be near the knocker, since they are as far from us as it is; and some others."""
+        members = [m for node, m in self.choice.members.items() if node != knocker and m.asked_at is None]
+        members.sort(key=lambda member: abs(member.rtt_s - rtt_s))
+        usable = [member.address for member in members if "%" not in member.address.host]
         others = self._rng.sample(usable[NEAR:], min(NEAR, len(usable[NEAR:])))
         return [str(address) for address in usable[:NEAR]], [str(address) for address in others]
 
@@ -147,6 +148,8 @@ class Discovery:
         probes = sorted(self._leads, key=self._leads.__getitem__)[:PROBES_PER_ROUND]
         if len(members) < ENOUGH_MEMBERS:
             probes += list(self._spares)[-PROBES_PER_ROUND:]
+        elif self.searching:
+            probes += list(self._spares)[-1:]
         busy = bool(self.searching or unlinked or probes)
         if self.searching or not busy:
             probes += self._ask_again(now)

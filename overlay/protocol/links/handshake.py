@@ -40,7 +40,8 @@ class Handshakes:
     def knock(self, address: Address, now: float, *, for_contacts: bool = False, to_group: bool = False) -> None:
         padding = bytes(CONTACTS_PADDING_BYTES if for_contacts else PADDING_BYTES)
         nonce = self._tokens.nonce(address, to_group, now)
-        self._send(Knock(nonce, self._node, self._settings.profile, to_group, padding), address)
+        rtt_us = round(self._discovery.choice.rtt_to(address) * 1e6)
+        self._send(Knock(nonce, self._node, self._settings.profile, to_group, rtt_us, padding), address)
 
     def receive(self, opened: Opened, source: Address, size: int, now: float) -> None:
         message = decode_handshake(opened.body)
@@ -71,7 +72,7 @@ class Handshakes:
         if session := self._neighbours.by_node.get(knock.node):
             challenge.session = session.terms.session
         challenge.full = session is None and self._neighbours.full
-        challenge.near, challenge.others = self._discovery.contacts()
+        challenge.near, challenge.others = self._discovery.contacts(knock.node, knock.rtt_us / 1e6)
         self._send_within(size, challenge, source)
 
     def _on_challenge(self, challenge: Challenge, source: Address, now: float) -> None:
@@ -88,13 +89,16 @@ class Handshakes:
             return
         self._neighbours.found_at(address, challenge.node, knocked.at, now)
         session = self._neighbours.by_node.get(challenge.node)
-        if session is None:
-            chosen = self._discovery.choice.wants(challenge.node) and not challenge.full
-            purpose = Purpose.FIXED if fixed else Purpose.CHOSEN if chosen else Purpose.INTRODUCTION
-        elif session.terms.session == challenge.session or session.opened_at >= knocked.at:
-            return
+        if session is not None:
+            if session.terms.session == challenge.session or session.opened_at >= knocked.at:
+                return
+            self._neighbours.close(session, "it had given the link up", now, lost=False)
+        if fixed or (session is not None and session.terms.purpose is Purpose.FIXED):
+            purpose = Purpose.FIXED
+        elif self._discovery.choice.wants(challenge.node) and not challenge.full:
+            purpose = Purpose.CHOSEN
         else:
-            purpose = session.terms.purpose  # it gave us up, or never heard our accept
+            purpose = Purpose.INTRODUCTION
         if purpose is not Purpose.INTRODUCTION:
             identity = (challenge.node, challenge.name, address)
             self._neighbours.open(Terms(session_of(challenge.cookie), True, *identity, purpose, rtt_s, now), now)

@@ -14,7 +14,8 @@ from ..drops import Dropped
 from ..wire.messages import MAX_RTT_US
 
 LIFE_S = MAX_RTT_US / 1e6
-MAX_REMEMBERED = 8192  # of each: knocks awaiting answers, spent cookies, others' nonces
+MAX_PENDING = 8192  # of each: knocks awaiting answers, and spent cookies that have not expired
+MAX_SEEN = 1024  # others' nonces; an older knock that is replayed draws one challenge, and nothing else
 
 _COOKIE = struct.Struct("!Q8s")
 
@@ -40,7 +41,7 @@ class Tokens:
 
     def nonce(self, address: Address, to_group: bool, now: float) -> int:
         while self._knocks and (
-            len(self._knocks) >= MAX_REMEMBERED or now - next(iter(self._knocks.values())).at > LIFE_S
+            len(self._knocks) >= MAX_PENDING or now - next(iter(self._knocks.values())).at > LIFE_S
         ):
             del self._knocks[next(iter(self._knocks))]
         nonce = self._rng.getrandbits(63)
@@ -62,7 +63,7 @@ class Tokens:
         if nonce in self._seen:
             raise Dropped("replay")
         self._seen[nonce] = None
-        if len(self._seen) > MAX_REMEMBERED:
+        if len(self._seen) > MAX_SEEN:
             del self._seen[next(iter(self._seen))]
 
     def cookie(self, node: int, address: Address, now: float) -> bytes:
@@ -80,7 +81,7 @@ class Tokens:
             raise Dropped("replay")
         while self._spent and now - next(iter(self._spent.values())) > LIFE_S:
             del self._spent[next(iter(self._spent))]
-        if len(self._spent) >= MAX_REMEMBERED:
+        if len(self._spent) >= MAX_PENDING:
             raise Dropped("limit")
         self._spent[cookie] = now
         return issued_at

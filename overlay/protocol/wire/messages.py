@@ -38,6 +38,7 @@ class Knock(_Array, tag=1):
     node: Number
     profile: Text
     to_group: bool
+    rtt_us: Number  # to the receiver, or 0 if it is not known
     padding: bytes
 
 
