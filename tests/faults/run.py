@@ -1,0 +1,180 @@
+"""Play a schedule against real nodes, and list what is wrong once the faults have stopped."""
+
+from random import Random
+
+import msgspec
+import networkx as nx
+
+from overlay.audit import audit, distance_errors
+from overlay.protocol.settings import Settings
+from overlay.protocol.wire.messages import State
+from overlay.sim.network import Network
+from tests.protocol.nets import KEY, OTHER_KEY, overlay_of, random_costs
+
+from .schedule import FAULTS_FOR_S
+
+RECOVERY_S = 60.0
+FILTER_S = 10.0  # until no sample from the faults is left in a link's window
+
+
+class Run:
+    """Each kind of fault is a method. One that does not last returns what ends it."""
+
+    def __init__(self, schedule):
+        self.schedule = schedule
+        self.graph = schedule.graph.copy()
+        self.net = Network(self.graph, routed=schedule.routed, seed=schedule.seed)
+        self.costs = dict(schedule.costs)
+        for name in self.graph:
+            self.start(name)
+
+    def problems(self):
+        net = self.net
+        for fault in self.schedule.faults:
+            net.at(fault.at_s, self.inflict, fault)
+        net.run_until(FAULTS_FOR_S + FILTER_S)
+        if not net.settle(RECOVERY_S):
+            return [f"never settled: {[(s.name, s.reason) for s in net.statuses() if not s.settled]}"]
+        return audit(net.statuses()) + self.wrong_links() + self.wrong_tables()
+
+    def inflict(self, fault):
+        needs_node = fault.kind not in ("weather", "one_way", "cut", "partition", "latency", "move")
+        if needs_node and fault.node not in self.net.nodes:
+            return
+        if end := getattr(self, fault.kind)(fault, Random(fault.seed)):
+            self.net.at(fault.at_s + fault.lasts_s, end)
+
+    def start(self, name):
+        keys = (KEY, OTHER_KEY) if self.schedule.keyed else ()
+        self.net.start(Settings(name, profile=self.schedule.profile, keys=keys, **self.costs[name]))
+
+    def weather(self, fault, rng):
+        def set_to(*values):
+            self.net.loss, self.net.duplication, self.net.reordering, self.net.jitter = values
+
+        set_to(*(rng.choice([0.3, rng.uniform(0, 0.3)]) for _ in range(4)))
+        return lambda: set_to(0, 0, 0, 0)
+
+    def one_way(self, fault, rng):
+        self.net.cut(fault.node, fault.other, one_way=True)
+        return lambda: self.net.heal(fault.node, fault.other)
+
+    def cut(self, fault, rng):
+        return self.sever([(fault.node, fault.other)])
+
+    def partition(self, fault, rng):
+        return self.sever(list(nx.edge_boundary(self.graph, [name for name in self.graph if rng.random() < 0.5])))
+
+    def sever(self, links):
+        for link in links:
+            self.net.cut(*link)
+        return lambda: [self.net.heal(*link) for link in links]
+
+    def latency(self, fault, rng):
+        link = self.graph.edges[fault.node, fault.other]
+        link["rtt_ms"] = min(round(link["rtt_ms"] * rng.choice([0.3, 2, 5]), 3) + 0.001, 2000)
+        self.net.set_rtt(fault.node, fault.other, link["rtt_ms"])
+
+    def crash(self, fault, rng):
+        self.net.crash(fault.node)
+
+    def stop(self, fault, rng):
+        self.net.stop(fault.node)
+        return (lambda: self.start(fault.node)) if rng.random() < 0.7 else None
+
+    def restart(self, fault, rng):
+        self.net.crash(fault.node)
+        return lambda: self.start(fault.node)
+
+    def move(self, fault, rng):
+        self.net.move(fault.node)
+
+    def stall(self, fault, rng):
+        self.net.stall(fault.node, fault.lasts_s)
+
+    def reload(self, fault, rng):
+        costs = self.costs[fault.node] = random_costs(rng, self.schedule.scale_ms)
+        keys = self.net.nodes[fault.node].settings.keys[::-1]
+        self.net.reconfigure(fault.node, keys=keys, healthy=rng.random() < 0.8, **costs)
+
+    def lie(self, fault, rng):
+        member = self.net.nodes[fault.node]._member
+        lies = {
+            "state": rng.choice(list(State)),
+            "radius_ms": self.schedule.scale_ms * 10 ** rng.uniform(-2, 2),
+            "exact_radius_ms": rng.choice([None, 0.0, 1e5]),
+            "demand": rng.choice([0.0, 1e6]),
+            "range_us": rng.choice([0, 10**9]),
+        }
+        stranger = rng.getrandbits(63)
+
+        def announcement(links):
+            wrong = {node: Random(fault.seed ^ node).choice([1, us, 10**6]) for node, us in links.items()}
+            return msgspec.structs.replace(type(member)._announcement(member, wrong | {stranger: 1}), **lies)
+
+        def end():
+            member.__dict__.pop("_announcement", None)
+            self.nudge(fault.node)
+
+        member._announcement = announcement
+        self.nudge(fault.node)
+        return end
+
+    def scramble(self, fault, rng):
+        """It believes a wrong role, radius and range, and must find that out itself."""
+        member = self.net.nodes[fault.node]._member
+        member.elector.state = rng.choice(list(State))
+        member.elector.radius_ms = member.elector.exact_radius_ms = self.schedule.scale_ms * 10 ** rng.uniform(-2, 2)
+        member.range_us = rng.choice([0, 10**7])
+        self.nudge(fault.node)
+
+    def nudge(self, name):
+        if name in self.net.nodes:
+            self.net.reconfigure(name)
+
+    def wrong_links(self):
+        overlay = overlay_of(self.net)
+        if self.schedule.routed:
+            return [] if self.joined_up(overlay) else ["the overlay is in pieces"]
+        if not nx.utils.edges_equal(overlay.edges, self.graph.subgraph(self.net.nodes).edges):
+            return ["links are missing"]
+        # A link's value may rest 0.25 ms or 5% from the truth.
+        return distance_errors(self.net.statuses(), self.graph, 0.25 * len(overlay), 0.06)
+
+    def joined_up(self, overlay):
+        """Nodes can find each other only through an address that one of them still has."""
+        leads = nx.Graph(overlay)
+        at = {self.net.hosts[name].address: name for name in self.net.nodes}
+        for name, node in self.net.nodes.items():
+            known = [*node.settings.seeds, *node._neighbours.discovery._silent.addresses()]
+            leads.add_edges_from((name, at[address]) for address in known if address in at)
+        return nx.number_connected_components(leads) == nx.number_connected_components(overlay)
+
+    def wrong_tables(self):
+        members = {node._member.view.node: node._member for node in self.net.nodes.values()}
+        problems = []
+        for node, member in members.items():
+            feeds, held = member.flooding.feeds, member.view.held
+            checks = {
+                "holds a dead node": held.keys() <= members.keys(),
+                "holds what nobody offers": held.keys() == {node}.union(*(feed.heard for feed in feeds.values())),
+                "has a graph unlike its announcements": set(member.view._graph) == held.keys(),
+                "has feeds unlike its sessions": feeds.keys() == member.neighbours.by_node.keys(),
+                "has stray sessions": len(member.neighbours._by_id) == len(feeds) and feeds.keys() <= members.keys(),
+                "disagrees with a neighbour on what it sent": all(
+                    feed.sent == members[other].flooding.feeds[node].heard
+                    for other, feed in feeds.items()
+                    if other in members and node in members[other].flooding.feeds
+                ),
+                "holds an old version": all(
+                    entry.offer.sequence == members[origin].view.held[origin].offer.sequence
+                    for origin, entry in held.items()
+                    if origin in members
+                ),
+            }
+            problems += [f"{member.elector.settings.name} {what}" for what, fine in checks.items() if not fine]
+        return problems
+
+
+def problems_of(schedule):
+    return Run(schedule).problems()
