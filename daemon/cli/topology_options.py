@@ -62,6 +62,3 @@ def _filled(own: NodeCosts, default: Costs) -> Costs:
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `load_topology` and `load_series`."""
     return {option: getattr(args, option) for option in ("unit", "one_way", "encoding", "decimal", "format")}
-
-
-_reading = reading_options

@@ -81,7 +81,9 @@ def _rank(terms: list[str]) -> tuple[int, bool, bool] | None:
         return None
     kind = next((index for index, names in enumerate(KINDS) if names.intersection(terms)), None)
     if kind is None:
-        if not (unit := _unit(terms[-1:])) or (len(unit) == 1 and len(terms) == 1):
+        unit = _unit(terms[-1:])
+        # `time_ms` will do, but not a lone `s`, nor a damaged value such as `about 5 ms`.
+        if not unit or len(unit) == len(terms) == 1 or any(term[0].isdigit() for term in terms):
             return None
         kind = KINDS.index(LENGTH)
     return 2 * kind + (_unit(terms) in KM_PER), bool(EXTREME.intersection(terms)), not TYPICAL.intersection(terms)

@@ -138,6 +138,7 @@ def test_names_become_ones_that_daemons_may_have(load):
         ("u v bandwidth\na b 100\n", "'bandwidth' is no column of latencies"),
         ("source,target,rtt,rtt\na,b,5,6\n", "two columns are called 'rtt'"),
         ("a,b,about 5\nb,c,6\n", "line 1: 'about 5' is not a number"),
+        ("a,b,about 5 ms\nb,c,6\n", "line 1: 'about 5 ms' is not a number"),
         ("a,b,5\nb,,6\n", "line 2: a link needs two names"),
         ("a b 5 100\nb c 6 100\n", "add a header"),
         ("Backbone export 2024\na b 5\n", "line 1: this could be a title or a link"),

@@ -36,7 +36,7 @@ def find_edge_header(table: Table) -> Header | None:
 
 def _has_ends_then_values(cells: list[str]) -> bool:
     ends = [not value_labels([cell]) and not is_other_thing(cell) and heading(cell) != "time" for cell in cells[:3]]
-    return ends == [True, True, False] and bool(value_labels(cells[2:]))
+    return ends == [True, True, False] and not cells[2].startswith("{") and bool(value_labels(cells[2:]))
 
 
 def _is_header(table: Table, row: Row) -> bool:

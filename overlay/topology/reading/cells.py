@@ -86,11 +86,15 @@ def _records(source: str, lines: list[str], separator: str) -> Iterator[tuple[in
 
 
 def _find_separator(lines: list[str]) -> str:
-    """The first separator that gives a good share of the lines a cell with a number, or else gives them cells."""
+    """The first separator that makes a regular table, or else the first that finds values in a good share of lines."""
     filled = (line for line in lines if not RULE.fullmatch(line) and not COMMENT.match(line))
     sample = [line[:SAMPLE_CHARACTERS] for line in islice(filled, SAMPLE_LINES)]
     splits = {each: [cells for line in sample if (cells := _try_split(line, each))] for each in SEPARATORS}
     scores = {each: sum(map(_has_value, rows)) for each, rows in splits.items()}
+    for each, rows in splits.items():
+        widths = {len(cells) for cells in rows}
+        if scores[each] and len(rows) == len(sample) and len(widths) == 1 and min(widths) > 2:
+            return each
     if max(scores.values()) * 3 <= len(sample):  # too few to be more than a title
         scores = {each: scores[each] + len(rows) for each, rows in splits.items()}
     return next(each for each in SEPARATORS if scores[each] * 2 >= max(scores.values()))
