@@ -51,7 +51,7 @@ class Service:
         stack.push_async_callback(self._tasks.close)
         self._adopt(config)
         self.driver.start(self._settings())
-        self._tasks.replace("udp", receive_from, udp.socket, self.driver.receive)
+        self._tasks.replace("udp", receive_from, udp.socket, self._receive)
         if listener:
             await stack.enter_async_context(serve(listener, Routes(self.driver, self._tally)))
         hooks_done = asyncio.Event()
@@ -101,6 +101,10 @@ class Service:
 
     def _neighbours(self) -> list[Address]:
         return [parse_address(link.address, any_port=True) for link in self.driver.status().neighbours if link.up]
+
+    def _receive(self, data: bytes, source: Address, waited_s: float) -> None:
+        self._multicast.heard_from(source)
+        self.driver.receive(data, source, waited_s)
 
     def _send(self, data: bytes, address: Address) -> None:
         if address in GROUPS:

@@ -15,10 +15,11 @@ _STDERR = 2
 async def run_command(command: str, variables: Mapping[str, str], timeout_s: float, *, quiet: bool) -> str | None:
     """Say how the command failed, or None. On a time-out or cancellation its whole process group is killed."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(_WITHHELD)}
+    environment = inherited | {name: os.fsdecode(value.encode()) for name, value in variables.items()}  # always UTF-8
     output = DEVNULL if quiet else _STDERR  # no pipe, which a service that the command starts would hold open
     try:
         process = await asyncio.create_subprocess_shell(
-            command, stdin=DEVNULL, stdout=output, stderr=output, env={**inherited, **variables}, start_new_session=True
+            command, stdin=DEVNULL, stdout=output, stderr=output, env=environment, start_new_session=True
         )
     except (OSError, ValueError) as error:
         return f"could not be started: {error}"

@@ -19,8 +19,8 @@ TIMEOUT_S = 1
 MAX_ECHOES = 16  # at one time, each on a thread
 MAX_SILENCES = 5  # in a row, before the operator is told
 PRIVILEGE = (
-    "ICMP needs a privilege: grant CAP_NET_RAW (AmbientCapabilities=CAP_NET_RAW under systemd, --cap-add NET_RAW "
-    "in a container), or let this user's group ping with `sysctl net.ipv4.ping_group_range='0 2147483647'`"
+    "ICMP needs a privilege: grant CAP_NET_RAW (AmbientCapabilities=CAP_NET_RAW under systemd), or let this user's "
+    "group ping with `sysctl net.ipv4.ping_group_range='0 2147483647'` (in a container, by --sysctl)"
 )
 
 log = logging.getLogger(__name__)

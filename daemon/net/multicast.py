@@ -36,28 +36,37 @@ class Multicast:
         self._tasks = tasks
         self._names: Sequence[str] = ()
         self._indices: dict[str, int | None] = {}  # None: there is no such interface
-        self._heard = [group for group in GROUPS if udp.reaches(group.host)]
+        self._usable = [group for group in GROUPS if udp.reaches(group.host)]
+        self._ipv4_heard = False
+        self._ipv6_turn = True  # of the last question
 
     @property
     def groups(self) -> tuple[Address, ...]:
         """For the node, one address stands for all interfaces and both IP versions."""
-        return (self._heard[0],) if self._names else ()
+        return (self._usable[0],) if self._names else ()
 
     def configure(self, names: Sequence[str]) -> None:
         self._names = names
         self._refresh()
         self._tasks.replace("interfaces", self._watch if names else None)
 
+    def heard_from(self, source: Address) -> None:
+        self._ipv4_heard |= family_of(source.host) == socket.AF_INET
+
     def send(self, data: bytes) -> None:
         """Send on every interface, from the listening socket; the default hop limit of 1 keeps it on the link.
 
         A node that has both IP versions hears both, and asks by IPv4 wherever it has an address of that kind.
+        While nobody talks IPv4 to it, every other question goes by IPv6, if that has a routable address.
         """
+        self._ipv6_turn = not (self._ipv6_turn or self._ipv4_heard)
+        self._ipv4_heard = False
         sock = self._udp.socket
         for name, index in self._indices.items():
             if index is None:
                 continue
-            group = self._heard[0 if _has_ipv4(name) else -1]
+            by_ipv6 = not _has_ipv4(name) or (self._ipv6_turn and _has_routable_ipv6(index))
+            group = self._usable[-1 if by_ipv6 else 0]
             try:
                 if group == IPV4_GROUP:
                     sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, _ipv4_request(group, index))
@@ -87,7 +96,7 @@ class Multicast:
                 log.warning("there is no interface %s; waiting for it", name)
             else:
                 log.info("looking for neighbours on %s", name)
-            for group in self._heard:
+            for group in self._usable:
                 if index is None:
                     self._tasks.replace((name, group), None)
                 else:
@@ -131,6 +140,16 @@ def _has_ipv4(name: str) -> bool:
     except OSError:
         return False
     return True
+
+
+def _has_routable_ipv6(index: int) -> bool:
+    try:
+        with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sock:
+            sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, index)
+            sock.connect(IPV6_GROUP)  # sends nothing, but picks the source address
+            return not sock.getsockname()[0].startswith("fe80:")
+    except OSError:
+        return False
 
 
 def _index_of(name: str) -> int | None:

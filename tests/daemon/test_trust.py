@@ -3,7 +3,9 @@
 import socket
 from contextlib import closing
 
-from overlayd.config.files import new_key
+from overlay.protocol.wire.envelope import Envelope
+from overlay.protocol.wire.messages import Knock, decode_handshake
+from overlayd.config.files import new_key, read_keys
 from overlayd.testbed.launcher import heads, wait_until
 from tests.daemon.helpers import Recorder, linked, metrics
 
@@ -48,11 +50,15 @@ def test_a_replayed_capture_changes_nothing_even_after_a_restart(launcher, key_f
         head = launcher.start("head", key_file=key_file, peer=[recorder.address])
         launcher.settle(lambda statuses: all(status.head for status in statuses))
         capture = list(recorder.captured)
+        # A knock that the member has not seen before is answered, and leads nowhere. All else must be counted.
+        opened = map(Envelope("overlayd", read_keys(key_file)).open, capture)
+        copies = sum(bool(part.session) or not isinstance(decode_handshake(part.body), Knock) for part in opened)
+        assert copies >= 5
 
         before, counted = changes(member), drops(member, "replay", "session")
         for data in capture:
             recorder.send(data)
-        wait_until(lambda: drops(member, "replay", "session") >= counted + len(capture) - 2)
+        wait_until(lambda: drops(member, "replay", "session") >= counted + copies)
         assert (changes(member), linked(member)) == (before, {"head"})
 
         head.stop()
@@ -60,7 +66,7 @@ def test_a_replayed_capture_changes_nothing_even_after_a_restart(launcher, key_f
         member.start()
         wait_until(member.status)
         replay()
-        assert drops(member, "replay", "session") >= len(capture) - 2  # a knock is answered, and leads nowhere
+        assert drops(member, "replay", "session") >= copies
         assert (changes(member), member.status().head) == ((0, 0), None)
 
 
