@@ -64,7 +64,7 @@ def introduce(plan: Plan) -> None:
     links = count(graph.number_of_edges(), "pair" if plan.topology.routed else "link")
     cost = f"{min(costs):g}" if min(costs) == max(costs) else f"{min(costs):g} to {max(costs):g}"
     size = f"{count(len(graph), 'daemon')}, {links}"
-    print(f"{plan.topology.name}: {size}, profile {plan.profile}, opening cost {cost}", flush=True)
+    print(f"{plan.topology.name}: {size}, {plan.profile}, opening cost {cost}", flush=True)
 
 
 def supervise(run: Callable[[ExitStack], None]) -> int:

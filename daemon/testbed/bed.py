@@ -131,8 +131,7 @@ class Bed:
                 faults += [] if self.routed else [f"{name} has no link to {other}"]
             elif abs(measured[other] - link["rtt_ms"]) > TOLERANCE_MS + TOLERANCE_SHARE * link["rtt_ms"]:
                 faults.append(f"{name} measures {measured[other]:.1f} ms to {other}, not {link['rtt_ms']:.1f}")
-        opening_cost = math.inf if status.opening_cost is None else status.opening_cost
-        if (opening_cost, status.demand) != (options["opening_cost"], options["demand"]):
+        if (_opening_cost(status), status.demand) != (options["opening_cost"], options["demand"]):
             faults.append(f"{name} has not taken its new costs")
         return faults
 
@@ -146,6 +145,19 @@ class Bed:
         daemon.options.update(changes)
         if daemon.process:
             daemon.reload()
+
+
+def measured_problem(seen: Mapping[str, Status]) -> Problem:
+    graph: nx.Graph[str] = nx.Graph()
+    graph.add_nodes_from(seen)
+    for name, status in seen.items():
+        graph.add_edges_from((name, other, {"rtt_ms": rtt_ms}) for other, rtt_ms in _links(status).items())
+    opening_costs = {name: _opening_cost(status) for name, status in seen.items()}
+    return Problem(graph, opening_costs, {name: status.demand for name, status in seen.items()})
+
+
+def _opening_cost(status: Status) -> float:
+    return math.inf if status.opening_cost is None else status.opening_cost
 
 
 def _links(status: Status) -> dict[str, float]:

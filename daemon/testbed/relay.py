@@ -1,6 +1,8 @@
 """Delay links in user space, for kernels without netem and users without root."""
 
+import contextlib
 import itertools
+import os
 import resource
 import socket
 
@@ -12,6 +14,7 @@ from .forwarder import Lane, Port
 from .processes import PYTHON, ProcessGroup
 
 _ENOUGH_DESCRIPTORS = 8192
+_PRIORITY = -15
 
 
 class Relay:
@@ -21,7 +24,9 @@ class Relay:
         allow_many_descriptors()
         self._control, theirs = socket.socketpair()
         with theirs:
-            group.spawn([*PYTHON, forwarder.__name__], stdin=theirs)
+            process = group.spawn([*PYTHON, forwarder.__name__], stdin=theirs)
+        with contextlib.suppress(PermissionError):  # a relay that waits for a processor lengthens every link
+            os.setpriority(os.PRIO_PROCESS, process.pid, _PRIORITY)
         self._numbers = itertools.count()
 
     def add_port(self, descriptor: int, *, is_socket: bool) -> int:

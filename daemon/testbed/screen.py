@@ -55,5 +55,7 @@ class Screen:
 
 
 def _nodes(bed: Bed, seen: Seen) -> Table:
-    absent = {name: "silent" if daemon.process else "down" for name, daemon in bed.daemons.items() if name not in seen}
+    absent = {
+        name: "no answer" if daemon.process else "down" for name, daemon in bed.daemons.items() if name not in seen
+    }
     return node_table(seen, absent, bed.problem())

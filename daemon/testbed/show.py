@@ -14,7 +14,7 @@ from .launcher import heads
 from .screen import Screen
 from .tables import Seen, changes, cost_line, count
 
-_POLL_S = 0.3
+_POLL_S = 0.4
 _IDLE_POLL_S = 1.0
 _FAULTS_SHOWN = 10
 
@@ -37,7 +37,7 @@ class Show:
         elected = sorted(heads(self._reported.values()))
         took_s = time.monotonic() - self._started
         self.screen.say(f"Elected {count(len(elected), 'head')} in {took_s:.1f} s: {', '.join(elected)}", "bold")
-        self.screen.say(f"  {cost_line(self._reported, self.bed.problem())}")
+        self.screen.say(f"  {cost_line(self._reported)}")
         if not self.screen.is_live:
             self.screen.print_table(self.bed, self._reported)
 
@@ -104,7 +104,7 @@ class Show:
         if not self._report_changes(seen):
             self.screen.say("  no node changed its role or its head")
         self.screen.say(f"  settled and checked after {took_s:.1f} s")
-        self.screen.say(f"  {cost_line(seen, self.bed.problem())}")
+        self.screen.say(f"  {cost_line(seen)}")
 
     def _report_changes(self, seen: Seen) -> bool:
         lines = list(changes(self._reported, seen))

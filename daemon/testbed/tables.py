@@ -1,6 +1,5 @@
 """What the daemons report, for people. Names go into `Text`, so they are never read as markup."""
 
-import math
 from collections.abc import Iterator, Mapping
 
 from rich import box
@@ -12,7 +11,7 @@ from overlay.lab.optimum import optimum
 from overlay.lab.problem import Problem
 from overlay.protocol.status import Status
 
-from .launcher import heads
+from .bed import measured_problem
 
 Seen = Mapping[str, Status]
 
@@ -66,14 +65,15 @@ def changes(before: Seen, after: Seen) -> Iterator[str]:
         yield f"{', '.join(names)} " + (f"moved to {head}" if head else "cannot reach a head")
 
 
-def cost_line(seen: Seen, problem: Problem) -> str:
-    """The cost of the elected heads and the optimum by the configured distances; the bound as the daemons report it."""
-    cost = problem.cost(heads(seen.values()))
-    if cost == math.inf:
-        return "no cost: some clients cannot reach a head"
+def cost_line(seen: Seen) -> str:
+    """The cost and the bound as the daemons report them, and the optimum over the links as they measured them."""
+    costs = [status.cost for status in seen.values()]
+    if None in costs or not costs:
+        return "no cost: some clients cannot reach a head" if costs else "no daemon is running"
+    cost = sum(filter(None, costs))
     parts = [f"cost {cost:.1f}"]
     try:
-        best = optimum(problem, _OPTIMUM_TIME_LIMIT_S)
+        best = optimum(measured_problem(seen), _OPTIMUM_TIME_LIMIT_S)
     except InputError:
         parts.append("the optimum needs the lab extra")
     else:

@@ -36,7 +36,6 @@ def test_the_demo_elects_repairs_and_passes_its_check(command, profile, network,
     figures = re.findall(r"cost ([\d.]+), optimum ([\d.]+) .* bound ([\d.]+)", result.stdout)
     assert len(figures) == 3
     for cost, optimum, bound in figures:
-        # The bound is by measured distances, which are a little longer than the configured ones.
-        assert 0 < float(bound) / 1.1 <= float(optimum) <= float(cost)
+        assert 0 < float(bound) <= float(optimum) <= float(cost)
     assert PASSED in result.stdout
     assert not list(tmp_path.iterdir())

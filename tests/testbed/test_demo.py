@@ -26,7 +26,8 @@ def test_a_scenario_is_played_and_each_repair_is_reported(tmp_path):
     result = run("demo", links, "--nodes", nodes, "--scenario", scenario, *PATIENT)
     assert result.returncode == 0, result.stdout + result.stderr
     assert elected(result.stdout) == ["b"]
-    assert "cost 140.0, optimum 140.0 (ratio 1.00), live lower bound 1" in result.stdout
+    cost, bound = re.search(r"cost (\S+), optimum \1 \(ratio 1.00\), live lower bound (\S+)", result.stdout).groups()
+    assert 139 < float(bound) <= float(cost) < 148
     steps = repairs(result.stdout)
     assert list(steps) == ["kill the head b", "set the opening cost of $(c) to 5"]
     assert "  $(c) became a head\n  [bold]a became a head\n" in steps["set the opening cost of $(c) to 5"]
