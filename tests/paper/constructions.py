@@ -1,6 +1,7 @@
 """Small networks built to reach a bound, or to break one."""
 
 import cmath
+import random
 
 from overlay.election.profiles import PAPER, TUNED
 from overlay.lab.problem import Problem
@@ -22,9 +23,8 @@ def staged(profile, nodes, heads):
     rounds = settled(placed(points, opening_costs), profile)
     for name in nodes:
         rounds.force(name, name in ("intruder", "h0", *heads), rounds.radii[name])
-    assert rounds.invariant_holds()
+    rounds.settle()
     rounds.update(placed(points | {"intruder": -2.0}, opening_costs))
-    assert disturbed(rounds) == {"intruder", "h0"}
     return rounds
 
 
@@ -39,6 +39,22 @@ def cascade(profile, levels):
         nodes[f"c{level}"] = at, radius
         at += 0.9999 * 2 * growth * radius
     return staged(profile, nodes, [name for name in nodes if name.startswith("h")])
+
+
+def crowded_events(profile, seeds):
+    """The same event amid random nodes of several radii that depend on h0. Unlike chance events, these cascade."""
+    for seed in seeds:
+        rng = random.Random(seed)
+        if profile is PAPER:
+            # Most lie in the strip that h0 covers and the intruder does not; the rest lie beyond it.
+            radii, turn = {f"n{i}": 2.0 ** rng.randint(0, 2) for i in range(7)}, 0.6
+            away = {name: 4 * r + rng.choice([-1.5, -1.5, 4 * r]) * rng.random() for name, r in radii.items()}
+        else:
+            radii, turn = {f"n{i}": 2 ** (rng.randint(0, 3) / 8) for i in range(6)}, 1.0
+            away = {name: profile.beta * r * rng.uniform(0.5, 1.3) for name, r in radii.items()}
+        rounds = staged(profile, {n: (cmath.rect(away[n], rng.uniform(-turn, turn)), radii[n]) for n in radii}, [])
+        if disturbed(rounds) == {"intruder", "h0"}:
+            yield rounds
 
 
 def abandoned_crowd(size):

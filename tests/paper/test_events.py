@@ -1,12 +1,13 @@
 """Theorems 4 to 7: how many events there are, and what one can do."""
 
 import random
+from itertools import chain
 
 import pytest
 
 from overlay.election.profiles import PAPER, TUNED
 
-from .constructions import abandoned_crowd, cascade, opens_and_closes, opens_closes_and_opens
+from .constructions import abandoned_crowd, cascade, crowded_events, opens_and_closes, opens_closes_and_opens
 from .events import (
     changes_by_round_and_radius,
     disturbed,
@@ -24,11 +25,11 @@ from .instances import out_of_band, placed, settled
 def outcomes():
     """For each event: whether a radius changed, the most changes by node in any order, and how far they reach."""
     found = []
-    for rounds in small_events(PAPER, range(120)):
+    for rounds in chain(small_events(PAPER, range(100)), crowded_events(PAPER, range(150))):
         changes = most_changes(rounds)
         found.append((bool(out_of_band(rounds)), changes, reach(rounds, disturbed(rounds), changes)))
     assert sum(new_radius and bool(changes) for new_radius, changes, _ in found) > 10
-    assert sum(len(changes) > 1 for _, changes, _ in found) > 10
+    assert sum(2 in changes.values() for _, changes, _ in found) > 10
     return found
 
 

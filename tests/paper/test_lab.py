@@ -122,7 +122,7 @@ def run_python(code):
         "import networkx as nx; from overlay.lab.optimum import optimum; from overlay.lab.problem import Problem\n"
     )
     prelude += "def line(n): return Problem(nx.Graph((str(i), str(i + 1), {'rtt_ms': 1}) for i in range(n - 1)), 5)\n"
-    return subprocess.run([sys.executable, "-c", code.format(prelude=prelude)], capture_output=True, text=True)
+    return subprocess.run([sys.executable, "-E", "-c", code.format(prelude=prelude)], capture_output=True, text=True)
 
 
 def test_twenty_nodes_need_neither_numpy_nor_scipy_and_more_say_what_to_install():
