@@ -12,6 +12,7 @@ from matplotlib.transforms import Bbox
 
 from .figures import INK
 from .layout import Point
+from .words import shortened
 
 MAX_LETTERS = 24
 MAX_AVOIDED_LINES = 1_000
@@ -53,7 +54,7 @@ def place(axes: Axes, labels: Iterable[Label], dots: Sequence[Point], lines: Seq
 
 
 def _annotate(axes: Axes, label: Label) -> Text:
-    short = label.name if len(label.name) <= MAX_LETTERS else label.name[: MAX_LETTERS - 1] + "…"
+    short = shortened(label.name, MAX_LETTERS)
     text = axes.annotate(short, label.at, (0, 0), textcoords="offset points", ha="center", va="center")
     text.set_bbox({"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.6})
     if label.head:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ..sim.outcome import Outcome
 
 RECOMPUTED = "Mettu-Plaxton"
+MAX_TITLE_LETTERS = 36
 
 
 class Table(NamedTuple):
@@ -41,6 +42,10 @@ def some(names: Sequence[str], limit: int) -> str:
     return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")
 
 
+def shortened(text: str, letters: int) -> str:
+    return text if len(text) <= letters else text[: letters - 1] + "…"
+
+
 def ratio(cost: float, reference: float | None) -> float | None:
     if reference is None or not math.isfinite(cost) or not math.isfinite(reference):
         return None
@@ -48,7 +53,7 @@ def ratio(cost: float, reference: float | None) -> float | None:
 
 
 def headline(outcome: Outcome) -> str:
-    return f"{outcome.topology}: {count(len(outcome.heads), 'head')} among {count(len(outcome.nodes), 'node')}"
+    return f"{shortened(outcome.topology, MAX_TITLE_LETTERS)}: {count(len(outcome.heads), 'head')} among {count(len(outcome.nodes), 'node')}"
 
 
 def settings(outcome: Outcome) -> str:

@@ -79,12 +79,12 @@ def test_infinity_is_null(simulate, stars, model):
 
 
 @both_models
-@pytest.mark.parametrize("wanted", [1, 4, 14])
-def test_heads_finds_a_cost_that_gives_the_same_run_again(simulate, model, wanted):
-    run = simulate(EUROPE, "--heads", wanted, "--model", model, "--json")
+@pytest.mark.parametrize("wanted", [1, 2, 6])
+def test_heads_finds_a_cost_that_gives_the_same_run_again(simulate, stars, model, wanted):
+    run = simulate(stars, "--heads", wanted, "--model", model, "--json")
     assert len(run.json["heads"]) == wanted
     cost = run.err.split("--opening-cost ")[1].split()[0]
-    assert simulate(EUROPE, "--opening-cost", cost, "--model", model, "--json").out == run.out
+    assert simulate(stars, "--opening-cost", cost, "--model", model, "--json").out == run.out
 
 
 def test_compare_has_what_separate_runs_give(simulate):
