@@ -10,7 +10,7 @@ import networkx as nx
 from .protocol.status import Status
 
 _BETA = {"paper": 4.0, "tuned": 2.5}
-_FLOOR_MS, _CEILING_MS = 2.0**-10, 2.0**20
+_FLOOR_MS, _CEILING_MS = 2.0**-10, 2.0**60
 _SLACK = 1e-9  # for rounding
 
 
@@ -63,7 +63,7 @@ def _check_radius(status: Status, nodes: Mapping[str, Status], distances: Mappin
         return
     around = [(distance, nodes[other].demand) for other, distance in distances.items()]
     if status.profile == "paper":
-        powers = (2.0**k for k in range(-11, 20))
+        powers = (2.0**k for k in range(-11, 60))
         enough = (ball for ball in powers if sum(c for d, c in around if d <= ball) * ball >= status.opening_cost)
         low = high = 2 * next(enough, _CEILING_MS / 2)
     else:
@@ -75,9 +75,9 @@ def _check_radius(status: Status, nodes: Mapping[str, Status], distances: Mappin
 
 def _solve(opening_cost: float, around: list[tuple[float, float]]) -> float:
     """Bisect Σ c·max(0, r − d) = f."""
-    low, high = 0.0, _CEILING_MS
-    for _ in range(70):
-        middle = (low + high) / 2
+    low, high = _FLOOR_MS / 2, _CEILING_MS
+    for _ in range(50):
+        middle = math.sqrt(low * high)
         around = [(d, c) for d, c in around if d < high]
         if sum(c * (middle - d) for d, c in around if d < middle) < opening_cost:
             low = middle

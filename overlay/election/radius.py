@@ -10,7 +10,7 @@ Around = Iterable[tuple[float, float]]
 
 # An opening cost or a demand of 0 would put the radius at 0 or at infinity.
 RADIUS_FLOOR_MS = 2.0**-10
-RADIUS_CEILING_MS = 2.0**20
+RADIUS_CEILING_MS = 2.0**60  # far above any finite cost's radius, since radii that are clamped tie
 
 TUNED_COST_SHARE = 0.35  # σ: smaller balls than Mettu and Plaxton's make up for the invariant's slack
 TUNED_BAND = 1.5  # γ: how far the radius may lie above ρ before it is reset

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+from msgspec.structs import replace
+
 from ..address import Address, ip_of
 from .settings import Settings
 from .view import View
@@ -10,6 +12,7 @@ from .wire.messages import Announcement, Offer, decode_contact, encode
 
 GAP_S = 0.2  # between versions, so that a burst of changes floods once
 GAP_PER_NODE_S = 0.002  # a flood costs more where more nodes hear it
+DRIFT_GAPS = 3  # round trips tend to move together, and nothing waits for them
 
 
 class Announcer:
@@ -20,6 +23,7 @@ class Announcer:
         self._offer = Offer(view.node, 0, b"")
         self._published: Announcement | None = None
         self._published_at = -math.inf
+        self._changed_at = math.inf
 
     def locate(self, settings: Settings, seen_as: Iterable[str]) -> None:
         """Never guess: take the advertised address, or the one at which a neighbour reaches this node."""
@@ -44,20 +48,27 @@ class Announcer:
         self._view.put(self._offer, announcement)
 
     def publish(self, announcement: Announcement, now: float) -> None:
-        published, self.deadline = self._published, math.inf
-        if announcement != published:
-            due_at = self._published_at + GAP_S + GAP_PER_NODE_S * len(self._view.held)
-            if now >= due_at or published is None or _urgent(published, announcement):
-                self._offer = Offer(self._view.node, self._offer.sequence + 1, encode(announcement))
-                self._published, self._published_at = announcement, now
-            else:
-                self.deadline = due_at
+        if announcement == self._published:
+            self._changed_at = self.deadline = math.inf
+        else:
+            self._changed_at = min(self._changed_at, now)
+            self.deadline = self._due_at(announcement)
+        if now >= self.deadline:
+            self._offer = Offer(self._view.node, self._offer.sequence + 1, encode(announcement))
+            self._published, self._published_at = announcement, now
+            self._changed_at = self.deadline = math.inf
         self.draft(announcement)
 
-
-def _urgent(before: Announcement, after: Announcement) -> bool:
-    """Failover waits for these: a new role or claim, and a lost link."""
-    return before.state is not after.state or not before.links.keys() <= after.links.keys()
+    def _due_at(self, after: Announcement) -> float:
+        before = self._published
+        # Failover waits for these: a new role or claim, and a lost link.
+        if before is None or before.state is not after.state or not before.links.keys() <= after.links.keys():
+            return -math.inf
+        gap_s = GAP_S + GAP_PER_NODE_S * len(self._view.held)
+        drift = replace(after, links=before.links, exact_radius_ms=before.exact_radius_ms)
+        if before.exact_radius_ms is not None and drift == before and before.links.keys() == after.links.keys():
+            return self._changed_at + DRIFT_GAPS * gap_s
+        return self._published_at + gap_s
 
 
 def _narrowness(address: Address) -> int:

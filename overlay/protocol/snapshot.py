@@ -16,7 +16,7 @@ def role_of(state: State) -> Role:
 def head_of(member: Member) -> HeadStatus | None:
     if member.elector.state is State.HEAD:
         own = member.view.held[member.view.node].announcement
-        return HeadStatus(own.name, own.address, 0.0, dict(own.meta))
+        return HeadStatus(own.name, _address_of(member, member.view.node, own), 0.0, dict(own.meta))
     if member.attachment.head is None:
         return None
     node, distance_ms, head = member.attachment.head
@@ -48,7 +48,7 @@ def snapshot(member: Member, settled: bool, refused: tuple[Refusal, ...], counte
         cluster=settings.cluster,
         address=member.view.held[member.view.node].announcement.address,
         healthy=settings.healthy,
-        range_ms=member.range_us / 1000,
+        range_ms=max(member.range_us / 1000, found.need_ms if found.complete else 0.0),
         at_horizon=found.at_horizon,
         name_conflicts=member.alarms.name_conflicts,
         refused=refused,
@@ -68,12 +68,17 @@ def _neighbours(member: Member) -> tuple[NeighbourStatus, ...]:
 
 
 def _address_of(member: Member, node: int, announcement: Announcement) -> str | None:
-    """A link-local address is of use only with the interface at which we reach it."""
-    session = member.neighbours.by_node.get(node)
+    """A link-local address is of use only with an interface, which is known if all our neighbours are on one."""
     announced = announcement.address
-    if session is not None and (announced is None or announced.startswith("[fe80:")):
-        return str(session.address)
-    return announced
+    if announced is not None and not announced.startswith("[fe80:"):
+        return announced
+    sessions = member.neighbours.by_node
+    if node in sessions:
+        return str(sessions[node].address)
+    zones = {session.address.host.partition("%")[2] for session in sessions.values()} - {""}
+    if announced is None or "%" in announced or len(zones) != 1:
+        return announced
+    return announced.replace("]", f"%{zones.pop()}]")
 
 
 def _finite(value: float) -> float | None:

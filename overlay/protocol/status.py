@@ -66,7 +66,7 @@ class Status(Struct, frozen=True):
     cluster: str
     address: str | None
     healthy: bool
-    range_ms: float  # how far it asks to hear
+    range_ms: float  # how far it hears
     at_horizon: bool  # it needs to hear farther than the horizon lets it
     name_conflicts: tuple[str, ...]  # names that two live nodes in view share
     refused: tuple[Refusal, ...]  # the latest senders whose datagrams were dropped

@@ -119,10 +119,13 @@ class Handshakes:
             return
         session = self._neighbours.by_node.get(accept.node)
         if session is None:
-            if accept.purpose is Purpose.CHOSEN and self._neighbours.full:
-                return
-        elif session.terms.agreed_at > issued_at and (not session.terms.opener or self._node < accept.node):
-            return  # overtaken by a later accept; or both ends opened at once, and the lower node's session stands
+            declined = accept.purpose is Purpose.CHOSEN and self._neighbours.full
+        else:
+            # Overtaken by a later accept; or both ends opened at once, and the lower node's session stands.
+            declined = session.terms.agreed_at > issued_at and (not session.terms.opener or self._node < accept.node)
+        if declined:
+            self._neighbours.expect_stragglers(session_of(accept.cookie), now)
+            return
         identity = (accept.node, accept.name, source)
         self._neighbours.open(Terms(session_of(accept.cookie), False, *identity, accept.purpose, rtt_s, issued_at), now)
 

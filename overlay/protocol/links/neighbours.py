@@ -15,6 +15,8 @@ from .redial import Redial
 from .session import Session, Terms
 
 MAX_CHOSEN_LINKS = 24  # past this, others' choices are declined; fixed links never are
+STRAGGLERS_S = 2.0
+MAX_JUST_ENDED = 64
 KNOCK_AFTER_S = 0.2  # of unanswered probes: ask who lives at the address now
 
 
@@ -41,6 +43,7 @@ class Neighbours:
         self._peers: frozenset[Address] = frozenset()
         self._missing = Redial()
         self._knocked_at: dict[int, float] = {}
+        self._just_ended: dict[int, float] = {}
 
     @property
     def deadline(self) -> float:
@@ -98,18 +101,25 @@ class Neighbours:
     def close(self, session: Session, reason: str, now: float, *, lost: bool = True) -> None:
         del self.by_node[session.node], self._by_id[session.terms.session]
         self._knocked_at.pop(session.node, None)
+        self.expect_stragglers(session.terms.session, now)
         for address in sorted(session.known_as & self._peers):
             self._missing.add(address, now)
         if lost and session.terms.purpose is Purpose.CHOSEN and self.discovery.active:
             self.discovery.lost(session.node, session.address, now)
         self._listener.link_closed(session, reason, now)
 
+    def expect_stragglers(self, session: int, now: float) -> None:
+        """What is still in flight for a session that has just ended is not worth counting as dropped."""
+        self._just_ended[session] = now + STRAGGLERS_S
+        if len(self._just_ended) > MAX_JUST_ENDED:
+            del self._just_ended[next(iter(self._just_ended))]
+
     def receive(self, opened: Opened, source: Address, size: int, now: float) -> None:
         message = decode_in_session(opened.body)
         session = self._by_id.get(opened.session)
         if session is None:
-            if isinstance(message, Bye):
-                return  # one of its copies
+            if now < self._just_ended.get(opened.session, -math.inf):
+                return
             raise Dropped("session")
         session.admit(opened, source, size)
         if isinstance(message, Hello):

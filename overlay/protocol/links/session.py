@@ -68,7 +68,7 @@ class Session:
             raise Dropped("replay")  # one of our own, sent back
         if self.window.admit(opened.counter) and source != self.address:
             if self._path_check is None or self._path_check[0] != source:
-                self._path_check = (source, self._rng.getrandbits(63))
+                self._path_check = (source, self._rng.getrandbits(32))  # short, to be smaller than a hello
             check = self._seal(PathCheck(self._path_check[1]))
             if len(check) <= size:
                 self._outbox.put(check, source)

@@ -1,0 +1,18 @@
+"""A quick slice of the fault campaign. `python -m benchmarks campaign` runs all of it."""
+
+import pytest
+
+from .run import Run, problems_of
+from .schedule import generate, shrink
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_the_cluster_recovers_once_the_faults_stop(seed):
+    assert problems_of(generate(seed)) == []
+
+
+def test_the_campaign_notices_a_node_that_never_forgets(monkeypatch):
+    monkeypatch.setattr("overlay.protocol.view.View.drop", lambda view, node: None)
+    schedule = next(s for s in map(generate, range(80)) if any("holds a dead node" in p for p in Run(s).problems()))
+    kept = shrink(schedule, problems_of)
+    assert len(kept) <= 1
