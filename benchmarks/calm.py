@@ -1,0 +1,80 @@
+"""Role changes on bad networks, over an hour of virtual time on the 100-node field, and a shift being followed.
+
+As link noise, each link plays a trace from an offset of its own, at the trace's own pace, adding the sample less the
+trace's least. "No filter" takes every sample as the link's value; it floods so much that it runs for a minute only.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from random import Random
+from unittest.mock import patch
+
+import networkx as nx
+
+from overlay.protocol.links.rtt import RttFilter
+from overlay.sim.network import Network
+from tests.data import DATA
+
+from .table import Row
+from .virtual import at_rest, field, spent
+
+HOUR_S = 3600
+UNFILTERED_S = 60
+ALLOWED = 2
+TRACES = {"Wi-Fi": ("wifi.csv", 0, 1.0), "5G": ("5g-urban.txt", 2, 0.055)}  # file, column, seconds a sample
+
+
+def trace_noise(net: Network, graph: nx.Graph, trace: str) -> Callable[[str, str], float]:
+    file, column, step_s = TRACES[trace]
+    rows = [line.split() for line in (DATA / "traces" / file).read_text().splitlines()[1:]]
+    samples = [float(row[column]) for row in rows if row]
+    least, rng, offsets = min(samples), Random(0), {}
+    for a, b in graph.edges:
+        offsets[a, b] = offsets[b, a] = rng.randrange(len(samples))
+    return lambda a, b: samples[(offsets[a, b] + int(net.now / step_s)) % len(samples)] - least
+
+
+def role_changes(trace: str | None, filtered: bool) -> int:
+    graph = field(100)
+    net = Network(graph) if trace else Network(graph, loss=0.05, jitter=0.1)
+    if trace:
+        net.noise = trace_noise(net, graph, trace)
+    at_rest(net)
+    with nullcontext() if filtered else patch.object(RttFilter, "add", unfiltered):
+        return spent(net, lambda: net.run_for(HOUR_S if filtered else UNFILTERED_S)).role_changes
+
+
+def unfiltered(rtt: RttFilter, sample_us: float) -> None:
+    rtt._window.append(round(sample_us))
+    rtt.rtt_us = max(1, round(sample_us))
+
+
+def follow_s(seed: int) -> float:
+    """Until a third node, two hops away, has the doubled link within 15%."""
+    graph = nx.Graph([("a", "b", {"rtt_ms": 20}), ("b", "c", {"rtt_ms": 1})])
+    net = at_rest(Network(graph, seed=seed, loss=0.05, jitter=0.1))
+    net.set_rtt("a", "b", 40)
+    started_at = net.now
+    while net.now < started_at + 60 and net.nodes["c"].status(net.now).view[-1].distance_ms < 0.85 * 41:
+        net.run_for(0.1)
+    return net.now - started_at
+
+
+def measure() -> Iterator[Row]:
+    slowest_s = max(map(follow_s, range(20)))
+    what = "a link's latency doubles, at 5% loss and 10% jitter: followed in (worst of 20)"
+    yield Row(what, f"{slowest_s:.1f} s", "at most 15 s", slowest_s <= 15)
+    traces = list(TRACES) if (DATA / "traces").is_dir() else []
+    cases = [(None, True), *((trace, filtered) for trace in traces for filtered in (True, False))]
+    with ProcessPoolExecutor() as pool:
+        results = dict(zip(cases, pool.map(role_changes, *zip(*cases, strict=True)), strict=True))
+    changes = results[None, True]
+    what = "role changes in an hour, 100 nodes"
+    yield Row(f"{what}, at 5% loss and 10% jitter", str(changes), f"at most {ALLOWED}", changes <= ALLOWED)
+    for trace in traces:
+        changes = results[trace, True]
+        measured = f"{changes}; with no filter, {results[trace, False]} in the first minute"
+        yield Row(f"{what}, with the {trace} trace as link noise", measured, f"at most {ALLOWED}", changes <= ALLOWED)
+    if not traces:
+        yield Row(f"{what}, with traces as link noise", "not run: set OVERLAYD_DATA")
