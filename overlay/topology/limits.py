@@ -7,7 +7,8 @@ MAX_NODES = 50_000
 MAX_ROUTED_NODES = 1_000  # where every pair is an edge
 MAX_LINKS = 500_000  # as listed, so a link given in both directions counts twice
 MAX_LINES = 2_000_000
-MAX_ITEMS = 4_000_000  # cells of a table; elements and values of the other formats
+MAX_ROWS = MAX_LINKS + 100  # of a table, with its titles and comments
+MAX_ITEMS = 2_000_000  # cells of a table; elements and values of the other formats
 MAX_COLUMNS = MAX_ROUTED_NODES + 20
 MAX_ATTRIBUTES = 1_000  # different names
 MAX_DEPTH = 32
@@ -16,6 +17,11 @@ MAX_SERIES_LINKS = 4_000_000
 
 MIN_RTT_MS = 0.01
 MAX_RTT_MS = 1e6
+
+
+def count_words(content: str) -> int:
+    """To within a few, without holding them all."""
+    return sum(len(content[start : start + 2**20].split()) for start in range(0, len(content), 2**20))
 
 
 def check_limit(count: int, limit: int, what: str) -> None:

@@ -3,18 +3,19 @@ import tracemalloc
 import pytest
 
 from overlay.errors import InputError
-from overlay.topology.limits import MAX_FILE_BYTES, MAX_ITEMS, MAX_LINES, MAX_NODES, MAX_ROUTED_NODES
+from overlay.topology.limits import MAX_FILE_BYTES, MAX_ITEMS, MAX_LINES, MAX_NODES, MAX_ROUTED_NODES, MAX_ROWS
 from overlay.topology.load import load_topology
 
 LAUGHS = "".join(f'<!ENTITY e{level + 1} "{f"&e{level};" * 10}">' for level in range(9))
 TOO_MUCH = {
     "lines": (lambda: "a b 5" + "\n" * (MAX_LINES + 1), "2,000,000 lines"),
+    "rows": (lambda: "a,b,5\n" * (MAX_ROWS + 1), "500,100 rows"),
     "line": (lambda: "a b " + "5" * 300_000, "200,000 characters"),
-    "cells": (lambda: "a,b,5\n" + ("," * 1000 + "\n") * (MAX_ITEMS // 1000), "4,000,000 cells"),
+    "cells": (lambda: "a,b,5\n" + ("," * 1000 + "\n") * (MAX_ITEMS // 1000), "2,000,000 cells"),
     "wide matrix": (lambda: ("1 " * 5000 + "\n") * 3, "up to 1,000 nodes"),
     "places": (lambda: "name,x,y\n" + "a,1,2\n" * (MAX_ROUTED_NODES + 1), "1,000 nodes"),
     "json nodes": (lambda: '{"nodes": [' + "0," * MAX_NODES + "0]}", "50,000 nodes"),
-    "json values": (lambda: '{"nodes": [' + "[]," * (MAX_ITEMS // 2) + "0]}", "4,000,000 values"),
+    "json values": (lambda: '{"nodes": [' + "[]," * (MAX_ITEMS // 2) + "0]}", "2,000,000 values"),
     "json digits": (lambda: '{"nodes": [' + "9" * 100_000 + "]}", "too many digits"),
     "json depth": (lambda: '{"nodes": ' + "[" * 200_000, "nested too deeply"),
     "gml depth": (lambda: "graph [" + " a [" * 200_000, "levels of nesting"),

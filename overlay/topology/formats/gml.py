@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from ...errors import InputError
-from ..limits import MAX_DEPTH, MAX_ITEMS, check_limit
+from ..limits import MAX_DEPTH, MAX_ITEMS, check_limit, count_words
 from ..reading.place import error_at, quote
 from ..reading.text import Text
 from .attributes import AttributedGraph, Edge, Node
@@ -19,6 +19,7 @@ ENTITY = re.compile(r"&#?\w{1,10};")
 def read_gml(text: Text) -> AttributedGraph:
     if not (start := START.search(text.content)):
         raise InputError("this is not GML, which begins with `graph [`")
+    check_limit(count_words(text.content) // 2, MAX_ITEMS, "values")
     graph = AttributedGraph(text.source)
     path: list[str] = []  # the lists that are open
     values: dict[str, str] = {}
@@ -54,7 +55,7 @@ def _pairs(text: Text, position: int) -> Iterator[tuple[int, str, str]]:
     line = 1 + text.content.count("\n", 0, position)
     key = ""
     for count, match in enumerate(TOKEN.finditer(text.content, position)):
-        check_limit(count // 2, MAX_ITEMS, "values")
+        check_limit(count // 2, MAX_ITEMS, "values")  # brackets and quotation marks need no spaces
         line += text.content.count("\n", position, match.start())
         position, token = match.start(), match[0]
         if token.startswith("#"):

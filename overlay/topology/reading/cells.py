@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from ..limits import MAX_COLUMNS, MAX_ITEMS, MAX_ROUTED_NODES, check_limit
+from ..limits import MAX_COLUMNS, MAX_ITEMS, MAX_ROUTED_NODES, MAX_ROWS, check_limit, count_words
 from .numbers import UNITS, is_number
 from .place import error_at
 
@@ -42,17 +42,16 @@ class Split(NamedTuple):
 
 def split_rows(source: str, content: str) -> Split:
     lines = (content if content.isascii() else content.translate(INVISIBLE)).split("\n")
+    check_limit(len(lines) - lines.count(""), MAX_ROWS, "rows")
     if max(map(len, lines)) > MAX_LINE_CHARACTERS:
         number = next(number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE_CHARACTERS)
         raise error_at(source, number, f"the line has more than {MAX_LINE_CHARACTERS:,} characters, which is the limit")
     if hint := EXCEL_HINT.fullmatch(lines[0]):
         lines[0] = ""
     separator = hint[1] if hint and hint[1] in SEPARATORS else _find_separator(lines)
-    if separator != SPACES:
-        check_limit(content.count(separator), MAX_ITEMS, "cells")
+    check_limit(count_words(content) if separator == SPACES else content.count(separator), MAX_ITEMS, "cells")
     rows: list[Row] = []
     comments: list[Row] = []
-    count = 0
     for number, line in _records(source, lines, separator):
         comment = COMMENT.match(line)
         if comment and len(comments) >= SAMPLE_LINES:
@@ -63,8 +62,6 @@ def split_rows(source: str, content: str) -> Split:
             raise error_at(source, number, f"the row has {len(row.cells):,} cells; {limit}")
         if 0 < len(row.cells) <= MAX_COLUMNS:
             (comments if comment else rows).append(row)
-            count += len(row.cells)
-            check_limit(count, MAX_ITEMS, "cells")
     return Split(separator, rows, comments)
 
 
