@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test test-system lint bench clean
+.PHONY: demo test test-system lint fuzz bench clean
 
 demo: $(INSTALLED)
 	$(BIN)/overlayd demo
@@ -19,6 +19,11 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict overlay daemon
+
+FUZZ_S ?= 300
+fuzz: $(INSTALLED)
+	$(BIN)/pip install --quiet --editable '.[fuzz]'
+	$(BIN)/python -m tests.wire.fuzz -max_total_time=$(FUZZ_S)
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from .errors import InputError
 
+_IP = re.compile(r"[^%]+(%[\w.+-]{1,32})?", re.ASCII)  # ipaddress takes any text for an interface
 _HOST_NAME = re.compile(r"(?=.{1,253}$)(?!.*\.\d+\.?$|\d+$)([\w-]{1,63}\.)*[\w-]{1,63}\.?", re.ASCII)
 
 
@@ -39,7 +40,7 @@ def parse_address(text: str, default_port: int | None = None, *, any_port: bool 
     else:
         host, port = text, None
     ip = ip_of(host)
-    if not host.isprintable() or (ip is None and not _HOST_NAME.fullmatch(host)):
+    if not (_IP if ip else _HOST_NAME).fullmatch(host):
         raise InputError(f"bad address {text!r}: write HOST:PORT, or [ADDRESS]:PORT for IPv6")
     host = host if ip is None else str(ip)
     if port is None:

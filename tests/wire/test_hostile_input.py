@@ -1,0 +1,77 @@
+"""The quick, seeded side of `fuzz.py`. The target asserts that the node still runs and reports after each input."""
+
+import math
+import tracemalloc
+from random import Random
+
+import msgspec
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from overlay.election.radius import RADIUS_CEILING_MS
+from overlay.protocol.drops import Dropped
+from overlay.protocol.wire import messages
+
+from .target import ANNOUNCEMENT, DEPTHS, Target, seeds
+
+VALID = ["n1", "192.0.2.1:1", 3, 1.0, 1.0, 1.0, 0, {}, {}, None]
+
+
+def test_mutated_messages_are_dropped_or_taken_but_never_crash():
+    rng, target, corpus = Random(0), Target(), list(seeds())
+    for _ in range(1500):
+        data = bytearray(rng.choice(corpus))
+        for _ in range(rng.randint(1, 3)):
+            at = rng.randrange(1, len(data))
+            data[at : at + rng.choice([0, 1, 1, 1])] = rng.randbytes(1)
+        target.feed(bytes(data))
+    assert target.victim().status(0).counters.drops["malformed"] > 0
+
+
+RADII = st.floats(0, RADIUS_CEILING_MS)
+
+
+@settings(derandomize=True, max_examples=60, deadline=None, database=None)
+@given(st.integers(0, 3), RADII, RADII, st.floats(0, 1e12), st.integers(0, 2 * 10**9), st.integers(1, 10**7))
+def test_any_announcement_that_the_format_allows_is_taken(state, radius, exact, demand, range_us, rtt_us):
+    target = Target()
+    links = {target.sender().node: rtt_us, 7: rtt_us}
+    body = msgspec.msgpack.encode(["odd", None, state, radius, exact, demand, range_us, links, {}, None])
+    target.feed(bytes([ANNOUNCEMENT]) + body)
+    target.net.run_for(4)
+    assert [entry.name for entry in target.victim().status(0).view] == ["odd"]
+
+
+@pytest.mark.parametrize(
+    ("index", "value"),
+    [
+        *((0, name) for name in ("", "a\nb", "\x1b[2J", "x" * 129)),
+        *((1, address) for address in ("$(reboot):1", "a b:1", "[fe80::1%$(reboot)]:1")),
+        *((3, radius) for radius in (None, -1.0, math.nan, math.inf)),
+        (5, math.nan),
+        *((7, links) for links in ({1: 0}, dict.fromkeys(range(513), 1))),
+        *((8, meta) for meta in ({"a=b": "c"}, {"a": "\0"}, {"a": "x" * 600})),
+    ],
+    ids=lambda value: repr(value)[:20],
+)
+def test_an_announcement_with_a_bad_field_is_refused(index, value):
+    assert messages.decode_announcement(msgspec.msgpack.encode(VALID)).name == "n1"
+    with pytest.raises(Dropped):
+        messages.decode_announcement(msgspec.msgpack.encode([*VALID[:index], value, *VALID[index + 1 :]]))
+
+
+@pytest.mark.parametrize(
+    "bomb", [b"\xdd\x7f\xff\xff\xff", b"\xdf\x7f\xff\xff\xff", b"\xc6\x7f\xff\xff\xff", b"\x91" * 3000]
+)
+def test_a_length_that_lies_allocates_nothing(bomb):
+    target = Target()
+    target.sender()
+    prefixes = [b"", b"\x94\x00\xa0", b"\x95\x00\xa0\x90\x90", b"\x9a\x02\x01\x01\xa1a\xa0\xc4\x00\x00\xc2"]
+    tracemalloc.start()
+    for depth in DEPTHS:
+        for prefix in [*prefixes, b"\x9a" + msgspec.msgpack.encode(VALID[:7])[1:]]:
+            target.feed(bytes([depth]) + prefix + bomb)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5_000_000
