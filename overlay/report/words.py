@@ -53,7 +53,8 @@ def ratio(cost: float, reference: float | None) -> float | None:
 
 
 def headline(outcome: Outcome) -> str:
-    return f"{shortened(outcome.topology, MAX_TITLE_LETTERS)}: {count(len(outcome.heads), 'head')} among {count(len(outcome.nodes), 'node')}"
+    name = shortened(outcome.topology, MAX_TITLE_LETTERS)
+    return f"{name}: {count(len(outcome.heads), 'head')} among {count(len(outcome.nodes), 'node')}"
 
 
 def settings(outcome: Outcome) -> str:
@@ -72,6 +73,8 @@ def facts(outcome: Outcome) -> list[tuple[str, str]]:
         lines.append(("optimum", f"only a bound, as the solver ran out of time: between {low} and {high}"))
     lines.append(("lower bound", number(outcome.lower_bound) + _times(outcome.cost, outcome.lower_bound, "at most ")))
     lines.append(("invariant", "holds" if outcome.invariant_holds else f"BROKEN: {some(outcome.violations, 3)}"))
+    if outcome.caveat:
+        lines.append(("but", outcome.caveat))
     lines.append(("settled", _settled(outcome)))
     lines.append(("role changes", f"{outcome.role_changes:,}"))
     if outcome.bytes_sent is not None and outcome.simulated_s:

@@ -95,6 +95,7 @@ class Outcome(Struct, frozen=True, kw_only=True):
     measured: Measured | None
     invariant_holds: bool
     violations: tuple[str, ...]
+    caveat: str | None  # the nodes' network, on which the invariant is checked, falls short of the true one
     settled: bool  # at the end
     settled_after_s: float | None  # of the cold start
     rounds: int | None  # the same, in the round model

@@ -121,6 +121,7 @@ class Simulation:
             measured=ending.measured,
             invariant_holds=not ending.violations,
             violations=tuple(ending.violations),
+            caveat=ending.caveat,
             settled=ending.settled,
             settled_after_s=ending.settled_after_s,
             rounds=ending.rounds,

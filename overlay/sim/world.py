@@ -53,11 +53,15 @@ class World:
         graph.remove_edges_from(self._cut)
         return graph
 
+    def live_graph(self) -> nx.Graph[str]:
+        graph = self.uncut_graph()
+        graph.remove_nodes_from(self.down)
+        return graph
+
     @cached_property
     def problem(self) -> Problem:
         """What cost, bound and optimum are all measured on."""
-        graph = self.uncut_graph()
-        graph.remove_nodes_from(self.down)
+        graph = self.live_graph()
         if self._direct:
             _bridge_gaps(graph)
         return Problem(graph, self.opening_costs, self.demands, direct=self._direct)

@@ -57,6 +57,18 @@ def test_loss_and_jitter_reach_the_network_and_the_election_survives(simulate, s
     assert all(len(result["heads"]) == 2 and result["invariant_holds"] for result in (lossy, jittery))
 
 
+@pytest.mark.parametrize(
+    ("network", "caveat"),
+    [
+        ("source,target,rtt_ms\na,b,900000\nb,c,1\n", "the nodes could not use 1 of the 2 links"),
+        (",a,b\na,0,900000\nb,900000,0\n", "the nodes form 2 separate groups, not 1"),
+        (DETOUR, None),
+    ],
+)
+def test_links_that_the_nodes_could_not_use_are_reported(simulate, write, network, caveat):
+    assert simulate(write("net.csv", network), "--json").json["caveat"] == caveat
+
+
 @pytest.mark.parametrize(("model", "distances", "cost"), [("packets", "direct", 65), ("rounds", "shortest path", 35)])
 def test_on_a_matrix_cost_bound_and_optimum_go_by_the_same_distances(simulate, write, model, distances, cost):
     run = simulate(write("m.csv", DETOUR), "--nodes", write("n.csv", ONLY_A), "--model", model, "--optimum", "--json")

@@ -15,6 +15,7 @@ class Ending(NamedTuple):
     settled: bool
     settled_after_s: float | None = None
     rounds: int | None = None
+    caveat: str | None = None
     measured: Measured | None = None
     bytes_sent: int | None = None
     datagrams_sent: int | None = None

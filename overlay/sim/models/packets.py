@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
+import networkx as nx
+
 from ...audit import audit
 from ...election.cost import node_cost
 from ...errors import InputError
@@ -33,9 +35,8 @@ class PacketsModel:
         if len(world.graph) > MAX_NODES:
             raise InputError(f"{len(world.graph):,} nodes need --model rounds; packets takes up to {MAX_NODES:,}")
         self._profile, self._world, self._progress = plan.profile, world, progress
-        self._network = Network(
-            world.graph, routed=plan.topology.routed, seed=plan.seed, loss=plan.loss, jitter=plan.jitter
-        )
+        self._routed = plan.topology.routed
+        self._network = Network(world.graph, routed=self._routed, seed=plan.seed, loss=plan.loss, jitter=plan.jitter)
         self._network.on_event = self._note
         self.set_rtt, self.cut, self.heal = self._network.set_rtt, self._network.cut, self._network.heal
         self._heads: dict[str, str | None] = {}  # of every live node, as it believes
@@ -115,6 +116,7 @@ class PacketsModel:
             audit(statuses),
             settled,
             self._settled_after_s,
+            caveat=_shortfall(statuses, self._world.live_graph(), self._routed),
             measured=_measured(statuses),
             bytes_sent=network.sent_bytes,
             datagrams_sent=network.sent_datagrams,
@@ -125,6 +127,18 @@ class PacketsModel:
         if isinstance(event, Changed):
             self._heads[name] = event.head.name if event.head else None
             self._cost = None
+
+
+def _shortfall(statuses: list[Status], true: nx.Graph[str], routed: bool) -> str | None:
+    """Nodes that lost every link would each be a head, and the invariant would hold."""
+    known: nx.Graph[str] = nx.Graph()
+    known.add_nodes_from(true)
+    known.add_edges_from((s.name, link.name) for s in statuses for link in s.neighbours if link.up)
+    if routed:
+        parts, true_parts = nx.number_connected_components(known), nx.number_connected_components(true)
+        return f"the nodes form {parts} separate groups, not {true_parts}" if parts > true_parts else None
+    down = sum(not known.has_edge(a, b) for a, b in true.edges)
+    return f"the nodes could not use {down} of the {len(true.edges)} links" if down else None
 
 
 def _measured(statuses: list[Status]) -> Measured:
