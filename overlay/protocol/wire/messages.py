@@ -24,7 +24,8 @@ Number = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Text = Annotated[str, Meta(max_length=300)]
 Contacts = Annotated[list[Text], Meta(max_length=MAX_CONTACTS)]
 Millis = Annotated[float, Meta(ge=0, le=RADIUS_CEILING_MS)]
-Reach = Annotated[int, Meta(ge=0, le=int(MAX_HORIZON_MS * 2000))]
+Range = Annotated[int, Meta(ge=0, le=int(MAX_HORIZON_MS * 1000))]
+Interest = Annotated[int, Meta(ge=0, le=int(MAX_HORIZON_MS * 2000))]  # a range, rounded up
 
 
 class _Array(Struct, array_like=True, gc=False):
@@ -109,7 +110,7 @@ class Offer(_Array):
 class Update(_Array):
     """What changed since the last one on this link. It travels in fragments."""
 
-    interest_us: Reach
+    interest_us: Interest
     seen_as: Text  # the receiver's address, as the sender has it
     offers: list[Offer]
     withdrawn: list[Number]
@@ -129,7 +130,7 @@ class Announcement(_Array):
     radius_ms: Millis | None  # None for a bystander, and until it is known
     exact_radius_ms: Millis | None  # rounded down
     demand: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
-    range_us: Reach  # the label: each hop subtracts its link
+    range_us: Range  # the label: each hop subtracts its link
     links: Annotated[dict[Number, Annotated[int, Meta(ge=1, le=MAX_RTT_US)]], Meta(max_length=MAX_LINKS)]
     meta: dict[str, str]
     http: Text | None
