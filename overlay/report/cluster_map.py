@@ -43,9 +43,10 @@ class ClusterMap:
         figure, axes = self._frame()
         lines = self._draw_lines(axes)
         dot_pt = min(7.5, max(1.8, 75 / math.sqrt(len(self._at))))
-        self._draw_nodes(axes, dot_pt)
         heads = list(self.colours)
-        named = [labels.Label(name, self._at[name], 1.5 * dot_pt, True) for name in heads]
+        star_pt = min(21, max(5, 90 / math.sqrt(len(heads) or 1)))
+        self._draw_nodes(axes, dot_pt, star_pt)
+        named = [labels.Label(name, self._at[name], star_pt / 2 + 1, True) for name in heads]
         if len(heads) > MAX_NAMED_HEADS:
             named = []
         if len(self._at) - len(heads) <= MAX_NAMED_CLIENTS:
@@ -96,7 +97,7 @@ class ClusterMap:
             axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, alpha=alpha, zorder=1))
         return [line for lines in by_colour.values() for line in lines]
 
-    def _draw_nodes(self, axes: Axes, dot_pt: float) -> None:
+    def _draw_nodes(self, axes: Axes, dot_pt: float, star_pt: float) -> None:
         outcome = self._outcome
         clients = {
             node.name: self.colours[node.head]
@@ -104,19 +105,20 @@ class ClusterMap:
             if node.role == "client" and node.head in self.colours
         }
         kinds = (
-            ("head", self.colours, "*", 2.8, INK),
-            ("client", clients, "o", 1.0, "white"),
-            ("no head", dict.fromkeys(outcome.headless(), "white"), "o", 1.0, ALARM),
-            ("down", dict.fromkeys(outcome.down, FAINT), "X", 1.3, "white"),
+            ("head", self.colours, "*", star_pt, INK),
+            ("client", clients, "o", dot_pt, "white"),
+            ("no head", dict.fromkeys(outcome.headless(), "white"), "o", dot_pt, ALARM),
+            ("down", dict.fromkeys(outcome.down, FAINT), "X", 1.3 * dot_pt, "white"),
         )
         legend = []
-        for kind, colours, marker, scale, edge in kinds:
+        for kind, colours, marker, size_pt, edge in kinds:
             if colours:
                 x, y = zip(*(self._at[name] for name in colours), strict=True)
-                dots = axes.scatter(x, y, (scale * dot_pt) ** 2, list(colours.values()), marker=marker)
-                dots.set(edgecolor=edge, linewidth=dot_pt / 10, zorder=4 if kind == "head" else 3)
+                dots = axes.scatter(x, y, size_pt**2, list(colours.values()), marker=marker)
+                dots.set(edgecolor=edge, linewidth=min(0.75, size_pt / 10), zorder=4 if kind == "head" else 3)
                 face = "white" if kind == "no head" else FAINT
-                legend.append(Line2D([], [], ls="", marker=marker, ms=4 + 3.5 * scale, mfc=face, mec=edge, label=kind))
+                key_pt = 14 if kind == "head" else 8
+                legend.append(Line2D([], [], ls="", marker=marker, ms=key_pt, mfc=face, mec=edge, label=kind))
         note = "one colour a cluster" + ("; nodes are placed by latency" if self._by_latency else "")
         legend.append(Line2D([], [], ls="", label=note))
         axes.figure.legend(handles=legend, loc="lower left", ncols=len(legend), handletextpad=0.2, labelcolor=FAINT)

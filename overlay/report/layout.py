@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -10,7 +12,7 @@ Point = tuple[float, float]
 
 PIVOTS = 30  # distances are taken from this many nodes only, so that no n-by-n matrix is needed
 MAX_REFINED_NODES = 250
-APART = 1.3  # separate parts are drawn as if this many times the longest distance apart
+GAP = 0.1  # between separate parts, as a share of the largest
 
 
 def known_positions(graph: nx.Graph[str]) -> dict[str, Point] | None:
@@ -20,34 +22,43 @@ def known_positions(graph: nx.Graph[str]) -> dict[str, Point] | None:
 
 
 def latency_layout(graph: nx.Graph[str]) -> dict[str, Point]:
-    """Pivot MDS (Brandes and Pich), refined by Kamada and Kawai's springs on a small network."""
-    names = list(graph)
-    if len(names) < 3:
-        return {name: (float(index), 0.0) for index, name in enumerate(names)}
+    """Separate parts are drawn to one scale and set side by side, in rows, the largest first."""
+    parts = sorted(map(sorted, nx.connected_components(graph)), key=lambda names: (-len(names), names))
+    shapes = [_shape(graph, names) for names in parts]
+    sizes = np.array([shape.max(axis=0) for shape in shapes])
+    sizes += GAP * (sizes.max() or 1.0)
+    row_width = max(sizes[:, 0].max(), math.sqrt(1.5 * sizes.prod(axis=1).sum()))
+    positions: dict[str, Point] = {}
+    left = top = row_height = 0.0
+    for names, shape, (width, height) in zip(parts, shapes, sizes.tolist(), strict=True):
+        if left + width > row_width:
+            left, top, row_height = 0.0, top - row_height, 0.0
+        positions |= {name: (left + x, top - y) for name, (x, y) in zip(names, shape.tolist(), strict=True)}
+        left, row_height = left + width, max(row_height, height)
+    return positions
+
+
+def _shape(graph: nx.Graph[str], names: list[str]) -> np.ndarray:
+    """One part, in ms from its corner: pivot MDS (Brandes and Pich), refined by Kamada-Kawai if it is small."""
+    if len(names) == 1:
+        return np.zeros((1, 2))
     refine = len(names) <= MAX_REFINED_NODES
-    pivots = names if refine else names[:: len(names) // PIVOTS]
-    distances = _distances(graph, pivots)
-    squares = distances**2
+    pivots = range(0, len(names), 1 if refine else len(names) // PIVOTS)
+    links = nx.to_scipy_sparse_array(graph, names, weight="rtt_ms")
+    distances = dijkstra(links, directed=False, indices=pivots)
+    span, squares = distances.max(), distances**2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     _, strengths, axes = np.linalg.svd(centred, full_matrices=False)
-    points = axes[:2].T * np.sqrt(strengths[:2])
-    points *= distances.max() / np.ptp(points[:, 0])
+    points: np.ndarray = axes[:2].T * np.sqrt(strengths[:2])
+    points *= span / np.ptp(points, axis=0).max()
     # Nodes at equal distances from all others would lie on one another.
-    points += np.random.default_rng(0).normal(scale=distances.max() / 500, size=points.shape)
-    positions = dict(zip(names, points, strict=True))
+    points += np.random.default_rng(0).normal(scale=span / 500, size=points.shape)
     if refine:
         # A little slack in every spring opens up tight groups enough to tell their nodes apart.
-        lengths = (distances + distances.max() / 25).tolist()
+        lengths = (distances + span / 25).tolist()
         springs = {name: dict(zip(names, row, strict=True)) for name, row in zip(names, lengths, strict=True)}
-        positions = nx.kamada_kawai_layout(graph, dist=springs, pos=positions)
-    return {name: (float(x), float(y)) for name, (x, y) in positions.items()}
-
-
-def _distances(graph: nx.Graph[str], sources: list[str]) -> np.ndarray:
-
-    index = {name: number for number, name in enumerate(graph)}
-    links = nx.to_scipy_sparse_array(graph, weight="rtt_ms")
-    rows: np.ndarray = dijkstra(links, directed=False, indices=[index[name] for name in sources])
-    reached = np.isfinite(rows)
-    rows[~reached] = APART * (rows[reached].max() or 1.0)
-    return rows
+        start = dict(zip(names, points, strict=True))
+        refined = nx.kamada_kawai_layout(nx.empty_graph(names), dist=springs, pos=start, scale=span / 2)
+        points = np.array([refined[name] for name in names])
+    points -= points.min(axis=0)
+    return points

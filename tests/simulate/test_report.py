@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import networkx as nx
 import pytest
+from matplotlib.transforms import Bbox
 
 from overlay.report.layout import latency_layout
 from overlay.sim.simulation import Simulation
@@ -78,10 +79,18 @@ def test_a_refused_run_leaves_the_files_as_they_were(simulate, write, tmp_path):
     assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(report, "yesterday's")]
 
 
-@pytest.mark.parametrize("size", [5, 150])
+@pytest.mark.parametrize("size", [1, 5, 300])
 def test_a_layout_by_latency_keeps_separate_parts_apart(size):
     graph = nx.relabel_nodes(nx.disjoint_union(nx.star_graph(size), nx.star_graph(size)), str)
     nx.set_edge_attributes(graph, 1.0, "rtt_ms")
     at = latency_layout(graph)
     assert len(set(at.values())) == len(graph)
-    assert math.dist(at["0"], at["1"]) < math.dist(at["0"], at[str(size + 1)])
+    first, second = (Bbox.null() for _ in range(2))
+    first.update_from_data_xy([at[str(node)] for node in range(size + 1)])
+    second.update_from_data_xy([at[str(node)] for node in range(size + 1, len(graph))])
+    assert not first.overlaps(second)
+
+
+def test_a_layout_by_latency_keeps_proportions():
+    at = latency_layout(nx.Graph([("a", "b", {"rtt_ms": 10}), ("b", "c", {"rtt_ms": 40})]))
+    assert 3 < math.dist(at["b"], at["c"]) / math.dist(at["a"], at["b"]) < 5
