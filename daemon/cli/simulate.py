@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import io
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
 from overlay.lab.optimum import DEFAULT_TIME_LIMIT_S
 from overlay.report.text import as_json, as_text
+from overlay.report.words import number
 from overlay.sim.compare import compare
 from overlay.sim.head_count import opening_cost_for
 from overlay.sim.outcome import Outcome
@@ -24,6 +24,7 @@ __all__ = ["add_arguments", "main"]
 
 SLOW_ROUTED_NODES = 150
 SLOW_FILM_NODES = 30  # where every link moves at every step
+MISLED = 1.5  # true cost / the cost that the nodes believe in
 
 
 def main(args: argparse.Namespace) -> int:
@@ -52,8 +53,6 @@ def main(args: argparse.Namespace) -> int:
     for notice in (*yardstick.notices(), *_about_outcome(outcome, args.heads)):
         tell(notice)
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         print(as_json(outcome) if args.json else as_text(outcome), flush=True)
     finally:  # the files are still wanted when the reader of the pipe has left
@@ -76,5 +75,10 @@ def _about_plan(plan: Plan) -> Iterator[str]:
 def _about_outcome(outcome: Outcome, heads_wanted: int | None) -> Iterator[str]:
     if heads_wanted is not None:
         yield f"--opening-cost {outcome.opening_cost:g} came nearest to --heads {heads_wanted}"
+    if outcome.distances == "direct" and outcome.measured and outcome.cost > MISLED * outcome.measured.cost:
+        yield (
+            f"by their own paths the nodes count a cost of only {number(outcome.measured.cost)}: the matrix has "
+            "detours far shorter than its direct round trips, which mislead the election; look for values too small"
+        )
     if not outcome.settled:
         yield "the nodes did not all come to rest, so the result is one moment of an election that goes on"

@@ -75,6 +75,7 @@ def test_on_a_matrix_cost_bound_and_optimum_go_by_the_same_distances(simulate, w
     assert (run.json["distances"], run.json["cost"], run.json["optimum"]) == (distances, cost, cost)
     assert run.json["lower_bound"] <= cost
     assert distances in run.err
+    assert ("count a cost of only 35" in run.err) == (model == "packets")
 
 
 def test_a_gap_in_a_matrix_counts_by_its_detour(simulate, write):
