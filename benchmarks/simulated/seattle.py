@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from overlay.election.profiles import PROFILES
 from overlay.sim.dynamics.series import from_series
+from overlay.sim.outcome import Timeline
 from overlay.sim.plan import Plan
 from overlay.sim.simulation import Simulation
 from overlay.sim.yardstick import Yardstick
@@ -39,12 +40,14 @@ def _replay(frames: list[Topology], model: str) -> Iterator[Row]:
     for profile in PROFILES:
         outcome = Simulation(replace(plan, profile=profile), yardstick=yardstick).run()
         timeline = outcome.timeline
-        figures = _figures(timeline.mean("cost"), timeline.mean("optimum"), timeline.samples[-1].role_changes)
+        figures = _figures(timeline, "cost", timeline.samples[-1].role_changes)
         yield Row(f"{what}: `{profile}`", figures, "replays, and the invariant holds", outcome.invariant_holds)
     changes = timeline.samples[-1].recomputed_role_changes
-    figures = _figures(timeline.mean("recomputed_cost"), timeline.mean("optimum"), changes)
+    figures = _figures(timeline, "recomputed_cost", changes)
     yield Row(f"{what}: Mettu-Plaxton at every step", figures)
 
 
-def _figures(cost: float, optimum: float, role_changes: int) -> str:
-    return f"mean cost {cost:,.0f} ({cost / optimum:.2f} × optimum), {role_changes} role changes"
+def _figures(timeline: Timeline, of: str, role_changes: int) -> str:
+    cost, optimum = timeline.mean(of), timeline.mean_optimum()
+    ratio = f"{cost / optimum:.2f}" if optimum else f"at most {cost / timeline.mean('lower_bound'):.2f}"
+    return f"mean cost {cost:,.0f} ({ratio} × optimum), {role_changes} role changes"

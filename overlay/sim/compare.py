@@ -33,8 +33,7 @@ def compare(plan: Plan, outcome: Outcome, yardstick: Yardstick, progress: Progre
         )
     )
     if last.solved:
-        always = timeline and all(sample.optimum is not None for sample in timeline.samples)
-        mean_cost = timeline.mean("optimum") if timeline and always else None
+        mean_cost = timeline.mean_optimum() if timeline else None
         name = "optimum" if last.solved.proven else "best found in time"
         rows.append(Method(name, tuple(sorted(last.solved.heads)), last.solved.cost, mean_cost))
     return structs.replace(outcome, comparison=tuple(rows))

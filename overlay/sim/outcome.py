@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Literal
 
@@ -45,11 +46,14 @@ class Timeline(Struct, frozen=True):
     samples: tuple[Sample, ...]
     steps: tuple[Happening, ...] = ()  # of a scenario
 
-    def mean(self, of: Literal["cost", "recomputed_cost", "optimum"]) -> float:
+    def mean(self, of: Literal["cost", "recomputed_cost", "lower_bound"]) -> float:
         """Over the time for which it is finite."""
-        known = [(value, weight) for at, weight in self._weighted() if math.isfinite(value := getattr(at, of))]
-        total = math.fsum(weight for _, weight in known)
-        return math.fsum(value * weight for value, weight in known) / total if total else math.inf
+        return _finite_mean((getattr(at, of), weight) for at, weight in self._weighted())
+
+    def mean_optimum(self) -> float | None:
+        """None unless it was proven throughout."""
+        proven = [(at.optimum, weight) for at, weight in self._weighted() if at.optimum is not None]
+        return _finite_mean(proven) if len(proven) == len(self._weighted()) else None
 
     def unserved(self) -> float:
         """For how long, or in how many frames, some client had no live head."""
@@ -59,6 +63,12 @@ class Timeline(Struct, frozen=True):
         if self.framed:
             return [(at, 1.0) for at in self.samples]
         return [(at, later.time - at.time) for at, later in pairwise(self.samples)]
+
+
+def _finite_mean(weighted: Iterable[tuple[float, float]]) -> float:
+    finite = [(value, weight) for value, weight in weighted if math.isfinite(value)]
+    total = math.fsum(weight for _, weight in finite)
+    return math.fsum(value * weight for value, weight in finite) / total if total else math.inf
 
 
 class Measured(Struct, frozen=True):

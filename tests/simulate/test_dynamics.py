@@ -104,3 +104,4 @@ def test_a_mean_weighs_each_cost_by_how_long_it_lasted():
     scenario, series = Timeline("scenario", "s", False, samples), Timeline("series", "s", True, samples)
     assert (scenario.mean("cost"), scenario.unserved()) == (20, 2)
     assert (series.mean("cost"), series.unserved()) == (110 / 3, 1)
+    assert series.mean_optimum() is None
