@@ -29,13 +29,14 @@ def measure() -> Iterator[Row]:
         yield Row("the Seattle series", "not measured: set OVERLAYD_DATA to the folder of public data")
         return
     frames = load_series(DATA / "seattle", unit="s")
-    yield from _replay(frames, "rounds")
-    yield from _replay(frames[:PACKETS_STEPS], "packets")
+    yield from _replay(frames, "rounds", Yardstick(limit_s=60))
+    # Direct round trips are no metric, and the solver needs far longer on them: take the bound.
+    yield from _replay(frames[:PACKETS_STEPS], "packets", Yardstick())
 
 
-def _replay(frames: list[Topology], model: str) -> Iterator[Row]:
+def _replay(frames: list[Topology], model: str, yardstick: Yardstick) -> Iterator[Row]:
     topology, script = from_series(frames, INTERVAL_S)
-    plan, yardstick = Plan(topology, OPENING_COST, model=model, script=script), Yardstick(limit_s=60)
+    plan = Plan(topology, OPENING_COST, model=model, script=script)
     what = f"Seattle, {len(frames)} steps in `{model}` at opening cost {OPENING_COST:g}"
     for profile in PROFILES:
         outcome = Simulation(replace(plan, profile=profile), yardstick=yardstick).run()
