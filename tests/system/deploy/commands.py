@@ -1,0 +1,19 @@
+import subprocess
+import urllib.request
+from pathlib import Path
+
+PROJECT = Path(__file__).parents[3]
+
+
+def run(*command, **options):
+    """What a command prints. If it fails, so does the test, with its output."""
+    result = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, **options)
+    assert result.returncode == 0, f"{command} ended with {result.returncode}:\n{result.stdout}{result.stderr}"
+    return result.stdout
+
+
+def get(host, url):
+    """Fetch `http://url` from a test host, whatever proxy is configured."""
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with host.entered(), opener.open(f"http://{url}", timeout=10) as response:
+        return response.read()

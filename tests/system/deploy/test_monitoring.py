@@ -1,0 +1,130 @@
+"""monitoring/, with a real Prometheus that finds real daemons through one of them."""
+
+import json
+import math
+import re
+import subprocess
+import urllib.parse
+
+import pytest
+import yaml
+
+from overlayd.testbed.launcher import heads, wait_until
+from tests.system.deploy.commands import PROJECT, get, run
+
+MONITORING = PROJECT / "monitoring"
+DASHBOARD = json.loads((MONITORING / "grafana/dashboard.json").read_text())
+VARIABLES = {"$job": "overlayd", "$instance": ".*", "$__rate_interval": "20s"}
+RATIO = "job:overlayd_certified_cost:ratio"
+
+
+class Cluster:
+    """Three daemons in a line on a LAN, and Prometheus with the shipped files, told of the first daemon only."""
+
+    def __init__(self, launcher, lan):
+        self.daemons = []
+        for name, opening_cost in ("head", 50), ('quote " <b>', math.inf), ("end", math.inf):
+            host = lan.add_host()
+            peers = [daemon.address for daemon in self.daemons[-1:]]
+            addresses = {"listen": f"{host.ipv4}:7468", "http": "0.0.0.0:9468", "peer": peers}
+            self.daemons.append(
+                launcher.start(name, netns=host.path, insecure=True, opening_cost=opening_cost, **addresses)
+            )
+        self.statuses = launcher.settle(lambda statuses: heads(statuses) == {"head"})
+
+        config = yaml.safe_load((MONITORING / "prometheus.yml").read_text())
+        config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+        config["rule_files"] = [str(MONITORING / name) for name in config["rule_files"]]
+        seed = f"http://{self.daemons[0].address.host}:9468/v1/targets"
+        config["scrape_configs"][0]["http_sd_configs"] = [{"url": seed, "refresh_interval": "1s"}]
+        folder = launcher.group.directory
+        (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
+        self.host = lan.add_host()
+        with self.host.entered():
+            command = ["prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=data", "--log.level=warn"]
+            launcher.group.spawn(command, cwd=folder)
+        self.wait_for(RATIO)
+
+    def query(self, expression):
+        body = get(self.host, f"127.0.0.1:9090/api/v1/query?{urllib.parse.urlencode({'query': expression})}")
+        return json.loads(body)["data"]["result"]
+
+    def wait_for(self, expression, timeout_s=60):
+        return wait_until(lambda: self.query(expression), timeout_s, f"data from {expression}", interval_s=0.25)
+
+    def value(self, expression):
+        (series,) = self.query(expression)
+        return float(series["value"][1])
+
+    def wait_for_alert(self, name):
+        alerts = self.wait_for(f'ALERTS{{alertname="{name}", alertstate="firing"}}', timeout_s=120)
+        return {alert["metric"]["instance"] for alert in alerts}
+
+
+@pytest.fixture
+def cluster(namespaces, launcher):
+    return Cluster(launcher, namespaces.lan())
+
+
+def expand(query):
+    for variable, value in VARIABLES.items():
+        query = query.replace(variable, value)
+    return query
+
+
+def test_promtool_passes_the_configuration_and_the_rules():
+    run("promtool", "check", "config", MONITORING / "prometheus.yml")
+    run("promtool", "test", "rules", *(MONITORING / "tests").glob("*.yml"))
+
+
+def test_every_alert_has_a_unit_test_and_says_what_to_do():
+    (group,) = yaml.safe_load((MONITORING / "alerts.yml").read_text())["groups"]
+    for rule in group["rules"]:
+        assert rule["alert"] in (MONITORING / "tests/alerts.yml").read_text()
+        assert rule["annotations"].keys() == {"summary", "action"}
+
+
+def test_a_sound_cluster_fills_the_dashboard_and_raises_no_alert(cluster):
+    for daemon in cluster.daemons:
+        subprocess.run(["promtool", "check", "metrics"], input=daemon.get("/metrics")[1], check=True)
+    assert {up["metric"]["instance"] for up in cluster.query("up == 1")} == {daemon.name for daemon in cluster.daemons}
+
+    targets = [target for panel in DASHBOARD["panels"] for target in panel["targets"]]
+    assert len(targets) >= len(DASHBOARD["panels"]) > 0
+    for target in targets:
+        for series in cluster.wait_for(expand(target["expr"]), timeout_s=20):
+            assert series["value"][1] != "NaN", target
+            assert set(re.findall(r"{{(\w+)}}", target["legendFormat"])) <= series["metric"].keys(), target
+    for variable in (variable for variable in DASHBOARD["templating"]["list"] if variable["type"] == "query"):
+        selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", expand(variable["query"])).groups()
+        assert all(label in series["metric"] for series in cluster.wait_for(selector))
+
+    # An alert on a misspelt metric would be silent for ever.
+    for metric in set(re.findall(r"\b(?:overlayd|process)_\w+", (MONITORING / "alerts.yml").read_text())):
+        assert len(cluster.query(f"count by (instance) ({metric})")) == 3, metric
+    assert cluster.query('ALERTS{alertstate="firing"}') == []
+
+    # Only one node may be a head, so the cost is the optimum.
+    cost = sum(status.cost for status in cluster.statuses)
+    assert cluster.value("job:overlayd_cost:sum") == pytest.approx(cost, rel=0.2)
+    assert 1 <= cluster.value(RATIO) < 1.5
+    assert cluster.value('job_head:overlayd_cluster_size:count{head="head"}') == 3
+
+
+def test_real_faults_fire_alerts_and_withdraw_the_certificate(cluster):
+    head, middle, end = cluster.daemons
+    end.kill()
+    end.options["on_change"] = "exit 3"
+    end.start()
+    assert cluster.wait_for_alert("OverlaydHookFailing") == {"end"}
+    cluster.wait_for(RATIO)
+
+    # Prometheus keeps the last list of a daemon that it cannot ask.
+    head.kill()
+    cluster.wait_for(f"absent({RATIO})")
+    wait_until(lambda: cluster.wait_for_alert("OverlaydNoHead") == {middle.name, "end"}, what="both clients' alerts")
+    assert cluster.query(RATIO) == []
+
+    head.start()
+    cluster.wait_for('absent(ALERTS{alertname="OverlaydNoHead"})')
+    cluster.wait_for(RATIO)

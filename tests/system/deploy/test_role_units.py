@@ -1,0 +1,72 @@
+"""systemd/roles/: the role of the unprivileged daemon starts and stops another unit."""
+
+import pytest
+
+from overlayd.testbed.launcher import wait_until
+from tests.system.deploy.machine import CONFIG
+
+# Slower to stop than the daemon is to restart, so that the two overlap.
+WORKER = """
+[Service]
+ExecStart=/bin/sleep infinity
+ExecStop=/bin/sleep 3
+"""
+
+
+@pytest.fixture
+def head(machine):
+    """The machine as a lone head, with `worker.service` running because of that."""
+    machine.file("/etc/systemd/system/worker.service").write_text(WORKER)
+    machine.drop_in("roles/head-only.conf", "worker.service")
+    machine.sh(f"""
+        cp /root/systemd/roles/overlayd-* /etc/systemd/system/
+        systemctl enable overlayd-role@head.path overlayd-role@client.path
+        systemctl add-wants overlayd-head.target worker.service
+        sed -i 's/^#on-change/on-change/' {CONFIG}
+        systemctl start overlayd
+    """)
+    wait_for_worker(machine, "active")
+    yield machine
+    machine.sh("systemctl stop overlayd; systemctl disable overlayd-role@head.path overlayd-role@client.path")
+
+
+def wait_for_worker(machine, state):
+    wait_until(lambda: machine.show("ActiveState", "worker") == state, what=f"an {state} worker", interval_s=0.2)
+
+
+def wait_until_idle(machine):
+    wait_until(lambda: not machine.sh("systemctl list-jobs --no-legend"), what="systemd to finish")
+
+
+def test_the_worker_follows_the_role(head, launcher):
+    peer = head.start_peer(launcher, opening_cost=1, peer=[f"{head.host.ipv4}:7468"])
+    head.wait_for_head("peer")
+    wait_for_worker(head, "inactive")
+    assert head.show("ActiveState", "overlayd-client.target") == "active"
+    assert not head.succeeds("systemctl start worker")
+
+    peer.kill()
+    wait_for_worker(head, "active")
+    assert head.status().role == "head"
+    assert head.show("ActiveState", "overlayd-client.target") == "inactive"
+
+
+def test_the_worker_stops_with_the_daemon(head):
+    head.sh("systemctl stop overlayd")
+    wait_until_idle(head)
+    assert (head.show("ActiveState"), head.show("ActiveState", "worker")) == ("inactive", "inactive")
+
+
+@pytest.mark.parametrize("end", ["systemctl kill --signal=KILL overlayd", "systemctl restart overlayd"])
+def test_the_worker_stays_down_until_the_new_daemon_is_a_head(head, end):
+    pid, invocation = head.show("MainPID"), head.show("InvocationID", "worker")
+    head.sh(f"sed -i 's/^#opening-cost.*/opening-cost = inf/' {CONFIG}; {end}")
+    wait_until(
+        lambda: head.show("MainPID") not in (pid, "0") and head.show("ActiveState") == "active", what="a restart"
+    )
+    wait_until_idle(head)
+    assert head.show("ActiveState", "worker") == "inactive"
+    assert head.show("InvocationID", "worker") in (invocation, "")
+
+    head.sh(f"sed -i '/^opening-cost/d' {CONFIG}; systemctl reload overlayd")
+    wait_for_worker(head, "active")
