@@ -25,9 +25,12 @@ groups:
           summary: "{{ $labels.instance }} is unsettled most of the time."
           action: Look near it for links that come and go, a daemon that keeps restarting, or two nodes of one name.
 
-      # Longer than the window, so that one stray datagram is no alert.
+      # `for` is longer than the window, so that one burst is no alert. A network that duplicates
+      # datagrams causes a trickle of `replay`, and restarts one of `session`.
       - alert: OverlaydRejectedPackets
-        expr: rate(overlayd_dropped_datagrams_total[2m]) > 0.01
+        expr: |
+          rate(overlayd_dropped_datagrams_total{reason!~"replay|session"}[2m]) > 0.01
+          or rate(overlayd_dropped_datagrams_total[2m]) > 5
         for: 5m
         labels: { severity: warning }
         annotations:

@@ -17,7 +17,7 @@ groups:
         expr: |
           count by (job) (
             group by (job, neighbour) (overlayd_neighbour_up == 1)
-            unless on (job, neighbour) label_replace(overlayd_node_info, "neighbour", "$1", "node", "(.*)")
+            unless on (job, neighbour) label_replace(overlayd_node_info, "neighbour", "$1", "name", "(.*)")
           )
           or 0 * job:overlayd_nodes:count
 

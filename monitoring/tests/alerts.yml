@@ -37,15 +37,19 @@ tests:
         eval_time: 10m
         exp_samples: [{ labels: '{alertname="OverlaydUnsettled",instance="bad"}', value: 1 }]
 
-  - name: steady rejections, but not one burst
+  - name: steady rejections, but not one burst or a few duplicates
     interval: 15s
     input_series:
       - { series: 'overlayd_dropped_datagrams_total{instance="bad",reason="key"}', values: 0+2x24 }
-      - { series: 'overlayd_dropped_datagrams_total{instance="fine",reason="session"}', values: 0 500x24 }
+      - { series: 'overlayd_dropped_datagrams_total{instance="fine",reason="key"}', values: 0 500x24 }
+      - { series: 'overlayd_dropped_datagrams_total{instance="fine",reason="replay"}', values: 0+15x24 }
+      - { series: 'overlayd_dropped_datagrams_total{instance="flooded",reason="replay"}', values: 0+900x24 }
     promql_expr_test:
       - expr: *firing
         eval_time: 6m
-        exp_samples: [{ labels: '{alertname="OverlaydRejectedPackets",instance="bad"}', value: 1 }]
+        exp_samples:
+          - { labels: '{alertname="OverlaydRejectedPackets",instance="bad"}', value: 1 }
+          - { labels: '{alertname="OverlaydRejectedPackets",instance="flooded"}', value: 1 }
 
   - name: at the horizon for good, but not in passing
     interval: 1m

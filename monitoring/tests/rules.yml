@@ -9,8 +9,8 @@ tests:
   - name: the certificate is there only when it is true
     interval: 1m
     input_series:
-      - { series: 'overlayd_node_info{job="one",instance="a",node="a"}', values: 1x6 }
-      - { series: 'overlayd_node_info{job="one",instance="b",node="b"}', values: 1x6 }
+      - { series: 'overlayd_node_info{job="one",instance="a",name="a"}', values: 1x6 }
+      - { series: 'overlayd_node_info{job="one",instance="b",name="b"}', values: 1x6 }
       - { series: 'overlayd_is_head{job="one",instance="a"}', values: 1x6 }
       - { series: 'overlayd_is_head{job="one",instance="b"}', values: 0x6 }
       - { series: 'overlayd_head_info{job="one",instance="a",head="a"}', values: 1x6 }
