@@ -8,24 +8,22 @@ from overlay.audit import audit
 from overlay.protocol.status import Status
 from overlay.topology.load import load_topology
 from overlayd.testbed.bed import Bed, Plan
-from overlayd.testbed.daemons import Daemon
 from overlayd.testbed.launcher import Launcher, heads, wait_until
 from overlayd.testbed.loopback import Loopback
 
 
-def joined(launcher: Launcher, size: int) -> list[Daemon]:
+def joined(launcher: Launcher, size: int) -> None:
     """On loopback, all joining through the first two. Not started."""
     daemons = [launcher.add(f"n{number}") for number in range(size)]
     for daemon in daemons:
         daemon.options["join"] = [seed.address for seed in daemons[:2] if seed is not daemon]
-    return daemons
 
 
-def mapped(launcher: Launcher, source: str, opening_cost: float) -> Bed:
+def mapped(launcher: Launcher, source: str, opening_cost: float) -> None:
     """A real network, its links delayed by the relay. Not started."""
     topology = load_topology(source)
     plan = Plan(topology, dict.fromkeys(topology.graph, opening_cost), dict.fromkeys(topology.graph, 1.0), "tuned")
-    return Bed(plan, Loopback(topology, launcher))
+    Bed(plan, Loopback(topology, launcher))
 
 
 def served(statuses: list[Status]) -> bool:

@@ -61,16 +61,17 @@ class Forwarder:
             # epoll rounds a time-out up to a millisecond; select does not, but takes few descriptors.
             select.select([self._selector], [], [], wait_s)
             for key, _ in self._selector.select(0):
-                if key.data is not None:
+                if key.data is None:
+                    self._obey()
+                else:
                     self._take(key.data)
-                elif not self._obey():
-                    return
             self._release()
 
-    def _obey(self) -> bool:
+    def _obey(self) -> None:
         message, descriptors, _, _ = socket.recv_fds(self._control, 4096, 1)
-        if not message:
-            return False
+        if not message:  # no more orders, but the links stay as they are
+            self._selector.unregister(self._control)
+            return
         order: Port | Lane = msgspec.json.decode(message, type=Port | Lane)
         if isinstance(order, Lane):
             self._lanes[order.inlet, order.match] = order
@@ -79,7 +80,6 @@ class Forwarder:
             self._ports[order.number] = _adopt(descriptors[0]) if order.is_socket else descriptors[0]
             self._selector.register(descriptors[0], selectors.EVENT_READ, order.number)
         self._control.send(b".")
-        return True
 
     def _take(self, number: int) -> None:
         port = self._ports[number]

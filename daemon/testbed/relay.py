@@ -38,9 +38,6 @@ class Relay:
     def set_lane(self, lane: Lane) -> None:
         self._order(lane, [])
 
-    def close(self) -> None:
-        self._control.close()
-
     def _order(self, order: Port | Lane, descriptors: list[int]) -> None:
         try:
             socket.send_fds(self._control, [msgspec.json.encode(order)], descriptors)
