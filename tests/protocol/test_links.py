@@ -124,6 +124,14 @@ def test_absurd_samples_and_spikes_do_not_move_a_link():
         assert rtt.rtt_us in (None, 5000)
 
 
+@pytest.mark.parametrize(("spike_us", "followed_us"), [(10_000, 13_000), (50_000, 10_000)])
+def test_a_small_rise_is_followed_on_a_quiet_link_but_not_on_a_bursty_one(spike_us, followed_us):
+    rtt = RttFilter()
+    for sample_us in ([10_000] * 7 + [spike_us]) * 20 + [13_000] * 12:
+        rtt.add(sample_us)
+    assert rtt.rtt_us == followed_us
+
+
 @pytest.mark.parametrize("factor", [2.0, 0.5])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_shift_is_followed_within_15_s_through_jitter_and_loss(factor, seed):

@@ -1,7 +1,8 @@
 """One link's round trip: spikes are ignored, shifts are followed, and the value moves as seldom as it can.
 
 Queues only ever add delay, so the estimate is a low sample of the window. It rises when every sample lies clearly
-above it, and falls when a third of them lie clearly below. "Clearly" widens with the link's own noise.
+above it, and falls when a third of them lie clearly below. "Clearly" widens with the link's own noise: for a rise,
+with that of the last minute too, since a radio link's bursts outlast the window.
 """
 
 from collections import deque
@@ -16,6 +17,8 @@ LEAST_SHARE = 0.05  # a smaller move is not worth an announcement
 GREATEST_SHARE = 0.6  # however noisy the link, a doubling is followed
 LEAST_MOVE_US = 250  # scheduling noise on a LAN
 NOISE_FACTOR = 2.0
+UNREST_SAMPLES = 64
+UNREST_FACTOR = 3.0  # on a Wi-Fi trace, a fifth as many moves as without
 CLOCK_DRIFT_US = 1000  # two clocks may disagree by this much on a holding time
 
 
@@ -23,6 +26,7 @@ class RttFilter:
     def __init__(self) -> None:
         self.rtt_us: int | None = None
         self._window: deque[int] = deque(maxlen=WINDOW)
+        self._unrest = 0.0  # the running mean of the step between samples, as a share of the round trip
 
     @property
     def peak_us(self) -> int:
@@ -32,6 +36,9 @@ class RttFilter:
         if not -CLOCK_DRIFT_US <= sample_us <= MAX_RTT_US:
             return
         sample = max(1, round(sample_us))
+        if self.rtt_us is not None:
+            step = min(1.0, abs(sample - self._window[-1]) / self.rtt_us)
+            self._unrest += (step - self._unrest) / UNREST_SAMPLES
         self._window.append(sample)
         if self.rtt_us is None:
             if len(self._window) >= FIRST_SAMPLES:
@@ -44,6 +51,10 @@ class RttFilter:
         # Differences between successive samples measure the noise without mistaking a shift for it.
         steps = sorted(abs(a - b) for a, b in pairwise(self._window))
         noise = NOISE_FACTOR * steps[len(steps) // 2]
-        low, high = (ordered[LOW], rtt_us) if ordered[LOW] < rtt_us else (rtt_us, ordered[0])
+        if ordered[LOW] < rtt_us:
+            low, high = ordered[LOW], rtt_us
+        else:
+            low, high = rtt_us, ordered[0]
+            noise = max(noise, UNREST_FACTOR * self._unrest * rtt_us)
         if high - low > max(LEAST_MOVE_US, min(LEAST_SHARE * low + noise, GREATEST_SHARE * low)):
             self.rtt_us = ordered[LOW]
