@@ -5,7 +5,6 @@ import pytest
 
 from overlayd.cli.main import main
 from overlayd.config.files import new_key
-from overlayd.testbed.launcher import Launcher
 
 
 @pytest.fixture(autouse=True)
@@ -27,16 +26,6 @@ def records(monkeypatch):
 
     monkeypatch.setattr(socket, "getaddrinfo", getaddrinfo)
     return table
-
-
-@pytest.fixture
-def launcher():
-    """Starts real daemons. Their logs are shown if the test fails."""
-    with Launcher() as made:
-        yield made
-        for daemon in made.daemons:
-            if daemon.log_path.exists():
-                print(f"--- {daemon.name}\n{daemon.log()}")
 
 
 @pytest.fixture

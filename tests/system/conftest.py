@@ -2,7 +2,6 @@
 
 import pytest
 
-from overlayd.testbed.launcher import Launcher
 from tests.system.namespaces import Namespaces
 
 
@@ -29,13 +28,3 @@ def pytest_make_collect_report():
 def namespaces():
     with Namespaces() as made:
         yield made
-
-
-@pytest.fixture
-def launcher():
-    """Starts real daemons. Their logs are shown if the test fails."""
-    with Launcher() as made:
-        yield made
-        for daemon in made.daemons:
-            if daemon.log_path.exists():
-                print(f"--- {daemon.name}\n{daemon.log()}")

@@ -1,0 +1,13 @@
+import pytest
+
+from overlayd.testbed.launcher import Launcher
+
+
+@pytest.fixture
+def launcher():
+    """Starts real daemons. Their logs are shown if the test fails."""
+    with Launcher() as made:
+        yield made
+        for daemon in made.daemons:
+            if daemon.log_path.exists():
+                print(f"--- {daemon.name}\n{daemon.log()}")
