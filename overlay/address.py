@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .errors import InputError
 
 _IP = re.compile(r"[^%]+(%[\w.+-]{1,32})?", re.ASCII)  # ipaddress takes any text for an interface
-_HOST_NAME = re.compile(r"(?=.{1,253}$)(?!.*\.\d+\.?$|\d+$)([\w-]{1,63}\.)*[\w-]{1,63}\.?", re.ASCII)
+_HOST_NAME = re.compile(r"(?=.{1,253}$)(?!-|.*\.\d+\.?$|\d+$)([\w-]{1,63}\.)*[\w-]{1,63}\.?", re.ASCII)
 
 
 class Address(NamedTuple):

@@ -40,6 +40,8 @@ class Announcer:
         if settings.http is None or self.address is None:
             return None
         ip = ip_of(settings.http.host)
+        if settings.http.host == "0.0.0.0" and ":" in self.address.host:
+            return None  # it does not listen on IPv6
         http = Address(self.address.host, settings.http.port) if ip and ip.is_unspecified else settings.http
         return str(http) if _narrowness(http) <= _narrowness(self.address) else None
 

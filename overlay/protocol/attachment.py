@@ -1,5 +1,6 @@
 """Which head a client uses: the nearest, but it does not hop between two that are about as near."""
 
+from ..election.cost import nearest_head
 from .survey import Survey
 from .wire.messages import Announcement, State
 
@@ -15,7 +16,8 @@ class Attachment:
     def choose(self, found: Survey, *, hold_on: bool) -> None:
         """`hold_on` keeps a head that went out of view, while this node's own links are being renewed."""
         heads = [entry for entry in found.others if entry[2].state is State.HEAD]
-        nearest = min(heads, key=lambda entry: (entry[1], entry[2].name), default=None)
+        best = nearest_head(found.heads)
+        nearest = best and heads[found.heads.index(best)]
         current = next((entry for entry in heads if self.head and entry[0] == self.head[0]), None)
         if current is None and hold_on:
             return

@@ -21,6 +21,7 @@ REASONS = {
 ROUTINE = {"replay", "session"}  # duplicated packets and restarts cause these, so they are only counted
 
 MAX_SENDERS = 64
+LISTED_FOR_S = 90.0  # a refused node knocks at least once a minute
 NOTICES_PER_PERIOD = 3  # for each reason
 NOTICE_PERIOD_S = 600.0
 
@@ -32,6 +33,7 @@ class Dropped(Exception):
 @dataclass(slots=True)
 class _Sender:
     count: int = 0
+    last_at: float = 0.0
     reported: bool = False
 
 
@@ -48,6 +50,7 @@ class Drops:
             return
         sender = self._senders[source, reason] = self._senders.pop((source, reason), _Sender())
         sender.count += 1
+        sender.last_at = now
         if len(self._senders) > MAX_SENDERS:
             del self._senders[next(iter(self._senders))]
         times = self._noticed_at[reason]
@@ -61,5 +64,9 @@ class Drops:
         for reason in REASONS:
             self._senders.pop((source, reason), None)
 
-    def refused(self) -> tuple[Refusal, ...]:
-        return tuple(Refusal(str(source), reason, s.count) for (source, reason), s in reversed(self._senders.items()))
+    def refused(self, now: float) -> tuple[Refusal, ...]:
+        return tuple(
+            Refusal(str(source), reason, sender.count)
+            for (source, reason), sender in reversed(self._senders.items())
+            if now - sender.last_at <= LISTED_FOR_S
+        )

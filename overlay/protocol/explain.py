@@ -2,6 +2,7 @@
 
 from ..election.invariant import SEPARATION, head_within
 from ..election.profiles import PROFILES
+from ..text import brief
 from .elector import Elector
 from .survey import Survey
 from .wire.messages import State
@@ -15,15 +16,11 @@ def explain(elector: Elector, found: Survey) -> str:
     if radius_ms is None or not elector.started:
         return "client: starting, and looking for neighbours"
     if elector.state is State.HEAD:
-        return f"head: no other head of radius {_ms(radius_ms)} or less is within {_ms(SEPARATION * radius_ms)} ms"
+        return f"head: no other head of radius {brief(radius_ms)} or less is within {brief(SEPARATION * radius_ms)} ms"
     beta = PROFILES[settings.profile].beta
-    reach = _ms(beta * radius_ms)
+    reach = brief(beta * radius_ms)
     if head := head_within(beta, radius_ms, found.heads):
-        away = _ms(head.distance_ms)
-        return f"client: {head.name}, radius {_ms(head.radius_ms)}, is a head {away} ms away, within {reach}"
+        away = brief(head.distance_ms)
+        return f"client: {head.name}, radius {brief(head.radius_ms)}, is a head {away} ms away, within {reach}"
     doing = "claiming the role" if elector.state is State.CLAIMING else "an election is under way"
-    return f"client: no head of radius {_ms(radius_ms)} or less is within {reach} ms; {doing}"
-
-
-def _ms(value: float) -> str:
-    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+    return f"client: no head of radius {brief(radius_ms)} or less is within {reach} ms; {doing}"

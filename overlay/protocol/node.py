@@ -135,7 +135,7 @@ class Node:
             stalls=self._stalls,
             drops=dict(self._drops.counts),
         )
-        return snapshot(self._member, self.settled(now), self._drops.refused(), counters)
+        return snapshot(self._member, self.settled(now), self._drops.refused(now), counters)
 
     def _wake(self, now: float) -> bool:
         """Notice a stall before blaming anyone for the silence. False once the node has left."""

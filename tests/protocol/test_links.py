@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 
+from overlay.address import Address
 from overlay.protocol.events import LinkDown, Notice
 from overlay.protocol.links.rtt import RttFilter
 from overlay.protocol.node import Node
@@ -67,6 +68,24 @@ def test_a_node_that_moves_keeps_its_links_and_its_role():
     net.run_for(2)
     assert status(net, "b").head.address == str(net.hosts["a"].address)
     assert (down, at_rest(net).role_changes) == ([], 1)
+
+
+def test_a_peer_s_address_that_passes_to_another_node_is_linked_to_again():
+    net = Network(TRIANGLE, routed=True)
+    address = net.hosts["b"].address
+    net.start(Settings("a", peers=(address,)))
+    net.boot("b", Node(Settings("b"), 0.0, Random(1)))
+    at_rest(net).move("b")
+    net.run_for(5)
+    net.hosts["c"].address, net._at_address[address] = address, net.hosts["c"]
+    net.boot("c", Node(Settings("c"), net.now, Random(2)))
+    assert neighbours(at_rest(net), "a") == {"b", "c"}
+
+
+@pytest.mark.parametrize(("http", "announced"), [("0.0.0.0", None), ("::", "[2001:db8::7]:9468")])
+def test_an_http_port_is_announced_only_in_a_family_that_it_listens_on(http, announced):
+    net = settled(line(2, 1), {"n0": {"advertise": Address("2001:db8::7", 7468), "http": Address(http, 9468)}})
+    assert status(net, "n1").view[0].http == announced
 
 
 def test_naming_a_peer_at_one_end_is_enough_and_dropping_it_ends_the_link():

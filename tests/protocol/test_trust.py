@@ -4,13 +4,16 @@ from collections import Counter
 from random import Random
 
 import pytest
+from msgspec.structs import replace
 
 from overlay.address import Address
 from overlay.errors import InputError
+from overlay.protocol.drops import Dropped
 from overlay.protocol.enquiry import Enquiry
 from overlay.protocol.events import Event, Notice
 from overlay.protocol.node import Node
 from overlay.protocol.settings import Settings
+from overlay.protocol.wire.messages import decode_announcement, encode
 from overlay.sim.network import Network
 
 from .nets import (
@@ -82,6 +85,38 @@ def test_a_replayed_capture_changes_nothing(restart, spoofed):
     after = status(net, "n0")
     assert (events, after.view, after.neighbours) == ([], before.view, before.neighbours)
     assert sum(after.counters.drops.values()) - sum(before.counters.drops.values()) > 0.8 * len(capture)
+
+
+@pytest.mark.parametrize("option", ["peers", "seeds"])
+def test_a_knock_that_is_sent_back_does_not_make_a_node_give_its_peer_up(option):
+    net = Network(line(2, 1), routed=True)
+    captured = record_datagrams(net)
+    net.start(Settings("n0", keys=(KEY,), **{option: (net.hosts["n1"].address,)}))
+    net.run_for(5)
+    net.deliver("n0", captured[-1][2], STRANGER)
+    net.boot("n1", Node(Settings("n1", keys=(KEY,)), net.now, Random(1)))
+    net.run_for(35)
+    assert neighbours(at_rest(net), "n0") == {"n1"}
+
+
+def test_a_sender_that_was_put_right_leaves_the_list_of_refusals():
+    net = started(line(2, 1), {"n0": {"keys": (KEY,)}})
+    net.run_for(5)
+    assert status(net, "n0").refused
+    net.crash("n1")
+    net.run_for(100)
+    assert status(net, "n0").refused == ()
+
+
+@pytest.mark.parametrize("field", ["address", "http"])
+@pytest.mark.parametrize("text", ["\n192.0.2.7:7468", "192.0.2.7:7468\x1f", "-rf:1", "$(id):1"])
+def test_an_announced_address_is_nothing_but_an_address(field, text):
+    net = at_rest(started(line(2, 1)))
+    own = net.nodes["n0"]._member.view
+    honest = own.held[own.node].announcement
+    assert decode_announcement(encode(honest)) == honest
+    with pytest.raises(Dropped):
+        decode_announcement(encode(replace(honest, **{field: text})))
 
 
 def test_every_altered_byte_is_caught():

@@ -11,7 +11,7 @@ from random import Random
 from ...address import Address, ip_of
 from ..settings import Settings
 from ..wire.messages import Challenge, decode_contact
-from .choice import NEAR, Choice, Member
+from .choice import NEAR, Acquaintance, Choice
 from .redial import Redial
 
 ROUND_S = 0.2
@@ -80,7 +80,7 @@ class Discovery:
     def answers_group(self, known: int) -> bool:
         return self._rng.random() * max(known, len(self.choice.members)) < GROUP_ANSWERS
 
-    def met(self, node: int, member: Member, now: float) -> None:
+    def met(self, node: int, member: Acquaintance, now: float) -> None:
         """A member proved its address."""
         known = self.choice.members.get(node)
         if known is not None:
@@ -96,7 +96,7 @@ class Discovery:
         node = challenge.node
         was_silent = address in self._silent
         self._silent.discard(address)
-        self.met(node, Member(address, rtt_s, challenge.full), now)
+        self.met(node, Acquaintance(address, rtt_s, challenge.full), now)
         if not self.searching and not challenge.full and self._apart(node, 0.0 if was_silent else rtt_s):
             self.choice.bridge(node)
             self._hurry(now + ROUND_S)
@@ -109,8 +109,8 @@ class Discovery:
         if self._leads:
             self._hurry(now + ROUND_S)
 
-    def is_self(self, address: Address) -> None:
-        self._silent.discard(address)
+    def seems_self(self, address: Address, now: float) -> None:
+        self._silent.defer(address, now)
 
     def lost(self, node: int, address: Address, now: float) -> None:
         self.choice.forget(node)
@@ -168,7 +168,7 @@ class Discovery:
         pool = self._rng.choice([pool for pool in pools if pool] or [[]])
         return [self._rng.choice(pool)] if pool else []
 
-    def _ask(self, member: Member, now: float) -> Address:
+    def _ask(self, member: Acquaintance, now: float) -> Address:
         if member.asked_at is None:
             member.asked_at = now
         return member.address

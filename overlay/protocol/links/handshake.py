@@ -13,7 +13,7 @@ from ..settings import Settings
 from ..wire.envelope import Opened
 from ..wire.messages import Accept, Challenge, Knock, Purpose, decode_contact, decode_handshake, encode
 from ..wire.outbox import Outbox
-from .choice import Member
+from .choice import Acquaintance
 from .neighbours import Neighbours
 from .session import Terms
 from .tokens import Tokens, session_of
@@ -63,7 +63,8 @@ class Handshakes:
     def _on_knock(self, knock: Knock, source: Address, size: int, now: float) -> None:
         if knock.node == self._node:
             if not knock.to_group:
-                self._neighbours.is_self(self._tokens.answered(knock.nonce, knock.node, now).address)
+                self._tokens.first_sight(knock.nonce)
+                self._neighbours.seems_self(self._tokens.pending(knock.nonce, now).address, now)
             return
         self._tokens.first_sight(knock.nonce)
         if knock.to_group and not self._discovery.answers_group(self._known()):
@@ -114,7 +115,9 @@ class Handshakes:
         if accept.purpose is not Purpose.FIXED:
             if not self._settings.peers:
                 self._discovery.activate(now)  # a seed needs no flag to be one
-            self._discovery.met(accept.node, Member(decode_contact(accept.advertised or "") or source, rtt_s), now)
+            self._discovery.met(
+                accept.node, Acquaintance(decode_contact(accept.advertised or "") or source, rtt_s), now
+            )
         if accept.purpose is Purpose.INTRODUCTION:
             return
         session = self._neighbours.by_node.get(accept.node)

@@ -72,10 +72,10 @@ class Neighbours:
                 self._missing.add(address, now)
         self.discovery.configure(settings, now)
 
-    def is_self(self, address: Address) -> None:
-        """One list of peers for every host names each host too."""
-        self._missing.discard(address)
-        self.discovery.is_self(address)
+    def seems_self(self, address: Address, now: float) -> None:
+        """One list of peers for every host names each host too. But anyone can send a knock back, so ask again."""
+        self._missing.defer(address, now)
+        self.discovery.seems_self(address, now)
 
     def found_at(self, address: Address, node: int, asked_at: float, now: float) -> None:
         """A handshake showed who lives at the address, so whoever did before is gone."""
@@ -137,6 +137,8 @@ class Neighbours:
             session.send(PathEcho(message.token))
         elif isinstance(message, PathEcho):
             session.path_echoed(message)
+            for left in sorted(session.known_as & self._peers - {session.address}):
+                self._missing.add(left, now)  # another node may take it
             self._listener.link_changed(now)
         else:
             session.channel.acknowledged(message)

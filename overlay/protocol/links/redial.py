@@ -9,6 +9,7 @@ FIRST_GAP_S = 0.2
 BRISK_GAP_S = 1.0  # shorter than a new node's wait, so that it is found before it elects itself
 BRISK_FOR_S = 30.0
 LONGEST_GAP_S = 60.0
+DEFERRAL_S = 30.0
 
 
 @dataclass(slots=True)
@@ -36,6 +37,10 @@ class Redial:
 
     def discard(self, address: Address) -> None:
         self._entries.pop(address, None)
+
+    def defer(self, address: Address, now: float) -> None:
+        if entry := self._entries.get(address):
+            entry.due_at = now + DEFERRAL_S
 
     def due(self, now: float, *, brisk: bool) -> list[Address]:
         """`brisk` keeps to a knock a second for ever; otherwise the gap grows to a thirtieth of the silence."""

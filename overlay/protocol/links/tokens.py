@@ -48,11 +48,15 @@ class Tokens:
         self._knocks[nonce] = Knocked(address, now, to_group)
         return nonce
 
-    def answered(self, nonce: int, node: int, now: float) -> Knocked:
-        """Our knock with this nonce. A node may answer it once; many may, if it went to a group."""
+    def pending(self, nonce: int, now: float) -> Knocked:
         knocked = self._knocks.get(nonce)
         if knocked is None or now - knocked.at > LIFE_S:
             raise Dropped("replay")
+        return knocked
+
+    def answered(self, nonce: int, node: int, now: float) -> Knocked:
+        """Our knock with this nonce. A node may answer it once; many may, if it went to a group."""
+        knocked = self.pending(nonce, now)
         if knocked.to_group:
             self.first_sight(nonce ^ node)
         else:

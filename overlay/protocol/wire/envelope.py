@@ -18,8 +18,6 @@ _MAGIC = b"ov"
 _HEADER = struct.Struct("!2sBB8sQQ")
 _SIGNED, _FROM_OPENER = 1, 2
 
-OVERHEAD_BYTES = _HEADER.size + TAG_BYTES
-
 
 class Opened(NamedTuple):
     refusal: str | None  # "cluster" or "signed": readable, but not for this node to act on

@@ -196,6 +196,8 @@ def _check_text(name: str, meta: dict[str, str], *addresses: str | None) -> None
         if meta:
             check_meta(meta)
         for address in filter(None, addresses):
+            if address != address.strip():
+                raise Dropped("malformed")
             parse_address(address)
     except InputError:
         raise Dropped("malformed") from None
