@@ -104,7 +104,9 @@ class Driver:
         match event:
             case Changed():
                 head = event.head
-                log.info("%s%s", event.reason, f" (head {head.name} at {head.address or '?'})" if head else "")
+                log.info(
+                    "%s%s", event.reason, f" (head {head.name} at {head.address})" if head and head.address else ""
+                )
                 self.latest = event
                 self._wake_readers()
             case LinkUp():

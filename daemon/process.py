@@ -17,12 +17,12 @@ from .version import VERSION
 log = logging.getLogger(__name__)
 
 
-def run(config: Config, load: Callable[[], Config]) -> int:
-    """Run until a signal says stop, and return the exit code. SIGHUP calls `load`."""
+def run(config: Config, load: Callable[[], Config], outdated: Callable[[], bool]) -> int:
+    """Run until a signal says stop, and return the exit code. SIGHUP calls `load`; `outdated` tells of an early one."""
     logs.log_to_stderr()
     logs.set_level(config.log_level)
     try:
-        asyncio.run(_run(config, load))
+        asyncio.run(_run(config, load, outdated))
     except asyncio.CancelledError:
         log.warning("stopped without waiting for the hook")
         return 1
@@ -30,7 +30,7 @@ def run(config: Config, load: Callable[[], Config]) -> int:
     return 0
 
 
-async def _run(config: Config, load: Callable[[], Config]) -> None:
+async def _run(config: Config, load: Callable[[], Config], outdated: Callable[[], bool]) -> None:
     loop = asyncio.get_running_loop()
     stopping = asyncio.Event()
     main_task = asyncio.current_task()
@@ -52,8 +52,12 @@ async def _run(config: Config, load: Callable[[], Config]) -> None:
         _warn(config)
         loop.add_signal_handler(signal.SIGHUP, _reload, daemon, load, stopping)
         systemd.notify(READY=1)
+        if outdated():
+            _reload(daemon, load, stopping)
         reporting = asyncio.create_task(_report(daemon, stopping))
+        refreshing = asyncio.create_task(systemd.keep_status(lambda: daemon.status().reason))
         await stopping.wait()
+        refreshing.cancel()
         systemd.notify(STOPPING=1)
     watchdog.cancel()
     await reporting

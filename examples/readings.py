@@ -73,7 +73,11 @@ async def main(reading: float | None, **options) -> None:
                 duties.pop().cancel()
             if change.role == "head":
                 duties.append(tasks.create_task(sum_up(inbox)))
-            if (head := change.head) and "readings" in head.meta:
+            if (
+                (head := change.head)
+                and head.meta.get("readings", "").isdecimal()
+                and int(head.meta["readings"]) < 2**16
+            ):
                 to = host_of(head.address) if head.address else host, int(head.meta["readings"])
                 duties.append(tasks.create_task(report(transport, to, config.name, reading)))
 

@@ -4,6 +4,7 @@ import argparse
 import gc
 import signal
 import sys
+import threading
 
 from ..config.sources import add_options, load_config
 
@@ -14,14 +15,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    config = load_config(args)
     # Until the event loop takes over. As a container's first process it would otherwise not hear SIGTERM at all.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    outdated = threading.Event()
+    signal.signal(signal.SIGHUP, lambda *_: outdated.set())
+    config = load_config(args)
     # Modules live for ever, so searching them for garbage only slows the start, and every later collection.
     gc.disable()
     from ..process import run
 
     gc.freeze()
     gc.enable()
-    return run(config, lambda: load_config(args))
+    return run(config, lambda: load_config(args), outdated.is_set)

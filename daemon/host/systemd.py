@@ -5,8 +5,11 @@ import logging
 import os
 import socket
 import time
+from collections.abc import Callable
 
-from .logs import printable
+from overlay.text import printable
+
+STATUS_INTERVAL_S = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -34,3 +37,10 @@ async def feed_watchdog() -> None:
     while ours and timeout_us.isdecimal() and int(timeout_us):
         notify(WATCHDOG=1)
         await asyncio.sleep(int(timeout_us) / 1e6 / 3)
+
+
+async def keep_status(text: Callable[[], str]) -> None:
+    """The reason for a role can change while the role stays."""
+    while os.environ.get("NOTIFY_SOCKET"):
+        await asyncio.sleep(STATUS_INTERVAL_S)
+        notify(STATUS=text())

@@ -25,7 +25,7 @@ def cluster():
         head = launcher.start(MARKUP, key_file=key, opening_cost=5, meta={"port": "80"})
         client = launcher.start("b", key_file=key, opening_cost=1000, peer=[head.address])
         keyless = launcher.start("keyless", peer=[head.address])
-        wait_until(lambda: head_of(client) == MARKUP and head.status().refused)
+        wait_until(lambda: head_of(client) == MARKUP and client.status().settled and head.status().refused)
         yield SimpleNamespace(head=head, client=client, keyless=keyless, key=key)
 
 

@@ -4,6 +4,7 @@ import signal
 import socket
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -72,6 +73,17 @@ def test_reloads_during_an_election_converge_and_a_bad_one_changes_nothing(launc
     assert (a.status().opening_cost, metrics(a)["overlayd_config_last_reload_successful"]) == (7, 1)
 
 
+def test_a_reload_that_comes_during_the_start_is_not_lost(launcher):
+    def handles_sighup():
+        caught = Path(f"/proc/{daemon.pid}/status").read_text().partition("SigCgt:")[2].split()[0]
+        return int(caught, 16) >> (signal.SIGHUP - 1) & 1
+
+    daemon = launcher.start("a")
+    wait_until(handles_sighup, interval_s=0.005)
+    daemon.reload(opening_cost=5)
+    wait_until(lambda: daemon.status().opening_cost == 5 and "reloaded" in daemon.log())
+
+
 def test_a_flag_still_wins_after_a_reload(launcher):
     daemon = launcher.start("a", prefix=["sh", "-c", 'exec "$@" --opening-cost 3', "sh"])
     wait_until(lambda: "listens" in daemon.log())
@@ -104,7 +116,7 @@ def test_the_service_manager_is_told_each_step(launcher):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(path := str(launcher.group.directory / "notify"))
         manager.settimeout(60)
-        daemon = launcher.start("a", env={"NOTIFY_SOCKET": path, "WATCHDOG_USEC": "600000"})
+        daemon = launcher.start("a", opening_cost="inf", env={"NOTIFY_SOCKET": path, "WATCHDOG_USEC": "600000"})
         next_message("READY=1")
         assert daemon.get("/readyz")[0] == 200
         next_message("WATCHDOG=1")
@@ -114,5 +126,7 @@ def test_the_service_manager_is_told_each_step(launcher):
         assert int(next_message("RELOADING=1\nMONOTONIC_USEC=").rpartition("=")[2]) >= asked_us
         next_message("READY=1")
         assert daemon.status().demand == 2
+        daemon.reload(opening_cost=1, health_check="false")
+        next_message("STATUS=client: its health check is failing")  # though neither role nor head changed
         assert daemon.stop() == 0
         next_message("STOPPING=1")
