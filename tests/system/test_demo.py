@@ -5,24 +5,37 @@ import sys
 
 import pytest
 
+from tests.system.deploy.commands import copy_sources
+from tests.system.deploy.commands import run as check
 from tests.testbed.commands import OVERLAYD, PASSED, elected, repairs, run
 
-WITHOUT_LAB = (
-    "import sys; sys.modules.update(dict.fromkeys(['topohub', 'scipy', 'numpy', 'matplotlib']));"
-    "from overlayd.cli.main import main; sys.exit(main())"
-)
+
+@pytest.fixture
+def in_the_clone():
+    return OVERLAYD
+
+
+@pytest.fixture
+def from_a_wheel(tmp_path_factory):
+    """Installed with no extra, in an environment of its own."""
+    folder = tmp_path_factory.mktemp("wheel")
+    copy_sources(folder / "source")
+    check(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, folder / "source")
+    check(sys.executable, "-m", "venv", folder / "venv")
+    check(folder / "venv/bin/pip", "install", *folder.glob("*.whl"))
+    return (folder / "venv/bin/overlayd",)
 
 
 @pytest.mark.parametrize(
-    ("command", "profile", "network"),
+    ("installed", "profile", "network"),
     [
-        (OVERLAYD, "tuned", "topozoo/"),
-        (OVERLAYD, "paper", "topozoo/"),
-        ((sys.executable, "-c", WITHOUT_LAB), "tuned", "cities:"),
+        ("in_the_clone", "tuned", "topozoo/"),
+        ("in_the_clone", "paper", "topozoo/"),
+        ("from_a_wheel", "tuned", "cities:"),
     ],
-    ids=["tuned", "paper", "without the lab extra"],
 )
-def test_the_demo_elects_repairs_and_passes_its_check(command, profile, network, tmp_path):
+def test_the_demo_elects_repairs_and_passes_its_check(installed, profile, network, tmp_path, request):
+    command = request.getfixturevalue(installed)
     result = run("demo", "--profile", profile, "--timeout", 180, command=command, cwd=tmp_path)
     assert result.returncode == 0, result.stdout + result.stderr
     assert result.stdout.startswith(network)

@@ -1,8 +1,18 @@
+import shutil
 import subprocess
 import urllib.request
 from pathlib import Path
 
 PROJECT = Path(__file__).parents[3]
+SOURCES = ("pyproject.toml", "README.md", "LICENSE", "overlay", "daemon", "systemd")
+
+
+def copy_sources(folder):
+    """What an installation needs, so that its build leaves nothing in the clone."""
+    folder.mkdir(exist_ok=True)
+    for name in SOURCES:
+        copy = shutil.copytree if (PROJECT / name).is_dir() else shutil.copy
+        copy(PROJECT / name, folder / name)
 
 
 def run(*command, **options):

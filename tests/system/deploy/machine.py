@@ -10,10 +10,9 @@ import msgspec
 
 from overlay.protocol.status import Status
 from overlayd.testbed.launcher import wait_until
-from tests.system.deploy.commands import PROJECT, run
+from tests.system.deploy.commands import PROJECT, copy_sources, run
 
 NSPAWN = ("systemd-nspawn", "--quiet", "--register=no", "--keep-unit", "--console=pipe", "--link-journal=no")
-SOURCES = ("pyproject.toml", "README.md", "LICENSE", "overlay", "daemon", "systemd")
 CONFIG = "/etc/overlayd/overlayd.toml"
 KEY = "/etc/overlayd/key"
 INSTALL = """
@@ -81,9 +80,7 @@ def install(root, debian, wheels):
     run("tar", "-xf", debian, "-C", root)
     root.chmod(0o755)
     (root / "etc/hostname").write_text("booted\n")
-    for name in SOURCES:
-        copy = shutil.copytree if (PROJECT / name).is_dir() else shutil.copy
-        copy(PROJECT / name, root / "root" / name)
+    copy_sources(root / "root")
     run(*NSPAWN, "-D", root, "--private-network", f"--bind-ro={wheels}:/wheels", "sh", "-ec", INSTALL + CONFIGURE)
 
 

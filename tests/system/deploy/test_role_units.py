@@ -65,7 +65,7 @@ def test_the_worker_stays_down_until_the_new_daemon_is_a_head(head, end):
         lambda: head.show("MainPID") not in (pid, "0") and head.show("ActiveState") == "active", what="a restart"
     )
     wait_until_idle(head)
-    assert head.show("ActiveState", "worker") == "inactive"
+    wait_for_worker(head, "inactive")  # the restart may cancel its stop job, though not the stopping
     assert head.show("InvocationID", "worker") in (invocation, "")
 
     head.sh(f"sed -i '/^opening-cost/d' {CONFIG}; systemctl reload overlayd")
