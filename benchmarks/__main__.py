@@ -6,7 +6,10 @@ import sys
 
 from .table import HEADER
 
-NAMES = ["quality"]
+REAL = ["failover", "graceful_stop", "link_failure", "cold_start", "idle", "flood"]
+VIRTUAL = ["quality", "joining", "scale", "lan", "calm"]
+LONG = ["campaign", "soak"]
+NAMES = REAL + VIRTUAL + LONG
 
 
 def main() -> int:

@@ -1,4 +1,4 @@
-"""Whether memory and descriptors stay flat through 15 minutes of churn. Not part of the default set.
+"""Whether memory and descriptors stay flat through 15 minutes of churn.
 
 Three real daemons with a key and a hook stay up. Up to three more join them, each with a new name and port.
 Every 2 s a visitor arrives, is killed, is stopped or is frozen for a while, or a resident reloads another

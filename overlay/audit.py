@@ -12,6 +12,8 @@ from .protocol.status import Status
 _BETA = {"paper": 4.0, "tuned": 2.5}
 _FLOOR_MS, _CEILING_MS = 2.0**-10, 2.0**60
 _SLACK = 1e-9  # for rounding
+TOLERANCE_MS = 2.0  # of a measured distance against a configured one,
+TOLERANCE_SHARE = 0.1  # plus this share of it
 
 
 def audit(statuses: Iterable[Status]) -> list[str]:
@@ -36,7 +38,10 @@ def audit(statuses: Iterable[Status]) -> list[str]:
 
 
 def distance_errors(
-    statuses: Iterable[Status], graph: nx.Graph[str], absolute_ms: float = 2.0, relative: float = 0.1
+    statuses: Iterable[Status],
+    graph: nx.Graph[str],
+    absolute_ms: float = TOLERANCE_MS,
+    relative: float = TOLERANCE_SHARE,
 ) -> list[str]:
     """The distances in view that are too far from the shortest paths, by `rtt_ms`, among the nodes that report."""
     statuses = list(statuses)

@@ -1,17 +1,16 @@
 """`overlayd check-config`: read what `run` would read, without binding a port or resolving a name."""
 
 import argparse
-import json
 import sys
-from collections.abc import Mapping
 
 from overlay.errors import InputError
+from overlay.text import printable
 
+from ..config import toml
 from ..config.advice import warnings_about
 from ..config.files import read_keys
 from ..config.options import OPTIONS
 from ..config.sources import add_options, load_config
-from ..host.logs import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,15 +28,8 @@ def main(args: argparse.Namespace) -> int:
     for warning in warnings_about(config):
         print(f"overlayd: warning: {printable(warning)}", file=sys.stderr)
     if args.show:
-        for key in OPTIONS:
-            if (value := getattr(config, key)) is not None or key == "http":
-                print(f"{key.replace('_', '-')} = {_toml('off' if value is None else value)}")
+        shown = {key: getattr(config, key) for key in OPTIONS} | {"http": config.http or "off"}
+        print(toml.dumps({key: value for key, value in shown.items() if value is not None}), end="")
     else:
         print(f"ok: {config.name} in cluster {config.cluster}, with {keys or 'no'} key{'s' * (keys > 1)}")
     return 0
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + "}"
-    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

@@ -15,7 +15,8 @@ from ..testbed.launcher import Launcher
 from ..testbed.loopback import Loopback
 from ..testbed.screen import Screen
 from ..testbed.show import Show
-from .testbed_options import add_testbed_arguments, introduce, patience_from, plan_from, steps_from, supervise
+from .testbed_options import add_testbed_arguments, patience_from, plan_from, steps_from
+from .testbed_run import introduce, supervise
 from .topology_options import Costs, costs_from, topology_from
 
 DEFAULT_TOPOLOGY = "topohub:topozoo/HostwayInternational"

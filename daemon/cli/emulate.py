@@ -10,13 +10,14 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from overlay.errors import InputError
+from overlay.text import count
 
 from ..testbed.bed import Bed
 from ..testbed.launcher import Launcher
 from ..testbed.screen import Screen
 from ..testbed.show import Show
-from ..testbed.tables import count
-from .testbed_options import add_testbed_arguments, introduce, patience_from, plan_from, steps_from, supervise
+from .testbed_options import add_testbed_arguments, patience_from, plan_from, steps_from
+from .testbed_run import introduce, supervise
 from .topology_options import topology_from
 
 _PACKAGES = {"mnexec": "mininet", "ifconfig": "net-tools", "ip": "iproute2"}

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from overlay.errors import InputError
+from overlay.text import printable
 
 COMMANDS = {
     "run": "run the daemon",
@@ -73,6 +74,5 @@ def _dispatch(argv: Sequence[str]) -> int:
 
 
 def _fail(message: str) -> int:
-    line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
-    print(f"overlayd: {line}", file=sys.stderr)
+    print(f"overlayd: {printable(message)}", file=sys.stderr)
     return 2

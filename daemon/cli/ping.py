@@ -9,12 +9,12 @@ from overlay.protocol.drops import REASONS
 from overlay.protocol.enquiry import Answer
 from overlay.protocol.settings import Settings
 from overlay.protocol.status import Status
+from overlay.text import printable
 
 from ..config.files import read_keys
 from ..config.options import Config, is_loopback
 from ..config.sources import add_options, given_options
 from ..config.values import one_host
-from ..host.logs import printable
 from ..http.client import Unreachable, fetch_status
 from ..net import icmp
 from ..net.enquire import Closed, enquire

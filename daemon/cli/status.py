@@ -11,10 +11,10 @@ import msgspec
 from overlay.address import Address, parse_address
 from overlay.errors import InputError
 from overlay.protocol.status import Status
+from overlay.text import printable
 
 from ..config.options import Config
 from ..config.sources import add_options, given_options
-from ..host.logs import printable
 from ..http.client import Unreachable, fetch_status_and_json
 
 WATCH_INTERVAL_S = 1.0

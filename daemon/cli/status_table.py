@@ -9,8 +9,7 @@ from rich.text import Text
 
 from overlay.protocol.drops import REASONS
 from overlay.protocol.status import Status
-
-from ..host.logs import printable
+from overlay.text import brief, printable
 
 MAX_VIEW_ROWS = 20  # every head is shown besides
 MAX_REFUSAL_ROWS = 5
@@ -112,4 +111,4 @@ def _ms(value: float | None) -> str:
 
 
 def _number(value: float | None) -> str:
-    return "-" if value is None else f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+    return "-" if value is None else brief(value)

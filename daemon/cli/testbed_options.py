@@ -1,21 +1,14 @@
-"""What `demo` and `emulate` share: flags, the plan that they make, and how a run begins and ends."""
+"""What `demo` and `emulate` share: their flags, and the plan that those make."""
 
 import argparse
-import signal
-import sys
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
-from typing import NoReturn
+from collections.abc import Mapping
 
 from overlay.errors import InputError
 from overlay.sim.scenario import Step
 from overlay.sim.scenario_file import load_scenario
 from overlay.topology.model import Topology
 
-from ..host.logs import printable
 from ..testbed.bed import Plan
-from ..testbed.errors import BedError
-from ..testbed.tables import count
 from .topology_options import Costs, add_topology_arguments
 
 MAX_NODES = 128  # each is a process of some 40 MiB
@@ -46,7 +39,9 @@ def plan_from(args: argparse.Namespace, topology: Topology, costs: Mapping[str, 
 
 
 def steps_from(args: argparse.Namespace, topology: Topology) -> list[Step] | None:
-    return load_scenario(args.scenario, topology) if args.scenario else None
+    return (
+        load_scenario(args.scenario, topology, encoding=args.encoding, decimal=args.decimal) if args.scenario else None
+    )
 
 
 def patience_from(args: argparse.Namespace, topology: Topology) -> float:
@@ -55,31 +50,3 @@ def patience_from(args: argparse.Namespace, topology: Topology) -> float:
     if not args.timeout > 0:
         raise InputError(f"--timeout must be above 0 s, not {args.timeout:g}")
     return float(args.timeout)
-
-
-def introduce(plan: Plan) -> None:
-    for notice in plan.topology.notices:
-        print(f"overlayd: {printable(notice)}", file=sys.stderr)
-    graph, costs = plan.topology.graph, plan.opening_costs.values()
-    links = count(graph.number_of_edges(), "pair" if plan.topology.routed else "link")
-    cost = f"{min(costs):g}" if min(costs) == max(costs) else f"{min(costs):g} to {max(costs):g}"
-    size = f"{count(len(graph), 'daemon')}, {links}"
-    print(f"{plan.topology.name}: {size}, {plan.profile}, opening cost {cost}", flush=True)
-
-
-def supervise(run: Callable[[ExitStack], None]) -> int:
-    """Run it, undo what it put on the stack however it ends, and return the exit code."""
-    for number in signal.SIGTERM, signal.SIGHUP:
-        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, _terminate)
-    try:
-        with ExitStack() as cleanup:
-            run(cleanup)
-    except BedError as error:
-        print(f"overlayd: {printable(str(error))}", file=sys.stderr)
-        return 1
-    return 0
-
-
-def _terminate(*_: object) -> NoReturn:
-    sys.exit(1)  # not KeyboardInterrupt, which Mininet's prompt swallows

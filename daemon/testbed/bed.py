@@ -12,16 +12,14 @@ from typing import Protocol
 import networkx as nx
 
 from overlay.address import Address
-from overlay.audit import distance_errors
+from overlay.audit import TOLERANCE_MS, TOLERANCE_SHARE, distance_errors
 from overlay.lab.problem import Problem
 from overlay.protocol.status import Status
 from overlay.topology.model import Topology
 
 from .daemons import Daemon
-from .launcher import problems
+from .launcher import problems, wait_until
 
-TOLERANCE_MS = 2.0
-TOLERANCE_SHARE = 0.1
 _SPARE_SEEDS = 2
 
 
@@ -121,7 +119,7 @@ class Bed:
             graph.remove_edges_from([(a, b) for a, b in graph.edges if b not in _links(seen[a])])
             if nx.number_connected_components(graph) > parts:
                 return ["daemons that could reach each other have not met"]
-        return problems(statuses) or distance_errors(statuses, graph, TOLERANCE_MS, TOLERANCE_SHARE)
+        return problems(statuses) or distance_errors(statuses, graph)
 
     def _outdated(self, status: Status, graph: nx.Graph[str]) -> list[str]:
         name, options, measured = status.name, self.daemons[status.name].options, _links(status)
@@ -144,6 +142,8 @@ class Bed:
         daemon = self.daemons[name]
         daemon.options.update(changes)
         if daemon.process:
+            # An interpreter that is still loading would die of the signal.
+            wait_until(lambda: daemon.get("/healthz"), what=f"{name} to start")
             daemon.reload()
 
 

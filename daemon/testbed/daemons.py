@@ -1,6 +1,5 @@
 """One real `overlayd run` process."""
 
-import json
 import os
 import subprocess
 from collections.abc import Mapping, Sequence
@@ -11,6 +10,7 @@ from typing import Any
 from overlay.address import Address, parse_address
 from overlay.protocol.status import Status
 
+from ..config import toml
 from ..http import client
 from .errors import BedError
 from .netns import inside
@@ -106,17 +106,6 @@ class Daemon:
             raise BedError(f"the daemon {self.name} ended with code {code}: {last_words}")
 
     def _write_config(self) -> None:
-        lines = (f"{key.replace('_', '-')} = {_toml(value)}\n" for key, value in self.options.items())
         draft = self.config_path.with_suffix(".new")
-        draft.write_text("".join(lines), encoding="utf-8")
+        draft.write_text(toml.dumps(self.options), encoding="utf-8")
         draft.replace(self.config_path)
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, bool | int | float):
-        return str(value).lower()
-    if isinstance(value, list | tuple) and not isinstance(value, Address):
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, Mapping):
-        return f"{{{', '.join(f'{_toml(key)} = {_toml(item)}' for key, item in value.items())}}}"
-    return json.dumps(str(value), ensure_ascii=False)

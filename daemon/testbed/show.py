@@ -5,14 +5,16 @@ import time
 from collections.abc import Sequence
 from typing import NoReturn
 
+from overlay.audit import TOLERANCE_MS, TOLERANCE_SHARE
 from overlay.sim.scenario import Crash, Start, Step
+from overlay.text import count
 
 from . import faults
-from .bed import TOLERANCE_MS, TOLERANCE_SHARE, Bed
+from .bed import Bed
 from .errors import BedError
 from .launcher import heads
 from .screen import Screen
-from .tables import Seen, changes, cost_line, count
+from .tables import Seen, changes, cost_line
 
 _POLL_S = 0.4
 _IDLE_POLL_S = 1.0

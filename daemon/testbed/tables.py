@@ -84,10 +84,6 @@ def cost_line(seen: Seen) -> str:
     return ", ".join(parts)
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
 def _clusters(seen: Seen) -> Iterator[tuple[str, str, list[Status]]]:
     clusters: dict[str, list[Status]] = {}
     for status in sorted(seen.values(), key=lambda s: (s.head.distance_ms if s.head else 0, s.name)):

@@ -37,7 +37,9 @@ def optimum(problem: Problem, time_limit_s: float = DEFAULT_TIME_LIMIT_S) -> Opt
     if size > MAX_NODES:
         raise InputError(f"the optimum is solved for up to {MAX_NODES} nodes, not {size}; use the lower bound")
     if not find_spec("scipy"):
-        raise InputError(f"the optimum of over {exhaustive.MAX_NODES} nodes needs scipy: pip install 'overlayd[lab]'")
+        raise InputError(
+            f"the optimum of over {exhaustive.MAX_NODES} nodes needs scipy: `pip install '.[lab]'` in a clone"
+        )
     if problem.lower_bound() == math.inf:
         return Optimum(frozenset(), math.inf, math.inf)
     from .milp import solve

@@ -9,6 +9,7 @@ from importlib.resources import files
 from matplotlib.figure import Figure
 
 from ..sim.outcome import Outcome
+from ..text import count
 from ..topology.model import Topology
 from . import charts, words
 from .cluster_map import ClusterMap
@@ -52,7 +53,7 @@ def _sections(outcome: Outcome, cluster_map: ClusterMap, notices: Sequence[str])
         if timeline.steps:
             steps = (f"at {step.time:g} s: {step.what}" for step in timeline.steps[:MAX_LISTED_STEPS])
             unlisted = len(timeline.steps) - MAX_LISTED_STEPS
-            yield _list("ol", steps) + (f"<p>and {words.count(unlisted, 'step')} more</p>" if unlisted > 0 else "")
+            yield _list("ol", steps) + (f"<p>and {count(unlisted, 'step')} more</p>" if unlisted > 0 else "")
         yield "<h2>Role changes</h2>"
         yield _picture(lambda: charts.role_change_chart(timeline, outcome.profile), "Role changes over time")
     yield "<h2>Clusters</h2>"

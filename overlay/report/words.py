@@ -8,6 +8,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from ..sim.outcome import Outcome
+from ..text import count
 
 RECOMPUTED = "Mettu-Plaxton"
 MAX_TITLE_LETTERS = 36
@@ -25,10 +26,6 @@ def number(value: float | None) -> str:
     if not math.isfinite(value):
         return "infinite"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
-def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def size(bytes_: float) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from ..protocol.settings import Settings
 from ..topology.model import Topology
 from .dynamics.script import Script
 
@@ -18,11 +19,11 @@ def no_progress(stage: str, share: float | None) -> None:
 @dataclass(frozen=True)
 class Plan:
     topology: Topology
-    opening_cost: float = 100.0
-    demand: float = 1.0
+    opening_cost: float = Settings.opening_cost
+    demand: float = Settings.demand
     opening_costs: Mapping[str, float] = field(default_factory=dict)  # of the nodes that have their own
     demands: Mapping[str, float] = field(default_factory=dict)
-    profile: str = "tuned"
+    profile: str = Settings.profile
     model: str = "packets"
     seed: int = 0
     loss: float = 0.0

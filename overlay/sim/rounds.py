@@ -16,7 +16,7 @@ from ..election.profiles import Profile
 from ..election.radius import tuned_radius
 from ..lab.problem import Problem
 
-Progress = Callable[[int, int, int], None]  # the round, from 1; nodes that have been active in it; nodes in all
+RoundProgress = Callable[[int, int, int], None]  # the round, from 1; nodes that have been active in it; nodes in all
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Rounds:
             self.changes[name] += 1
         return (is_head, self.radii.get(name)) != before
 
-    def run_round(self, order: Iterable[str] | None = None, progress: Progress | None = None) -> bool:
+    def run_round(self, order: Iterable[str] | None = None, progress: RoundProgress | None = None) -> bool:
         """True if anything changed. `order` replaces the seeded one, and may name a node more than once."""
         names = list(order) if order is not None else self._rng.sample(self.problem.names, len(self.problem.names))
         changed = False
@@ -85,7 +85,7 @@ class Rounds:
         self.rounds += changed
         return changed
 
-    def settle(self, progress: Progress | None = None) -> int:
+    def settle(self, progress: RoundProgress | None = None) -> int:
         """Run until a round changes nothing, which Theorem 3 promises. Returns the rounds before that one."""
         start = self.rounds
         while self.run_round(progress=progress):

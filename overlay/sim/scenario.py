@@ -6,25 +6,22 @@ A step's `at_s` counts from the moment at which the cluster first settled.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
-
-T = TypeVar("T")
-T_co = TypeVar("T_co", covariant=True)
+from typing import Protocol
 
 
-class Target(Protocol[T_co]):
-    """What a step acts on. `apply` hands back the method's result, so a target may be asynchronous.
+class Target(Protocol):
+    """What a step acts on.
 
     A cut link keeps its latency, and a crashed node its costs: either may be set meanwhile, and counts on its return.
     """
 
-    def set_rtt(self, a: str, b: str, rtt_ms: float, /) -> T_co: ...
-    def cut(self, a: str, b: str, /) -> T_co: ...
-    def heal(self, a: str, b: str, /) -> T_co: ...
-    def crash(self, name: str, /) -> T_co: ...
-    def start(self, name: str, /) -> T_co: ...
-    def set_opening_cost(self, name: str, opening_cost: float, /) -> T_co: ...
-    def set_demand(self, name: str, demand: float, /) -> T_co: ...
+    def set_rtt(self, a: str, b: str, rtt_ms: float, /) -> None: ...
+    def cut(self, a: str, b: str, /) -> None: ...
+    def heal(self, a: str, b: str, /) -> None: ...
+    def crash(self, name: str, /) -> None: ...
+    def start(self, name: str, /) -> None: ...
+    def set_opening_cost(self, name: str, opening_cost: float, /) -> None: ...
+    def set_demand(self, name: str, demand: float, /) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -34,8 +31,8 @@ class SetRtt:
     b: str
     rtt_ms: float
 
-    def apply(self, target: Target[T]) -> T:
-        return target.set_rtt(self.a, self.b, self.rtt_ms)
+    def apply(self, target: Target) -> None:
+        target.set_rtt(self.a, self.b, self.rtt_ms)
 
     def __str__(self) -> str:
         return f"set the link {self.a} – {self.b} to {self.rtt_ms:g} ms"
@@ -47,8 +44,8 @@ class Cut:
     a: str
     b: str
 
-    def apply(self, target: Target[T]) -> T:
-        return target.cut(self.a, self.b)
+    def apply(self, target: Target) -> None:
+        target.cut(self.a, self.b)
 
     def __str__(self) -> str:
         return f"cut the link {self.a} – {self.b}"
@@ -60,8 +57,8 @@ class Heal:
     a: str
     b: str
 
-    def apply(self, target: Target[T]) -> T:
-        return target.heal(self.a, self.b)
+    def apply(self, target: Target) -> None:
+        target.heal(self.a, self.b)
 
     def __str__(self) -> str:
         return f"heal the link {self.a} – {self.b}"
@@ -72,8 +69,8 @@ class Crash:
     at_s: float
     name: str
 
-    def apply(self, target: Target[T]) -> T:
-        return target.crash(self.name)
+    def apply(self, target: Target) -> None:
+        target.crash(self.name)
 
     def __str__(self) -> str:
         return f"crash {self.name}"
@@ -84,8 +81,8 @@ class Start:
     at_s: float
     name: str
 
-    def apply(self, target: Target[T]) -> T:
-        return target.start(self.name)
+    def apply(self, target: Target) -> None:
+        target.start(self.name)
 
     def __str__(self) -> str:
         return f"start {self.name}"
@@ -97,8 +94,8 @@ class SetOpeningCost:
     name: str
     opening_cost: float
 
-    def apply(self, target: Target[T]) -> T:
-        return target.set_opening_cost(self.name, self.opening_cost)
+    def apply(self, target: Target) -> None:
+        target.set_opening_cost(self.name, self.opening_cost)
 
     def __str__(self) -> str:
         return f"set the opening cost of {self.name} to {self.opening_cost:g}"
@@ -110,8 +107,8 @@ class SetDemand:
     name: str
     demand: float
 
-    def apply(self, target: Target[T]) -> T:
-        return target.set_demand(self.name, self.demand)
+    def apply(self, target: Target) -> None:
+        target.set_demand(self.name, self.demand)
 
     def __str__(self) -> str:
         return f"set the demand of {self.name} to {self.demand:g}"

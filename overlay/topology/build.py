@@ -7,8 +7,9 @@ import math
 import networkx as nx
 
 from ..errors import InputError
+from ..text import count
 from .coordinates import complete_positions, middle
-from .draft import Draft, counted, examples
+from .draft import Draft, examples
 from .latencies import Overrides, RoundTrip, round_trips
 from .limits import MAX_NODES, check_limit
 from .model import Topology
@@ -26,7 +27,7 @@ def build(source: str, name: str, draft: Draft, overrides: Overrides) -> Topolog
         draft.geographic = False  # the unit can only be meant for the positions
     positions = complete_positions(draft)
     if guessed := [names[key] for key in positions if key not in draft.positions]:
-        nodes = counted(len(guessed), "node")
+        nodes = count(len(guessed), "node")
         draft.notices.append(f"put {nodes} without coordinates in the middle of the neighbours: {examples(guessed)}")
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(names.values())
@@ -51,7 +52,7 @@ def _merge(trips: list[RoundTrip], draft: Draft) -> list[RoundTrip]:
             shortest[a][b] = rtt_ms
     directions = sum(map(len, shortest.values()))
     if parallel := len(trips) - directions:
-        draft.notices.append(f"left out {counted(parallel, 'parallel link')}, keeping the shortest of each set")
+        draft.notices.append(f"left out {count(parallel, 'parallel link')}, keeping the shortest of each set")
     merged = []
     unequal = 0
     for a, onward in shortest.items():
@@ -60,10 +61,10 @@ def _merge(trips: list[RoundTrip], draft: Draft) -> list[RoundTrip]:
             unequal += back_ms != rtt_ms
             merged.append((a, b, (rtt_ms + back_ms) / 2))
     if unequal:
-        draft.notices.append(f"took the mean of the two directions where they differ, for {counted(unequal, 'pair')}")
+        draft.notices.append(f"took the mean of the two directions where they differ, for {count(unequal, 'pair')}")
     single = 2 * len(merged) - directions
     if 0 < single < len(merged):
-        draft.notices.append(f"took the one direction given for both, for {counted(single, 'pair')}")
+        draft.notices.append(f"took the one direction given for both, for {count(single, 'pair')}")
     return merged
 
 
@@ -74,5 +75,5 @@ def _parts(graph: nx.Graph[str]) -> list[str]:
     outside = [node for node in graph if node not in parts[0]]
     return [
         f"kept all {len(parts):,} separate parts, each of which elects its own heads;"
-        f" {counted(len(outside), 'node')} outside the largest: {examples(outside)}"
+        f" {count(len(outside), 'node')} outside the largest: {examples(outside)}"
     ]

@@ -31,9 +31,5 @@ class Draft:
     notices: list[str] = field(default_factory=list)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def examples(names: Sequence[str]) -> str:
     return ", ".join(map(quote, names[:3])) + (", ..." if len(names) > 3 else "")

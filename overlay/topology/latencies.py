@@ -6,8 +6,9 @@ from statistics import median
 
 from ..errors import InputError
 from ..protocol.wire.messages import MAX_RTT_US
+from ..text import count
 from .coordinates import distance
-from .draft import Draft, Link, Point, counted
+from .draft import Draft, Link, Point
 from .limits import MAX_ROUTED_NODES, MAX_RTT_MS, MIN_RTT_MS, check_limit
 from .reading.numbers import KM_PER, MS_PER
 from .reading.place import error_at
@@ -32,7 +33,7 @@ def round_trips(source: str, draft: Draft, positions: dict[str, Point], override
     valued = [link for link in draft.links if link.value is not None and link.source != link.target]
     gaps = [link for link in draft.links if link.value is None and link.source != link.target]
     if loops := len(draft.links) - len(valued) - len(gaps):
-        draft.notices.append(f"left out {counted(loops, 'link')} from a node to itself")
+        draft.notices.append(f"left out {count(loops, 'link')} from a node to itself")
     located = [link for link in gaps if link.source in positions and link.target in positions]
     if not valued and not located and len(draft.labels) > 1:
         advice = "give each link an rtt_ms, or each node a latitude and a longitude"
@@ -42,13 +43,13 @@ def round_trips(source: str, draft: Draft, positions: dict[str, Point], override
         # Where there are values, --unit is about them.
         trips += _from_positions(draft, located, positions, Overrides() if valued else overrides)
     if lost := len(gaps) - len(located):
-        draft.notices.append(f"left out {counted(lost, 'link')} with no latency")
+        draft.notices.append(f"left out {count(lost, 'link')} with no latency")
     if short := len([trip for trip in trips if trip[2] < MIN_RTT_MS]):
-        draft.notices.append(f"raised {counted(short, 'round trip')} to the least allowed, {MIN_RTT_MS:g} ms")
+        draft.notices.append(f"raised {count(short, 'round trip')} to the least allowed, {MIN_RTT_MS:g} ms")
         trips = [(a, b, max(rtt_ms, MIN_RTT_MS)) for a, b, rtt_ms in trips]
     if long := len([trip for trip in trips if trip[2] > LONGEST_LINK_MS]):
         longest = f"{LONGEST_LINK_MS / 1e3:g} s, over which daemons do not link"
-        draft.notices.append(f"kept {counted(long, 'round trip')} above {longest}; is the unit right?")
+        draft.notices.append(f"kept {count(long, 'round trip')} above {longest}; is the unit right?")
     return trips
 
 
@@ -112,5 +113,5 @@ def _from_positions(draft: Draft, links: list[Link], at: dict[str, Point], overr
         "great circles between coordinates in degrees" if draft.geographic else f"straight lines between x, y in {unit}"
     )
     rule = LENGTH_RULE if unit in KM_PER else "one way, doubled" if one_way else "as round trips"
-    draft.notices.insert(0, f"for {counted(len(links), 'link')} with no latency, took {how}: {rule}")
+    draft.notices.insert(0, f"for {count(len(links), 'link')} with no latency, took {how}: {rule}")
     return trips

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from ..errors import InputError
 from .build import build
-from .costs import NodeCosts, load_node_costs
 from .formats.detect import read_draft
 from .formats.hub import GROUPS, PREFIX, read_topohub
 from .latencies import Overrides
@@ -14,8 +13,6 @@ from .names import tidy
 from .reading.place import placed
 from .reading.text import read_text
 from .units import parse_unit
-
-__all__ = ["NodeCosts", "load_node_costs", "load_topology"]
 
 
 def load_topology(

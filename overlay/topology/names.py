@@ -7,7 +7,8 @@ from difflib import get_close_matches
 
 from ..errors import InputError
 from ..protocol.settings import MAX_NAME_BYTES
-from .draft import counted, examples
+from ..text import count
+from .draft import examples
 from .reading.place import quote
 
 
@@ -29,7 +30,7 @@ def assign_names(labels: Mapping[str, str], notices: list[str]) -> dict[str, str
     whole = {key: tidy(label) or tidy(key) or "node" for key, label in labels.items()}
     wanted = {key: _shorten(label) for key, label in whole.items()}
     if long := [name for key, name in wanted.items() if name != whole[key]]:
-        notices.append(f"cut {counted(len(long), 'name')} to {MAX_NAME_BYTES} bytes: {examples(long)}")
+        notices.append(f"cut {count(len(long), 'name')} to {MAX_NAME_BYTES} bytes: {examples(long)}")
     taken = set(wanted.values())
     seen = set()
     repeats: Counter[str] = Counter()
@@ -45,7 +46,7 @@ def assign_names(labels: Mapping[str, str], notices: list[str]) -> dict[str, str
         seen.add(label)
         names[key] = name
     if renamed := [name for key, name in names.items() if name != wanted[key]]:
-        notices.append(f"numbered {counted(len(renamed), 'node')} whose label repeats another's: {examples(renamed)}")
+        notices.append(f"numbered {count(len(renamed), 'node')} whose label repeats another's: {examples(renamed)}")
     return names
 
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
+from ..text import count
 from .build import build
-from .draft import counted, examples
+from .draft import examples
 from .formats.detect import read_draft
 from .latencies import Overrides
 from .limits import MAX_SERIES_LINKS, MAX_SERIES_STEPS, check_limit
@@ -54,7 +55,7 @@ def load_series(
             steps.append(_like(steps[0], step) if steps else step)
     if other_units:
         notices.append(f"converted from the other unit that each of {examples(other_units)} states")
-    order = f"took {counted(len(steps), 'step')}, from {paths[0].name!r} to {paths[-1].name!r}; counts are the first's"
+    order = f"took {count(len(steps), 'step')}, from {paths[0].name!r} to {paths[-1].name!r}; counts are the first's"
     steps[0] = replace(steps[0], notices=(order, *notices, *steps[0].notices))
     return steps
 
@@ -85,7 +86,7 @@ def _list_files(sources: Sequence[str | Path]) -> tuple[list[Path], list[str]]:
     if not paths:
         raise InputError("a series needs at least one file")
     check_limit(len(paths), MAX_SERIES_STEPS, "files in the series")
-    notices = [f"skipped {counted(len(skipped), 'file')} not named like the rest: {examples(skipped)}"] * bool(skipped)
+    notices = [f"skipped {count(len(skipped), 'file')} not named like the rest: {examples(skipped)}"] * bool(skipped)
     return sorted(paths, key=_natural), notices
 
 

@@ -131,7 +131,7 @@ def test_twenty_nodes_need_neither_numpy_nor_scipy_and_more_say_what_to_install(
         "import overlay.sim.rounds; print(optimum(line(20)).cost); optimum(line(21))"
     )
     assert done.stdout == "44.0\n"
-    assert "pip install 'overlayd[lab]'" in done.stderr
+    assert "pip install '.[lab]'" in done.stderr
 
 
 def test_what_the_solver_prints_from_c_does_not_reach_stdout():

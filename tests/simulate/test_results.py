@@ -69,6 +69,13 @@ def test_links_that_the_nodes_could_not_use_are_reported(simulate, write, networ
     assert simulate(write("net.csv", network), "--json").json["caveat"] == caveat
 
 
+def test_a_range_past_the_horizon_is_reported(simulate, write):
+    network = write("net.csv", "source,target,rtt_ms\n" + "".join(f"{a},{a + 1},3000\n" for a in range(5)))
+    run = simulate(network, "--opening-cost", "1e6")
+    assert run.code == 1
+    assert "past the horizon, 10,000 ms" in run.out + run.err
+
+
 @pytest.mark.parametrize(("model", "distances", "cost"), [("packets", "direct", 65), ("rounds", "shortest path", 35)])
 def test_on_a_matrix_cost_bound_and_optimum_go_by_the_same_distances(simulate, write, model, distances, cost):
     run = simulate(write("m.csv", DETOUR), "--nodes", write("n.csv", ONLY_A), "--model", model, "--optimum", "--json")

@@ -23,7 +23,7 @@ class Virtual:
     def __init__(self, topology, opening_cost=50.0, profile="tuned"):
         graph = topology.graph
         wiring = SimpleNamespace(
-            daemons={name: SimpleNamespace(options={}, process=True, reload=lambda: None) for name in graph},
+            daemons={name: SimpleNamespace(options={}, process=True, reload=lambda: None, get=bool) for name in graph},
             addresses=dict.fromkeys(graph, Address("127.0.0.1", 1)),
             set_link=lambda *_: None,
         )

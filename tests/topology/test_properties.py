@@ -13,8 +13,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from overlay.errors import InputError
+from overlay.topology.costs import load_node_costs
 from overlay.topology.formats.detect import FORMATS
-from overlay.topology.load import load_node_costs, load_topology
+from overlay.topology.load import load_topology
 from tests.topology.checks import check_promises, links
 
 quick = settings(

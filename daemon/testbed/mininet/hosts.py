@@ -12,13 +12,13 @@ from overlay.address import Address
 from overlay.errors import InputError
 from overlay.protocol.status import Status
 
+from ...config.values import HTTP_PORT, UDP_PORT
 from ..launcher import Launcher, heads
 from ..tables import node_table
 from .links import DelayedLink, delay_ms, has_netem, namespace_of
 from .measuring import Span, verify
 
-UDP_PORT = 7468
-HTTP = Address("127.0.0.1", 9468)  # the defaults, so that `h1 overlayd status` works
+HTTP = Address("127.0.0.1", HTTP_PORT)  # the defaults, so that `h1 overlayd status` works
 _SEEDS = 3
 
 

@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...protocol.events import Changed, Event
 from ...protocol.settings import Settings
 from ...protocol.status import Status
+from ...text import count
 from ..network import SETTLE_STEP_S, Network
 from ..outcome import Measured, NodeResult
 from ..plan import Plan, Progress
@@ -131,6 +132,8 @@ class PacketsModel:
 
 def _shortfall(statuses: list[Status], true: nx.Graph[str], routed: bool) -> str | None:
     """Nodes that lost every link would each be a head, and the invariant would hold."""
+    if cut_short := sum(status.at_horizon for status in statuses):
+        return f"{count(cut_short, 'node')} would have to hear past the horizon, {Settings.horizon_ms:,.0f} ms"
     known: nx.Graph[str] = nx.Graph()
     known.add_nodes_from(true)
     known.add_edges_from((s.name, link.name) for s in statuses for link in s.neighbours if link.up)

@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from ..draft import Draft, counted, examples
+from ...text import count
+from ..draft import Draft, examples
 from ..limits import MAX_LINKS, check_limit
 from ..reading.cells import Row
 from ..reading.numbers import UNITS, is_value
@@ -27,7 +28,7 @@ def read_bare_edges(table: Table, sure: bool) -> Draft:
     titles = [" ".join(row.cells) for row in rows[:start]]
     draft = Draft(measure=measure_in_titles([" ".join(row.cells) for row in table.comments] + titles))
     if titles:
-        draft.notices.append(f"skipped {counted(start, 'line')} above the links: {examples(titles)}")
+        draft.notices.append(f"skipped {count(start, 'line')} above the links: {examples(titles)}")
     if not sure:
         _refuse_doubtful(table, rows, start)
     for row in rows[start:]:

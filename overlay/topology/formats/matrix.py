@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator
 from itertools import repeat
 
 from ...errors import InputError
-from ..draft import Draft, Link, counted, examples
+from ...text import count
+from ..draft import Draft, Link, examples
 from ..limits import MAX_ROUTED_NODES, check_limit
 from ..names import tidy
 from ..reading.cells import Row
@@ -23,7 +24,7 @@ def read_matrix(table: Table, layout: Layout) -> Draft:
     comments = [" ".join(row.cells) for row in table.comments]
     draft = Draft(routed=True, measure=measure_in_titles(comments + titles))
     if titles:
-        draft.notices.append(f"skipped {counted(len(titles), 'line')} above the matrix: {examples(titles)}")
+        draft.notices.append(f"skipped {count(len(titles), 'line')} above the matrix: {examples(titles)}")
     if value_labels([layout.corner]) and (measure_of(layout.corner).unit or not draft.measure.unit):
         draft.measure = measure_of(layout.corner)
     row_keys, column_keys = _name_nodes(layout, draft)
@@ -43,10 +44,10 @@ def read_matrix(table: Table, layout: Layout) -> Draft:
     if not draft.links:
         raise InputError("the matrix has no latency above 0 between two nodes")
     if diagonal:
-        draft.notices.append(f"ignored {counted(diagonal, 'value')} on the diagonal")
+        draft.notices.append(f"ignored {count(diagonal, 'value')} on the diagonal")
     if gaps := len(draft.labels) * (len(draft.labels) - 1) - len(draft.links):
         rule = "a pair with neither direction cannot talk directly"
-        draft.notices.append(f"took {counted(gaps, 'value')} for unmeasured, being blank, 0 or negative; {rule}")
+        draft.notices.append(f"took {count(gaps, 'value')} for unmeasured, being blank, 0 or negative; {rule}")
     return draft
 
 
@@ -59,7 +60,7 @@ def _values(texts: list[str], numbers: Numbers) -> Iterator[tuple[float, str | N
 def _check_row(row: Row, index: int, layout: Layout) -> None:
     in_triangle = index <= bisect_left(list(layout.columns), len(row.cells)) <= index + 1
     if len(row.cells) > layout.width or (len(row.cells) + row.blanks <= max(layout.columns) and not in_triangle):
-        raise InputError(f"the row has {counted(len(row.cells), 'cell')}, and the matrix {layout.width} columns")
+        raise InputError(f"the row has {count(len(row.cells), 'cell')}, and the matrix {layout.width} columns")
     if not layout.row_labels[index]:
         raise InputError("the row has no name")
 
@@ -73,10 +74,10 @@ def _name_nodes(layout: Layout, draft: Draft) -> tuple[list[str], list[str]]:
     if layout.names == "none":
         draft.notices.append(f"the matrix has no labels: numbered its nodes from 0 to {len(row_keys) - 1}")
     if ignored := layout.ignored:
-        draft.notices.append(f"skipped {counted(len(ignored), 'column')} beside the matrix: {examples(ignored)}")
+        draft.notices.append(f"skipped {count(len(ignored), 'column')} beside the matrix: {examples(ignored)}")
     both = set(row_keys) & set(column_keys)
     if lone := [label for key, label in draft.labels.items() if key not in both]:
-        draft.notices.append(f"kept {counted(len(lone), 'node')} with only a row or only a column: {examples(lone)}")
+        draft.notices.append(f"kept {count(len(lone), 'node')} with only a row or only a column: {examples(lone)}")
     return row_keys, column_keys
 
 

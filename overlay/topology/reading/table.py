@@ -99,14 +99,6 @@ class Table:
                 advice = "put quotation marks around a name or number that holds the separator"
                 raise self.error(row, f"there are {len(row.cells)} cells under a header of {width}: {advice}")
 
-    def number(self, row: Row, text: str) -> float:
-        with self.at(row):
-            return self.numbers.number(text)
-
-    def time_ms(self, row: Row, text: str, default_unit: str = "ms") -> float:
-        with self.at(row):
-            return self.numbers.time_ms(text, default_unit)
-
     def at(self, row: Row) -> AbstractContextManager[None]:
         return placed(self.source, row.line)
 
