@@ -11,6 +11,16 @@ def test_the_cluster_recovers_once_the_faults_stop(seed):
     assert problems_of(generate(seed)) == []
 
 
+@pytest.mark.parametrize(
+    ("seed", "faults"),
+    [
+        pytest.param(268, [0, 1], id="a link that was measured too short in bad weather"),
+    ],
+)
+def test_a_shrunk_schedule_that_found_a_fault(seed, faults):
+    assert problems_of(generate(seed).only(faults)) == []
+
+
 def test_the_campaign_notices_a_node_that_never_forgets(monkeypatch):
     monkeypatch.setattr("overlay.protocol.view.View.drop", lambda view, node: None)
     schedule = next(s for s in map(generate, range(80)) if any("holds a dead node" in p for p in Run(s).problems()))

@@ -146,7 +146,7 @@ def test_absurd_samples_and_spikes_do_not_move_a_link():
 @pytest.mark.parametrize(("spike_us", "followed_us"), [(10_000, 13_000), (50_000, 10_000)])
 def test_a_small_rise_is_followed_on_a_quiet_link_but_not_on_a_bursty_one(spike_us, followed_us):
     rtt = RttFilter()
-    for sample_us in ([10_000] * 7 + [spike_us]) * 20 + [13_000] * 12:
+    for sample_us in ([10_000] * 7 + [spike_us]) * 20 + [13_000, 14_000] * 6:
         rtt.add(sample_us)
     assert rtt.rtt_us == followed_us
 

@@ -55,6 +55,7 @@ class RttFilter:
             low, high = ordered[LOW], rtt_us
         else:
             low, high = rtt_us, ordered[0]
-            noise = max(noise, UNREST_FACTOR * self._unrest * rtt_us)
+            if ordered[-1] - high > LEAST_SHARE * high:  # a steady window is no burst, whatever came before
+                noise = max(noise, UNREST_FACTOR * self._unrest * rtt_us)
         if high - low > max(LEAST_MOVE_US, min(LEAST_SHARE * low + noise, GREATEST_SHARE * low)):
             self.rtt_us = ordered[LOW]
