@@ -15,6 +15,8 @@ def test_the_cluster_recovers_once_the_faults_stop(seed):
     ("seed", "faults"),
     [
         pytest.param(268, [0, 1], id="a link that was measured too short in bad weather"),
+        pytest.param(1899, [1], id="a partition between meeting a member and linking to it"),
+        pytest.param(2765, [0], id="the same, with the seed alone on its side"),
     ],
 )
 def test_a_shrunk_schedule_that_found_a_fault(seed, faults):

@@ -141,7 +141,7 @@ class Discovery:
             if member.asked_at is not None and now - member.asked_at > ANSWER_PATIENCE_S + 2 * member.rtt_s:
                 member.asked_at = None
                 if node not in linked:
-                    self.choice.forget(node)
+                    self.lost(node, member.address, now)  # a partition may have come before the link
         if not self.searching:
             self.choice.revise(linked)
         unlinked = [self._ask(members[node], now) for node in self.choice if node not in linked]
