@@ -32,6 +32,7 @@ clean:
 	rm -rf .venv build dist *.egg-info
 
 $(INSTALLED): pyproject.toml
+	@echo "Installing into .venv, once; this takes a minute or two."
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[lab,mininet,dev]'
 	touch $@

@@ -19,6 +19,7 @@ from .host.tasks import Tasks, in_thread
 from .http.metrics import Tally
 from .http.routes import Routes
 from .http.server import serve
+from .isolation import warn_of_isolation
 from .net import icmp
 from .net.multicast import GROUPS, Multicast
 from .net.resolver import Resolver
@@ -52,6 +53,7 @@ class Service:
         self._adopt(config)
         self.driver.start(self._settings())
         self._tasks.replace("udp", receive_from, udp.socket, self._receive)
+        self._tasks.replace("isolation", warn_of_isolation, lambda: self.config, self.driver.status)
         if listener:
             await stack.enter_async_context(serve(listener, Routes(self.driver, self._tally)))
         hooks_done = asyncio.Event()

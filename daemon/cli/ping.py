@@ -61,7 +61,9 @@ def verdict(found: Findings) -> tuple[bool, str]:
     for link in local.neighbours if local else ():
         if link.address == str(address) or (isinstance(answer, Answer) and link.name == answer.name):
             if link.up:
-                return True, f"linked: {link.name} is a neighbour, {link.rtt_ms:.3g} ms away"
+                hint = "look at the key file given here" if found.keyed else "give --key-file"
+                ignored = "" if answer else f", but it ignored this command: {hint}"
+                return True, f"linked: {link.name} is a neighbour, {link.rtt_ms:.3g} ms away{ignored}"
             return False, f"the link to {link.name} does not work both ways yet: look at loss and at the firewalls"
     if isinstance(answer, Closed):
         return False, f"no daemon: the host says that nothing listens on UDP port {address.port}; check its --listen"

@@ -76,8 +76,8 @@ def _summary(status: Status) -> Iterator[tuple[str, str, str]]:
     yield "settled", *(("yes", "") if status.settled else ("not yet", "yellow"))
     yield "radius", f"{_ms(status.radius_ms)}, range {_ms(status.range_ms)}", ""
     opening_cost = "inf" if status.opening_cost is None else f"{status.opening_cost:g}"
-    costs = f"lower bound {_number(status.lower_bound)}, opening cost {opening_cost}, demand {status.demand:g}"
-    yield "cost", f"{_number(status.cost)} ({costs})", ""
+    yield "costs", f"opening cost {opening_cost}, demand {status.demand:g}", ""
+    yield "share", f"{_number(status.cost)} of the cluster's cost, {_number(status.lower_bound)} of its lower bound", ""
     if not status.neighbours:
         yield "links", "none; `overlayd ping HOST` tells why a peer is not linking", ""
     if status.at_horizon:

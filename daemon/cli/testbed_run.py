@@ -33,6 +33,9 @@ def supervise(run: Callable[[ExitStack], None]) -> int:
     except BedError as error:
         print(f"overlayd: {printable(str(error))}", file=sys.stderr)
         return 1
+    except KeyboardInterrupt:
+        print("overlayd: interrupted", file=sys.stderr)
+        return 1
     return 0
 
 

@@ -10,6 +10,7 @@ from subprocess import DEVNULL
 # A command must not speak to systemd as the daemon, nor see the meta of a head of some other daemon.
 _WITHHELD = ("NOTIFY_SOCKET", "WATCHDOG_", "OVERLAYD_HEAD_META_")
 _STDERR = 2
+_NOT_FOUND = 127  # by the shell
 
 
 async def run_command(command: str, variables: Mapping[str, str], timeout_s: float, *, quiet: bool) -> str | None:
@@ -33,6 +34,8 @@ async def run_command(command: str, variables: Mapping[str, str], timeout_s: flo
             await _kill(process)
     if code < 0:
         return f"was ended by signal {-code}"
+    if code == _NOT_FOUND:
+        return f"exited with status {code}, command not found"
     return f"exited with status {code}" if code else None
 
 

@@ -1,5 +1,6 @@
 """Ask a daemon over UDP whether it would link. This makes no link, and a keyed daemon ignores strangers."""
 
+import contextlib
 import socket
 import time
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ def enquire(address: Address, settings: Settings) -> Answer | Closed | None:
     enquiry = Enquiry(settings)
     family = family_of(address.host)
     target = to_sockaddr(address, family)
+    port = 0
     for attempt in range(TRIES):
         with socket.socket(family, socket.SOCK_DGRAM) as sock:
             # Only a connected socket hears of a closed port; only an unconnected one hears a host with
@@ -31,7 +33,10 @@ def enquire(address: Address, settings: Settings) -> Answer | Closed | None:
             if attempt == 0:
                 sock.connect(target)
                 sock.send(enquiry.datagram())
+                port = sock.getsockname()[1]
             else:
+                with contextlib.suppress(OSError):  # so that the daemon lists one refused sender, not one a try
+                    sock.bind(("", port))
                 sock.sendto(enquiry.datagram(), target)
             deadline = time.monotonic() + TIMEOUT_S
             try:

@@ -73,7 +73,7 @@ def facts(outcome: Outcome) -> list[tuple[str, str]]:
     if outcome.caveat:
         lines.append(("but", outcome.caveat))
     lines.append(("settled", _settled(outcome)))
-    lines.append(("role changes", f"{outcome.role_changes:,}"))
+    lines.append(("role changes", f"{outcome.role_changes:,}, the cold start's included"))
     if outcome.bytes_sent is not None and outcome.simulated_s:
         rate = size(outcome.bytes_sent / outcome.simulated_s / (len(outcome.nodes) + len(outcome.down)))
         lines.append(("traffic", f"{size(outcome.bytes_sent)} in {outcome.simulated_s:,.1f} s, {rate}/s a node"))

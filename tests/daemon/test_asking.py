@@ -68,6 +68,11 @@ def test_status_with_no_daemon(overlayd, silent):
 def test_ping_tells_linked_and_refused_here(cluster, overlayd):
     code, out, _ = overlayd("ping", cluster.head.address, "--config", cluster.client.config_path)
     assert (code, f"linked: {MARKUP}" in out) == (0, True)
+    assert "ignored" not in out
+    assert (
+        "ignored this command: give --key-file"
+        in overlayd("ping", cluster.head.address, "--http", cluster.client.http)[1]
+    )
     code, out, _ = overlayd("ping", cluster.keyless.address, "--config", cluster.head.config_path)
     assert (code, "refused here: it has no key" in out) == (1, True)
 
@@ -96,7 +101,8 @@ def test_ping_gets_nothing_out_of_a_keyed_daemon_without_its_key(cluster, overla
     for flags, cause in (([], "has a key"), (["--key-file", key_file], "has another key")):
         code, out, _ = overlayd("ping", cluster.client.address, "--http", "off", *flags)
         assert (code, "no daemon answers" in out, cause in out) == (1, True, True)
-    wait_until(lambda: {refusal.reason for refusal in cluster.client.status().refused} >= {"key", "unsigned"})
+    expected = {("key", enquire.TRIES), ("unsigned", enquire.TRIES)}
+    wait_until(lambda: {(refusal.reason, refusal.count) for refusal in cluster.client.status().refused} >= expected)
 
 
 def test_ping_tells_a_closed_port_and_a_name_that_does_not_resolve(overlayd, silent):

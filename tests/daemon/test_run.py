@@ -84,6 +84,13 @@ def test_a_reload_that_comes_during_the_start_is_not_lost(launcher):
     wait_until(lambda: daemon.status().opening_cost == 5 and "reloaded" in daemon.log())
 
 
+def test_a_node_that_its_seed_ignores_says_so(launcher, key_file):
+    seed = launcher.start("seed", key_file=launcher.key_file())
+    stranger = launcher.start("stranger", key_file=key_file, join=[seed.address])
+    wait_until(lambda: f"this node is alone, with no link to {seed.address}" in stranger.log())
+    assert "alone" not in seed.log()
+
+
 def test_a_flag_still_wins_after_a_reload(launcher):
     daemon = launcher.start("a", prefix=["sh", "-c", 'exec "$@" --opening-cost 3', "sh"])
     wait_until(lambda: "listens" in daemon.log())
