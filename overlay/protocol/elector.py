@@ -17,6 +17,7 @@ from .wire.messages import State
 
 GRACE_S = 1.5  # a new node waits this long to be found, before it takes itself to be alone
 PATIENCE_S = 3.0  # one flapping link must not stop the election
+FIRST_PATIENCE_S = 6.0  # the views of hundreds of nodes that start together take this long to fill
 TURN_S = 0.05  # for each doubling of the better-placed nodes, who claim first and spare the rest
 HOLD_S = 0.35  # plus the time for a rival's claim to arrive
 HOLD_PER_RIVAL_S = 0.002  # nodes with large views pass news on more slowly
@@ -49,7 +50,7 @@ class Elector:
         self._claimed_at, self._unsure_since = now, None
 
     def patient(self, now: float) -> bool:
-        return self._unsure_since is not None and now < self._unsure_since + PATIENCE_S
+        return self._unsure_since is not None and now < self._unsure_since + self._patience_s
 
     def review(self, found: Survey, in_flux: bool, now: float) -> None:
         self.deadline = math.inf
@@ -65,7 +66,7 @@ class Elector:
         elif self.state is State.BYSTANDER:
             self.state = State.CLIENT
         if self._unsure_since is not None and self.patient(now):
-            self.deadline = self._unsure_since + PATIENCE_S
+            self.deadline = self._unsure_since + self._patience_s
             return
         if found.band is not None:
             self._take_radii(found.band, found.exact_radius_ms, now)
@@ -86,6 +87,10 @@ class Elector:
             self._review_client(self.radius_ms, found, now)
         if sure and self.state is not State.CLAIMING:
             self.satisfied = holds(self.state is State.HEAD, self.radius_ms, self._profile.beta, found.heads)
+
+    @property
+    def _patience_s(self) -> float:
+        return PATIENCE_S if self.started else FIRST_PATIENCE_S
 
     @property
     def _reach(self) -> float:
