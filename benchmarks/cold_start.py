@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from overlayd.testbed.launcher import Launcher, heads, wait_until
 
 from .rigs import clusters
-from .rigs.machine import compile_sources
+from .rigs.machine import compile_sources, cpu_s
 from .table import Row
 
 SIZE = 50
@@ -36,13 +36,19 @@ def _start(launcher: Launcher, what: str) -> Iterator[Row]:
     spawned = time.monotonic()
     for daemon in launcher.daemons:
         wait_until(lambda daemon=daemon: daemon.get("/healthz"), 120, f"{daemon.name} to start")
-    loaded = time.monotonic()
+    loaded, loading_cpu_s = time.monotonic(), _cpu_s(launcher)
     statuses = launcher.settle(lambda statuses: all(status.neighbours for status in statuses), 120)
     took_s = time.monotonic() - loaded
-    measured = f"{took_s:.1f} s, after {loaded - spawned:.1f} s of loading"
+    measured = (
+        f"{took_s:.1f} s ({_cpu_s(launcher) - loading_cpu_s:.0f} s of CPU), after {loaded - spawned:.1f} s of loading"
+    )
     yield Row(f"cold start of {what}, until settled", measured, f"at most {TARGET_S:g} s", took_s <= TARGET_S)
     changes, elected = sum(status.counters.role_changes for status in statuses), len(heads(statuses))
     target = f"at most {CHANGES_PER_HEAD} a head"
     yield Row(
         "role changes in that start / heads", f"{changes} / {elected}", target, changes <= CHANGES_PER_HEAD * elected
     )
+
+
+def _cpu_s(launcher: Launcher) -> float:
+    return sum(cpu_s(daemon.pid) for daemon in launcher.daemons)

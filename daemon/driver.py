@@ -22,7 +22,6 @@ class Driver:
         self._node: Node
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
-        self._now = -math.inf
         self._news = asyncio.Event()
         self._failure: BaseException | None = None
         self.latest = Changed("client", None, "client: starting")
@@ -34,7 +33,7 @@ class Driver:
         self._tick()
 
     def receive(self, data: bytes, source: Address, waited_s: float) -> None:
-        self._call(self._node.receive, data, source, ago_s=waited_s)
+        self._call(self._node.receive, data, source, waited_s=waited_s)
 
     def record_rtt(self, address: Address, rtt_ms: float) -> None:
         self._call(self._node.record_rtt, address, rtt_ms)
@@ -75,12 +74,11 @@ class Driver:
         self._timer_at = math.inf
         self._call(self._node.tick)
 
-    def _call(self, method: Callable[..., None], *args: Any, ago_s: float = 0.0) -> None:
+    def _call(self, method: Callable[..., None], *args: Any, **keywords: float) -> None:
         if not self.running:
             return
-        self._now = max(self._now, time.monotonic() - ago_s)  # the node's time never runs backwards
         try:
-            method(*args, self._now)
+            method(*args, time.monotonic(), **keywords)
             self._send_all()
             for event in self._node.take_events():
                 self._report(event)

@@ -17,7 +17,7 @@ from .sockets import family_of, from_sockaddr, is_wildcard, to_sockaddr
 
 RECEIVE_BUFFER_BYTES = 1 << 20  # holds a burst while the node computes; net.core.rmem_max may cap it
 MAX_BURST = 32  # datagrams in a row, before timers and the HTTP port get their turn
-MAX_WAIT_S = 0.1  # a longer one is a stall, which the node must see; or the wall clock was stepped
+MAX_WAIT_S = 1.0  # after a longer one the node has stalled, or the wall clock was stepped
 _SIOCGSTAMP = 0x8906  # linux/sockios.h
 _TIMEVAL = struct.Struct("ll")
 

@@ -132,4 +132,6 @@ def _receive(port: socket.socket) -> tuple[bytes, str, float]:
 
 
 if __name__ == "__main__":
+    with contextlib.suppress(PermissionError):
+        os.nice(-15)  # it stands for the wires, which do not slow down when the hosts are busy
     Forwarder(socket.socket(fileno=sys.stdin.fileno())).run()

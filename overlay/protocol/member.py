@@ -89,6 +89,7 @@ class Member:
         for session in self.neighbours.by_node.values():
             self.link_idle(session, now)
         self._earliest_review_at = now + REVIEW_GAP_S + REVIEW_GAP_PER_NODE_S * len(view.held)
+        self._earliest_review_at += self.neighbours.lag.slack_s
         timers = (elector.deadline, self.announcer.deadline, self.flooding.deadline, self.alarms.deadline)
         self.deadline = max(min(*timers, calm_at if calm_at > now else math.inf), self._earliest_review_at)
 
@@ -124,7 +125,7 @@ class Member:
         if rtt_us is not None and session.channel.idle and not self.flooding.feeds[session.node].current:
             seen_as = Address(session.address.host.partition("%")[0], session.address.port)
             if update := self.flooding.update_for(session.node, rtt_us, str(seen_as)):
-                session.channel.send(encode(update), rtt_us / 1e6, now)
+                session.channel.send(encode(update), rtt_us / 1e6 + self.neighbours.lag.slack_s, now)
 
     def _announcement(self, links: dict[int, int]) -> Announcement:
         elector, settings, address = self.elector, self.elector.settings, self.announcer.address

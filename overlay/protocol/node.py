@@ -54,9 +54,11 @@ class Node:
         """Nothing but hellos will be sent until something changes."""
         return self._member.idle
 
-    def receive(self, data: bytes, source: Address, now: float) -> None:
+    def receive(self, data: bytes, source: Address, now: float, waited_s: float = 0.0) -> None:
+        """`waited_s` is how long it lay in the socket, which is no part of the link's round trip."""
         if not self._wake(now):
             return
+        self._neighbours.lag.add(waited_s)
         self._received_datagrams += 1
         self._received_bytes += len(data)
         try:
@@ -66,7 +68,7 @@ class Node:
             elif opened.refusal:
                 raise Dropped(opened.refusal)
             else:
-                self._neighbours.receive(opened, source, len(data), now)
+                self._neighbours.receive(opened, source, len(data), now, waited_s)
         except Dropped as dropped:
             self._drops.count(dropped.args[0], source, now)
         self._schedule(now)

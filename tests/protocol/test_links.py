@@ -171,6 +171,27 @@ def test_outside_samples_replace_the_hellos_until_they_stop():
     assert rtt_ms(net, "n0") == 20
 
 
+def test_the_wait_for_a_processor_is_no_part_of_a_round_trip(monkeypatch):
+    receive = Node.receive
+    monkeypatch.setattr(Node, "receive", lambda node, *args: receive(node, *args, waited_s=0.04))
+    assert rtt_ms(settled(line(2, 2 * 40 + 3)), "n0") == pytest.approx(3, abs=0.01)
+
+
+def test_a_node_that_is_short_of_cpu_probes_a_silent_neighbour_less(monkeypatch):
+    def probes(waited_s):
+        monkeypatch.setattr(Node, "receive", lambda node, *args: receive(node, *args, waited_s=waited_s))
+        net = settled(line(2, 2000 * waited_s + 3))
+        net.run_for(30)
+        net.crash("n1")
+        down, before = record_events(net, LinkDown), net.sent_datagrams
+        while not down:
+            net.run_for(0.05)
+        return net.sent_datagrams - before
+
+    receive = Node.receive
+    assert probes(0.1) < probes(0.0)
+
+
 def test_loss_is_measured_and_drops_no_link():
     net = settled(line(2, 5), network={"loss": 0.2})
     down = record_events(net, LinkDown)

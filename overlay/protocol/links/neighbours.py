@@ -11,6 +11,7 @@ from ..wire.envelope import Opened
 from ..wire.messages import MAX_LINKS, Bye, Fragment, Hello, PathCheck, PathEcho, Purpose, decode_in_session
 from ..wire.outbox import Outbox
 from .discovery import Discovery
+from .lag import Lag
 from .redial import Redial
 from .session import Session, Terms
 
@@ -35,6 +36,7 @@ class Neighbours:
     ) -> None:
         self.settings = settings
         self.discovery = discovery
+        self.lag = Lag()
         self.by_node: dict[int, Session] = {}
         self._by_id: dict[int, Session] = {}
         self._listener = listener
@@ -93,7 +95,9 @@ class Neighbours:
             self.close(previous, "its session was renewed", now, lost=False)
         if len(self.by_node) >= MAX_LINKS:
             raise Dropped("limit")
-        session = self.by_node[terms.node] = self._by_id[terms.session] = Session(terms, self._outbox, self._rng, now)
+        session = self.by_node[terms.node] = self._by_id[terms.session] = Session(
+            terms, self._outbox, self.lag, self._rng, now
+        )
         for address in (terms.address, *(previous.known_as if previous else ())):
             self._also_known_as(session, address)
         self._listener.link_opened(session, now)
@@ -114,7 +118,7 @@ class Neighbours:
         if len(self._just_ended) > MAX_JUST_ENDED:
             del self._just_ended[next(iter(self._just_ended))]
 
-    def receive(self, opened: Opened, source: Address, size: int, now: float) -> None:
+    def receive(self, opened: Opened, source: Address, size: int, now: float, waited_s: float) -> None:
         message = decode_in_session(opened.body)
         session = self._by_id.get(opened.session)
         if session is None:
@@ -124,7 +128,7 @@ class Neighbours:
         session.admit(opened, source, size)
         if isinstance(message, Hello):
             before = session.rtt.rtt_us
-            session.hear_hello(message, opened.counter, now)
+            session.hear_hello(message, opened.counter, now - waited_s, now)
             if message.asks:
                 session.say_hello(False, self._wanted(session), now)
             self._note_rtt(session, before, now)
@@ -171,7 +175,7 @@ class Neighbours:
             session.say_hello(liveness.probing_since is not None, wanted, now)
             if liveness.probing_since is not None:
                 asked_at = max(liveness.probing_since, self._knocked_at.get(session.node, -math.inf))
-                if now - asked_at >= KNOCK_AFTER_S + 2 * liveness.rtt_s:
+                if now - asked_at >= KNOCK_AFTER_S + 2 * (liveness.rtt_s + self.lag.slack_s):
                     self._knocked_at[session.node] = now
                     knocks.append(session.address)
         return knocks

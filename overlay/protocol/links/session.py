@@ -10,6 +10,7 @@ from ..wire.envelope import Opened
 from ..wire.messages import Bye, Hello, InSession, PathCheck, PathEcho, Purpose, encode
 from ..wire.outbox import Outbox
 from .channel import Channel
+from .lag import Lag
 from .liveness import Liveness
 from .replay import ReplayWindow
 from .rtt import RttFilter
@@ -34,7 +35,7 @@ class Terms:
 
 
 class Session:
-    def __init__(self, terms: Terms, outbox: Outbox, rng: Random, now: float) -> None:
+    def __init__(self, terms: Terms, outbox: Outbox, lag: Lag, rng: Random, now: float) -> None:
         self.terms = terms
         self.node = terms.node
         self.address = terms.address
@@ -43,9 +44,10 @@ class Session:
         self.wanted_there = True
         self.rtt = RttFilter()
         self.window = ReplayWindow()
-        self.liveness = Liveness(now, terms.rtt_s, rng.random())
+        self.liveness = Liveness(now, terms.rtt_s, lag, rng.random())
         self.channel = Channel(self.send)
         self._outbox = outbox
+        self._lag = lag
         self._rng = rng
         self._counter = 0
         self._hellos: dict[int, float] = {}  # counter: when it was sent
@@ -86,15 +88,15 @@ class Session:
         if len(self._hellos) > HELLOS_REMEMBERED:
             del self._hellos[next(iter(self._hellos))]
 
-    def hear_hello(self, hello: Hello, counter: int, now: float) -> None:
+    def hear_hello(self, hello: Hello, counter: int, arrived_at: float, now: float) -> None:
         if counter > self._to_echo[0]:
-            self._to_echo = (counter, now)
+            self._to_echo = (counter, arrived_at)
             self.wanted_there = hello.wanted
         sent_at = self._hellos.get(hello.echo)
         if sent_at is None:
             return
         if sent_at >= self._untimed_until and now >= self._outside_until:
-            self._sample((now - sent_at) * 1e6 - hello.held_us)
+            self._sample((arrived_at - sent_at) * 1e6 - hello.held_us)
         self.liveness.heard(sent_at, self.up, now)
 
     def record_outside(self, rtt_ms: float, now: float) -> None:
@@ -112,6 +114,8 @@ class Session:
             self.send(Bye(leaving))
 
     def _sample(self, rtt_us: float) -> None:
+        if self.rtt.rtt_us is not None and 0 < rtt_us - self.rtt.rtt_us < self._lag.slack_s * 1e6:
+            rtt_us = self.rtt.rtt_us  # a hello can wait for the processor after it was timed, too
         self.rtt.add(rtt_us)
         self.liveness.rtt_s = self.rtt.peak_us / 1e6
 
