@@ -42,7 +42,7 @@ def net(monkeypatch):
 
 
 def test_on_a_real_network_a_killed_head_is_replaced_and_a_slow_link_moves_a_head():
-    result = run("emulate", "topohub:topozoo/Bics", "--opening-cost", 20, *PATIENT)
+    result = run("emulate", "topohub:topozoo/Bics", "--opening-cost", 10, *PATIENT)
     assert result.returncode == 0, result.stdout + result.stderr
     assert int(re.search(r"(\d+) daemons", result.stdout)[1]) >= 30
     assert abs(float(re.search(r"Measured \d+ round trips: (\S+) ms", result.stdout)[1])) < 2
