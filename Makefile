@@ -27,8 +27,7 @@ lint: $(INSTALLED)
 FUZZ_S ?= 300
 fuzz: $(INSTALLED)
 	$(BIN)/pip install --quiet --editable '.[fuzz]'
-	$(BIN)/python -m tests.wire.fuzz -max_total_time=$(FUZZ_S)
-	$(BIN)/python -m tests.daemon.fuzz -max_total_time=$(FUZZ_S)
+	for target in wire encrypted dns control state; do $(BIN)/python -m tests.fuzz $$target -max_total_time=$(FUZZ_S) || exit; done
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks

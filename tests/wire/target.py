@@ -48,9 +48,10 @@ def seeds():
 
 
 class Target:
-    """The victim, n0, is a client of n1, which sends the input. Every other network is encrypted."""
+    """The victim, n0, is a client of n1, which sends the input. Each new network takes the next of the keyrings."""
 
-    def __init__(self):
+    def __init__(self, keyrings=((KEY,), ())):
+        self.keyrings = keyrings
         self.inputs = self.networks = 0
 
     def sender(self, depth=UPDATE):
@@ -58,7 +59,7 @@ class Target:
         sessions = [] if self.inputs % INPUTS_PER_NETWORK == 0 else self.sessions(depth)
         if not sessions or not sessions[0].channel.idle:
             self.networks += 1
-            keys = () if self.networks % 2 else (KEY,)
+            keys = self.keyrings[self.networks % len(self.keyrings)]
             self.net = started(line(2, 1), {"n1": {"opening_cost": 10}}, network={"routed": True}, keys=keys)
             self.net.run_for(4)
         self.inputs += 1
