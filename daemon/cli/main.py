@@ -5,12 +5,13 @@ imported, so that `overlayd run` never pays for the simulator's libraries.
 """
 
 import argparse
+import errno
 import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 from overlay.errors import InputError
 from overlay.text import printable
@@ -30,6 +31,7 @@ COMMANDS = {
     "emulate": "run a daemon on every host of a Mininet network",
 }
 LAB_LIBRARIES = {"matplotlib", "numpy", "scipy", "topohub"}
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 
 class Parser(argparse.ArgumentParser):
@@ -38,6 +40,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    _fill_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names that the locale cannot spell
     try:
@@ -52,11 +55,30 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"this needs {library}: install the lab extra, with `pip install '.[lab]'` in a clone")
     except KeyboardInterrupt:
         return 1
-    except BrokenPipeError:
-        # The reader left, as `head` does; keep the interpreter's last flush quiet too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # the reader left, as `head` does
+        _discard(sys.stdout)
         return 1
+    except OSError as error:
+        if error.errno not in _DISK_FULL:
+            raise
+        _discard(sys.stdout)
+        return _fail(f"cannot write {error.filename or 'the output'}: {error.strerror}", 1)
     return code
+
+
+def _fill_closed_streams() -> None:
+    """A socket would otherwise get a closed stream's number, and `print` would send errors to standard output."""
+    while (descriptor := os.open(os.devnull, os.O_RDONLY)) <= 2:  # so that `run` counts its log lines as dropped
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w", errors="backslashreplace"))  # noqa: SIM115
+
+
+def _discard(stream: TextIO) -> None:
+    """Keep the interpreter's last flush from failing too, which would change the exit code."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _dispatch(argv: Sequence[str]) -> int:
@@ -77,6 +99,9 @@ def _dispatch(argv: Sequence[str]) -> int:
     return 0
 
 
-def _fail(message: str) -> int:
-    print(f"overlayd: {printable(message)}", file=sys.stderr)
-    return 2
+def _fail(message: str, code: int = 2) -> int:
+    try:
+        print(f"overlayd: {printable(message)}", file=sys.stderr)
+    except OSError:
+        _discard(sys.stderr)
+    return code

@@ -118,16 +118,11 @@ _hook_pipe: _HookPipe | None = None
 def protect() -> None:
     """Take over `sys.stderr` for the rest of the process, unless the program has put its own there."""
     global _output
-    if sys.stderr is not sys.__stderr__:
+    if _output or sys.__stderr__ not in (sys.stderr, None):  # None: it was closed at the start
         return
-    # A socket would otherwise get the number of a closed stream, and the output with it. Writes to these still fail.
-    while (descriptor := os.open(os.devnull, os.O_RDONLY)) <= _STDERR:
-        os.set_inheritable(descriptor, True)
-    os.close(descriptor)
     _output = _Output()
     encoding = getattr(sys.stderr, "encoding", "utf-8")
     sys.stderr = io.TextIOWrapper(_output, encoding, "backslashreplace", line_buffering=True)
-    sys.stdout = sys.stdout or io.StringIO()
     atexit.register(_finish, _output)
 
 

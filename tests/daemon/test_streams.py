@@ -1,9 +1,13 @@
 """Whatever becomes of the daemon's standard streams, it and its hooks do their work and exit as documented."""
 
+import subprocess
 import sys
+
+import pytest
 
 from overlayd.host.streams import MAX_QUEUED_BYTES
 from overlayd.testbed.launcher import wait_until
+from overlayd.testbed.processes import PYTHON
 from tests.daemon.helpers import lines, metrics
 
 NOISY_LINES = MAX_QUEUED_BYTES  # of two bytes each
@@ -47,3 +51,18 @@ def check_that_it_works(launcher, fault):
 def test_a_full_pipe_holds_up_neither_the_daemon_nor_its_hooks(launcher):
     """hashicorp/nomad#11278. The other faults are among the system tests."""
     check_that_it_works(launcher, "full pipe")
+
+
+@pytest.mark.parametrize(
+    ("words", "code", "err"),
+    [
+        ("--version >&-", 0, ""),
+        ("--version >/dev/full", 1, "overlayd: cannot write the output: No space left on device\n"),
+        ("mistake 2>&-", 2, ""),
+        ("mistake 2>/dev/full", 2, ""),
+    ],
+)
+def test_other_commands_bear_a_closed_or_full_stream(words, code, err, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    ended = subprocess.run(["sh", "-c", f'"$@" {words}', "sh", *PYTHON, "overlayd"], capture_output=True, text=True)
+    assert (ended.returncode, ended.stdout, ended.stderr) == (code, "", err)
