@@ -1,6 +1,7 @@
 """`overlayd check-config`: read what `run` would read, without binding a port or resolving a name."""
 
 import argparse
+import io
 import sys
 
 from overlay.errors import InputError
@@ -28,6 +29,8 @@ def main(args: argparse.Namespace) -> int:
     for warning in warnings_about(config):
         print(f"overlayd: warning: {printable(warning)}", file=sys.stderr)
     if args.show:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # TOML is UTF-8 in every locale
         shown = {key: getattr(config, key) for key in OPTIONS} | {"http": config.http or "off"}
         print(toml.dumps({key: value for key, value in shown.items() if value is not None}), end="")
     else:

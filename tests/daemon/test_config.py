@@ -1,5 +1,6 @@
 import base64
 import codecs
+import io
 import math
 import socket
 import tomllib
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from overlayd import Config, InputError
+from overlayd.cli.main import main
 from overlayd.config.files import new_key, read_keys
 from overlayd.config.options import OPTIONS
 
@@ -105,6 +107,12 @@ def test_what_is_shown_reads_back_the_same(shown, file, overlayd):
     file.write_text(overlayd("check-config", "--show", *flags)[1], encoding="utf-8")
     assert shown(file) == shown(*flags)
     assert shown(file)["opening-cost"] == math.inf
+
+
+def test_what_is_shown_is_utf_8_in_every_locale(monkeypatch):
+    monkeypatch.setattr("sys.stdout", out := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(["check-config", "--show", "--name", "Zürich"]) == 0
+    assert tomllib.loads(out.buffer.getvalue().decode())["name"] == "Zürich"
 
 
 def test_variables_of_hooks_and_kubernetes_pass_but_a_slip_is_pointed_out(overlayd, monkeypatch):
