@@ -95,8 +95,7 @@ class Config:
             raise InputError(f"there may be up to {MAX_PEERS} addresses each to peer with and to join through")
         if len({variable_name(key) for key in self.meta}) < len(self.meta):
             raise InputError("meta keys must differ in more than letter case and _.-")
-        if self.state_file and self.key_file and os.path.abspath(self.state_file) == os.path.abspath(self.key_file):
-            raise InputError("the state file would replace the key file: give it a path of its own")
+        self._keep_from_state_file(self.key_file, "key file")
         if self.require_encryption and not self.key_file:
             raise InputError("--require-encryption needs a key: give --key-file (see `overlayd keygen`)")
         if not is_loopback(parse_address(self.listen, any_port=True).host):
@@ -107,6 +106,10 @@ class Config:
                 )
         elif outside := [name for name in self.interface if name != "lo"]:
             raise InputError(f"interface {outside[0]} cannot be reached from {self.listen}: add --listen 0.0.0.0")
+
+    def _keep_from_state_file(self, file: str | os.PathLike[str] | None, kind: str) -> None:
+        if self.state_file and file and os.path.realpath(self.state_file) == os.path.realpath(file):
+            raise InputError(f"the state file would replace the {kind}: give it a path of its own")
 
 
 OPTIONS: dict[str, Option] = {entry.name: entry.metadata["option"] for entry in fields(Config)}

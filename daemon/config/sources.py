@@ -21,6 +21,10 @@ RUN_DEFAULTS: dict[str, Any] = {"control": "auto"}  # where `overlayd run` diffe
 class LoadedConfig(Config):
     file: str | None  # as an absolute path; by this a command with `--config` finds the daemon
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._keep_from_state_file(self.file, "configuration file")
+
 
 def add_config_flag(parser: argparse.ArgumentParser, help: str) -> None:
     parser.add_argument("--config", metavar="FILE", help=help)

@@ -77,6 +77,14 @@ def test_paths_in_a_file_are_relative_to_it(shown, file):
     assert [shown(file)[key] for key in ("control", "state-file")] == [f"{file.parent}/socket", f"{file.parent}/state"]
 
 
+def test_the_state_file_may_replace_neither_the_configuration_nor_the_keys(overlayd, file, key_file, tmp_path):
+    (tmp_path / "link").symlink_to(key_file)
+    for state, kind in (file.name, "configuration"), ("link", "key"):
+        file.write_text(f'key-file = "key"\nstate-file = "{state}"')
+        code, _, err = overlayd("check-config", file)
+        assert (code, f"would replace the {kind} file" in err) == (2, True)
+
+
 def test_flags_win_then_variables_then_the_file(shown, file, monkeypatch):
     file.write_text('name = "file"\ncluster = "file"\nopening_cost = 7\npeer = ["file:1"]\n')
     monkeypatch.setenv("OVERLAYD_CONFIG", str(file))
