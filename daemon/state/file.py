@@ -10,6 +10,7 @@ from typing import Annotated
 import msgspec
 
 from overlay.address import ip_of, parse_address
+from overlay.topology.reading.text import unicode_text
 
 from ..config.values import one_host
 from ..host.tasks import in_thread
@@ -41,10 +42,11 @@ def parse_state(data: bytes) -> State:
     """Raises `NotOurs` for a newer version, and `ValueError` for anything else that is not a state."""
     if len(data) > MAX_FILE_BYTES:
         raise ValueError(f"it is larger than {MAX_FILE_BYTES >> 10} KiB")
+    text = unicode_text(data)  # it may have been through an editor
     try:
-        if (version := msgspec.json.decode(data, type=_Versioned).version) > VERSION:
+        if (version := msgspec.json.decode(text, type=_Versioned).version) > VERSION:
             raise NotOurs(f"it has version {version}, and this daemon knows version {VERSION}")
-        state = msgspec.json.decode(data, type=State)
+        state = msgspec.json.decode(text, type=State)
     except (msgspec.DecodeError, RecursionError) as error:
         raise ValueError(str(error)) from None
     for member in state.members:

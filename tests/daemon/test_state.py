@@ -10,7 +10,7 @@ import pytest
 
 from overlay.address import Address
 from overlayd.state import file as state_file
-from overlayd.state.file import MAX_MEMBERS, StateFile
+from overlayd.state.file import MAX_MEMBERS, StateFile, parse_state
 from overlayd.state.members import RememberedMembers
 from tests.daemon.helpers import config, embedded, in_loop, linked, until
 
@@ -98,6 +98,11 @@ async def test_a_daemon_keeps_the_drained_flag_and_takes_fields_that_it_does_not
     async with embedded("a", state_file=path) as a, embedded("b", join=[a.address]) as b:
         await until(lambda: b.address in path.read_text())
     assert json.loads(path.read_text())["drained"] is True
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_that_an_editor_saved_keeps_the_drain(encoding):
+    assert parse_state('{"version": 1, "drained": true}\r\n'.encode(encoding)).drained
 
 
 @pytest.mark.parametrize(
