@@ -42,7 +42,11 @@ async def drain(daemon: "Daemon") -> Answer:
     stranded, status = await daemon.drain(), daemon.status()
     if not status.drained:
         return Answer("failed", f"{name} was resumed before the drain ended")
-    warnings = () if daemon.config.state_file else ("with no --state-file, a restart ends the drain",)
+    warnings = (
+        await _unsaved(daemon) if daemon.config.state_file else ("with no --state-file, a restart ends the drain",)
+    )
+    if daemon.hook_failed:
+        warnings += ("the hook failed, so the service may still be running: see the daemon's log",)
     if stranded:
         return Answer("failed", f"{name} is drained, but it left {count(stranded, 'client')} without a head", warnings)
     head = f"its head is {status.head.name}" if status.head else "it has no head"
@@ -52,7 +56,14 @@ async def drain(daemon: "Daemon") -> Answer:
 async def resume(daemon: "Daemon") -> Answer:
     was_drained = daemon.status().drained
     daemon.resume()
-    return Answer("done", f"{daemon.config.name} {'is no longer' if was_drained else 'was not'} drained")
+    warnings = await _unsaved(daemon) if was_drained and daemon.config.state_file else ()
+    return Answer("done", f"{daemon.config.name} {'is no longer' if was_drained else 'was not'} drained", warnings)
+
+
+async def _unsaved(daemon: "Daemon") -> tuple[str, ...]:
+    if await daemon.state_saved():
+        return ()
+    return (f"{daemon.config.state_file} was not written, so a restart may undo this: see the daemon's log",)
 
 
 async def members(daemon: "Daemon") -> Answer:

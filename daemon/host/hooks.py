@@ -28,6 +28,7 @@ class Hooks:
         self._ended = ended
         self._told = _AT_START
         self.serving = False  # from the start of a head's hook until the end of the next client's
+        self.failed = False  # in its latest run
         self.runs = 0
         self.failures = 0
         self.retries = 0
@@ -72,7 +73,7 @@ class Hooks:
         """False if the hook failed."""
         config = self._config()
         if config.on_change is None:
-            self._told, self.serving = _AT_START, False
+            self._told, self.serving, self.failed = _AT_START, False, False
             return True
         variables = {
             "NAME": config.name,
@@ -88,8 +89,8 @@ class Hooks:
         if failure := await run_command(config.on_change, environment, config.hook_timeout, quiet=False):
             self.failures += 1
             log.error("the on-change hook %s (role %s)", failure, change.role)
-        self.serving = change.role == "head"
-        return failure is None
+        self.serving, self.failed = change.role == "head", failure is not None
+        return not self.failed
 
 
 def _describe(change: Changed) -> dict[str, str]:

@@ -62,7 +62,7 @@ class StateFile:
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
         self.state = State(VERSION)
         self._path = os.fspath(path) if path else None
-        self._damaged = False
+        self._damaged = self._failing = False
         self._changed = asyncio.Event()
         self._settled = asyncio.Event()  # the latest state has been written, or that has failed
         self._settled.set()
@@ -89,25 +89,25 @@ class StateFile:
             self._settled.clear()
             self._changed.set()
 
-    async def flush(self) -> None:
-        """Wait a short while for the latest state to reach the disk."""
+    async def flush(self) -> bool:
+        """Wait a short while for the latest state to reach the disk, and say whether it has."""
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._settled.wait(), DISK_PATIENCE_S)
+        return self._path is not None and self._settled.is_set() and not self._failing
 
     async def write_changes(self) -> None:
-        failing = False
         while self._path:
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(RETRY_S if failing else None):
+                async with asyncio.timeout(RETRY_S if self._failing else None):
                     await self._changed.wait()
             self._changed.clear()
             try:
                 await in_thread(_write, self._path, msgspec.json.encode(self.state) + b"\n", self._damaged)
-                failing = self._damaged = False
+                self._failing = self._damaged = False
             except OSError as error:
-                if not failing:
+                if not self._failing:
                     log.warning("cannot write the state file %s: %s; trying on", self._path, _cause(error))
-                failing = True
+                self._failing = True
             if not self._changed.is_set():
                 self._settled.set()
 

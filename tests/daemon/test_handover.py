@@ -65,6 +65,23 @@ async def test_a_drain_with_no_successor_fails_and_outlasts_a_restart(overlayd):
         assert a.status().drained
 
 
+@pytest.mark.parametrize("state_file", ["absent/state", "."])
+@in_loop
+async def test_a_drain_and_a_resume_warn_if_they_were_not_saved(overlayd, state_file):
+    async with embedded("a", control="control", state_file=state_file):
+        for command in "drain", "resume":
+            code, _, err = await asyncio.to_thread(overlayd, command, "--control", "control")
+            assert (code, f"warning: {state_file} was not written" in err) == (0, True)
+
+
+@in_loop
+async def test_a_drain_warns_if_the_hook_that_stops_the_service_failed(overlayd):
+    async with embedded("a", control="control", on_change='[ "$OVERLAYD_ROLE" = head ]', drain_timeout=0) as a:
+        await until(lambda: a.status().ready)
+        code, _, err = await asyncio.to_thread(overlayd, "drain", "--control", "control")
+        assert (code, "warning: the hook failed" in err) == (0, True)
+
+
 @in_loop
 async def test_callers_share_a_census_even_if_one_gives_up(monkeypatch):
     real, taken = Node.take_census, []
