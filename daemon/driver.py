@@ -79,13 +79,13 @@ class Driver:
         if self.running:
             self._node.leave(time.monotonic())
             self._send_all()
-            if self.latest.serving:  # DNS answers until the last hook has ended, and must not name this node
-                self.latest = Changed("client", None, "client: stopped")
             self._stop()
 
     def fail(self, error: BaseException) -> None:
         """Stop for good on a bug. Neighbours replace a silent node; one that ran on half alive would mislead them."""
-        self._failure = self._failure or error
+        if self._failure is None:
+            self._failure = error
+            log.error("the node stops on an internal error: %r", error)  # its owner may not look for a long time
         self._stop()
 
     def raise_failure(self) -> None:
@@ -151,6 +151,8 @@ class Driver:
 
     def _stop(self) -> None:
         self.running = False
+        if self.latest.serving:  # DNS answers until the last hook has ended, and must not name this node
+            self.latest = Changed("client", None, "client: stopped")
         if self._timer:
             self._timer.cancel()
         self._end_census(None)

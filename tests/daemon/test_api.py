@@ -79,6 +79,19 @@ async def test_a_bug_in_the_node_stops_the_daemon_and_reaches_its_owner(monkeypa
         await run()
 
 
+@in_loop
+async def test_a_head_that_a_bug_has_stopped_says_so_and_attracts_no_traffic(monkeypatch, caplog):
+    daemon = await embedded("a").__aenter__()
+    await until(lambda: daemon.status().ready)
+    monkeypatch.setattr(Node, "tick", lambda *_: 1 / 0)
+    await until(lambda: not daemon.running)
+    answer = await fetch(daemon, "/v1/head")
+    with pytest.raises(ZeroDivisionError):
+        await daemon.__aexit__(None, None, None)
+    assert answer == (503, b"null\n")
+    assert "internal error: ZeroDivisionError" in caplog.text
+
+
 def test_the_example_in_the_manual_runs(capsys):
     page = (Path(__file__).parents[2] / "docs/api.md").read_text(encoding="utf-8")
     exec(page.split("```python")[1].split("```")[0], {})
