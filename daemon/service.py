@@ -55,7 +55,7 @@ class Service:
         self._keys: tuple[bytes, ...] = ()
         self._tasks = Tasks(self.driver.fail)
         self.hooks = Hooks(lambda: self.config, lambda: self.driver.stopping, self._hook_ended)
-        self._hooks_done = asyncio.Event()
+        self._following: asyncio.Task[None]  # runs the hooks
         self._stopping = False
         self._health = Health(config, self._update, self._tasks)
         self._resolver = Resolver(udp.reaches, self._update, self._tasks)
@@ -89,7 +89,7 @@ class Service:
             )
         if self.dns:
             await self.dns.start(self._tasks, stack)
-        self._tasks.replace("hooks", self._run_hooks)
+        self._following = self._tasks.start("hooks", self.hooks.follow, self.driver.changes())
         if state.state.drained:
             log.warning("this node was drained before it stopped, and takes no role until `overlayd resume`")
         return self
@@ -98,7 +98,8 @@ class Service:
         """Hand over, say goodbye, and let the hooks finish. Cancelling it cuts the waits short."""
         hook_limit_s: float | None = HURRIED_HOOK_S
         try:
-            if self.config.drain_timeout:
+            # The end of `asyncio.run` cancels every task. The node then hears nothing, and cannot hand over.
+            if self.config.drain_timeout and not self._following.cancelling():
                 self._stopping = True
                 self._update()
                 async for change in self.driver.changes():
@@ -109,14 +110,16 @@ class Service:
             self._members.save()
             self.driver.leave()
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._hooks_done.wait(), hook_limit_s)
+                async with asyncio.timeout(hook_limit_s):
+                    await asyncio.wait([self._following])
+                    await self.hooks.finish()  # in case that task was cancelled
 
     async def drain(self) -> int:
         """Returns how many clients had not moved when this node stopped serving them."""
         was_head = self.driver.latest.role == "head"
         self.set_drained(True)
         await self.state.flush()
-        while self.state.state.drained and not self._hooks_done.is_set():
+        while self.state.state.drained and not self._following.done():
             if self.driver.latest.role == "client" and not self.hooks.serving:
                 break
             await asyncio.sleep(DRAIN_POLL_S)
@@ -211,12 +214,6 @@ class Service:
             self._multicast.send(data)
         else:
             self.udp.send(data, address)
-
-    async def _run_hooks(self) -> None:
-        try:
-            await self.hooks.follow(self.driver.changes())
-        finally:
-            self._hooks_done.set()
 
     def _hook_ended(self, change: Changed) -> None:
         work = mark_when_ready if change.role == "head" else None

@@ -44,7 +44,11 @@ class Hooks:
             passed = await self._run(change, previous)
             self._ended(change)
             change = await (self._next_news(changes) if passed else self._retry(change, previous, changes))
-        if self._told.role == "head":  # once only, so that a stop takes no longer than one hook
+        await self.finish()
+
+    async def finish(self) -> None:
+        """Tell whatever a head started to stop. There is no retry, so that a stop takes no longer than one hook."""
+        if self.serving:
             await self._run(Changed("client", None, "the daemon is stopping"), "head", stopping=True)
 
     async def _next_news(self, changes: AsyncIterator[Changed]) -> Changed | None:

@@ -22,10 +22,15 @@ class Tasks:
                 return
             self._current.pop(key)[0].cancel()
         if work:
-            task = asyncio.create_task(work(*args))
-            self._current[key] = task, (work, args)
-            self._unfinished.add(task)
-            task.add_done_callback(self._finished)
+            self.start(key, work, *args)
+
+    def start(self, key: Hashable, work: Callable[..., Coroutine[Any, Any, None]], *args: object) -> asyncio.Task[None]:
+        """Run it under a key that is not in use."""
+        task = asyncio.create_task(work(*args))
+        self._current[key] = task, (work, args)
+        self._unfinished.add(task)
+        task.add_done_callback(self._finished)
+        return task
 
     async def close(self) -> None:
         for key in list(self._current):

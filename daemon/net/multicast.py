@@ -108,7 +108,7 @@ class Multicast:
             try:
                 with socket.socket(family_of(group.host), socket.SOCK_DGRAM) as sock:
                     _join(sock, name, index, group)
-                    await receive_from(sock.dup(), self._receiver)
+                    await receive_from(sock, self._receiver)
             except OSError as error:
                 log.log(level, "cannot listen to %s on %s: %s; trying on", group, name, error.strerror)
                 level = logging.DEBUG

@@ -97,20 +97,21 @@ class Udp:
 
 
 async def receive_from(sock: socket.socket, receiver: Receiver) -> None:
-    """Pass on datagrams until cancelled, then close the socket. A flood waits, and is dropped, in the kernel."""
+    """Pass on datagrams until cancelled, and leave the socket open. A flood waits, and is dropped, in the kernel."""
     reader = _Reader(sock, receiver)
     await (reader.poll() if is_wildcard(from_sockaddr(sock.getsockname())) else reader.stream())
 
 
 class _Reader:
     def __init__(self, sock: socket.socket, receiver: Receiver) -> None:
+        sock.setblocking(False)
         self._socket = sock
         self._receiver = receiver
         self._remotes = _remotes_of.get(sock) or Remotes()
 
     async def stream(self) -> None:
         """asyncio-dgram's queue has no limit, but gains one datagram in a turn of the loop and loses it in the next."""
-        stream = await asyncio_dgram.from_socket(self._socket)
+        stream = await asyncio_dgram.from_socket(self._socket.dup())
         try:
             while True:
                 try:
@@ -129,7 +130,6 @@ class _Reader:
         loop = asyncio.get_running_loop()
         readable = asyncio.Event()
         descriptor = self._socket.fileno()
-        self._socket.setblocking(False)
         loop.add_reader(descriptor, readable.set)
         try:
             while await readable.wait():
@@ -137,7 +137,6 @@ class _Reader:
                 self._read_burst()
         finally:
             loop.remove_reader(descriptor)
-            self._socket.close()
 
     def _read_burst(self) -> None:
         """Taking what waits in one turn costs less, and lets the node review a burst of news once."""

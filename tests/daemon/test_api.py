@@ -9,7 +9,8 @@ import pytest
 
 from overlay.protocol.node import Node
 from overlayd import InputError
-from tests.daemon.helpers import config, embedded, fetch, head_of, in_loop, linked, samples, until
+from overlayd.testbed.launcher import wait_until
+from tests.daemon.helpers import config, embedded, fetch, head_of, in_loop, lines, linked, samples, until
 
 
 @in_loop
@@ -65,6 +66,26 @@ async def test_nothing_is_left_after_a_stop_or_a_failed_start():
         pass
     await until(lambda: len(os.listdir("/proc/self/fd")) <= descriptors)
     assert asyncio.all_tasks() == {asyncio.current_task()}
+
+
+def test_a_daemon_in_a_task_that_the_loop_ends_says_goodbye_and_runs_its_last_hook(launcher, tmp_path):
+    other = launcher.start("other", opening_cost="inf")
+    hook = f'echo "$OVERLAYD_ROLE$OVERLAYD_STOPPING" >> {tmp_path}/roles'
+    daemon, tasks = embedded("a", peer=[str(other.address)], on_change=hook), []
+
+    async def background():
+        async with daemon:
+            await asyncio.Event().wait()
+
+    async def main():
+        tasks.append(asyncio.create_task(background()))
+        await until(lambda: daemon.running and daemon.status().ready and linked(daemon))
+
+    wait_until(other.status)
+    asyncio.run(main())
+    assert lines(tmp_path / "roles") == ["head", "client1"]
+    wait_until(lambda: "is down" in other.log())
+    assert "is down: it left" in other.log()
 
 
 @in_loop
