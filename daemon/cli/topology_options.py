@@ -1,6 +1,7 @@
 """The flags that `simulate`, `demo` and `emulate` share: how to read a topology, and what its nodes cost."""
 
 import argparse
+import sys
 from typing import Any, NamedTuple
 
 from overlay.election.profiles import PROFILES
@@ -50,6 +51,8 @@ def costs_from(
     default = Costs(opening_cost if args.opening_cost is None else args.opening_cost, args.demand)
     check_costs(*default)
     listed = load_node_costs(args.nodes, topology, encoding=args.encoding, decimal=args.decimal) if args.nodes else {}
+    if any(own.max_clients is not None for own in listed.values()):
+        print("overlayd: warning: max_clients in --nodes has no effect here: only `simulate` takes it", file=sys.stderr)
     return {name: _filled(listed.get(name, NodeCosts()), default) for name in topology.graph}
 
 

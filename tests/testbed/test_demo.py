@@ -103,3 +103,13 @@ def test_emulate_says_all_that_is_missing(tmp_path, monkeypatch, capsys):
     assert main(["emulate", str(write_links(tmp_path, "a,b,20"))]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert all(need in line for need in ("root", "'.[mininet]'", "apt-get install mininet"))
+
+
+@pytest.mark.parametrize("command", ["demo", "emulate"])
+@pytest.mark.parametrize(("cell", "warned"), [("0", True), ("", False)])
+def test_a_capacity_is_not_ignored_in_silence(tmp_path, capsys, command, cell, warned):
+    nodes = tmp_path / "nodes.csv"
+    nodes.write_text(f"name,demand,max_clients\na,2,{cell}\n")
+    links = write_links(tmp_path, "a,b,20")
+    assert main([command, str(links), "--nodes", str(nodes), "--timeout", "0"]) == 2  # so that nothing starts
+    assert ("max_clients in --nodes has no effect" in capsys.readouterr().err) == warned
