@@ -8,11 +8,12 @@ from overlay.address import ip_of, parse_address
 from overlay.protocol.settings import Settings
 
 from .options import Config, distance_of, is_loopback
-from .sources import misspelt_variables
+from .sources import misspelt_variables, options_under_meta
 
 
 def warnings_about(config: Config) -> Iterator[str]:
     yield from misspelt_variables()
+    yield from options_under_meta(config)
     yield from _without_effect(config)
     listen = parse_address(config.listen, any_port=True).host
     own = ip_of(listen)

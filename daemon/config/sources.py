@@ -16,6 +16,13 @@ PREFIX = "OVERLAYD_"
 DEFAULT_PREFIX = "OVERLAYD_DEFAULT_"  # for an image, whose settings must lose to a mounted file
 RUN_DEFAULTS: dict[str, Any] = {"control": "auto"}  # where `overlayd run` differs from the Python API
 
+# A line appended to the file lands in its last table. This set must not grow, or a file that was valid would be
+# refused: for any later option under [meta] there is only a warning.
+NEVER_META = frozenset(
+    {"key_file", "opening_cost", "on_change", "hook_timeout", "log_level"}
+    | {"health_check", "health_interval", "health_timeout"}
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class LoadedConfig(Config):
@@ -93,6 +100,15 @@ def misspelt_variables() -> Iterator[str]:
             yield f"{variable} is ignored: did you mean {prefix}{variable_name(meant)}?"
 
 
+def options_under_meta(config: Config) -> Iterator[str]:
+    """Keys such as `name` are left out, since they may well be meant as meta."""
+    if isinstance(config, LoadedConfig) and config.file:
+        for written in config.meta:
+            key = written.replace("-", "_")
+            if key in OPTIONS and ("_" in key or key in ("failover", "moves")):
+                yield f"{written} is meta, and sets nothing: if it is meant as the option, move it above [meta]"
+
+
 def file_options(file: Path) -> dict[str, Any]:
     given: dict[str, Any] = {}
     for written, value in read_toml(file).items():
@@ -103,9 +119,8 @@ def file_options(file: Path) -> dict[str, Any]:
         if key in given:
             raise InputError(f"{file}: {written} is set twice")
         given[key] = read_option(key, value, f"{file}: {written}")
-    # A line appended to the file lands in its last table. One-word keys, such as `name`, may well be meant as meta.
     for written in given.get("meta", ()):
-        if "_" in (key := written.replace("-", "_")) and key in OPTIONS:
+        if written.replace("-", "_") in NEVER_META:
             raise InputError(f"{file}: {written} stands under [meta]; move it above that line")
     for key in ("key_file", "state_file"):
         if given.get(key):

@@ -194,6 +194,14 @@ def test_a_bad_file_gets_one_line_that_names_it(overlayd, file, content, cause):
     assert cause in err
 
 
+@pytest.mark.parametrize("key", ["max_clients", "require-encryption", "drain-timeout", "failover"])
+def test_meta_that_the_first_release_took_still_opens_though_it_now_names_an_option(overlayd, file, key):
+    file.write_text(f'[meta]\n{key} = "5"\n')
+    code, out, err = overlayd("check-config", "--show", str(file))
+    assert (code, tomllib.loads(out)["meta"]) == (0, {key: "5"})
+    assert f"{key} is meta, and sets nothing" in err
+
+
 @pytest.mark.parametrize(("mark", "encoding"), WINDOWS_ENCODINGS)
 def test_files_saved_on_windows(shown, file, key_file, mark, encoding):
     first, second = new_key(), new_key()

@@ -1,4 +1,4 @@
-"""The quick, seeded side of `tests/fuzz.py`. The target asserts that the node still runs and reports after each input."""
+"""The quick, seeded side of `tests/fuzz.py`. The target asserts that the node still runs after each input."""
 
 import math
 import tracemalloc
