@@ -41,6 +41,8 @@ def page(members: Members) -> Iterator[str]:
     yield f"{count(len(nodes), 'node')}, {count(len(heads), 'head')}; {_cost(members)}"
     if members.unreached:
         yield printable(f"not reached: {', '.join(members.unreached)}")
+    if members.lost:
+        yield printable(f"vanished without a goodbye: {', '.join(members.lost)}")
 
 
 def _place(node: Member) -> tuple[bool, str, bool, str]:

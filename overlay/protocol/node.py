@@ -22,6 +22,7 @@ from .status.snapshot import head_of, serving_as, snapshot
 from .wire.envelope import Envelope, Opened
 from .wire.messages import HeadDown, Probe, ProbeReply, WitnessQuery, WitnessReply, decode_sessionless
 from .wire.outbox import Outbox
+from .wire.payloads import Record
 
 
 class Node:
@@ -33,10 +34,7 @@ class Node:
         self._events: list[Event] = []
         self._outbox = Outbox(Envelope(settings.cluster, settings.keys))
         self._drops = Drops(self._events)
-        self._census = Census(
-            lambda now: records_of(self._reviewer, now),
-            lambda records: self._events.append(CensusTaken(members_of(records))),
-        )
+        self._census = Census(lambda now: records_of(self._reviewer, now), self._report_census)
         self._reviewer: Reviewer = Reviewer(
             rng.getrandbits(63), settings, self._outbox, self._drops, self._census, self._events, rng, now
         )
@@ -159,6 +157,9 @@ class Node:
             moves=self._reviewer.mover.count,
         )
         return snapshot(self._reviewer, self.settled(now), self._drops.refused(now), counters, now)
+
+    def _report_census(self, records: list[Record]) -> None:
+        self._events.append(CensusTaken(members_of(records, self._reviewer.alarms.lost(self._called_at))))
 
     def _receive_sessionless(self, opened: Opened, source: Address, size: int, now: float, waited_s: float) -> None:
         reviewer, message = self._reviewer, decode_sessionless(opened.body)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from ..linkstate.view import Other
 from ..reviewer import Reviewer
 from ..wire.messages import Capability
 from ..wire.payloads import Record
@@ -38,7 +39,7 @@ def records_of(reviewer: Reviewer, now: float) -> list[Record]:
     return records
 
 
-def members_of(records: list[Record]) -> Members:
+def members_of(records: list[Record], lost: list[Other]) -> Members:
     best = {record.node: record for record in sorted(records, key=lambda record: record.first_hand)}
     silent = {n: name for r in records for n, name in r.asked.items() if n not in best or not best[n].first_hand}
     known = sorted((record for node, record in best.items() if node not in silent), key=lambda record: record.name)
@@ -56,7 +57,9 @@ def members_of(records: list[Record]) -> Members:
     # A restarted node's former self may still be listed by a neighbour, and is no absentee.
     unreached = tuple(sorted(set(silent.values()) - {record.name for record in known}))
     costs, bounds = [node.cost for node in nodes], [node.lower_bound for node in nodes]
-    return Members(nodes, None if unreached else _total(costs), None if unreached else _total(bounds), unreached)
+    cost, bound = (None, None) if unreached else (_total(costs), _total(bounds))
+    gone = {other.announcement.name for other in lost} - {node.name for node in nodes} - set(unreached)
+    return Members(nodes, cost, bound, unreached, tuple(sorted(gone)))
 
 
 def _total(values: list[float | None]) -> float | None:

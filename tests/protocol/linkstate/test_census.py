@@ -3,7 +3,8 @@
 import pytest
 
 from overlay.protocol.events import CensusTaken
-from support.nets import joined, line, record_datagrams, record_events, settled, sites, status, time_until
+from overlay.protocol.settings import Settings
+from support.nets import at_rest, joined, line, record_datagrams, record_events, settled, sites, status, time_until
 
 
 def census(net, name):
@@ -53,3 +54,13 @@ def test_several_nodes_can_ask_at_once():
         net.take_census(name)
     net.run_for(1)
     assert [len(event.members.nodes) for _, event in taken] == [5] * 5
+
+
+def test_a_node_that_crashed_is_named_until_it_is_back():
+    net = settled(line(3, 1))
+    net.crash("n2")
+    members = census(at_rest(net), "n0")
+    assert (members.lost, members.unreached, len(members.nodes)) == (("n2",), (), 2)
+    assert members.cost
+    net.start(Settings("n2"))
+    assert census(at_rest(net), "n0").lost == ()
