@@ -75,11 +75,6 @@ class Daemon:
         """False before the block, and from the moment that it is being left."""
         return self._started is not None and not self._started.driver.stopping
 
-    @property
-    def hook_failed(self) -> bool:
-        """Whether the hook's latest run failed. After a drain, the service may then still be running."""
-        return self._service.hooks.failed
-
     async def state_saved(self) -> bool:
         """Wait up to 2 s for the state file. False if a drain or a resume may not outlast a restart."""
         return await self._service.state.flush()

@@ -7,6 +7,8 @@ import time
 from collections.abc import AsyncIterator, Callable
 from typing import Any
 
+from msgspec.structs import replace
+
 from overlay.address import Address
 from overlay.protocol.events import CensusTaken, Changed, Event, HandedOver, LinkDown, LinkUp, Notice
 from overlay.protocol.node import Node
@@ -17,8 +19,10 @@ log = logging.getLogger(__name__)
 
 
 class Driver:
-    def __init__(self, send: Callable[[bytes, Address], None]) -> None:
+    def __init__(self, send: Callable[[bytes, Address], None], failing: Callable[[], dict[str, str]]) -> None:
+        """`failing` gives `Status.failing`, which the node cannot know."""
         self._send = send
+        self._failing = failing
         self._node: Node
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
@@ -70,7 +74,7 @@ class Driver:
             self._call(self._node.reconfigure, settings)
 
     def status(self) -> Status:
-        return self._node.status(time.monotonic())
+        return replace(self._node.status(time.monotonic()), failing=self._failing())
 
     def members(self) -> list[Address]:
         return self._node.members()

@@ -19,7 +19,7 @@ from .config.options import Config, is_loopback, node_settings
 from .driver import Driver
 from .host.health import Health
 from .host.hooks import Hooks
-from .host.readiness import mark_when_ready
+from .host.readiness import Readiness
 from .host.tasks import Tasks, in_thread
 from .http.metrics import Tally
 from .http.routes import Routes
@@ -51,13 +51,14 @@ class Service:
         self.dns: DnsServer | None = None
         self.state = state
         self.reload_succeeded = True
-        self.driver = Driver(self._send)
+        self.driver = Driver(self._send, self._failing)
         self._keys: tuple[bytes, ...] = ()
         self._tasks = Tasks(self.driver.fail)
         self.hooks = Hooks(lambda: self.config, lambda: self.driver.stopping, self._hook_ended)
         self._following: asyncio.Task[None]  # runs the hooks
         self._stopping = False
         self._health = Health(config, self._update, self._tasks)
+        self._readiness = Readiness(self.driver, lambda: self.config)
         self._resolver = Resolver(udp.reaches, self._update, self._tasks)
         self._multicast = Multicast(udp, self.driver.receive, self._tasks)
         self._members = RememberedMembers(state, config, self.driver.members)
@@ -216,8 +217,16 @@ class Service:
             self.udp.send(data, address)
 
     def _hook_ended(self, change: Changed) -> None:
-        work = mark_when_ready if change.role == "head" else None
-        self._tasks.replace("ready", work, self.driver, lambda: self.config, change.term)
+        work = self._readiness.mark_when_ready if change.role == "head" else None
+        self._tasks.replace("ready", work, change.term)
+
+    def _failing(self) -> dict[str, str]:
+        failures = {
+            "on-change": self.hooks.failure,
+            "ready-check": self.config.ready_check and self._readiness.failure,
+            "health-check": self._health.failure,
+        }
+        return {option: failure for option, failure in failures.items() if failure}
 
     def _tally(self) -> Tally:
         return Tally(

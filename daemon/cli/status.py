@@ -28,14 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exits 0 if the daemon answers, and 1 if not."
     add_options(parser, ["http"])
     parser.add_argument("--control", metavar="PATH|auto", help="ask on the control socket, and not by HTTP")
-    parser.set_defaults(name=None)
+    parser.add_argument("--name", metavar="NAME", help="ask the daemon of this name, on its control socket")
     parser.add_argument("--json", action="store_true", help="print /v1/status")
     parser.add_argument("--watch", action="store_true", help="look again each second; with --json, one object a line")
 
 
 def main(args: argparse.Namespace) -> int:
     fetch: Fetch
-    if args.control:
+    if args.control or args.name:
         fetch, hint = partial(_fetch_by_control, args), ""
     elif http := given_options(args).get("http", Config().http):
         fetch, hint = partial(fetch_status_and_json, parse_address(http)), " (is it running, and is that its --http?)"

@@ -103,6 +103,8 @@ def _summary(status: Status) -> Iterator[Line]:
 
 
 def _warnings(status: Status) -> Iterator[Line]:
+    for option, failure in status.failing.items():
+        yield "failing", f"--{option} {failure}", "red"
     if status.drained:
         yield "drained", "it takes no role until `overlayd resume`", "yellow"
     if status.held_back_ms is not None:

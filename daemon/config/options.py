@@ -82,7 +82,7 @@ class Config:
     )
     health_check: str | None = _option(None, values.optional_text, "COMMAND", "no head while this command fails")
     health_interval: float = _option(2.0, values.seconds, "SECONDS", "the pause between health checks")
-    health_timeout: float = _option(5.0, values.seconds, "SECONDS", "a health check that takes longer has failed")
+    health_timeout: float = _option(5.0, values.seconds, "SECONDS", "the time limit of a health or ready check")
     log_level: str = _option(
         "info", values.choice("debug", "info", "warning", "error"), "LEVEL", "debug, info, warning or error"
     )

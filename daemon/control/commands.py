@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING
 
 from overlay.errors import InputError
+from overlay.protocol.status import Status
 from overlay.text import count
 
 from ..config.advice import warnings_about
@@ -45,12 +46,19 @@ async def drain(daemon: "Daemon") -> Answer:
     warnings = (
         await _unsaved(daemon) if daemon.config.state_file else ("with no --state-file, a restart ends the drain",)
     )
-    if daemon.hook_failed:
-        warnings += ("the hook failed, so the service may still be running: see the daemon's log",)
+    if failure := status.failing.get("on-change"):
+        warnings += (f"the hook failed, so the service may still be running: it {failure}",)
     if stranded:
-        return Answer("failed", f"{name} is drained, but it left {count(stranded, 'client')} without a head", warnings)
+        left = f"{name} is drained, but it left {count(stranded, 'client')} without a head"
+        return Answer("failed", f"{left}: {_why_stranded(status)}", warnings)
     head = f"its head is {status.head.name}" if status.head else "it has no head"
     return Answer("done", f"{name} is drained, and {head}", warnings)
+
+
+def _why_stranded(status: Status) -> str:
+    if nearest := next((entry.name for entry in status.view if entry.role == "head"), None):
+        return f"no successor was ready with free seats in time; see `overlayd status` on {nearest}"
+    return "no other node took over; `overlayd members` shows each node's state"
 
 
 async def resume(daemon: "Daemon") -> Answer:

@@ -19,10 +19,12 @@ class Health:
         self._tasks = tasks
         # Not healthy until a check says so. A check that a reload brings finds the node healthy, and moves no head.
         self.healthy = config.health_check is None
+        self.failure: str | None = None  # that made the node unhealthy
+        self._variables = {"OVERLAYD_NAME": config.name}
 
     def configure(self, config: Config) -> None:
         if config.health_check is None:
-            self.healthy = True
+            self.healthy, self.failure = True, None
         check = self._check if config.health_check else None
         self._tasks.replace("health", check, config.health_check, config.health_interval, config.health_timeout)
 
@@ -30,11 +32,11 @@ class Health:
         first = not self.healthy  # then one result is enough, and a failure is news too
         contrary = 0
         while True:
-            failure = await run_command(command, {}, timeout_s, quiet=True)
+            failure = await run_command(command, self._variables, timeout_s, quiet=True)
             contrary = contrary + 1 if (failure is None) != self.healthy else 0
             if first or contrary >= RESULTS_TO_TURN:
                 first, contrary = False, 0
-                self.healthy = failure is None
+                self.healthy, self.failure = failure is None, failure
                 if failure:
                     log.warning("the health check %s: this node will not be a head", failure)
                 else:

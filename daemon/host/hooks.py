@@ -28,7 +28,7 @@ class Hooks:
         self._ended = ended
         self._told = _AT_START
         self.serving = False  # from the start of a head's hook until the end of the next client's
-        self.failed = False  # in its latest run
+        self.failure: str | None = None  # in its latest run
         self.runs = 0
         self.failures = 0
         self.retries = 0
@@ -77,7 +77,7 @@ class Hooks:
         """False if the hook failed."""
         config = self._config()
         if config.on_change is None:
-            self._told, self.serving, self.failed = _AT_START, False, False
+            self._told, self.serving, self.failure = _AT_START, False, None
             return True
         variables = {
             "NAME": config.name,
@@ -93,8 +93,8 @@ class Hooks:
         if failure := await run_command(config.on_change, environment, config.hook_timeout, quiet=False):
             self.failures += 1
             log.error("the on-change hook %s (role %s)", failure, change.role)
-        self.serving, self.failed = change.role == "head", failure is not None
-        return not self.failed
+        self.serving, self.failure = change.role == "head", failure
+        return failure is None
 
 
 def _describe(change: Changed) -> dict[str, str]:

@@ -12,19 +12,30 @@ from .shell import run_command
 SHORTEST_PAUSE_S = 0.05  # between checks at first, since clients may be waiting
 LONGEST_PAUSE_S = 2.0
 SLOWDOWN = 20  # later the pause is the wait so far, divided by this
+WARN_AFTER_S = 3.0  # before that, failing is what a check does while the service starts
 
 log = logging.getLogger(__name__)
 
 
-async def mark_when_ready(driver: Driver, config: Callable[[], Config], term: int) -> None:
-    """Start this when the hook for `term` has ended."""
-    began_at, reported = time.monotonic(), False
-    while (command := config().ready_check) and driver.status().state == "preparing":
-        if not (failure := await run_command(command, {}, config().health_timeout, quiet=True)):
-            log.info("the ready check passes")
-            break
-        if not reported:
-            reported = True
-            log.info("the ready check %s: waiting for it to pass", failure)
-        await asyncio.sleep(min(max(SHORTEST_PAUSE_S, (time.monotonic() - began_at) / SLOWDOWN), LONGEST_PAUSE_S))
-    driver.mark_ready(term)
+class Readiness:
+    def __init__(self, driver: Driver, config: Callable[[], Config]) -> None:
+        self._driver = driver
+        self._config = config
+        self.failure: str | None = None  # of a check that has failed for long, until one passes
+
+    async def mark_when_ready(self, term: int) -> None:
+        """Start this when the hook for `term` has ended."""
+        began_at, logged = time.monotonic(), logging.NOTSET
+        while (config := self._config()).ready_check and self._driver.status().state == "preparing":
+            variables = {"OVERLAYD_NAME": config.name}
+            failure = await run_command(config.ready_check, variables, config.health_timeout, quiet=True)
+            waited_s = time.monotonic() - began_at
+            self.failure = failure if waited_s >= WARN_AFTER_S else None
+            if not failure:
+                log.info("the ready check passes")
+                break
+            if (level := logging.WARNING if self.failure else logging.INFO) > logged:
+                logged = level
+                log.log(level, "not ready after %.1f s: the ready check %s", waited_s, failure)
+            await asyncio.sleep(min(max(SHORTEST_PAUSE_S, waited_s / SLOWDOWN), LONGEST_PAUSE_S))
+        self._driver.mark_ready(term)

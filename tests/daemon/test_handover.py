@@ -83,6 +83,25 @@ async def test_a_drain_warns_if_the_hook_that_stops_the_service_failed(overlayd)
 
 
 @in_loop
+async def test_status_and_a_failed_drain_lead_to_the_command_that_fails(overlayd, caplog, monkeypatch):
+    monkeypatch.setattr("overlayd.host.readiness.WARN_AFTER_S", 0.2)
+    broken = {"on_change": "exit 3", "ready_check": 'test "$OVERLAYD_NAME" = b && curll', "control": "b.control"}
+    async with (
+        embedded("a", opening_cost=1, drain_timeout=2, control="control") as a,
+        embedded("b", join=[a.address], **broken) as b,
+    ):
+        await until(lambda: a.status().clients)
+        code, _, err = await asyncio.to_thread(overlayd, "drain", "--control", "control")
+        assert (code, "no successor was ready" in err, "`overlayd status` on b" in err) == (1, True, True)
+        await until(lambda: any(r.levelname == "WARNING" and "not found" in r.message for r in caplog.records))
+        _, page, _ = await asyncio.to_thread(overlayd, "status", "--name", "b", "--control", "b.control")
+        assert "--on-change exited with status 3" in page
+        assert "--ready-check exited with status 127, command not found" in page
+        b.reconfigure(config("b", control="b.control", health_check="exit 4", health_interval=0.1))
+        await until(lambda: b.status().failing == {"health-check": "exited with status 4"})
+
+
+@in_loop
 async def test_callers_share_a_census_even_if_one_gives_up(monkeypatch):
     real, taken = Node.take_census, []
     monkeypatch.setattr(Node, "take_census", lambda node, now: (taken.append(now), real(node, now)))

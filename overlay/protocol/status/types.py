@@ -88,6 +88,7 @@ class Status(Struct, frozen=True):
     standby: str | None = None
     held_back_ms: float | None = None  # it failed, and takes no role for this much longer
     lost: tuple[ViewEntry, ...] = ()  # nodes that lately left the view without a goodbye
+    failing: dict[str, str] = {}  # how the operator's commands failed in their latest run; the daemon fills it in
 
 
 class Member(Struct, frozen=True):
@@ -112,3 +113,4 @@ class Members(Struct, frozen=True):
     cost: float | None  # None unless every node has one
     lower_bound: float | None
     unreached: tuple[str, ...]  # nodes that were asked, and did not answer
+    lost: tuple[str, ...] = ()  # nodes that lately left the asker's view without a goodbye
