@@ -73,8 +73,6 @@ def best_move(me: Standing, radius_ms: float, others: Others, beta: float, margi
     nodes = [(0.0, me), *others]
     heads = {node.id: (ms, node) for ms, node in nodes if node.is_head}
     crowded = {h.id for ms, h in heads.values() if ms - h.doubt_ms <= SEPARATION * max(radius_ms, h.radius_ms)}
-    if len(crowded) > 1:
-        return None
     comers = [(ms, node) for ms, node in nodes if ms < node.d1_ms or node is me]
     # A full head crowds nobody, but would begin to if a client left it.
     crowded |= {n.head for _, n in comers if n.head in heads and heads[n.head][1].free_seats <= 0}
@@ -120,7 +118,7 @@ def _covers(radius_ms: float, ms: float, node: Standing, beta: float) -> bool:
 
 def _seated(strays: int, heads: Iterable[Standing], closing: Hashable) -> bool:
     """They may all go to one head. It must not fill up, since it would then cover its own clients alone."""
-    return not strays or all(not 0 < head.free_seats <= strays for head in heads if head.id != closing)
+    return all(not 0 < head.free_seats <= strays for head in heads if head.id != closing)
 
 
 def reason(move: Move, mover: str) -> str:

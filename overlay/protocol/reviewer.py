@@ -132,10 +132,8 @@ class Reviewer:
         router.publish(self._announcement(), now)
         assert router.announcer.published
         self.roster.publish(router.announcer.published, router.announcer.offer.sequence, self.settings, now)
-        self.standby.tick(now)
         self._schedule(calm_at, now)
-        if self.standby.verdict:
-            self._hurry(now)
+        self.standby.tick(now)  # last, since its verdict brings the next review forward
 
     # What the other parts call
 

@@ -88,6 +88,33 @@ def test_no_move_needs_more_seats_than_there_are():
     assert line(TWO_HEADS, "hk", k={"free_seats": 2})("h") is None
 
 
+def test_a_replacement_must_cover_those_who_depend_on_the_old_head_though_they_use_another():
+    places = OFF_CENTRE | {"k": 30, "x": 20}
+    assert line(places, "hk", x={"sole_cover": "h", "widest_ms": 7}, h={"dependants": 5})("b")
+    assert line(places, "hk", x={"sole_cover": "h", "widest_ms": 6})("b") is None
+    assert line(places, "hk", x={"sole_cover": "h", "widest_ms": 7}, b={"free_seats": 4})("b") is None
+
+
+def test_a_replacement_need_not_cover_those_whom_another_head_covers():
+    assert line(OFF_CENTRE, "h", a={"widest_ms": 1.9, "sole_cover": None}, b={"widest_ms": 1.9})("b")
+    assert line(OFF_CENTRE, "h", a={"sole_cover": None}, h={"dependants": 4})("b")
+    assert line(OFF_CENTRE, "h", h={"sole_cover": None, "d2_ms": 9}, b={"free_seats": 3})("b") is None
+
+
+@pytest.mark.parametrize(("free_seats", "moves"), [(2, True), (1, False)])
+def test_the_clients_that_a_replacement_leaves_behind_must_not_fill_another_head(free_seats, moves):
+    price = line(OFF_CENTRE | {"k": -5, "x": -2}, "hk", k={"free_seats": free_seats})
+    assert bool(price("b")) == moves
+
+
+def test_a_client_that_would_crowd_two_heads_makes_no_move():
+    assert line({"h": 0, "b": 3, "k": 6}, "hk", b={"opening_cost": 1})("b") is None
+
+
+def test_a_client_at_the_same_place_as_its_head_can_replace_it():
+    assert line({"h": 0, "b": 0}, "h", b={"opening_cost": 1})("b") == Move("replace", 9, "h", 1, 2)
+
+
 def test_no_client_is_taken_from_a_full_head_that_stays():
     assert line(FAR_GROUP, "h", h={"free_seats": 0, "opening_cost": 0})("b") is None
 
@@ -101,6 +128,7 @@ def test_the_reason_is_a_plain_sentence():
     assert reason(Move("replace", 31.2, "n1", 12, 1), "n7") == "n7 serves these 12 clients for 31 less"
     assert reason(Move("close", 0.253, "n7", 1, 1), "n7") == "other heads serve this client for 0.25 less"
     assert reason(Move("open", 1200, None, 0, 1), "n7") == "n7 serves itself for 1,200 less"
+    assert reason(Move("open", math.inf, None, 2, 1), "n7") == "n7 serves clients that had no head"
 
 
 def test_from_any_start_the_moves_end_and_each_saves_what_it_promised_and_keeps_the_invariant():

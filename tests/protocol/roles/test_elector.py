@@ -4,32 +4,28 @@ import math
 import re
 from pathlib import Path
 
-from overlay.protocol.clients.distances import Distances
-from overlay.protocol.linkstate.view import Other, View
+import pytest
+
 from overlay.protocol.roles.elector import Elector
 from overlay.protocol.roles.states import TRANSITIONS, State
-from overlay.protocol.roles.survey import take_survey
 from overlay.protocol.settings import Settings
-from overlay.protocol.wire.announcement import Announcement, Flag
+from overlay.protocol.wire.announcement import Flag, Proposal
 from overlay.protocol.wire.announcement import State as Wire
+
+from .rigs import client, head, ineligible, survey_of
 
 
 def other(state, radius_ms, distance_ms=1.0, flags=0):
-    """It has no demand, so the elector's band stays from 35 to 52.5 ms."""
-    return Other(
-        2, distance_ms, Announcement("b", None, state, radius_ms, radius_ms, 0.0, 0, {}, {}, None, flags=flags)
-    )
+    return client(2, distance_ms, radius_ms, state=state, flags=flags)
 
 
 class Rig:
-    def __init__(self, **settings):
+    def __init__(self, moves=False, **settings):
         self.events = []
-        self.elector = Elector(1, Settings("a", moves=False, **settings), self.events, 0.0)
+        self.elector = Elector(1, Settings("a", moves=moves, **settings), self.events, 0.0)
 
-    def review(self, now, *others, in_flux=False, eligible=True):
-        distances = Distances(list(others), list(others))
-        survey = take_survey(View(1, 0.0), distances, self.elector.settings, eligible, set(), set())
-        self.elector.review(survey, in_flux, 0, None, now)
+    def review(self, now, *others, in_flux=False, **options):
+        self.elector.review(survey_of(*others, settings=self.elector.settings, **options), in_flux, 0, None, now)
         return self.elector.state
 
     def elected(self):
@@ -110,3 +106,126 @@ def test_a_claim_stands_longer_where_news_waits_for_a_processor():
     rig = Rig()
     rig.elector.slack_s = 0.25
     assert [rig.review(now) for now in (1.5, 2.8, 2.9)] == [State.CLAIMING] * 2 + [State.HEAD]
+
+
+def test_a_node_that_has_decided_waits_out_flux_for_less_long_and_a_stall_starts_that_over():
+    rig = Rig()
+    rig.review(1.5, head(radius_ms=20))
+    assert [rig.review(now, in_flux=True) for now in (10, 12.9)] == [State.CLIENT] * 2
+    assert not rig.elector.satisfied
+    rig.elector.on_local_stall(12.9)
+    assert [rig.review(now, in_flux=True) for now in (13, 16)] == [State.CLIENT, State.CLAIMING]
+
+
+def test_it_is_satisfied_only_at_rest_on_a_view_that_it_trusts():
+    rig = Rig()
+    rig.review(1.5)
+    assert not rig.elector.satisfied  # it is claiming
+    rig.review(2)
+    rig.review(3)
+    assert rig.elector.satisfied
+    rig.review(4, measuring=True)
+    assert not rig.elector.satisfied
+    for now in 5, 9:
+        rig.review(now, measuring_heads=True)
+        assert not rig.elector.satisfied
+
+
+def test_a_search_for_neighbours_puts_the_first_decision_off():
+    rig = Rig()
+    rig.review(0, in_flux=True)
+    rig.elector.postpone(5)
+    assert [rig.review(now, in_flux=True) for now in (4, 10.9, 11)] == [State.STARTING] * 2 + [State.CLAIMING]
+
+
+def test_it_waits_a_while_for_a_node_that_is_still_starting():
+    rig = Rig()
+    assert [rig.review(now, client(radius_ms=None)) for now in (1.5, 4.9, 5)] == [State.STARTING] * 2 + [State.WAITING]
+
+
+def test_a_claim_starts_over_when_the_radius_changes_or_the_node_stalls():
+    moved, stalled = Rig(), Rig()
+    assert moved.review(1.5) is stalled.review(1.5) is State.CLAIMING
+    stalled.elector.on_local_stall(2)
+    assert moved.review(2, ineligible(demand=9.0)) is stalled.review(2) is State.CLAIMING
+
+
+def test_a_claim_stands_longer_the_farther_its_rivals_are():
+    def held_s(rival):
+        rig = Rig()
+        rig.review(1.5, rival)
+        return rig.elector.deadline - 1.5
+
+    assert held_s(client(ms=60, radius_ms=50)) == pytest.approx(0.35 + 0.09 + 0.002)
+    assert held_s(client(ms=130, radius_ms=50)) == held_s(ineligible(ms=60)) == pytest.approx(0.35)
+
+
+def test_among_equal_radii_the_smaller_exact_radius_goes_first():
+    rig = Rig()
+    rig.review(1.5)
+    equal = {"radius_ms": rig.elector.radius_ms, "state": Wire.CLAIMING}
+    assert rig.review(1.6, client(exact_radius_ms=99, **equal)) is State.CLAIMING
+    assert rig.review(1.7, client(exact_radius_ms=97, **equal)) is State.WAITING
+
+
+def test_a_head_at_the_edge_of_its_reach_keeps_a_client_but_does_not_end_a_claim():
+    covered, claiming = Rig(), Rig()
+    claiming.review(1.5)
+    edge = head(ms=120, radius_ms=20)
+    assert (covered.review(1.5, edge), claiming.review(1.6, edge)) == (State.CLIENT, State.CLAIMING)
+
+
+@pytest.mark.parametrize(("moves", "state"), [(True, State.CLIENT), (False, State.WAITING)])
+def test_only_with_moves_does_it_widen_to_the_very_top_of_its_band(moves, state):
+    assert Rig(moves).review(1.5, head(radius_ms=52.4)) is state
+
+
+def test_with_moves_a_head_keeps_to_the_low_end_of_its_band():
+    rig = Rig(moves=True).elected()
+    assert rig.elector.radius_ms == pytest.approx(36.4)
+    rig.review(3, ineligible(ms=0, demand=0.2))
+    assert rig.elector.radius_ms == pytest.approx(36.4 / 1.2)
+
+
+def test_the_announced_exact_radius_is_never_too_high_and_ignores_small_rises():
+    rig, announced = Rig(), []
+    for now, demand, measuring in (2, 1.0, False), (3, 0.98, False), (4, 3.0, True), (5, 3.0, False), (6, 0.0, False):
+        rig.review(now, ineligible(ms=0, demand=demand), measuring=measuring)
+        announced.append(rig.elector.exact_radius_ms)
+    assert announced == pytest.approx([49, 49, 49, 24.5, 98])
+
+
+def test_a_head_that_yields_to_a_wider_one_takes_that_radius_and_says_why():
+    rig = Rig(moves=True).elected()
+    assert rig.review(3, head(radius_ms=50, proposal=Proposal(12, 1, 3))) is State.LEAVING
+    assert (rig.elector.radius_ms >= 50, rig.elector.cause) == (True, "n2 serves these 3 clients for 12 less")
+
+
+def test_only_an_eligible_client_can_take_the_role_without_a_claim():
+    covered = Rig()
+    covered.review(1.5, head(radius_ms=20))
+    assert not covered.elector.take_role(survey_of(eligible=False), "why", 2)
+    assert covered.elector.take_role(survey_of(), "why", 2)
+    assert (covered.elector.state, covered.elector.term) == (State.HEAD, 1)
+    assert not covered.elector.take_role(survey_of(), "again", 3)
+
+
+def test_a_head_that_is_preparing_is_ready_once_it_has_nothing_to_wait_for():
+    rig = Rig(awaits_ready=True).elected()
+    rig.elector.settings = Settings("a")
+    assert rig.review(3) is State.HEAD
+
+
+def test_a_late_word_from_the_service_does_not_make_a_client_a_head():
+    rig = Rig(awaits_ready=True).elected()
+    assert rig.review(3, head(radius_ms=20)) is State.CLIENT
+    rig.elector.mark_ready(1, 4)
+    assert rig.elector.state is State.CLIENT
+
+
+def test_a_head_that_may_no_longer_be_one_leaves_until_the_hand_over_ends():
+    rig = Rig().elected()
+    assert [rig.review(now, eligible=False) for now in (3, 4)] == [State.LEAVING] * 2
+    assert rig.elector.wire_state is Wire.INELIGIBLE
+    rig.elector.finish_leaving("done", 5)
+    assert rig.elector.state is State.INELIGIBLE
