@@ -229,3 +229,17 @@ def test_a_head_that_may_no_longer_be_one_leaves_until_the_hand_over_ends():
     assert rig.elector.wire_state is Wire.INELIGIBLE
     rig.elector.finish_leaving("done", 5)
     assert rig.elector.state is State.INELIGIBLE
+
+
+def test_a_client_that_may_no_longer_be_a_head_says_so_but_one_that_is_starting_still_waits():
+    rig = Rig()
+    assert rig.review(0, eligible=False) is State.STARTING
+    assert rig.review(1.5) is State.CLAIMING
+    assert rig.review(1.6, eligible=False) is State.INELIGIBLE
+
+
+def test_a_client_keeps_a_radius_that_it_has_widened():
+    rig = Rig(moves=True)
+    rig.review(1.5, head(radius_ms=50))
+    rig.review(2, head(radius_ms=20))
+    assert rig.elector.radius_ms >= 50

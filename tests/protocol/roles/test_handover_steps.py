@@ -122,3 +122,10 @@ def test_an_overdue_successor_gives_up_once_a_second_one_is_ready(now, second, o
     rig = Rig(State.PREPARING, ready_timeout_s=30)
     rig.review(now, survey_of(OLD_HEAD, second))
     assert (rig.hold.until > now) == outrun
+
+
+def test_it_gives_up_even_if_the_second_one_gave_it_the_last_seat():
+    rig = Rig(State.PREPARING, ready_timeout_s=30)
+    rig.review(4, survey_of(OLD_HEAD))
+    rig.review(5, survey_of(head(3, load=load(1, 1)), direct=True, seated={3}))
+    assert rig.hold.until == 15

@@ -84,12 +84,15 @@ def test_a_late_answer_decides_at_once_and_one_that_was_not_asked_for_does_not()
 
 def test_answers_about_an_earlier_silence_do_not_count():
     rig = Rig()
-    rig.silence(until=0.45, unanswered_s=(1.0,))
-    pending = rig.sent[1][0].nonce
+    rig.watch.tick(0.4)
+    answered, pending = (query.nonce for query, _ in rig.sent)
+    rig.watch.on_reply(WitnessReply(answered, 10**6), 0.4)
     rig.liveness.heard_at = 0.5
     rig.watch.tick(0.5)
-    rig.watch.on_reply(WitnessReply(pending, 10**6), 0.5)
-    assert rig.silence(unanswered_s=()) == inf
+    rig.watch.tick(1.0)
+    rig.watch.on_reply(WitnessReply(pending, 10**6), 1.0)
+    rig.watch.tick(2.0)
+    assert rig.watch.verdict is None
 
 
 @pytest.mark.parametrize(

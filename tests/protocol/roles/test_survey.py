@@ -125,3 +125,15 @@ def test_a_heads_standing_has_its_seats_only_in_direct_mode():
     direct, by_path = standing(priced, 0, True), standing(priced, 0, False)
     assert (direct.head, direct.d2_ms, direct.opening_cost, direct.dependants) == (2, inf, 100, 2)
     assert (direct.free_seats, by_path.free_seats) == (1, inf)
+
+
+@pytest.mark.parametrize(("whole_ms", "farthest_ms"), [(60, 0), (inf, 60)], ids=["listed", "held"])
+def test_a_node_beyond_the_horizon_shows_whether_it_is_held_or_only_listed(whole_ms, farthest_ms):
+    view = whole_up_to(whole_ms)
+    view.distance_us[2] = 1000 * farthest_ms
+    assert survey_of(view=view, settings=Settings("a", horizon_ms=50)).at_horizon
+
+
+def test_the_distance_to_the_second_head_is_steadied_too():
+    prices = own_prices(survey_of(head(ms=10)), 1, None, 2.5, Prices(0, 10_050, 51, None))
+    assert prices.d2_us == 10_050
