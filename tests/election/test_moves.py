@@ -92,7 +92,7 @@ def test_a_replacement_must_cover_those_who_depend_on_the_old_head_though_they_u
     places = OFF_CENTRE | {"k": 30, "x": 20}
     assert line(places, "hk", x={"sole_cover": "h", "widest_ms": 7}, h={"dependants": 5})("b")
     assert line(places, "hk", x={"sole_cover": "h", "widest_ms": 6})("b") is None
-    assert line(places, "hk", x={"sole_cover": "h", "widest_ms": 7}, b={"free_seats": 4})("b") is None
+    assert line(places, "hk", x={"sole_cover": "h", "widest_ms": 7, "d2_ms": 12}, b={"free_seats": 4})("b") is None
 
 
 def test_a_replacement_need_not_cover_those_whom_another_head_covers():
@@ -105,6 +105,10 @@ def test_a_replacement_need_not_cover_those_whom_another_head_covers():
 def test_the_clients_that_a_replacement_leaves_behind_must_not_fill_another_head(free_seats, moves):
     price = line(OFF_CENTRE | {"k": -5, "x": -2}, "hk", k={"free_seats": free_seats})
     assert bool(price("b")) == moves
+
+
+def test_a_client_with_no_head_in_view_can_only_open():
+    assert line({"h": 0, "b": 30}, "h", b={"head": None})("b") == Move("open", 20, None, 0, 2)
 
 
 def test_a_client_that_would_crowd_two_heads_makes_no_move():

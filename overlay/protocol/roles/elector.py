@@ -154,7 +154,7 @@ class Elector:
                 self.step_down("it may no longer be a head", now)
             elif self.has_decided and self.state is not State.LEAVING:
                 self._enter(State.INELIGIBLE, "it may not be a head", now)
-        if self.state is State.PREPARING and not self.settings.awaits_ready:
+        if not self.settings.awaits_ready:
             self.mark_ready(self.term, now)
 
     def _watch_heads(self, survey: Survey, now: float) -> None:

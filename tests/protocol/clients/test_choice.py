@@ -84,3 +84,12 @@ def test_a_leaving_heads_own_traffic_waits_for_the_successor_too():
 def test_a_node_that_will_elect_a_nearer_head_takes_no_scarce_seat(capacity, options, chosen):
     rig = Rig(**options)
     assert (rig.choose(1, head(3, 200, load=load(0, capacity))), rig.choice.deadline) == (chosen, inf)
+
+
+def test_but_it_keeps_one_that_it_has():
+    assert Rig(direct=True).choose(1, head(2, 200, load=load(1, 5)), head(3, 150, load=load(1, 5))) == 2
+
+
+def test_nobody_waits_for_a_successor_that_is_overdue():
+    others = head(3, 50), head(4, 20, flags=Flag.UNREADY | Flag.OVERDUE)
+    assert Rig(LEAVING).choose(1, LEAVING, *others) == 3

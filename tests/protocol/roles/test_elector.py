@@ -243,3 +243,25 @@ def test_a_client_keeps_a_radius_that_it_has_widened():
     rig.review(1.5, head(radius_ms=50))
     rig.review(2, head(radius_ms=20))
     assert rig.elector.radius_ms >= 50
+
+
+def test_without_moves_a_head_keeps_any_radius_in_its_band():
+    rig = Rig().elected()
+    radius_ms = rig.elector.radius_ms
+    rig.review(3, ineligible(ms=0, demand=0.05))
+    assert rig.elector.radius_ms == radius_ms > 36.4
+
+
+def test_a_head_begins_a_new_term_once_a_rival_has_given_way():
+    rig = Rig().elected()
+    for now, rival in (3, head(radius_ms=50)), (4, client(radius_ms=50)), (5, client(radius_ms=50)):
+        assert rig.review(now, rival) is State.HEAD
+    assert rig.elector.term == 2
+
+
+def test_a_node_that_has_handed_over_is_a_plain_client_and_rule_2_no_longer_concerns_it():
+    rig = Rig().elected()
+    assert rig.review(3, head(radius_ms=20)) is State.LEAVING
+    assert rig.review(4, head(radius_ms=20)) is State.LEAVING
+    rig.elector.finish_leaving("done", 5)
+    assert rig.elector.state is State.CLIENT
