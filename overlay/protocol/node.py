@@ -58,7 +58,7 @@ class Node:
         """`waited_s` is how long it lay in the socket, which is no part of a round trip."""
         if not self._wake(now):
             return
-        self._sessions.health.add(waited_s)
+        self._sessions.health.add(waited_s, now)
         self._received_datagrams += 1
         self._received_bytes += len(data)
         try:

@@ -16,6 +16,7 @@ STRAGGLERS_S = 2.0  # datagrams of a session that has just ended are not counted
 OUTSIDE_SAMPLE_LIFE_S = 5.0  # with no ICMP sample for this long, hellos measure the link again
 COOKIE_LIFE_S = 10.0  # of a nonce too; the longest round trip that a session can have
 LOCAL_STALL_S = 0.25  # a node that wakes this much too late knows that the silence was its own
+SLACK_HALF_LIFE_S = 2.0  # once its waits for a processor end, a node's allowance for them fades at least this fast
 
 # Quiet links, in direct mode
 QUIET_INTERVAL_PER_LINK_S = 0.8  # a node then sends 1.25 hellos a second, however many links it has

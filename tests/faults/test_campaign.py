@@ -18,6 +18,7 @@ def test_the_cluster_recovers_once_the_faults_stop(seed):
         pytest.param(1899, [1], id="a partition between meeting a member and linking to it"),
         pytest.param(2765, [0], id="the same, with the seed alone on its side"),
         pytest.param(1000499, [0, 1], id="a head that was stopped just after its last client had left"),
+        pytest.param(856, [2, 3, 4], id="a quiet node that remembered a stall for a minute, and ignored a rise"),
     ],
 )
 def test_a_shrunk_schedule_that_found_a_fault(seed, faults):
