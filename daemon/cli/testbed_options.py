@@ -11,7 +11,7 @@ from overlay.topology.model import Topology
 from ..testbed.bed import BedPlan
 from .topology_options import Costs, add_topology_arguments
 
-MAX_NODES = 128  # each is a process of some 40 MiB
+MAX_NODES = 128  # each is a process of some 32 MiB
 _PATIENCE_S = 55.0  # with the clean-up, a minute
 _SMALL = 20
 _PATIENCE_PER_FURTHER_NODE_S = 4.0
