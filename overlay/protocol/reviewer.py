@@ -109,6 +109,8 @@ class Reviewer:
             self.sessions.rekey(settings.require_encryption, now)
         self.links.configure(settings, now)
         self.wake(now)
+        if settings.max_clients != before.max_clients:
+            self._hurry(now)  # until the review, the roster would admit by the old limit
 
     def review(self, now: float) -> None:
         router, elector = self.router, self.elector
