@@ -224,7 +224,8 @@ class Reviewer:
             elector.postpone(calm_at + timers.STARTUP_CALM_S)
         elif elector.has_decided or not linking or not elector.awaits_view(now):
             # A new node asks to hear others only once it has its links, which spares it their early versions.
-            self.range_us = next_range_us(self.range_us, survey.need_ms, self.view, self.settings)
+            need_ms = survey.range_needed_ms(self.range_us / 1000)
+            self.range_us = next_range_us(self.range_us, need_ms, self.view, self.settings)
         if not elector.has_decided:
             in_flux = linking or now < calm_at or survey.distances.measuring
         else:  # in direct mode one link more or less changes no distance

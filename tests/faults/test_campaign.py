@@ -20,6 +20,7 @@ def test_the_cluster_recovers_once_the_faults_stop(seed):
         pytest.param(1000499, [0, 1], id="a head that was stopped just after its last client had left"),
         pytest.param(856, [2, 3, 4], id="a quiet node that remembered a stall for a minute, and ignored a rise"),
         pytest.param(1003113, [0, 3, 4, 5], id="a limit that was lowered between two reviews"),
+        pytest.param(1005759, [2, 3, 4], id="a range that dropped a near head on a long path, and took it back"),
     ],
 )
 def test_a_shrunk_schedule_that_found_a_fault(seed, faults):

@@ -50,6 +50,15 @@ class Survey:
         """They do not say which head they use, so a head may have clients that it does not know of."""
         return any(not a.capabilities & Capability.HANDOVER for _, _, a in self.distances.in_view)
 
+    def range_needed_ms(self, range_ms: float) -> float:
+        """Its need, or the longer path to a node within `range_ms` that is near by the direct route.
+
+        If the range let that node go, the need would grow and bring it back, again and again.
+        """
+        spare = {node: ms for node, ms, _ in self.distances.in_view if self.need_ms < ms <= range_ms}
+        kept = (spare[node] for node, ms, _ in self.others if node in spare and path_needed_ms(ms) <= self.need_ms)
+        return max(kept, default=self.need_ms) if spare else self.need_ms
+
     def lower_bound(self, demand: float) -> float | None:
         if not self.complete or self.at_horizon or self.distances.measuring:
             return None

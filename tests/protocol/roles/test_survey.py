@@ -137,3 +137,10 @@ def test_a_node_beyond_the_horizon_shows_whether_it_is_held_or_only_listed(whole
 def test_the_distance_to_the_second_head_is_steadied_too():
     prices = own_prices(survey_of(head(ms=10)), 1, None, 2.5, Prices(0, 10_050, 51, None))
     assert prices.d2_us == 10_050
+
+
+@pytest.mark.parametrize(("direct_ms", "range_ms", "kept"), [(131, 400, True), (132, 400, False), (131, 299, False)])
+def test_a_range_keeps_a_node_that_is_near_by_the_direct_route_however_long_its_path(direct_ms, range_ms, kept):
+    survey = survey_of(client(ms=direct_ms), direct=True)
+    survey.distances.in_view[0] = client(ms=300)
+    assert survey.range_needed_ms(range_ms) == (300 if kept else survey.need_ms)
