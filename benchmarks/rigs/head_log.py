@@ -7,14 +7,17 @@ from datetime import datetime
 from overlayd.testbed.daemons import DaemonProcess
 from overlayd.testbed.launcher import wait_until
 
-_CHANGE = re.compile(r"^(\S+ \S+) INFO .*\(head (.+) at \S+\)$", re.MULTILINE)
+_CHANGE = re.compile(r"^(\S+ \S+) INFO +(head|client): .*\(head (.+) at \S+\)$", re.MULTILINE)
 
-Named = Mapping[str, str]  # each node's head; a head names itself
+Named = Mapping[str, str]  # each node's head; a head names itself, also while it hands over, since it still serves
 
 
 def named_since(daemon: DaemonProcess, since: float) -> list[tuple[float, str]]:
     """The time, as from `time.time()`, and the head, of each change after `since`."""
-    changes = [(datetime.fromisoformat(stamp).timestamp(), head) for stamp, head in _CHANGE.findall(daemon.log())]
+    changes = [
+        (datetime.fromisoformat(stamp).timestamp(), daemon.name if role == "head" else head)
+        for stamp, role, head in _CHANGE.findall(daemon.log())
+    ]
     return [(at, head) for at, head in changes if at >= since]
 
 
