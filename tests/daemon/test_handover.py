@@ -58,7 +58,8 @@ async def test_a_drain_with_no_successor_fails_and_outlasts_a_restart(overlayd):
     async with embedded("a", **options) as a, embedded("b", join=[a.address], opening_cost="inf") as b:
         await until(lambda: a.status().clients and head_of(b))
         code, _, err = await asyncio.to_thread(overlayd, "drain", "--control", "control")
-        assert (code, err) == (1, "overlayd: a is drained, but it left 1 client without a head\n")
+        why = "no other node took over; `overlayd members` shows each node's state"
+        assert (code, err) == (1, f"overlayd: a is drained, but it left 1 client without a head: {why}\n")
         assert await a.drain() == await b.drain() == 0
         assert b.status().drained
     async with embedded("a", **options) as a:
