@@ -73,6 +73,8 @@ def best_move(me: Standing, radius_ms: float, others: Others, beta: float, margi
     nodes = [(0.0, me), *others]
     heads = {node.id: (ms, node) for ms, node in nodes if node.is_head}
     crowded = {h.id for ms, h in heads.values() if ms - h.doubt_ms <= SEPARATION * max(radius_ms, h.radius_ms)}
+    if len(crowded) > 1:  # no move is possible, so spare the passes over the view below
+        return None
     comers = [(ms, node) for ms, node in nodes if ms < node.d1_ms or node is me]
     # A full head crowds nobody, but would begin to if a client left it.
     crowded |= {n.head for _, n in comers if n.head in heads and heads[n.head][1].free_seats <= 0}
