@@ -10,7 +10,7 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/pytest -n 3 --dist worksteal
 
-# Installs the last release from the repository's history, and holds this tree against it.
+# Installs 0.1 and 0.2 from the repository's history, and holds this tree against each.
 test-release: $(INSTALLED)
 	$(BIN)/pytest -o addopts=--strict-markers --timeout 900 -ra tests/release
 

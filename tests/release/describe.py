@@ -84,9 +84,9 @@ def node_costs(nodes, topology):
     from overlay.topology.costs import load_node_costs
     from overlay.topology.load import load_topology
 
-    return {
-        name: [own.opening_cost, own.demand] for name, own in load_node_costs(nodes, load_topology(topology)).items()
-    }
+    costs = load_node_costs(nodes, load_topology(topology))
+    fields = "opening_cost", "demand", "max_clients"  # 0.1 lacks the last
+    return {name: [getattr(own, field, None) for field in fields] for name, own in costs.items()}
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What users stored with the release opens whole."""
+"""What users stored with a release opens whole."""
 
 import json
 import re
@@ -49,3 +49,15 @@ def test_scenarios_play_and_the_result_has_every_field(release, current):
         command = "simulate", release.source / topology, "--opening-cost", cost, "--scenario", scenario
         before, now = (json.loads(each.overlayd(*command, "--optimum", "--json")) for each in (release, current))
         assert json_fields(before) - json_fields(now) == set()
+
+
+def test_every_documented_step_of_a_scenario_plays_and_leads_to_the_same_cost(release, current, tmp_path):
+    steps = release.first_column("step")
+    assert any("crash" in step for step in steps)
+    links, scenario = tmp_path / "links.csv", tmp_path / "scenario.txt"
+    links.write_text("source,target,rtt_ms\nLondon,Paris,8\nLondon,New York,70\nParis,New York,75\n")
+    scenario.write_text("\n".join(steps))
+    command = "simulate", links, "--opening-cost", 30, "--scenario", scenario, "--json"
+    before, now = (json.loads(each.overlayd(*command)) for each in (release, current))
+    assert json_fields(before) - json_fields(now) == set()
+    assert now["cost"] == before["cost"]

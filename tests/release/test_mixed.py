@@ -1,23 +1,26 @@
-"""What the new commands and options do beside a daemon of the release."""
+"""What later commands and options do beside a daemon of 0.1, which cannot encrypt or answer a census."""
 
 import json
 
 from overlayd.testbed.launcher import wait_until
 from tests.daemon.helpers import head_of, linked
 
+from .installs import only
+
+pytestmark = only("0.1")
+
 
 def start_three(launcher, release, **options):
-    """A head and a client of this tree, and a released node that is dearer than the head."""
+    """A head and a client of this tree, and a node of 0.1 that is dearer than the head."""
     key = {"key_file": launcher.key_file()}
-    head = launcher.start("head", opening_cost=1, **key, **options)
-    old = launcher.add("old", join=[head.address], **key)
-    old.program = release.program
-    old.start()
-    new = launcher.start("new", opening_cost="inf", join=[head.address], **key, **options)
+    sockets = launcher.group.directory
+    head = launcher.start("head", opening_cost=1, control=sockets / "head", **key, **options)
+    old = release.start(launcher, "old", join=[head.address], **key)
+    new = launcher.start("new", opening_cost="inf", join=[head.address], control=sockets / "new", **key, **options)
     return head, old, new
 
 
-def test_members_lists_a_released_node_and_a_drain_hands_over_to_it(release, current, launcher):
+def test_members_lists_an_old_node_and_a_drain_hands_over_to_it(release, current, launcher):
     head, old, new = start_three(launcher, release)
     wait_until(lambda: all(head_of(node) == "head" and len(linked(node)) == 2 for node in (head, old, new)))
     found = json.loads(current.overlayd("members", "--json", "--config", new.config_path))
@@ -34,7 +37,7 @@ def test_members_lists_a_released_node_and_a_drain_hands_over_to_it(release, cur
     assert [head_of(node) for node in (head, old, new)] == ["old"] * 3
 
 
-def test_requiring_encryption_keeps_a_released_node_out_and_can_be_reloaded(release, launcher):
+def test_requiring_encryption_keeps_an_old_node_out_and_can_be_reloaded(release, launcher):
     head, old, new = start_three(launcher, release, require_encryption=True)
     wait_until(lambda: linked(head) and head_of(old) == "old" and head.status().refused)
     assert (linked(head), linked(old)) == ({"new"}, set())

@@ -3,6 +3,7 @@
 import json
 import re
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.client import HTTPConnection
 from types import SimpleNamespace
@@ -11,20 +12,24 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from overlayd.testbed.launcher import Launcher, wait_until
+from tests.daemon.helpers import linked
 
 from .installs import json_fields
 
 ROLES = "head", "client"
+SINCE_0_2 = {"dns": "127.0.0.1:0", "max_clients": 8}  # some metrics and fields show only with these
 
 
-def start_pair(install, launcher):
+def start_pair(install, launcher, options):
     """Named after their roles. Every list in their status has an entry, so that its fields show."""
     pair = {}
     for role, cost in zip(ROLES, (100, float("inf")), strict=True):
         daemon = launcher.add(role, opening_cost=cost, key_file=launcher.key_file(), meta={"web-port": "80"})
         variables = daemon.log_path.with_suffix(".env")
         daemon.options.update(
-            on_change=f"env | grep ^OVERLAYD_ >> {variables}", join=[other.daemon.address for other in pair.values()]
+            options,
+            on_change=f"env | grep ^OVERLAYD_ >> {variables}",
+            join=[other.daemon.address for other in pair.values()],
         )
         daemon.program = install.program
         daemon.start()
@@ -41,10 +46,28 @@ def start_pair(install, launcher):
     return pair
 
 
+def lose_a_node(install, launcher, pair):
+    daemons = [node.daemon for node in pair.values()]
+    doomed = install.start(
+        launcher, "doomed", opening_cost="inf", key_file=launcher.key_file(), join=[daemons[0].address]
+    )
+    wait_until(lambda: all("doomed" in linked(daemon) for daemon in daemons), what="a third node")
+    launcher.settle()
+    doomed.kill()
+    launcher.settle(lambda statuses: all(status.lost for status in statuses))
+
+
 @pytest.fixture(scope="module")
 def pairs(release, current):
-    with Launcher() as old, Launcher() as new:
-        yield start_pair(release, old), start_pair(current, new)
+    def start(install, launcher):
+        if release.version == "0.1":
+            return start_pair(install, launcher, {})
+        pair = start_pair(install, launcher, SINCE_0_2)
+        lose_a_node(install, launcher, pair)
+        return pair
+
+    with Launcher() as old, Launcher() as new, ThreadPoolExecutor() as pool:
+        yield list(pool.map(start, (release, current), (old, new)))
 
 
 @pytest.fixture(params=ROLES)
@@ -82,6 +105,30 @@ def test_every_metric_is_there_with_its_type_and_labels(nodes):
     before, now = (series(node.daemon) for node in nodes)
     assert ("overlayd_is_head", "gauge") in before
     assert before - now == set()
+
+
+def test_every_documented_route_field_metric_and_variable_is_there(release, pairs):
+    """Comparing two daemons would miss a name that neither shows in its present state."""
+    _, now = pairs
+    daemons = [node.daemon for node in now.values()]
+
+    routes = release.first_column("route")
+    assert "/v1/status" in routes
+    assert [route for route in routes if daemons[0].get(route)[0] != 200] == []
+
+    fields = {f".{name}" for name in release.first_column("field of `/v1/status`")}
+    assert ".settled" in fields
+    assert fields - set().union(*(answer(daemon, "/v1/status") for daemon in daemons)) == set()
+
+    metrics = {
+        "overlayd_" + name.partition("{")[0].removeprefix("overlayd_") for name in release.first_column("metric")
+    }
+    assert "overlayd_is_head" in metrics
+    assert metrics - {name for daemon in daemons for name, *_ in series(daemon)} == set()
+
+    variables = {re.sub("<.*>", "WEB_PORT", name) for name in release.first_column("variable")}
+    assert "OVERLAYD_ROLE" in variables
+    assert variables - set(re.findall(r"(?m)^\w+", now["client"].variables.read_text())) == set()
 
 
 def test_a_hook_gets_every_variable(nodes):

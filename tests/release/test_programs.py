@@ -1,4 +1,4 @@
-"""A script or a Python program that was written for the release still works. The release itself says what it has."""
+"""A script or a Python program that was written for a release still works. The release itself says what it has."""
 
 import re
 
@@ -63,7 +63,8 @@ def test_every_documented_name_can_be_imported_and_called_as_before(release, cur
 
 
 def test_the_programs_in_the_docs_of_the_release_run(release, current):
-    programs = [code for code in release.code_blocks("python") if "mininet" not in code]  # Mininet needs root
+    # Mininet and the routed network need root.
+    programs = [code for code in release.code_blocks("python") if not re.search("mininet|RoutedCluster", code)]
     assert programs
     for code in programs:
         output_of(current.python, "-I", "-c", code)

@@ -1,14 +1,17 @@
-"""A daemon of the release works in one cluster with those of this tree."""
+"""A daemon of any release works in one cluster with those of this tree."""
 
 import itertools
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
 import pytest
 
 from overlay.topology.model import Topology
-from overlayd.testbed.launcher import wait_until
+from overlayd.testbed.launcher import Launcher, wait_until
 from overlayd.testbed.loopback import Loopback
+
+from .installs import RELEASES
 
 HOSTS = "east1", "west1", "east2", "west2", "east3", "west3"
 WITHIN_MS, BETWEEN_MS = 2, 150
@@ -27,14 +30,14 @@ def two_sites():
     return Topology("two sites", graph, routed=True)
 
 
-def faults(daemons):
+def faults(daemons, eligible):
     """Why this is not one settled cluster with every client served. The audit judges only nodes of one kind."""
     seen = {name: json.loads(daemon.get("/v1/status")[1]) for name, daemon in daemons.items()}
     links = nx.DiGraph({name: [n["name"] for n in status["neighbours"] if n["up"]] for name, status in seen.items()})
     if not nx.is_strongly_connected(links):
         yield "the cluster is in pieces"
     heads = [name for name, status in seen.items() if status["role"] == "head"]
-    if sorted(map(site, heads)) != ["east", "west"]:
+    if sorted(map(site, heads)) != ["east", "west"] or not set(heads) <= set(eligible):
         yield f"the heads are {heads}"
     for name, status in seen.items():
         head = status["head"]
@@ -48,47 +51,92 @@ def faults(daemons):
             yield f"{name} could not read a datagram"
 
 
-def await_service(daemons, step):
+def await_service(daemons, step, eligible=HOSTS):
     found = ["a daemon does not answer"]
 
     def is_served():
-        found[:] = faults(daemons)
+        found[:] = faults(daemons, eligible)
         return not found
 
     try:
-        wait_until(is_served, PATIENCE_S, interval_s=0.5)
+        wait_until(is_served, PATIENCE_S, interval_s=0.25)
     except TimeoutError:
-        pytest.fail(f"{step}: {'; '.join(found)}", pytrace=False)
+        raise AssertionError(f"{step}: {'; '.join(found)}") from None
 
 
-def test_two_sites_are_upgraded_host_by_host_and_one_host_is_rolled_back(release, current, launcher):
+def start_cluster(launcher, installs):
+    """`installs` has each host's. The first of them makes the key."""
     network = Loopback(two_sites(), launcher)
-    daemons, key_file = network.daemons, launcher.group.directory / "release.key"
+    key_file = launcher.group.directory / "release.key"
     key_file.touch(0o600)
-    key_file.write_text(release.overlayd("keygen"))
+    key_file.write_text(installs[HOSTS[0]].overlayd("keygen"))
     seeds = [network.addresses[name] for name in HOSTS[:2]]
-    for name, daemon in daemons.items():
+    for name, daemon in network.daemons.items():
         daemon.options.update(join=seeds, key_file=key_file, opening_cost=OPENING_COST, meta={"host": name})
-        daemon.program = release.program
+        daemon.program = installs[name].program
         daemon.start()
-    await_service(daemons, "on the release")
+    await_service(network.daemons, "at the start")
+    return network.daemons
 
-    def replace(name, install, step):
-        assert daemons[name].stop() == 0
-        await_service({other: daemons[other] for other in HOSTS if other != name}, f"{name} is down {step}")
-        daemons[name].program = install.program
-        daemons[name].start()
-        await_service(daemons, f"{name} is back {step}")
 
+def replace(daemons, name, install):
+    assert daemons[name].stop() == 0
+    await_service({other: daemons[other] for other in HOSTS if other != name}, f"{name} is down")
+    daemons[name].program = install.program
+    daemons[name].start()
+    await_service(daemons, f"{name} is back, on {install.version}")
+
+
+def heads_of(daemons):
+    return [name for name, daemon in daemons.items() if daemon.get("/v1/is-head")[0] == 200]
+
+
+def upgrade_and_roll_back(release, current, launcher):
+    daemons = start_cluster(launcher, dict.fromkeys(HOSTS, release))
     # One site's head goes first and the other's last, so that each kind of head serves the other kind of client.
-    is_head = {name: daemon.get("/v1/is-head")[0] == 200 for name, daemon in daemons.items()}
-    for name in sorted(HOSTS, key=lambda name: is_head[name] * (-1 if site(name) == "east" else 1)):
-        replace(name, current, "in the upgrade")
-    replace(next(name for name in HOSTS if daemons[name].get("/v1/is-head")[0] == 200), release, "in the rollback")
+    heads = heads_of(daemons)
+    for name in sorted(HOSTS, key=lambda name: (name in heads) * (-1 if site(name) == "east" else 1)):
+        replace(daemons, name, current)
+    replace(daemons, heads_of(daemons)[0], release)
 
 
-def test_messages_have_only_gained_fields_at_their_ends(release, current):
-    """Two fields of one type can be swapped and leave a cluster that settles, on wrong figures."""
-    before, now = release.describe("wire"), current.describe("wire")
-    assert "Announcement" in before
-    assert {name: now.get(name, [])[: len(fields)] for name, fields in before.items()} == before
+def mix_and_upgrade(releases, current, launcher):
+    old, new = releases["0.1"], releases["0.2"]
+    installs = {"east1": old, "east2": new, "east3": current, "west1": new, "west2": current, "west3": old}
+    daemons = start_cluster(launcher, installs)
+    for heads in {"east1", "west1"}, {"east2", "west2"}, {"east3", "west3"}:
+        for name, daemon in daemons.items():
+            daemon.reload(opening_cost=OPENING_COST if name in heads else "inf")
+        await_service(daemons, f"only {sorted(heads)} may be heads", heads)
+    for daemon in daemons.values():
+        daemon.reload(opening_cost=OPENING_COST)
+    # In this order all three versions run until the third host stops.
+    for name in "west3", "west1", "east1", "east2":
+        replace(daemons, name, current)
+
+
+@pytest.fixture(scope="module")
+def upgrades(releases, current):
+    """Each upgrade, under way. They mostly wait for timers, so they run side by side."""
+
+    def run(upgrade, installs):
+        with Launcher() as launcher:
+            try:
+                upgrade(installs, current, launcher)
+            except BaseException as error:
+                for daemon in launcher.daemons:
+                    error.add_note(f"--- {daemon.name}\n{daemon.log() if daemon.log_path.exists() else ''}")
+                raise
+
+    with ThreadPoolExecutor(len(releases) + 1) as pool:
+        started = {version: pool.submit(run, upgrade_and_roll_back, each) for version, each in releases.items()}
+        yield started | {"mixed": pool.submit(run, mix_and_upgrade, releases)}
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_two_sites_are_upgraded_host_by_host_and_one_host_is_rolled_back(upgrades, version):
+    upgrades[version].result()  # raises what went wrong
+
+
+def test_three_versions_serve_each_other_and_are_upgraded_host_by_host(upgrades):
+    upgrades["mixed"].result()

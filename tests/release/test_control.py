@@ -1,0 +1,77 @@
+"""The control socket. During an upgrade, a host's commands and its running daemon are of different installs."""
+
+import json
+import re
+import socket
+
+from overlayd.testbed.launcher import wait_until
+from tests.daemon.helpers import head_of
+
+from .installs import json_fields, since
+
+pytestmark = since("0.2")
+
+
+def start_group(install, launcher):
+    """A head and its standby."""
+    key = {"key_file": launcher.key_file()}
+    head = install.start(launcher, "head", opening_cost=1, **key)
+    spare = install.start(launcher, "spare", join=[head.address], **key)
+
+    def is_ready():
+        statuses = head.status(), spare.status()
+        return all(status.settled and status.standby == "spare" and status.lower_bound for status in statuses)
+
+    wait_until(is_ready, what="a head and its standby", interval_s=0.25)
+    return head, spare
+
+
+def socket_of(daemon):
+    """Commands that are given no flag find a daemon by how this name begins."""
+    return re.search(r"@overlayd-\w+", daemon.log())[0]
+
+
+def test_the_commands_of_each_install_control_a_daemon_of_the_other(both_ways, launcher):
+    commands, daemons = both_ways
+    head, spare = start_group(daemons, launcher)
+
+    def ask(*command, **options):
+        return commands.overlayd(*command, "--control", socket_of(head), "--name", "head", **options)
+
+    assert json.loads(ask("status", "--json"))["clients"] == ["spare"]
+    assert "spare" in ask("status")
+    members = json.loads(ask("members", "--json"))["nodes"]
+    assert [(node["name"], node["head"]) for node in members] == [("head", "head"), ("spare", "head")]
+    assert "2 nodes, 1 head" in ask("members")
+
+    ask("drain")
+    assert (head.status().drained, head_of(head), head_of(spare)) == (True, "spare", "spare")
+    ask("resume")
+    assert not head.status().drained
+
+    settings = head.config_path.read_text()
+    head.config_path.write_text(f"{settings}demand = 7\n")
+    ask("reload")
+    assert head.status().demand == 7
+    head.config_path.write_text(f"{settings}demand = -1\n")
+    assert "demand" in ask("reload", exit_code=2)
+    assert head.status().demand == 7
+
+
+def raw_answer(daemon, command):
+    with socket.socket(socket.AF_UNIX) as sock, sock.makefile() as lines:
+        sock.settimeout(30)
+        sock.connect(socket_of(daemon).replace("@", "\0"))
+        sock.sendall(json.dumps({"command": command}).encode() + b"\n")
+        return json.loads(next(line for line in lines if line.strip()))
+
+
+def test_every_raw_answer_has_its_outcome_and_every_field(release, current, launcher):
+    heads = [start_group(install, launcher)[0] for install in (release, current)]
+    commands = raw_answer(heads[0], "which")["message"].partition(" only ")[2].split(", ")
+    assert {"identify", "status", "members", "drain", "resume", "reload"} <= set(commands)
+    # A drain comes late, since the answers that follow it depend on how far the next election has come.
+    for command in sorted([*commands, "no-such-command"], key=lambda name: (name == "resume", name == "drain")):
+        before, now = (raw_answer(head, command) for head in heads)
+        assert now["outcome"] == before["outcome"], command
+        assert json_fields(before) - json_fields(now) == set(), command

@@ -1,0 +1,31 @@
+"""The state file outlasts an upgrade, and a rollback."""
+
+import json
+
+from overlayd.testbed.launcher import wait_until
+from tests.daemon.helpers import linked
+
+from .installs import since
+
+pytestmark = since("0.2")
+
+
+def test_the_other_install_finds_the_drain_and_the_members(both_ways, launcher, tmp_path):
+    writer, reader = both_ways
+    state_file, control = tmp_path / "state", launcher.group.directory / "control"
+    common = {"cluster": "not-the-default", "key_file": launcher.key_file()}
+    seed = writer.start(launcher, "seed", **common)
+    before = writer.start(launcher, "host", join=[seed.address], state_file=state_file, control=control, **common)
+    wait_until(lambda: linked(before) and str(seed.address) in state_file.read_text(), what="a saved member")
+    writer.overlayd("drain", "--control", control)
+    assert before.stop() == 0
+    written = json.loads(state_file.read_text())
+
+    # It has another port and no --join, so only the file can bring the two together.
+    after = reader.start(launcher, "host", state_file=state_file, control=control, **common)
+    assert wait_until(after.status).drained
+    wait_until(lambda: linked(after) == {"seed"}, 20, "a link to the saved member")
+    reader.overlayd("resume", "--control", control)
+    rewritten = json.loads(state_file.read_text())
+    assert rewritten["drained"] is False
+    assert [rewritten[key] for key in ("cluster", "members")] == [written[key] for key in ("cluster", "members")]
