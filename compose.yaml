@@ -58,7 +58,7 @@ services:
   prometheus:
     image: prom/prometheus:v2.53.4
     restart: unless-stopped
-    volumes: ["./monitoring:/etc/prometheus:ro"]
+    volumes: ["./deploy/monitoring:/etc/prometheus:ro"]
     ports: ["127.0.0.1:9090:9090"]
 
   grafana:
@@ -72,9 +72,9 @@ services:
       GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: "true"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/overlayd.json
     volumes:
-      - ./monitoring/grafana/datasource.yml:/etc/grafana/provisioning/datasources/overlayd.yml:ro
-      - ./monitoring/grafana/provider.yml:/etc/grafana/provisioning/dashboards/overlayd.yml:ro
-      - ./monitoring/grafana/dashboard.json:/etc/grafana/dashboards/overlayd.json:ro
+      - ./deploy/monitoring/grafana/datasource.yml:/etc/grafana/provisioning/datasources/overlayd.yml:ro
+      - ./deploy/monitoring/grafana/provider.yml:/etc/grafana/provisioning/dashboards/overlayd.yml:ro
+      - ./deploy/monitoring/grafana/dashboard.json:/etc/grafana/dashboards/overlayd.json:ro
     ports: ["127.0.0.1:3000:3000"]
 
 volumes:

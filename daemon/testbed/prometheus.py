@@ -7,7 +7,7 @@ from pathlib import Path
 from .daemons import DaemonProcess
 
 # Present in a clone, not in an installed wheel.
-_RULES = Path(__file__).parents[2] / "monitoring"
+_RULES = Path(__file__).parents[2] / "deploy/monitoring"
 
 
 def write_config(daemons: Iterable[DaemonProcess], directory: Path) -> Path:

@@ -56,7 +56,7 @@ def machine(booted):
 def clone(tmp_path_factory):
     """The project's files, in a folder that the tests may add to."""
     folder = tmp_path_factory.mktemp("clone")
-    copy_sources(folder, "Dockerfile", ".dockerignore", "compose.yaml", "monitoring")
+    copy_sources(folder, "Dockerfile", ".dockerignore", "compose.yaml", "deploy")
     return folder
 
 

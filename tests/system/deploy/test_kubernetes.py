@@ -15,7 +15,7 @@ from overlayd.testbed.launcher import wait_until
 from tests.system.deploy.commands import PROJECT, get, longest_stop_s, run
 from tests.system.deploy.engine import IMAGE, status_at, wait_for_one_head
 
-SERVICE, DAEMON_SET = yaml.safe_load_all((PROJECT / "kubernetes/overlayd.yaml").read_text())
+SERVICE, DAEMON_SET = yaml.safe_load_all((PROJECT / "deploy/kubernetes/overlayd.yaml").read_text())
 TEMPLATE = DAEMON_SET["spec"]["template"]
 (CONTAINER,) = TEMPLATE["spec"]["containers"]
 PORTS = {port["name"]: port for port in CONTAINER["ports"]}

@@ -1,4 +1,4 @@
-"""monitoring/, with a real Prometheus that finds real daemons through one of them."""
+"""deploy/monitoring/, with a real Prometheus that finds real daemons through one of them."""
 
 import json
 import math
@@ -13,7 +13,7 @@ import yaml
 from overlayd.testbed.launcher import heads, wait_until
 from tests.system.deploy.commands import PROJECT, get, run
 
-MONITORING = PROJECT / "monitoring"
+MONITORING = PROJECT / "deploy/monitoring"
 DASHBOARD = json.loads((MONITORING / "grafana/dashboard.json").read_text())
 VARIABLES = {"$job": "overlayd", "$instance": ".*", "$__rate_interval": "20s"}
 RATIO = "job:overlayd_certified_cost:ratio"

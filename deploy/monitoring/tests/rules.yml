@@ -1,4 +1,4 @@
-# promtool test rules monitoring/tests/*.yml
+# promtool test rules deploy/monitoring/tests/*.yml
 rule_files: [../rules.yml]
 evaluation_interval: 1m
 

@@ -1,6 +1,6 @@
 # One daemon on each node. Make the key first, and name your copy of the image below. See docs/deployment.md.
 #   overlayd keygen | kubectl create secret generic overlayd --from-file=key=/dev/stdin
-#   kubectl apply -f kubernetes/overlayd.yaml
+#   kubectl apply -f deploy/kubernetes/overlayd.yaml
 
 # Headless, so that its name resolves to every pod. The daemons join through it.
 apiVersion: v1
