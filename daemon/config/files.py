@@ -6,9 +6,9 @@ import secrets
 from pathlib import Path
 from typing import Any
 
+from overlay.encoding import unicode_text
 from overlay.errors import InputError
 from overlay.protocol.settings import KEY_BYTES, MAX_KEYS
-from overlay.topology.reading.text import unicode_text
 
 MAX_FILE_BYTES = 1 << 20
 

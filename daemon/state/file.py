@@ -10,7 +10,7 @@ from typing import Annotated
 import msgspec
 
 from overlay.address import ip_of, parse_address
-from overlay.topology.reading.text import unicode_text
+from overlay.encoding import unicode_text
 
 from ..config.values import one_host
 from ..host.tasks import in_thread

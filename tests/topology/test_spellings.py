@@ -4,9 +4,9 @@ import unicodedata
 
 import pytest
 
+from overlay.encoding import unicode_text
 from overlay.errors import InputError
 from overlay.topology.reading.numbers import Numbers, is_number
-from overlay.topology.reading.text import unicode_text
 from tests.topology.checks import links, told
 
 EDGES = "source,target,rtt_ms\nZürich,New York,1075.125\nZürich,ams,12.5\nams,New York,80\n"

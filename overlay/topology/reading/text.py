@@ -9,17 +9,11 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...encoding import marked_encoding, plain_text, unmarked_utf16
 from ...errors import InputError
 from ..limits import MAX_FILE_BYTES, MAX_LINES, check_limit
 from .place import error_at, placed, quote
 
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it begins
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 WORKBOOK = b"PK\x03\x04"  # or any other zip archive
 BINARY = {
     (WORKBOOK,): "this is a workbook or an archive: save it as CSV, or unpack it",
@@ -69,17 +63,6 @@ def decode(source: str, data: bytes, encoding: str | None) -> Text:
     return Text(source, content, notices)
 
 
-def unicode_text(data: bytes) -> str:
-    """UTF-8, or the UTF-16 or UTF-32 that the bytes show, with lines ending in \\n. Raises UnicodeDecodeError."""
-    return _text(data, _marked(data) or _unmarked_utf16(data) or "utf-8")
-
-
-def _text(data: bytes, encoding: str) -> str:
-    # Joining two files leaves a byte-order mark inside; Ctrl-Z ends files from DOS.
-    content = data.decode(encoding).replace("\ufeff", "").rstrip("\x1a\0")
-    return content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
 def read_bytes(source: str) -> bytes:
     try:
         with open(source, "rb") as file:
@@ -92,12 +75,12 @@ def read_bytes(source: str) -> bytes:
 
 
 def _decode(source: str, data: bytes, asked: str | None) -> tuple[str, tuple[str, ...]]:
-    known = _marked(data) or asked or _unmarked_utf16(data) or _declared(data)
+    known = marked_encoding(data) or asked or unmarked_utf16(data) or _declared(data)
     encoding = known or "utf-8"
     try:
         if codecs.lookup(encoding).name in NOT_FOR_FILES:
             raise LookupError(encoding)
-        return _text(data, encoding), ()
+        return plain_text(data, encoding), ()
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         problem = f"byte 0x{error.object[error.start]:02x} is not {encoding}"
@@ -109,21 +92,8 @@ def _decode(source: str, data: bytes, asked: str | None) -> tuple[str, tuple[str
         if not NOT_WESTERN.search(western):
             word = ACCENTED_WORD.findall(western.split("\n", line)[line - 1][:2000]) or [""]
             notice = f"took Windows-1252, in which line {line} has {quote(word[0])}; see --encoding"
-            return _text(data, "cp1252"), (notice,)
+            return plain_text(data, "cp1252"), (notice,)
     raise error_at(source, line, f"{problem}: save the file as UTF-8, or name its encoding, as in --encoding cp1251")
-
-
-def _marked(data: bytes) -> str | None:
-    return next((name for mark, name in MARKS if data.startswith(mark)), None)
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    even, odd = data[0:400:2], data[1:400:2]
-    if odd.count(0) > len(odd) / 2 > 4 * even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > 4 * odd.count(0):
-        return "utf-16-be"
-    return None
 
 
 def _declared(data: bytes) -> str | None:

@@ -1,0 +1,35 @@
+"""Unicode as editors save it. The daemon's own files and the readers of networks both need this."""
+
+import codecs
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it begins
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def unicode_text(data: bytes) -> str:
+    """UTF-8, or the UTF-16 or UTF-32 that the bytes show, with lines ending in \\n. Raises UnicodeDecodeError."""
+    return plain_text(data, marked_encoding(data) or unmarked_utf16(data) or "utf-8")
+
+
+def plain_text(data: bytes, encoding: str) -> str:
+    # Joining two files leaves a byte-order mark inside; Ctrl-Z ends files from DOS.
+    content = data.decode(encoding).replace("\ufeff", "").rstrip("\x1a\0")
+    return content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def marked_encoding(data: bytes) -> str | None:
+    return next((name for mark, name in MARKS if data.startswith(mark)), None)
+
+
+def unmarked_utf16(data: bytes) -> str | None:
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 > 4 * even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > 4 * odd.count(0):
+        return "utf-16-be"
+    return None
