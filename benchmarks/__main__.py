@@ -8,7 +8,7 @@ from .table import HEADER
 
 REAL = ["direct_real", "failover", "handover", "link_failure", "cold_start", "idle", "flood"]
 VIRTUAL = ["quality", "direct", "scale", "lan", "calm"]
-LONG = ["false_alarms", "campaign", "soak"]
+LONG = ["false_alarms", "loaded", "campaign", "soak"]
 NAMES = REAL + VIRTUAL + LONG
 
 

@@ -8,6 +8,7 @@ with host.entered():
     ...  # sockets opened and processes started here are on the host
 """
 
+import json
 from contextlib import ExitStack
 
 from overlayd.testbed.netns import Namespace
@@ -59,6 +60,27 @@ class Lan(Namespace):
             host.sysctl("net.ipv6.conf.eth0.disable_ipv6", 1)
         host.ip("link set eth0 up")
         return host
+
+    def limit_uplink(self, host, mbit_s, queue_ms):
+        """Put a slow link with a queue between a host and the LAN. What the host receives is not limited.
+
+        The queue is outside the host, as in a modem. TCP would notice one on the host itself, and keep it short.
+        """
+        number = self.hosts.index(host) + 1
+        self.ip(
+            f"link add br{number} type bridge mcast_snooping 0",
+            f"link add uplink{number} type veth peer lan{number}",
+            f"link set port{number} master br{number}",
+            f"link set uplink{number} master br{number} up",
+            f"link set lan{number} master br0 up",
+            f"link set br{number} up",
+        )
+        self.run(*f"tc qdisc add dev uplink{number} root tbf rate {mbit_s}mbit burst 4k latency {queue_ms}ms".split())
+
+    def longest_queue_ms(self):
+        """How long a packet would wait now at the busiest of the limited uplinks."""
+        queues = [queue for queue in json.loads(self.run("tc", "-s", "-j", "qdisc")) if queue["kind"] == "tbf"]
+        return max(1000 * queue["backlog"] / queue["options"]["rate"] for queue in queues)
 
 
 class Namespaces(ExitStack):
