@@ -23,6 +23,7 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict overlay daemon
+	$(BIN)/lint-imports --no-cache
 
 FUZZ_S ?= 300
 fuzz: $(INSTALLED)

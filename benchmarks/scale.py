@@ -10,8 +10,8 @@ from random import Random
 from statistics import mean
 from unittest.mock import patch
 
+from overlay.protocol.mesh.transport.session import Session
 from overlay.protocol.settings import Settings
-from overlay.protocol.transport.session import Session
 from overlay.protocol.wire.messages import Hello, InSession
 from overlay.sim.network import Network
 

@@ -28,7 +28,6 @@ class Driver:
         self._timer_at = math.inf
         self._news = asyncio.Event()
         self._failure: BaseException | None = None
-        self._ready: bool | None = None  # None: the node has been called since this was read
         self._census: asyncio.Future[Members | None] | None = None
         self.latest = Changed("client", None, "client: starting")
         self.running = False
@@ -42,9 +41,7 @@ class Driver:
     @property
     def ready(self) -> bool:
         """`Status.ready`, cheap enough for a load balancer to poll."""
-        if self._ready is None:
-            self._ready = self.status().ready
-        return self.running and self._ready
+        return self.running and self._node.ready
 
     def start(self, settings: Settings) -> None:
         self._node = Node(settings, time.monotonic())
@@ -107,7 +104,6 @@ class Driver:
     def _call(self, method: Callable[..., None], *args: Any, **keywords: float) -> None:
         if not self.running:
             return
-        self._ready = None
         try:
             method(*args, time.monotonic(), **keywords)
             self._send_all()

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator
 import msgspec
 from rich.cells import cell_len
 
-from overlay.protocol.status import Members
-from overlay.protocol.status.types import Member
+from overlay.protocol.status import Member, Members
 from overlay.text import brief, count, printable
 
 from . import control

@@ -54,7 +54,7 @@ class Drops:
         if len(self._senders) > MAX_SENDERS:
             del self._senders[next(iter(self._senders))]
         times = self._noticed_at[reason]
-        if not sender.reported and (len(times) < NOTICES_PER_PERIOD or now - times[0] > timers.NOTICE_PERIOD_S):
+        if not sender.reported and (len(times) < NOTICES_PER_PERIOD or now - times[0] > timers.MEMORY_S):
             sender.reported = True
             times[:] = [*times, now][-NOTICES_PER_PERIOD:]
             self._events.append(Notice(f"refused {source}: {REASONS[reason]} (further drops are only counted)"))

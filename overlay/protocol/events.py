@@ -44,14 +44,15 @@ class Notice:
 
 @dataclass(frozen=True)
 class Transition:
-    """The elector changed its state. It is for debugging: programs follow `Changed`."""
+    """One of the two state machines changed its state. It is for debugging: programs follow `Changed`."""
 
     before: str
     after: str
     reason: str
+    machine: str = "candidate"  # or "client"
 
     def __str__(self) -> str:
-        return f"{self.before} -> {self.after}: {self.reason}"
+        return f"{self.machine}: {self.before} -> {self.after}: {self.reason}"
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import secrets
 from typing import NamedTuple
 
 from .drops import REASONS, Dropped
+from .mesh.transport.handshake import PADDING_BYTES
 from .settings import Settings
-from .transport.handshake import PADDING_BYTES
 from .wire.envelope import Envelope
 from .wire.messages import Capability, Challenge, Knock, decode_sessionless, encode
 

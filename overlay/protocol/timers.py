@@ -2,14 +2,19 @@
 
 import math
 
+# Shared by several parts
+RETRY_S = 0.12  # for an unanswered probe or a knock at a head, plus its round trips
+SLOW_RETRY_S = 30.0  # the longest pause for a thing that may never answer: a search at rest, a head out of reach
+MEMORY_S = 600.0  # how long trouble is remembered: failures, false alarms, moves, lost nodes, and warnings given
+
 # Sessions
-HELLO_INTERVAL_S = 1.0  # also the pace at which a link's round trip is sampled
-HELLO_LATE_S = 0.15  # a hello this late starts probing, which is cheap, so suspicion can come early
+HELLO_INTERVAL_S = 1.0  # also the pace at which a round trip is sampled while it may be shifting
+HELLO_LATE_S = 0.15  # a hello this late makes the peer suspect. That costs only a few hellos, so it can come early
 ECHO_LATE_S = 0.5  # the same for an echo, beyond the two hello intervals that it may wait
-PROBE_INTERVAL_S = 0.05  # between hellos to a suspected peer
-SAMPLE_GAP_S = 0.5  # between samples that count: probes that one stall held up must not pass for a lasting rise
-DEAD_INTERVAL_S = 0.7  # 14 probes: at 5% loss each way, all fail once in 10^14 times
-IDENTITY_CHECK_S = 0.2  # after unanswered probes for this long, a knock asks who has the address now
+SUSPECT_INTERVAL_S = 0.05  # between hellos to a suspected peer
+SAMPLE_GAP_S = 0.5  # between samples that count: hellos that one stall held up must not pass for a lasting rise
+DEAD_INTERVAL_S = 0.7  # 14 hellos: at 5% loss each way, all fail once in 10^14 times
+IDENTITY_CHECK_S = 0.2  # after a suspected peer has been silent for this long, a knock asks whether it has restarted
 RETRANSMIT_SLACK_S = 0.08  # beyond the round trip, for a peer that is busy
 RETRANSMIT_BACKOFF_LIMIT_S = 1.0  # the most that back-off adds to the first wait
 STRAGGLERS_S = 2.0  # datagrams of a session that has just ended are not counted as dropped
@@ -29,76 +34,60 @@ KNOCK_FAST_GAP_S = 1.0  # for fixed peers, and for a node that is alone
 KNOCK_SLOWDOWN = 30.0  # otherwise the gap is the silence so far, divided by this
 KNOCK_LONGEST_GAP_S = 60.0  # bounds how long a healed partition goes unnoticed
 KNOCK_PACE_S = 0.05  # between knocks at silent peers: each waits 3 s for ARP, and fills the send buffer meanwhile
-KNOCK_AT_SELF_S = 30.0  # an address that seems to be this node's own is tried again this seldom
+KNOCK_TIMEOUT_S = 1.5  # a seed or a member that leaves knocks unanswered for this long is taken to be absent
 
 # Discovery
 SEARCH_ROUND_S = 0.2  # while the search is learning something
-SEARCH_IDLE_ROUND_S = 30.0  # at rest
-SEARCH_FIRST_ANSWER_S = 1.5  # a seed that is silent for this long is taken to be absent
 SEARCH_QUIET_S = 0.8  # the first search ends when it has met nobody new for this long,
 SEARCH_LIMIT_S = 4.0  # or after this
-REPLACE_NEIGHBOUR_S = 1.0  # the election that a lost neighbour may set off goes first
-CANDIDATE_TIMEOUT_S = 1.5  # a member that leaves knocks unanswered for this long is lost
+REPLACE_NEIGHBOUR_S = 1.0  # a lost neighbour may set off an election, which a new link would hold up
 MULTICAST_INTERVAL_S = 10.0  # longer in a crowd
 
-# Link state
+# Reviews and link state
 GATHER_S = 0.002  # copies of one change arrive over several links, and one review can take them all
-REVIEW_GAP_S = 0.02  # a burst of changes costs one review
+REVIEW_GAP_S = 0.02  # between reviews, so that a burst of changes costs one
 REVIEW_GAP_PER_NODE_S = 0.0004  # keeps reviews to a few per cent of a core, at any size of view
 ROUTINE_GAP_S = 0.04  # times the root of the view's size: between reviews of news that no failover waits for
-REROUTE_S = 1.0  # after a lost link, all news is urgent for this long
+REROUTE_S = 1.0  # in path mode a lost link changes distances, so for this long after one all news is urgent
 ANNOUNCE_GAP_S = 0.2  # between versions, so that a burst of changes floods once
 ANNOUNCE_GAP_PER_NODE_S = 0.002  # a flood costs more where more nodes hear it
-DRIFT_GAPS = 3  # round trips tend to move together, and nothing waits for them
+DRIFT_GAPS = 3  # a change of measured values alone waits this many gaps, since others often follow
 ORPHAN_S = 2.0  # an announcement that nobody offers is kept while paths change, until another neighbour offers it
 
 # Direct round trips
 PROBE_BATCH_S = 0.05  # between batches of probes
-PROBE_RETRY_S = 0.15  # for an unanswered probe, plus the round trip
-PROBE_RECHECK_S = 1.0  # between the samples that confirm a shift; the same pace as a link's
 PROBE_REFRESH_S = 5.0  # at rest, a node measures one other this often
 PROBE_FAST_REFRESH_S = 0.1  # and this often while many round trips are shifting
-PROBE_UNREACHABLE_S = 30.0  # the longest pause before a head that did not answer is tried again
 
 # A client and its head
 POLL_INTERVAL_S = 1.2  # the slowest that finds another head within 3 s of a firewall
 POLL_SLACK_S = 0.6  # a head says hello by itself only if a poll is this late
-SEAT_RETRY_S = 0.12  # between knocks at a head, plus the handshake's round trips
-SEAT_TRIES = 10  # then the head is out of reach
+BEATS_PER_FAILOVER = 3  # from a head to its standby, so that a stall of half the failover time is survived
 SEAT_WAIT_S = 3.0  # on a working session, for the seat: it may have to be cut smaller first
-SEAT_REFUSED_S = 1.0  # a head that refused a client counts as full until its announcement says so too
+FIRST_HAND_S = 2.0  # a refusal, or a standby's word that it has taken over, overrules its announcement for this long
 SWITCH_S = 0.5  # a lost head is still named while the next one is being reached, so that the hook runs once
 RETURNED_HEAD_WAIT_S = 5.0  # a head that comes into view may be about to yield, and takes no clients before this
-NO_HEAD_WARNING_S = 5.0
-
-# Standby
-BEATS_PER_FAILOVER = 3  # so that a stall of half the failover time is survived
-PRESUMED_HEAD_S = 2.0  # clients take the standby's word for this long, until its own announcement arrives
-FALSE_ALARM_MEMORY_S = 600.0
 
 # Hand-over
 LINGER_S = 2.25  # a head outlives its last client by this: nginx keeps a DNS answer of 1 s for 2 s
 SUCCESSOR_WAIT_S = 1.5  # clients of a leaving head wait this long for an election before they go to a farther head
-READY_SHARE = 0.5  # of the drain timeout: if the successor is not ready by then, a second is tried beside it
 RECOUNT_S = 2.3  # a head that was cut off counts its former clients until their sessions have timed out
 SITTING_HEAD_WAIT_S = 4.5  # a head with clients gives a rival that it has just met this long to yield
 REASSERT_S = 1.0  # after a rival has given up and run its hook, the head that stays runs its own again
 HOLD_DOWN_S = 10.0  # a node that failed takes no role for this long, doubled with each further failure
-HOLD_DOWN_LIMIT_S = 600.0  # also how long a failure is remembered
 
 # Priced moves
 PRICE_GAP_S = 0.5  # between pricings, each of which reads the whole view
 MOVE_WAIT_S = 1.0  # a saving must last this long and a flood, so that it rests on the latest announcements
 MOVE_SPREAD_S = 1.5  # smaller savings wait up to this much longer, so that the best move is proposed first
 MOVE_LIMIT_S = 12.0  # for the replaced head to leave
-MOVE_MEMORY_S = 600.0  # each move of a node within this time doubles its wait, in case noise misled it
 COLD_START_S = 120.0  # a node this young makes a move for a smaller saving
 
 # Census
 CENSUS_SILENCE_S = 3.0  # it ends when no answer has come for this long,
 CENSUS_LIMIT_S = 20.0  # or after this
 
-# Election
+# Candidacy
 STARTUP_WAIT_S = 1.5  # a new node waits this long to be found, before it takes itself to be alone
 STARTUP_CALM_S = 0.5  # and until the links around it have stopped changing for this long
 VIEW_TIMEOUT_S = 3.0  # the longest wait for a complete view: one flapping link must not stop the election
@@ -108,14 +97,17 @@ CLAIM_BACKOFF_S = 0.05  # for each doubling of the better-placed nodes, who clai
 RADIUS_WAIT_S = 4.0  # before a claim beside a wider head: the two may see a node come or go at different times
 CLAIM_HOLD_S = 0.35  # a claim stands this long, plus the time for a rival's claim to arrive
 CLAIM_HOLD_PER_RIVAL_S = 0.002  # nodes with large views pass news on more slowly
-SETTLED_AFTER_S = 1.0  # without a change of role, radius or head
 
 # Reporting
-NAME_CONFLICT_S = 5.0  # a restarted node and its former self share a name for a moment
+SETTLED_AFTER_S = 1.0  # without a change of role, radius or head
+ALARM_AFTER_S = 5.0  # a shared name or a missing head is normal for a moment, after a restart or a failure
 REFUSAL_LISTED_S = 90.0  # how long `status` lists a sender after its last refused datagram
-NOTICE_PERIOD_S = 600.0  # a warning is repeated no more often
-LOST_LISTED_S = 600.0  # how long `status` lists a node that vanished without a goodbye
 LONGEST_SLEEP_S = 60.0  # the deadline of a node with nothing to do
+
+
+def stretch_for_loss(loss: float) -> float:
+    """How much longer to wait for an answer on a lossy path: twice as long at 25%."""
+    return 1 + 4 * loss
 
 
 def routine_gap_s(view_size: int) -> float:
@@ -128,13 +120,13 @@ def flood_s(view_size: int) -> float:
 
 _SILENCE_NOTICED_S = HELLO_INTERVAL_S + HELLO_LATE_S + DEAD_INTERVAL_S
 
-assert 10 * PROBE_INTERVAL_S <= DEAD_INTERVAL_S, "ordinary loss must not end a session"
+assert 10 * SUSPECT_INTERVAL_S <= DEAD_INTERVAL_S, "ordinary loss must not end a session"
 assert IDENTITY_CHECK_S < DEAD_INTERVAL_S, "a restarted peer is recognised before its session times out"
 assert LOCAL_STALL_S < DEAD_INTERVAL_S, "a stall long enough to end a session is noticed"
 assert KNOCK_FAST_GAP_S < STARTUP_WAIT_S, "a new node is found before it elects itself"
 assert KNOCK_LONGEST_GAP_S < REFUSAL_LISTED_S, "a refused node stays listed between its knocks"
-assert _SILENCE_NOTICED_S < VIEW_TIMEOUT_S <= FIRST_VIEW_TIMEOUT_S, "a dead link is dropped while the elector waits"
-assert _SILENCE_NOTICED_S + ORPHAN_S < NAME_CONFLICT_S, "a restart is no conflict of names"
+assert _SILENCE_NOTICED_S < VIEW_TIMEOUT_S <= FIRST_VIEW_TIMEOUT_S, "a dead link is dropped while a candidate waits"
+assert _SILENCE_NOTICED_S + ORPHAN_S < ALARM_AFTER_S, "a restart is no conflict of names"
 assert REVIEW_GAP_S < ANNOUNCE_GAP_S < CLAIM_HOLD_S, "a rival's claim arrives while this one stands"
 assert CLAIM_HOLD_S < REPLACE_NEIGHBOUR_S, "new links do not hold up a failover"
 assert POLL_INTERVAL_S + POLL_SLACK_S < 2 * HELLO_INTERVAL_S, "only a quiet link's hellos are spread out"
@@ -142,4 +134,4 @@ assert SUCCESSOR_WAIT_S > 2 * CLAIM_HOLD_S, "a successor is elected before clien
 assert VIEW_TIMEOUT_S < SITTING_HEAD_WAIT_S < RETURNED_HEAD_WAIT_S, "a returning head yields before anyone follows it"
 assert POLL_INTERVAL_S + HELLO_LATE_S + DEAD_INTERVAL_S < RECOUNT_S < SITTING_HEAD_WAIT_S, "rivals compare true counts"
 assert MOVE_WAIT_S > (DRIFT_GAPS + 1) * ANNOUNCE_GAP_S, "prices have arrived before a move is proposed"
-assert SWITCH_S < PRESUMED_HEAD_S, "a client that is reaching the standby still takes it for a head"
+assert SWITCH_S < FIRST_HAND_S, "a client that is reaching the standby still takes it for a head"

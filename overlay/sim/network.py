@@ -17,10 +17,10 @@ import networkx as nx
 
 from ..address import Address
 from ..protocol.events import Changed, Event
+from ..protocol.mesh.transport.rtt import WINDOW
 from ..protocol.node import Node
 from ..protocol.settings import Settings
 from ..protocol.status import Status
-from ..protocol.transport.rtt import WINDOW
 
 GROUP = Address("239.255.74.68", 7469)  # reaches every graph neighbour that has it in `Settings.groups`
 

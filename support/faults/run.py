@@ -6,7 +6,7 @@ import msgspec
 import networkx as nx
 
 from overlay.audit import audit, distance_errors
-from overlay.protocol.roles.states import State
+from overlay.protocol.election.states import Candidate
 from overlay.protocol.settings import Settings
 from overlay.protocol.wire import announcement as wire
 from overlay.sim.network import Network
@@ -177,7 +177,7 @@ class Run:
         self.net.reconfigure(fault.node, keys=keys, healthy=rng.random() < 0.8, **costs)
 
     def lie(self, fault, rng):
-        member = self.net.nodes[fault.node]._reviewer
+        announcer = self.net.nodes[fault.node]._mesh.router.announcer
         lies = {
             "state": rng.choice(list(wire.State)),
             "radius_ms": self.schedule.scale_ms * 10 ** rng.uniform(-2, 2),
@@ -187,25 +187,28 @@ class Run:
         }
         stranger = rng.getrandbits(63)
 
-        def announcement():
-            honest = type(member)._announcement(member)
+        def publish(honest, now):
             wrong = {node: Random(fault.seed ^ node).choice([1, us, 10**6]) for node, us in honest.links.items()}
-            return msgspec.structs.replace(honest, links=wrong | {stranger: 1}, **lies)
+            type(announcer).publish(
+                announcer, msgspec.structs.replace(honest, links=wrong | {stranger: 1}, **lies), now
+            )
 
         def end():
-            member.__dict__.pop("_announcement", None)
+            announcer.__dict__.pop("publish", None)
             self.change(fault.node)
 
-        member._announcement = announcement
+        announcer.publish = publish
         self.change(fault.node)
         return end
 
     def scramble(self, fault, rng):
         """It believes a wrong role, radius and range, and must find that out itself."""
-        member = self.net.nodes[fault.node]._reviewer
-        member.elector.state = rng.choice([State.INELIGIBLE, State.CLIENT, State.CLAIMING, State.HEAD])
-        member.elector.radius_ms = member.elector.exact_radius_ms = self.schedule.scale_ms * 10 ** rng.uniform(-2, 2)
-        member.range_us = rng.choice([0, 10**7])
+        node = self.net.nodes[fault.node]
+        candidacy = node._election.candidacy
+        candidacy.state = rng.choice([Candidate.INELIGIBLE, Candidate.CLIENT, Candidate.CLAIMING, Candidate.HEAD])
+        candidacy._handover = None
+        candidacy.radius_ms = candidacy.exact_radius_ms = self.schedule.scale_ms * 10 ** rng.uniform(-2, 2)
+        node._mesh.router.range_us = rng.choice([0, 10**7])
         self.change(fault.node)
 
     def unserved(self):
@@ -233,7 +236,7 @@ class Run:
         leads = nx.Graph(overlay)
         at = {self.net.hosts[name].address: name for name in self.net.nodes}
         for name, node in self.net.nodes.items():
-            links = node._neighbours if name in self.released else node._links
+            links = node._neighbours if name in self.released else node._mesh.links
             known = [*node.settings.seeds, *links.discovery._silent.addresses()]
             leads.add_edges_from(
                 (name, at[address]) for address in known if address in at and (name, at[address]) not in self.firewalled
@@ -243,14 +246,14 @@ class Run:
     def wrong_tables(self):
         if self.released:
             return []
-        members = {node._reviewer.view.node: node._reviewer for node in self.net.nodes.values()}
+        members = {node._mesh.node_id: node._mesh for node in self.net.nodes.values()}
         problems = []
         for node, member in members.items():
-            feeds, held = member.router.flooding.feeds, member.view.held
+            feeds, held = member.router.flooding.feeds, member.database.held
             checks = {
                 "holds a dead node": held.keys() <= members.keys(),
                 "holds what nobody offers": held.keys() == {node}.union(*(feed.heard for feed in feeds.values())),
-                "has links unlike its announcements": member.view._links.keys() == held.keys(),
+                "has links unlike its announcements": member.database._links.keys() == held.keys(),
                 "has feeds unlike its sessions": feeds.keys() == member.links.by_node.keys(),
                 "has stray sessions": all(session.node in members for session in member.sessions.by_id.values()),
                 "disagrees with a neighbour on what it sent": all(
@@ -259,12 +262,12 @@ class Run:
                     if other in members and node in members[other].router.flooding.feeds
                 ),
                 "holds an old version": all(
-                    entry.offer.sequence == members[origin].view.held[origin].offer.sequence
+                    entry.offer.sequence == members[origin].database.held[origin].offer.sequence
                     for origin, entry in held.items()
                     if origin in members
                 ),
             }
-            problems += [f"{member.elector.settings.name} {what}" for what, fine in checks.items() if not fine]
+            problems += [f"{member._settings.name} {what}" for what, fine in checks.items() if not fine]
         return problems
 
 

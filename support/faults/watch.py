@@ -26,7 +26,7 @@ class Watch:
 
     def _check(self, name, event):
         net, node = self._net, self._net.nodes.get(name)
-        if not isinstance(event, Changed) or not isinstance(node, Node) or not node._reviewer.router.direct:
+        if not isinstance(event, Changed) or not isinstance(node, Node) or not node._mesh.router.direct:
             return
         head, before = event.head and event.head.name, self._named.get(name)
         self._named[name] = head
@@ -35,7 +35,7 @@ class Watch:
         heard_at = min(self._heard_at.get(pair, -math.inf) for pair in ((name, head), (head, name)))
         if net.now - heard_at > REACHED_WITHIN_S:
             self.problems.append(f"{name} was told of {head} at {net.now:.2f} s, and has not reached it")
-        if isinstance(server := net.nodes.get(head), Node) and (limit := server._reviewer.capacity) is not None:
-            seated = [client for client in server._reviewer.roster._clients.values() if client.admitted]
+        if isinstance(server := net.nodes.get(head), Node) and (limit := server._election.survey.capacity) is not None:
+            seated = [caller for caller in server._mesh.callers.snapshot().values() if caller.admitted]
             if len(seated) > limit:
                 self.problems.append(f"{head} had {len(seated)} clients at {net.now:.2f} s, over its limit of {limit}")

@@ -28,7 +28,7 @@ def test_a_shrunk_schedule_that_found_a_fault(seed, faults):
 
 
 def test_the_campaign_notices_a_node_that_never_forgets(monkeypatch):
-    monkeypatch.setattr("overlay.protocol.linkstate.view.View.drop", lambda view, node: None)
+    monkeypatch.setattr("overlay.protocol.mesh.linkstate.database.Database.drop", lambda view, node: None)
     schedule = next(s for s in map(generate, range(80)) if any("holds a dead node" in p for p in Run(s).problems()))
     kept = shrink(schedule, problems_of)
     assert len(kept) <= 1

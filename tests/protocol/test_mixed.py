@@ -25,7 +25,7 @@ from support.nets import (
     time_until,
 )
 
-from .linkstate.test_census import census
+from .mesh.linkstate.test_census import census
 
 pytestmark = pytest.mark.skipif(not released.available(), reason="the release is not in this clone's history")
 

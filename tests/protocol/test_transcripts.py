@@ -44,7 +44,7 @@ class Transcript:
     def _datagram(self, sender, to, data):
         opened = Envelope("overlayd", ()).open(data)
         message = (messages.decode_in_session if opened.session else messages.decode_sessionless)(opened.body)
-        text = self._describe(message, self._net.nodes[sender]._sessions.by_id.get(opened.session))
+        text = self._describe(message, self._net.nodes[sender]._mesh.sessions.by_id.get(opened.session))
         if text.split()[0].rstrip(":") not in self._omit:
             self.say(f"{sender} -> {self._names[to]}  {text}")
 
@@ -64,7 +64,7 @@ class Transcript:
         return type(message).__name__
 
     def _summary(self, update):
-        names = {node._reviewer.view.node: name for name, node in self._net.nodes.items()}
+        names = {node._mesh.node_id: name for name, node in self._net.nodes.items()}
         parts = [f"version {v.sequence} of {names[v.node]}" for v in (*update.offers, *update.patches)]
         parts += [f"offers {names[node]}" for node in update.named]
         parts += [f"subscribes to {names[node]}" for node in update.subscribed]

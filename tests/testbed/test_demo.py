@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from overlay.address import parse_address
-from overlay.protocol.roles.elector import EXACT_SLACK
+from overlay.protocol.election.prices import DEAD_BAND
 from overlayd.cli.main import main
 from overlayd.http.client import fetch_status
 from overlayd.testbed.launcher import wait_until
@@ -29,7 +29,7 @@ def test_a_scenario_is_played_and_each_repair_is_reported(tmp_path):
     assert elected(result.stdout) == ["b"]
     cost, bound = re.search(r"cost (\S+), optimum \1 \(ratio 1.00\), live lower bound (\S+)", result.stdout).groups()
     # Each of the three terms is b's exact radius, 140/3; its neighbours have that as announced, rounded down.
-    assert 140 / 3 * (3 - 2 * EXACT_SLACK) <= float(bound) <= float(cost) < 148
+    assert 140 / 3 * (3 - 2 * DEAD_BAND) <= float(bound) <= float(cost) < 148
     steps = repairs(result.stdout)
     assert list(steps) == ["kill the head b", "set the opening cost of $(c) to 5"]
     assert "  $(c) became a head\n  [bold]a became a head\n" in steps["set the opening cost of $(c) to 5"]

@@ -66,9 +66,9 @@ class Target:
         return self.sessions(depth)[0]
 
     def sessions(self, depth):
-        reviewer = self.net.nodes["n1"]._reviewer
-        owner = reviewer.roster if depth == SEAT else reviewer.links
-        return [session for session in reviewer.sessions.by_id.values() if session.owner is owner]
+        mesh = self.net.nodes["n1"]._mesh
+        owner = mesh.callers if depth == SEAT else mesh.links
+        return [session for session in mesh.sessions.by_id.values() if session.owner is owner]
 
     def victim(self):
         return self.net.nodes["n0"]
@@ -78,7 +78,7 @@ class Target:
         session, net = self.sender(depth), self.net
         envelope, params = Envelope("overlayd", self.victim().settings.keys), session.params
         if depth == ANNOUNCEMENT:
-            offer = Offer(net.nodes["n1"]._reviewer.view.node, 1000 + self.inputs, payload)
+            offer = Offer(net.nodes["n1"]._mesh.node_id, 1000 + self.inputs, payload)
             payload = encode(Update(0, "", [offer], []))
         if depth == SESSIONLESS:
             payload = envelope.seal(payload)
@@ -93,7 +93,7 @@ class Target:
         if depth < UPDATE:
             net.deliver("n0", payload, net.hosts["n1"].address)
         elif payload:
-            net.nodes["n1"]._sessions.send(session, payload, net.now)
+            net.nodes["n1"]._mesh.sessions.send(session, payload, net.now)
             net.reconfigure("n1")
         net.tap = check_size
         net.run_for(0.1)

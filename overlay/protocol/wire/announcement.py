@@ -5,6 +5,7 @@ from typing import Annotated
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import replace
 
 from ...election.radius import RADIUS_CEILING_MS
 from ..drops import Dropped
@@ -110,6 +111,20 @@ class Announcement(Array):
     def phase(self) -> tuple[State, int, bool, bool]:
         """What elections and hand-overs wait for. A change of it is passed on at once."""
         return self.state, self.flags, self.free_seats > 0, self.proposal is None
+
+    @property
+    def essentials(self) -> object:
+        """What a client needs of its head. A change of it is worth a new seat."""
+        return self.state, self.flags, self.radius_ms, self.address, self.meta
+
+    def presses(self, before: "Announcement") -> bool:
+        """It is a new claim or a new head, which a failover may be waiting for."""
+        return before.state < self.state >= State.CLAIMING
+
+    def only_drifted_from(self, before: "Announcement") -> bool:
+        """Only measured values differ, and nothing waits for those."""
+        same = replace(self, links=before.links, exact_radius_ms=before.exact_radius_ms, prices=before.prices)
+        return before.exact_radius_ms is not None and same == before and before.links.keys() == self.links.keys()
 
 
 _ANNOUNCEMENT = msgspec.msgpack.Decoder(Announcement)

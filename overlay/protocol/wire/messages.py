@@ -25,7 +25,7 @@ Contacts = Annotated[list[Text], Meta(max_length=MAX_CONTACTS)]
 
 
 class Capability:
-    """What a node understands beyond the first release. A feature is used only towards nodes that have its bit."""
+    """What a node understands beyond 0.1. A feature is used only towards nodes that have its bit."""
 
     DIRECT = 1  # probes, sessions between a client and its head, the standby's messages
     HANDOVER = 2  # the flags of an announcement; it also announces its head

@@ -1,1 +1,0 @@
-"""Between a client and its head."""

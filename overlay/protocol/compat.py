@@ -1,0 +1,36 @@
+"""The one module that knows what a daemon of 0.1 cannot do. Others ask for a peer's `Dialect`."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from .wire.announcement import Announcement
+from .wire.messages import Capability
+from .wire.payloads import Seat
+
+ASSUMED_FAILOVER_MS = 800  # 0.1 has no such setting
+
+
+class Dialect(NamedTuple):
+    """Every field is True from 0.2 on. Each comment says what is done for 0.1."""
+
+    direct_sessions: bool  # it ignores probes and clients. It is measured by knocks, and watched by one every poll
+    names_its_head: bool  # a head cannot count it as a client, so it assumes that it has some
+    subscribes: bool  # it is sent every version of all that is offered to it, in full
+    small_fragments: bool  # a narrow path to it can only be reported
+    answers_census: bool  # its neighbours answer for it, and for whatever they have in view
+
+
+@lru_cache(maxsize=64)
+def dialect_of(capabilities: int) -> Dialect:
+    return Dialect(
+        direct_sessions=bool(capabilities & Capability.DIRECT),
+        names_its_head=bool(capabilities & Capability.HANDOVER),
+        subscribes=bool(capabilities & Capability.PULL),
+        small_fragments=bool(capabilities & Capability.SMALL_FRAGMENTS),
+        answers_census=bool(capabilities & Capability.CENSUS),
+    )
+
+
+def implied_seat(announcement: Announcement) -> Seat:
+    """A head of 0.1 serves whoever reaches it, and has no standby."""
+    return Seat(True, 0, announcement, ASSUMED_FAILOVER_MS, None, ())

@@ -1,0 +1,174 @@
+"""The node as a client: which head it uses, and whether that head is alive.
+
+One client of each head, the standby, hears rapid beats, and gives the head up early if they stop and other clients
+agree. A false failover starts and stops services, which is worse than a slow one. So a standby with no witness does
+nothing special: its session times out like any client's.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from ...address import Address
+from .. import timers
+from ..output import Wait, Watch
+from ..view import Other, Silence, View
+from ..wire.announcement import Announcement, Flag, Load, State
+from ..wire.messages import HeadDown, Takeover
+from ..wire.payloads import Seat
+from .choice import HeadChoice
+from .hold_down import FailedHeads, Strikes
+from .states import CLIENT_TRANSITIONS, Candidate, Seating
+from .survey import Survey
+from .turn import Turn
+
+ASK_AFTER = 0.5  # of the failover time: a beat is overdue by then, so ask the witnesses
+WITNESS_SILENCE = 0.25  # of the failover time, for which the head must have failed a witness too
+NEAR_MISS = 0.9  # of the limit on silence: a head that comes back after this was nearly replaced for nothing
+CAUTION_STEP, MAX_CAUTION = 1.5, 3.0  # the limit grows by this for each near miss, up to that
+
+
+class Checkup(NamedTuple):
+    view: View  # with what this node knows better than the flood
+    dead: Other | None = None  # the head, if it has just been given up
+    token: int | None = None  # set if this node is its standby, and so tells the other clients
+    refused_reports: int = 0
+
+
+class Client:
+    def __init__(self, now: float) -> None:
+        self.state = Seating.NONE
+        self.head: Other | None = None
+        self.address: Address | None = None  # where it has reached that head, in direct mode
+        self.seat: Seat | None = None
+        self.contacts: dict[int, Watch] = {}
+        self.failed_heads = FailedHeads()
+        self._entered_at = now
+        self._choice = HeadChoice()
+        self._wanted: int | None = None
+        self._near_misses = Strikes()
+        self._near_miss_at: float | None = None  # set while its head is silent
+        self._corrections: dict[int, tuple[float, Callable[[Announcement], Announcement]]] = {}  # with their ends
+
+    @property
+    def moving(self) -> bool:
+        return self.state in (Seating.JOINING, Seating.SWITCHING)
+
+    def check_head(self, view: View, turn: Turn) -> Checkup:
+        """Is my head alive? It is until its session ends, or its standby gives it up. That may be this node."""
+        contact = view.contacts.get(self.head.node_id) if self.head else None
+        seat = contact.seat if contact else None
+        standby, dead, token = seat.standby if seat else None, None, None
+        report = next((r for r in view.reports if standby and r.token == standby.token), None)
+        if standby and report:
+            dead = self.head
+            self._expect_takeover(standby.node, report, turn.now)
+        elif contact and contact.silence and seat and standby:
+            if self._silent_too_long(contact.silence, seat.failover_ms / 1000, view.slack_s, turn):
+                dead, token = self.head, standby.token
+        elif self._near_miss_at is not None:
+            if seat and turn.now >= self._near_miss_at and not view.stalled:
+                self._near_misses.add(turn.now)
+            self._near_miss_at = None
+        for node, each in view.contacts.items():
+            if each.seat and not each.seat.admitted:
+                self._corrections[node] = (turn.now + timers.FIRST_HAND_S, _as_full)
+        if dead:
+            self._near_miss_at = None
+            view = view._replace(reachable=[other for other in view.reachable if other.node_id != dead.node_id])
+        return Checkup(self._corrected(view, turn), dead, token, len(view.reports) - bool(report))
+
+    def choose_head(self, survey: Survey, role: Candidate, role_since: float, keep_lost_head: bool, turn: Turn) -> None:
+        """`keep_lost_head` says that a head may be out of view only because this node's own links are in flux."""
+        view = survey.view
+        self._choice.observe(survey, role is Candidate.STARTING, turn.now)
+        current = next((head for head in survey.serving if self.head and head.node_id == self.head.node_id), None)
+        if role is Candidate.HEAD or (current and not _admitted(current, view)):
+            current = None
+        if role in (Candidate.HEAD, Candidate.PREPARING):
+            wanted = current  # a new head's own traffic waits for its service too
+        elif current is None and keep_lost_head:
+            self.contacts = {}
+            return
+        else:
+            # A head that is being reached counts as chosen, or the margin against hopping would turn the client back.
+            chosen = next((head for head in survey.open_heads if head.node_id == self._wanted), current)
+            wanted = self._choice.choose(survey, chosen, role_since if role is Candidate.LEAVING else None, turn)
+        self._wanted = wanted.node_id if wanted else None
+        if wanted is None:
+            self._enter(
+                Seating.NONE, None, "it is a head itself" if role is Candidate.HEAD else "it has no head", view, turn
+            )
+        elif _admitted(wanted, view):
+            silent = self._near_miss_at is not None and wanted == current
+            why = f"{wanted.announcement.name} {'has missed a beat' if silent else 'serves it'}"
+            self._enter(Seating.SUSPECTING if silent else Seating.SEATED, wanted, why, view, turn)
+        else:
+            state = Seating.SWITCHING if current else Seating.JOINING
+            since = self._entered_at if self.state is Seating.JOINING else turn.now
+            named = current or (
+                self.head if self.head and not turn.reached(since + timers.SWITCH_S, Wait.CHOICE) else None
+            )
+            self._enter(state, named, f"it asks {wanted.announcement.name} for a seat", view, turn)
+        kept = [wanted, current if self.moving else None]
+        self.contacts = {head.node_id: _watch(head, view) for head in kept if head and view.direct}
+
+    def _enter(self, state: Seating, head: Other | None, reason: str, view: View, turn: Turn) -> None:
+        """The one place where the state and the head change."""
+        if state is not self.state:
+            turn.log("client", CLIENT_TRANSITIONS, self.state, state, reason)
+            self.state, self._entered_at = state, turn.now
+        before, self.head = self.head, head
+        if before and (head is None or head.node_id != before.node_id):
+            self.failed_heads.add(before, turn.now)  # it is forgiven at once if it is still in reach
+        contact = view.contacts.get(head.node_id) if head and view.direct else None
+        self.seat = contact.seat if contact else None
+        if contact or state is not Seating.JOINING:
+            self.address = contact.address if contact else None
+
+    def _silent_too_long(self, silence: Silence, failover_s: float, slack_s: float, turn: Turn) -> bool:
+        caution = min(CAUTION_STEP ** self._near_misses.count(turn.now), MAX_CAUTION)
+        limit_s = failover_s * timers.stretch_for_loss(silence.loss) * caution + silence.rtt_s + 2 * slack_s
+        self._near_miss_at = silence.since + NEAR_MISS * limit_s
+        agreed = min(silence.witnessed_s, default=0.0) >= WITNESS_SILENCE * failover_s
+        return turn.reached(silence.since + limit_s, Wait.VERDICT) and agreed
+
+    def _expect_takeover(self, standby: int, report: HeadDown, now: float) -> None:
+        def as_head(before: Announcement) -> Announcement:
+            if before.state is State.HEAD or before.radius_ms is None:
+                return before
+            unready = Flag.UNREADY * (report.takeover is not Takeover.READY)
+            return replace(before, state=State.HEAD, flags=before.flags | unready)
+
+        if report.takeover is not Takeover.DECLINED:
+            self._corrections[standby] = (now + timers.FIRST_HAND_S, as_head)
+
+    def _corrected(self, view: View, turn: Turn) -> View:
+        self._corrections = {n: c for n, c in self._corrections.items() if not turn.reached(c[0], Wait.CHOICE)}
+        for node, (_, correct) in self._corrections.items():
+            others = [
+                o._replace(announcement=correct(o.announcement)) if o.node_id == node else o for o in view.reachable
+            ]
+            view = view._replace(reachable=others)
+        return view
+
+
+def _as_full(before: Announcement) -> Announcement:
+    return replace(before, load=replace(before.load or Load(0, None, 0.0, 0), capacity=0))
+
+
+def _admitted(head: Other, view: View) -> bool:
+    contact = view.contacts.get(head.node_id)
+    return not view.direct or bool(contact and contact.seat and contact.seat.admitted)
+
+
+def _watch(head: Other, view: View) -> Watch:
+    contact = view.contacts.get(head.node_id)
+    if not contact or not (seat := contact.seat):
+        return Watch(timers.DEAD_INTERVAL_S)
+    # Other clients wait a little longer than the standby, so that they go from one head to the next with no gap.
+    patience_s = max(timers.DEAD_INTERVAL_S, seat.failover_ms / 1000 + timers.SUSPECT_INTERVAL_S)
+    if seat.standby and seat.standby.node == view.node_id:
+        return Watch(patience_s, ASK_AFTER * seat.failover_ms / 1000, seat.witnesses)
+    return Watch(patience_s)

@@ -1,0 +1,149 @@
+"""One review: a view goes in, and an output comes out.
+
+The steps run in the order of `Election.review`. Each is handed the results of earlier ones, and holds no other step.
+Where one reads a later step's result, that is from the previous review, and a change of it asks for another.
+"""
+
+from random import Random
+
+from msgspec.structs import replace
+
+from ...election.invariant import SEPARATION, head_within
+from ...election.moves import Move, reason
+from ...text import count
+from ..output import Output, Wait
+from ..settings import Settings
+from ..view import Other, View
+from ..wire.announcement import Announcement, Flag, Load, Prices, State
+from ..wire.messages import HeadDown, Takeover
+from .alarms import Alarms
+from .candidacy import Candidacy
+from .client import Client
+from .mover import Mover
+from .prices import dependants, own_prices
+from .roster import Roster
+from .states import HEADS, Candidate
+from .survey import Survey, take_survey
+from .turn import Turn
+
+REPORT_COPIES = 2  # a client that misses both finds out by itself
+
+
+class Election:
+    def __init__(self, node_id: int, settings: Settings, rng: Random, now: float) -> None:
+        self.settings = settings
+        self.survey = take_survey(View(node_id), settings, settings.may_be_head)
+        self.candidacy = Candidacy(settings, now)
+        self.client = Client(now)
+        self.roster = Roster(rng)
+        self.alarms = Alarms()
+        self.satisfied = False  # the invariant holds here, and no change is under way
+        self.takeovers = self.moves = 0
+        self._mover = Mover(now)
+        self._move: Move | None = None  # to make at the next review
+        self._prices: Prices | None = None
+
+    @property
+    def ready(self) -> bool:
+        """It is a head whose service runs, and that new traffic should go to."""
+        return self.candidacy.state in (Candidate.HEAD, Candidate.LEAVING) and self.client.head is None
+
+    def configure(self, settings: Settings, now: float) -> None:
+        self.candidacy.configure(self.settings, settings, now)
+        self.settings = settings
+
+    def review(self, view: View, now: float) -> Output:
+        candidacy, client, turn = self.candidacy, self.client, Turn(now)
+        # Ignore the report of a failure if we may still have clients: the reporter was cut off, not us.
+        if view.told_to_hold_s and not (self.roster.clients or (candidacy.serving and view.anonymous_clients)):
+            candidacy.hold_down.extend(view.told_to_hold_s, now)
+
+        view, dead, token, refused_reports = client.check_head(view, turn)
+        eligible = self.settings.may_be_head and now >= candidacy.hold_down.until
+        survey = self.survey = take_survey(view, self.settings, eligible)
+        reports = self._take_over(dead, token, survey, turn) if dead and token is not None else []
+        self._make_move(survey, turn)
+        starting, relieved = not candidacy.has_decided, client.head is not None
+        # A new node asks to hear others only once it has its links, which spares it their early versions.
+        listens = not starting or not (view.searching or (view.linking and candidacy.awaits_view))
+        candidacy.review(survey, relieved, self._mover.replacing, turn)
+
+        if candidacy.has_decided:
+            keep_lost_head = candidacy.awaits_view and view.linking and not view.direct
+        else:
+            keep_lost_head = candidacy.awaits_view or view.direct
+        client.choose_head(survey, candidacy.state, candidacy.entered_at, keep_lost_head, turn)
+        if candidacy.state is Candidate.LEAVING and relieved != (client.head is not None):
+            turn.review_again()
+        head = self.settings.name if candidacy.serving else client.head.announcement.name if client.head else None
+        holds = client.failed_heads.review(view, head, now)
+        answers, first_answer = self.roster.review(survey, candidacy.state)
+        self.alarms.review(survey, candidacy.has_decided and head is None, turn)
+
+        own = self._announcement(survey)
+        quiet = candidacy.satisfied and not client.moving and Wait.CHOICE not in turn.deadlines
+        self._move = self._mover.review(survey, own, quiet and own.prices is not None, turn)
+        if self._move:
+            turn.review_again()
+        self.satisfied = quiet and not self._move and Wait.MOVE not in turn.deadlines
+        return Output(
+            announcement=replace(own, proposal=self._mover.proposal),
+            need_ms=survey.range_needed_ms if listens else None,
+            urgent=survey.urgent | client.contacts.keys(),
+            contacts=client.contacts,
+            answers=answers,
+            first_answer=first_answer,
+            holds=holds,
+            lost=[dead.node_id] if dead else [],
+            reports=reports,
+            refused_reports=refused_reports,
+            events=turn.events,
+            deadlines=turn.deadlines,
+        )
+
+    def _take_over(self, head: Other, token: int, survey: Survey, turn: Turn) -> list[tuple[int, HeadDown]]:
+        """As the standby of a dead head. Returns the news for that head's other clients."""
+        a, takeover = head.announcement, Takeover.DECLINED
+        cause = f"it was the standby of {a.name}, which fell silent with {count(a.clients, 'client')}"
+        crowded = head_within(SEPARATION, self.candidacy.radius_ms or 0.0, survey.heads)
+        if not crowded and self.candidacy.take_role(survey, cause, turn):
+            takeover = Takeover.READY if self.candidacy.state is Candidate.HEAD else Takeover.STARTING
+            self.takeovers += 1
+        clients = [node for node, _, other in survey.view.by_path if other.head == head.node_id]
+        return [(node, HeadDown(token, takeover)) for node in clients] * REPORT_COPIES
+
+    def _make_move(self, survey: Survey, turn: Turn) -> None:
+        if move := self._move:
+            self.moves += 1
+            if move.kind == "close":
+                self.candidacy.step_down(reason(move, self.settings.name), turn)
+            else:
+                self.candidacy.take_role(survey, reason(move, self.settings.name), turn)
+
+    def _announcement(self, survey: Survey) -> Announcement:
+        settings, candidacy, head, load = self.settings, self.candidacy, self.client.head, None
+        if not settings.makes_moves or survey.view.weights:
+            self._prices = None
+        elif candidacy.satisfied and not self.client.moving:
+            self._prices = own_prices(survey, candidacy.state in HEADS, head, self._prices)
+        if candidacy.serving:
+            needed_by = dependants(survey.view) if self._prices else 0
+            load = Load(len(self.roster.clients), survey.capacity, float(settings.opening_cost), needed_by)
+        held_back = settings.may_be_head and survey.band is None
+        return replace(
+            first_announcement(settings),
+            state=candidacy.wire_state,
+            radius_ms=candidacy.radius_ms,
+            exact_radius_ms=candidacy.exact_radius_ms,
+            flags=candidacy.flags | settings.makes_moves * Flag.MOVES | held_back * Flag.HELD_BACK,
+            head=head.node_id if head else None,
+            load=load,
+            prices=self._prices,
+        )
+
+
+def first_announcement(settings: Settings) -> Announcement:
+    """What a node says before it knows anything."""
+    return Announcement(
+        settings.name, None, State.CLIENT, None, None, float(settings.demand), 0, {}, dict(settings.meta), None
+    )

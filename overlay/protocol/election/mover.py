@@ -1,0 +1,99 @@
+"""When to make a priced move: price while all is quiet, wait, propose, and act unless outbid."""
+
+import math
+
+from ...election.moves import LATER_MARGIN, MARGIN, Move
+from .. import timers
+from ..output import Wait
+from ..view import Other
+from ..wire.announcement import Announcement, Flag, Proposal, State
+from .candidacy import claim_hold_s
+from .hold_down import Strikes
+from .prices import plan_move
+from .survey import Survey
+from .turn import Turn
+
+SAME_SAVING = 0.25  # a saving that changes by more than this share is a new one, and waits again
+
+
+class Mover:
+    def __init__(self, now: float) -> None:
+        self.proposal: Proposal | None = None
+        self.replacing: int | None = None  # the head that this one has priced out, until that has begun to leave
+        self._cold_until = now + timers.COLD_START_S
+        self._price_at = now
+        self._move: Move | None = None
+        self._since = now  # of the move, of the proposal, or of the replacing
+        self._made = Strikes()  # noise may have misled it, so each move doubles the wait for the next
+
+    def review(self, survey: Survey, own: Announcement, quiet: bool, turn: Turn) -> Move | None:
+        """The move to make now, if any. `quiet` says that nothing is changing in this node."""
+        if self.replacing is not None and self._still_replacing(survey, own, turn):
+            return None
+        view, now = survey.view, turn.now
+        near = [other for other in view.by_path if other.distance_ms <= survey.need_ms] if quiet else []
+        if not quiet or not _all_quiet(near, view.direct) or self._outbid(near, view.node_id):
+            self._move = self.proposal = None
+            return None
+        hold_s = claim_hold_s(min(near[-1].distance_ms, survey.reach_ms) if near else 0.0, len(near))
+        if not turn.reached(min(self._price_at, self._due_at(survey, hold_s, len(near), now)), Wait.MOVE):
+            return None
+        self._price_at = now + timers.PRICE_GAP_S + timers.routine_gap_s(len(near))
+        before, move = (
+            self._move,
+            plan_move(survey, own, MARGIN if now < self._cold_until or self._move else LATER_MARGIN),
+        )
+        if move is None:
+            self._move = self.proposal = None
+            return None
+        if (
+            not before
+            or before.replaced != move.replaced
+            or abs(move.saving - before.saving) > SAME_SAVING * move.saving
+        ):
+            self._move, self._since, self.proposal = move, now, None
+        if not turn.reached(self._due_at(survey, hold_s, len(near), now), Wait.MOVE):
+            return None
+        replaced = move.replaced if isinstance(move.replaced, int) else None
+        if self.proposal is None:
+            self.proposal, self._since = Proposal(move.saving, replaced, move.clients), now
+            turn.reached(now + hold_s, Wait.MOVE)
+            return None
+        self._made.add(now)
+        self._move, self._since = None, now
+        self.proposal, self.replacing = (self.proposal, replaced) if move.kind == "replace" else (None, None)
+        return move
+
+    def _due_at(self, survey: Survey, hold_s: float, near: int, now: float) -> float:
+        """When to propose the move, or to make the one that is proposed."""
+        if self._move is None or self.proposal:
+            return self._since + hold_s if self._move else math.inf
+        wait_s = (timers.MOVE_WAIT_S + hold_s + timers.flood_s(near)) * 2.0 ** self._made.count(now)
+        least = MARGIN * survey.settings.opening_cost
+        return self._since + wait_s + timers.MOVE_SPREAD_S * math.sqrt(least / self._move.saving)
+
+    def _still_replacing(self, survey: Survey, own: Announcement, turn: Turn) -> bool:
+        """The proposal stands until the old head has seen it, since that is how it learns to leave."""
+        if not own.ready:
+            self._since = turn.now
+        stays = any(node == self.replacing and a.state is State.HEAD for node, _, a in survey.serving)
+        if own.state is State.HEAD and stays and not turn.reached(self._since + timers.MOVE_LIMIT_S, Wait.MOVE):
+            return True
+        self.proposal = self.replacing = None
+        turn.review_again()  # rule 2 applies to that head again
+        return False
+
+    def _outbid(self, near: list[Other], own_id: int) -> bool:
+        """Another node proposes a greater saving, or is replacing a head already."""
+        own = (self.proposal.saving, own_id) if self.proposal else (-math.inf, 0)
+        return any(
+            a.proposal and ((a.proposal.saving, node) > own or (a.proposal.replaced not in (None, node) and a.serving))
+            for node, _, a in near
+        )
+
+
+def _all_quiet(near: list[Other], direct: bool) -> bool:
+    """No node nearby is changing its role, and each takes part by the same distances, so none would undo a move."""
+    kind = Flag.MOVES | direct * Flag.DIRECT
+    watched = Flag.MOVES | Flag.DIRECT | Flag.UNREADY | Flag.LEAVING
+    return all(a.prices and a.flags & watched == kind and a.state is not State.CLAIMING for _, _, a in near)

@@ -1,0 +1,78 @@
+"""Between the announcements and `overlay.election.moves`: what this node tells others, and what it reads of them."""
+
+import math
+
+from ...election.moves import Move, Standing, best_move, closing_move, head_radius, sole_cover
+from ...election.profiles import PROFILES
+from ..view import Other, View
+from ..wire.announcement import Announcement, Prices, State
+from .choice import NOISE_MS
+from .survey import Survey
+
+DEAD_BAND = 0.04  # an announced radius may lie this share below the true one, and so changes seldom
+DISTANCE_BAND = 0.01  # the same for a distance, either way. It is narrower, since savings are differences of these
+
+
+def steady_below(true: float, announced: float | None) -> float:
+    if announced is not None and (1 - DEAD_BAND) * true <= announced <= true:
+        return announced
+    return (1 - DEAD_BAND / 2) * true
+
+
+def own_prices(survey: Survey, is_head: bool, head: Other | None, before: Prices | None) -> Prices:
+    before = before or Prices(None, None, None, None)
+    d1_ms = 0.0 if is_head else head and head.distance_ms
+    d2_ms = next((o.distance_ms for o in survey.open_heads if not head or o.node_id != head.node_id), None)
+    widest_ms = max(steady_below(survey.band[1], before.widest_ms), survey.band[0]) if survey.band else None
+    heads = ((node, a.radius_ms or 0.0, ms) for node, ms, a in survey.open_heads)
+    own = survey.view.node_id if is_head else None
+    cover = sole_cover(widest_ms, heads, PROFILES[survey.settings.profile].beta, own)
+    cover = cover if isinstance(cover, int) else None
+    return Prices(_steady_us(d1_ms, before.d1_us), _steady_us(d2_ms, before.d2_us), widest_ms, cover)
+
+
+def dependants(view: View) -> int:
+    own = view.node_id
+    return sum(a.head == own or (a.prices is not None and a.prices.sole_cover == own) for _, _, a in view.by_path)
+
+
+def plan_move(survey: Survey, own: Announcement, margin: float) -> Move | None:
+    """This node's best move, if that saves `margin` times its opening cost."""
+    view, settings = survey.view, survey.settings
+    if survey.band is None or view.unmeasured or survey.at_horizon:
+        return None
+    others = [(other.distance_ms, _standing(other, view)) for other in view.reachable if other.announcement.prices]
+    me = _standing(Other(view.node_id, 0.0, own), view)
+    if me.is_head:
+        return closing_move(me, others, margin)
+    seats = math.inf if survey.capacity is None else survey.capacity
+    me = me._replace(opening_cost=settings.opening_cost, free_seats=seats)
+    return best_move(me, head_radius(survey.band), others, PROFILES[settings.profile].beta, margin)
+
+
+def _standing(other: Other, view: View) -> Standing:
+    node, _, a = other
+    assert a.prices
+    return Standing(
+        id=node,
+        demand=a.demand,
+        head=node if a.state is State.HEAD else a.head,
+        d1_ms=math.inf if a.prices.d1_us is None else a.prices.d1_us / 1000,
+        d2_ms=math.inf if a.prices.d2_us is None else a.prices.d2_us / 1000,
+        widest_ms=a.prices.widest_ms,
+        sole_cover=a.prices.sole_cover,
+        is_head=a.state is State.HEAD,
+        radius_ms=a.radius_ms or 0.0,
+        opening_cost=a.load.opening_cost if a.load else math.inf,
+        free_seats=a.free_seats if view.direct else math.inf,
+        dependants=a.load.dependants if a.load else 0,
+        # The two ends measure a direct route separately, and the one that happened to measure it short would move.
+        doubt_ms=NOISE_MS + view.noise_ms.get(node, 0.0) if view.direct else 0.0,
+    )
+
+
+def _steady_us(ms: float | None, before_us: int | None) -> int | None:
+    if ms is None:
+        return None
+    us = round(ms * 1000)
+    return before_us if before_us is not None and abs(us - before_us) <= DISTANCE_BAND * us else us

@@ -1,0 +1,56 @@
+"""A head's clients: who is admitted, who is the standby, and who are its witnesses."""
+
+import math
+from random import Random
+
+from .. import timers
+from ..output import Answer
+from ..settings import MAX_CLIENTS
+from ..wire.payloads import MAX_WITNESSES, Standby
+from .states import HEADS, SERVING, Candidate
+from .survey import Survey
+
+CLEARLY_BETTER = 0.8  # a client's exact radius must be this share of the standby's to replace it
+
+
+class Roster:
+    def __init__(self, rng: Random) -> None:
+        self.clients: list[str] = []
+        self.standby: Standby | None = None
+        self._rng = rng
+        self._witnesses: tuple[int, ...] = ()
+
+    def review(self, survey: Survey, role: Candidate) -> tuple[dict[int, Answer], Answer | None]:
+        """The answer to each caller, and the one for a caller that comes before the next review."""
+        view, callers, failover_s = survey.view, survey.view.callers, survey.settings.failover_s
+        seated = [node for node, caller in callers.items() if caller.admitted]
+        asking = [node for node, caller in callers.items() if caller.admitted is None]
+        by_path = survey.clients[len(seated) :] if role in SERVING else []
+        seats = math.inf if survey.capacity is None else max(0, survey.capacity - len(by_path))
+        limit = int(min(seats, MAX_CLIENTS if role in HEADS else len(seated) if role in SERVING else 0))
+        if asking or len(seated) > limit:  # the nearest are admitted first, and the farthest go if the limit fell
+            seated = sorted(seated + asking, key=lambda node: (not callers[node].admitted, callers[node].rtt_s))[:limit]
+        self.clients, admitted = [callers[node].name for node in seated] + by_path, set(seated)
+        self._name_standby(survey, admitted if view.direct and role in HEADS else set())
+
+        interval_s, patience_s = timers.POLL_INTERVAL_S + timers.POLL_SLACK_S, max(timers.DEAD_INTERVAL_S, failover_s)
+        yes = Answer(True, round(1000 * failover_s), self.standby, (), interval_s, patience_s)
+        answers = dict.fromkeys(callers, yes._replace(admitted=False)) | dict.fromkeys(seated, yes)
+        if self.standby:
+            beat_s = min(failover_s / timers.BEATS_PER_FAILOVER, interval_s)
+            answers[self.standby.node] = yes._replace(witnesses=self._witnesses, interval_s=beat_s)
+        # With no seats to share out, a caller need not wait for a review, which is slow in the rush after a failover.
+        return answers, yes if role in HEADS and seats == math.inf else None
+
+    def _name_standby(self, survey: Survey, admitted: set[int]) -> None:
+        """The client with the smallest exact radius has the most demand near it for its cost."""
+        seated = [other for other in survey.view.reachable if other.node_id in admitted] if admitted else []
+        rank = {node: a.exact_radius_ms for node, _, a in seated if a.exact_radius_ms is not None and a.radius_ms}
+        best = min(rank, key=lambda node: (rank[node], node), default=None)
+        if best is None:
+            self.standby = None
+        elif not self.standby or rank[best] < CLEARLY_BETTER * rank.get(self.standby.node, math.inf):
+            self.standby = Standby(best, survey.view.callers[best].name, self._rng.getrandbits(63))
+        able = [node for node, _, _ in seated if self.standby and node != self.standby.node]
+        kept = [node for node in self._witnesses if node in able]
+        self._witnesses = tuple(dict.fromkeys(kept + able[:MAX_WITNESSES]))[:MAX_WITNESSES]

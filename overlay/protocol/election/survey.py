@@ -1,0 +1,164 @@
+"""What a node reads off its view: who may serve it, the radii that it may take, its bound, and how far it must hear."""
+
+import math
+from collections.abc import Sequence
+from heapq import merge
+from typing import NamedTuple
+
+from ...election.cost import dual_radius, lower_bound_term
+from ...election.invariant import Head
+from ...election.profiles import PROFILES
+from ...election.radius import RADIUS_CEILING_MS, exact_radius
+from ..settings import Settings
+from ..view import Other, View
+from ..wire.announcement import Flag, State
+
+MAX_URGENT = 64  # heads and claimants that are measured first
+DETOUR_FACTOR = 1.5  # in direct mode: a path through other daemons can be longer than the direct route,
+DETOUR_MS = 2.0  # and on a LAN it is several hops that are all alike
+
+
+class Survey(NamedTuple):
+    view: View
+    settings: Settings
+    serving: list[Other]  # heads in reach, and those that are handing over
+    open_heads: list[Other]  # those that may serve this node
+    heads: list[Head]  # the same, for the two rules
+    clients: list[str]  # the nodes that use this one: those with a session first
+    band: tuple[float, float] | None  # the radii that it may take; None if it may not be a head
+    reach_ms: float  # the farthest that a head can be, and still cover it
+    exact_radius_ms: float  # never above the true one, once the view is complete
+    dual_radius_ms: float
+    need_ms: float  # by path, and within the horizon
+    urgent: set[int]
+    measuring: bool  # some distance that matters is not known yet
+    complete: bool  # it holds every node within its need, and has measured the heads among them
+    at_horizon: bool
+
+    @property
+    def capacity(self) -> int | None:
+        """Its limit on clients, where that counts."""
+        return self.settings.max_clients if self.view.direct else None
+
+    @property
+    def others_starting(self) -> bool:
+        """Someone within its need has no radius yet, and so may still be making links."""
+        return any(a.state and a.radius_ms is None and ms <= self.need_ms for _, ms, a in self.view.by_path)
+
+    @property
+    def has_candidates(self) -> bool:
+        """Some other node could be a head, or is one and has room."""
+        view = self.view
+        return any(a.state and (not view.direct or a.free_seats > 0) for _, _, a in (*view.reachable, *view.unmeasured))
+
+    @property
+    def range_needed_ms(self) -> float:
+        """Its need, or the longer path to a node in range that is near by the direct route.
+
+        If the range let that node go, the need would grow and bring it back, again and again.
+        """
+        view, need_ms = self.view, self.need_ms
+        spare = {node: ms for node, ms, _ in view.by_path if need_ms < ms <= view.range_ms}
+        kept = (spare[node] for node, ms, _ in view.reachable if node in spare and _by_path_ms(ms) <= need_ms)
+        return max(kept, default=need_ms) if spare else need_ms
+
+    @property
+    def lower_bound(self) -> float | None:
+        if not self.complete or self.at_horizon or self.measuring:
+            return None
+        near = [other for other in self.view.reachable if other.distance_ms < self.dual_radius_ms]
+        if any(a.state and a.exact_radius_ms is None for _, _, a in (*near, *self.view.unmeasured)):
+            return None
+        term = lower_bound_term(self.settings.demand, self.dual_radius_ms)
+        return term if math.isfinite(term) else None
+
+
+def may_serve(head: Other, view: View) -> bool:
+    """Whether a node in reach may be this one's head. Its distance is the one in `View.reachable`."""
+    has_room = not view.direct or head.announcement.free_seats > 0
+    if contact := view.contacts.get(head.node_id):  # its own answer counts, and a pending one may be a yes
+        has_room = contact.seat is None or contact.seat.admitted
+    return head.announcement.state is State.HEAD and has_room
+
+
+def take_survey(view: View, settings: Settings, eligible: bool) -> Survey:
+    profile, others = PROFILES[settings.profile], view.reachable
+    serving = [other for other in others if other.announcement.serving]
+    open_heads = [head for head in serving if may_serve(head, view)]
+    heads = [Head(a.name, a.radius_ms or 0.0, ms) for _, ms, a in open_heads if a.counts_as_head]
+    urgent = _urgent(view) if view.direct else set()
+    pending = {n for n, _, _ in view.unmeasured if view.weights is None or n in view.weights or n in urgent}
+    # The bound is a proof, so a node that is not measured counts at the distance that lowers it most: 0.
+    candidates = [(0.0, a.exact_radius_ms) for _, _, a in view.unmeasured if a.exact_radius_ms is not None]
+    candidates += [(ms, a.exact_radius_ms) for _, ms, a in others if a.exact_radius_ms is not None]
+    band, exact_ms = None, math.inf
+    if eligible:
+        here = settings.demand + sum(a.demand for _, _, a in view.unmeasured)
+        around = [(0.0, here), *[(ms, a.demand) for _, ms, a in others]]
+        exact_ms = min(exact_radius(settings.opening_cost, around), RADIUS_CEILING_MS)
+        if view.direct:
+            around = _demand_around(view, settings, view.unmeasured if pending else ())
+        band = profile.band(settings.opening_cost, around)
+        dual_ms = dual_radius([(0.0, exact_ms), *candidates])
+        need_ms = max(profile.beta * band[1], exact_ms)
+    else:
+        dual_ms = dual_radius(candidates)
+        need_ms = max(heads[0].distance_ms if heads else math.inf, dual_ms if settings.demand else 0.0)
+    need_ms = _by_path_ms(need_ms) if view.direct else need_ms
+    whole = view.complete_to_ms > min(need_ms, view.horizon_ms)
+    farthest_ms = view.by_path[-1].distance_ms if view.by_path else 0.0
+    more_beyond = math.isfinite(view.complete_to_ms) or farthest_ms > view.horizon_ms
+    return Survey(
+        view=view,
+        settings=settings,
+        serving=serving,
+        open_heads=open_heads,
+        heads=heads,
+        clients=_clients(view),
+        band=band,
+        reach_ms=profile.beta * band[1] if band else math.inf,
+        exact_radius_ms=min(exact_ms, view.complete_to_ms / (DETOUR_FACTOR if view.direct else 1)),
+        dual_radius_ms=dual_ms,
+        need_ms=min(need_ms, view.horizon_ms),
+        urgent=urgent,
+        measuring=bool(pending),
+        complete=whole and pending.isdisjoint(urgent),
+        at_horizon=whole and need_ms > view.horizon_ms and more_beyond,
+    )
+
+
+def _by_path_ms(direct_ms: float) -> float:
+    return DETOUR_FACTOR * direct_ms + DETOUR_MS
+
+
+def _clients(view: View) -> list[str]:
+    """A client in path mode has no session with its head, and announces its choice."""
+    own, callers = view.node_id, view.callers
+    by_path = [a.name for n, _, a in view.by_path if a.head == own and not a.flags & Flag.DIRECT and n not in callers]
+    return [caller.name for caller in callers.values() if caller.admitted] + by_path
+
+
+def _urgent(view: View) -> set[int]:
+    """Its own head and standby, and the nearest heads and claimants. Those that cannot serve it come last."""
+    heads = [o for o in view.by_path if (a := o.announcement).state >= State.CLAIMING or a.proposal or a.serving]
+    if len(heads) > MAX_URGENT:
+        possible = {other.node_id for other in (*view.reachable, *view.unmeasured)}
+        heads.sort(key=lambda head: not (head.node_id in possible and may_serve(head, view)))
+    standbys = (contact.seat.standby for contact in view.contacts.values() if contact.seat)
+    return {*(head.node_id for head in heads[:MAX_URGENT]), *view.contacts, *(s.node for s in standbys if s)}
+
+
+def _demand_around(view: View, settings: Settings, unmeasured: Sequence[Other]) -> list[tuple[float, float]]:
+    """(distance, demand), nearest first, of this node and of as many others as it could serve.
+
+    Until a node is measured, its path stands in for its distance.
+    """
+    weights = view.weights
+    seats = math.inf if settings.max_clients is None else settings.max_clients
+    around = [(0.0, settings.demand)]
+    others = merge(view.reachable, unmeasured, key=lambda other: other.distance_ms) if unmeasured else view.reachable
+    for node, ms, announcement in others:
+        if weight := min(1.0 if weights is None else weights.get(node, 0.0), seats):
+            around.append((ms, weight * announcement.demand))
+            seats -= weight
+    return around

@@ -1,0 +1,1 @@
+"""Round trips and sessions by the direct route, to nodes that need not be neighbours."""

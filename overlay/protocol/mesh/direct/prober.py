@@ -1,0 +1,235 @@
+"""Direct round trips to other nodes, within a fixed budget.
+
+A node is measured when it is first wanted, and after that in turn with the others. One that does not answer is
+infinitely far.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+from heapq import heappop, heappush
+from random import Random
+
+from ....address import Address
+from ... import timers
+from ...compat import Dialect
+from ...drops import Dropped
+from ...wire.messages import Probe, ProbeReply
+from ...wire.outbox import Outbox
+from ..transport.handshake import Handshakes, Reply
+from ..transport.local_health import LocalHealth
+from ..transport.rtt import WINDOW, RttFilter
+from ..urgency import Urgency, Wake
+
+BATCH = 8  # probes; with the pause between batches, at most 160 a second
+TRIES = 4  # before a node is out of reach, and two more for each of its addresses
+URGENT_TRIES = 12  # giving an urgent node up by mistake costs far more
+QUICK_RETRIES = 3  # after these, a node that is not urgent waits for its turn
+MAX_RECHECKS = WINDOW + 3  # samples in a row to confirm a shift
+DETOUR = 4  # the direct route can be this much longer than a path, and a probe should not be repeated meanwhile
+MAX_SILENT = 512
+SHIFT_SAMPLES = 3  # a spike is over by then
+SPEED_UP, SLOW_DOWN = 4, 1.15  # of routine probes: for each round trip that shifts, and for each that stays
+
+
+@dataclass(slots=True)
+class Target:
+    dialect: Dialect
+    path_s: float  # a first guess at its round trip
+    announced: object = None  # what `addresses` was made from
+    addresses: list[Address] = field(default_factory=list)
+    rtt: RttFilter = field(default_factory=RttFilter)
+    address: Address | None = None  # where it last answered
+    reachable: bool | None = None  # None until it is known
+    urgent: bool = False  # the election waits for it
+    polled: bool = False  # a contact that takes no session
+    in_session: bool = False  # a contact, whose session decides whether it is in reach
+    unanswered: int = 0
+    rechecks: int = 0
+    retries: int = 0  # since it went out of reach
+    failed_sessions: int = 0
+    barred_until: float = -math.inf
+    probed_at: float = -math.inf
+    sampled_at: float = -math.inf
+    due_at: float = math.inf
+
+
+class Prober:
+    def __init__(
+        self,
+        outbox: Outbox,
+        handshakes: Handshakes,
+        health: LocalHealth,
+        wake: Wake,
+        rng: Random,
+        now: float,
+    ) -> None:
+        self.targets: dict[int, Target] = {}
+        self.deadline = math.inf
+        self.sent = 0
+        self._outbox = outbox
+        self._handshakes = handshakes
+        self._health = health
+        self._wake = wake
+        self._rng = rng
+        self._queue: list[tuple[float, int]] = []  # (due at, node); an entry that its target disagrees with is void
+        self._waiting: dict[int, tuple[int, Address, float]] = {}  # by nonce: node, address, when it was sent
+        self._silent_at: dict[Address, int] = {}  # nodes out of reach, by their last address
+        self._batch_at = now
+        self._refresh_at = math.inf
+        self._refresh_s = timers.PROBE_REFRESH_S
+        self._urgent_turn = False
+
+    @property
+    def idle(self) -> bool:
+        """Only routine probes are to come."""
+        return all(target.reachable is not None for target in self.targets.values())
+
+    def add(self, node: int, target: Target, now: float) -> None:
+        self.targets[node] = target
+        if self._refresh_at == math.inf:
+            self._refresh_at = now + self._refresh_s
+        self._plan(node, now if target.reachable is None else math.inf)
+
+    def recheck(self, node: int, now: float) -> None:
+        """Measure it now: it has become important, or there is reason to doubt what is known."""
+        if target := self.targets.get(node):
+            self._plan(node, max(target.barred_until, -math.inf if target.urgent else now))
+
+    def lose(self, node: int, now: float, *, bar: bool = False) -> None:
+        """It is known to be out of reach. `bar`: it may answer probes and still take no session, so wait longer."""
+        if target := self.targets.get(node):
+            target.retries = 0
+            if bar:
+                target.barred_until = now + _pause_s(target.failed_sessions)
+                target.failed_sessions += 1
+            self._give_up(node, target, now)
+
+    def answer(self, probe: Probe, own: int, source: Address, size: int, waited_s: float, now: float) -> None:
+        if probe.target != own:
+            return
+        self._outbox.put_sessionless(ProbeReply(probe.nonce, round(waited_s * 1e6)), source, size)
+        if (node := self._silent_at.pop(source, None)) is not None:
+            self.recheck(node, now)  # it is back, and both ends must learn that at about the same time
+
+    def receive(self, reply: ProbeReply, arrived_at: float, now: float) -> None:
+        if reply.nonce not in self._waiting:
+            raise Dropped("replay")
+        node, address, sent_at = self._waiting.pop(reply.nonce)
+        self._answered(node, address, sent_at, arrived_at - sent_at - reply.held_us / 1e6, now)
+
+    def on_local_stall(self) -> None:
+        """Answers that waited in the socket would count the stall as distance."""
+        self._waiting = {nonce: (node, address, -math.inf) for nonce, (node, address, _) in self._waiting.items()}
+
+    def tick(self, now: float) -> None:
+        if now >= self._refresh_at:
+            self._refresh(now)
+        queue, left = self._queue, BATCH
+        while queue and left and queue[0][0] <= now and now >= self._batch_at:
+            due_at, node = heappop(queue)
+            if (target := self.targets.get(node)) and target.due_at == due_at:
+                self._probe(node, target, now)
+                left -= 1
+        if left < BATCH:
+            self._batch_at = now + timers.PROBE_BATCH_S + self._health.pause_s
+        self._schedule()
+
+    def _refresh(self, now: float) -> None:
+        """Urgent nodes and the rest take turns, each in the order in which they were last measured."""
+        self._refresh_at = now + self._refresh_s if self.targets else math.inf
+        self._urgent_turn = not self._urgent_turn
+        resting = [(t.probed_at, node, t.urgent) for node, t in self.targets.items() if t.due_at == math.inf]
+        urgent = [entry for entry in resting if entry[2]] if self._urgent_turn else []
+        if resting:
+            self._plan(min(urgent or resting)[1], now)
+
+    def _probe(self, node: int, target: Target, now: float) -> None:
+        tries = (URGENT_TRIES if target.urgent else TRIES) + 2 * len(target.addresses)
+        tries = 1 if target.reachable is False else tries
+        addresses = list(dict.fromkeys([target.address, *target.addresses])) if target.address else target.addresses
+        if target.unanswered >= max(tries, len(addresses)) or not addresses:
+            if target.in_session:
+                target.unanswered, target.due_at = 0, math.inf
+            else:
+                self._give_up(node, target, now)
+            return
+        address = addresses[target.unanswered % len(addresses)]
+        target.unanswered += 1
+        target.probed_at = now
+        self.sent += 1
+        if not target.dialect.direct_sessions:
+            self._handshakes.knock(address, partial(self._on_reply_to_knock, node), now)
+        else:
+            waiting = self._waiting
+            while waiting and next(iter(waiting.values()))[2] < now - timers.COOKIE_LIFE_S:
+                del waiting[next(iter(waiting))]
+            nonce = self._rng.getrandbits(32)
+            waiting[nonce] = (node, address, now)
+            self._outbox.put_sessionless(Probe(nonce, node), address)
+        rtt_s = (target.rtt.peak_us / 1e6 or DETOUR * target.path_s) + self._health.slack_s
+        pause_s = (timers.SUSPECT_INTERVAL_S if target.urgent else timers.RETRY_S) + rtt_s
+        target.due_at = math.inf
+        self._plan(node, now + pause_s)
+
+    def _on_reply_to_knock(self, node: int, reply: Reply, now: float) -> None:
+        if reply.challenge.node == node:
+            self._answered(node, reply.address, reply.knocked_at, now - reply.knocked_at, now)
+
+    def _answered(self, node: int, address: Address, sent_at: float, rtt_s: float, now: float) -> None:
+        target = self.targets.get(node)
+        if target is None or sent_at < target.barred_until:
+            return
+        rtt, before = target.rtt, (target.reachable, target.rtt.rtt_us, target.address)
+        slow = rtt.rtt_us is not None and 0 < rtt_s - rtt.rtt_us / 1e6 < self._health.slack_s
+        if rtt.rtt_us is None or now >= target.sampled_at + timers.SAMPLE_GAP_S:
+            target.sampled_at = now
+            rtt.add(rtt.rtt_us if slow and rtt.rtt_us else rtt_s * 1e6)  # a probe can wait for the processor too
+        rtt.decide_early()
+        target.address, target.unanswered, target.retries, target.due_at = address, 0, 0, math.inf
+        if rtt.rtt_us is None:
+            self._plan(node, now)
+            return
+        target.reachable = True
+        target.rechecks = 0 if rtt.steady or target.rechecks >= MAX_RECHECKS else target.rechecks + 1
+        if target.rechecks or target.polled:
+            self._plan(node, sent_at + (timers.HELLO_INTERVAL_S if target.rechecks else timers.POLL_INTERVAL_S))
+        if before[1] is not None:
+            self._adapt_refresh(target.rechecks, now)
+        if before != (True, rtt.rtt_us, address):
+            self._wake(Urgency.SOON if target.urgent else Urgency.ROUTINE)
+
+    def _adapt_refresh(self, rechecks: int, now: float) -> None:
+        """When one round trip shifts, others often have too, so measure them all sooner."""
+        if rechecks == SHIFT_SAMPLES:
+            self._refresh_s = max(self._refresh_s / SPEED_UP, timers.PROBE_FAST_REFRESH_S)
+            self._refresh_at = min(self._refresh_at, now + self._refresh_s)
+        elif not rechecks:
+            self._refresh_s = min(self._refresh_s * SLOW_DOWN, timers.PROBE_REFRESH_S)
+        self._schedule()
+
+    def _give_up(self, node: int, target: Target, now: float) -> None:
+        if target.reachable is not False:
+            self._wake(Urgency.SOON if target.urgent else Urgency.ROUTINE)
+        target.reachable, target.unanswered, target.rechecks, target.due_at = False, 0, 0, math.inf
+        for address in filter(None, (target.address, *target.addresses)):
+            self._silent_at[address] = node
+        while len(self._silent_at) > MAX_SILENT:
+            del self._silent_at[next(iter(self._silent_at))]
+        if target.urgent or target.retries < QUICK_RETRIES:
+            self._plan(node, max(target.barred_until, now + _pause_s(target.retries)))
+        target.retries += 1
+
+    def _plan(self, node: int, at: float) -> None:
+        target = self.targets[node]
+        if at < target.due_at:
+            target.due_at = at
+            heappush(self._queue, (at, node))
+        self._schedule()
+
+    def _schedule(self) -> None:
+        self.deadline = min(self._refresh_at, max(self._queue[0][0], self._batch_at) if self._queue else math.inf)
+
+
+def _pause_s(failures: int) -> float:
+    return min(float(1 << min(failures, 8)), timers.SLOW_RETRY_S)

@@ -1,0 +1,125 @@
+"""The announcements that a node holds, and the shortest paths over them.
+
+A link counts when both ends list it, at the lower of their two round trips. So a dead node is unreachable as soon
+as its neighbours stop listing it, whoever still holds its announcement. Distances are whole microseconds, which
+makes every node's sums agree exactly.
+"""
+
+import math
+from collections import deque
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+from ...view import Other
+from ...wire.announcement import Announcement
+from ...wire.payloads import Offer, Patch
+
+MAX_GOODBYES = 64
+
+
+class Held(NamedTuple):
+    offer: Offer
+    announcement: Announcement
+    previous: Offer | None  # the version before, which most neighbours hold
+
+
+class News:
+    """What has changed since the last review."""
+
+    def __init__(self) -> None:
+        self.versions: set[int] = set()
+        self.phases: set[int] = set()  # among those: see `Announcement.phase`
+        self.pressing: set[int] = set()  # among those: see `Announcement.presses`
+        self.unlinked: set[int] = set()  # nodes that a neighbour of theirs no longer lists
+        self.ranges = False  # a range or a path
+
+
+class Database:
+    def __init__(self, node: int, now: float) -> None:
+        self.node = node
+        self.held: dict[int, Held] = {}
+        self.patches: dict[int, Patch] = {}  # from each node's previous version to its present one, once worked out
+        self.distance_us: dict[int, int] = {node: 0}  # of the reachable nodes, nearest first
+        self.predecessors: dict[int, list[int]] = {node: []}  # on every shortest path
+        self.frontier_us = math.inf  # the nearest node that is listed and not held: the view is whole up to it
+        self.reshaped_at = now
+        self.departed: deque[int] = deque(maxlen=MAX_GOODBYES)  # nodes whose neighbours say that they said goodbye
+        self.news = News()
+        self._links: dict[int, dict[int, int]] = {}
+        self._stale = False
+
+    def put(self, offer: Offer, announcement: Announcement) -> None:
+        node, links, news = offer.node, announcement.links, self.news
+        record = self.held.get(node)
+        if record is None or record.offer is not offer:
+            self.held[node] = Held(offer, announcement, record.offer if record else None)
+            self.patches.pop(node, None)
+            news.versions.add(node)
+        else:  # a draft of this node's own
+            self.held[node] = record._replace(announcement=announcement)
+        self._links[node] = links
+        if record is None:
+            self._stale = True
+            return
+        before = record.announcement
+        if before.phase != announcement.phase:
+            news.phases.add(node)
+            if announcement.presses(before):
+                news.pressing.add(node)
+        news.ranges |= before.range_us != announcement.range_us
+        if before.links != links:
+            self._stale = True
+            unlinked = before.links.keys() - links.keys()
+            news.unlinked |= unlinked
+            self.departed.extend(unlinked.intersection(announcement.departed).difference(self.departed))
+
+    def drop(self, node: int) -> None:
+        del self.held[node], self._links[node]
+        self.patches.pop(node, None)
+        self._stale = True
+
+    def link_us(self, a: int, b: int) -> int | None:
+        there, back = self._links.get(a, {}).get(b), self._links.get(b, {}).get(a)
+        return None if there is None or back is None else min(there, back)
+
+    @property
+    def farthest_us(self) -> int:
+        return next(reversed(self.distance_us.values()))
+
+    def others(self) -> list[Other]:
+        """Every reachable node but this one, nearest first."""
+        held, new = self.held, tuple.__new__  # a third of the time of calling the class
+        return [new(Other, (n, us / 1000, held[n].announcement)) for n, us in self.distance_us.items() if us]
+
+    def refresh(self, now: float) -> None:
+        """Run Dijkstra's algorithm, if a link has changed.
+
+        It reads the announcements as they are. A networkx graph beside them doubled a large view's time and memory.
+        """
+        if not self._stale:
+            return
+        self._stale, self.reshaped_at, self.news.ranges = False, now, True
+        links = self._links
+        done: dict[int, int] = {}
+        best: dict[int, int] = {}
+        predecessors: dict[int, list[int]] = {self.node: []}
+        frontier_us = math.inf
+        heap = [(0, self.node)]
+        while heap:
+            us, node = heappop(heap)
+            if node in done:
+                continue
+            done[node] = us
+            for other, there_us in links[node].items():
+                if other in done:
+                    continue
+                if other not in links:
+                    frontier_us = min(frontier_us, us + there_us)
+                elif back_us := links[other].get(node):
+                    total_us = us + (there_us if there_us < back_us else back_us)
+                    if other not in best or total_us < best[other]:
+                        best[other], predecessors[other] = total_us, [node]
+                        heappush(heap, (total_us, other))
+                    elif total_us == best[other]:
+                        predecessors[other].append(node)
+        self.distance_us, self.predecessors, self.frontier_us = done, predecessors, frontier_us

@@ -1,0 +1,296 @@
+"""Which announcements each neighbour gets, and how long this node keeps those that it got.
+
+1. Each announcement says how far its origin must hear: its range. It travels that far, and the announcements on its
+   shortest paths travel with it, so that every receiver can work the distance out.
+2. The most that is left of any range here is this node's interest, which it tells its neighbours. They also send
+   it whatever has its origin within that interest: that is how a wide range hears a narrow one.
+3. A node passes on only what its next hop towards the origin offers, so no ring can keep a stale copy alive.
+4. A node holds an announcement while a neighbour offers it, and a moment longer. Nothing is ever refreshed.
+5. An offer is only a name. The receiver subscribes to each origin at its next hop, so a version reaches it once.
+   A pressing version goes by every link all the same, since the next hop may be the node that has just died.
+"""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass, field
+
+from ....election.radius import step_above
+from ... import timers
+from ...drops import Dropped
+from ...wire.announcement import decode_announcement
+from ...wire.payloads import Offer, Patch, Update
+from .database import Database
+from .patches import apply_patch, make_patch
+
+MAX_RELAYED = 2048  # the nearest; also the most nodes that a range may span
+MAX_HELD = 2 * MAX_RELAYED
+MAX_NAMES = 128  # in each of an update's four lists of names
+BODY_BYTES = 12_100  # of an update; with the names, it stays within its fragments
+BODY_OVERHEAD_BYTES = 24
+INTEREST_HEADROOM, INTEREST_SLACK = 1.05, 1.3  # an interest is rounded up, and shrinks late, so that it seldom changes
+
+
+@dataclass(slots=True)
+class FloodState:
+    """What has crossed one link."""
+
+    subscribes: bool  # False: it is sent every version of all that is offered to it
+    interest_us: int = 0
+    sees_us_as: str | None = None
+    told: tuple[int, str] = (-1, "")  # our interest, and its address
+    heard: dict[int, int] = field(default_factory=dict)  # what it offers: the latest version that it sent, or 0
+    sent: dict[int, int] = field(default_factory=dict)  # what we offer: the latest version that it has, or 0
+    subscribed: set[int] = field(default_factory=set)  # by it
+    due: set[int] = field(default_factory=set)  # versions to send, if it does not have them
+    requests: dict[int, bool] = field(default_factory=dict)  # our subscriptions and cancellations, not sent yet
+    current: bool = False  # what we offer is what we should
+
+
+class Flooding:
+    def __init__(self, database: Database) -> None:
+        self.feeds: dict[int, FloodState] = {}
+        self._database = database
+        self._offerers: dict[int, int] = {}  # node: how many neighbours offer it
+        self._sources: dict[int, int] = {}  # node: the neighbour that sends us its versions
+        self._orphans: dict[int, float] = {}  # node: when to drop it, earliest first
+        self._offers_changed = True
+        self._interest_us = 0
+        self._relayed: list[tuple[int, int, int]] = []  # node, first hop, range left
+        self._relayed_us: list[int] = []
+
+    @property
+    def deadline(self) -> float:
+        return next(iter(self._orphans.values()), math.inf)
+
+    @property
+    def stale(self) -> bool:
+        """What this node offers or subscribes to may have to change."""
+        return self._offers_changed
+
+    def awaited(self, neighbour: int) -> bool:
+        """This node has a subscription to send it, or a version that it has subscribed to."""
+        feed = self.feeds[neighbour]
+        return bool(feed.due) or any(feed.requests.values())
+
+    def open(self, neighbour: int, subscribes: bool) -> None:
+        self.feeds[neighbour] = FloodState(subscribes)
+        self._offers_changed = True
+
+    def close(self, neighbour: int, now: float) -> None:
+        for node in self.feeds.pop(neighbour).heard:
+            self._release(node, neighbour, now)
+        self._offers_changed = True
+
+    def receive(self, neighbour: int, update: Update, now: float) -> int:
+        """Apply an update, and return how many of its announcements were unreadable."""
+        feed, own = self.feeds[neighbour], self._database.node
+        self._offers_changed |= feed.interest_us != update.interest_us
+        feed.interest_us, feed.sees_us_as = update.interest_us, update.seen_as or feed.sees_us_as
+        for node in update.withdrawn:
+            if feed.heard.pop(node, None) is not None:
+                feed.requests.pop(node, None)
+                self._release(node, neighbour, now)
+        for node in update.named:
+            if node != own:
+                self._note_offer(node, neighbour, 0)
+        feed.subscribed.difference_update(update.unsubscribed)
+        for node, sequence in update.subscribed.items():
+            if node in feed.sent:
+                feed.sent[node] = sequence
+                feed.subscribed.add(node)
+                feed.due.add(node)
+        unreadable = 0
+        versions: list[Offer | Patch] = [*update.offers, *update.patches]
+        for version in versions:
+            if version.node == own:
+                continue
+            if version.node not in self._database.held and len(self._database.held) >= MAX_HELD:
+                raise Dropped("limit")
+            try:
+                taken = self._take(version)
+            except Dropped:
+                unreadable += 1
+                continue
+            self._note_offer(version.node, neighbour, version.sequence)
+            if not taken and self._sources[version.node] == neighbour:  # it will learn which version we do hold
+                self._subscribe(version.node, neighbour, again=True)
+        return unreadable
+
+    def expire(self, now: float) -> None:
+        for node in [node for node, at in self._orphans.items() if at <= now]:
+            del self._orphans[node]
+            self._database.drop(node)
+
+    def plan(self) -> None:
+        """Work out from a freshly refreshed database what to pass on, and where to subscribe."""
+        news = self._database.news
+        if news.ranges or self._offers_changed:
+            self._offers_changed = False
+            self._route()
+        for feed in self.feeds.values():
+            if feed.subscribes:
+                feed.due |= news.versions & feed.subscribed
+                feed.due |= news.pressing & feed.sent.keys()
+            else:
+                feed.due |= news.versions & feed.sent.keys()
+
+    def update_for(self, neighbour: int, rtt_us: int, address: str, room: int = BODY_BYTES) -> Update | None:
+        """What the neighbour has not been told yet, if anything."""
+        feed = self.feeds[neighbour]
+        told = (self._interest_us, address)
+        if feed.current and not feed.due and not feed.requests and feed.told == told:
+            return None
+        update = Update(self._interest_us, "" if feed.subscribes and feed.told[1] == address else address, [], [])
+        if not feed.current:
+            self._revise_offers(feed, self._wanted(neighbour, rtt_us), update)
+        self._add_versions(feed, update, room)
+        for node in list(feed.requests)[:MAX_NAMES]:
+            if feed.requests.pop(node):
+                record = self._database.held.get(node)
+                update.subscribed[node] = record.offer.sequence if record else 0
+            else:
+                update.unsubscribed.append(node)
+        lists = (update.offers, update.withdrawn, update.named, update.patches, update.subscribed, update.unsubscribed)
+        if feed.told == told and not any(lists):
+            return None
+        feed.told = told
+        return update
+
+    def empty_update(self, neighbour: int) -> Update:
+        return Update(self.feeds[neighbour].told[0], "", [], [])
+
+    def _take(self, version: Offer | Patch) -> bool:
+        """False for a patch to a version that is not the one held."""
+        database = self._database
+        record = database.held.get(version.node)
+        if record is not None and version.sequence <= record.offer.sequence:
+            return True
+        if isinstance(version, Offer):
+            database.put(version, decode_announcement(version.body))
+            return True
+        if record is None or record.offer.sequence != version.base:
+            return False
+        offer = apply_patch(record.offer, version)
+        database.put(offer, decode_announcement(offer.body))
+        database.patches[offer.node] = version
+        return True
+
+    def _note_offer(self, node: int, neighbour: int, sequence: int) -> None:
+        heard = self.feeds[neighbour].heard
+        if node not in heard:
+            if node not in self._offerers and len(self._offerers) >= MAX_HELD:
+                raise Dropped("limit")
+            self._offerers[node] = self._offerers.get(node, 0) + 1
+            self._orphans.pop(node, None)
+            self._offers_changed = True
+            if node not in self._sources:
+                self._subscribe(node, neighbour)
+        heard[node] = sequence
+
+    def _subscribe(self, node: int, neighbour: int, again: bool = False) -> None:
+        source = self._sources.get(node)
+        if source == neighbour and not again:
+            return
+        self._sources[node] = neighbour
+        # A neighbour sends its own versions unasked, and one that takes no subscriptions sends all.
+        if source is not None and source not in (node, neighbour) and self.feeds[source].subscribes:
+            self.feeds[source].requests[node] = False
+        if self.feeds[neighbour].subscribes and (again or neighbour != node):
+            self.feeds[neighbour].requests[node] = True
+
+    def _release(self, node: int, neighbour: int, now: float) -> None:
+        self._offers_changed = True
+        self._offerers[node] -= 1
+        if not self._offerers[node]:
+            del self._offerers[node], self._sources[node]
+            if node in self._database.held:
+                self._orphans[node] = now + timers.ORPHAN_S
+        elif self._sources[node] == neighbour:
+            del self._sources[node]
+            self._subscribe(node, next(other for other, feed in self.feeds.items() if node in feed.heard))
+
+    def _route(self) -> None:
+        database, feeds, own = self._database, self.feeds, self._database.node
+        predecessors = database.predecessors
+        left = {node: database.held[node].announcement.range_us - us for node, us in database.distance_us.items()}
+        for node in reversed(database.distance_us):
+            for before in predecessors[node]:
+                if left[node] > left[before]:
+                    left[before] = left[node]
+        most = left[own]
+        if not most <= self._interest_us <= INTEREST_SLACK * most:
+            self._interest_us = math.ceil(step_above(INTEREST_HEADROOM * most)) if most else 0
+
+        first_hop = {own: own}
+        self._relayed, self._relayed_us = [(own, own, most)], [0]
+        for node, us in database.distance_us.items():
+            for before in predecessors[node]:
+                hop = node if before == own else first_hop.get(before)
+                if hop is not None and hop in feeds and node in feeds[hop].heard:
+                    first_hop[node] = hop
+                    self._relayed.append((node, hop, left[node]))
+                    self._relayed_us.append(us)
+                    source = node if node in feeds and node in feeds[node].heard else hop
+                    if self._sources[node] != source:
+                        self._subscribe(node, source)
+                    break
+        del self._relayed[MAX_RELAYED:], self._relayed_us[MAX_RELAYED:]
+        for feed in feeds.values():
+            feed.current = False
+
+    def _wanted(self, neighbour: int, rtt_us: int) -> list[int]:
+        database = self._database
+        link_us = database.link_us(database.node, neighbour) or rtt_us
+        # Do not offer nodes that the neighbour reaches faster without us.
+        bypassed = {neighbour}
+        links = database.held[neighbour].announcement.links if neighbour in database.held else {}
+        for hop in [hop for hop in links if hop in self.feeds and hop in database.distance_us]:
+            if links[hop] < link_us + database.distance_us[hop] and neighbour in database.held[hop].announcement.links:
+                bypassed.add(hop)
+        of_interest = max(1, bisect_right(self._relayed_us, self.feeds[neighbour].interest_us - link_us))
+        wanted = [node for node, hop, _ in self._relayed[:of_interest] if hop not in bypassed]
+        wanted += [node for node, hop, left in self._relayed[of_interest:] if left >= link_us and hop not in bypassed]
+        if neighbour in wanted:
+            wanted.remove(neighbour)
+        return wanted
+
+    def _revise_offers(self, feed: FloodState, wanted: list[int], update: Update) -> None:
+        sent = feed.sent
+        new = [node for node in wanted if node not in sent]
+        unwanted = sorted(sent.keys() - wanted) if len(sent) + len(new) > len(wanted) else []
+        feed.current = max(len(new), len(unwanted)) <= MAX_NAMES
+        update.withdrawn = unwanted[:MAX_NAMES]
+        for node in update.withdrawn:
+            del sent[node]
+            feed.subscribed.discard(node)
+            feed.due.discard(node)
+        for node in new[:MAX_NAMES]:
+            sent[node] = 0
+            if feed.subscribes and node != self._database.node:
+                update.named.append(node)
+            else:
+                feed.subscribed.add(node)
+                feed.due.add(node)
+
+    def _add_versions(self, feed: FloodState, update: Update, room: int) -> None:
+        database = self._database
+        for node in sorted(feed.due, key=lambda node: database.distance_us.get(node, math.inf)):
+            record, has = database.held.get(node), feed.sent[node]
+            # Without subscriptions, only a body makes an offer. So send it even if that neighbour sent it to us.
+            known = max(has, feed.heard.get(node, 0)) if has or feed.subscribes else 0
+            if record is not None and record.offer.sequence > known:
+                version: Offer | Patch = record.offer
+                # One that has not subscribed most likely has the previous version from elsewhere.
+                base = record.previous.sequence if record.previous else 0
+                if feed.subscribes and record.previous and base and (base == known or node not in feed.subscribed):
+                    version = database.patches.get(node) or make_patch(record.previous, record.offer)
+                    database.patches[node] = version
+                room -= len(version.body if isinstance(version, Offer) else version.data) + BODY_OVERHEAD_BYTES
+                if room < 0:
+                    return
+                if isinstance(version, Offer):
+                    update.offers.append(version)
+                else:
+                    update.patches.append(version)
+                feed.sent[node] = version.sequence
+            feed.due.remove(node)

@@ -1,0 +1,215 @@
+"""Link-state routing over this node's links: it turns sessions into a view, and the view into updates."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Mapping
+
+from msgspec.structs import replace
+
+from ....address import Address
+from ... import timers
+from ...drops import Drops
+from ...events import Event, LinkDown, LinkUp
+from ...settings import Settings
+from ...wire.announcement import MAX_DEPARTED, Announcement, Flag
+from ...wire.messages import CAPABILITIES, encode
+from ...wire.payloads import decode_update
+from ..transport.session import Session
+from ..transport.sessions import Sessions
+from ..urgency import Urgency, Wake
+from .announcer import Announcer
+from .census import Census
+from .database import Database, News
+from .flooding import BODY_BYTES, Flooding
+from .range import next_range_us
+
+DRIFT_FACTOR = 1.5  # between direct nodes a link only routes the flood, so a smaller change is not announced
+DRIFT_US = 1000
+
+
+class Router:
+    def __init__(
+        self,
+        database: Database,
+        own: Announcement,
+        census: Census,
+        sessions: Sessions,
+        drops: Drops,
+        events: list[Event],
+        wake: Wake,
+        on_link: Callable[[int, float], None],
+    ) -> None:
+        """`on_link` hears of each neighbour whose link has come up or was lost."""
+        self.database = database
+        self.flooding = Flooding(database)
+        self.announcer = Announcer(database)
+        self.census = census
+        self.links: dict[int, Session] = {}
+        self.direct = False
+        self.range_us = 0
+        self.told_to_hold_until = -math.inf  # by a neighbour
+        self._sessions = sessions
+        self._drops = drops
+        self._events = events
+        self._wake = wake
+        self._on_link = on_link
+        self._departed: deque[int] = deque(maxlen=MAX_DEPARTED)
+        self._listed: dict[int, int] = {}  # the round trip in µs to announce for each link that is up
+        self._holds: Mapping[str, float] = {}
+        self._holds_sent: dict[int, float] = {}
+        self.announcer.draft(own)
+
+    @property
+    def deadline(self) -> float:
+        """When it needs a review, to publish a version or to drop one."""
+        return min(self.announcer.deadline, self.flooding.deadline)
+
+    @property
+    def own(self) -> Announcement:
+        """This node's announcement as of the last review, even if that is not published yet."""
+        return self.database.held[self.database.node].announcement
+
+    @property
+    def linking(self) -> bool:
+        """Some link is not in the view yet, or no longer."""
+        return any(self.database.link_us(self.database.node, node) is None for node in self.links)
+
+    def refresh(self, settings: Settings, now: float) -> None:
+        """Bring the paths up to date, at the start of a review."""
+        self.flooding.expire(now)
+        self.announcer.locate(settings, (feed.sees_us_as for feed in self.flooding.feeds.values() if feed.sees_us_as))
+        self._list_links()
+        self.announcer.draft(replace(self.own, links=self._listed, departed=tuple(self._departed)))
+        self.database.refresh(now)
+        for node in self.database.news.unlinked & self.links.keys():
+            if self._is_direct(node):  # a quiet link's next hello may be seconds away
+                self._sessions.suspect(self.links[node], now)
+
+    def publish(
+        self, own: Announcement, need_ms: float | None, holds: Mapping[str, float], settings: Settings, now: float
+    ) -> tuple[Announcement, int]:
+        """Tell the neighbours what has changed, at the end of a review. Returns the published version."""
+        announcer, self._holds = self.announcer, holds
+        if need_ms is not None:
+            self.range_us = next_range_us(self.range_us, need_ms, self.database, settings)
+        whole = replace(
+            own,
+            address=None if announcer.address is None else str(announcer.address),
+            addresses=announcer.other_addresses,
+            http=announcer.http(settings),
+            range_us=self.range_us,
+            links=self._listed,
+            departed=tuple(self._departed),
+            capabilities=CAPABILITIES,
+            flags=own.flags | self.direct * Flag.DIRECT | (settings.advertise is not None) * Flag.ADVERTISED,
+        )
+        announcer.publish(whole, now)
+        self.flooding.plan()
+        self.database.news = News()
+        self.flush(now)
+        return announcer.published or whole, announcer.offer.sequence
+
+    def flush(self, now: float) -> None:
+        for link in self.links.values():
+            self.link_writable(link, now)
+
+    def with_interface(self, node: int, announced: str | None) -> str | None:
+        """A link-local address is of use only with an interface, which is known if all our neighbours are on one."""
+        if announced is not None and not announced.startswith("[fe80:"):
+            return announced
+        if node in self.links:
+            return str(self.links[node].address)
+        interfaces = {link.address.host.partition("%")[2] for link in self.links.values()} - {""}
+        if announced is None or "%" in announced or len(interfaces) != 1:
+            return announced
+        return announced.replace("]", f"%{interfaces.pop()}]")
+
+    # As the listener to links
+
+    def link_opened(self, link: Session, now: float) -> None:
+        self.links[link.node] = link
+        self.flooding.open(link.node, link.params.dialect.subscribes)
+        self._wake(Urgency.ROUTINE)
+
+    def link_up(self, link: Session, now: float) -> None:
+        self._drops.clear_sender(link.address)
+        self._events.append(LinkUp(link.params.name, link.address, (link.rtt.rtt_us or 0) / 1000))
+        self._on_link(link.node, now)
+        self._wake(Urgency.ROUTINE)
+
+    def link_heard(self, link: Session, fixed: bool, now: float) -> None:
+        """Slow a steady chosen link down. Direct sessions do the close watching, so no failover waits for it."""
+        interval_s = timers.HELLO_INTERVAL_S
+        if (
+            not fixed
+            and link.rtt.steady
+            and now - link.opened_at >= timers.QUIET_AFTER_S
+            and self._is_direct(link.node)
+        ):
+            quiet_s = min(timers.QUIET_INTERVAL_PER_LINK_S * len(self.links), timers.QUIET_INTERVAL_LIMIT_S)
+            interval_s = max(interval_s, quiet_s)
+        link.liveness.pace(interval_s, now)
+
+    def link_changed(self, now: float) -> None:
+        self._wake(Urgency.ROUTINE)
+
+    def link_closed(self, link: Session, reason: str, lost: bool, now: float) -> None:
+        del self.links[link.node]
+        self._holds_sent.pop(link.node, None)
+        self.flooding.close(link.node, now)
+        if link.said_goodbye:
+            self._departed.append(link.node)
+        if link.up:
+            self._events.append(LinkDown(link.params.name, link.address, reason))
+        if lost:
+            self._on_link(link.node, now)
+        self._wake(Urgency.SOON)
+
+    def link_delivered(self, link: Session, payload: bytes, now: float) -> None:
+        update = decode_update(payload)
+        if self.flooding.receive(link.node, update, now):
+            self._drops.count("malformed", link.address, now)
+        news = self.database.news
+        if news.phases or news.unlinked or update.queries or update.records:
+            self._wake(Urgency.SOON)
+        elif news.versions or self.flooding.stale or update.seen_as or update.hold_ms:
+            self._wake(Urgency.ROUTINE)
+        if update.hold_ms:
+            self.told_to_hold_until = max(self.told_to_hold_until, now + update.hold_ms / 1000)
+        if update.queries or update.records:
+            self.census.receive(link.node, update, now)
+        if self.flooding.awaited(link.node):  # a subscription delays the flood already, so do not wait for a review
+            self.link_writable(link, now)
+
+    def link_writable(self, link: Session, now: float) -> None:
+        rtt_us, node = link.rtt.rtt_us, link.node
+        if rtt_us is None or not link.channel.idle or self.announcer.published is None:
+            return
+        extras = self.flooding.empty_update(node)
+        room = BODY_BYTES - self.census.fill(node, extras)
+        hold_until = self._holds.get(link.params.name, now)
+        if hold_until > max(now, self._holds_sent.get(node, now)):
+            self._holds_sent[node] = hold_until
+            extras.hold_ms = round(1000 * (hold_until - now))
+        seen_as = Address(link.address.host.partition("%")[0], link.address.port)
+        if update := self.flooding.update_for(node, rtt_us, str(seen_as), room):
+            update.queries, update.records, update.hold_ms = extras.queries, extras.records, extras.hold_ms
+        elif extras.queries or extras.records or extras.hold_ms:
+            update = extras
+        else:
+            return
+        self._sessions.send(link, encode(update), now)
+
+    def _is_direct(self, node: int) -> bool:
+        """Both ends of the link to it elect by direct round trips."""
+        record = self.database.held.get(node) if self.direct else None
+        return record is not None and bool(record.announcement.flags & Flag.DIRECT)
+
+    def _list_links(self) -> None:
+        listed = {}
+        for node, link in self.links.items():
+            if (us := link.rtt.rtt_us) is not None:
+                before_us = self._listed.get(node, us)
+                drifts = max(us, before_us) < DRIFT_FACTOR * min(us, before_us) + DRIFT_US
+                listed[node] = before_us if drifts and self._is_direct(node) else us
+        self._listed = listed

@@ -1,0 +1,61 @@
+"""Addresses to knock at, ever less often, until they answer."""
+
+import math
+from dataclasses import dataclass
+
+from ....address import Address
+from ... import timers
+
+BURST = 48  # knocks at once, before they are paced
+
+
+@dataclass(slots=True)
+class _Entry:
+    since: float
+    due_at: float
+
+
+class Backoff:
+    def __init__(self) -> None:
+        self.deadline = math.inf
+        self._spent_until = -math.inf  # each knock spends one pace of time, and an answer gives it back
+        self._entries: dict[Address, _Entry] = {}
+
+    def __contains__(self, address: Address) -> bool:
+        return address in self._entries
+
+    def addresses(self) -> list[Address]:
+        """Oldest first."""
+        return list(self._entries)
+
+    def add(self, address: Address, now: float) -> None:
+        if address not in self._entries:
+            self._entries[address] = _Entry(now, now)
+            self.deadline = now
+
+    def discard(self, address: Address) -> None:
+        if self._entries.pop(address, None):
+            self._spent_until -= timers.KNOCK_PACE_S
+
+    def defer(self, address: Address, now: float) -> None:
+        if entry := self._entries.get(address):
+            entry.due_at = now + timers.SLOW_RETRY_S
+
+    def due(self, now: float, *, fast_retry: bool) -> list[Address]:
+        """`fast_retry` keeps to a knock a second for ever; otherwise the gap grows to a thirtieth of the silence."""
+        if now < self.deadline:
+            return []
+        due = [address for address, entry in self._entries.items() if entry.due_at <= now]
+        self._spent_until = max(self._spent_until, now - BURST * timers.KNOCK_PACE_S)
+        allowed = int((now - self._spent_until) / timers.KNOCK_PACE_S)
+        if len(due) > allowed:
+            due = sorted(due, key=lambda address: self._entries[address].due_at)[:allowed]
+        self._spent_until += len(due) * timers.KNOCK_PACE_S
+        for address in due:
+            entry = self._entries[address]
+            silence_s = now - entry.since
+            slowed_s = 0.0 if fast_retry else min(silence_s / timers.KNOCK_SLOWDOWN, timers.KNOCK_LONGEST_GAP_S)
+            entry.due_at = now + min(timers.KNOCK_FIRST_GAP_S + silence_s / 2, max(timers.KNOCK_FAST_GAP_S, slowed_s))
+        next_at = min((entry.due_at for entry in self._entries.values()), default=math.inf)
+        self.deadline = max(next_at, self._spent_until + 2 * timers.KNOCK_PACE_S)
+        return due

@@ -1,0 +1,208 @@
+"""How a joining node finds members: it knocks, times the answer, and follows the contacts of the nearest.
+
+The search runs briskly while it learns something and then idles. Seeds and lost neighbours are knocked at until
+they answer, which is what heals a partition.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from random import Random
+
+from ....address import Address, ip_of
+from ... import timers
+from ...settings import Settings
+from ...wire.messages import Challenge, decode_contact
+from .backoff import Backoff
+from .selection import NEAR, Candidate, NeighbourSelection
+
+KNOCKS_PER_ROUND = 4
+NEAR_IN_DIRECT_MODE = 4  # links then carry only the flood, whose cost grows with their number
+ENOUGH_MEMBERS = 16  # to draw far links from
+GROUP_ANSWERS = 8  # a knock at a group draws about this many
+MAX_LOST = 8
+MAX_ADDRESSES = 512  # in each of: leads, spares, addresses tried
+
+
+class Discovery:
+    def __init__(self, rng: Random, missing_from_view: Callable[[int, float], bool]) -> None:
+        """`missing_from_view(node, rtt_s)` tells whether the overlay fails to reach a member that it should."""
+        self.active = False
+        self.for_direct_mode = False  # the election goes by direct round trips, so any near links will do
+        self.stopped = False  # by a reload that took its last seed away
+        self.searching = False  # the first search, which no link and no role precedes
+        self.selection = NeighbourSelection(rng)
+        self._rng = rng
+        self._missing_from_view = missing_from_view
+        self._seeds: tuple[Address, ...] = ()
+        self._groups: tuple[Address, ...] = ()
+        self._silent = Backoff()
+        self._leads: dict[Address, float] = {}  # near contacts, by the round trip to whoever named them
+        self._spares: dict[Address, None] = {}
+        self._tried: dict[Address, None] = {}
+        self._round_s = timers.SEARCH_ROUND_S
+        self._round_at = self._group_at = self._quiet_at = self._search_ends_at = math.inf
+
+    @property
+    def deadline(self) -> float:
+        return min(self._round_at, self._group_at, self._silent.deadline)
+
+    def configure(self, settings: Settings, now: float) -> None:
+        for seed in self._seeds:
+            if seed not in settings.seeds:
+                self._silent.discard(seed)
+        for seed in settings.seeds:
+            if seed not in self._seeds:
+                self._silent.add(seed, now)
+        if settings.groups != self._groups:
+            self._group_at = now if settings.groups else math.inf
+        self.for_direct_mode = settings.elects_directly(True)
+        self.selection.near_links = NEAR_IN_DIRECT_MODE if self.for_direct_mode else NEAR
+        had_any = self._seeds or self._groups
+        self._seeds, self._groups = settings.seeds, settings.groups
+        if self._seeds or self._groups:
+            self.activate(now)
+        elif had_any:
+            self._stop()
+
+    def activate(self, now: float) -> None:
+        if not self.active:
+            self.active, self.searching, self.stopped = True, True, False
+            self._round_at = now + timers.SEARCH_ROUND_S
+            self._quiet_at, self._search_ends_at = now + timers.KNOCK_TIMEOUT_S, now + timers.SEARCH_LIMIT_S
+
+    def contacts(self, knocker: int, rtt_s: float) -> tuple[list[str], list[str]]:
+        """Members that may be near the knocker, since they are as far from us as it is; and some others."""
+        members = [m for node, m in self.selection.members.items() if node != knocker and m.asked_at is None]
+        members.sort(key=lambda member: abs(member.rtt_s - rtt_s))
+        usable = [member.address for member in members if "%" not in member.address.host]
+        others = self._rng.sample(usable[NEAR:], min(NEAR, len(usable[NEAR:])))
+        return [str(address) for address in usable[:NEAR]], [str(address) for address in others]
+
+    def answers_group(self, known: int) -> bool:
+        return self._rng.random() * max(known, len(self.selection.members)) < GROUP_ANSWERS
+
+    def met(self, node: int, member: Candidate, now: float) -> None:
+        """A member proved its address."""
+        known = self.selection.members.get(node)
+        if known is not None:
+            member.rtt_s = min(member.rtt_s, 1.25 * known.rtt_s)  # one slow answer is no reason to leave it
+        elif self.searching:
+            self._quiet_at = max(self._quiet_at, now + timers.SEARCH_QUIET_S)
+        self.selection.add(node, member)
+        self._mark_tried(member.address)
+        if known is None and node in self.selection.by_distance()[: self.selection.near_links]:
+            self._search_again_by(now + timers.SEARCH_ROUND_S)
+
+    def answered(self, challenge: Challenge, knocked: Address, address: Address, rtt_s: float, now: float) -> None:
+        """`address` differs from the one that was knocked at if the member has a working link at another."""
+        node = challenge.node
+        was_silent = knocked in self._silent
+        self._silent.discard(knocked)
+        self.met(node, Candidate(address, rtt_s, challenge.full), now)
+        if not self.searching and not challenge.full and self._missing_from_view(node, 0.0 if was_silent else rtt_s):
+            self.selection.bridge(node)
+            self._search_again_by(now + timers.SEARCH_ROUND_S)
+        is_near = node in self.selection.by_distance()[: self.selection.near_links]
+        for contact in self._untried(challenge.near if is_near else (), address):
+            self._leads.setdefault(contact, rtt_s)
+        self._spares.update(dict.fromkeys(self._untried(challenge.near + challenge.others, address)))
+        _trim(self._leads)
+        _trim(self._spares)
+        if self._leads:
+            self._search_again_by(now + timers.SEARCH_ROUND_S)
+
+    def seems_self(self, address: Address, now: float) -> None:
+        self._silent.defer(address, now)
+
+    def lost(self, node: int, address: Address, now: float) -> None:
+        self.selection.forget(node)
+        self._silent.add(address, now)
+        for oldest in [a for a in self._silent.addresses() if a not in self._seeds][:-MAX_LOST]:
+            self._silent.discard(oldest)
+        self._search_again_by(now + timers.REPLACE_NEIGHBOUR_S)
+
+    def due(self, linked: Mapping[int, int], alone: bool, now: float) -> tuple[list[Address], tuple[Address, ...]]:
+        """The members and the groups to knock at now."""
+        members = self._silent.due(now, fast_retry=alone)
+        if now >= self._round_at:
+            members += self._round(linked, now)
+        if now < self._group_at:
+            return members, ()
+        crowd = len(self.selection.members) / ENOUGH_MEMBERS
+        if crowd < 1 and self.searching:
+            self._group_at = now + 2 * timers.SEARCH_ROUND_S
+        else:
+            self._group_at = now + (1.0 if alone else timers.MULTICAST_INTERVAL_S * max(1.0, crowd))
+        return members, self._groups
+
+    def _stop(self) -> None:
+        self.active, self.searching, self.stopped = False, False, True
+        self.selection, self._silent, self._round_at = NeighbourSelection(self._rng), Backoff(), math.inf
+        for table in (self._leads, self._spares, self._tried):
+            table.clear()
+
+    def _round(self, linked: Mapping[int, int], now: float) -> list[Address]:
+        if now >= min(self._quiet_at, self._search_ends_at):
+            self.searching = False
+        members = self.selection.members
+        for node, member in list(members.items()):
+            if member.asked_at is not None and now - member.asked_at > timers.KNOCK_TIMEOUT_S + 2 * member.rtt_s:
+                member.asked_at = None
+                if node not in linked:
+                    self.lost(node, member.address, now)  # a partition may have come before the link
+        if not self.searching:
+            self.selection.revise(linked)
+        unlinked = [self._ask(members[node], now) for node in self.selection if node not in linked]
+        knocks = sorted(self._leads, key=self._leads.__getitem__)[: KNOCKS_PER_ROUND // (1 + self.for_direct_mode)]
+        if len(members) < ENOUGH_MEMBERS:
+            knocks += list(self._spares)[-KNOCKS_PER_ROUND:]
+        elif self.searching:
+            knocks += list(self._spares)[-1:]
+        busy = bool(self.searching or unlinked or knocks)
+        if self.searching or not busy:
+            knocks += self._ask_again(now)
+        for address in knocks:
+            self._mark_tried(address)
+        self._round_s = timers.SEARCH_ROUND_S if busy else min(2 * self._round_s, timers.SLOW_RETRY_S)
+        self._round_at = now + self._round_s
+        return list(dict.fromkeys(unlinked + knocks))
+
+    def _ask_again(self, now: float) -> list[Address]:
+        """One of: a near member, who may have met nearer ones; a seed or a stranger, who may lie beyond a split."""
+        nearest = self.selection.by_distance()[: self.selection.near_links]
+        if nearest and (self._round_s < timers.SLOW_RETRY_S or self._rng.random() < 0.3):
+            return [self._ask(self.selection.members[self._rng.choice(nearest)], now)]
+        pools = [self._seeds, list(self._spares), [member.address for member in self.selection.members.values()]]
+        pool = self._rng.choice([pool for pool in pools if pool] or [[]])
+        return [self._rng.choice(pool)] if pool else []
+
+    def _ask(self, member: Candidate, now: float) -> Address:
+        if member.asked_at is None:
+            member.asked_at = now
+        return member.address
+
+    def _search_again_by(self, at: float) -> None:
+        if self.active:
+            self._round_s = timers.SEARCH_ROUND_S
+            self._round_at = min(self._round_at, at)
+
+    def _untried(self, texts: Iterable[str], teller: Address) -> list[Address]:
+        contacts = (address for address in map(decode_contact, texts) if address and address not in self._tried)
+        # Another host's loopback is not ours.
+        return [address for address in contacts if _is_loopback(teller) or not _is_loopback(address)]
+
+    def _mark_tried(self, address: Address) -> None:
+        self._leads.pop(address, None)
+        self._spares.pop(address, None)
+        self._tried[address] = None
+        _trim(self._tried)
+
+
+def _is_loopback(address: Address) -> bool:
+    ip = ip_of(address.host)
+    return ip is not None and ip.is_loopback
+
+
+def _trim(table: dict[Address, float] | dict[Address, None]) -> None:
+    while len(table) > MAX_ADDRESSES:
+        del table[next(iter(table))]

@@ -1,0 +1,244 @@
+"""The sessions that are links: which to open, which to keep, and where to knock for those that are missing."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from ....address import Address
+from ...drops import Dropped
+from ...settings import Settings
+from ...timers import IDENTITY_CHECK_S
+from ...wire.messages import MAX_LINKS, Accept, Challenge, Knock, Purpose, decode_contact
+from ..transport.handshake import Handshakes, Reply
+from ..transport.session import Session, SessionOwner, SessionParams
+from ..transport.sessions import Sessions
+from .backoff import Backoff
+from .discovery import Discovery
+from .selection import Candidate
+
+MAX_CHOSEN_LINKS = 24  # past this, others' choices are declined; fixed links never are
+
+
+class LinkListener(Protocol):
+    def link_opened(self, link: Session, now: float) -> None: ...
+    def link_up(self, link: Session, now: float) -> None: ...
+    def link_heard(self, link: Session, fixed: bool, now: float) -> None: ...
+    def link_changed(self, now: float) -> None: ...
+    def link_closed(self, link: Session, reason: str, lost: bool, now: float) -> None: ...
+    def link_delivered(self, link: Session, update: bytes, now: float) -> None: ...
+    def link_writable(self, link: Session, now: float) -> None: ...
+
+
+class Links(SessionOwner):
+    def __init__(
+        self,
+        node_id: int,
+        listener: LinkListener,
+        discovery: Discovery,
+        sessions: Sessions,
+        handshakes: Handshakes,
+        view_size: Callable[[], int],
+    ) -> None:
+        self.discovery = discovery
+        self.by_node: dict[int, Session] = {}
+        self.joined_by_others = False
+        self._node_id = node_id
+        self._listener = listener
+        self._sessions = sessions
+        self._handshakes = handshakes
+        self._view_size = view_size
+        self._peers: frozenset[Address] = frozenset()
+        self._known_as: dict[int, set[Address]] = {}  # for each neighbour, the fixed peers' addresses that are its
+        self._missing = Backoff()
+        self._knocked_at: dict[int, float] = {}
+        handshakes.greeter = self
+        handshakes.acceptors |= dict.fromkeys((Purpose.INTRODUCTION, Purpose.CHOSEN, Purpose.FIXED), self._on_accept)
+
+    @property
+    def deadline(self) -> float:
+        return min(self._missing.deadline, self.discovery.deadline)
+
+    @property
+    def full(self) -> bool:
+        return sum(s.params.purpose is Purpose.CHOSEN for s in self.by_node.values()) >= MAX_CHOSEN_LINKS
+
+    def round_trips(self) -> dict[int, int]:
+        """The round trip in µs to each neighbour whose link is up."""
+        return {node: s.rtt.rtt_us for node, s in self.by_node.items() if s.rtt.rtt_us is not None}
+
+    def configure(self, settings: Settings, now: float) -> None:
+        previous, self._peers = self._peers, frozenset(settings.peers)
+        for address in previous - self._peers:
+            self._missing.discard(address)
+        for address in settings.peers:
+            if address not in previous:
+                self._missing.add(address, now)
+        self.discovery.configure(settings, now)
+
+    def record_rtt(self, address: Address, rtt_ms: float, now: float) -> None:
+        for link in self.by_node.values():
+            if link.address == address:
+                before_us = link.rtt.rtt_us
+                link.record_outside(rtt_ms, now)
+                if link.rtt.rtt_us != before_us:
+                    self.measured(link, False, now)
+
+    def tick(self, now: float) -> None:
+        """Knock where a link is missing."""
+        for address in self._missing.due(now, fast_retry=True):
+            self._knock(address, now)
+        if now >= self.discovery.deadline:
+            members, groups = self.discovery.due(self.round_trips(), not self.by_node, now)
+            for address in members:
+                # A plain knock pays for some five IPv4 contacts. In direct mode that is enough, as links set no cost.
+                self._knock(address, now, for_contacts=not self.discovery.for_direct_mode or ":" in address.host)
+            for address in groups:
+                self._knock(address, now, to_group=True)
+
+    # As the handshake's greeter
+
+    def greet(self, knock: Knock, challenge: Challenge) -> None:
+        if link := self.by_node.get(knock.node):
+            challenge.session = link.params.session
+        challenge.full = link is None and self.full
+        challenge.near, challenge.others = self.discovery.contacts(knock.node, knock.rtt_us / 1e6)
+
+    def answers_group(self) -> bool:
+        return self.discovery.answers_group(self._view_size())
+
+    def seems_self(self, address: Address, now: float) -> None:
+        """One list of peers for every host names each host too. But anyone can send a knock back, so ask again."""
+        self._missing.defer(address, now)
+        self.discovery.seems_self(address, now)
+
+    # As the owner of sessions
+
+    def wants(self, session: Session) -> bool:
+        if not self._peers.isdisjoint(self._known_as[session.node]):
+            return True
+        if self.discovery.active:
+            return self.discovery.selection.wants(session.node)
+        # This node chooses no links, so those that joined through it must not all let go of it.
+        return session.params.purpose is Purpose.CHOSEN and not session.params.opener
+
+    def heard(self, session: Session, now: float) -> None:
+        fixed = session.params.purpose is Purpose.FIXED or not self._peers.isdisjoint(self._known_as[session.node])
+        self._listener.link_heard(session, fixed, now)
+
+    def measured(self, session: Session, first: bool, now: float) -> None:
+        if first:
+            self._listener.link_up(session, now)
+        self._listener.link_changed(now)
+
+    def delivered(self, session: Session, payload: bytes, now: float) -> None:
+        self._listener.link_delivered(session, payload, now)
+
+    def writable(self, session: Session, now: float) -> None:
+        self._listener.link_writable(session, now)
+
+    def moved(self, session: Session, now: float) -> None:
+        for left in sorted(self._known_as[session.node] & self._peers - {session.address}):
+            self._missing.add(left, now)  # another node may take it
+        self._listener.link_changed(now)
+
+    def suspected(self, session: Session, since: float, now: float) -> None:
+        asked_at = max(since, self._knocked_at.get(session.node, since))
+        if now - asked_at >= IDENTITY_CHECK_S + 2 * (session.liveness.rtt_s + self._sessions.health.slack_s):
+            self._knocked_at[session.node] = now
+            self._knock(session.address, now)
+
+    def closed(self, session: Session, reason: str, lost: bool, now: float) -> None:
+        del self.by_node[session.node]
+        self._knocked_at.pop(session.node, None)
+        for address in sorted(self._known_as.pop(session.node) & self._peers):
+            self._missing.add(address, now)
+        if lost and session.params.purpose is Purpose.CHOSEN and self.discovery.active:
+            self.discovery.lost(session.node, session.address, now)
+        self._listener.link_closed(session, reason, lost, now)
+
+    def _knock(self, address: Address, now: float, *, for_contacts: bool = False, to_group: bool = False) -> None:
+        rtt_s = self.discovery.selection.rtt_to(address)
+        self._handshakes.knock(address, self._on_reply, now, rtt_s=rtt_s, for_contacts=for_contacts, to_group=to_group)
+
+    def _on_reply(self, reply: Reply, now: float) -> None:
+        challenge, address, knocked_at, to_group = reply
+        if not self._may_be_at(address, challenge.name):
+            return
+        fixed, link = address in self._peers, self.by_node.get(challenge.node)
+        if self.discovery.active and (not fixed or address in self._handshakes.settings.seeds):
+            working = link is not None and link.params.session == challenge.session
+            self.discovery.answered(
+                challenge, address, link.address if link and working else address, now - knocked_at, now
+            )
+        if to_group:
+            return
+        self._found_at(address, challenge.node, knocked_at, now)
+        if link is not None:
+            if link.params.session == challenge.session or link.opened_at >= knocked_at:
+                return
+            self._sessions.close(link, "it had given the link up", now, lost=False)
+        if fixed or (link is not None and link.params.purpose is Purpose.FIXED):
+            self._open(self._handshakes.accept(reply, Purpose.FIXED, now), now)
+        elif self.discovery.selection.wants(challenge.node) and not challenge.full:
+            self._open(self._handshakes.accept(reply, Purpose.CHOSEN, now), now)
+        elif self.discovery.active:
+            self._handshakes.accept(reply, Purpose.INTRODUCTION, now)
+
+    def _on_accept(self, params: SessionParams, accept: Accept, now: float) -> None:
+        if not self._may_be_at(params.address, params.name):
+            self._sessions.expect_stragglers(params.session, now)
+            return
+        self._found_at(params.address, params.node, params.agreed_at, now)
+        if params.purpose is not Purpose.FIXED:
+            if not self.joined_by_others:
+                self.joined_by_others = True
+                self._listener.link_changed(now)
+            if not self._peers and not self.discovery.stopped:
+                self.discovery.activate(now)  # a seed needs no flag to be one
+            address = decode_contact(accept.advertised or "") or params.address
+            self.discovery.met(params.node, Candidate(address, params.rtt_s), now)
+        if params.purpose is Purpose.INTRODUCTION:
+            return
+        if link := self.by_node.get(params.node):
+            # Overtaken by a later accept; or both ends opened at once, and the lower node's session stands.
+            ours = link.params
+            declined = ours.agreed_at > params.agreed_at and (not ours.opener or self._node_id < params.node)
+        else:
+            declined = params.purpose is Purpose.CHOSEN and self.full
+        if declined:
+            self._sessions.expect_stragglers(params.session, now)
+        else:
+            self._open(params, now)
+
+    def _may_be_at(self, address: Address, name: str) -> bool:
+        """A handshake can be copied to another member, and relayed. So only a neighbour's name can take its address.
+
+        If a node of another name really has it now, the link times out first.
+        """
+        return not any(
+            link.address == address and link.up and link.params.name != name for link in self.by_node.values()
+        )
+
+    def _found_at(self, address: Address, node_id: int, asked_at: float, now: float) -> None:
+        """A handshake showed who lives at the address, so whoever did before is gone."""
+        for link in list(self.by_node.values()):
+            if link.node == node_id:
+                self._also_known_as(link, address)
+            elif link.address == address and link.opened_at < asked_at:
+                self._sessions.close(link, "another process has its address", now)
+
+    def _open(self, params: SessionParams, now: float) -> None:
+        previous, known_as = self.by_node.get(params.node), self._known_as.get(params.node, set())
+        if previous is None and len(self.by_node) >= MAX_LINKS:
+            raise Dropped("limit")
+        link = self._sessions.open(params, self, now)
+        if previous is not None:
+            self._sessions.close(previous, "its session was renewed", now, lost=False)
+        self.by_node[params.node], self._known_as[params.node] = link, {params.address}
+        for address in (params.address, *known_as):
+            self._also_known_as(link, address)
+        self._listener.link_opened(link, now)
+
+    def _also_known_as(self, link: Session, address: Address) -> None:
+        if address in self._peers:
+            self._known_as[link.node] = (self._known_as[link.node] & self._peers) | {address}
+            self._missing.discard(address)

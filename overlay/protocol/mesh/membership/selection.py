@@ -1,0 +1,96 @@
+"""Which of the members that a joining node has measured become its neighbours.
+
+Near links make the overlay's distances close to the direct ones; far links keep it in one piece. A choice is
+replaced only by a clearly better one, and the old link stays until the new one is up.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from random import Random
+
+from ....address import Address
+
+NEAR = 6
+FAR = 2
+BRIDGES = 1  # far links over FAR, to members that the overlay does not reach
+MAX_MEMBERS = 64
+SWAP_SHARE = 0.75
+NOISE_S = 0.001  # a member is measured by a single round trip
+
+
+@dataclass(slots=True)
+class Candidate:
+    address: Address
+    rtt_s: float
+    full: bool = False
+    asked_at: float | None = None  # the first knock that it has not answered
+
+
+class NeighbourSelection:
+    def __init__(self, rng: Random) -> None:
+        self.members: dict[int, Candidate] = {}
+        self.near_links = NEAR
+        self._rng = rng
+        self._near: list[int] = []
+        self._far: list[int] = []  # oldest first
+        self._kept: set[int] = set()
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._near + self._far)
+
+    def wants(self, node: int) -> bool:
+        return node in self._kept
+
+    def by_distance(self) -> list[int]:
+        return sorted(self.members, key=lambda node: self.members[node].rtt_s)
+
+    def rtt_to(self, address: Address) -> float:
+        return next((member.rtt_s for member in self.members.values() if member.address == address), 0.0)
+
+    def add(self, node: int, member: Candidate) -> None:
+        for other in [n for n, m in self.members.items() if m.address == member.address and n != node]:
+            self.forget(other)  # its earlier incarnation
+        self.members[node] = member
+        if len(self.members) > MAX_MEMBERS:
+            spare = [n for n in self.by_distance()[2 * NEAR :] if n not in self._kept and n != node]
+            self.forget(self._rng.choice(spare or [node]))
+
+    def forget(self, node: int) -> None:
+        self.members.pop(node, None)
+        self._kept.discard(node)
+        for chosen in (self._near, self._far):
+            if node in chosen:
+                chosen.remove(node)
+
+    def bridge(self, node: int) -> None:
+        if node in self.members and node not in self._near + self._far:
+            self._far = [*self._far, node][-FAR - BRIDGES :]
+            self._kept.add(node)
+
+    def revise(self, linked: Mapping[int, int]) -> None:
+        """`linked` has each link's round trip in µs."""
+        for node in self.members.keys() & linked:
+            # One knock on a busy host times its processor too, and a good link would be swapped for that.
+            self.members[node].rtt_s = min(self.members[node].rtt_s, linked[node] / 1e6)
+        for node in [n for n in self if self.members[n].full and n not in linked]:
+            member = self.members[node]
+            self.forget(node)
+            self.members[node] = member
+        free = [n for n in self.by_distance() if n not in self._near + self._far]
+        free = [n for n in free if n in linked or not self.members[n].full]
+        while free and len(self._near) < self.near_links:
+            self._near.append(free.pop(0))
+        self._near.sort(key=self._rtt_s)
+        while free and self._rtt_s(free[0]) < SWAP_SHARE * self._rtt_s(self._near[-1]) - NOISE_S:
+            self._near = sorted([*self._near[:-1], free.pop(0)], key=self._rtt_s)
+        while free and len(self._far) < FAR:
+            # The search meets mostly near members, so draw from the farther half.
+            self._far.append(free.pop(self._rng.randrange(len(free) // 2, len(free))))
+        chosen = set(self)
+        if all(node in linked for node in chosen):
+            self._kept = chosen
+        else:
+            self._kept = chosen | {node for node in self._kept if node in linked}
+
+    def _rtt_s(self, node: int) -> float:
+        return self.members[node].rtt_s

@@ -1,0 +1,183 @@
+"""The mesh as a whole: it builds the layers, hands each its datagrams, and turns their state into a `View`."""
+
+import math
+from random import Random
+from typing import Protocol
+
+from ...address import Address
+from ..compat import dialect_of
+from ..drops import Dropped, Drops
+from ..events import Event
+from ..output import Output
+from ..settings import Settings
+from ..view import View
+from ..wire.announcement import Announcement
+from ..wire.envelope import Envelope
+from ..wire.messages import HeadDown, Probe, ProbeReply, Purpose, WitnessQuery, WitnessReply, decode_sessionless
+from ..wire.outbox import Outbox
+from .direct.callers import Callers
+from .direct.contacts import Contacts
+from .direct.prober import Prober
+from .direct.targets import Targets
+from .linkstate.census import Census
+from .linkstate.database import Database
+from .linkstate.range import horizon_ms
+from .linkstate.router import Router
+from .membership.discovery import Discovery
+from .membership.links import Links
+from .transport.handshake import Handshakes
+from .transport.sessions import Sessions
+from .urgency import Urgency
+
+MAX_REPORTS = 16  # between two reviews
+
+
+class Timed(Protocol):
+    @property
+    def deadline(self) -> float: ...
+    def tick(self, now: float) -> None: ...
+
+
+class Mesh:
+    def __init__(
+        self, own: Announcement, settings: Settings, census: Census, events: list[Event], rng: Random, now: float
+    ) -> None:
+        self.node_id = node_id = rng.getrandbits(63)
+        self.urgency = Urgency.NONE  # of what has changed; the node takes it after every call
+        self.outbox = outbox = Outbox(Envelope(settings.cluster, settings.keys))
+        self.drops = Drops(events)
+        self.database = database = Database(node_id, now)
+        self.sessions = sessions = Sessions(outbox, events, rng)
+        self._handshakes = handshakes = Handshakes(node_id, settings, outbox, rng, now)
+        self.router = Router(database, own, census, sessions, self.drops, events, self._wake, self._link_changed)
+        discovery = Discovery(rng, self._missing_from_view)
+        self.links = Links(node_id, self.router, discovery, sessions, handshakes, lambda: len(database.held))
+        self.prober = prober = Prober(outbox, handshakes, sessions.health, self._wake, rng, now)
+        self._targets = Targets(prober, self.router)
+        self.contacts = Contacts(sessions, handshakes, prober, outbox, self._wake, self._recheck_peer, rng)
+        self.callers = Callers(sessions, self._wake, self._recheck_peer)
+        handshakes.acceptors[Purpose.CLIENT] = self.callers.on_accept
+        self.timers: tuple[Timed, ...] = (sessions, self.links, prober, self.contacts, census)
+        self._settings = settings
+        self._reports: dict[int, HeadDown] = {}  # by token
+        self._stalled = False
+        self.configure(settings, now)
+
+    @property
+    def idle(self) -> bool:
+        """All that was sent has arrived, and only routine probes are to come."""
+        return self.sessions.idle and self.prober.idle
+
+    def configure(self, settings: Settings, now: float) -> None:
+        before, self._settings = self._settings, settings
+        self._handshakes.settings = settings
+        if (settings.keys, settings.require_encryption) != (before.keys, before.require_encryption):
+            self.outbox.envelope = Envelope(settings.cluster, settings.keys)
+            self.sessions.rekey(settings.require_encryption, now)
+        self.links.configure(settings, now)
+
+    def receive(self, data: bytes, source: Address, now: float, waited_s: float) -> None:
+        self.sessions.health.add(waited_s, now)
+        try:
+            opened = self.outbox.envelope.open(data)
+            if not opened.session:
+                self._receive_sessionless(opened.body, opened.refusal, source, len(data), now, waited_s)
+            elif opened.refusal:
+                raise Dropped(opened.refusal)
+            else:
+                self.sessions.receive(opened, source, len(data), now, waited_s)
+        except Dropped as dropped:
+            self.drops.count(dropped.args[0], source, now)
+
+    def on_local_stall(self, now: float) -> None:
+        self._stalled = True
+        self.prober.on_local_stall()
+        for session in self.sessions.by_id.values():
+            session.on_local_stall(now)
+
+    def view(self, now: float) -> View:
+        router, database = self.router, self.database
+        router.direct = direct = self._settings.elects_directly(self.links.joined_by_others)
+        router.refresh(self._settings, now)
+        by_path = self.contacts.with_first_hand_news(database) if direct else database.others()
+        view = View(
+            node_id=self.node_id,
+            direct=direct,
+            by_path=by_path,
+            reachable=by_path,
+            range_ms=router.range_us / 1000,
+            complete_to_ms=database.frontier_us / 1000,
+            horizon_ms=horizon_ms(database, self._settings),
+            linking=router.linking,
+            searching=self.links.discovery.searching,
+            reshaped_at=database.reshaped_at,
+            slack_s=self.sessions.health.slack_s,
+            anonymous_clients=not all(dialect_of(c).names_its_head for c in {a.capabilities for _, _, a in by_path}),
+            departed=frozenset((*database.departed, *self.contacts.departed)),
+            contacts=self.contacts.snapshot(database),
+            callers=self.callers.snapshot(),
+            lost_link=bool(database.news.unlinked),
+            stalled=self._stalled,
+            reports=tuple(self._reports.values()),
+            told_to_hold_s=max(0.0, router.told_to_hold_until - now),
+        )
+        self._stalled, self._reports, router.told_to_hold_until = False, {}, -math.inf
+        return self._targets.measure(view, now)
+
+    def apply(self, output: Output, view: View, now: float) -> None:
+        """Carry out the election's answer to this view."""
+        self.drops.counts["replay"] += output.refused_reports
+        for node in output.lost:
+            self.contacts.lose(node, now)
+        for node, report in output.reports:
+            if address := self._targets.address_of(node):
+                self.outbox.put_sessionless(report, address)
+        if self._targets.prioritise(output.urgent, view, now):
+            self._wake(Urgency.SOON)
+        self.contacts.keep(output.contacts, now)
+        published, sequence = self.router.publish(
+            output.announcement, output.need_ms, output.holds, self._settings, now
+        )
+        self.callers.answer(output.answers, output.first_answer, published, sequence, now)
+
+    def _receive_sessionless(
+        self, body: bytes, refusal: str | None, source: Address, size: int, now: float, waited_s: float
+    ) -> None:
+        message = decode_sessionless(body)
+        if not isinstance(message, Probe | ProbeReply | WitnessQuery | WitnessReply | HeadDown):
+            self._handshakes.receive(message, refusal, source, size, now)
+        elif refusal:
+            raise Dropped(refusal)
+        elif isinstance(message, Probe):
+            self.prober.answer(message, self.node_id, source, size, waited_s, now)
+        elif isinstance(message, ProbeReply):
+            self.prober.receive(message, now - waited_s, now)
+        elif isinstance(message, WitnessQuery):
+            self.contacts.on_query(message, source, size, now)
+        elif isinstance(message, WitnessReply):
+            self.contacts.on_reply(message)
+        elif len(self._reports) < MAX_REPORTS:
+            self._reports[message.token] = message
+            self._wake(Urgency.SOON)
+        else:
+            raise Dropped("limit")
+
+    def _wake(self, urgency: Urgency) -> None:
+        if urgency > self.urgency:
+            self.urgency = urgency
+
+    def _link_changed(self, node: int, now: float) -> None:
+        """A link has come up or was lost, so what the direct route says of that node may be stale."""
+        self.prober.recheck(node, now)
+        self.contacts.suspect(node, now)
+
+    def _recheck_peer(self, node: int, now: float) -> None:
+        """A direct session was lost. The link and the prober may not know yet."""
+        if link := self.links.by_node.get(node):
+            self.sessions.suspect(link, now)
+        if (target := self.prober.targets.get(node)) and target.reachable:
+            self.prober.recheck(node, now)
+
+    def _missing_from_view(self, node: int, rtt_s: float) -> bool:
+        """A member this near should be in view, even if the path to it is twice as long as the direct route."""
+        return node not in self.database.distance_us and 2 * rtt_s * 1e6 < self.database.frontier_us

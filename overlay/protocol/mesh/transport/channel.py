@@ -1,0 +1,70 @@
+"""Payloads arrive once, whole and in order, over a path that loses, duplicates and reorders.
+
+One payload is in flight at a time. The next is built from the state as it is when this one is acknowledged, so
+there is no queue to grow, and a burst of changes travels as one.
+"""
+
+import math
+from collections.abc import Callable
+
+from ... import timers
+from ...wire.messages import FRAGMENT_BYTES, Ack, Fragment, InSession
+
+RTT_MARGIN = 1.25  # the round trip is a low estimate, and an acknowledgement may take longer
+RETRY_BACKOFF = 1.5
+
+
+class Channel:
+    def __init__(self, send: Callable[[InSession], None]) -> None:
+        self.deadline = math.inf
+        self.fragment_bytes = FRAGMENT_BYTES  # for the next payload
+        self.in_flight = b""
+        self.tries = 0  # of the payload in flight
+        self._send = send
+        self._sent = 0
+        self._cut_at = FRAGMENT_BYTES
+        self._retry_s = self._longest_retry_s = 0.0
+        self._received = 0
+        self._count = 0
+        self._parts: dict[int, bytes] = {}
+
+    @property
+    def idle(self) -> bool:
+        return not self.in_flight
+
+    def send(self, payload: bytes, rtt_s: float, now: float) -> None:
+        self._sent += 1
+        self.in_flight, self.tries, self._cut_at = payload, 0, self.fragment_bytes
+        self._retry_s = RTT_MARGIN * rtt_s + timers.RETRANSMIT_SLACK_S
+        self._longest_retry_s = self._retry_s + timers.RETRANSMIT_BACKOFF_LIMIT_S
+        self.transmit(now)
+
+    def transmit(self, now: float) -> None:
+        size = self._cut_at = min(self._cut_at, self.fragment_bytes)
+        starts = range(0, len(self.in_flight), size)
+        for index, at in enumerate(starts):
+            self._send(Fragment(self._sent, index, len(starts), self.in_flight[at : at + size]))
+        self.tries += 1
+        self.deadline = now + self._retry_s
+        self._retry_s = min(self._retry_s * RETRY_BACKOFF, self._longest_retry_s)
+
+    def acknowledged(self, ack: Ack) -> None:
+        if ack.update == self._sent:
+            self.in_flight = b""
+            self.deadline = math.inf
+
+    def receive(self, fragment: Fragment) -> bytes | None:
+        """The payload, if this fragment completes it."""
+        if fragment.update == self._received and fragment.index == 0:
+            self._send(Ack(self._received))  # the first one was lost
+        if fragment.update != self._received + 1 or fragment.count < self._count:
+            return None
+        if fragment.count > self._count:  # the first fragment, or the sender has cut the payload smaller
+            self._count, self._parts = fragment.count, {}
+        self._parts[fragment.index] = fragment.data
+        if len(self._parts) < fragment.count:
+            return None
+        parts, self._parts, self._count = self._parts, {}, 0
+        self._received += 1
+        self._send(Ack(self._received))
+        return b"".join(parts[index] for index in sorted(parts))

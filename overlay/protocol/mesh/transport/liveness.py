@@ -1,0 +1,96 @@
+"""When to send a hello, and when to give a session up.
+
+A session works while the peer's hellos arrive and echo ours. After one is missed the peer is suspected: hellos go out
+rapidly, and the session is down only if none is answered. A new session does the same until it has been measured.
+"""
+
+import math
+
+from ... import timers
+from .local_health import LocalHealth
+
+HELLOS_IN_FLIGHT = 10  # at most, to a suspected peer on a long route
+
+
+class Liveness:
+    def __init__(self, now: float, rtt_s: float, health: LocalHealth, phase: float) -> None:
+        self.rtt_s = rtt_s  # the slowest of the recent round trips
+        self.deadline = now
+        self.suspected_since: float | None = now
+        self.heard_at = now
+        self.dead_interval_s = timers.DEAD_INTERVAL_S
+        self.polls = False  # every hello asks for an answer, which shows a one-way fault sooner
+        self._health = health
+        self._phase = phase
+        self._interval_s = timers.HELLO_INTERVAL_S
+        self._suspect_at = now
+        self._echoed_at = now  # when we sent the latest hello that came back
+        self._hello_at = now + phase * timers.HELLO_INTERVAL_S
+        self._ask_at = now
+
+    def pace(self, interval_s: float, now: float) -> None:
+        """A shorter interval holds at once, and a longer one from the next hello, which tells the peer of it."""
+        self._interval_s = interval_s
+        self._hello_at = min(self._hello_at, now + interval_s)
+        self._schedule()
+
+    def announce_next(self, now: float) -> float | None:
+        """A hello is going out: the time until the next, or None for the usual interval."""
+        if self._interval_s == timers.HELLO_INTERVAL_S:
+            return None
+        # Links that slow down together must not stay in step, or a death would go unnoticed for a whole interval.
+        share = 1.0 if self._interval_s < 2 * timers.HELLO_INTERVAL_S else 0.25 + 0.75 * self._phase
+        self._hello_at, self._phase = now + share * self._interval_s, 1.0
+        self._schedule()
+        return self._hello_at - now
+
+    def heard(self, echoed_at: float, next_s: float, measured: bool, now: float) -> None:
+        """A hello arrived that echoes ours of `echoed_at`, and promises another within `next_s`."""
+        fresh = echoed_at > self._echoed_at
+        self._echoed_at = max(self._echoed_at, echoed_at)
+        self.heard_at = now
+        if measured:
+            echo_late_s = timers.HELLO_LATE_S if self.polls else next_s + timers.ECHO_LATE_S
+            echo_due_at = self._echoed_at + self._interval_s + self.rtt_s + echo_late_s
+            self._suspect_at = min(now + next_s + timers.HELLO_LATE_S, echo_due_at) + self._health.slack_s
+        if self._suspect_at > now:
+            self.suspected_since = None
+        elif fresh:
+            self.suspected_since = now
+        self._schedule()
+
+    def suspect(self, now: float) -> None:
+        """There is reason to doubt the peer before its next hello is due."""
+        if self.suspected_since is None:
+            self.suspected_since = self._ask_at = self._suspect_at = now
+            self._schedule()
+
+    def on_local_stall(self, now: float) -> None:
+        """This node was stalled, so the silence so far is no evidence."""
+        self.heard_at = now
+        if self.suspected_since is not None:
+            self.suspected_since = now
+
+    def overdue_s(self, now: float) -> float:
+        """How long the answer to the first rapid hello has been missing. Negative while it may still be on its way."""
+        if self.suspected_since is None:
+            return -math.inf
+        return now - self.suspected_since - 2 * (self.rtt_s + self._health.slack_s)
+
+    def expired(self, loss: float, now: float) -> bool:
+        return self.overdue_s(now) >= self.dead_interval_s * timers.stretch_for_loss(loss)
+
+    def hello_due(self, now: float) -> bool:
+        due = now >= self._hello_at
+        if due:
+            self._hello_at = now + self._interval_s
+        if now >= self._suspect_at:
+            self.suspect(now)
+        if self.suspected_since is not None and now >= self._ask_at:
+            self._ask_at = now + timers.SUSPECT_INTERVAL_S + self.rtt_s / HELLOS_IN_FLIGHT + self._health.pause_s
+            due = True
+        self._schedule()
+        return due
+
+    def _schedule(self) -> None:
+        self.deadline = min(self._hello_at, self._suspect_at if self.suspected_since is None else self._ask_at)

@@ -1,0 +1,177 @@
+"""The table of sessions. It runs their timers and hands what they carry to their owners, whatever they are for."""
+
+import math
+from random import Random
+
+from ....address import Address
+from ... import timers
+from ...drops import Dropped
+from ...events import Event, Notice
+from ...wire.envelope import Opened
+from ...wire.messages import Bye, Fragment, Hello, InSession, PathCheck, PathEcho, decode_in_session
+from ...wire.outbox import Outbox
+from .local_health import LocalHealth
+from .session import Session, SessionOwner, SessionParams
+
+MAX_JUST_ENDED = 64
+TRIES_BEFORE_SUSPICION = 2  # of a payload; on a quiet link they show a fault long before a hello does
+
+
+class Sessions:
+    def __init__(self, outbox: Outbox, events: list[Event], rng: Random) -> None:
+        self.health = LocalHealth()
+        self.by_id: dict[int, Session] = {}
+        self.deadline = math.inf  # never later than any session's; a node with many must not scan them often
+        self._outbox = outbox
+        self._events = events
+        self._rng = rng
+        self._just_ended: dict[int, float] = {}
+        self._narrow_noticed_at = -math.inf
+
+    @property
+    def idle(self) -> bool:
+        """All that was sent has been acknowledged."""
+        return all(session.channel.idle for session in self.by_id.values())
+
+    def open(self, params: SessionParams, owner: SessionOwner, now: float) -> Session:
+        if params.session in self.by_id:
+            raise Dropped("replay")
+        session = self.by_id[params.session] = Session(params, owner, self._outbox, self.health, self._rng, now)
+        self._watch(session)
+        return session
+
+    def close(self, session: Session, reason: str, now: float, *, lost: bool = True) -> None:
+        """`lost` says that the peer is gone or out of reach, and not just that the session has ended."""
+        del self.by_id[session.params.session]
+        self.expect_stragglers(session.params.session, now)
+        session.owner.closed(session, reason, lost, now)
+
+    def release(self, session: Session, now: float, reason: str = "no longer needed") -> None:
+        session.say_bye(leaving=False)
+        self.close(session, reason, now, lost=False)
+
+    def send(self, session: Session, payload: bytes, now: float) -> None:
+        """Its channel must be idle."""
+        session.channel.send(payload, session.rtt_s + self.health.slack_s, now)
+        self._watch(session)
+
+    def suspect(self, session: Session, now: float) -> None:
+        session.liveness.suspect(now)
+        self._watch(session)
+
+    def pace(self, session: Session, interval_s: float, now: float) -> None:
+        session.liveness.pace(interval_s, now)
+        self._watch(session)
+
+    def rekey(self, require_encryption: bool, now: float) -> None:
+        """Take the envelope's keys. A session that was agreed on other terms than today's is renewed."""
+        keys = self._outbox.envelope.keys
+        for session in list(self.by_id.values()):
+            if session.keyed != bool(keys):
+                self.close(session, "the keys changed", now, lost=False)
+            elif session.cipher:
+                session.cipher.use(keys)
+            elif require_encryption:
+                self.release(session, now, "it cannot encrypt")
+
+    def expect_stragglers(self, session: int, now: float) -> None:
+        """What is still in flight for a session that has just ended is not worth counting as dropped."""
+        self._just_ended[session] = now + timers.STRAGGLERS_S
+        if len(self._just_ended) > MAX_JUST_ENDED:
+            del self._just_ended[next(iter(self._just_ended))]
+
+    def receive(self, opened: Opened, source: Address, size: int, now: float, waited_s: float) -> None:
+        session = self.by_id.get(opened.session)
+        if session is None:
+            if now < self._just_ended.get(opened.session, -math.inf):
+                return
+            raise Dropped("session")
+        message = decode_in_session(session.unseal(opened))
+        session.admit(opened, source, size)
+        if isinstance(message, Hello):
+            self._on_hello(session, message, opened.counter, now - waited_s, now)
+        else:
+            self._on_other(session, message, now)
+        self._watch(session)
+
+    def tick(self, now: float) -> None:
+        for session in [s for s in self.by_id.values() if now >= s.liveness.deadline or now >= s.channel.deadline]:
+            if session.params.session in self.by_id:  # an owner may close others with the first
+                self._tick(session, now)
+        deadline = math.inf
+        for session in self.by_id.values():  # the hottest loop: `min` would double its time
+            if session.liveness.deadline < deadline:
+                deadline = session.liveness.deadline
+            if session.channel.deadline < deadline:
+                deadline = session.channel.deadline
+        self.deadline = deadline
+
+    def _tick(self, session: Session, now: float) -> None:
+        liveness = session.liveness
+        if liveness.expired(session.window.loss, now):
+            self.close(session, "it stopped answering", now)
+            return
+        if now >= session.channel.deadline:
+            if session.channel.tries >= TRIES_BEFORE_SUSPICION:
+                liveness.suspect(now)
+            session.path_mtu.before_retry(now)
+            session.channel.transmit(now)
+        if not liveness.hello_due(now):
+            return
+        wanted = session.owner.wants(session)
+        if not wanted and not session.wanted_there:
+            self.release(session, now)
+            return
+        session.say_hello(liveness.polls or liveness.suspected_since is not None, wanted, now)
+        if liveness.suspected_since is not None:
+            session.owner.suspected(session, liveness.suspected_since, now)
+
+    def _on_hello(self, session: Session, hello: Hello, counter: int, arrived_at: float, now: float) -> None:
+        owner, before_us = session.owner, session.rtt.rtt_us
+        session.hear_hello(hello, counter, arrived_at, now)
+        owner.heard(session, now)
+        if hello.asks:
+            session.say_hello(False, owner.wants(session), now)
+        if session.rtt.rtt_us != before_us:
+            owner.measured(session, before_us is None, now)
+        if session.path_mtu.testing and not hello.asks:
+            if session.path_mtu.echoed(hello.echo, now):
+                self._notice_narrow_path(session, now)
+            elif session.path_mtu.testing:
+                session.liveness.suspect(now)  # for the next hello of the test
+
+    def _on_other(self, session: Session, message: InSession, now: float) -> None:
+        if isinstance(message, Fragment):
+            if (payload := session.channel.receive(message)) is not None:
+                self._deliver(session, payload, now)
+        elif isinstance(message, Bye):
+            session.said_goodbye = message.leaving
+            self.close(session, "it left" if message.leaving else "no longer needed", now, lost=message.leaving)
+        elif isinstance(message, PathCheck):
+            session.send(PathEcho(message.token))
+        elif isinstance(message, PathEcho):
+            session.path_echoed(message)
+            session.owner.moved(session, now)
+        elif not isinstance(message, Hello):
+            session.channel.acknowledged(message)
+            session.owner.writable(session, now)
+
+    def _deliver(self, session: Session, payload: bytes, now: float) -> None:
+        try:
+            session.owner.delivered(session, payload, now)
+        except Dropped:
+            # It was acknowledged, so only a new session can bring the two ends back in step.
+            self.close(session, "its update could not be taken", now)
+            raise
+
+    def _notice_narrow_path(self, session: Session, now: float) -> None:
+        if now - self._narrow_noticed_at < timers.MEMORY_S:
+            return
+        self._narrow_noticed_at = now
+        adapts = session.params.dialect.small_fragments
+        remedy = "sending smaller ones" if adapts else "its release cannot use smaller ones, so upgrade it"
+        peer = f"{session.params.name} ({session.address})"
+        self._events.append(Notice(f"the path to {peer} drops large datagrams: {remedy}; check the MTU"))
+
+    def _watch(self, session: Session) -> None:
+        self.deadline = min(self.deadline, session.liveness.deadline, session.channel.deadline)

@@ -1,0 +1,63 @@
+"""What the election answers to a view. It states what the node wants now, and the mesh works out what to change."""
+
+import enum
+from collections.abc import Mapping, Sequence, Set
+from typing import NamedTuple
+
+from .events import Event
+from .wire.announcement import Announcement
+from .wire.messages import HeadDown
+from .wire.payloads import Seat, Standby
+
+
+class Wait(enum.Enum):
+    """Everything that the election can be waiting for."""
+
+    NEXT_REVIEW = enum.auto()  # this one changed something that an earlier step had read
+    VIEW = enum.auto()  # to be complete and calm
+    CLAIM = enum.auto()
+    RIVAL = enum.auto()  # another head, which may yield
+    HAND_OVER = enum.auto()
+    HOLD_DOWN = enum.auto()
+    REASSERT = enum.auto()
+    CHOICE = enum.auto()  # of a head
+    VERDICT = enum.auto()  # on a silent head. A failover waits for it, so this review is never put off
+    MOVE = enum.auto()
+    ALARM = enum.auto()
+
+
+class Watch(NamedTuple):
+    """How closely to watch a contact."""
+
+    patience_s: float  # end the session when it has left hellos unanswered for this long
+    report_after_s: float | None = None  # report a `Silence` this soon, and ask the witnesses
+    witnesses: tuple[int, ...] = ()
+
+
+class Answer(NamedTuple):
+    """What to tell a caller, and how to run its session."""
+
+    admitted: bool
+    failover_ms: int
+    standby: Standby | None
+    witnesses: tuple[int, ...]
+    interval_s: float  # between hellos
+    patience_s: float
+
+    def seat(self, sequence: int, announcement: Announcement) -> Seat:
+        return Seat(self.admitted, sequence, announcement, self.failover_ms, self.standby, self.witnesses)
+
+
+class Output(NamedTuple):
+    announcement: Announcement  # the mesh adds addresses, links and the range
+    need_ms: float | None  # how far to hear, by path; None leaves that as it is
+    urgent: Set[int]  # to measure before the rest
+    contacts: Mapping[int, Watch]  # to keep a direct session with
+    answers: Mapping[int, Answer]  # for each caller
+    first_answer: Answer | None  # for a new caller, if it need not wait for a review
+    holds: Mapping[str, float]  # by name: tell this neighbour to take no role until then
+    lost: Sequence[int]  # to count as out of reach from now
+    reports: Sequence[tuple[int, HeadDown]]  # to send
+    refused_reports: int
+    events: Sequence[Event]
+    deadlines: Mapping[Wait, float]

@@ -1,0 +1,1 @@
+"""Turns the state of the mesh and the election into what people and programs read."""

@@ -1,0 +1,47 @@
+"""Why a node has its role, in one line."""
+
+from ...election.invariant import SEPARATION, head_within
+from ...election.profiles import PROFILES
+from ...text import brief
+from ..election.election import Election
+from ..election.states import Candidate
+
+
+def explain(election: Election, now: float) -> str:
+    candidacy, survey = election.candidacy, election.survey
+    radius_ms, barred = candidacy.radius_ms, why_ineligible(election, now)
+    if candidacy.state is Candidate.LEAVING:
+        return f"head: handing over, since {barred or candidacy.cause}"
+    if candidacy.serving:
+        radius_ms = radius_ms or 0.0
+        why = f"no other head of radius {brief(radius_ms)} or less is within {brief(SEPARATION * radius_ms)} ms"
+        if near := head_within(SEPARATION, radius_ms, survey.heads):
+            why = f"{near.name} is near, but has not taken over its clients"
+        why = candidacy.cause or why
+        return f"head: {why}" + ("; its service is starting" if candidacy.state is Candidate.PREPARING else "")
+    if barred:
+        if election.client.head or survey.heads:
+            return f"client: {barred}"
+        return f"client: {barred}, and " + ("every head in reach is full" if survey.serving else "no head is in reach")
+    if radius_ms is None or not candidacy.has_decided:
+        return "client: starting, and looking for neighbours"
+    beta = PROFILES[election.settings.profile].beta
+    reach = brief(beta * radius_ms)
+    if head := head_within(beta, radius_ms, survey.heads):
+        away = brief(head.distance_ms)
+        return f"client: {head.name}, radius {brief(head.radius_ms)}, is a head {away} ms away, within {reach}"
+    doing = "claiming the role" if candidacy.state is Candidate.CLAIMING else "an election is under way"
+    return f"client: no head of radius {brief(radius_ms)} or less is within {reach} ms; {doing}"
+
+
+def why_ineligible(election: Election, now: float) -> str | None:
+    settings = election.settings
+    if settings.stopping:
+        return "it is stopping"
+    if settings.drained:
+        return "it is drained"
+    if not settings.healthy:
+        return "its health check is failing"
+    if not settings.may_be_head:
+        return "its opening cost is inf"
+    return "it is held back after a failure" if now < election.candidacy.hold_down.until else None

@@ -1,0 +1,117 @@
+"""Turn a node's state into the `Status` that people and programs read."""
+
+import math
+
+from ...election.cost import node_cost
+from ..election.election import Election
+from ..mesh.mesh import Mesh
+from ..status import Counters, HeadStatus, NeighbourStatus, Status, ViewEntry
+from ..view import Other, View
+from ..wire.announcement import Flag
+from .explain import explain
+
+
+def serving_as(mesh: Mesh, election: Election) -> HeadStatus | None:
+    """This node as its clients see it, if it is a head."""
+    if not election.candidacy.serving:
+        return None
+    own = mesh.router.own
+    return HeadStatus(own.name, mesh.router.with_interface(mesh.node_id, own.address), 0.0, dict(own.meta))
+
+
+def head_of(mesh: Mesh, election: Election) -> HeadStatus | None:
+    """Where this node's traffic should go."""
+    if election.client.head is None:
+        return serving_as(mesh, election)
+    node, distance_ms, head = election.client.head
+    reached_at = None if head.flags & Flag.ADVERTISED else election.client.address
+    address = str(reached_at) if reached_at else mesh.router.with_interface(node, head.address)
+    return HeadStatus(head.name, address, distance_ms, dict(head.meta))
+
+
+def cost_of(election: Election) -> float | None:
+    settings, head = election.settings, election.client.head
+    distance_ms = head.distance_ms if head else math.inf
+    return _finite(node_cost(election.candidacy.serving, settings.opening_cost, settings.demand, distance_ms))
+
+
+def lower_bound_of(election: Election) -> float | None:
+    return election.survey.lower_bound if election.candidacy.has_decided else None
+
+
+def standby_of(election: Election) -> str | None:
+    seat = election.client.seat
+    standby = election.roster.standby if election.candidacy.serving else seat and seat.standby
+    return standby.name if standby else None
+
+
+def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, now: float) -> Status:
+    candidacy, survey, settings, view = election.candidacy, election.survey, election.settings, election.survey.view
+    names = {node: announcement.name for node, _, announcement in view.by_path} | {view.node_id: settings.name}
+    held_back_s = candidacy.hold_down.until - now
+    return Status(
+        name=settings.name,
+        role="head" if candidacy.serving else "client",
+        profile=settings.profile,
+        settled=settled,
+        opening_cost=_finite(settings.opening_cost),
+        demand=float(settings.demand),
+        radius_ms=candidacy.radius_ms,
+        cost=cost_of(election),
+        lower_bound=lower_bound_of(election),
+        head=head_of(mesh, election),
+        neighbours=_neighbours(mesh),
+        view=tuple(_entry(mesh, view, other, names) for other in view.by_path),
+        reason=explain(election, now),
+        cluster=settings.cluster,
+        address=mesh.router.own.address,
+        healthy=settings.healthy,
+        range_ms=max(mesh.router.range_us / 1000, survey.need_ms if survey.complete else 0.0),
+        at_horizon=survey.at_horizon,
+        name_conflicts=election.alarms.name_conflicts,
+        refused=mesh.drops.refused(now),
+        counters=counters,
+        distance="direct" if view.direct else "path",
+        state=candidacy.state.value,
+        ready=election.ready,
+        drained=settings.drained,
+        clients=tuple(sorted(election.roster.clients)),
+        max_clients=survey.capacity,
+        standby=standby_of(election),
+        held_back_ms=round(1000 * held_back_s, 3) if held_back_s > 0 else None,
+        lost=tuple(_entry(mesh, view, other, names) for other in election.alarms.lost(now)),
+    )
+
+
+def _entry(mesh: Mesh, view: View, other: Other, names: dict[int, str]) -> ViewEntry:
+    node, ms, a = other
+    target = mesh.prober.targets.get(node)
+    reachable = target.reachable if target else None
+    return ViewEntry(
+        name=a.name,
+        role="head" if a.serving else "client",
+        distance_ms=ms,
+        radius_ms=a.radius_ms,
+        address=mesh.router.with_interface(node, a.address),
+        meta=dict(a.meta),
+        http=a.http,
+        head=a.name if a.serving and a.head is None else names.get(a.head) if a.head is not None else None,
+        reachable=reachable,
+        direct_ms=(target.rtt.rtt_us or 0) / 1000 if target and reachable else None,
+        weight=1.0 if view.weights is None else view.weights.get(node, 0.0),
+    )
+
+
+def _neighbours(mesh: Mesh) -> tuple[NeighbourStatus, ...]:
+    neighbours = []
+    for node, link in mesh.links.by_node.items():
+        agreed_us = mesh.database.link_us(mesh.node_id, node)
+        rtt_us = agreed_us or link.rtt.rtt_us
+        rtt_ms = None if rtt_us is None else rtt_us / 1000
+        up, encrypted = link.up and agreed_us is not None, link.cipher is not None
+        neighbours.append(NeighbourStatus(link.params.name, str(link.address), rtt_ms, up, link.window.loss, encrypted))
+    return tuple(sorted(neighbours, key=lambda neighbour: neighbour.name))
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -1,1 +1,0 @@
-"""Whether this node is a head."""

@@ -1,0 +1,116 @@
+"""A node's state as an immutable snapshot. Encoded as JSON it is `/v1/status`; None stands for infinity too."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+Role = Literal["head", "client"]
+
+
+class HeadStatus(Struct, frozen=True):
+    name: str
+    address: str | None  # None while a node that listens on every address has no neighbour to tell it one
+    distance_ms: float
+    meta: dict[str, str]
+
+
+class NeighbourStatus(Struct, frozen=True):
+    name: str
+    address: str
+    rtt_ms: float | None  # the value that both ends use; None until it is measured
+    up: bool
+    loss: float  # share of the neighbour's recent datagrams that did not arrive
+    encrypted: bool = False
+
+
+class ViewEntry(Struct, frozen=True):
+    name: str
+    role: Role
+    distance_ms: float  # along the shortest path of links
+    radius_ms: float | None  # None: it may not be a head
+    address: str | None
+    meta: dict[str, str]
+    http: str | None  # where it serves its metrics, if others can reach that
+    head: str | None = None  # the head that it uses, if it says so and that is in view
+    reachable: bool | None = None  # by the direct route; None in path mode, and while it is not measured
+    direct_ms: float | None = None
+    weight: float = 1.0  # how many nodes it stands for in the radius: 0 if it is not counted, above 1 in a sample
+
+
+class Refusal(Struct, frozen=True):
+    address: str
+    reason: str  # a key of `drops.REASONS`
+    count: int
+
+
+class Counters(Struct, frozen=True):
+    role_changes: int
+    head_changes: int
+    sent_datagrams: int
+    sent_bytes: int  # UDP payload
+    received_datagrams: int
+    received_bytes: int
+    stalls: int
+    drops: dict[str, int]  # by reason, every reason present
+    probes: int = 0
+    takeovers: int = 0  # as a standby
+    moves: int = 0
+
+
+class Status(Struct, frozen=True):
+    name: str
+    role: Role
+    profile: str
+    settled: bool
+    opening_cost: float | None  # None: never a head
+    demand: float
+    radius_ms: float | None  # None while it may not be a head
+    cost: float | None  # None: a client with no head in reach
+    lower_bound: float | None  # None while the view is incomplete
+    head: HeadStatus | None
+    neighbours: tuple[NeighbourStatus, ...]
+    view: tuple[ViewEntry, ...]  # nearest first, without the node itself
+    reason: str  # why it has its role, for people
+    cluster: str
+    address: str | None
+    healthy: bool
+    range_ms: float  # how far it hears
+    at_horizon: bool  # it needs to hear farther than the horizon lets it
+    name_conflicts: tuple[str, ...]  # names that two live nodes in view share
+    refused: tuple[Refusal, ...]  # the latest senders whose datagrams were dropped
+    counters: Counters
+    distance: Literal["direct", "path"] = "path"
+    state: str = ""  # the candidacy's
+    ready: bool = False  # it is a head whose service runs, and that new traffic should go to
+    drained: bool = False
+    clients: tuple[str, ...] = ()
+    max_clients: int | None = None  # None too where the limit does not count: in path mode
+    standby: str | None = None
+    held_back_ms: float | None = None  # it failed, and takes no role for this much longer
+    lost: tuple[ViewEntry, ...] = ()  # nodes that lately left the view without a goodbye
+    failing: dict[str, str] = {}  # how the operator's commands failed in their latest run; the daemon fills it in
+
+
+class Member(Struct, frozen=True):
+    name: str
+    role: Role
+    head: str | None  # a head's is itself
+    distance_ms: float | None
+    address: str | None
+    radius_ms: float | None
+    cost: float | None
+    lower_bound: float | None
+    state: str  # the candidacy's, or "drained", "unhealthy" or "held back"; empty if it is not known
+    standby: str | None
+    clients: tuple[str, ...]
+    answered: bool  # False: it runs 0.1 or lies behind such a node, and is known from others' views
+
+
+class Members(Struct, frozen=True):
+    """The whole cluster. Encoded as JSON it is `overlayd members --json`."""
+
+    nodes: tuple[Member, ...]  # by name
+    cost: float | None  # None unless every node has one
+    lower_bound: float | None
+    unreached: tuple[str, ...]  # nodes that were asked, and did not answer
+    lost: tuple[str, ...] = ()  # nodes that lately left the asker's view without a goodbye

@@ -1,0 +1,69 @@
+"""What the mesh tells the election. A view is never changed: each review gets a new one."""
+
+import math
+from collections.abc import Mapping, Sequence, Set
+from typing import NamedTuple
+
+from ..address import Address
+from .wire.announcement import Announcement
+from .wire.messages import HeadDown
+from .wire.payloads import Seat
+
+
+class Other(NamedTuple):
+    """Another node, as seen from this one."""
+
+    node_id: int
+    distance_ms: float
+    announcement: Announcement
+
+
+class Silence(NamedTuple):
+    """A watched contact has missed its hellos."""
+
+    since: float  # when it was last heard
+    loss: float  # of the session, before that
+    rtt_s: float
+    witnessed_s: tuple[float, ...]  # for each witness that has answered, how long it has been waiting too
+
+
+class Contact(NamedTuple):
+    """A direct session that this node has asked for."""
+
+    address: Address | None
+    seat: Seat | None = None  # the other end's latest answer
+    silence: Silence | None = None
+
+
+class Caller(NamedTuple):
+    """A direct session that another node has asked for."""
+
+    name: str
+    rtt_s: float
+    admitted: bool | None  # what it was last answered; None if it is waiting for an answer
+
+
+class View(NamedTuple):
+    node_id: int
+    direct: bool = False  # distances are direct round trips, and not paths
+    by_path: Sequence[Other] = ()  # every node in view, nearest first by the shortest path of links
+    reachable: Sequence[Other] = ()  # nearest first, at the distances that count. In path mode it is `by_path`
+    unmeasured: Sequence[Other] = ()  # in direct mode, those not known to be in or out of reach
+    weights: Mapping[int, float] | None = None  # in a large view, the sample: how many nodes each stands for
+    noise_ms: Mapping[int, float] = {}  # of each direct round trip
+    range_ms: float = 0.0  # how far this node has asked to hear
+    complete_to_ms: float = math.inf  # no node is missing within this distance by path
+    horizon_ms: float = math.inf  # the farthest that it may ask to hear
+    linking: bool = False  # one of its links is not in the view yet, or no longer
+    searching: bool = False  # it is still looking for its first neighbours
+    reshaped_at: float = -math.inf  # when a link in view last changed
+    slack_s: float = 0.0  # how long news waits for a processor here, and so probably at the neighbours
+    anonymous_clients: bool = False  # some node in view does not say which head it uses
+    departed: Set[int] = frozenset()  # the latest nodes that said goodbye
+    contacts: Mapping[int, Contact] = {}
+    callers: Mapping[int, Caller] = {}
+    # These tell what has happened since the last view.
+    lost_link: bool = False
+    stalled: bool = False  # this node did not run for a while
+    reports: Sequence[HeadDown] = ()
+    told_to_hold_s: float = 0.0  # by a neighbour that this node failed
