@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import networkx as nx
 
-from .protocol.status import Status
+from .protocol.status import Status, ViewEntry
 
 _BETA = {"paper": 4.0, "tuned": 2.5}
 _FLOOR_MS, _CEILING_MS = 2.0**-10, 2.0**60
@@ -34,7 +34,7 @@ def audit(statuses: Iterable[Status]) -> list[str]:
         paths = {o: us / 1000 for o, us in nx.single_source_dijkstra_path_length(graph, name, weight="us").items()}
         distances = paths
         if status.distance == "direct":
-            measured = {e.name: e.direct_ms for e in status.view if e.direct_ms is not None and e.name in nodes}
+            measured = {e.name: _counted_ms(e) for e in status.view if e.direct_ms is not None and e.name in nodes}
             distances = {name: 0.0, **measured}
         checks = (
             _check_radius(status, nodes, distances),
@@ -86,18 +86,28 @@ def _overlooked_heads(
             yield f"has not reached {head}, a head {true[head]:g} ms away"
 
 
+def _counted_ms(entry: ViewEntry) -> float:
+    return round((entry.direct_ms or 0.0) - entry.held_ms, 3)
+
+
+def _counted_demand(status: Status) -> float:
+    """The true demand, unless the node says that it goes by one which lies within 5% of that."""
+    counted = status.counted_demand
+    return counted if counted is not None and math.isclose(counted, status.demand, rel_tol=0.05) else status.demand
+
+
 def _check_radius(status: Status, nodes: Mapping[str, Status], distances: Mapping[str, float]) -> Iterator[str]:
     if status.opening_cost is None or not status.healthy or status.drained or status.held_back_ms:
         if status.role == "head":
             yield "is a head, and may not be one"
         return
-    around = [(0.0, status.demand)]
+    around = [(0.0, _counted_demand(status))]
     weights = {entry.name: entry.weight for entry in status.view}
     seats = math.inf if status.max_clients is None else status.max_clients
     for other in sorted(distances, key=distances.__getitem__):
         if other != status.name:
             weight = min(weights.get(other, 1.0), seats)
-            around.append((distances[other], weight * nodes[other].demand))
+            around.append((distances[other], weight * _counted_demand(nodes[other])))
             seats -= weight
     if status.profile == "paper":
         powers = (2.0**k for k in range(-11, 60))
@@ -155,7 +165,7 @@ def _crowds(rival: Status, head: Status, reach_ms: float) -> bool:
         return False
     if rival.radius_ms != head.radius_ms:
         return True
-    back = [e.direct_ms if rival.distance == "direct" else e.distance_ms for e in rival.view if e.name == head.name]
+    back = [_counted_ms(e) if rival.distance == "direct" else e.distance_ms for e in rival.view if e.name == head.name]
     disputed = "direct" in (rival.distance, head.distance) and not any(ms and ms <= reach_ms for ms in back)
     return not disputed and _free_seats(head, rival) > len(rival.clients)
 
@@ -169,7 +179,8 @@ def _check_view(status: Status, nodes: Mapping[str, Status], distances: Mapping[
             yield f"has a stale role or radius for {name}"
         elif status.distance == "direct" and entry.reachable is None and (entry.weight or entry.role == "head"):
             yield f"has not measured {name}"
-    need = max(_BETA[status.profile] * (status.radius_ms or 0), status.head.distance_ms if status.head else 0)
+    head_ms = round(status.head.distance_ms - status.load_delay_ms, 3) if status.head else 0
+    need = max(_BETA[status.profile] * (status.radius_ms or 0), head_ms)
     for name, distance in distances.items():
         if name == status.name or distance > need:
             continue

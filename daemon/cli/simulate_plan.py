@@ -10,14 +10,16 @@ from pathlib import Path
 
 from overlay.errors import InputError
 from overlay.protocol.settings import check_costs
-from overlay.sim.dynamics.script import Script, from_scenario
+from overlay.sim.dynamics.script import Script, from_scenario, steady
 from overlay.sim.dynamics.series import from_series
 from overlay.sim.dynamics.waypoints import from_waypoints
+from overlay.sim.load import Load
 from overlay.sim.plan import DISTANCES, Plan
 from overlay.sim.scenario_file import MAX_TIME_S, load_scenario
 from overlay.sim.simulation import MODELS
 from overlay.solvers.optimum import DEFAULT_TIME_LIMIT_S
 from overlay.topology.costs import load_node_costs
+from overlay.topology.limits import MAX_RTT_MS
 from overlay.topology.load import load_topology
 from overlay.topology.model import Topology
 from overlay.topology.series import load_series
@@ -57,8 +59,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("a network that changes").add_argument
     add("--scenario", metavar="FILE", help="steps to play once settled, one a line, such as `10 crash NODE`")
+    add(
+        "--load",
+        type=_load,
+        metavar="MS[,BURST,PERIOD]",
+        help="delay that its clients add to a head's round trips: always, or as in 80,30,100 for 30 s of every 100",
+    )
     add("--interval", type=_seconds, metavar="S", help=f"between two files or two moves (default: {INTERVAL_S:g})")
-    add("--duration", type=_seconds, metavar="S", help=f"for how long nodes move (default: {DURATION_S:g})")
+    add(
+        "--duration",
+        type=_seconds,
+        metavar="S",
+        help=f"for how long nodes move, or a load lasts (default: {DURATION_S:g})",
+    )
     add("--speed", type=float, metavar="MS", help=f"how far a node moves in a second (default: {SPEED_MS_PER_S:g})")
 
     add = parser.add_argument_group("output").add_argument
@@ -71,7 +84,7 @@ def plan_from(args: argparse.Namespace) -> Plan:
     if args.heads is not None:
         _refuse(args, ["opening_cost"], "is what --heads finds: give only one of them")
     if args.model == "rounds":
-        _refuse(args, ["loss", "jitter"], "needs --model packets: the round model sends nothing")
+        _refuse(args, ["loss", "jitter", "load"], "needs --model packets: the round model sends nothing")
     if not (args.optimum or args.compare or args.report):
         _refuse(args, ["time_limit"], "needs --optimum, --compare or --report")
     opening_cost = Plan.opening_cost if args.opening_cost is None else args.opening_cost
@@ -95,6 +108,7 @@ def plan_from(args: argparse.Namespace) -> Plan:
         moves=args.moves == "on",
         distance=args.distance,
         max_clients=args.max_clients,
+        load=args.load,
         capacities={name: None if most == math.inf else int(most) for name, most in limits.items()},
     )
     _check_direct(plan)
@@ -127,15 +141,18 @@ def _network(args: argparse.Namespace) -> tuple[Topology, Script | None]:
         return from_waypoints(
             int(nodes), speed_ms_per_s=speed, duration_s=duration_s, interval_s=interval_s, seed=args.seed
         )
-    _refuse(args, ["speed", "duration"], f"is for moving nodes, as in {WAYPOINTS}50")
-    if more or os.path.isdir(source):
+    _refuse(args, ["speed"], f"is for moving nodes, as in {WAYPOINTS}50")
+    series = bool(more) or os.path.isdir(source)
+    if series or args.scenario or not args.load:
+        _refuse(args, ["duration"], f"is for moving nodes, as in {WAYPOINTS}50, or for --load on a fixed network")
+    if series:
         _refuse(args, ["scenario"], "cannot be played on a series")
         frames = load_series(args.topology, **reading_options(args))
         return from_series(frames, interval_s) if len(frames) > 1 else (frames[0], None)
     _refuse(args, ["interval"], "is for a series of files, or moving nodes")
     topology = load_topology(source, **reading_options(args))
     if args.scenario is None:
-        return topology, None
+        return topology, steady("load", args.duration or DURATION_S) if args.load else None
     return topology, from_scenario(load_scenario(args.scenario, topology, encoding=args.encoding, decimal=args.decimal))
 
 
@@ -153,6 +170,16 @@ def _share(most: float) -> Callable[[str], float]:
         return value
 
     return parse
+
+
+def _load(text: str) -> Load:
+    delay, *times = (part.strip() for part in text.lower().split(","))
+    delay_ms, seconds = _number(delay.removesuffix("ms")), [_number(time.removesuffix("s")) for time in times]
+    if not 0 <= delay_ms <= MAX_RTT_MS:
+        raise argparse.ArgumentTypeError(f"the delay must be from 0 to {MAX_RTT_MS:,.0f} ms, not {delay!r}")
+    if seconds and not (len(seconds) == 2 and 0 < seconds[0] <= seconds[1] <= MAX_TIME_S):
+        raise argparse.ArgumentTypeError(f"write MS, or MS,BURST,PERIOD with a burst within its period, not {text!r}")
+    return Load(delay_ms, *seconds)
 
 
 def _capacity(text: str) -> int | None:

@@ -77,7 +77,7 @@ def _page(status: Status) -> Group:
 def _summary(status: Status) -> Iterator[Line]:
     yield "node", f"{status.name}{_at(status.address)}, cluster {status.cluster}, profile {status.profile}", ""
     yield "role", status.reason, "bold"
-    if status.state:  # a daemon of the first release reports no state, and no clients
+    if status.state:  # a daemon of 0.1 reports no state, and no clients
         yield "state", STATES.get(status.state, status.state), "yellow" if status.state in HANDING_OVER else ""
     if head := status.head:
         own = status.role == "head" and head.name == status.name
@@ -111,7 +111,13 @@ def _warnings(status: Status) -> Iterator[Line]:
         left_s = status.held_back_ms / 1000
         until = time.strftime("%H:%M:%S", time.localtime(time.time() + left_s))
         when = f"until {until}, in {math.ceil(left_s)} s"
-        yield "held back", f"after a failure or a restart; it takes no role {when}", "yellow"
+        yield "held back", f"after a failure; it takes no role {when}", "yellow"
+    if status.load_delay_ms:
+        added = f"{_ms(status.load_delay_ms)} to its round trip"
+        if status.role == "head":
+            yield "load", f"its clients add {added}s; it stays the head, but its uplink is too small", "yellow"
+        else:
+            yield "load", f"traffic adds {added} to the head; another head would be no better", "yellow"
     if unreachable := [entry.name for entry in status.view if entry.reachable is False]:
         yield "unreachable", f"{_names(unreachable)}: in view, but no answer by the direct route", "yellow"
     if status.lost:

@@ -85,6 +85,7 @@ def _role_gauges(status: Status) -> list[tuple[str, float | None, str]]:
         ("ready", status.ready, "1 on a head whose service runs, and that new traffic should go to."),
         ("drained", status.drained, "1 from a drain until the node is resumed."),
         ("held_back_seconds", _seconds(status.held_back_ms or 0), "How much longer a node that failed takes no role."),
+        ("load_delay_seconds", _seconds(status.load_delay_ms), "Delay that load adds to a head, which is kept anyway."),
         ("clients", len(status.clients), "Clients of this head, itself not counted; 0 on a client."),
         ("max_clients", status.max_clients, "The most clients that the node takes; absent with no limit."),
         ("is_standby", status.standby == status.name, "1 on the client that takes over if its head falls silent."),

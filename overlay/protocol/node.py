@@ -18,7 +18,7 @@ from .events import CensusTaken, Changed, Event
 from .mesh.linkstate.census import Census
 from .mesh.mesh import Mesh
 from .mesh.urgency import Urgency
-from .output import Wait
+from .output import BACKGROUND, Wait
 from .reporting.explain import explain
 from .reporting.members import members_of, records_of
 from .reporting.snapshot import head_of, serving_as, snapshot
@@ -42,6 +42,7 @@ class Node:
         self._latest = Changed("client", None, "")
         self._called_at = self._changed_at = now
         self._review_deferred = self._left = False
+        self._busy = True  # a review is to come, and not only for a wait in the background
         self._role_changes = self._head_changes = self._stalls = 0
         self._received_datagrams = self._received_bytes = 0
 
@@ -57,7 +58,7 @@ class Node:
     @property
     def idle(self) -> bool:
         """Nothing but hellos and routine probes will be sent until something changes."""
-        return self._review_at == math.inf and self._mesh.idle
+        return not self._busy and self._mesh.idle
 
     def receive(self, data: bytes, source: Address, now: float, waited_s: float = 0.0) -> None:
         """`waited_s` is how long it lay in the socket, which is no part of a round trip."""
@@ -173,7 +174,7 @@ class Node:
         if urgency or mesh.urgency:
             urgency, mesh.urgency = max(urgency, mesh.urgency), Urgency.NONE
             due_at = now if urgency is Urgency.NOW else max(now + timers.GATHER_S, self._earliest[urgency])
-            self._review_at = min(self._review_at, due_at)
+            self._review_at, self._busy = min(self._review_at, due_at), True
         deadline = self._review_at
         for timed in mesh.timers:
             if (at := timed.deadline) < deadline:
@@ -195,6 +196,7 @@ class Node:
         routine_at = self._earliest[Urgency.ROUTINE] = now + routine_gap_s + view.slack_s
         soon_at = self._earliest[Urgency.SOON] = now if Wait.VERDICT in output.deadlines else now + gap_s + view.slack_s
         self._review_at = max(soon_at, min([max(mesh.router.deadline, routine_at), *output.deadlines.values()]))
+        self._busy = mesh.router.deadline < math.inf or not BACKGROUND.issuperset(output.deadlines)
 
         if radius_ms != self._election.candidacy.radius_ms:
             self._changed_at = now

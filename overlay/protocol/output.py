@@ -24,6 +24,11 @@ class Wait(enum.Enum):
     VERDICT = enum.auto()  # on a silent head. A failover waits for it, so this review is never put off
     MOVE = enum.auto()
     ALARM = enum.auto()
+    WARM_HEAD = enum.auto()  # for a saving to have lasted long enough, or a cold start to end
+    QUEUE = enum.auto()  # for a trial to end, or a known delay to be forgotten
+
+
+BACKGROUND = {Wait.WARM_HEAD, Wait.QUEUE}  # these can take hours, and a node that waits for them is at rest
 
 
 class Watch(NamedTuple):
@@ -43,9 +48,10 @@ class Answer(NamedTuple):
     witnesses: tuple[int, ...]
     interval_s: float  # between hellos
     patience_s: float
+    move_on: bool = False
 
     def seat(self, sequence: int, announcement: Announcement) -> Seat:
-        return Seat(self.admitted, sequence, announcement, self.failover_ms, self.standby, self.witnesses)
+        return Seat(self.admitted, sequence, announcement, self.failover_ms, self.standby, self.witnesses, self.move_on)
 
 
 class Output(NamedTuple):

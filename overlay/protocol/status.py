@@ -21,6 +21,7 @@ class NeighbourStatus(Struct, frozen=True):
     up: bool
     loss: float  # share of the neighbour's recent datagrams that did not arrive
     encrypted: bool = False
+    held_ms: float = 0.0  # what load adds to `rtt_ms`
 
 
 class ViewEntry(Struct, frozen=True):
@@ -35,6 +36,7 @@ class ViewEntry(Struct, frozen=True):
     reachable: bool | None = None  # by the direct route; None in path mode, and while it is not measured
     direct_ms: float | None = None
     weight: float = 1.0  # how many nodes it stands for in the radius: 0 if it is not counted, above 1 in a sample
+    held_ms: float = 0.0  # the part of `direct_ms` that is put down to load, and does not count
 
 
 class Refusal(Struct, frozen=True):
@@ -89,6 +91,8 @@ class Status(Struct, frozen=True):
     held_back_ms: float | None = None  # it failed, and takes no role for this much longer
     lost: tuple[ViewEntry, ...] = ()  # nodes that lately left the view without a goodbye
     failing: dict[str, str] = {}  # how the operator's commands failed in their latest run; the daemon fills it in
+    load_delay_ms: float = 0.0  # what load adds to this head's round trips, or to this client's to its head
+    counted_demand: float | None = None  # if `demand` has drifted a little: the earlier value, which still counts
 
 
 class Member(Struct, frozen=True):

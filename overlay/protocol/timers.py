@@ -13,6 +13,7 @@ HELLO_LATE_S = 0.15  # a hello this late makes the peer suspect. That costs only
 ECHO_LATE_S = 0.5  # the same for an echo, beyond the two hello intervals that it may wait
 SUSPECT_INTERVAL_S = 0.05  # between hellos to a suspected peer
 SAMPLE_GAP_S = 0.5  # between samples that count: hellos that one stall held up must not pass for a lasting rise
+RISE_S = 8.9  # a rise of a round trip must last this long to count: nine hello intervals, less their jitter
 DEAD_INTERVAL_S = 0.7  # 14 hellos: at 5% loss each way, all fail once in 10^14 times
 IDENTITY_CHECK_S = 0.2  # after a suspected peer has been silent for this long, a knock asks whether it has restarted
 RETRANSMIT_SLACK_S = 0.08  # beyond the round trip, for a peer that is busy
@@ -76,12 +77,18 @@ SITTING_HEAD_WAIT_S = 4.5  # a head with clients gives a rival that it has just 
 REASSERT_S = 1.0  # after a rival has given up and run its hook, the head that stays runs its own again
 HOLD_DOWN_S = 10.0  # a node that failed takes no role for this long, doubled with each further failure
 
+# A node's own queue
+TRIAL_S = 60.0  # no rise counts against the successor of a head that had grown farther, while the evidence comes in
+EVIDENCE_S = 120.0  # after a node has shed its traffic, a fall of its round trips within this time is put down to that
+QUEUE_MEMORY_S = 7200.0  # a known delay is kept this long after it was last seen, and excuses an unbroken rise as long
+
 # Priced moves
 PRICE_GAP_S = 0.5  # between pricings, each of which reads the whole view
 MOVE_WAIT_S = 1.0  # a saving must last this long and a flood, so that it rests on the latest announcements
 MOVE_SPREAD_S = 1.5  # smaller savings wait up to this much longer, so that the best move is proposed first
 MOVE_LIMIT_S = 12.0  # for the replaced head to leave
-COLD_START_S = 120.0  # a node this young makes a move for a smaller saving
+COLD_START_S = 120.0  # after a start or a reload, moves are quick: no cache is warm, or the operator wants them
+WARM_WAIT_S = 2.0  # otherwise a saving of one opening cost must last this long, and a smaller one far longer
 
 # Census
 CENSUS_SILENCE_S = 3.0  # it ends when no answer has come for this long,

@@ -18,6 +18,14 @@ class Other(NamedTuple):
     announcement: Announcement
 
 
+class Route(NamedTuple):
+    """The round trip to a node that this one has a session with."""
+
+    recent_ms: float  # by the last few samples
+    held_ms: float  # what is paid, and does not count as distance
+    rise_ms: float  # over what was paid before, less the other end's own queue
+
+
 class Silence(NamedTuple):
     """A watched contact has missed its hellos."""
 
@@ -51,6 +59,7 @@ class View(NamedTuple):
     unmeasured: Sequence[Other] = ()  # in direct mode, those not known to be in or out of reach
     weights: Mapping[int, float] | None = None  # in a large view, the sample: how many nodes each stands for
     noise_ms: Mapping[int, float] = {}  # of each direct round trip
+    routes: Mapping[int, Route] = {}
     range_ms: float = 0.0  # how far this node has asked to hear
     complete_to_ms: float = math.inf  # no node is missing within this distance by path
     horizon_ms: float = math.inf  # the farthest that it may ask to hear

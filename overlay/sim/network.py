@@ -17,15 +17,16 @@ import networkx as nx
 
 from ..address import Address
 from ..protocol.events import Changed, Event
-from ..protocol.mesh.transport.rtt import WINDOW
 from ..protocol.node import Node
 from ..protocol.settings import Settings
 from ..protocol.status import Status
+from ..protocol.timers import RISE_S
+from .load import Load, Users
 
 GROUP = Address("239.255.74.68", 7469)  # reaches every graph neighbour that has it in `Settings.groups`
 
 FAULT_NOTICED_S = 3.0
-SHIFT_NOTICED_S = WINDOW + 3.0
+SHIFT_NOTICED_S = RISE_S + 4.0
 NAME_LOOKUP_S = 5.0  # until others' `peers` follow a node that moved
 KERNEL_WAIT_S = 1.0  # the longest wait in a socket that the daemon is told of
 REORDER_S = 0.03
@@ -70,6 +71,8 @@ class Network:
         self.tap: Callable[[str, Address, bytes], None] | None = None  # sees every datagram sent
         self.on_event: Callable[[str, Event], None] | None = None
         self.noise: Callable[[str, str], float] | None = None  # more round trip between two hosts now, in ms
+        self.load: Load | None = None
+        self._users = Users()
         self._graph = graph
         self._routed = routed
         self._rng = Random(seed)
@@ -102,12 +105,14 @@ class Network:
         host.starts += 1
         host.wake_at, host.stalled_until, host.term = math.inf, -math.inf, 0
         self._roles[name] = "client"
+        self._users.note(name, None)
         self._disturb(FAULT_NOTICED_S if host.starts > 1 else 0.0)
         self._drain(host, node)
 
     def crash(self, name: str) -> None:
         self.hosts[name].node = None
         del self.nodes[name]
+        self._users.note(name, None)
         self._disturb(FAULT_NOTICED_S)
 
     def stop(self, name: str) -> None:
@@ -271,6 +276,7 @@ class Network:
                 self.changes.append((self.now, host.name, event))
                 self.role_changes += event.role != self._roles[host.name]
                 self._roles[host.name] = event.role
+                self._users.note(host.name, event)
                 if event.serving and event.term != host.term and node.settings.awaits_ready:
                     host.term = event.term
                     self.at(self.now + host.service_start_s, self._mark_ready, host, node, event.term)
@@ -286,6 +292,8 @@ class Network:
             return
         if self.noise:
             delay_s += self.noise(sender.name, receiver.name) / 2000
+        if self.load and self._users.of[sender.name]:
+            delay_s += self.load.delay_at(self.now) / 1000
         chance = self._rng.random
         for _ in range(2 if self.duplication and chance() < self.duplication else 1):
             if self.loss and chance() < self.loss:

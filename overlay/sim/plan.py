@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from ..protocol.settings import Settings
 from ..topology.model import Topology
 from .dynamics.script import Script
+from .load import Load
 
 DISTANCES = ("auto", "direct", "path")
 
@@ -36,6 +37,7 @@ class Plan:
     distance: str = "auto"  # what the election goes by: one of DISTANCES
     max_clients: int | None = None
     capacities: Mapping[str, int | None] = field(default_factory=dict)  # of the nodes that have their own
+    load: Load | None = None  # from the end of the cold start
 
     @property
     def direct(self) -> bool:

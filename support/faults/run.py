@@ -228,8 +228,12 @@ class Run:
             return [] if self.joined_up(overlay) else ["the overlay is in pieces"]
         if not nx.utils.edges_equal(overlay.edges, self.graph.subgraph(self.net.nodes).edges):
             return ["links are missing"]
+        statuses, counted = self.net.statuses(), self.graph.copy()
+        held_ms = {(s.name, link.name): link.held_ms for s in statuses for link in s.neighbours}
+        for a, b in overlay.edges:  # a link counts at the lower of its ends' values
+            counted.edges[a, b]["rtt_ms"] -= max(held_ms[a, b], held_ms[b, a])
         # A link's value may rest 0.25 ms or 5% from the truth.
-        return distance_errors(self.net.statuses(), self.graph, 0.25 * len(overlay), 0.06)
+        return distance_errors(statuses, counted, 0.25 * len(overlay), 0.06)
 
     def joined_up(self, overlay):
         """Nodes can find each other only through an address that one of them still has."""

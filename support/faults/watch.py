@@ -36,6 +36,10 @@ class Watch:
         if net.now - heard_at > REACHED_WITHIN_S:
             self.problems.append(f"{name} was told of {head} at {net.now:.2f} s, and has not reached it")
         if isinstance(server := net.nodes.get(head), Node) and (limit := server._election.survey.capacity) is not None:
-            seated = [caller for caller in server._mesh.callers.snapshot().values() if caller.admitted]
+            seated = [
+                a
+                for call in server._mesh.callers._calls.values()
+                if (a := call.answer) and a.admitted and not a.move_on
+            ]
             if len(seated) > limit:
                 self.problems.append(f"{head} had {len(seated)} clients at {net.now:.2f} s, over its limit of {limit}")

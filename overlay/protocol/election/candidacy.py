@@ -46,7 +46,7 @@ class Candidacy:
         self._profile = PROFILES[settings.profile]
         self._eligible = settings.may_be_head
         self._handover: Preparing | Leaving | None = None
-        self._rivals = Rivals([], now)
+        self._rivals = Rivals([])
         self._first_term = self._ready_term = 0  # of the present time in office; of the service that is running
         self._startup_ends_at = now + timers.STARTUP_WAIT_S
         self._unsure_since: float | None = None
@@ -185,7 +185,7 @@ class Candidacy:
         if self.radius_ms is not None and self.state in HEADS:
             radius_ms, ready, met_at = self.radius_ms, self.state is Candidate.HEAD, self._rivals.met_at
             rivals = (o for o in survey.serving if o.announcement.counts_as_head and o.node_id != replacing)
-            verdicts = (against(o, met_at[o.node_id], radius_ms, ready, survey, turn.now) for o in rivals)
+            verdicts = (against(o, met_at.get(o.node_id, turn.now), radius_ms, ready, survey, turn.now) for o in rivals)
             if verdict := min(filter(None, verdicts), key=lambda v: max(v.not_before, turn.now), default=None):
                 if not turn.reached(verdict.not_before, Wait.RIVAL):
                     return False
@@ -218,7 +218,7 @@ class Candidacy:
         head = head_within(self._reach, radius_ms, survey.heads)
         if self.state is Candidate.LEAVING:
             if head is None:
-                self.cause, self._rivals = None, Rivals(survey.serving, turn.now)
+                self.cause, self._rivals = None, Rivals(survey.serving)
                 self._enter(Candidate.HEAD, "no other head covers it after all", turn)
         elif head:
             self._enter(Candidate.CLIENT, f"{head.name} is a head, {brief(head.distance_ms)} ms away", turn)
@@ -257,7 +257,7 @@ class Candidacy:
 
     def _open(self, survey: Survey, reason: str, turn: Turn) -> None:
         self._first_term = self.term = self.term + 1
-        self._rivals = Rivals(survey.serving, turn.now)
+        self._rivals = Rivals(survey.serving)
         if survey.band and survey.settings.makes_moves:
             self.radius_ms = head_radius(survey.band)
         self._enter(Candidate.PREPARING, reason, turn)

@@ -74,6 +74,8 @@ class Client:
         for node, each in view.contacts.items():
             if each.seat and not each.seat.admitted:
                 self._corrections[node] = (turn.now + timers.FIRST_HAND_S, _as_full)
+            elif each.seat and each.seat.move_on:
+                view = _with_correction(view, node, _as_leaving)
         if dead:
             self._near_miss_at = None
             view = view._replace(reachable=[other for other in view.reachable if other.node_id != dead.node_id])
@@ -147,11 +149,18 @@ class Client:
     def _corrected(self, view: View, turn: Turn) -> View:
         self._corrections = {n: c for n, c in self._corrections.items() if not turn.reached(c[0], Wait.CHOICE)}
         for node, (_, correct) in self._corrections.items():
-            others = [
-                o._replace(announcement=correct(o.announcement)) if o.node_id == node else o for o in view.reachable
-            ]
-            view = view._replace(reachable=others)
+            view = _with_correction(view, node, correct)
         return view
+
+
+def _with_correction(view: View, node: int, correct: Callable[[Announcement], Announcement]) -> View:
+    others = [o._replace(announcement=correct(o.announcement)) if o.node_id == node else o for o in view.reachable]
+    return view._replace(reachable=others)
+
+
+def _as_leaving(before: Announcement) -> Announcement:
+    """To a client that must move on, its head is handing over."""
+    return replace(before, state=State.CLIENT, flags=before.flags | Flag.LEAVING)
 
 
 def _as_full(before: Announcement) -> Announcement:

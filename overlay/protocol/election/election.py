@@ -4,6 +4,8 @@ The steps run in the order of `Election.review`. Each is handed the results of e
 Where one reads a later step's result, that is from the previous review, and a change of it asks for another.
 """
 
+import dataclasses
+import math
 from random import Random
 
 from msgspec.structs import replace
@@ -20,28 +22,32 @@ from .alarms import Alarms
 from .candidacy import Candidacy
 from .client import Client
 from .mover import Mover
-from .prices import dependants, own_prices
+from .prices import DEAD_BAND, dependants, own_prices
+from .queueing import Queueing
 from .roster import Roster
 from .states import HEADS, Candidate
 from .survey import Survey, take_survey
 from .turn import Turn
 
+DRIFT = 0.05  # a reload that changes a demand or a cost by less than this share is a drift, and no decision
 REPORT_COPIES = 2  # a client that misses both finds out by itself
 
 
 class Election:
     def __init__(self, node_id: int, settings: Settings, rng: Random, now: float) -> None:
-        self.settings = settings
+        self.settings = self._counted = settings  # the second has the demand that is announced
         self.survey = take_survey(View(node_id), settings, settings.may_be_head)
         self.candidacy = Candidacy(settings, now)
         self.client = Client(now)
         self.roster = Roster(rng)
+        self.queueing = Queueing()
         self.alarms = Alarms()
         self.satisfied = False  # the invariant holds here, and no change is under way
         self.takeovers = self.moves = 0
         self._mover = Mover(now)
         self._move: Move | None = None  # to make at the next review
         self._prices: Prices | None = None
+        self._announced_cost = float(settings.opening_cost)
 
     @property
     def ready(self) -> bool:
@@ -50,7 +56,12 @@ class Election:
 
     def configure(self, settings: Settings, now: float) -> None:
         self.candidacy.configure(self.settings, settings, now)
-        self.settings = settings
+        before, self.settings, self._counted = self._counted, settings, settings
+        if settings.profile == "tuned" and not _differs(before.demand, settings.demand):
+            self._counted = dataclasses.replace(settings, demand=before.demand)
+        terms = [(each.demand, each.max_clients, each.moves, each.distance) for each in (before, self._counted)]
+        if terms[0] != terms[1] or _differs(before.opening_cost, settings.opening_cost):
+            self._mover.reloaded(now)
 
     def review(self, view: View, now: float) -> Output:
         candidacy, client, turn = self.candidacy, self.client, Turn(now)
@@ -60,7 +71,7 @@ class Election:
 
         view, dead, token, refused_reports = client.check_head(view, turn)
         eligible = self.settings.may_be_head and now >= candidacy.hold_down.until
-        survey = self.survey = take_survey(view, self.settings, eligible)
+        survey = self.survey = take_survey(view, self._counted, eligible)
         reports = self._take_over(dead, token, survey, turn) if dead and token is not None else []
         self._make_move(survey, turn)
         starting, relieved = not candidacy.has_decided, client.head is not None
@@ -77,12 +88,13 @@ class Election:
             turn.review_again()
         head = self.settings.name if candidacy.serving else client.head.announcement.name if client.head else None
         holds = client.failed_heads.review(view, head, now)
-        answers, first_answer = self.roster.review(survey, candidacy.state)
+        answers, first_answer = self.roster.review(survey, candidacy.state, turn)
         self.alarms.review(survey, candidacy.has_decided and head is None, turn)
 
-        own = self._announcement(survey)
+        cold = self._mover.is_cold(client.head if candidacy.satisfied else None, turn)
+        own = self._announcement(survey, cold, turn)
         quiet = candidacy.satisfied and not client.moving and Wait.CHOICE not in turn.deadlines
-        self._move = self._mover.review(survey, own, quiet and own.prices is not None, turn)
+        self._move = self._mover.review(survey, own, quiet and own.prices is not None, cold, turn)
         if self._move:
             turn.review_again()
         self.satisfied = quiet and not self._move and Wait.MOVE not in turn.deadlines
@@ -120,25 +132,33 @@ class Election:
             else:
                 self.candidacy.take_role(survey, reason(move, self.settings.name), turn)
 
-    def _announcement(self, survey: Survey) -> Announcement:
-        settings, candidacy, head, load = self.settings, self.candidacy, self.client.head, None
+    def _announcement(self, survey: Survey, cold: bool, turn: Turn) -> Announcement:
+        settings, candidacy, head, load = survey.settings, self.candidacy, self.client.head, None
         if not settings.makes_moves or survey.view.weights:
             self._prices = None
         elif candidacy.satisfied and not self.client.moving:
             self._prices = own_prices(survey, candidacy.state in HEADS, head, self._prices)
         if candidacy.serving:
             needed_by = dependants(survey.view) if self._prices else 0
-            load = Load(len(self.roster.clients), survey.capacity, float(settings.opening_cost), needed_by)
-        held_back = settings.may_be_head and survey.band is None
+            if not math.isclose(self._announced_cost, settings.opening_cost, rel_tol=DEAD_BAND):
+                self._announced_cost = float(settings.opening_cost)
+            load = Load(len(self.roster.clients), survey.capacity, self._announced_cost, needed_by)
+        flags = candidacy.flags | (settings.may_be_head and survey.band is None) * Flag.HELD_BACK
+        if settings.makes_moves:
+            flags |= Flag.MOVES | (cold and candidacy.serving) * Flag.COLD
+        queue = None
+        if settings.profile == "tuned":
+            queue = self.queueing.review(survey.view, candidacy.serving, len(self.roster.clients), head, turn)
         return replace(
             first_announcement(settings),
             state=candidacy.wire_state,
             radius_ms=candidacy.radius_ms,
             exact_radius_ms=candidacy.exact_radius_ms,
-            flags=candidacy.flags | settings.makes_moves * Flag.MOVES | held_back * Flag.HELD_BACK,
+            flags=flags,
             head=head.node_id if head else None,
             load=load,
             prices=self._prices,
+            queue=queue,
         )
 
 
@@ -147,3 +167,7 @@ def first_announcement(settings: Settings) -> Announcement:
     return Announcement(
         settings.name, None, State.CLIENT, None, None, float(settings.demand), 0, {}, dict(settings.meta), None
     )
+
+
+def _differs(before: float, after: float) -> bool:
+    return not math.isclose(before, after, rel_tol=DRIFT)

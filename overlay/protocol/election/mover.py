@@ -2,7 +2,7 @@
 
 import math
 
-from ...election.moves import LATER_MARGIN, MARGIN, Move
+from ...election.moves import MARGIN, Move
 from .. import timers
 from ..output import Wait
 from ..view import Other
@@ -16,17 +16,45 @@ from .turn import Turn
 SAME_SAVING = 0.25  # a saving that changes by more than this share is a new one, and waits again
 
 
+class _Patience:
+    """How long a saving must last before it is worth a warm head's cache.
+
+    A saving of a whole opening cost waits 2 s, half of one 16 s, a fifth 4 minutes and a tenth half an hour. One that
+    changes meanwhile earns credit at the rate of each moment.
+    """
+
+    def __init__(self) -> None:
+        self._credit = self._rate = self._at = 0.0
+
+    def ends_at(self, share: float, now: float) -> float:
+        """`share` is the present saving over the opening cost, or 0 if there is none."""
+        self._credit = self._credit + self._rate * (now - self._at) if share else 0.0
+        self._rate, self._at = min(share, 1.0) ** 3 / timers.WARM_WAIT_S, now
+        return now + (1 - self._credit) / self._rate if share else math.inf
+
+
 class Mover:
     def __init__(self, now: float) -> None:
         self.proposal: Proposal | None = None
         self.replacing: int | None = None  # the head that this one has priced out, until that has begun to leave
-        self._cold_until = now + timers.COLD_START_S
+        self._young_until, self._reloaded_until = now + timers.COLD_START_S, -math.inf
+        self._patience = _Patience()
         self._price_at = now
         self._move: Move | None = None
         self._since = now  # of the move, of the proposal, or of the replacing
         self._made = Strikes()  # noise may have misled it, so each move doubles the wait for the next
 
-    def review(self, survey: Survey, own: Announcement, quiet: bool, turn: Turn) -> Move | None:
+    def reloaded(self, now: float) -> None:
+        self._reloaded_until = now + timers.COLD_START_S
+
+    def is_cold(self, head: Other | None, turn: Turn) -> bool:
+        """Whether its group has just started or been reloaded. A newcomer to a warm group is not cold."""
+        if head and not head.announcement.flags & Flag.COLD:
+            self._young_until = -math.inf
+        cold_here = not turn.reached(max(self._young_until, self._reloaded_until), Wait.WARM_HEAD)
+        return cold_here or bool(head and head.announcement.flags & Flag.COLD)
+
+    def review(self, survey: Survey, own: Announcement, quiet: bool, cold: bool, turn: Turn) -> Move | None:
         """The move to make now, if any. `quiet` says that nothing is changing in this node."""
         if self.replacing is not None and self._still_replacing(survey, own, turn):
             return None
@@ -36,14 +64,14 @@ class Mover:
             self._move = self.proposal = None
             return None
         hold_s = claim_hold_s(min(near[-1].distance_ms, survey.reach_ms) if near else 0.0, len(near))
-        if not turn.reached(min(self._price_at, self._due_at(survey, hold_s, len(near), now)), Wait.MOVE):
+        price_at = min(self._price_at, self._due_at(survey, hold_s, len(near), now))
+        if not turn.reached(price_at, Wait.MOVE if self._move or cold else Wait.WARM_HEAD):
             return None
         self._price_at = now + timers.PRICE_GAP_S + timers.routine_gap_s(len(near))
-        before, move = (
-            self._move,
-            plan_move(survey, own, MARGIN if now < self._cold_until or self._move else LATER_MARGIN),
-        )
-        if move is None:
+        before, move = self._move, plan_move(survey, own)
+        cost = survey.settings.opening_cost
+        worthwhile_at = self._patience.ends_at(0.0 if move is None else move.saving / cost if cost else 1.0, now)
+        if move is None or not (cold or turn.reached(worthwhile_at - timers.GATHER_S, Wait.WARM_HEAD)):
             self._move = self.proposal = None
             return None
         if (

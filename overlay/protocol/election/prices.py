@@ -36,18 +36,18 @@ def dependants(view: View) -> int:
     return sum(a.head == own or (a.prices is not None and a.prices.sole_cover == own) for _, _, a in view.by_path)
 
 
-def plan_move(survey: Survey, own: Announcement, margin: float) -> Move | None:
-    """This node's best move, if that saves `margin` times its opening cost."""
+def plan_move(survey: Survey, own: Announcement) -> Move | None:
+    """This node's best move, if any saves enough."""
     view, settings = survey.view, survey.settings
     if survey.band is None or view.unmeasured or survey.at_horizon:
         return None
     others = [(other.distance_ms, _standing(other, view)) for other in view.reachable if other.announcement.prices]
     me = _standing(Other(view.node_id, 0.0, own), view)
     if me.is_head:
-        return closing_move(me, others, margin)
+        return closing_move(me, others)
     seats = math.inf if survey.capacity is None else survey.capacity
     me = me._replace(opening_cost=settings.opening_cost, free_seats=seats)
-    return best_move(me, head_radius(survey.band), others, PROFILES[settings.profile].beta, margin)
+    return best_move(me, head_radius(survey.band), others, PROFILES[settings.profile].beta)
 
 
 def _standing(other: Other, view: View) -> Standing:

@@ -56,19 +56,18 @@ class Rivals:
     hook again, a moment later.
     """
 
-    def __init__(self, already_serving: list[Other], now: float) -> None:
+    def __init__(self, already_serving: list[Other]) -> None:
         self.reassert_at = math.inf
-        self.met_at = {other.node_id: now for other in already_serving}
-        self._relieved = set(self.met_at)  # these go because this head came, so their hooks are no surprise
-        self._near: set[int] = set()
+        self.met_at: dict[int, float] = {}  # since when each has been too near, by either's radius
+        self._relieved = {other.node_id for other in already_serving}  # these go because this head came
+        self._watched: set[int] = set()
 
     def review(self, survey: Survey, radius_ms: float, now: float) -> None:
-        self.met_at = {other.node_id: self.met_at.get(other.node_id, now) for other in survey.serving}
-        self._relieved &= self.met_at.keys()
-        if (gone := self._near - self.met_at.keys()) and any(o.node_id in gone for o in survey.view.reachable):
+        serving, own = {other.node_id for other in survey.serving}, survey.view.node_id
+        near = (node for node, ms, a in survey.serving if ms <= SEPARATION * max(radius_ms, a.radius_ms or 0.0))
+        self.met_at = {node: self.met_at.get(node, now) for node in near}
+        if (gone := self._watched - serving) and any(other.node_id in gone for other in survey.view.reachable):
             self.reassert_at = now + timers.REASSERT_S
-        self._near -= gone
-        for node, ms, a in survey.serving:
-            near = ms <= SEPARATION * max(radius_ms, a.radius_ms or 0.0) or a.head == survey.view.node_id
-            if near and node not in self._relieved:
-                self._near.add(node)
+        self._relieved &= serving
+        self._watched.update(self.met_at, (node for node, _, a in survey.serving if a.head == own))
+        self._watched &= serving - self._relieved

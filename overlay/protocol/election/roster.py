@@ -4,11 +4,12 @@ import math
 from random import Random
 
 from .. import timers
-from ..output import Answer
+from ..output import Answer, Wait
 from ..settings import MAX_CLIENTS
 from ..wire.payloads import MAX_WITNESSES, Standby
 from .states import HEADS, SERVING, Candidate
 from .survey import Survey
+from .turn import Turn
 
 CLEARLY_BETTER = 0.8  # a client's exact radius must be this share of the standby's to replace it
 
@@ -19,8 +20,9 @@ class Roster:
         self.standby: Standby | None = None
         self._rng = rng
         self._witnesses: tuple[int, ...] = ()
+        self._moving_on: dict[int, float] = {}  # clients over the limit, and when they will be turned away
 
-    def review(self, survey: Survey, role: Candidate) -> tuple[dict[int, Answer], Answer | None]:
+    def review(self, survey: Survey, role: Candidate, turn: Turn) -> tuple[dict[int, Answer], Answer | None]:
         """The answer to each caller, and the one for a caller that comes before the next review."""
         view, callers, failover_s = survey.view, survey.view.callers, survey.settings.failover_s
         seated = [node for node, caller in callers.items() if caller.admitted]
@@ -28,14 +30,21 @@ class Roster:
         by_path = survey.clients[len(seated) :] if role in SERVING else []
         seats = math.inf if survey.capacity is None else max(0, survey.capacity - len(by_path))
         limit = int(min(seats, MAX_CLIENTS if role in HEADS else len(seated) if role in SERVING else 0))
-        if asking or len(seated) > limit:  # the nearest are admitted first, and the farthest go if the limit fell
-            seated = sorted(seated + asking, key=lambda node: (not callers[node].admitted, callers[node].rtt_s))[:limit]
-        self.clients, admitted = [callers[node].name for node in seated] + by_path, set(seated)
-        self._name_standby(survey, admitted if view.direct and role in HEADS else set())
+        surplus = []
+        if asking or len(seated) > limit:  # those who have a seat keep it, and then the nearest come first
+            seated.sort(key=lambda node: (node in self._moving_on, callers[node].rtt_s))
+            surplus = seated[limit:] if role in SERVING else []
+            seated = (seated + sorted(asking, key=lambda node: callers[node].rtt_s))[:limit]
+        ends_at = turn.now + survey.settings.drain_timeout_s
+        until = {node: self._moving_on.get(node, ends_at) for node in surplus}
+        self._moving_on = {node: at for node, at in until.items() if not turn.reached(at, Wait.HAND_OVER)}
+        self.clients = [callers[node].name for node in (*seated, *self._moving_on)] + by_path
+        self._name_standby(survey, set(seated) if view.direct and role in HEADS else set())
 
         interval_s, patience_s = timers.POLL_INTERVAL_S + timers.POLL_SLACK_S, max(timers.DEAD_INTERVAL_S, failover_s)
         yes = Answer(True, round(1000 * failover_s), self.standby, (), interval_s, patience_s)
         answers = dict.fromkeys(callers, yes._replace(admitted=False)) | dict.fromkeys(seated, yes)
+        answers |= dict.fromkeys(self._moving_on, yes._replace(move_on=True))
         if self.standby:
             beat_s = min(failover_s / timers.BEATS_PER_FAILOVER, interval_s)
             answers[self.standby.node] = yes._replace(witnesses=self._witnesses, interval_s=beat_s)

@@ -62,14 +62,13 @@ class Survey(NamedTuple):
         kept = (spare[node] for node, ms, _ in view.reachable if node in spare and _by_path_ms(ms) <= need_ms)
         return max(kept, default=need_ms) if spare else need_ms
 
-    @property
-    def lower_bound(self) -> float | None:
+    def lower_bound(self, demand: float) -> float | None:
         if not self.complete or self.at_horizon or self.measuring:
             return None
         near = [other for other in self.view.reachable if other.distance_ms < self.dual_radius_ms]
         if any(a.state and a.exact_radius_ms is None for _, _, a in (*near, *self.view.unmeasured)):
             return None
-        term = lower_bound_term(self.settings.demand, self.dual_radius_ms)
+        term = lower_bound_term(demand, self.dual_radius_ms)
         return term if math.isfinite(term) else None
 
 

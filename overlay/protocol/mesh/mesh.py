@@ -1,6 +1,8 @@
 """The mesh as a whole: it builds the layers, hands each its datagrams, and turns their state into a `View`."""
 
 import math
+from collections.abc import Iterator
+from itertools import chain
 from random import Random
 from typing import Protocol
 
@@ -25,7 +27,9 @@ from .linkstate.range import horizon_ms
 from .linkstate.router import Router
 from .membership.discovery import Discovery
 from .membership.links import Links
+from .queues import excuse_queues, routes_of
 from .transport.handshake import Handshakes
+from .transport.rtt import RttFilter
 from .transport.sessions import Sessions
 from .urgency import Urgency
 
@@ -55,12 +59,12 @@ class Mesh:
         self.prober = prober = Prober(outbox, handshakes, sessions.health, self._wake, rng, now)
         self._targets = Targets(prober, self.router)
         self.contacts = Contacts(sessions, handshakes, prober, outbox, self._wake, self._recheck_peer, rng)
-        self.callers = Callers(sessions, self._wake, self._recheck_peer)
+        self.callers = Callers(sessions, prober, self._wake, self._recheck_peer)
         handshakes.acceptors[Purpose.CLIENT] = self.callers.on_accept
         self.timers: tuple[Timed, ...] = (sessions, self.links, prober, self.contacts, census)
         self._settings = settings
         self._reports: dict[int, HeadDown] = {}  # by token
-        self._stalled = False
+        self._stalled = self._excusing = False
         self.configure(settings, now)
 
     @property
@@ -98,13 +102,21 @@ class Mesh:
     def view(self, now: float) -> View:
         router, database = self.router, self.database
         router.direct = direct = self._settings.elects_directly(self.links.joined_by_others)
+        if self._excusing or database.queues:
+            self._excusing = bool(database.queues)
+            targets = ((node, target.rtt) for node, target in self.prober.targets.items())
+            excuse_queues(chain(targets, self._link_filters()), database, now)
         router.refresh(self._settings, now)
+        contacts, callers = self.contacts.snapshot(database), self.callers.snapshot()
+        # A direct session samples its route more often than a quiet link does, so it comes last and prevails.
+        in_session = ((node, t.rtt) for node in (*callers, *contacts) if (t := self.prober.targets.get(node)))
         by_path = self.contacts.with_first_hand_news(database) if direct else database.others()
         view = View(
             node_id=self.node_id,
             direct=direct,
             by_path=by_path,
             reachable=by_path,
+            routes=routes_of(chain(self._link_filters(), in_session), database),
             range_ms=router.range_us / 1000,
             complete_to_ms=database.frontier_us / 1000,
             horizon_ms=horizon_ms(database, self._settings),
@@ -114,8 +126,8 @@ class Mesh:
             slack_s=self.sessions.health.slack_s,
             anonymous_clients=not all(dialect_of(c).names_its_head for c in {a.capabilities for _, _, a in by_path}),
             departed=frozenset((*database.departed, *self.contacts.departed)),
-            contacts=self.contacts.snapshot(database),
-            callers=self.callers.snapshot(),
+            contacts=contacts,
+            callers=callers,
             lost_link=bool(database.news.unlinked),
             stalled=self._stalled,
             reports=tuple(self._reports.values()),
@@ -161,6 +173,9 @@ class Mesh:
             self._wake(Urgency.SOON)
         else:
             raise Dropped("limit")
+
+    def _link_filters(self) -> Iterator[tuple[int, RttFilter]]:
+        return ((node, link.rtt) for node, link in self.links.by_node.items())
 
     def _wake(self, urgency: Urgency) -> None:
         if urgency > self.urgency:

@@ -23,20 +23,21 @@ def head_of(mesh: Mesh, election: Election) -> HeadStatus | None:
     """Where this node's traffic should go."""
     if election.client.head is None:
         return serving_as(mesh, election)
-    node, distance_ms, head = election.client.head
+    node, _, head = election.client.head
     reached_at = None if head.flags & Flag.ADVERTISED else election.client.address
     address = str(reached_at) if reached_at else mesh.router.with_interface(node, head.address)
-    return HeadStatus(head.name, address, distance_ms, dict(head.meta))
+    return HeadStatus(head.name, address, _paid_ms(election), dict(head.meta))
 
 
 def cost_of(election: Election) -> float | None:
-    settings, head = election.settings, election.client.head
-    distance_ms = head.distance_ms if head else math.inf
+    settings, distance_ms = election.settings, _paid_ms(election)
     return _finite(node_cost(election.candidacy.serving, settings.opening_cost, settings.demand, distance_ms))
 
 
 def lower_bound_of(election: Election) -> float | None:
-    return election.survey.lower_bound if election.candidacy.has_decided else None
+    """With a demand that has drifted, only the lower of the true and the counted one keeps the proof."""
+    demand = min(election.settings.demand, election.survey.settings.demand)
+    return election.survey.lower_bound(demand) if election.candidacy.has_decided else None
 
 
 def standby_of(election: Election) -> str | None:
@@ -80,7 +81,24 @@ def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, 
         standby=standby_of(election),
         held_back_ms=round(1000 * held_back_s, 3) if held_back_s > 0 else None,
         lost=tuple(_entry(mesh, view, other, names) for other in election.alarms.lost(now)),
+        load_delay_ms=election.queueing.delay_ms if candidacy.serving else _held_ms(election),
+        counted_demand=None if survey.settings.demand == settings.demand else float(survey.settings.demand),
     )
+
+
+def _paid_ms(election: Election) -> float:
+    head = election.client.head
+    return round(head.distance_ms + _held_ms(election), 3) if head else math.inf
+
+
+def _held_ms(election: Election) -> float:
+    """What load adds to the round trip to its head. Along a path, only the two ends can tell."""
+    view, head = election.survey.view, election.client.head
+    if head is None:
+        return 0.0
+    if view.direct:
+        return route.held_ms if (route := view.routes.get(head.node_id)) else 0.0
+    return election.queueing.delay_ms + (head.announcement.queue.delay_us / 1000 if head.announcement.queue else 0.0)
 
 
 def _entry(mesh: Mesh, view: View, other: Other, names: dict[int, str]) -> ViewEntry:
@@ -97,8 +115,9 @@ def _entry(mesh: Mesh, view: View, other: Other, names: dict[int, str]) -> ViewE
         http=a.http,
         head=a.name if a.serving and a.head is None else names.get(a.head) if a.head is not None else None,
         reachable=reachable,
-        direct_ms=(target.rtt.rtt_us or 0) / 1000 if target and reachable else None,
+        direct_ms=target.rtt.paid_us / 1000 if target and reachable else None,
         weight=1.0 if view.weights is None else view.weights.get(node, 0.0),
+        held_ms=target.rtt.held_us / 1000 if target and reachable else 0.0,
     )
 
 
@@ -109,7 +128,8 @@ def _neighbours(mesh: Mesh) -> tuple[NeighbourStatus, ...]:
         rtt_us = agreed_us or link.rtt.rtt_us
         rtt_ms = None if rtt_us is None else rtt_us / 1000
         up, encrypted = link.up and agreed_us is not None, link.cipher is not None
-        neighbours.append(NeighbourStatus(link.params.name, str(link.address), rtt_ms, up, link.window.loss, encrypted))
+        name, held_ms = link.params.name, link.rtt.held_us / 1000
+        neighbours.append(NeighbourStatus(name, str(link.address), rtt_ms, up, link.window.loss, encrypted, held_ms))
     return tuple(sorted(neighbours, key=lambda neighbour: neighbour.name))
 
 

@@ -19,6 +19,7 @@ MAX_DEPARTED = 4
 Millis = Annotated[float, Meta(ge=0, le=RADIUS_CEILING_MS)]
 Cost = Annotated[float, Meta(ge=0)]
 Range = Annotated[int, Meta(ge=0, le=int(MAX_HORIZON_MS * 1000))]
+Delay = Annotated[int, Meta(ge=0, le=MAX_RTT_US)]
 
 
 class State(enum.IntEnum):
@@ -37,6 +38,7 @@ class Flag:
     MOVES = 32  # it takes part in priced moves
     HELD_BACK = 64  # it is ineligible only for as long as another node can be a head
     OVERDUE = 128  # a head that is slow to get ready, so that others elect a second beside it
+    COLD = 256  # a head that has just been started or reloaded, so that priced moves need not wait
 
 
 class Load(Array):
@@ -65,6 +67,14 @@ class Proposal(Array):
     clients: Number
 
 
+class Queue(Array):
+    """The delay that a node's own traffic adds to its round trips."""
+
+    known_us: Delay  # shown to come and go with the traffic, and so no part of a distance
+    delay_us: Delay  # at present
+    on_trial: bool  # count no rise at all
+
+
 class Announcement(Array):
     name: str
     address: Text | None
@@ -84,6 +94,7 @@ class Announcement(Array):
     proposal: Proposal | None = None
     addresses: Annotated[tuple[Text, ...], Meta(max_length=MAX_ADDRESSES)] = ()  # others that neighbours reach it at
     departed: Annotated[tuple[Number, ...], Meta(max_length=MAX_DEPARTED)] = ()  # neighbours that last said goodbye
+    queue: Queue | None = None
 
     @property
     def serving(self) -> bool:

@@ -84,6 +84,7 @@ class Seat(Array):
     failover_ms: Annotated[int, Meta(ge=int(FAILOVER_RANGE_S[0] * 1000), le=int(FAILOVER_RANGE_S[1] * 1000))]
     standby: Standby | None
     witnesses: Annotated[tuple[Number, ...], Meta(max_length=MAX_WITNESSES)]  # told to the standby alone
+    move_on: bool = False  # the head is over its limit, and serves this client only until it has another
 
 
 _UPDATE = msgspec.msgpack.Decoder(Update)

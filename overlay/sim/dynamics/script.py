@@ -25,3 +25,8 @@ class Script:
 def from_scenario(steps: Sequence[Step]) -> Script:
     batches = [(at_s, list(batch)) for at_s, batch in groupby(steps, key=lambda step: step.at_s)]
     return Script("scenario", lambda: batches, steps[-1].at_s + AFTERMATH_S, framed=False)
+
+
+def steady(kind: str, duration_s: float) -> Script:
+    """Watch a network in which no step is taken."""
+    return Script(kind, list, duration_s, framed=False)

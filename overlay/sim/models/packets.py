@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import networkx as nx
 
@@ -91,8 +92,10 @@ class PacketsModel:
             self._settled_after_s = round(network.changes[-1][0], 6) if network.changes else 0.0
         self._origin_s = network.now
         self._at_rest = settled
+        network.load = self._plan.load and replace(self._plan.load, since=network.now)
 
     def advance(self, to_s: float) -> Iterator[float]:
+        self._at_rest = None if self._plan.load else self._at_rest
         while self._network.now < self._origin_s + to_s:
             self._network.run_until(min(self._network.now + WATCH_STEP_S, self._origin_s + to_s))
             yield self._network.now - self._origin_s

@@ -2,9 +2,12 @@
 
 import math
 
+import pytest
+
 from overlay.protocol.events import Notice
 from overlay.protocol.settings import Settings
-from support.nets import at_rest, changes_since, head_of, heads, joined, lan, record_events, started, status
+from support.nets import at_rest, changes_since, head_of, heads, joined, lan, record_events, started, status, time_until
+from support.requests import Requests
 
 
 def test_no_head_is_ever_over_its_limit_and_no_more_open_than_are_needed():
@@ -34,13 +37,32 @@ def test_heads_merge_when_one_has_room_for_all():
     assert len(heads(at_rest(net))) == 1
 
 
-def test_a_lower_limit_takes_effect_at_once():
-    net = joined(lan(5))
-    (head,) = heads(net)
+def test_a_lower_limit_is_a_hand_over_that_loses_no_request():
+    net = started(lan(5), network={"routed": True}, awaits_ready=True)
+    for host in net.hosts.values():
+        host.service_start_s = 2
+    (head,), requests = heads(at_rest(net)), Requests(net)
     net.reconfigure(head, max_clients=1)
-    net.run_for(0.2)
-    assert len(status(net, head).clients) == 1
+    assert 2 < time_until(net, lambda: len(status(net, head).clients) <= 1) < 4
     assert all(head_of(at_rest(net), name) for name in net.nodes)
+    assert requests.failed == []
+
+
+@pytest.mark.parametrize("timeout_s", [0, 3])
+def test_clients_over_a_lower_limit_with_nowhere_to_go_are_served_until_the_drain_timeout(timeout_s):
+    net = joined(lan(4), {"n0": {"opening_cost": 1}}, opening_cost=math.inf, drain_timeout_s=timeout_s)
+    net.reconfigure("n0", max_clients=1)
+    assert time_until(net, lambda: len(status(net, "n0").clients) == 1) == pytest.approx(timeout_s, abs=0.1)
+    assert sorted(str(head_of(at_rest(net), name)) for name in net.nodes) == ["None", "None", "n0", "n0"]
+
+
+def test_a_lower_limit_that_is_undone_in_time_changes_nothing():
+    net = joined(lan(4))
+    (head,), began_at = heads(net), net.now
+    net.reconfigure(head, max_clients=1)
+    net.run_for(0.1)
+    net.reconfigure(head, max_clients=None)
+    assert changes_since(at_rest(net), began_at) == []
 
 
 def test_those_that_the_heads_cannot_carry_report_no_head_until_a_seat_is_free():

@@ -14,6 +14,7 @@ from ...wire.messages import Accept, encode
 from ..transport.session import Session, SessionOwner, SessionParams
 from ..transport.sessions import Sessions
 from ..urgency import Urgency, Wake
+from .prober import Prober
 
 MAX_CALLERS = MAX_CLIENTS + 512  # a node that is refused keeps its session until it has read why
 
@@ -26,8 +27,9 @@ class _Call:
 
 
 class Callers(SessionOwner):
-    def __init__(self, sessions: Sessions, wake: Wake, on_lost: Callable[[int, float], None]) -> None:
+    def __init__(self, sessions: Sessions, prober: Prober, wake: Wake, on_lost: Callable[[int, float], None]) -> None:
         self._sessions = sessions
+        self._prober = prober
         self._wake = wake
         self._on_lost = on_lost
         self._calls: dict[int, _Call] = {}
@@ -56,6 +58,8 @@ class Callers(SessionOwner):
         if previous is None and len(self._calls) >= MAX_CALLERS:
             raise Dropped("limit")
         session = self._sessions.open(params, self, now)
+        if target := self._prober.targets.get(params.node):
+            session.rtt = target.rtt  # one value serves for the pair
         if previous and previous.answer and previous.answer.admitted:
             self._calls[params.node] = _Call(session, previous.answer)
         else:
@@ -68,6 +72,9 @@ class Callers(SessionOwner):
     def wants(self, session: Session) -> bool:
         answer = self._calls[session.node].answer
         return answer is not None and answer.admitted
+
+    def measured(self, session: Session, first: bool, now: float) -> None:
+        self._wake(Urgency.ROUTINE)
 
     def writable(self, session: Session, now: float) -> None:
         call = self._calls[session.node]

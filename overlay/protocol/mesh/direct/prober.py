@@ -180,12 +180,12 @@ class Prober:
         target = self.targets.get(node)
         if target is None or sent_at < target.barred_until:
             return
-        rtt, before = target.rtt, (target.reachable, target.rtt.rtt_us, target.address)
-        slow = rtt.rtt_us is not None and 0 < rtt_s - rtt.rtt_us / 1e6 < self._health.slack_s
+        rtt, before = target.rtt, (target.reachable, target.rtt.values, target.address)
+        measured_before = rtt.rtt_us is not None
         if rtt.rtt_us is None or now >= target.sampled_at + timers.SAMPLE_GAP_S:
             target.sampled_at = now
-            rtt.add(rtt.rtt_us if slow and rtt.rtt_us else rtt_s * 1e6)  # a probe can wait for the processor too
-        rtt.decide_early()
+            rtt.add(rtt_s * 1e6, now, self._health.slack_s)
+        rtt.decide_early(now)
         target.address, target.unanswered, target.retries, target.due_at = address, 0, 0, math.inf
         if rtt.rtt_us is None:
             self._plan(node, now)
@@ -194,9 +194,9 @@ class Prober:
         target.rechecks = 0 if rtt.steady or target.rechecks >= MAX_RECHECKS else target.rechecks + 1
         if target.rechecks or target.polled:
             self._plan(node, sent_at + (timers.HELLO_INTERVAL_S if target.rechecks else timers.POLL_INTERVAL_S))
-        if before[1] is not None:
+        if measured_before:
             self._adapt_refresh(target.rechecks, now)
-        if before != (True, rtt.rtt_us, address):
+        if before != (True, rtt.values, address):
             self._wake(Urgency.SOON if target.urgent else Urgency.ROUTINE)
 
     def _adapt_refresh(self, rechecks: int, now: float) -> None:

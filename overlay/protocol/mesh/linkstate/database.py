@@ -11,7 +11,7 @@ from heapq import heappop, heappush
 from typing import NamedTuple
 
 from ...view import Other
-from ...wire.announcement import Announcement
+from ...wire.announcement import Announcement, Queue
 from ...wire.payloads import Offer, Patch
 
 MAX_GOODBYES = 64
@@ -44,6 +44,7 @@ class Database:
         self.frontier_us = math.inf  # the nearest node that is listed and not held: the view is whole up to it
         self.reshaped_at = now
         self.departed: deque[int] = deque(maxlen=MAX_GOODBYES)  # nodes whose neighbours say that they said goodbye
+        self.queues: dict[int, Queue] = {}  # of the few nodes that announce one
         self.news = News()
         self._links: dict[int, dict[int, int]] = {}
         self._stale = False
@@ -58,6 +59,10 @@ class Database:
         else:  # a draft of this node's own
             self.held[node] = record._replace(announcement=announcement)
         self._links[node] = links
+        if announcement.queue:
+            self.queues[node] = announcement.queue
+        else:
+            self.queues.pop(node, None)
         if record is None:
             self._stale = True
             return
@@ -76,6 +81,7 @@ class Database:
     def drop(self, node: int) -> None:
         del self.held[node], self._links[node]
         self.patches.pop(node, None)
+        self.queues.pop(node, None)
         self._stale = True
 
     def link_us(self, a: int, b: int) -> int | None:

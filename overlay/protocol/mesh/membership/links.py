@@ -77,9 +77,9 @@ class Links(SessionOwner):
     def record_rtt(self, address: Address, rtt_ms: float, now: float) -> None:
         for link in self.by_node.values():
             if link.address == address:
-                before_us = link.rtt.rtt_us
+                before = link.rtt.values
                 link.record_outside(rtt_ms, now)
-                if link.rtt.rtt_us != before_us:
+                if link.rtt.values != before:
                     self.measured(link, False, now)
 
     def tick(self, now: float) -> None:

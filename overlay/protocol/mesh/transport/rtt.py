@@ -1,17 +1,22 @@
-"""One link's round trip: spikes are ignored, shifts are followed, and the value moves as seldom as it can.
+"""One route's round trip: spikes are ignored, shifts are followed, and the value moves as seldom as it can.
 
-Queues only ever add delay, so the estimate is a low sample of the window. It rises when every sample lies clearly
-above it, and falls when a third of them lie clearly below. "Clearly" widens with the link's own noise: for a rise,
-with that of the last minute too, since a radio link's bursts outlast the window.
+Queues only ever add delay, so the estimate is a low sample of the window. It rises when every sample has lain clearly
+above it for `RISE_S`, and falls when a third of them lie clearly below. "Clearly" widens with the route's own noise:
+for a rise, with that of the last minute too, since a radio link's bursts outlast the window.
+
+That estimate is what traffic pays. The value that counts leaves out a rise that `excuse` puts down to a known queue.
 """
 
-from collections import deque
+import math
 from itertools import pairwise
+from statistics import median_low
 
+from ... import timers
 from ...wire.messages import MAX_RTT_US
 
 FIRST_SAMPLES = 5
-WINDOW = 9  # at a hello a second, a shift is followed in 9 s, and a shorter burst is not
+WINDOW = 9
+MAX_SAMPLES = 64  # kept to span `RISE_S`, when several sessions feed one filter
 LOW = 2  # the index of the sample that stands for a sorted window
 LEAST_SHARE = 0.05  # a smaller move is not worth an announcement
 GREATEST_SHARE = 0.6  # however noisy the link, a doubling is followed
@@ -25,61 +30,122 @@ CLOCK_DRIFT_US = 1000  # two clocks may disagree by this much on a holding time
 
 class RttFilter:
     def __init__(self) -> None:
-        self.rtt_us: int | None = None
-        self.steady = False  # the latest sample agrees with the value
-        self.spread_us = 0  # how far the middle sample lies from the value
-        self._window: deque[int] = deque(maxlen=WINDOW)
+        self.rtt_us: int | None = None  # the value that counts
+        self.paid_us = 0
+        self.floor_us = 0  # what was paid before the present rise
+        self.steady = False  # the latest sample gives no reason to think that the value will move
+        self.spread_us = 0  # how far the middle sample lies from what is paid
+        self._samples: list[int] = []
+        self._times: list[float] = []
         self._unrest = 0.0  # the running mean of the step between samples, as a share of the round trip
+        self._first_at = self._rose_at = math.inf
+        self._excused_us = 0
+        self._frozen = False
 
     @property
     def peak_us(self) -> int:
-        return max(self._window, default=0)
+        return max(self._samples[-WINDOW:], default=0)
 
-    def add(self, sample_us: float) -> None:
+    @property
+    def recent_us(self) -> int:
+        """The middle of the last three samples, which shows a shift long before it is followed."""
+        return median_low(self._samples[-3:])
+
+    @property
+    def held_us(self) -> int:
+        return self.paid_us - (self.rtt_us or 0)
+
+    @property
+    def values(self) -> tuple[int | None, int]:
+        """A change of these is news."""
+        return self.rtt_us, self.paid_us
+
+    def add(self, sample_us: float, now: float, slack_s: float = 0.0) -> None:
+        """A datagram can wait for the processor after it was timed, so a rise of less than `slack_s` is none."""
         if not -CLOCK_DRIFT_US <= sample_us <= MAX_RTT_US:
             return
-        sample = max(1, round(sample_us))
-        if self.rtt_us is not None:
-            step = min(1.0, abs(sample - self._window[-1]) / self.rtt_us)
+        sample, samples, times = max(1, round(sample_us)), self._samples, self._times
+        if self.paid_us:
+            sample = self.paid_us if 0 < sample - self.paid_us < slack_s * 1e6 else sample
+            step = min(1.0, abs(sample - samples[-1]) / self.paid_us)
             self._unrest += (step - self._unrest) / UNREST_SAMPLES
-        self._window.append(sample)
-        if self.rtt_us is None:
-            if len(self._window) >= FIRST_SAMPLES:
-                self.rtt_us = sorted(self._window)[1]
-        else:
-            within_noise = _close(sample, self.rtt_us) or self._follow(sample, self.rtt_us)
-            self.steady = within_noise or abs(sample - self.rtt_us) <= UNSTEADY_US
-        self._note_spread()
+        samples.append(sample)
+        times.append(now)
+        while len(samples) > WINDOW and (times[1] <= now - timers.RISE_S or len(samples) > MAX_SAMPLES):
+            del samples[0], times[0]
+        if self.paid_us:
+            within_noise = _close(sample, self.paid_us) or self._follow(sample, now)
+            excused = self.floor_us <= sample <= self.floor_us + self._excused_us
+            self.steady = within_noise or excused or abs(sample - self.paid_us) <= UNSTEADY_US
+            self._revise(now)
+        elif len(samples) >= FIRST_SAMPLES:
+            self._begin(sorted(samples)[1], now)
 
-    def decide_early(self) -> None:
+    def decide_early(self, now: float) -> None:
         """Take the lowest of two samples that agree, or of three. A probe costs more than a hello's echo."""
-        window = self._window
-        if self.rtt_us is None and (len(window) > 2 or (len(window) == 2 and _close(max(window), min(window)))):
-            self.rtt_us, self.steady = min(window), True
-            self._note_spread()
+        samples = self._samples
+        if not self.paid_us and (len(samples) > 2 or (len(samples) == 2 and _close(max(samples), min(samples)))):
+            self._begin(min(samples), now)
+            self.steady = True
 
-    def _note_spread(self) -> None:
-        self.spread_us = abs(sorted(self._window)[len(self._window) // 2] - (self.rtt_us or 0))
+    def excuse(self, up_to_us: int, frozen: bool, path_us: int | None, now: float) -> None:
+        """Do not count a rise of up to this much; if `frozen`, count no further rise at all.
 
-    def _follow(self, sample: int, rtt_us: int) -> bool:
-        """Move the value if the window says so. True if it stays, and the sample is within the noise."""
-        ordered = sorted(self._window)
+        A new route may have been under load from the start, so the path through others stands in for its floor.
+        """
+        if up_to_us > self._excused_us:  # there is a new reason for the rise
+            self._rose_at = math.inf
+        self._excused_us, self._frozen = up_to_us, frozen
+        if up_to_us and path_us and now < self._first_at + timers.TRIAL_S:
+            self.floor_us = min(self.floor_us, path_us)
+        if self.paid_us:
+            self._count(now)
+
+    def _begin(self, first_us: int, now: float) -> None:
+        self.paid_us = self.floor_us = first_us
+        self._first_at = now
+        self._revise(now)
+
+    def _revise(self, now: float) -> None:
+        window = sorted(self._samples[-WINDOW:])
+        self.spread_us = abs(window[len(window) // 2] - self.paid_us)
+        self._count(now)
+
+    def _count(self, now: float) -> None:
+        """A rise that never lets up may be a fault after all, so an excuse lasts for a limited time."""
+        counted_us = paid_us = self.paid_us
+        if paid_us != self.floor_us:
+            back = paid_us < self.floor_us or _close(paid_us, self.floor_us)
+            self._rose_at = math.inf if back else min(self._rose_at, now)
+            counts_at = self._rose_at + (timers.QUEUE_MEMORY_S if self._excused_us else 0.0)
+            if paid_us < self.floor_us or now >= counts_at + timers.EVIDENCE_S:
+                self.floor_us = paid_us
+            elif now < counts_at:
+                counted_us = max(self.floor_us, paid_us - self._excused_us)
+        else:
+            self._rose_at = math.inf
+        self.rtt_us = min(counted_us, self.rtt_us) if self._frozen and self.rtt_us else counted_us
+
+    def _follow(self, sample: int, now: float) -> bool:
+        """Move the estimate if the window says so. True if it stays, and the sample is within the noise."""
+        window, paid_us = self._samples[-WINDOW:], self.paid_us
+        ordered = sorted(window)
         if len(ordered) <= LOW + 1:
             return False
         # Differences between successive samples measure the noise without mistaking a shift for it.
-        steps = sorted(abs(a - b) for a, b in pairwise(self._window))
+        steps = sorted(abs(a - b) for a, b in pairwise(window))
         noise = NOISE_FACTOR * steps[len(steps) // 2]
-        if ordered[LOW] < rtt_us:
-            low, high = ordered[LOW], rtt_us
+        if ordered[LOW] < paid_us:
+            low, high = ordered[LOW], paid_us
         else:
-            low, high = rtt_us, ordered[0]
-            if ordered[-1] - high > LEAST_SHARE * high:  # a steady window is no burst, whatever came before
-                noise = max(noise, UNREST_FACTOR * self._unrest * rtt_us)
+            low, high = paid_us, min(self._samples) if self._times[0] <= now - timers.RISE_S else paid_us
+            if ordered[-1] - ordered[0] > LEAST_SHARE * ordered[0]:  # a steady window is no burst, whatever came before
+                noise = max(noise, UNREST_FACTOR * self._unrest * paid_us)
         clearly = max(LEAST_MOVE_US, min(LEAST_SHARE * low + noise, GREATEST_SHARE * low))
         if high - low > clearly:
-            self.rtt_us = ordered[LOW]
+            self.paid_us = ordered[LOW]
             return False
-        return abs(sample - rtt_us) <= clearly
+        return abs(sample - paid_us) <= clearly
 
 
 def _close(sample_us: int, rtt_us: int) -> bool:

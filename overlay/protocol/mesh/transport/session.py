@@ -108,7 +108,7 @@ class Session:
     @property
     def rtt_s(self) -> float:
         """The handshake's round trip stands in until the session has measured its own."""
-        return self.params.rtt_s if self.rtt.rtt_us is None else self.rtt.rtt_us / 1e6
+        return self.rtt.paid_us / 1e6 or self.params.rtt_s
 
     def send(self, message: InSession) -> None:
         self._outbox.put(self._seal(message), self.address)
@@ -158,13 +158,13 @@ class Session:
         if sent_at >= self._untimed_until and now >= self._outside_until:
             if self.up:
                 self._untimed_until = sent_at + timers.SAMPLE_GAP_S
-            self._sample((arrived_at - sent_at) * 1e6 - hello.held_us)
+            self._sample((arrived_at - sent_at) * 1e6 - hello.held_us, now)
         self.liveness.heard(sent_at, hello.next_ms / 1000 or timers.HELLO_INTERVAL_S, self.up, now)
 
     def record_outside(self, rtt_ms: float, now: float) -> None:
         if self.up:
             self._outside_until = now + timers.OUTSIDE_SAMPLE_LIFE_S
-            self._sample(rtt_ms * 1000)
+            self._sample(rtt_ms * 1000, now)
 
     def on_local_stall(self, now: float) -> None:
         """This node was stalled: what waited in its socket says nothing of the link."""
@@ -175,10 +175,8 @@ class Session:
         for _ in range(BYE_COPIES):
             self.send(Bye(leaving))
 
-    def _sample(self, rtt_us: float) -> None:
-        if self.rtt.rtt_us is not None and 0 < rtt_us - self.rtt.rtt_us < self._health.slack_s * 1e6:
-            rtt_us = self.rtt.rtt_us  # a hello can wait for the processor after it was timed, too
-        self.rtt.add(rtt_us)
+    def _sample(self, rtt_us: float, now: float) -> None:
+        self.rtt.add(rtt_us, now, self._health.slack_s)
         self.liveness.rtt_s = self.rtt.peak_us / 1e6
 
     def _seal(self, message: InSession) -> bytes:

@@ -127,13 +127,13 @@ class Sessions:
             session.owner.suspected(session, liveness.suspected_since, now)
 
     def _on_hello(self, session: Session, hello: Hello, counter: int, arrived_at: float, now: float) -> None:
-        owner, before_us = session.owner, session.rtt.rtt_us
+        owner, before, was_up = session.owner, session.rtt.values, session.up
         session.hear_hello(hello, counter, arrived_at, now)
         owner.heard(session, now)
         if hello.asks:
             session.say_hello(False, owner.wants(session), now)
-        if session.rtt.rtt_us != before_us:
-            owner.measured(session, before_us is None, now)
+        if session.rtt.values != before:
+            owner.measured(session, not was_up, now)
         if session.path_mtu.testing and not hello.asks:
             if session.path_mtu.echoed(hello.echo, now):
                 self._notice_narrow_path(session, now)

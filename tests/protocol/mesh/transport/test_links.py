@@ -1,5 +1,6 @@
 """Links are measured, filtered and given up as operators expect. Docstrings name the report behind a test."""
 
+import itertools
 import math
 from random import Random
 
@@ -172,17 +173,17 @@ def test_a_node_named_among_its_own_peers_ignores_itself():
 
 def test_absurd_samples_and_spikes_do_not_move_a_link():
     """hashicorp/serf#488"""
-    rtt = RttFilter()
+    rtt, clock = RttFilter(), itertools.count()
     for sample_us in [5000] * 9 + [-1e9, 1e12, math.nan, math.inf, 1, *[400_000] * 7, 5000] * 5:
-        rtt.add(sample_us)
+        rtt.add(sample_us, next(clock))
         assert rtt.rtt_us in (None, 5000)
 
 
 @pytest.mark.parametrize(("spike_us", "followed_us"), [(10_000, 13_000), (50_000, 10_000)])
 def test_a_small_rise_is_followed_on_a_quiet_link_but_not_on_a_bursty_one(spike_us, followed_us):
-    rtt = RttFilter()
+    rtt, clock = RttFilter(), itertools.count()
     for sample_us in ([10_000] * 7 + [spike_us]) * 20 + [13_000, 14_000] * 6:
-        rtt.add(sample_us)
+        rtt.add(sample_us, next(clock))
     assert rtt.rtt_us == followed_us
 
 

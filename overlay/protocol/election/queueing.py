@@ -1,0 +1,104 @@
+"""Tells the delay that a node's own traffic adds from distance.
+
+A busy head queues its own hellos, so it looks far away and is replaced, and then its successor is. A rise in latency
+alone proves nothing: the link may really have gone bad. So the first time, the head is replaced, and that is the trial.
+
+1. The successor of a head that had grown farther is on trial: no rise counts against it for a while.
+2. The old head watches its round trips. If most of them fall once its clients have gone, the delay was its load's.
+   So does a client that became a head because its own downloads had made every other node look far.
+3. It announces that delay as known. Its new head takes it over, and clients keep their head's for when they serve.
+4. The mesh leaves a known delay out of every round trip to a node that announces it.
+"""
+
+import math
+from statistics import median_high, median_low
+
+from .. import timers
+from ..output import Wait
+from ..view import Other, View
+from ..wire.announcement import Queue
+from .turn import Turn
+
+LEAST_MS = 2.0  # a smaller delay is noise
+DELAY_BAND = 0.25  # the announced delay is only shown to people, so it may be this share off
+
+
+class _Memory:
+    """A delay that is kept while there is evidence for it, and for `QUEUE_MEMORY_S` afterwards."""
+
+    def __init__(self) -> None:
+        self.ms = 0.0
+        self._until = -math.inf
+
+    def review(self, evidence_ms: float, turn: Turn) -> None:
+        if evidence_ms:
+            self.ms, self._until = max(self.ms, evidence_ms), math.inf
+        elif self.ms:
+            self._until = min(self._until, turn.now + timers.QUEUE_MEMORY_S)
+            self.ms = 0.0 if turn.reached(self._until, Wait.QUEUE) else self.ms
+
+
+class Queueing:
+    def __init__(self) -> None:
+        self.delay_ms = 0.0  # what this node's known queue adds now
+        self._own, self._group = _Memory(), _Memory()
+        self._announced: Queue | None = None
+        self._head: Other | None = None  # the latest, at its least distance
+        self._head_grew = False
+        self._trial_ends_at = self._watch_ends_at = -math.inf
+        self._was_client = False
+        self._most_clients = 0
+        self._before_ms: dict[int, float] = {}
+
+    def review(self, view: View, serving: bool, clients: int, head: Other | None, turn: Turn) -> Queue | None:
+        """What to announce."""
+        took_role = serving and self._was_client
+        self._was_client = not serving and (head is not None or self._was_client)
+        if not serving and head:
+            self._follow_head(head)
+        if took_role and self._head_grew:
+            self._trial_ends_at = turn.now + timers.TRIAL_S
+        rises = [route.rise_ms for route in view.routes.values()]
+        rise_ms = median_low(rises) if rises else 0.0
+        known_ms = self._announced.known_us / 1000 if self._announced else 0.0
+        self.delay_ms = rise_ms if rise_ms >= LEAST_MS and any(r.held_ms for r in view.routes.values()) else 0.0
+        self._own.review(max(self._fall_ms(view, took_role, clients, turn), known_ms * (rise_ms >= LEAST_MS)), turn)
+        self._group.review(self._heard_ms(view, serving, head), turn)
+
+        known_us = round(1000 * max(self._own.ms, self._group.ms * serving))
+        delay_us, before = round(1000 * self.delay_ms), self._announced
+        if before and abs(delay_us - before.delay_us) <= DELAY_BAND * delay_us:
+            delay_us = before.delay_us
+        on_trial = serving and not turn.reached(self._trial_ends_at, Wait.QUEUE)
+        self._announced = Queue(known_us, delay_us, on_trial) if known_us or on_trial else None
+        if self._announced != before:
+            turn.review_again()  # the distances in this view were counted by the old announcement
+        return self._announced
+
+    def _follow_head(self, head: Other) -> None:
+        if not self._head or head.node_id != self._head.node_id or head.distance_ms < self._head.distance_ms:
+            self._head = head
+        self._head_grew = head.distance_ms >= self._head.distance_ms + LEAST_MS
+
+    def _fall_ms(self, view: View, took_role: bool, clients: int, turn: Turn) -> float:
+        """How far most of its round trips have fallen since it shed its traffic, if it did so lately."""
+        self._most_clients = max(self._most_clients, clients)
+        if (took_role and self._head_grew) or 2 * clients < self._most_clients:
+            self._watch_ends_at, self._most_clients = turn.now + timers.EVIDENCE_S, clients
+            for node, route in view.routes.items():
+                self._before_ms[node] = max(route.recent_ms, self._before_ms.get(node, 0.0))
+        if turn.now >= self._watch_ends_at:
+            self._before_ms.clear()
+            return 0.0
+        turn.reached(turn.now + timers.RISE_S / 2, Wait.QUEUE)  # a fall from a value that never counted is no news
+        falls = [self._before_ms[node] - r.recent_ms for node, r in view.routes.items() if node in self._before_ms]
+        fall_ms = median_high(falls) if falls else 0.0
+        return fall_ms if fall_ms >= LEAST_MS else 0.0
+
+    def _heard_ms(self, view: View, serving: bool, head: Other | None) -> float:
+        """The delay that its head knows of; in a head, that its clients or its predecessor do."""
+        tellers = [head] if head else []
+        if serving:
+            own, former = view.node_id, self._head.node_id if self._head else None
+            tellers = [o for o in view.by_path if o.announcement.head == own or o.node_id == former]
+        return max((a.queue.known_us / 1000 for _, _, a in tellers if a.queue), default=0.0)
