@@ -8,7 +8,9 @@ from .status import HeadStatus, Members, Role
 
 @dataclass(frozen=True)
 class Changed:
-    """The role changed, or the head, or the head's address or meta. A node starts as a client with no head.
+    """The role changed, or the head, or the head's address or meta; with warm standbys, also the backup.
+
+    A node starts as a client with no head.
 
     `head` is where traffic should go. A head names itself, except at the two ends of a hand-over: while its service
     is starting it names the head that it replaces, and while it waits for its clients to leave, its successor.
@@ -18,7 +20,26 @@ class Changed:
     head: HeadStatus | None
     reason: str
     serving: HeadStatus | None = None  # this node as its clients see it, while its role is head
-    term: int = 0  # grows when the node takes the role, and when it outlasts a rival
+    term: int = 0  # grows whenever the service should be started, or its hook run again
+    serve: bool = False  # the service should run here: on a head, and on a warm standby
+    backup: HeadStatus | None = None  # where to send a request that the head fails
+
+
+@dataclass(frozen=True)
+class BackupChanged:
+    backup: HeadStatus | None
+
+    def __str__(self) -> str:
+        return f"the backup is {self.backup.name}" if self.backup else "there is no backup"
+
+
+@dataclass(frozen=True)
+class CheckService:
+    """Run the service check now, and give the result to `Node.service_checked`."""
+
+    check_id: int
+    host: str | None  # None only for its own, if it does not know its address
+    own: bool
 
 
 @dataclass(frozen=True)
@@ -70,4 +91,4 @@ class CensusTaken:
         return f"the census found {len(self.members.nodes)} nodes"
 
 
-Event = Changed | LinkUp | LinkDown | Notice | Transition | HandedOver | CensusTaken
+Event = Changed | BackupChanged | CheckService | LinkUp | LinkDown | Notice | Transition | HandedOver | CensusTaken

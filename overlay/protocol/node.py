@@ -14,14 +14,14 @@ from ..address import Address
 from ..errors import InputError
 from . import timers
 from .election.election import Election, first_announcement
-from .events import CensusTaken, Changed, Event
+from .events import BackupChanged, CensusTaken, Changed, Event
 from .mesh.linkstate.census import Census
 from .mesh.mesh import Mesh
 from .mesh.urgency import Urgency
 from .output import BACKGROUND, Wait
 from .reporting.explain import explain
 from .reporting.members import members_of, records_of
-from .reporting.snapshot import head_of, serving_as, snapshot
+from .reporting.snapshot import backup_of, head_of, serving_as, snapshot
 from .settings import Settings
 from .status import Counters, HeadStatus, Role, Status
 from .wire.payloads import Record
@@ -40,6 +40,7 @@ class Node:
         self._earliest = dict.fromkeys(Urgency, now)  # for the next review
         self._rerouting_until = -math.inf
         self._latest = Changed("client", None, "")
+        self._backup: HeadStatus | None = None
         self._called_at = self._changed_at = now
         self._review_deferred = self._left = False
         self._busy = True  # a review is to come, and not only for a wait in the background
@@ -96,8 +97,14 @@ class Node:
     def mark_ready(self, term: int, now: float) -> None:
         """The service that was started for the `Changed` of this term is running. See `Settings.awaits_ready`."""
         if self._wake(now):
-            self._election.candidacy.mark_ready(term)
+            self._election.candidacy.service.mark_ready(term)
             self._schedule(now, Urgency.SOON)
+
+    def service_checked(self, check_id: int, failure: str | None, now: float) -> None:
+        """The result of a `CheckService`: None if it passed, or words that follow "the service check"."""
+        if self._wake(now):
+            self._mesh.checks.on_result(check_id, failure, now)
+            self._schedule(now)
 
     def take_census(self, now: float) -> None:
         """Ask the whole cluster, unless this node is doing so already. A `CensusTaken` event brings the answer."""
@@ -204,17 +211,22 @@ class Node:
 
     def _report_change(self, now: float) -> None:
         mesh, election, before = self._mesh, self._election, self._latest
-        serving, head = serving_as(mesh, election), head_of(mesh, election)
+        serving, head, backup = serving_as(mesh, election), head_of(mesh, election), backup_of(mesh, election)
         role: Role = "head" if serving else "client"
-        term = election.candidacy.term if serving else before.term
-        if _identity(head, serving, term) != _identity(before.head, before.serving, before.term):
+        service = election.candidacy.service
+        if new_backup := _identity(backup) != _identity(self._backup):
+            self._backup = backup
+            self._events.append(BackupChanged(backup))
+        moved = (_identity(head), _identity(serving)) != (_identity(before.head), _identity(before.serving))
+        restarted = (service.wanted, service.term) != (before.serve, before.term)
+        if moved or restarted or (new_backup and self.settings.warm_standby):
             self._role_changes += role != self.role
             self._head_changes += (head and head.name) != (before.head and before.head.name)
             self.role, self._changed_at = role, now
-            self._latest = Changed(role, head, explain(election, now), serving, term)
+            self._latest = Changed(role, head, explain(election, now), serving, service.term, service.wanted, backup)
             self._events.append(self._latest)
 
 
-def _identity(head: HeadStatus | None, serving: HeadStatus | None, term: int) -> object:
-    """All of a `Changed` but its distance and its reason, which are no news."""
-    return [each and (each.name, each.address, each.meta) for each in (head, serving)], term
+def _identity(head: HeadStatus | None) -> object:
+    """All but its distance, a change of which is no news."""
+    return head and (head.name, head.address, head.meta)

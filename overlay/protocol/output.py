@@ -26,9 +26,11 @@ class Wait(enum.Enum):
     ALARM = enum.auto()
     WARM_HEAD = enum.auto()  # for a saving to have lasted long enough, or a cold start to end
     QUEUE = enum.auto()  # for a trial to end, or a known delay to be forgotten
+    SECOND_TRY = enum.auto()  # of a failing head, to find a successor
 
 
-BACKGROUND = {Wait.WARM_HEAD, Wait.QUEUE}  # these can take hours, and a node that waits for them is at rest
+# These can take hours, and a node that waits for them is at rest.
+BACKGROUND = {Wait.WARM_HEAD, Wait.QUEUE, Wait.SECOND_TRY}
 
 
 class Watch(NamedTuple):
@@ -37,6 +39,14 @@ class Watch(NamedTuple):
     patience_s: float  # end the session when it has left hellos unanswered for this long
     report_after_s: float | None = None  # report a `Silence` this soon, and ask the witnesses
     witnesses: tuple[int, ...] = ()
+
+
+class Check(NamedTuple):
+    """How closely to watch a node's service."""
+
+    interval_s: float
+    retry_s: float  # after a failure
+    patience_s: float  # with no pass for this long, it has failed
 
 
 class Answer(NamedTuple):
@@ -59,6 +69,7 @@ class Output(NamedTuple):
     need_ms: float | None  # how far to hear, by path; None leaves that as it is
     urgent: Set[int]  # to measure before the rest
     contacts: Mapping[int, Watch]  # to keep a direct session with
+    checks: Mapping[int, Check]  # by the node whose service it is, this one included
     answers: Mapping[int, Answer]  # for each caller
     first_answer: Answer | None  # for a new caller, if it need not wait for a review
     holds: Mapping[str, float]  # by name: tell this neighbour to take no role until then

@@ -18,6 +18,7 @@ MAX_AMOUNT = 1e12  # of a cost or a demand, so that no sum overflows
 MAX_HORIZON_MS = 1e6
 MAX_CLIENTS = 4096  # of one head, whatever its own limit
 DISTANCES = ("auto", "direct", "path")
+SERVICE_CHECKS = ("off", "own", "all")
 FAILOVER_RANGE_S = (0.1, 30.0)
 MAX_DRAIN_TIMEOUT_S = 3600.0
 
@@ -58,6 +59,8 @@ class Settings:
     awaits_ready: bool = False  # a new head is not ready until `Node.mark_ready`
     ready_timeout_s: float = math.inf  # after this it is passed over; sooner, if another is ready first
     require_encryption: bool = False
+    service_check: str = "off"  # one of SERVICE_CHECKS: whose services to ask the driver to check
+    warm_standby: bool = False  # run the service as a standby too
 
     def __post_init__(self) -> None:
         check_name("name", self.name)
@@ -74,6 +77,8 @@ class Settings:
             raise InputError(f"there may be up to {MAX_PEERS} addresses each to peer with and to join through")
         if self.distance not in DISTANCES:
             raise InputError(f"distance must be auto, direct or path, not {self.distance!r}")
+        if self.service_check not in SERVICE_CHECKS:
+            raise InputError(f"service check must be off, own or all, not {self.service_check!r}")
         if self.max_clients is not None and not 0 <= self.max_clients <= MAX_CLIENTS:
             raise InputError(f"max clients must be from 0 to {MAX_CLIENTS}, not {self.max_clients}")
         least_s, most_s = FAILOVER_RANGE_S

@@ -93,6 +93,10 @@ class Status(Struct, frozen=True):
     failing: dict[str, str] = {}  # how the operator's commands failed in their latest run; the daemon fills it in
     load_delay_ms: float = 0.0  # what load adds to this head's round trips, or to this client's to its head
     counted_demand: float | None = None  # if `demand` has drifted a little: the earlier value, which still counts
+    serve: bool = False  # the service should run here: on a head, and on a warm standby
+    warm: bool = False  # it is a standby whose service runs
+    backup: HeadStatus | None = None
+    service_failure: str | None = None  # how its own service, or a head's as seen from here, fails the check
 
 
 class Member(Struct, frozen=True):

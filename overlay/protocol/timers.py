@@ -77,6 +77,13 @@ SITTING_HEAD_WAIT_S = 4.5  # a head with clients gives a rival that it has just 
 REASSERT_S = 1.0  # after a rival has given up and run its hook, the head that stays runs its own again
 HOLD_DOWN_S = 10.0  # a node that failed takes no role for this long, doubled with each further failure
 
+# Checks of the service
+CHECK_INTERVAL_S = 0.5  # of a node's own
+CHECK_RETRY_S = 0.075  # after a failure, so that a crash is certain within half a second
+CHECK_PATIENCE_S = 2.25  # with no pass for this long it is frozen; a slower answer than this is not tolerated at once
+HEAD_CHECK_INTERVAL_S = 2.0  # of a client, at its head; longer where the head has many clients
+HEAD_CHECK_PATIENCE_S = 6.0  # the head notices a fault of its own first, so clients act only on what it cannot see
+
 # A node's own queue
 TRIAL_S = 60.0  # no rise counts against the successor of a head that had grown farther, while the evidence comes in
 EVIDENCE_S = 120.0  # after a node has shed its traffic, a fall of its round trips within this time is put down to that
@@ -141,4 +148,5 @@ assert SUCCESSOR_WAIT_S > 2 * CLAIM_HOLD_S, "a successor is elected before clien
 assert VIEW_TIMEOUT_S < SITTING_HEAD_WAIT_S < RETURNED_HEAD_WAIT_S, "a returning head yields before anyone follows it"
 assert POLL_INTERVAL_S + HELLO_LATE_S + DEAD_INTERVAL_S < RECOUNT_S < SITTING_HEAD_WAIT_S, "rivals compare true counts"
 assert MOVE_WAIT_S > (DRIFT_GAPS + 1) * ANNOUNCE_GAP_S, "prices have arrived before a move is proposed"
+assert CHECK_INTERVAL_S + CHECK_PATIENCE_S < HEAD_CHECK_PATIENCE_S / 2, "a head judges its service before its clients"
 assert SWITCH_S < FIRST_HAND_S, "a client that is reaching the standby still takes it for a head"

@@ -71,6 +71,7 @@ class View(NamedTuple):
     departed: Set[int] = frozenset()  # the latest nodes that said goodbye
     contacts: Mapping[int, Contact] = {}
     callers: Mapping[int, Caller] = {}
+    verdicts: Mapping[int, str | None] = {}  # on each service that is checked: how it fails, or None if it passes
     # These tell what has happened since the last view.
     lost_link: bool = False
     stalled: bool = False  # this node did not run for a while

@@ -16,12 +16,13 @@ from typing import Any
 import networkx as nx
 
 from ..address import Address
-from ..protocol.events import Changed, Event
+from ..protocol.events import Changed, CheckService, Event
 from ..protocol.node import Node
 from ..protocol.settings import Settings
 from ..protocol.status import Status
 from ..protocol.timers import RISE_S
 from .load import Load, Users
+from .service import CHECK_TIMEOUT_S, Service
 
 GROUP = Address("239.255.74.68", 7469)  # reaches every graph neighbour that has it in `Settings.groups`
 
@@ -44,7 +45,8 @@ class Host:
     wired: bool = False  # its peers are its graph neighbours
     make_node: Callable[[Settings, float, Random], Node] = Node
     starts: int = 0
-    service_start_s: float = 0.0  # until a new head is ready, if its settings wait for that
+    service_start_s: float = 0.0  # from the start of its hook
+    service: Service = field(default_factory=Service)
     term: int = 0  # that its service was last started for
     wake_at: float = math.inf
     stalled_until: float = -math.inf
@@ -67,7 +69,7 @@ class Network:
         self.now = 0.0
         self.nodes: dict[str, Node] = {}
         self.changes: list[tuple[float, str, Changed]] = []
-        self.role_changes = self.sent_bytes = self.sent_datagrams = 0
+        self.role_changes = self.sent_bytes = self.sent_datagrams = self.checks = 0
         self.tap: Callable[[str, Address, bytes], None] | None = None  # sees every datagram sent
         self.on_event: Callable[[str, Event], None] | None = None
         self.noise: Callable[[str, str], float] | None = None  # more round trip between two hosts now, in ms
@@ -106,11 +108,13 @@ class Network:
         host.wake_at, host.stalled_until, host.term = math.inf, -math.inf, 0
         self._roles[name] = "client"
         self._users.note(name, None)
+        host.service.stop()
         self._disturb(FAULT_NOTICED_S if host.starts > 1 else 0.0)
         self._drain(host, node)
 
     def crash(self, name: str) -> None:
         self.hosts[name].node = None
+        self.hosts[name].service.stop()
         del self.nodes[name]
         self._users.note(name, None)
         self._disturb(FAULT_NOTICED_S)
@@ -125,6 +129,15 @@ class Network:
         """Hand over and then stop, as the daemon does on SIGTERM."""
         self.reconfigure(name, stopping=True)
         self._disturb(FAULT_NOTICED_S)
+
+    def kill_service(self, name: str, *, freeze: bool = False) -> None:
+        """The daemon lives on, and notices only by its service check."""
+        service = self.hosts[name].service
+        if freeze:
+            service.frozen = service.up_at < math.inf
+        else:
+            service.stop()
+        self._disturb(FAULT_NOTICED_S + 1)
 
     def take_census(self, name: str) -> None:
         self.nodes[name].take_census(self.now)
@@ -248,13 +261,35 @@ class Network:
             node.tick(self.now)
         self._drain(host, node)
 
-    def _mark_ready(self, host: Host, node: Node, term: int) -> None:
+    def _call(self, host: Host, node: Node, method: Callable[..., None], *arguments: Any) -> None:
+        """Tell a node that its hook or a check has ended."""
         if host.node is node:
             if self.now < host.stalled_until:
-                self.at(host.stalled_until, self._mark_ready, host, node, term)
+                self.at(host.stalled_until, self._call, host, node, method, *arguments)
                 return
-            node.mark_ready(term, self.now)
+            method(*arguments, self.now)
             self._drain(host, node)
+
+    def _run_hook(self, host: Host, node: Node, change: Changed) -> None:
+        if not (change.serve or change.role == "head"):
+            host.service.stop()
+        elif change.term != host.term or not change.term:
+            host.term = change.term
+            host.service.start(self.now + host.service_start_s)
+            if change.term and node.settings.awaits_ready:
+                self.at(self.now + host.service_start_s, self._call, host, node, node.mark_ready, change.term)
+
+    def _run_check(self, host: Host, node: Node, check: CheckService) -> None:
+        self.checks += 1
+        server = host if check.own else self._at_address.get(Address(check.host or "", host.address.port))
+        after_s = CHECK_TIMEOUT_S
+        failure: str | None = "timed out"
+        if server is host:
+            after_s, failure = host.service.check(self.now, remote=False)
+        elif server and server.name not in host.cut and host.name not in server.cut:
+            after_s, failure = server.service.check(self.now, remote=True)
+            after_s += 4 * host.links.get(server.name, 0.0)  # a connection, and a request
+        self.at(self.now + after_s, self._call, host, node, node.service_checked, check.check_id, failure)
 
     def _drain(self, host: Host, node: Node) -> None:
         for data, to in node.take_datagrams():
@@ -277,9 +312,9 @@ class Network:
                 self.role_changes += event.role != self._roles[host.name]
                 self._roles[host.name] = event.role
                 self._users.note(host.name, event)
-                if event.serving and event.term != host.term and node.settings.awaits_ready:
-                    host.term = event.term
-                    self.at(self.now + host.service_start_s, self._mark_ready, host, node, event.term)
+                self._run_hook(host, node, event)
+            elif isinstance(event, CheckService):
+                self._run_check(host, node, event)
         if node.settings.stopping and node.role == "client" and host.node is node:
             self.stop(host.name)
         elif node.deadline < host.wake_at and host.node is node:

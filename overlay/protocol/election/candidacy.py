@@ -17,11 +17,13 @@ from .. import timers
 from ..events import HandedOver
 from ..output import Wait
 from ..settings import Settings
-from ..wire.announcement import State
-from .handover import Leaving, Preparing
+from ..view import Other
+from ..wire.announcement import Flag, State
+from .handover import Failing, Leaving, Preparing, heads_in_reach
 from .hold_down import HoldDown
 from .prices import steady_below
 from .rivalry import Rivals, against
+from .service import Service
 from .states import CANDIDATE_TRANSITIONS, HEADS, SERVING, Candidate
 from .survey import Survey
 from .turn import Turn
@@ -29,7 +31,7 @@ from .turn import Turn
 RADIUS_LAG = 2.5  # how much wider a radius can be because its node has seen one neighbour fewer
 CLAIM_RTTS = 1.5  # for a rival's claim to arrive: half a round trip, on a path that may be three times the route
 # A leaving head says that it is a client, so that the two rules elect its successor with no special case.
-ON_THE_WIRE = {Candidate.CLAIMING: State.CLAIMING, Candidate.PREPARING: State.HEAD, Candidate.HEAD: State.HEAD}
+ON_THE_WIRE = {Candidate.CLAIMING: State.CLAIMING} | dict.fromkeys(HEADS, State.HEAD)
 
 
 class Candidacy:
@@ -37,7 +39,7 @@ class Candidacy:
         self.state = Candidate.STARTING
         self.entered_at = now
         self.cause: str | None = None  # why it took or is giving up the role, if not by the two rules alone
-        self.term = 0
+        self.service = Service()
         self.radius_ms: float | None = None
         self.exact_radius_ms: float | None = None
         self.hold_down = HoldDown()
@@ -45,9 +47,9 @@ class Candidacy:
         self.awaits_view = True
         self._profile = PROFILES[settings.profile]
         self._eligible = settings.may_be_head
-        self._handover: Preparing | Leaving | None = None
+        self._handover: Preparing | Failing | Leaving | None = None
         self._rivals = Rivals([])
-        self._first_term = self._ready_term = 0  # of the present time in office; of the service that is running
+        self._warm_until = -math.inf
         self._startup_ends_at = now + timers.STARTUP_WAIT_S
         self._unsure_since: float | None = None
         self._uncovered_since = self._claimed_at = now
@@ -66,7 +68,12 @@ class Candidacy:
 
     @property
     def flags(self) -> int:
-        return self._handover.flags if self._handover else 0
+        return self._handover.flags if self._handover else Flag.WARM * self.warm
+
+    @property
+    def warm(self) -> bool:
+        """It is no head, but its service runs."""
+        return self.service.works and not self.serving
 
     def configure(self, before: Settings, settings: Settings, now: float) -> None:
         if before.healthy and not settings.healthy:
@@ -75,9 +82,6 @@ class Candidacy:
             self.hold_down.begin(now)
         elif before.drained and not settings.drained:
             self.hold_down.lift(now)
-
-    def mark_ready(self, term: int) -> None:
-        self._ready_term = max(self._ready_term, term)
 
     def take_role(self, survey: Survey, cause: str, turn: Turn) -> bool:
         """Become a head with no claim, as a standby does and as a priced move ends. False if it may not."""
@@ -99,14 +103,21 @@ class Candidacy:
         if self.state in HEADS:
             self._rivals.review(survey, self.radius_ms or 0.0, turn.now)
             if turn.reached(self._rivals.reassert_at, Wait.REASSERT):
-                self._rivals.reassert_at, self.term = math.inf, self.term + 1
+                self._rivals.reassert_at = math.inf
+                self.service.start()
         sure = self._check_view(survey, turn)
         holds = not self.awaits_view and self._keep_invariant(survey, replacing, turn)
-        at_rest = self.state in (Candidate.HEAD, Candidate.CLIENT, Candidate.INELIGIBLE)
+        at_rest = self.state in (Candidate.HEAD, Candidate.FAILING, Candidate.CLIENT, Candidate.INELIGIBLE)
         self.satisfied = sure and holds and at_rest and not survey.measuring
         if isinstance(self._handover, Preparing) and self._handover.passed_over(survey, turn):
             self.hold_down.strike(turn.now)
             turn.review_again()
+        elif isinstance(self._handover, Failing) and self._handover.replaced(survey):
+            if relieved:
+                self.hold_down.strike(turn.now)
+                turn.review_again()
+        elif isinstance(self._handover, Failing) and self._handover.must_restart(survey, turn):
+            self.service.start()
         elif isinstance(self._handover, Leaving) and (reason := self._handover.end(survey, relieved, turn)):
             turn.events.append(HandedOver(len(survey.clients)))
             self._enter(self._resting_state, reason, turn)
@@ -116,6 +127,24 @@ class Candidacy:
             turn.review_again()
         turn.reached(self.hold_down.until, Wait.HOLD_DOWN)
 
+    def keep_warm(self, standby: bool | None, head: Other | None, survey: Survey, turn: Turn) -> None:
+        """Run the service for as long as this node is a head or a warm standby. `standby` is None while it has no seat.
+
+        A standby that is relieved goes on for a moment, since clients may have it as their backup.
+        """
+        if not survey.settings.warm_standby or not self._eligible or not survey.view.direct or self.serving:
+            self._warm_until = -math.inf
+        elif standby is not None:
+            self._warm_until = math.inf if standby else min(self._warm_until, turn.now + timers.LINGER_S)
+        if not self.serving and turn.reached(self._warm_until, Wait.HAND_OVER):
+            self.service.stop()
+        elif not self.service.wanted:
+            self.service.start()
+            turn.review_again()
+        elif self.service.failure and not self.serving and head and head.announcement.ready:
+            self.hold_down.strike(turn.now)  # the fault is its own, so let another node be the standby
+            turn.review_again()
+
     def _enter(self, state: Candidate, reason: str, turn: Turn) -> None:
         """The one place where the state changes."""
         if state is not self.state:
@@ -123,6 +152,8 @@ class Candidacy:
             self.state, self.entered_at, self._handover = state, turn.now, None
             if state is Candidate.PREPARING:
                 self._handover = Preparing(self.hold_down.count(turn.now), turn.now)
+            elif state is Candidate.FAILING:
+                self._handover = Failing()
             elif state is Candidate.LEAVING:
                 self._handover = Leaving(turn.now)
 
@@ -144,11 +175,16 @@ class Candidacy:
             self.step_down("it may no longer be a head", turn)
             if self.state not in (Candidate.STARTING, Candidate.LEAVING):
                 self._enter(Candidate.INELIGIBLE, "it may not be a head", turn)
-        self._follow_service(survey.settings, turn)
+        self._follow_service(survey, turn)
 
-    def _follow_service(self, settings: Settings, turn: Turn) -> None:
-        if self.state is Candidate.PREPARING and (self._ready_term >= self._first_term or not settings.awaits_ready):
+    def _follow_service(self, survey: Survey, turn: Turn) -> None:
+        service = self.service
+        service.review(survey.view, survey.settings, turn)
+        relieving = self.state is Candidate.PREPARING and any(a.flags & Flag.FAILING for a in heads_in_reach(survey))
+        if service.works and self.state in HEADS:
             self._enter(Candidate.HEAD, "its service is ready", turn)
+        elif service.failure and self.state in HEADS and not relieving:
+            self._enter(Candidate.FAILING, f"its service check {service.failure}", turn)
 
     def _check_view(self, survey: Survey, turn: Turn) -> bool:
         """Whether the view can be trusted. If not, `awaits_view` holds for a limited time."""
@@ -183,9 +219,11 @@ class Candidacy:
             reason = "its view is complete" if survey.complete else "it has waited long enough for a complete view"
             self._enter(self._resting_state, reason, turn)
         if self.radius_ms is not None and self.state in HEADS:
-            radius_ms, ready, met_at = self.radius_ms, self.state is Candidate.HEAD, self._rivals.met_at
+            radius_ms, met_at = self.radius_ms, self._rivals.met_at
             rivals = (o for o in survey.serving if o.announcement.counts_as_head and o.node_id != replacing)
-            verdicts = (against(o, met_at.get(o.node_id, turn.now), radius_ms, ready, survey, turn.now) for o in rivals)
+            verdicts = (
+                against(o, met_at.get(o.node_id, turn.now), radius_ms, self.state, survey, turn.now) for o in rivals
+            )
             if verdict := min(filter(None, verdicts), key=lambda v: max(v.not_before, turn.now), default=None):
                 if not turn.reached(verdict.not_before, Wait.RIVAL):
                     return False
@@ -256,12 +294,13 @@ class Candidacy:
             self._open(survey, "nobody contested its claim", turn)
 
     def _open(self, survey: Survey, reason: str, turn: Turn) -> None:
-        self._first_term = self.term = self.term + 1
+        self.service.start()
+        self._warm_until = -math.inf
         self._rivals = Rivals(survey.serving)
         if survey.band and survey.settings.makes_moves:
             self.radius_ms = head_radius(survey.band)
         self._enter(Candidate.PREPARING, reason, turn)
-        self._follow_service(survey.settings, turn)
+        self._follow_service(survey, turn)
         turn.review_again()  # to check rule 2 with a head's radius
 
 

@@ -32,7 +32,7 @@ class HeadChoice:
         for node, _, announcement in survey.serving:
             trusted_at = -math.inf if starting or node in self._known else now + timers.RETURNED_HEAD_WAIT_S
             before = self._seen.get(node) or _Sighting(now, trusted_at, None)
-            leaving = announcement.state is not State.HEAD
+            leaving = not announcement.counts_as_head or announcement.flags & Flag.FAILING
             seen[node] = before._replace(leaving_since=(before.leaving_since or now) if leaving else None)
         self._seen, self._known = seen, {other.node_id for other in survey.view.reachable}
 
@@ -47,7 +47,9 @@ class HeadChoice:
             return self._successor(survey, ready, 0.0, leaving_since, turn)
         if (since := self._seen[current.node_id].leaving_since) is not None:
             self._judged = {head.node_id for head in ready}
-            if current.announcement.flags & Flag.LAST_CALL:
+            # A head that is not ready serves nothing meanwhile, so a far one is soon better than waiting.
+            impatient = not current.announcement.ready and turn.reached(since + timers.SUCCESSOR_WAIT_S, Wait.CHOICE)
+            if impatient or current.announcement.flags & Flag.LAST_CALL:
                 return _nearest(ready) or current
             return self._successor(survey, ready, current.distance_ms, since, turn) or current
         nearer = [h for h in (ready if current.announcement.ready else heads) if h.distance_ms < current.distance_ms]

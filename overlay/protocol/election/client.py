@@ -12,11 +12,11 @@ from msgspec.structs import replace
 
 from ...address import Address
 from .. import timers
-from ..output import Wait, Watch
+from ..output import Check, Wait, Watch
 from ..view import Other, Silence, View
 from ..wire.announcement import Announcement, Flag, Load, State
 from ..wire.messages import HeadDown, Takeover
-from ..wire.payloads import Seat
+from ..wire.payloads import Standby
 from .choice import HeadChoice
 from .hold_down import FailedHeads, Strikes
 from .states import CLIENT_TRANSITIONS, Candidate, Seating
@@ -26,6 +26,8 @@ from .turn import Turn
 ASK_AFTER = 0.5  # of the failover time: a beat is overdue by then, so ask the witnesses
 WITNESS_SILENCE = 0.25  # of the failover time, for which the head must have failed a witness too
 NEAR_MISS = 0.9  # of the limit on silence: a head that comes back after this was nearly replaced for nothing
+CHECKS_PER_S = 30  # that all its clients together cost a head's service
+RETRIES = 8  # of a failed check within the patience, so that a flaky service passes one
 CAUTION_STEP, MAX_CAUTION = 1.5, 3.0  # the limit grows by this for each near miss, up to that
 
 
@@ -41,7 +43,10 @@ class Client:
         self.state = Seating.NONE
         self.head: Other | None = None
         self.address: Address | None = None  # where it has reached that head, in direct mode
-        self.seat: Seat | None = None
+        self.standby: Standby | None = None  # of its head; or of the last one, while it has none
+        self.seated = False  # by a direct session
+        self.service_failure: str | None = None  # of a head that it would use, by its own check
+        self.checks: dict[int, Check] = {}
         self.contacts: dict[int, Watch] = {}
         self.failed_heads = FailedHeads()
         self._entered_at = now
@@ -76,6 +81,8 @@ class Client:
                 self._corrections[node] = (turn.now + timers.FIRST_HAND_S, _as_full)
             elif each.seat and each.seat.move_on:
                 view = _with_correction(view, node, _as_leaving)
+        for node, failure in view.verdicts.items():
+            view = _with_correction(view, node, _as_failing) if failure else view
         if dead:
             self._near_miss_at = None
             view = view._replace(reachable=[other for other in view.reachable if other.node_id != dead.node_id])
@@ -91,18 +98,19 @@ class Client:
         if role in (Candidate.HEAD, Candidate.PREPARING):
             wanted = current  # a new head's own traffic waits for its service too
         elif current is None and keep_lost_head:
-            self.contacts = {}
+            self.contacts, self.checks = {}, {}
             return
         else:
             # A head that is being reached counts as chosen, or the margin against hopping would turn the client back.
             chosen = next((head for head in survey.open_heads if head.node_id == self._wanted), current)
-            wanted = self._choice.choose(survey, chosen, role_since if role is Candidate.LEAVING else None, turn)
+            leaving_since = role_since if role in (Candidate.LEAVING, Candidate.FAILING) else None
+            wanted = self._choice.choose(survey, chosen, leaving_since, turn)
         self._wanted = wanted.node_id if wanted else None
         if wanted is None:
             self._enter(
                 Seating.NONE, None, "it is a head itself" if role is Candidate.HEAD else "it has no head", view, turn
             )
-        elif _admitted(wanted, view):
+        elif _admitted(wanted, view) and (wanted == current or _checked(wanted, survey)):
             silent = self._near_miss_at is not None and wanted == current
             why = f"{wanted.announcement.name} {'has missed a beat' if silent else 'serves it'}"
             self._enter(Seating.SUSPECTING if silent else Seating.SEATED, wanted, why, view, turn)
@@ -115,6 +123,29 @@ class Client:
             self._enter(state, named, f"it asks {wanted.announcement.name} for a seat", view, turn)
         kept = [wanted, current if self.moving else None]
         self.contacts = {head.node_id: _watch(head, view) for head in kept if head and view.direct}
+        self._plan_checks([head for head in kept if head and _admitted(head, view)], survey, turn)
+
+    def backup(self, survey: Survey, standby: Standby | None) -> Other | None:
+        """The standby if its service runs, or else the nearest other head that is ready and has room."""
+        warm = (
+            o
+            for o in survey.view.reachable
+            if standby and o.node_id == standby.node and o.announcement.flags & Flag.WARM
+        )
+        heads = (
+            o for o in survey.open_heads if o.announcement.ready and not (self.head and self.head.node_id == o.node_id)
+        )
+        return next(warm, None) or next(heads, None)
+
+    def _plan_checks(self, heads: list[Other], survey: Survey, turn: Turn) -> None:
+        """Check the heads that it uses or wants, if they say that they are ready, and those that have failed it."""
+        verdicts, before = survey.view.verdicts, self.service_failure
+        failed = [head for head in survey.serving if verdicts.get(head.node_id)]
+        heads = [head for head in heads if head.announcement.ready]
+        self.checks = {head.node_id: _check(head) for head in heads + failed if survey.settings.service_check == "all"}
+        self.service_failure = f"at {failed[0].announcement.name} {verdicts[failed[0].node_id]}" if failed else None
+        if self.service_failure and not before:
+            turn.warn(f"the service check {self.service_failure}; does a firewall hide the service?")
 
     def _enter(self, state: Seating, head: Other | None, reason: str, view: View, turn: Turn) -> None:
         """The one place where the state and the head change."""
@@ -125,7 +156,9 @@ class Client:
         if before and (head is None or head.node_id != before.node_id):
             self.failed_heads.add(before, turn.now)  # it is forgiven at once if it is still in reach
         contact = view.contacts.get(head.node_id) if head and view.direct else None
-        self.seat = contact.seat if contact else None
+        self.seated = bool(contact and contact.seat)
+        if (contact and contact.seat) or not view.direct:
+            self.standby = contact.seat.standby if contact and contact.seat else None
         if contact or state is not Seating.JOINING:
             self.address = contact.address if contact else None
 
@@ -161,6 +194,20 @@ def _with_correction(view: View, node: int, correct: Callable[[Announcement], An
 def _as_leaving(before: Announcement) -> Announcement:
     """To a client that must move on, its head is handing over."""
     return replace(before, state=State.CLIENT, flags=before.flags | Flag.LEAVING)
+
+
+def _as_failing(before: Announcement) -> Announcement:
+    """A head whose service this node cannot reach neither covers it nor is its rival. It is only a last resort."""
+    return replace(before, flags=before.flags | Flag.UNREADY | Flag.OVERDUE)
+
+
+def _checked(head: Other, survey: Survey) -> bool:
+    return survey.settings.service_check != "all" or not head.announcement.ready or head.node_id in survey.view.verdicts
+
+
+def _check(head: Other) -> Check:
+    interval_s = max(timers.HEAD_CHECK_INTERVAL_S, head.announcement.clients / CHECKS_PER_S)
+    return Check(interval_s, timers.HEAD_CHECK_PATIENCE_S / RETRIES, timers.HEAD_CHECK_PATIENCE_S)
 
 
 def _as_full(before: Announcement) -> Announcement:

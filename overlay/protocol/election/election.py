@@ -42,6 +42,7 @@ class Election:
         self.roster = Roster(rng)
         self.queueing = Queueing()
         self.alarms = Alarms()
+        self.backup: Other | None = None
         self.satisfied = False  # the invariant holds here, and no change is under way
         self.takeovers = self.moves = 0
         self._mover = Mover(now)
@@ -78,21 +79,26 @@ class Election:
         # A new node asks to hear others only once it has its links, which spares it their early versions.
         listens = not starting or not (view.searching or (view.linking and candidacy.awaits_view))
         candidacy.review(survey, relieved, self._mover.replacing, turn)
+        self._step_in(survey, turn)
 
         if candidacy.has_decided:
             keep_lost_head = candidacy.awaits_view and view.linking and not view.direct
         else:
             keep_lost_head = candidacy.awaits_view or view.direct
         client.choose_head(survey, candidacy.state, candidacy.entered_at, keep_lost_head, turn)
-        if candidacy.state is Candidate.LEAVING and relieved != (client.head is not None):
+        if candidacy.serving and relieved != (client.head is not None):
             turn.review_again()
         head = self.settings.name if candidacy.serving else client.head.announcement.name if client.head else None
         holds = client.failed_heads.review(view, head, now)
         answers, first_answer = self.roster.review(survey, candidacy.state, turn)
+        is_standby = client.standby is not None and client.standby.node == view.node_id
+        candidacy.keep_warm(is_standby if client.seated else None, client.head, survey, turn)
         self.alarms.review(survey, candidacy.has_decided and head is None, turn)
 
         cold = self._mover.is_cold(client.head if candidacy.satisfied else None, turn)
         own = self._announcement(survey, cold, turn)
+        standby = self.roster.standby if candidacy.serving else client.standby
+        self.backup = Other(view.node_id, 0.0, own) if candidacy.warm else client.backup(survey, standby)
         quiet = candidacy.satisfied and not client.moving and Wait.CHOICE not in turn.deadlines
         self._move = self._mover.review(survey, own, quiet and own.prices is not None, cold, turn)
         if self._move:
@@ -103,6 +109,7 @@ class Election:
             need_ms=survey.range_needed_ms if listens else None,
             urgent=survey.urgent | client.contacts.keys(),
             contacts=client.contacts,
+            checks=client.checks | ({view.node_id: check} if (check := candidacy.service.check) else {}),
             answers=answers,
             first_answer=first_answer,
             holds=holds,
@@ -123,6 +130,17 @@ class Election:
             self.takeovers += 1
         clients = [node for node, _, other in survey.view.by_path if other.head == head.node_id]
         return [(node, HeadDown(token, takeover)) for node in clients] * REPORT_COPIES
+
+    def _step_in(self, survey: Survey, turn: Turn) -> None:
+        """A standby need not claim the role when its head's service fails, nor a warm one when its head leaves."""
+        candidacy, head, standby = self.candidacy, self.client.head, self.client.standby
+        if not head or candidacy.state not in (Candidate.WAITING, Candidate.CLAIMING):
+            return
+        a = next((a for node, _, a in survey.serving if node == head.node_id), None)
+        if a and a.seeks_successor and standby and standby.node == survey.view.node_id:
+            self.takeovers += candidacy.take_role(survey, f"it was the standby of {a.name}, whose service failed", turn)
+        elif a and a.flags & Flag.LEAVING and candidacy.warm:
+            candidacy.take_role(survey, f"it was the warm standby of {a.name}, which is handing over", turn)
 
     def _make_move(self, survey: Survey, turn: Turn) -> None:
         if move := self._move:

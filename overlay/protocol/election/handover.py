@@ -7,7 +7,7 @@ import math
 
 from .. import timers
 from ..output import Wait
-from ..wire.announcement import Flag
+from ..wire.announcement import Announcement, Flag
 from .survey import Survey
 from .turn import Turn
 
@@ -24,11 +24,16 @@ class Preparing:
 
     def passed_over(self, survey: Survey, turn: Turn) -> bool:
         settings, limit_s = survey.settings, survey.settings.ready_timeout_s * self._patience
+        if failing := [a for a in heads_in_reach(survey) if a.flags & Flag.FAILING]:
+            # If this service does not work either, the cause is common. Then that head stays, and says when.
+            if given_up := any(a.counts_as_head for a in failing):
+                turn.warn(f"its service works no better than that of {failing[0].name}, which stays the head")
+            return given_up
         awaited = math.isfinite(limit_s) and any(a.flags & Flag.LEAVING for _, _, a in survey.serving)
         overdue_at = self._since + max(OVERDUE_SHARE * settings.drain_timeout_s, timers.LINGER_S)
         if awaited and turn.reached(overdue_at, Wait.HAND_OVER):
             self.flags |= Flag.OVERDUE
-        outrun = self.flags & Flag.OVERDUE and any(a.ready and ms <= survey.reach_ms for _, ms, a in survey.open_heads)
+        outrun = self.flags & Flag.OVERDUE and any(a.ready for a in heads_in_reach(survey))
         if not outrun and not turn.reached(self._since + limit_s, Wait.HAND_OVER):
             return False
         late = f"its service is not ready after {turn.now - self._since:.3g} s"
@@ -39,6 +44,38 @@ class Preparing:
             self._warned = True
             turn.warn(f"{late}, and no other node can be a head")
         return False
+
+
+class Failing:
+    """It asks for a successor. If that one fails too, more tries would only send the role round, so they are rare."""
+
+    def __init__(self) -> None:
+        self.flags = Flag.UNREADY | Flag.FAILING | Flag.OVERDUE
+        self._tried_at = math.inf  # when a successor began to prepare
+        self._restarted = False
+
+    def replaced(self, survey: Survey) -> bool:
+        return any(a.ready for a in heads_in_reach(survey))
+
+    def must_restart(self, survey: Survey, turn: Turn) -> bool:
+        """True once in each try, when it turns out that nobody can take over. The hook may mend the service."""
+        if heads_in_reach(survey):
+            self._tried_at = min(self._tried_at, turn.now)
+        in_vain = turn.reached(self._tried_at + min(survey.settings.ready_timeout_s, timers.MEMORY_S), Wait.HAND_OVER)
+        if in_vain and turn.reached(self._tried_at + 2 * timers.MEMORY_S, Wait.SECOND_TRY):
+            self._tried_at, self._restarted, in_vain = math.inf, False, False
+        self.flags = Flag.UNREADY | Flag.FAILING | (not in_vain) * Flag.OVERDUE
+        alone = self._tried_at == math.inf and survey.complete and not survey.has_successors
+        if self._restarted or not (in_vain or alone):
+            return False
+        self._restarted = True
+        why = (
+            "it fails on another host too, so the check or the origin may be at fault"
+            if in_vain
+            else "no other node can be a head"
+        )
+        turn.warn(f"this node stays the head though its service check fails: {why}")
+        return True
 
 
 class Leaving:
@@ -55,8 +92,7 @@ class Leaving:
         # Skip the wait only on the first check. Later, a client that has just left may still send requests.
         if settings.stopping and turn.now == self._since and not clients and not view.anonymous_clients:
             return "it has no clients"
-        can_go_on = survey.has_candidates or any(a.flags & Flag.HELD_BACK for _, _, a in view.reachable)
-        if survey.complete and not can_go_on and (clients or not survey.open_heads):
+        if survey.complete and not survey.has_successors and (clients or not survey.open_heads):
             return "no other node can take over"
         self._emptied_at = min(self._emptied_at, turn.now) if relieved and not clients else math.inf
         if turn.reached(self._emptied_at + timers.LINGER_S, Wait.HAND_OVER):
@@ -69,3 +105,7 @@ class Leaving:
         if turn.reached(ends_at - min(timers.LINGER_S, LAST_CALL_SHARE * settings.drain_timeout_s), Wait.HAND_OVER):
             self.flags |= Flag.LAST_CALL
         return None
+
+
+def heads_in_reach(survey: Survey) -> list[Announcement]:
+    return [a for _, ms, a in survey.open_heads if ms <= survey.reach_ms]

@@ -22,9 +22,10 @@ def steady_below(true: float, announced: float | None) -> float:
 def own_prices(survey: Survey, is_head: bool, head: Other | None, before: Prices | None) -> Prices:
     before = before or Prices(None, None, None, None)
     d1_ms = 0.0 if is_head else head and head.distance_ms
-    d2_ms = next((o.distance_ms for o in survey.open_heads if not head or o.node_id != head.node_id), None)
+    working = [other for other in survey.open_heads if other.announcement.counts_as_head]
+    d2_ms = next((o.distance_ms for o in working if not head or o.node_id != head.node_id), None)
     widest_ms = max(steady_below(survey.band[1], before.widest_ms), survey.band[0]) if survey.band else None
-    heads = ((node, a.radius_ms or 0.0, ms) for node, ms, a in survey.open_heads)
+    heads = ((node, a.radius_ms or 0.0, ms) for node, ms, a in working)
     own = survey.view.node_id if is_head else None
     cover = sole_cover(widest_ms, heads, PROFILES[survey.settings.profile].beta, own)
     cover = cover if isinstance(cover, int) else None

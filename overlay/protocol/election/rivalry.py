@@ -13,6 +13,8 @@ from ...election.radius import TUNED_BAND
 from ...text import brief, count
 from .. import timers
 from ..view import Other
+from ..wire.announcement import Flag
+from .states import Candidate
 from .survey import Survey
 
 
@@ -24,13 +26,19 @@ class Verdict(NamedTuple):
     reason: str
 
 
-def against(rival: Other, met_at: float, radius_ms: float, ready: bool, survey: Survey, now: float) -> Verdict | None:
+def against(
+    rival: Other, met_at: float, radius_ms: float, role: Candidate, survey: Survey, now: float
+) -> Verdict | None:
     """None if this head, of that radius, stays beside the rival."""
     assert survey.band
     node_id, ms, other = rival
     own_id, name, clients = survey.view.node_id, survey.settings.name, len(survey.clients)
     its_radius_ms = other.radius_ms or 0.0
-    at = -math.inf if other.ready or not ready else math.inf  # a rival that is never ready steps down by itself
+    if bool(other.flags & Flag.FAILING) != (role is Candidate.FAILING):
+        return None  # a failing head and its successor settle this by whose service works: see `handover.py`
+    at = (
+        -math.inf if other.ready or role is not Candidate.HEAD else math.inf
+    )  # a rival that is never ready steps down by itself
     if (move := other.proposal) and move.replaced == own_id:
         return Verdict(at, radius_ms, reason(Move("replace", move.saving, own_id, move.clients, 0.0), other.name))
     if survey.view.direct and other.free_seats <= clients:

@@ -6,6 +6,7 @@ from random import Random
 from .. import timers
 from ..output import Answer, Wait
 from ..settings import MAX_CLIENTS
+from ..wire.announcement import Flag
 from ..wire.payloads import MAX_WITNESSES, Standby
 from .states import HEADS, SERVING, Candidate
 from .survey import Survey
@@ -55,7 +56,8 @@ class Roster:
         """The client with the smallest exact radius has the most demand near it for its cost."""
         seated = [other for other in survey.view.reachable if other.node_id in admitted] if admitted else []
         rank = {node: a.exact_radius_ms for node, _, a in seated if a.exact_radius_ms is not None and a.radius_ms}
-        best = min(rank, key=lambda node: (rank[node], node), default=None)
+        warm = {node for node, _, a in seated if a.flags & Flag.WARM}  # its service has had to start only once
+        best = min(rank, key=lambda node: (node not in warm, rank[node], node), default=None)
         if best is None:
             self.standby = None
         elif not self.standby or rank[best] < CLEARLY_BETTER * rank.get(self.standby.node, math.inf):

@@ -11,6 +11,7 @@ class Candidate(enum.Enum):
     CLAIMING = "claiming"  # it becomes a head unless it is contested
     PREPARING = "preparing"  # a head whose service is starting
     HEAD = "head"
+    FAILING = "failing"  # a head whose service fails its check; it stays only until another is ready
     LEAVING = "leaving"  # it serves its clients until they have another head
 
 
@@ -20,19 +21,20 @@ CANDIDATE_TRANSITIONS = {
     Candidate.CLIENT: {Candidate.WAITING, Candidate.PREPARING, Candidate.INELIGIBLE},
     Candidate.WAITING: {Candidate.CLAIMING, Candidate.PREPARING, Candidate.CLIENT, Candidate.INELIGIBLE},
     Candidate.CLAIMING: {Candidate.PREPARING, Candidate.WAITING, Candidate.CLIENT, Candidate.INELIGIBLE},
-    Candidate.PREPARING: {Candidate.HEAD, Candidate.CLIENT, Candidate.INELIGIBLE},
-    Candidate.HEAD: {Candidate.LEAVING},
+    Candidate.PREPARING: {Candidate.HEAD, Candidate.FAILING, Candidate.CLIENT, Candidate.INELIGIBLE},
+    Candidate.HEAD: {Candidate.LEAVING, Candidate.FAILING},
+    Candidate.FAILING: {Candidate.HEAD, Candidate.CLIENT, Candidate.INELIGIBLE},
     Candidate.LEAVING: {Candidate.HEAD, Candidate.CLIENT, Candidate.INELIGIBLE},
 }
-HEADS = (Candidate.PREPARING, Candidate.HEAD)  # to the invariant
+HEADS = (Candidate.PREPARING, Candidate.HEAD, Candidate.FAILING)  # to the invariant
 SERVING = (*HEADS, Candidate.LEAVING)  # to hooks and programs, whose role is then "head"
 
 
 class Seating(enum.Enum):
     NONE = "none"  # it uses no other node as its head
-    JOINING = "joining"  # it has no working head, and has asked one for a seat
+    JOINING = "joining"  # it has no working head, and is reaching one and its service
     SEATED = "seated"
-    SWITCHING = "switching"  # it keeps its head until the next one has admitted it
+    SWITCHING = "switching"  # it keeps its head until the next has admitted it, and passed its check
     SUSPECTING = "suspecting"  # it is the standby, and its head has missed a beat
 
 

@@ -48,8 +48,13 @@ class Survey(NamedTuple):
     @property
     def has_candidates(self) -> bool:
         """Some other node could be a head, or is one and has room."""
-        view = self.view
-        return any(a.state and (not view.direct or a.free_seats > 0) for _, _, a in (*view.reachable, *view.unmeasured))
+        others = (a for _, _, a in (*self.view.reachable, *self.view.unmeasured) if not a.seeks_successor)
+        return any(a.state and (not self.view.direct or a.free_seats > 0) for a in others)
+
+    @property
+    def has_successors(self) -> bool:
+        """The same, or one could once its hold-down is lifted for want of another."""
+        return self.has_candidates or any(a.flags & Flag.HELD_BACK for _, _, a in self.view.reachable)
 
     @property
     def range_needed_ms(self) -> float:

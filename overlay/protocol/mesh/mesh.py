@@ -6,17 +6,18 @@ from itertools import chain
 from random import Random
 from typing import Protocol
 
-from ...address import Address
+from ...address import Address, parse_address
 from ..compat import dialect_of
 from ..drops import Dropped, Drops
 from ..events import Event
 from ..output import Output
 from ..settings import Settings
 from ..view import View
-from ..wire.announcement import Announcement
+from ..wire.announcement import Announcement, Flag
 from ..wire.envelope import Envelope
 from ..wire.messages import HeadDown, Probe, ProbeReply, Purpose, WitnessQuery, WitnessReply, decode_sessionless
 from ..wire.outbox import Outbox
+from .checks import Checks
 from .direct.callers import Callers
 from .direct.contacts import Contacts
 from .direct.prober import Prober
@@ -61,7 +62,8 @@ class Mesh:
         self.contacts = Contacts(sessions, handshakes, prober, outbox, self._wake, self._recheck_peer, rng)
         self.callers = Callers(sessions, prober, self._wake, self._recheck_peer)
         handshakes.acceptors[Purpose.CLIENT] = self.callers.on_accept
-        self.timers: tuple[Timed, ...] = (sessions, self.links, prober, self.contacts, census)
+        self.checks = Checks(node_id, self._host_of, events, self._wake)
+        self.timers: tuple[Timed, ...] = (sessions, self.links, prober, self.contacts, self.checks, census)
         self._settings = settings
         self._reports: dict[int, HeadDown] = {}  # by token
         self._stalled = self._excusing = False
@@ -96,6 +98,7 @@ class Mesh:
     def on_local_stall(self, now: float) -> None:
         self._stalled = True
         self.prober.on_local_stall()
+        self.checks.on_local_stall(now)
         for session in self.sessions.by_id.values():
             session.on_local_stall(now)
 
@@ -128,6 +131,7 @@ class Mesh:
             departed=frozenset((*database.departed, *self.contacts.departed)),
             contacts=contacts,
             callers=callers,
+            verdicts=dict(self.checks.verdicts),
             lost_link=bool(database.news.unlinked),
             stalled=self._stalled,
             reports=tuple(self._reports.values()),
@@ -151,6 +155,19 @@ class Mesh:
             output.announcement, output.need_ms, output.holds, self._settings, now
         )
         self.callers.answer(output.answers, output.first_answer, published, sequence, now)
+        self.checks.keep(output.checks, now)
+
+    def address_of(self, node: int, announcement: Announcement) -> str | None:
+        """Where programs on this host reach a node: where it advertises, or else where it has answered."""
+        target = None if announcement.flags & Flag.ADVERTISED else self.prober.targets.get(node)
+        if target and target.address:
+            return str(target.address)
+        return self.router.with_interface(node, announcement.address)
+
+    def _host_of(self, node: int) -> str | None:
+        held = self.database.held.get(node)
+        address = self.address_of(node, held.announcement) if held else None
+        return parse_address(address, any_port=True).host if address else None
 
     def _receive_sessionless(
         self, body: bytes, refusal: str | None, source: Address, size: int, now: float, waited_s: float

@@ -5,6 +5,7 @@ from ...election.profiles import PROFILES
 from ...text import brief
 from ..election.election import Election
 from ..election.states import Candidate
+from ..wire.announcement import Flag
 
 
 def explain(election: Election, now: float) -> str:
@@ -12,6 +13,13 @@ def explain(election: Election, now: float) -> str:
     radius_ms, barred = candidacy.radius_ms, why_ineligible(election, now)
     if candidacy.state is Candidate.LEAVING:
         return f"head: handing over, since {barred or candidacy.cause}"
+    if candidacy.state is Candidate.FAILING:
+        hope = (
+            "it stays until another is ready"
+            if candidacy.flags & Flag.OVERDUE
+            else "another host's did too, so it stays"
+        )
+        return f"head: its service check {candidacy.service.failure}; {hope}"
     if candidacy.serving:
         radius_ms = radius_ms or 0.0
         why = f"no other head of radius {brief(radius_ms)} or less is within {brief(SEPARATION * radius_ms)} ms"

@@ -29,6 +29,14 @@ def head_of(mesh: Mesh, election: Election) -> HeadStatus | None:
     return HeadStatus(head.name, address, _paid_ms(election), dict(head.meta))
 
 
+def backup_of(mesh: Mesh, election: Election) -> HeadStatus | None:
+    if election.backup is None:
+        return None
+    node, distance_ms, a = election.backup
+    address = mesh.address_of(node, mesh.router.own if node == mesh.node_id else a)
+    return HeadStatus(a.name, address, distance_ms, dict(a.meta))
+
+
 def cost_of(election: Election) -> float | None:
     settings, distance_ms = election.settings, _paid_ms(election)
     return _finite(node_cost(election.candidacy.serving, settings.opening_cost, settings.demand, distance_ms))
@@ -41,8 +49,8 @@ def lower_bound_of(election: Election) -> float | None:
 
 
 def standby_of(election: Election) -> str | None:
-    seat = election.client.seat
-    standby = election.roster.standby if election.candidacy.serving else seat and seat.standby
+    client = election.client
+    standby = election.roster.standby if election.candidacy.serving else client.standby if client.seated else None
     return standby.name if standby else None
 
 
@@ -83,7 +91,17 @@ def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, 
         lost=tuple(_entry(mesh, view, other, names) for other in election.alarms.lost(now)),
         load_delay_ms=election.queueing.delay_ms if candidacy.serving else _held_ms(election),
         counted_demand=None if survey.settings.demand == settings.demand else float(survey.settings.demand),
+        serve=candidacy.service.wanted,
+        warm=candidacy.warm,
+        backup=backup_of(mesh, election),
+        service_failure=_service_failure(election),
     )
+
+
+def _service_failure(election: Election) -> str | None:
+    head = election.client.head
+    told = f"fails at {head.announcement.name}" if head and head.announcement.flags & Flag.FAILING else None
+    return election.candidacy.service.failure or election.client.service_failure or told
 
 
 def _paid_ms(election: Election) -> float:

@@ -39,6 +39,8 @@ class Flag:
     HELD_BACK = 64  # it is ineligible only for as long as another node can be a head
     OVERDUE = 128  # a head that is slow to get ready, so that others elect a second beside it
     COLD = 256  # a head that has just been started or reloaded, so that priced moves need not wait
+    FAILING = 512  # a head whose service fails its check. It is UNREADY too, and OVERDUE while it asks for a successor
+    WARM = 1024  # a standby whose service runs
 
 
 class Load(Array):
@@ -104,6 +106,11 @@ class Announcement(Array):
     def counts_as_head(self) -> bool:
         """To the two rules."""
         return self.state is State.HEAD and not self.flags & Flag.OVERDUE
+
+    @property
+    def seeks_successor(self) -> bool:
+        """Its service fails, and it has not given up hope that another node's works."""
+        return bool(self.flags & Flag.FAILING and self.flags & Flag.OVERDUE)
 
     @property
     def ready(self) -> bool:

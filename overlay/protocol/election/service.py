@@ -1,0 +1,49 @@
+"""The service on this host: whether it should run, and whether it does. A head runs it, and so may a standby."""
+
+import math
+
+from .. import timers
+from ..output import Check, Wait
+from ..settings import Settings
+from ..view import View
+from .turn import Turn
+
+OWN_CHECK = Check(timers.CHECK_INTERVAL_S, timers.CHECK_RETRY_S, timers.CHECK_PATIENCE_S)
+
+
+class Service:
+    def __init__(self) -> None:
+        self.term = 0  # each new one runs the hook
+        self.wanted = False
+        self.works = False
+        self.failure: str | None = None  # by its check, once it has had the time to start
+        self.check: Check | None = None
+        self._first_term = self._ready_term = 0  # of this run of the service; of the latest hook that has ended
+        self._fails_from = math.inf
+
+    def mark_ready(self, term: int) -> None:
+        self._ready_term = max(self._ready_term, term)
+
+    def start(self) -> None:
+        """Begin a term. A service that runs already stays as it is."""
+        self.term += 1
+        if not self.wanted:
+            self.wanted, self._first_term = True, self.term
+
+    def stop(self) -> None:
+        self.wanted, self.works, self.failure, self.check, self._fails_from = False, False, None, None, math.inf
+
+    def review(self, view: View, settings: Settings, turn: Turn) -> None:
+        started = self.wanted and (self._ready_term >= self._first_term or not settings.awaits_ready)
+        self.check = OWN_CHECK if started and settings.service_check != "off" else None
+        verdict = view.verdicts.get(view.node_id, "") if self.check else None
+        self.works = started and verdict is None
+        if started:
+            start_up_s = 0.0 if self.works else max(settings.drain_timeout_s, timers.LINGER_S)
+            self._fails_from = min(self._fails_from, turn.now + start_up_s)
+        failure = verdict if verdict and turn.reached(self._fails_from, Wait.HAND_OVER) else None
+        if failure and not self.failure:
+            turn.warn(f"the service check {failure}")
+        elif self.failure and not failure:
+            turn.warn("the service check passes again")
+        self.failure = failure

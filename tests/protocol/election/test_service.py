@@ -1,0 +1,236 @@
+"""A head whose service fails is replaced, one whose service works is not, and a fault everywhere moves little."""
+
+import math
+from random import Random
+
+import pytest
+
+from overlay.protocol import timers
+from overlay.protocol.events import BackupChanged, Notice
+from overlay.sim.network import Network
+from overlay.sim.service import Service
+from support.nets import (
+    at_rest,
+    changes_since,
+    head_of,
+    heads,
+    isolate,
+    lan,
+    record_events,
+    sites,
+    started,
+    status,
+    time_until,
+)
+
+MODES = pytest.mark.parametrize("routed", [True, False], ids=["direct", "path"])
+CHECKED = {"service_check": "all", "awaits_ready": True, "ready_timeout_s": 30}
+
+
+def starting(graph=None, routed=True, each=None, start_s=0.5, **common) -> Network:
+    net = started(graph or lan(4), each, network={"routed": routed}, **CHECKED | common)
+    for host in net.hosts.values():
+        host.service_start_s = start_s
+    return net
+
+
+def cluster(*args, **options):
+    net = at_rest(starting(*args, **options))
+    return net, head_of(net, next(iter(net.nodes)))
+
+
+def reaches(net, name, server):
+    return server is not None and net.hosts[server.name].service.serves(net.now, remote=server.name != name)
+
+
+def all_served(net):
+    return lambda: all(reaches(net, s.name, s.head) for s in net.statuses())
+
+
+@pytest.mark.parametrize(
+    ("routed", "freeze", "within_s"), [(True, False, 1.0), (True, True, 2.8), (False, False, 1.5), (False, True, 3.3)]
+)
+def test_a_head_whose_service_dies_gives_way_and_is_held_back_and_its_hook_is_told(routed, freeze, within_s):
+    net, head = cluster(routed=routed)
+    began_at = net.now
+    net.kill_service(head, freeze=freeze)
+    assert time_until(net, all_served(net)) <= within_s + 0.5
+    net.run_for(0.1)
+    changes = changes_since(net, began_at)
+    assert [(c.role, c.serve) for name, c in changes if name == head][-1] == ("client", False)
+    assert all(change.head for _, change in changes)
+    assert (status(net, head).held_back_ms > 9000, net.role_changes) == (True, 3)
+
+
+def test_a_failing_head_is_not_ready_and_says_why():
+    net, head = cluster(start_s=5)
+    notices = record_events(net, Notice)
+    net.kill_service(head)
+    net.run_for(2)
+    own = status(net, head)
+    assert (own.state, own.ready, own.service_failure) == ("failing", False, "was refused")
+    assert own.reason == "head: its service check was refused; it stays until another is ready"
+    assert notices == [(head, Notice("the service check was refused"))]
+    assert status(net, max(net.nodes.keys() - heads(net))).service_failure == f"fails at {head}"
+
+
+@MODES
+@pytest.mark.parametrize("fault", ["hidden", "broken"])
+@pytest.mark.parametrize("since", ["the start", "later"])
+def test_clients_leave_a_head_whose_service_they_cannot_reach_and_stay_away(routed, fault, since):
+    net = starting(routed=routed, each={"n0": {"opening_cost": 10}})
+    if since == "later":
+        at_rest(net)
+    setattr(net.hosts["n0"].service, fault, True)
+    time_until(net, lambda: "n0" in heads(net))
+    assert time_until(net, all_served(net), step_s=0.25) < 11
+    for _ in range(60):
+        net.run_for(1)
+        assert all_served(net)()
+    if since == "the start" and fault == "hidden":
+        assert not any(c.head and c.head.name == "n0" for name, c in changes_since(net, 10) if name != "n0")
+    setattr(net.hosts["n0"].service, fault, False)
+    time_until(net, lambda: heads(net) == {"n0"} and all_served(net)(), 200, 1)
+
+
+@MODES
+@pytest.mark.parametrize("warm", [False, True], ids=["cold", "warm"])
+@pytest.mark.parametrize("since", ["the start", "later"])
+def test_a_check_that_fails_everywhere_costs_one_try_and_clients_keep_their_head(routed, warm, since):
+    net = starting(routed=routed, warm_standby=warm)
+    notices = record_events(net, Notice)
+    if since == "later":
+        at_rest(net)
+    for host in net.hosts.values():
+        host.service.broken = True
+    time_until(net, lambda: all(s.head for s in net.statuses()))
+    (head,), began_at = heads(net), net.now
+    net.run_for(100)
+    assert (heads(net), net.role_changes, all(s.service_failure for s in net.statuses())) == ({head}, 3, True)
+    assert {change.head.name for _, change in changes_since(net, began_at)} == {head}
+    assert any(name == head and "fails on another host too" in notice.message for name, notice in notices)
+    for host in net.hosts.values():
+        host.service.broken = False
+    net.run_for(3)
+    assert (status(net, head).ready, net.role_changes) == (True, 3)
+    assert not any(s.service_failure for s in at_rest(net).statuses())
+
+
+def test_another_successor_is_tried_much_later(monkeypatch):
+    monkeypatch.setattr(timers, "MEMORY_S", 40)
+    net, head = cluster()
+    for name in head, status(net, head).standby:
+        net.hosts[name].service.broken = True
+    net.run_for(75)
+    assert heads(net) == {head}
+    for name in net.nodes.keys() - {head}:
+        net.hosts[name].service.broken = False
+    assert time_until(net, all_served(net)) < 10
+
+
+def test_the_only_possible_head_runs_its_hook_again():
+    net, head = cluster(each={"n0": {"opening_cost": 1}}, opening_cost=math.inf)
+    began_at = net.now
+    net.kill_service(head)
+    assert time_until(net, lambda: all_served(net)() and status(net, head).ready) < 2
+    assert [(name, change.role, change.term) for name, change in changes_since(net, began_at)] == [("n0", "head", 2)]
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        pytest.param(lambda rng: (2.0, None), id="slow"),
+        pytest.param(lambda rng: (0.0, "answered 500" if rng.random() < 0.1 else None), id="one in ten fails"),
+        pytest.param(lambda rng: (5.0, "timed out") if rng.random() < 0.1 else (0.0, None), id="one in ten hangs"),
+    ],
+)
+def test_a_slow_or_flaky_service_moves_nobody_and_gets_few_more_checks(trouble, monkeypatch):
+    net, _ = cluster()
+    began_at, checks, rng = net.now, net.checks, Random(0)
+    monkeypatch.setattr(Service, "check", lambda *_, **__: trouble(rng))
+    net.run_for(200)
+    assert changes_since(net, began_at) == []
+    assert net.checks - checks < 1.4 * 200 * (2 + 3 / 2)
+
+
+def test_a_command_is_run_only_where_the_service_is():
+    net, _ = cluster(service_check="own")
+    checks = net.checks
+    net.run_for(10)
+    assert net.checks - checks == pytest.approx(20, abs=1)
+
+
+def test_a_stall_of_the_daemon_is_not_held_against_its_service(monkeypatch):
+    net, head = cluster(lan(2), failover_s=10)
+    monkeypatch.setattr(Service, "check", lambda *_, **__: (1.0, None))
+    net.run_for(3)
+    notices = record_events(net, Notice)
+    net.stall(head, 4)
+    net.run_for(10)
+    assert notices == []
+
+
+def fails_over_without_a_gap(net, fault, head):
+    """Whether a proxy that tries the head and then the backup is served at every moment."""
+    fault()
+    for _ in range(300):
+        net.run_for(0.02)
+        others = (s for s in net.statuses() if s.name != head)
+        if not all(reaches(net, s.name, s.head) or reaches(net, s.name, s.backup) for s in others):
+            return False
+    return True
+
+
+@pytest.mark.parametrize("hosts", [2, 4])
+@pytest.mark.parametrize("fault", ["crash", "kill_service", "drain"])
+def test_with_a_warm_standby_the_head_or_the_backup_always_serves_and_another_is_warmed(hosts, fault):
+    net, head = cluster(lan(hosts), start_s=3, warm_standby=True)
+    net.run_for(4)
+    standby = status(net, head).standby
+    assert {(s.name, s.serve, s.warm) for s in net.statuses() if s.serve} == {
+        (head, True, False),
+        (standby, True, True),
+    }
+    assert {s.backup.name for s in net.statuses()} == {standby}
+    act = (lambda: net.reconfigure(head, drained=True)) if fault == "drain" else lambda: getattr(net, fault)(head)
+    assert fails_over_without_a_gap(net, act, head)
+    assert heads(net) == {standby}
+    assert hosts == 2 or {s.backup.name for s in net.statuses()} == {status(net, standby).standby}
+
+
+def test_a_warm_standby_whose_service_dies_is_replaced_and_is_nobodys_backup():
+    net, head = cluster(warm_standby=True)
+    first = status(net, head).standby
+    net.kill_service(first)
+    net.run_for(3)
+    assert (status(net, first).serve, heads(net), net.role_changes) == (False, {head}, 1)
+    assert {s.backup.name for s in net.statuses()} == {status(net, head).standby} != {first}
+
+
+def test_a_warm_standby_is_kept_though_a_better_one_comes():
+    net, head = cluster(each={"n0": {"opening_cost": 10}, "n1": {"opening_cost": 90}}, warm_standby=True)
+    net.reconfigure("n2", opening_cost=40)
+    assert status(at_rest(net), head).standby == "n1"
+
+
+def test_a_standby_that_is_cut_off_alone_stops_its_service_when_it_is_back():
+    net, head = cluster(warm_standby=True)
+    first = status(net, head).standby
+    isolate(net, first)
+    net.run_for(10)
+    isolate(net, first, net.heal)
+    net.run_for(20)
+    assert {s.name for s in at_rest(net).statuses() if s.serve} == {head, status(net, head).standby}
+
+
+@MODES
+def test_otherwise_the_backup_is_the_next_ready_head_with_room_and_its_change_runs_no_hook(routed):
+    net, _ = cluster(sites([2, 2], far_ms=12), routed, opening_cost=10, horizon_ms=500)
+    near, far = head_of(net, "a0"), head_of(net, "b0")
+    assert [status(net, name).backup.name for name in ("a0", "a1", "b0")] == [far, far, near]
+    assert status(net, "a1").backup.address == str(net.hosts[far].address)
+    began_at, backups = net.now, record_events(net, BackupChanged)
+    net.reconfigure(far, max_clients=1) if routed else net.crash(far)
+    net.run_for(5)
+    assert ("a1", BackupChanged(None)) in backups
+    assert not any(name[0] == "a" for name, _ in changes_since(net, began_at))
