@@ -87,7 +87,7 @@ def install_release(version, folder):
     # A pip of its own, and compiling modules that no test imports, would take most of the time.
     output_of(sys.executable, "-m", "venv", "--without-pip", folder / "venv")
     pip = sys.executable, "-m", "pip", "--python", python
-    output_of(*pip, "install", "--quiet", "--no-compile", f"{source}[lab,mininet]")
+    output_of(*pip, "install", "--quiet", "--no-compile", f"{source}[mininet]")
     install = Install(version, python, source)
     assert install.overlayd("--version").startswith(f"overlayd {version}.")
     return install

@@ -13,17 +13,19 @@ pytestmark = since("0.2")
 
 
 def start_group(install, launcher):
-    """A head and its standby."""
+    """A head, and the node that will be its standby."""
     key = {"key_file": launcher.key_file()}
     head = install.start(launcher, "head", opening_cost=1, **key)
     spare = install.start(launcher, "spare", join=[head.address], **key)
+    return head, spare
 
+
+def await_standby(head, spare):
     def is_ready():
         statuses = head.status(), spare.status()
         return all(status.settled and status.standby == "spare" and status.lower_bound for status in statuses)
 
     wait_until(is_ready, what="a head and its standby", interval_s=0.25)
-    return head, spare
 
 
 def socket_of(daemon):
@@ -34,6 +36,7 @@ def socket_of(daemon):
 def test_the_commands_of_each_install_control_a_daemon_of_the_other(both_ways, launcher):
     commands, daemons = both_ways
     head, spare = start_group(daemons, launcher)
+    await_standby(head, spare)
 
     def ask(*command, **options):
         return commands.overlayd(*command, "--control", socket_of(head), "--name", "head", **options)
@@ -67,7 +70,10 @@ def raw_answer(daemon, command):
 
 
 def test_every_raw_answer_has_its_outcome_and_every_field(release, current, launcher):
-    heads = [start_group(install, launcher)[0] for install in (release, current)]
+    groups = [start_group(install, launcher) for install in (release, current)]
+    for group in groups:
+        await_standby(*group)
+    heads = [head for head, _ in groups]
     commands = raw_answer(heads[0], "which")["message"].partition(" only ")[2].split(", ")
     assert {"identify", "status", "members", "drain", "resume", "reload"} <= set(commands)
     # A drain comes late, since the answers that follow it depend on how far the next election has come.

@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from functools import cache
 
 import pytest
 
@@ -77,13 +78,19 @@ def settings(install, arguments=(), variables=()):
     return tomllib.loads(install.overlayd("check-config", "--show", *arguments, variables=variables))
 
 
+@cache
+def defaults_and_key(release):
+    return settings(release), release.overlayd("keygen")
+
+
 def check(release, current, spell, folder):
+    defaults, key = defaults_and_key(release)
     (folder / "key").touch(0o600)
-    (folder / "key").write_text(release.overlayd("keygen"))
+    (folder / "key").write_text(key)
     known = VALUES | {"key-file": str(folder / "key")}
     values = {key: known[key] for key in documented_options(release)}
     given = spell(values, folder / "overlayd.toml")
-    defaults, before, now = settings(release), settings(release, *given), settings(current, *given)
+    before, now = settings(release, *given), settings(current, *given)
     assert {key for key in before if before[key] != defaults.get(key)} == values.keys()
     assert {key: now.get(key) for key in before} == before
 

@@ -1,10 +1,12 @@
 """A script or a Python program that was written for a release still works. The release itself says what it has."""
 
 import re
+from functools import cache
 
 from .installs import output_of
 
 
+@cache  # this tree is held against each release
 def flags(install, *command):
     """From `--help`: each flag, whether it takes a value, and each value of a list such as {rounds,packets}."""
     found = set()
