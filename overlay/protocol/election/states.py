@@ -40,7 +40,7 @@ class Seating(enum.Enum):
 
 CLIENT_TRANSITIONS = {
     Seating.NONE: {Seating.JOINING, Seating.SEATED},
-    Seating.JOINING: {Seating.SEATED, Seating.NONE},
+    Seating.JOINING: {Seating.SEATED, Seating.SWITCHING, Seating.NONE},
     Seating.SEATED: {Seating.SWITCHING, Seating.SUSPECTING, Seating.JOINING, Seating.NONE},
     Seating.SWITCHING: {Seating.SEATED, Seating.SUSPECTING, Seating.JOINING, Seating.NONE},
     Seating.SUSPECTING: {Seating.SEATED, Seating.SWITCHING, Seating.JOINING, Seating.NONE},
