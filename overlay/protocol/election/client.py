@@ -69,7 +69,7 @@ class Client:
         if standby and report:
             dead = self.head
             self._expect_takeover(standby.node, report, turn.now)
-        elif contact and contact.silence and seat and standby:
+        elif contact and contact.silence and seat and standby and standby.node == view.node_id:
             if self._silent_too_long(contact.silence, seat.failover_ms / 1000, view.slack_s, turn):
                 dead, token = self.head, standby.token
         elif self._near_miss_at is not None:
