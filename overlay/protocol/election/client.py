@@ -211,6 +211,8 @@ def _check(head: Other) -> Check:
 
 
 def _as_full(before: Announcement) -> Announcement:
+    if before.state is not State.HEAD:  # it refused because it is no head, and may yet become one
+        return before
     return replace(before, load=replace(before.load or Load(0, None, 0.0, 0), capacity=0))
 
 
