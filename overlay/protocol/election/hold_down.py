@@ -33,6 +33,7 @@ class HoldDown(Strikes):
     def begin(self, now: float) -> None:
         """Hold for the strikes so far. A failure that lasts, as a failing health check does, is held from its end."""
         if self._count:
+            self._latest_at = max(self._latest_at, now)
             self.extend(timers.HOLD_DOWN_S * 2 ** (self._count - 1), now)
 
     def strike(self, now: float) -> None:
