@@ -150,6 +150,7 @@ class Links(SessionOwner):
         del self.by_node[session.node]
         self._knocked_at.pop(session.node, None)
         for address in sorted(self._known_as.pop(session.node) & self._peers):
+            self._missing.discard(address)  # its next knock may have been deferred
             self._missing.add(address, now)
         if lost and session.params.purpose is Purpose.CHOSEN and self.discovery.active:
             self.discovery.lost(session.node, session.address, now)
@@ -222,7 +223,7 @@ class Links(SessionOwner):
         """A handshake showed who lives at the address, so whoever did before is gone."""
         for link in list(self.by_node.values()):
             if link.node == node_id:
-                self._also_known_as(link, address)
+                self._also_known_as(link, address, now)
             elif link.address == address and link.opened_at < asked_at:
                 self._sessions.close(link, "another process has its address", now)
 
@@ -235,10 +236,13 @@ class Links(SessionOwner):
             self._sessions.close(previous, "its session was renewed", now, lost=False)
         self.by_node[params.node], self._known_as[params.node] = link, {params.address}
         for address in (params.address, *known_as):
-            self._also_known_as(link, address)
+            self._also_known_as(link, address, now)
         self._listener.link_opened(link, now)
 
-    def _also_known_as(self, link: Session, address: Address) -> None:
+    def _also_known_as(self, link: Session, address: Address, now: float) -> None:
         if address in self._peers:
             self._known_as[link.node] = (self._known_as[link.node] & self._peers) | {address}
-            self._missing.discard(address)
+            if address == link.address:
+                self._missing.discard(address)
+            else:  # it may have answered a copy of the knock, so ask again
+                self._missing.defer(address, now)
