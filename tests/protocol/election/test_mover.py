@@ -1,78 +1,83 @@
 """When one node makes a priced move. Node 1 costs 100 to open, and is 1 ms from its head, node 2."""
 
-import dataclasses
 from math import inf
-from types import SimpleNamespace
 
 import pytest
 
-from overlay.protocol.roles.mover import Mover
-from overlay.protocol.roles.states import State
-from overlay.protocol.wire.announcement import Flag, Load, Prices, Proposal
-from overlay.protocol.wire.announcement import State as Wire
+from overlay.protocol.election.states import Candidate
+from overlay.protocol.output import Wait
+from overlay.protocol.wire.announcement import Flag, Load, Prices, Proposal, State
 
-from .rigs import client, elector_in, head, survey_of
+from .rigs import Rig, answered, client, head
 
 DIRECT = Flag.MOVES | Flag.DIRECT
+SEATED = {"direct": True, "contacts": {2: answered()}}
 
 
-def sitting(opening_cost=130.0, flags=Flag.MOVES):
-    return head(flags=flags, load=Load(1, None, opening_cost, 1), prices=Prices(0, None, 50, 2))
+def sitting(opening_cost=130.0, flags=Flag.MOVES, **fields):
+    return head(flags=flags, load=Load(1, None, opening_cost, 1), prices=Prices(0, None, 50, 2), **fields)
 
 
 def bystander(ms=2.0, **fields):
     return client(3, ms, **{"flags": Flag.MOVES, "head": 9, "prices": Prices(1, None, 50, 9)} | fields)
 
 
-class Rig:
-    def __init__(self, spread_us=0, **settings):
-        self.elector = elector_in(State.CLIENT, **settings)
-        prober = SimpleNamespace(targets={2: SimpleNamespace(rtt=SimpleNamespace(spread_us=spread_us))})
-        self.mover = Mover(1, self.elector, prober, 0.0)
-        self.own = client(1, head=2, demand=1.0, prices=Prices(1000, None, 50, 2)).announcement
+class Mover(Rig):
+    def __init__(self, born_at=-1.5, **settings):
+        super().__init__(born_at, moves=True, **settings)
 
-    def review(self, now, *others, quiet=True, survey=None, **options):
-        self.mover.review(survey or survey_of(*others, **options), lambda: self.own, quiet, now)
-        return self.mover.proposal
+    def proposal(self, now, *others, **fields):
+        self.review(now, *others, **fields)
+        return self.own.proposal
 
-    def proposed(self, *others, now=0.0, **options):
+    def proposed(self, *others, now=0.0, **fields):
         """When it proposes, if nothing changes from `now`; infinite if it never does."""
-        while not self.review(now, *others, **options) and (now := self.mover.deadline) < inf:
+        while not self.proposal(now, *others, **fields) and (now := self.deadline(Wait.MOVE)) < inf:
             pass
         return now
 
     def moved(self, *others, now=0.0):
         self.proposed(*others, now=now)
-        self.review(now := self.mover.deadline, *others)
+        self.review(now := self.deadline(Wait.MOVE), *others)
         return now
 
 
 def test_it_waits_then_proposes_then_takes_the_role_once_the_proposal_has_stood():
-    rig = Rig()
+    rig = Mover()
     proposed_at = rig.proposed(sitting())
     assert 2 < proposed_at < 2.5
-    assert (rig.review(proposed_at + 0.3, sitting()), rig.elector.state) == (Proposal(31, 2, 1), State.CLIENT)
-    assert (rig.mover.replacing, rig.mover.busy) == (None, True)
-    rig.review(proposed_at + 0.4, sitting())
-    assert (rig.elector.state, rig.mover.replacing, rig.mover.count) == (State.HEAD, 2, 1)
+    assert (rig.proposal(proposed_at + 0.3, sitting()), rig.state) == (Proposal(31, 2, 1), Candidate.CLIENT)
+    assert not rig.election.satisfied
+    assert Wait.NEXT_REVIEW in rig.step(proposed_at + 0.4, sitting()).deadlines
+    assert (rig.state, rig.election.satisfied) == (Candidate.CLIENT, False)
+    rig.step(proposed_at + 0.42, sitting())
+    assert (rig.state, rig.own.proposal.replaced, rig.election.moves) == (Candidate.HEAD, 2, 1)
+
+
+def test_a_move_is_not_made_by_a_node_that_was_drained_since_it_fell_due():
+    rig = Mover()
+    rig.step(now := rig.proposed(sitting()) + 0.4, sitting())
+    assert (rig.configure(now, drained=True).proposal(now, sitting()), rig.state) == (None, Candidate.INELIGIBLE)
 
 
 def test_a_greater_saving_is_proposed_sooner_and_a_second_move_later():
-    assert Rig().proposed(sitting(500)) < Rig().proposed(sitting()) - 0.3
-    rig = Rig()
+    assert Mover().proposed(sitting(500)) < Mover().proposed(sitting()) - 0.3
+    rig = Mover()
     rig.moved(sitting())
-    rig.elector.state = State.CLIENT
-    assert rig.proposed(sitting(), now=10) - 10 > Rig().proposed(sitting()) + 1
+    for now in 4, 7:  # it gives way to a narrower head
+        rig.review(now, head(4, radius_ms=20))
+    assert rig.state is Candidate.CLIENT
+    assert rig.proposed(sitting(), now=10) - 10 > Mover().proposed(sitting()) + 1
 
 
 def test_a_small_saving_is_worth_a_move_only_in_a_cold_start():
-    assert [Rig().proposed(sitting(110), now=now) < inf for now in (0, 119, 120)] == [True, True, False]
+    assert [Mover(0).proposed(sitting(110), now=now) < inf for now in (1.5, 119, 120)] == [True, True, False]
 
 
 def test_the_wait_starts_over_only_if_the_move_has_become_another():
     def proposed_after(new):
-        rig = Rig()
-        rig.review(0, sitting())
+        rig = Mover()
+        rig.proposal(0, sitting())
         return rig.proposed(new, now=1)
 
     assert proposed_after(sitting(132)) < 2.5 < proposed_after(sitting(200))
@@ -81,10 +86,10 @@ def test_the_wait_starts_over_only_if_the_move_has_become_another():
 
 
 def test_it_prices_at_most_twice_a_second():
-    rig = Rig()
-    rig.review(0, sitting(100))
-    rig.review(0.1, sitting())
-    assert rig.mover.deadline == pytest.approx(0.54)
+    rig = Mover()
+    rig.proposal(0, sitting(100))
+    rig.proposal(0.1, sitting())
+    assert rig.deadline(Wait.MOVE) == pytest.approx(0.54)
 
 
 @pytest.mark.parametrize(
@@ -94,25 +99,28 @@ def test_it_prices_at_most_twice_a_second():
         {"flags": DIRECT},
         {"flags": Flag.MOVES | Flag.LEAVING},
         {"prices": None},
-        {"state": Wire.CLAIMING},
+        {"state": State.CLAIMING},
         {"proposal": Proposal(1, None, 0)},
     ],
     ids=str,
 )
 def test_it_holds_still_beside_a_node_that_takes_no_part_or_is_changing(fields):
-    assert Rig().proposed(sitting(), bystander(**fields)) == inf
-    assert Rig().proposed(sitting(), bystander(ms=132, **fields)) < inf
+    assert Mover().proposed(sitting(), bystander(**fields)) == inf
+    assert Mover().proposed(sitting(), bystander(ms=132, **fields)) < inf
 
 
 @pytest.mark.parametrize("doubt", ["unquiet", "ineligible", "unmeasured", "horizon"])
 def test_it_holds_still_while_it_cannot_price(doubt):
-    options = {
-        "unquiet": {"quiet": False},
-        "ineligible": {"eligible": False},
-        "unmeasured": {"unknown": [bystander()]},
-        "horizon": {"survey": dataclasses.replace(survey_of(sitting()), at_horizon=True)},
+    settings = {"drained": doubt == "ineligible"}
+    fields = {
+        "unquiet": {"linking": True},
+        "unmeasured": {**SEATED, "unmeasured": [bystander(flags=DIRECT)]},
+        "horizon": {"horizon_ms": 50, "complete_to_ms": 60},
     }
-    assert Rig().proposed(sitting(), **options[doubt]) == inf
+    rig, old = Mover(), sitting(flags=DIRECT if doubt == "unmeasured" else Flag.MOVES)
+    rig.review(0, old, **SEATED if doubt == "unmeasured" else {})
+    assert rig.deadline(Wait.MOVE) < inf
+    assert rig.configure(1, **settings).proposed(old, now=1, **fields.get(doubt, {})) == inf
 
 
 @pytest.mark.parametrize(
@@ -120,48 +128,49 @@ def test_it_holds_still_while_it_cannot_price(doubt):
     [
         pytest.param({"proposal": Proposal(32, 2, 1)}, True, id="a greater saving"),
         pytest.param({"proposal": Proposal(30, 2, 1)}, False, id="a smaller one"),
-        pytest.param({"proposal": Proposal(30, 9, 1), "state": Wire.HEAD}, True, id="a smaller one that is under way"),
-        pytest.param({"proposal": Proposal(30, 3, 1), "state": Wire.HEAD}, False, id="a head that would close"),
+        pytest.param({"proposal": Proposal(30, 9, 1), "state": State.HEAD}, True, id="a smaller one that is under way"),
+        pytest.param({"proposal": Proposal(30, 3, 1), "state": State.HEAD}, False, id="a head that would close"),
     ],
 )
 def test_of_two_proposals_one_is_withdrawn_at_once(rival, withdraws):
-    rig = Rig()
-    assert (rig.review(rig.proposed(sitting()) + 0.1, sitting(), bystander(ms=100, **rival)) is None) == withdraws
+    rig = Mover()
+    assert (rig.proposal(rig.proposed(sitting()) + 0.1, sitting(), bystander(ms=100, **rival)) is None) == withdraws
 
 
 def test_the_proposal_stands_until_the_replaced_head_leaves_or_time_is_up():
-    rig = Rig()
+    rig = Mover()
     now = rig.moved(sitting())
-    assert rig.review(now + 1, sitting())
-    assert rig.review(now + 2, client(flags=Flag.LEAVING), head(3)) is None
-    rig = Rig()
-    now = rig.moved(sitting())
-    assert (bool(rig.review(now + 11.9, sitting())), rig.review(now + 12.1, sitting(), quiet=False)) == (True, None)
-    assert rig.mover.deadline == now + 12.1  # for the elector, to which that head is a rival again
+    assert rig.proposal(now + 1, sitting())
+    assert rig.proposal(now + 2, client(flags=Flag.LEAVING), head(3)) is None
+    rig = Mover()
+    now = rig.moved(narrower := sitting(radius_ms=30))
+    assert (bool(rig.proposal(now + 11.9, narrower)), rig.state) == (True, Candidate.HEAD)
+    assert (rig.proposal(now + 12.1, narrower), rig.state) == (None, Candidate.LEAVING)  # that head is a rival again
 
 
 def test_the_time_for_the_replaced_head_to_leave_runs_from_when_this_one_is_ready():
-    rig = Rig(awaits_ready=True)
-    assert rig.review(rig.moved(sitting()) + 20, sitting(), quiet=False)
+    rig = Mover(awaits_ready=True)
+    assert rig.proposal(rig.moved(sitting()) + 20, sitting())
 
 
 def test_a_head_that_another_can_stand_in_for_closes():
-    rig = Rig()
-    rig.elector.state = State.HEAD
-    rig.own = head(1, demand=1.0, load=Load(0, None, 100, 0), prices=Prices(0, 1000, 50, None)).announcement
-    assert rig.proposed(sitting()) < inf
-    assert (rig.mover.proposal.replaced, rig.mover.replacing) == (1, None)
-    assert (rig.review(rig.mover.deadline, sitting()), rig.elector.state) == (None, State.LEAVING)
+    rig = Mover(-2.5)
+    for now in -1, 0:
+        rig.review(now)
+    wider = head(radius_ms=50, flags=Flag.MOVES, load=Load(0, None, 130, 0), prices=Prices(0, None, 50, 2))
+    assert rig.proposed(wider, now=1) < inf
+    assert (rig.own.proposal.replaced, rig.state) == (1, Candidate.HEAD)
+    assert (rig.proposal(rig.deadline(Wait.MOVE), wider), rig.state) == (None, Candidate.LEAVING)
 
 
 def test_direct_round_trips_are_doubted_by_their_noise():
-    rig = Rig(spread_us=2000)
-    noisy = head(flags=DIRECT, demand=1.0, load=Load(1, None, 130, 1), prices=Prices(0, None, 50, 2))
-    rig.proposed(noisy, direct=True)
-    assert rig.mover.proposal.saving == 30 - 0.25 - 2.25
+    rig = Mover()
+    noisy = head(radius_ms=20, flags=DIRECT, demand=1.0, load=Load(1, None, 130, 1), prices=Prices(0, None, 50, 2))
+    rig.proposed(noisy, noise_ms={2: 2.0}, **SEATED)
+    assert rig.own.proposal.saving == 30 - 0.25 - 2.25
 
 
 @pytest.mark.parametrize(("direct", "moves"), [(True, False), (False, True)])
 def test_its_own_limit_on_clients_counts_in_direct_mode(direct, moves):
     old = sitting(flags=DIRECT if direct else Flag.MOVES)
-    assert (Rig(max_clients=0).proposed(old, direct=direct) < inf) == moves
+    assert (Mover(max_clients=0).proposed(old, **SEATED if direct else {}) < inf) == moves
