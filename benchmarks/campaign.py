@@ -1,6 +1,7 @@
 """The fault campaign: seeded schedules against the real node in virtual time, on every core.
 
 `python -m benchmarks.campaign FIRST LAST` plays those seeds, and prints each failure shrunk to its fewest faults.
+Save the JSON in tests/faults/schedules/, and it is a regression test.
 """
 
 import sys
@@ -10,6 +11,7 @@ from statistics import median
 
 from support.faults.run import Run, problems_of
 from support.faults.schedule import SERVICE_SEEDS, generate, shrink
+from support.faults.stored import dumps
 
 from .table import Row
 
@@ -21,9 +23,8 @@ def play(seed: int) -> tuple[float, str | None]:
     run = Run(schedule := generate(seed))
     if not run.problems():
         return run.quiet_after_s, None
-    kept = shrink(schedule, problems_of)
-    kinds = [schedule.faults[index].kind for index in kept]
-    return 0.0, f"seed {seed}, faults {kept} {kinds}: {problems_of(schedule.only(kept))[:2]}"
+    shrunk = schedule.only(shrink(schedule, problems_of))
+    return 0.0, dumps(shrunk, found="; ".join(problems_of(shrunk)[:2]))
 
 
 def measure(

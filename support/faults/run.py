@@ -1,5 +1,6 @@
 """Play a schedule against real nodes, and list what is wrong once the faults have stopped."""
 
+from operator import attrgetter
 from random import Random
 
 import msgspec
@@ -20,6 +21,7 @@ from .watch import Watch
 RECOVERY_S = 180.0  # it covers the hold-down after a fourth failure
 REMEASURED_S = 35.0
 FILTER_S = 10.0  # until no sample from the faults is left in a link's window
+LINKS_OF = {"0.1": attrgetter("_neighbours"), "0.2": attrgetter("_links"), None: attrgetter("_mesh.links")}
 
 
 class Run:
@@ -31,13 +33,13 @@ class Run:
         self.net = Network(self.graph, routed=schedule.routed, seed=schedule.seed)
         self.costs = dict(schedule.costs)
         self.watch = Watch(self.net)
-        self.released = schedule.released if released.available() else frozenset()
+        self.versions = schedule.versions if released.available() else {}
         self.firewalled = set()
         self.quiet_after_s = None  # from the end of the faults until the last change of any role or head
         for name, host in self.net.hosts.items():
             host.service_start_s = schedule.service_start_s.get(name, 0.0)
-            if name in self.released:
-                host.make_node = released.ReleasedNode
+            if name in self.versions:
+                host.make_node = released.node_of(self.versions[name])
             self.start(name)
 
     def problems(self):
@@ -72,7 +74,7 @@ class Run:
         needs_node = fault.kind not in ("weather", "one_way", "cut", "partition", "latency", "move", "firewall")
         if needs_node and (fault.node not in self.net.nodes or self.net.nodes[fault.node].settings.stopping):
             return
-        if fault.node in self.released and fault.kind in ("drain", "shut_down", "broken_hook", "resize"):
+        if self.versions.get(fault.node) == "0.1" and fault.kind in ("drain", "shut_down", "broken_hook", "resize"):
             return
         if end := getattr(self, fault.kind)(fault, Random(fault.seed)):
             self.net.at(self.net.now + fault.lasts_s, end)
@@ -240,7 +242,7 @@ class Run:
         leads = nx.Graph(overlay)
         at = {self.net.hosts[name].address: name for name in self.net.nodes}
         for name, node in self.net.nodes.items():
-            links = node._neighbours if name in self.released else node._mesh.links
+            links = LINKS_OF[self.versions.get(name)](node)
             known = [*node.settings.seeds, *links.discovery._silent.addresses()]
             leads.add_edges_from(
                 (name, at[address]) for address in known if address in at and (name, at[address]) not in self.firewalled
@@ -248,7 +250,7 @@ class Run:
         return nx.number_connected_components(leads) == nx.number_connected_components(overlay)
 
     def wrong_tables(self):
-        if self.released:
+        if self.versions:
             return []
         members = {node._mesh.node_id: node._mesh for node in self.net.nodes.values()}
         problems = []

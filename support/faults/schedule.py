@@ -6,6 +6,7 @@ from random import Random
 import networkx as nx
 
 from support.nets import lan, no_metric, plane, random_costs, random_graph
+from support.released import COMMITS
 
 FAULTS_FOR_S = 10.0
 KINDS = [
@@ -29,6 +30,8 @@ class Fault:
 
 @dataclass(frozen=True)
 class Schedule:
+    """A new field, here or in `Fault`, needs a default: stored schedules do not have it."""
+
     seed: int
     graph: nx.Graph
     routed: bool
@@ -38,8 +41,8 @@ class Schedule:
     costs: dict
     faults: tuple[Fault, ...]
     service_start_s: dict = field(default_factory=dict)  # of the nodes whose hook takes time
-    released: frozenset = frozenset()  # the nodes that run the first release
     planned: bool = False  # the faults are all planned changes to a settled cluster, so no request may fail
+    versions: dict = field(default_factory=dict)  # of the nodes that run 0.1 or 0.2
 
     def only(self, indices):
         return replace(self, faults=tuple(self.faults[index] for index in indices))
@@ -64,7 +67,7 @@ def _network_schedule(seed):
 
 
 def _service_schedule(seed):
-    """Mostly routed networks that are no metric, with capacities, slow hooks, drains and released nodes."""
+    """Mostly routed networks that are no metric, with capacities, slow hooks, drains, and nodes of 0.1 and 0.2."""
     rng = Random(seed)
     count = rng.randint(13, 30) if rng.random() < 0.03 else rng.randint(3, 8)
     scale_ms, routed, planned = rng.choice([1.0, 10.0, 30.0]), rng.random() < 0.8, rng.random() < 0.3
@@ -82,9 +85,10 @@ def _service_schedule(seed):
     if rng.random() < 0.4:
         for own in costs.values():
             own["max_clients"] = rng.choice([None, 0, 1, 2, 3])
-    released = frozenset(name for name in graph if rng.random() < 0.4) if rng.random() < 0.25 else frozenset()
+    older = [name for name in graph if rng.random() < 0.4] if rng.random() < 0.25 else []
     faults = _faults(rng, graph, [*KINDS[:-2], *SERVICE_KINDS], rng.randint(1, 8))
-    return Schedule(seed, graph, routed, scale_ms, "tuned", rng.random() < 0.2, costs, faults, start_s, released)
+    keyed, versions = rng.random() < 0.2, {name: rng.choice(list(COMMITS)) for name in older}
+    return Schedule(seed, graph, routed, scale_ms, "tuned", keyed, costs, faults, start_s, versions=versions)
 
 
 def _faults(rng, graph, kinds, count, spared=None):

@@ -61,7 +61,7 @@ def test_direct_round_trips_clear_links_and_absent_nodes_are_shown(lines):
 
 def test_nothing_is_claimed_that_the_first_release_does_not_report(lines):
     fields = msgspec.to_builtins(status(role="head", head=ITSELF))
-    released = {field.name: fields[field.name] for field in msgspec.structs.fields(Status) if field.required}
-    labels = {line.split(" | ")[0] for line in lines(msgspec.convert(released, Status))}
+    of_0_1 = {field.name: fields[field.name] for field in msgspec.structs.fields(Status) if field.required}
+    labels = {line.split(" | ")[0] for line in lines(msgspec.convert(of_0_1, Status))}
     assert {"role", "head", "fra"} <= labels
     assert not labels & {"state", "clients", "standby"}

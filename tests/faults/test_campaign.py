@@ -1,9 +1,16 @@
 """A quick slice of the fault campaign. `python -m benchmarks campaign` runs all of it."""
 
+import json
+import math
+from itertools import count
+from pathlib import Path
+
 import pytest
 
+from benchmarks.campaign import play
 from support.faults.run import Run, problems_of
-from support.faults.schedule import SERVICE_SEEDS, generate, shrink
+from support.faults.schedule import SERVICE_SEEDS, generate
+from support.faults.stored import dumps, loads
 
 
 @pytest.mark.parametrize("seed", [*range(50), *range(SERVICE_SEEDS, SERVICE_SEEDS + 30)])
@@ -11,24 +18,31 @@ def test_the_cluster_recovers_once_the_faults_stop(seed):
     assert problems_of(generate(seed)) == []
 
 
-@pytest.mark.parametrize(
-    ("seed", "faults"),
-    [
-        pytest.param(268, [0, 1], id="a link that was measured too short in bad weather"),
-        pytest.param(1899, [1], id="a partition between meeting a member and linking to it"),
-        pytest.param(2765, [0], id="the same, with the seed alone on its side"),
-        pytest.param(1000499, [0, 1], id="a head that was stopped just after its last client had left"),
-        pytest.param(856, [2, 3, 4], id="a quiet node that remembered a stall for a minute, and ignored a rise"),
-        pytest.param(1003113, [0, 3, 4, 5], id="a limit that was lowered between two reviews"),
-        pytest.param(1005759, [2, 3, 4], id="a range that dropped a near head on a long path, and took it back"),
-    ],
-)
-def test_a_shrunk_schedule_that_found_a_fault(seed, faults):
-    assert problems_of(generate(seed).only(faults)) == []
+@pytest.mark.parametrize("path", sorted(Path(__file__).with_name("schedules").iterdir()), ids=lambda path: path.stem)
+def test_a_shrunk_schedule_that_found_a_fault(path):
+    assert problems_of(loads(path.read_text())) == []
+
+
+def test_a_stored_schedule_plays_as_the_one_that_was_generated():
+    schedule = next(s for s in map(generate, count(SERVICE_SEEDS)) if s.versions and len(s.graph) < 6)
+    runs = Run(schedule), Run(loads(dumps(schedule, found="")))
+    generated, stored = ((run.problems(), run.net.changes, run.net.sent_bytes) for run in runs)
+    assert generated == stored
+
+
+def test_a_stored_schedule_gets_defaults_for_the_fields_that_it_lacks():
+    fields = {"seed": 1, "routed": True, "scale_ms": 1, "profile": "tuned", "keyed": False, "faults": []}
+    schedule = loads(json.dumps(fields | {"links": [["a", "b", 2]], "costs": {"a": {"opening_cost": "inf"}, "b": {}}}))
+    assert (schedule.planned, schedule.versions, schedule.costs["a"]) == (False, {}, {"opening_cost": math.inf})
+
+
+def test_mixed_schedules_draw_from_both_releases():
+    drawn = {frozenset(generate(SERVICE_SEEDS + index).versions.values()) for index in range(100)}
+    assert {frozenset({"0.1"}), frozenset({"0.2"}), frozenset({"0.1", "0.2"})} <= drawn
 
 
 def test_the_campaign_notices_a_node_that_never_forgets(monkeypatch):
     monkeypatch.setattr("overlay.protocol.mesh.linkstate.database.Database.drop", lambda view, node: None)
-    schedule = next(s for s in map(generate, range(80)) if any("holds a dead node" in p for p in Run(s).problems()))
-    kept = shrink(schedule, problems_of)
-    assert len(kept) <= 1
+    printed = next(failure for _, failure in map(play, range(80)) if failure)
+    assert len(loads(printed).faults) <= 1
+    assert any("holds a dead node" in problem for problem in problems_of(loads(printed)))

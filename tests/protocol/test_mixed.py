@@ -1,6 +1,7 @@
-"""Today's nodes beside the released ones, whose code comes from the repository's history."""
+"""Today's nodes beside those of 0.1 and 0.2, whose code comes from the repository's history."""
 
 import math
+from itertools import cycle
 from random import Random
 
 import pytest
@@ -24,31 +25,39 @@ from support.nets import (
     status,
     time_until,
 )
+from support.requests import Requests
 
 from .mesh.linkstate.test_census import census
 
-pytestmark = pytest.mark.skipif(not released.available(), reason="the release is not in this clone's history")
+pytestmark = pytest.mark.skipif(not released.available(), reason="0.1 and 0.2 are not in this clone's history")
 
 
-def mixed(graph, old, each=None, routed=True, **common):
+TODAY = "today"
+PAIRS = [("0.2", TODAY), (TODAY, "0.2")]
+
+
+def mixed(graph, versions, each=None, routed=True, **common):
+    """`versions` maps names to "0.1" or "0.2"; the rest run today's code."""
     net = Network(graph, routed=routed)
     for name, host in net.hosts.items():
-        if name in old:
-            host.make_node = released.ReleasedNode
+        if versions.get(name, TODAY) != TODAY:
+            host.make_node = released.node_of(versions[name])
         net.start(Settings(name, keys=(KEY,), **{**common, **(each or {}).get(name, {})}))
     return net
 
 
 def served(net):
-    assert all(head_of(at_rest(net), name) in heads(net) for name in net.nodes)
+    at_rest(net)
+    assert all(head_of(net, name) in heads(net) for name in net.nodes)
     assert not any(s.counters.drops["malformed"] + s.counters.drops["key"] for s in net.statuses())
     return net
 
 
 @pytest.mark.parametrize("routed", [True, False], ids=["joined", "fixed links"])
-def test_a_cluster_is_upgraded_host_by_host(routed):
+@pytest.mark.parametrize("before", [["0.1"], ["0.2"], ["0.1", "0.2"]], ids=" and ".join)
+def test_a_cluster_is_upgraded_host_by_host(routed, before):
     graph = no_metric(Random(1), 6, 60) if routed else line(6, 10)
-    net = served(mixed(graph, set(graph), routed=routed, opening_cost=30))
+    net = served(mixed(graph, dict(zip(graph, cycle(before))), routed=routed, opening_cost=30))
     for name in graph:
         settings = net.nodes[name].settings
         net.stop(name)
@@ -58,24 +67,24 @@ def test_a_cluster_is_upgraded_host_by_host(routed):
     assert all(link.encrypted for s in net.statuses() for link in s.neighbours)
 
 
-def test_a_released_head_is_measured_watched_and_left_when_a_firewall_hides_it():
-    net = served(mixed(lan(4), {"n0"}, {"n0": {"opening_cost": 10}}))
+def test_a_head_of_0_1_is_measured_watched_and_left_when_a_firewall_hides_it():
+    net = served(mixed(lan(4), {"n0": "0.1"}, {"n0": {"opening_cost": 10}}))
     assert (head_of(net, "n1"), status(net, "n1").distance) == ("n0", "direct")
     net.run_for(20)
     net.cut("n0", "n1")
     assert time_until(net, lambda: head_of(net, "n1") == "n1") < 3
 
 
-def test_a_new_head_hands_over_to_a_released_node_and_waits_for_its_released_clients():
-    net = served(mixed(lan(3), {"n1", "n2"}, {"n0": {"opening_cost": 10}}))
+def test_a_new_head_hands_over_to_a_node_of_0_1_and_waits_for_its_clients_of_0_1():
+    net = served(mixed(lan(3), {"n1": "0.1", "n2": "0.1"}, {"n0": {"opening_cost": 10}}))
     net.reconfigure("n0", drained=True)
     assert time_until(net, lambda: head_of(net, "n1") not in (None, "n0")) < 1
     assert "n0" in heads(net)
     assert "n0" not in heads(served(net))
 
 
-def test_links_to_a_released_node_are_in_the_clear_unless_that_is_refused():
-    net = served(mixed(lan(3), {"n2"}))
+def test_links_to_a_node_of_0_1_are_in_the_clear_unless_that_is_refused():
+    net = served(mixed(lan(3), {"n2": "0.1"}))
     assert {link.name: link.encrypted for link in status(net, "n1").neighbours} == {"n0": True, "n2": False}
     net.reconfigure("n1", require_encryption=True)
     net.run_for(40)
@@ -83,8 +92,8 @@ def test_links_to_a_released_node_are_in_the_clear_unless_that_is_refused():
     assert {refusal.reason for refusal in status(net, "n1").refused} == {"cleartext"}
 
 
-def test_a_census_lists_released_nodes_as_far_as_they_are_known():
-    net = served(mixed(sites([2, 2]), {"a1", "b1"}, {"a1": {"opening_cost": math.inf}}, opening_cost=10))
+def test_a_census_lists_nodes_of_0_1_as_far_as_they_are_known():
+    net = served(mixed(sites([2, 2]), {"a1": "0.1", "b1": "0.1"}, {"a1": {"opening_cost": math.inf}}, opening_cost=10))
     members = census(net, "a0")
     assert [(m.name, m.role, m.answered) for m in members.nodes] == [
         (name, net.nodes[name].role, name.endswith("0")) for name in ("a0", "a1", "b0", "b1")
@@ -92,11 +101,49 @@ def test_a_census_lists_released_nodes_as_far_as_they_are_known():
     assert (members.cost, members.unreached) == (None, ())
 
 
-def test_a_client_that_returns_does_not_close_a_head_whose_other_clients_are_released():
-    net = served(mixed(lan(4), {"n2", "n3"}, {"n0": {"opening_cost": 30}}, routed=False))
+def test_a_client_that_returns_does_not_close_a_head_whose_other_clients_run_0_1():
+    net = served(mixed(lan(4), {"n2": "0.1", "n3": "0.1"}, {"n0": {"opening_cost": 30}}, routed=False))
     began_at = net.now
     isolate(net, "n1")
     net.run_for(4)
     isolate(net, "n1", net.heal)
     net.run_for(20)
     assert all(change.head.name == "n0" for name, change in changes_since(served(net), began_at) if name == "n0")
+
+
+def headed_by(head, second, last, **common):
+    """n0 is the head, and n1 is next in line. Each of the three is given as its version."""
+    versions = {"n0": head, "n1": second, "n2": "0.2", "n3": TODAY, "n4": last}
+    net = served(mixed(lan(5), versions, {"n0": {"opening_cost": 30}, "n1": {"opening_cost": 40}}, **common))
+    assert heads(net) == {"n0"}
+    return net
+
+
+@pytest.mark.parametrize("last", [TODAY, "0.1"])
+@pytest.mark.parametrize(("head", "standby"), PAIRS)
+def test_a_standby_of_the_other_version_takes_over_within_a_second(head, standby, last):
+    net = headed_by(head, standby, last)
+    assert status(net, "n0").standby == "n1"
+    began_at = net.now
+    net.crash("n0")
+    assert time_until(net, lambda: all(head_of(net, name) == "n1" for name in ("n1", "n2", "n3"))) <= 0.9
+    assert (heads(served(net)), status(net, "n1").counters.takeovers) == ({"n1"}, 1)
+    assert sorted(name for name, _ in changes_since(net, began_at) if name != "n4") == ["n1", "n2", "n3"]
+
+
+@pytest.mark.parametrize("last", [TODAY, "0.1"])
+@pytest.mark.parametrize(("head", "successor"), PAIRS)
+def test_a_hand_over_to_the_other_version_loses_no_request_but_those_of_0_1(head, successor, last):
+    net = headed_by(head, successor, last)
+    requests = Requests(net, every_s=0.1)
+    net.shut_down("n0")
+    assert (heads(served(net)), "n0" in net.nodes) == ({"n1"}, False)
+    # 0.1 cannot read that a head is leaving, and has none until the successor is elected.
+    assert {name for _, name, _ in requests.failed} == ({"n4"} if last == "0.1" else set())
+
+
+def test_links_to_0_2_are_encrypted_and_it_answers_a_census():
+    net = served(mixed(lan(3), {"n1": "0.1", "n2": "0.2"}))
+    assert {link.name: link.encrypted for link in status(net, "n0").neighbours} == {"n1": False, "n2": True}
+    for asker in "n0", "n2":
+        assert [member.answered for member in census(net, asker).nodes] == [True, False, True]
