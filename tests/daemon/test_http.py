@@ -1,11 +1,13 @@
 import asyncio
 import re
 import shutil
+import socket
 import subprocess
 
 import pytest
 
 from overlay.address import parse_address
+from overlay.protocol.node import Node
 from overlayd.http import server
 from tests.daemon.helpers import embedded, fetch, in_loop, linked, samples, until
 
@@ -114,3 +116,17 @@ async def test_metrics_follow_the_conventions_of_prometheus():
         body = (await fetch(a, "/metrics"))[1]
     checked = subprocess.run(["promtool", "check", "metrics"], input=body, capture_output=True)
     assert checked.returncode == 0, checked.stderr
+
+
+@in_loop
+async def test_a_poll_of_is_head_builds_no_status(monkeypatch):
+    built, status = [], Node.status
+    async with embedded("a") as daemon:
+        await until(lambda: daemon.status().ready)
+        monkeypatch.setattr(Node, "status", lambda node, now: built.append(now) or status(node, now))
+        with socket.socket(type=socket.SOCK_DGRAM) as sock:
+            for _ in range(5):
+                sock.sendto(b"any datagram", parse_address(str(daemon.address)))
+                assert await fetch(daemon, "/v1/is-head") == (200, b"head\n")
+        assert built == []
+        assert (daemon.status().counters.received_datagrams, len(built)) == (5, 1)
