@@ -10,7 +10,7 @@ import networkx as nx
 import pytest
 
 from overlay.errors import InputError
-from overlay.solvers import milp
+from overlay.solvers import distances, milp
 from overlay.solvers.mettu_plaxton import mettu_plaxton
 from overlay.solvers.optimum import MAX_NODES, optimum
 from overlay.solvers.problem import Problem
@@ -40,7 +40,7 @@ def grid(side, opening_cost=6.0):
 def test_distances_are_those_of_networkx(through_scipy, monkeypatch):
     for seed in range(30):
         if through_scipy:
-            monkeypatch.setattr(targets, "DENSE_DEGREE" if seed % 2 else "MANY_NODES", 0)
+            monkeypatch.setattr(distances, "DENSE_DEGREE" if seed % 2 else "MANY_NODES", 0)
         rng = random.Random(seed)
         graph = random_graph(rng, 15)
         graph.add_node("alone")
