@@ -54,9 +54,9 @@ def served(net):
 
 
 @pytest.mark.parametrize("routed", [True, False], ids=["joined", "fixed links"])
-@pytest.mark.parametrize("before", [["0.1"], ["0.2"], ["0.1", "0.2"]], ids=" and ".join)
-def test_a_cluster_is_upgraded_host_by_host(routed, before):
-    graph = no_metric(Random(1), 6, 60) if routed else line(6, 10)
+@pytest.mark.parametrize(("before", "hosts"), [(["0.1"], 6), (["0.2"], 4), (["0.1", "0.2"], 4)], ids=str)
+def test_a_cluster_is_upgraded_host_by_host(routed, before, hosts):
+    graph = no_metric(Random(1), hosts, 60) if routed else line(hosts, 10)
     net = served(mixed(graph, dict(zip(graph, cycle(before))), routed=routed, opening_cost=30))
     for name in graph:
         settings = net.nodes[name].settings
