@@ -47,6 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-moves", dest="moves", action="store_const", const="off", help="the same as --moves off")
     add("--distance", type=str.lower, choices=DISTANCES, default="auto", help="what the election goes by on a matrix")
     add("--max-clients", type=_capacity, metavar="N", help="the most clients of a head, itself not counted")
+    add("--start-up", type=_seconds, metavar="S", help="how long a head's service takes to start (default: no time)")
+    add("--warm-standby", action="store_true", default=None, help="the standby runs the service too")
     add("--seed", type=int, default=0, metavar="N", help="the same seed prints the same bytes (default: 0)")
     add("--loss", type=_share(0.9), metavar="SHARE", help="of datagrams, as 0.05 or 5%%")
     add("--jitter", type=_share(1), metavar="SHARE", help="the standard deviation of a delay, as 0.1 or 10%% of it")
@@ -84,7 +86,11 @@ def plan_from(args: argparse.Namespace) -> Plan:
     if args.heads is not None:
         _refuse(args, ["opening_cost"], "is what --heads finds: give only one of them")
     if args.model == "rounds":
-        _refuse(args, ["loss", "jitter", "load"], "needs --model packets: the round model sends nothing")
+        _refuse(
+            args,
+            ["loss", "jitter", "load", "warm_standby", "start_up"],
+            "needs --model packets: the round model sends nothing",
+        )
     if not (args.optimum or args.compare or args.report):
         _refuse(args, ["time_limit"], "needs --optimum, --compare or --report")
     opening_cost = Plan.opening_cost if args.opening_cost is None else args.opening_cost
@@ -109,19 +115,23 @@ def plan_from(args: argparse.Namespace) -> Plan:
         distance=args.distance,
         max_clients=args.max_clients,
         load=args.load,
+        warm_standby=bool(args.warm_standby),
+        start_up_s=args.start_up or 0.0,
         capacities={name: None if most == math.inf else int(most) for name, most in limits.items()},
     )
     _check_direct(plan)
+    if plan.models_services and plan.model != "packets":
+        raise InputError("kill-service needs --model packets: the round model has no services")
     return plan
 
 
 def _check_direct(plan: Plan) -> None:
     """Only daemons on a routed network measure direct round trips, and only those admit clients."""
-    if plan.elects_directly or not (plan.distance == "direct" or plan.capacitated):
+    if plan.elects_directly or not (plan.distance == "direct" or plan.capacitated or plan.warm_standby):
         return
     what = "--distance direct" if plan.distance == "direct" else "--max-clients"
     if plan.distance != "direct" and plan.max_clients is None:
-        what = "max_clients in --nodes"
+        what = "max_clients in --nodes" if plan.capacitated else "--warm-standby"
     if not plan.topology.routed:
         raise InputError(f"{what} needs a matrix of round trips: on a list of links, clients are served along paths")
     if plan.model != "packets":

@@ -4,11 +4,11 @@ import argparse
 from collections.abc import Mapping
 
 from overlay.errors import InputError
-from overlay.sim.scenario import Step
+from overlay.sim.scenario import KillService, Step
 from overlay.sim.scenario_file import load_scenario
 from overlay.topology.model import Topology
 
-from ..testbed.bed import BedPlan
+from ..testbed.bed import NO_SERVICE, BedPlan
 from .topology_options import Costs, add_topology_arguments
 
 MAX_NODES = 128  # each is a process of some 32 MiB
@@ -43,9 +43,12 @@ def plan_from(args: argparse.Namespace, topology: Topology, costs: Mapping[str, 
 
 
 def steps_from(args: argparse.Namespace, topology: Topology) -> list[Step] | None:
-    return (
-        load_scenario(args.scenario, topology, encoding=args.encoding, decimal=args.decimal) if args.scenario else None
-    )
+    if not args.scenario:
+        return None
+    steps = load_scenario(args.scenario, topology, encoding=args.encoding, decimal=args.decimal)
+    if any(isinstance(step, KillService) for step in steps):
+        raise InputError(f"{args.scenario}: {NO_SERVICE}")
+    return steps
 
 
 def patience_from(args: argparse.Namespace, topology: Topology) -> float:

@@ -13,6 +13,7 @@ import networkx as nx
 
 from overlay.address import Address
 from overlay.audit import TOLERANCE_MS, TOLERANCE_SHARE, distance_errors
+from overlay.errors import InputError
 from overlay.protocol.settings import Settings
 from overlay.protocol.status import Status
 from overlay.solvers.problem import Problem
@@ -88,6 +89,9 @@ class Bed:
             if running := [other for other in reached if self.daemons[other].process]:
                 self.daemons[name].options["join"] = [self._wiring.addresses[other] for other in running]
         self.daemons[name].start()
+
+    def kill_service(self, name: str) -> None:
+        raise InputError(NO_SERVICE)
 
     def set_opening_cost(self, name: str, opening_cost: float) -> None:
         self._reconfigure(name, opening_cost=opening_cost)

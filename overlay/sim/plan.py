@@ -38,6 +38,13 @@ class Plan:
     max_clients: int | None = None
     capacities: Mapping[str, int | None] = field(default_factory=dict)  # of the nodes that have their own
     load: Load | None = None  # from the end of the cold start
+    warm_standby: bool = False
+    start_up_s: float = 0.0  # of a head's service
+
+    @property
+    def models_services(self) -> bool:
+        """Then nodes run a service check, and a head whose service is down serves nobody."""
+        return self.warm_standby or self.start_up_s > 0 or bool(self.script and self.script.kills_services)
 
     @property
     def direct(self) -> bool:

@@ -16,7 +16,7 @@ from ..topology.reading.numbers import MS_PER, UNITS, Numbers, is_number
 from ..topology.reading.place import error_at, placed, quote
 from ..topology.reading.table import MAX_TITLE_ROWS, Header, Table, heading, read_table, words
 from ..topology.vocabulary import NOTES
-from .scenario import Crash, Cut, Heal, SetDemand, SetOpeningCost, SetRtt, Start, Step
+from .scenario import Crash, Cut, Heal, KillService, SetDemand, SetOpeningCost, SetRtt, Start, Step
 
 MAX_STEPS = 10_000
 MAX_TIME_S = 86_400.0
@@ -26,6 +26,7 @@ ARGUMENTS = {
     "heal": ("NODE", "NODE"),
     "crash": ("NODE",),
     "start": ("NODE",),
+    "kill-service": ("NODE",),
     "opening-cost": ("NODE", "COST"),
     "demand": ("NODE", "DEMAND"),
 }
@@ -145,6 +146,8 @@ class _Parser:
         name = self._names.find(arguments[0])
         if action in ("crash", "start"):
             return (Crash if action == "crash" else Start)(at_s, name)
+        if action == "kill-service":
+            return KillService(at_s, name)
         if action == "opening-cost":
             check_costs(opening_cost := self._numbers.number(arguments[1]), 0)
             return SetOpeningCost(at_s, name, opening_cost)

@@ -39,6 +39,9 @@ class World:
     def start(self, name: str) -> None:
         self.down.discard(name)
 
+    def kill_service(self, name: str) -> None:
+        """The best heads are the same with or without it."""
+
     def set_opening_cost(self, name: str, opening_cost: float) -> None:
         self.opening_costs[name] = opening_cost
 

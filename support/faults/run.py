@@ -10,6 +10,7 @@ from overlay.audit import audit, distance_errors
 from overlay.protocol.election.states import Candidate
 from overlay.protocol.settings import Settings
 from overlay.protocol.wire import announcement as wire
+from overlay.sim.load import Load
 from overlay.sim.network import Network
 from support import released
 from support.nets import KEY, OTHER_KEY, overlay_of, random_costs
@@ -19,6 +20,7 @@ from .schedule import FAULTS_FOR_S
 from .watch import Watch
 
 RECOVERY_S = 180.0  # it covers the hold-down after a fourth failure
+LOAD_S = 25.0
 REMEASURED_S = 35.0
 FILTER_S = 10.0  # until no sample from the faults is left in a link's window
 LINKS_OF = {"0.1": attrgetter("_neighbours"), "0.2": attrgetter("_links"), None: attrgetter("_mesh.links")}
@@ -68,7 +70,9 @@ class Run:
         net = self.net
         if not net.settle(RECOVERY_S):
             return [f"never settled: {[(s.name, s.reason) for s in net.statuses() if not s.settled]}"]
-        return audit(net.statuses()) + self.wrong_links() + self.wrong_tables() + self.unserved()
+        return (
+            audit(net.statuses()) + self.wrong_links() + self.wrong_tables() + self.unserved() + self.wrong_services()
+        )
 
     def inflict(self, fault):
         needs_node = fault.kind not in ("weather", "one_way", "cut", "partition", "latency", "move", "firewall")
@@ -76,13 +80,19 @@ class Run:
             return
         if self.versions.get(fault.node) == "0.1" and fault.kind in ("drain", "shut_down", "broken_hook", "resize"):
             return
+        if fault.node in self.versions and fault.kind.endswith("_service"):  # those cannot notice
+            return
         if end := getattr(self, fault.kind)(fault, Random(fault.seed)):
             self.net.at(self.net.now + fault.lasts_s, end)
 
     def start(self, name):
         keys = (KEY, OTHER_KEY) if self.schedule.keyed else ()
         gated = {"awaits_ready": True, "ready_timeout_s": 10} if name in self.schedule.service_start_s else {}
-        self.net.start(Settings(name, profile=self.schedule.profile, keys=keys, **gated, **self.costs[name]))
+        self.net.start(
+            Settings(
+                name, profile=self.schedule.profile, keys=keys, **gated, **self.schedule.service, **self.costs[name]
+            )
+        )
 
     def change(self, name, **settings):
         if name in self.net.nodes:
@@ -118,6 +128,37 @@ class Run:
         host = self.net.hosts[fault.node]
         host.service_start_s = FAULTS_FOR_S - fault.at_s + 5
         return lambda: setattr(host, "service_start_s", self.schedule.service_start_s[fault.node])
+
+    def kill_service(self, fault, rng):
+        self.net.kill_service(self.server_of(fault.node))
+
+    def freeze_service(self, fault, rng):
+        self.net.kill_service(self.server_of(fault.node), freeze=True)
+
+    def break_service(self, fault, rng):
+        """On one host, or on all, as when the origin is down."""
+        names = self.net.hosts.keys() - self.versions if rng.random() < 0.4 else [self.server_of(fault.node)]
+        return self.set_services(names, "broken")
+
+    def hide_service(self, fault, rng):
+        return self.set_services([self.server_of(fault.node)], "hidden")
+
+    def set_services(self, names, fault):
+        for name in names:
+            setattr(self.net.hosts[name].service, fault, True)
+        return lambda: [setattr(self.net.hosts[name].service, fault, False) for name in names]
+
+    def server_of(self, name):
+        """Few nodes run a service, so strike the head or the backup of the one that was drawn."""
+        own = self.net.nodes[name].status(self.net.now)
+        server = own.backup if own.backup and int(1000 * self.net.now) % 3 == 0 else own.head
+        return server.name if server and server.name not in self.versions else name
+
+    def load(self, fault, rng):
+        """It outlasts the other faults, or it would never count."""
+        self.net.load = Load(rng.choice([1, 5, 20]) * self.schedule.scale_ms)
+        self.net.at(self.net.now + LOAD_S, setattr, self.net, "load", None)
+        self.net._disturb(LOAD_S + FILTER_S)
 
     def firewall(self, fault, rng):
         """It stays for good."""
@@ -223,6 +264,20 @@ class Run:
             if status.head is None and entry.role == "head" and (name, entry.name) not in self.firewalled
             if (head := statuses.get(entry.name)) and (head.max_clients is None or len(head.clients) < head.max_clients)
         ]
+
+    def wrong_services(self):
+        """Every head and backup that is named serves, and no other service runs."""
+        if not self.schedule.service:
+            return []
+        net, problems = self.net, []
+        for own in (own for own in net.statuses() if own.name not in self.versions):
+            for server in filter(None, (own.head, own.backup)):
+                if not net.hosts[server.name].service.serves(net.now, remote=False):
+                    problems.append(f"{own.name} names {server.name}, whose service is down")
+            standby = own.standby == own.name and self.schedule.service["warm_standby"]
+            if own.service_failure or (own.head and own.serve != (own.role == "head" or standby)):
+                problems.append(f"{own.name} has serve={own.serve} and the failure {own.service_failure}")
+        return problems
 
     def wrong_links(self):
         overlay = overlay_of(self.net)

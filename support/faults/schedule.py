@@ -16,6 +16,8 @@ KINDS = [
 PLANNED = ["drain", "shut_down", "reprice"]
 SERVICE_KINDS = [*PLANNED, "firewall", "broken_hook", "sicken", "resize"]
 SERVICE_SEEDS = 1_000_000  # from here on, seeds give `_service_schedule`
+CHECKED_SEEDS = 2_000_000  # and from here on, the same with service checks and load
+CHECKED_KINDS = ["kill_service", "freeze_service", "break_service", "hide_service", "load"]
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,15 @@ class Schedule:
     service_start_s: dict = field(default_factory=dict)  # of the nodes whose hook takes time
     planned: bool = False  # the faults are all planned changes to a settled cluster, so no request may fail
     versions: dict = field(default_factory=dict)  # of the nodes that run 0.1 or 0.2
+    service: dict = field(default_factory=dict)  # the settings of the service check, on every node
 
     def only(self, indices):
         return replace(self, faults=tuple(self.faults[index] for index in indices))
 
 
 def generate(seed):
+    if seed >= CHECKED_SEEDS:
+        return _checked_schedule(seed)
     return _service_schedule(seed) if seed >= SERVICE_SEEDS else _network_schedule(seed)
 
 
@@ -89,6 +94,14 @@ def _service_schedule(seed):
     faults = _faults(rng, graph, [*KINDS[:-2], *SERVICE_KINDS], rng.randint(1, 8))
     keyed, versions = rng.random() < 0.2, {name: rng.choice(list(COMMITS)) for name in older}
     return Schedule(seed, graph, routed, scale_ms, "tuned", keyed, costs, faults, start_s, versions=versions)
+
+
+def _checked_schedule(seed):
+    rng, schedule = Random(-seed), _service_schedule(seed)
+    service = {"service_check": rng.choice(["all", "all", "own"]), "warm_standby": rng.random() < 0.5}
+    more = () if schedule.planned else _faults(rng, schedule.graph, CHECKED_KINDS, rng.randint(2, 6))
+    faults = sorted((*schedule.faults[:4], *more), key=lambda fault: fault.at_s)
+    return replace(schedule, service=service, faults=tuple(faults))
 
 
 def _faults(rng, graph, kinds, count, spared=None):

@@ -138,6 +138,7 @@ class Election:
             return
         a = next((a for node, _, a in survey.serving if node == head.node_id), None)
         if a and a.seeks_successor and standby and standby.node == survey.view.node_id:
+            candidacy.service.doubt()  # the same cause may have struck here a moment ago
             self.takeovers += candidacy.take_role(survey, f"it was the standby of {a.name}, whose service failed", turn)
         elif a and a.flags & Flag.LEAVING and candidacy.warm:
             candidacy.take_role(survey, f"it was the warm standby of {a.name}, which is handing over", turn)

@@ -20,6 +20,7 @@ class Service:
         self.check: Check | None = None
         self._first_term = self._ready_term = 0  # of this run of the service; of the latest hook that has ended
         self._fails_from = math.inf
+        self._doubted = False
 
     def mark_ready(self, term: int) -> None:
         self._ready_term = max(self._ready_term, term)
@@ -30,14 +31,21 @@ class Service:
         if not self.wanted:
             self.wanted, self._first_term = True, self.term
 
+    def doubt(self) -> None:
+        """Forget that it works, until it has passed a new check."""
+        self._doubted = True
+
     def stop(self) -> None:
         self.wanted, self.works, self.failure, self.check, self._fails_from = False, False, None, None, math.inf
 
     def review(self, view: View, settings: Settings, turn: Turn) -> None:
         started = self.wanted and (self._ready_term >= self._first_term or not settings.awaits_ready)
         self.check = OWN_CHECK if started and settings.service_check != "off" else None
-        verdict = view.verdicts.get(view.node_id, "") if self.check else None
-        self.works = started and verdict is None
+        verdict = view.verdicts.get(view.node_id, "") if self.check else None  # empty while it is not known
+        if self._doubted and self.check:
+            self.check, verdict = None, ""  # the mesh drops a check's verdict with it
+            turn.review_again()
+        self.works, self._doubted = started and verdict is None, False
         if started:
             start_up_s = 0.0 if self.works else max(settings.drain_timeout_s, timers.LINGER_S)
             self._fails_from = min(self._fails_from, turn.now + start_up_s)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from ..scenario import Step
+from ..scenario import KillService, Step
 
 Batch = tuple[float, Sequence[Step]]
 
@@ -20,11 +20,13 @@ class Script:
     end_s: float
     framed: bool  # each batch is a frame, judged just before the next; otherwise every moment is judged
     last_positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    kills_services: bool = False
 
 
 def from_scenario(steps: Sequence[Step]) -> Script:
     batches = [(at_s, list(batch)) for at_s, batch in groupby(steps, key=lambda step: step.at_s)]
-    return Script("scenario", lambda: batches, steps[-1].at_s + AFTERMATH_S, framed=False)
+    kills = any(isinstance(step, KillService) for step in steps)
+    return Script("scenario", lambda: batches, steps[-1].at_s + AFTERMATH_S, framed=False, kills_services=kills)
 
 
 def steady(kind: str, duration_s: float) -> Script:

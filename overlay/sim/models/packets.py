@@ -42,6 +42,7 @@ class PacketsModel:
         self._network.on_event = self._note
         self.set_rtt, self.cut, self.heal = self._network.set_rtt, self._network.cut, self._network.heal
         self._heads: dict[str, str | None] = {}  # of every live node, as it believes
+        self._using: dict[str, str | None] = {}  # where its traffic goes, which differs in a hand-over
         self._cost: float | None = None
         self._origin_s = 0.0
         self._settled_after_s: float | None = None
@@ -50,7 +51,7 @@ class PacketsModel:
             self.start(name)
 
     def start(self, name: str) -> None:
-        self._heads[name] = None
+        self._heads[name] = self._using[name] = None
         world, plan = self._world, self._plan
         settings = Settings(
             name,
@@ -60,12 +61,19 @@ class PacketsModel:
             distance="direct" if plan.elects_directly else "path",
             moves=plan.moves,
             max_clients=world.max_clients[name],
+            service_check="all" if plan.models_services else "off",
+            warm_standby=plan.warm_standby,
+            awaits_ready=plan.start_up_s > 0,
         )
+        self._network.hosts[name].service_start_s = plan.start_up_s
         self._network.start(settings)
 
     def crash(self, name: str) -> None:
         del self._heads[name]
         self._network.crash(name)
+
+    def kill_service(self, name: str) -> None:
+        self._network.kill_service(name)
 
     def set_opening_cost(self, name: str, opening_cost: float) -> None:
         if name in self._heads:
@@ -109,6 +117,11 @@ class PacketsModel:
         return sum(head == name for name, head in self._heads.items())
 
     def cost(self) -> float:
+        if self._plan.models_services:
+            hosts, now = self._network.hosts, self._network.now
+            used = (self._using.get(name) for name in self._heads)
+            if not all(head is None or hosts[head].service.serves(now, remote=True) for head in used):
+                return math.inf
         if self._cost is None:
             world, distances = self._world, self._world.distances_to(self._heads)
             self._cost = math.fsum(
@@ -141,6 +154,7 @@ class PacketsModel:
     def _note(self, name: str, event: Event) -> None:
         if isinstance(event, Changed):
             head = event.serving or event.head
+            self._using[name] = event.head and event.head.name
             self._heads[name] = head.name if head else None
             self._cost = None
 

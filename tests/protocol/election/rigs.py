@@ -110,7 +110,7 @@ class Rig:
         return self
 
     def mark_ready(self, term):
-        self.election.candidacy.mark_ready(term)
+        self.election.candidacy.service.mark_ready(term)
 
     def deadline(self, wait):
         return self.output.deadlines.get(wait, inf)

@@ -251,7 +251,7 @@ def test_a_head_begins_a_new_term_once_a_rival_has_given_way():
     rig = elected()
     for now, rival in (3, head(radius_ms=50)), (4, client(radius_ms=50)), (5, client(radius_ms=50)):
         assert rig.review(now, rival) is Candidate.HEAD
-    assert rig.election.candidacy.term == 2
+    assert rig.election.candidacy.service.term == 2
 
 
 def test_a_node_that_has_handed_over_is_a_plain_client_and_rule_2_no_longer_concerns_it():

@@ -6,6 +6,7 @@ import pytest
 
 from overlay.protocol.election.states import Candidate
 from overlay.protocol.output import Wait
+from overlay.protocol.timers import WARM_WAIT_S
 from overlay.protocol.wire.announcement import Flag, Load, Prices, Proposal, State
 
 from .rigs import Rig, answered, client, head
@@ -14,8 +15,10 @@ DIRECT = Flag.MOVES | Flag.DIRECT
 SEATED = {"direct": True, "contacts": {2: answered()}}
 
 
-def sitting(opening_cost=130.0, flags=Flag.MOVES, **fields):
-    return head(flags=flags, load=Load(1, None, opening_cost, 1), prices=Prices(0, None, 50, 2), **fields)
+def sitting(opening_cost=130.0, flags=Flag.MOVES, cold=True, **fields):
+    return head(
+        flags=flags | cold * Flag.COLD, load=Load(1, None, opening_cost, 1), prices=Prices(0, None, 50, 2), **fields
+    )
 
 
 def bystander(ms=2.0, **fields):
@@ -70,8 +73,20 @@ def test_a_greater_saving_is_proposed_sooner_and_a_second_move_later():
     assert rig.proposed(sitting(), now=10) - 10 > Mover().proposed(sitting()) + 1
 
 
-def test_a_small_saving_is_worth_a_move_only_in_a_cold_start():
-    assert [Mover(0).proposed(sitting(110), now=now) < inf for now in (1.5, 119, 120)] == [True, True, False]
+def test_against_a_warm_head_a_saving_must_last_and_earns_credit_at_the_rate_of_each_moment():
+    rig = Mover()
+    assert rig.proposed(sitting(149, cold=False)) == inf
+    assert (rig.election.satisfied, rig.deadline(Wait.WARM_HEAD)) == (True, pytest.approx(8 * WARM_WAIT_S, abs=0.01))
+    rig.review(4 * WARM_WAIT_S, sitting(124, cold=False))
+    assert rig.deadline(Wait.WARM_HEAD) == pytest.approx((4 + 64 / 2) * WARM_WAIT_S, abs=0.01)
+    assert rig.proposed(sitting(124, cold=False), now=rig.deadline(Wait.WARM_HEAD)) < inf
+
+
+def test_a_saving_that_ends_loses_its_credit():
+    rig = Mover()
+    for now, opening_cost in (0, 149), (7 * WARM_WAIT_S, 100), (20, 149):
+        rig.review(now, sitting(opening_cost, cold=False))
+    assert rig.deadline(Wait.WARM_HEAD) == pytest.approx(20 + 8 * WARM_WAIT_S, abs=0.01)
 
 
 def test_the_wait_starts_over_only_if_the_move_has_become_another():
@@ -81,7 +96,7 @@ def test_the_wait_starts_over_only_if_the_move_has_become_another():
         return rig.proposed(new, now=1)
 
     assert proposed_after(sitting(132)) < 2.5 < proposed_after(sitting(200))
-    twin = head(4, flags=Flag.MOVES, load=Load(0, None, 130, 0), prices=Prices(0, None, 50, 4))
+    twin = head(4, flags=Flag.MOVES | Flag.COLD, load=Load(0, None, 130, 0), prices=Prices(0, None, 50, 4))
     assert proposed_after(twin) > 2.5
 
 
@@ -165,7 +180,9 @@ def test_a_head_that_another_can_stand_in_for_closes():
 
 def test_direct_round_trips_are_doubted_by_their_noise():
     rig = Mover()
-    noisy = head(radius_ms=20, flags=DIRECT, demand=1.0, load=Load(1, None, 130, 1), prices=Prices(0, None, 50, 2))
+    noisy = head(
+        radius_ms=20, flags=DIRECT | Flag.COLD, demand=1.0, load=Load(1, None, 130, 1), prices=Prices(0, None, 50, 2)
+    )
     rig.proposed(noisy, noise_ms={2: 2.0}, **SEATED)
     assert rig.own.proposal.saving == 30 - 0.25 - 2.25
 

@@ -2,7 +2,6 @@
 
 import pytest
 
-from overlay.election.moves import MARGIN
 from overlay.protocol.election.prices import dependants, own_prices, plan_move
 from overlay.protocol.wire.announcement import Load, Prices
 
@@ -36,13 +35,13 @@ def test_the_distance_to_the_second_head_is_steadied_too():
 def test_another_heads_seats_count_only_in_direct_mode(direct, capacity, closes):
     own = head(1, demand=1.0, load=load(0), prices=Prices(0, 1000, 50, None)).announcement
     other = head(load=load(2, capacity), prices=Prices(0, None, 50, 2))
-    assert (plan_move(survey_of(other, direct=direct), own, MARGIN) is not None) == closes
+    assert (plan_move(survey_of(other, direct=direct), own) is not None) == closes
 
 
 def test_a_head_is_priced_by_its_own_cost_and_is_replaced_only_if_all_its_dependants_are_in_view():
     def move(needed_by):
         own = client(1, head=2, demand=1.0, prices=Prices(1000, None, 50, 2)).announcement
         other = head(load=Load(1, None, 130, needed_by), prices=Prices(0, None, 50, 2))
-        return plan_move(survey_of(other), own, MARGIN)
+        return plan_move(survey_of(other), own)
 
     assert (move(1).replaced, move(1).saving, move(2)) == (2, 31, None)

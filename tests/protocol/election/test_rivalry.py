@@ -19,7 +19,7 @@ AT_ONCE = (-inf, 40)
 def verdict(rival, now=100.0, clients=2, ready=True, opening_cost=100, **fields):
     """(not before, radius to take), for a head of radius 40 that met the rival at time 0."""
     survey = survey_of(rival, *followers(clients), settings=Settings("a", opening_cost=opening_cost), **fields)
-    found = against(rival, 0.0, 40, ready, survey, now)
+    found = against(rival, 0.0, 40, Candidate.HEAD if ready else Candidate.PREPARING, survey, now)
     return found and found[:2]
 
 
@@ -93,7 +93,7 @@ def terms_after(rig, *views):
     terms = []
     for later_s in 0.5, 1:
         rig.review(len(views) + later_s, *views[-1])
-        terms.append(rig.election.candidacy.term)
+        terms.append(rig.election.candidacy.service.term)
     return terms
 
 

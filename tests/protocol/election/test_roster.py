@@ -32,7 +32,9 @@ def test_the_nearest_are_admitted_first_but_take_nobodys_seat():
 
 def test_the_farthest_go_when_the_limit_falls():
     rig = Rig.in_office(direct=True).configure(1, max_clients=1)
-    assert admitted(rig, 1, {4: SEATED, 3: SEATED}) == {3}
+    assert admitted(rig, 1, {4: SEATED, 3: SEATED}) == {3, 4}
+    assert [node for node, answer in rig.output.answers.items() if answer.move_on] == [4]
+    assert admitted(rig, 9, {4: SEATED, 3: SEATED}) == {3}  # after the drain timeout
 
 
 def test_a_client_in_path_mode_takes_a_seat_without_asking():

@@ -83,7 +83,7 @@ def test_the_exact_radius_stops_where_the_view_does():
     ],
 )
 def test_it_reports_a_bound_only_where_that_is_proven(survey, bound):
-    assert survey.lower_bound == bound
+    assert survey.lower_bound(1.0) == bound
 
 
 def test_the_band_counts_the_demand_that_it_could_serve():
