@@ -10,12 +10,13 @@ from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 
 from support.faults.run import Run, problems_of
-from support.faults.schedule import SERVICE_SEEDS, generate, shrink
+from support.faults.schedule import CHECKED_SEEDS, SERVICE_SEEDS, generate, shrink
 from support.faults.stored import dumps
 
 from .table import Row
 
-SCHEDULES = 15_000  # of each kind
+SCHEDULES = 10_000  # of each kind
+SEEDS = [first + index for index in range(SCHEDULES) for first in (0, SERVICE_SEEDS, CHECKED_SEEDS)]
 
 
 def play(seed: int) -> tuple[float, str | None]:
@@ -27,9 +28,7 @@ def play(seed: int) -> tuple[float, str | None]:
     return 0.0, dumps(shrunk, found="; ".join(problems_of(shrunk)[:2]))
 
 
-def measure(
-    seeds: Sequence[int] = (*range(SCHEDULES), *range(SERVICE_SEEDS, SERVICE_SEEDS + SCHEDULES)),
-) -> Iterator[Row]:
+def measure(seeds: Sequence[int] = SEEDS) -> Iterator[Row]:
     failed, times_s = 0, []
     with ProcessPoolExecutor() as pool:
         for quiet_after_s, failure in pool.map(play, seeds, chunksize=10):

@@ -22,6 +22,8 @@ from overlay.topology.model import Topology
 from .daemons import DaemonProcess
 from .launcher import problems, wait_until
 
+NO_SERVICE = "kill-service is for `overlayd simulate`: the daemons of a test bed run no service"
+
 
 @dataclass(frozen=True)
 class BedPlan:

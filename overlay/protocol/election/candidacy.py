@@ -68,12 +68,12 @@ class Candidacy:
 
     @property
     def flags(self) -> int:
-        return self._handover.flags if self._handover else Flag.WARM * self.warm
+        return (self._handover.flags if self._handover else 0) | Flag.WARM * self.warm
 
     @property
     def warm(self) -> bool:
-        """It is no head, but its service runs."""
-        return self.service.works and not self.serving
+        """Its service runs, though it is not a ready head yet."""
+        return self.service.worked and self.state not in (Candidate.HEAD, Candidate.LEAVING)
 
     def configure(self, before: Settings, settings: Settings, now: float) -> None:
         if before.healthy and not settings.healthy:

@@ -154,7 +154,7 @@ class PacketsModel:
     def _note(self, name: str, event: Event) -> None:
         if isinstance(event, Changed):
             head = event.serving or event.head
-            self._using[name] = event.head and event.head.name
+            self._using[name] = event.head.name if event.head else None
             self._heads[name] = head.name if head else None
             self._cost = None
 
