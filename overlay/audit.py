@@ -213,6 +213,6 @@ def _check_clients(status: Status, nodes: Mapping[str, Status]) -> Iterator[str]
         if name not in nodes or (head := nodes[name].head) is None or head.name != status.name:
             yield f"counts {name} as its client, which is not one"
     own_head = nodes.get(status.head.name) if status.head and status.role == "client" else None
-    # A released node reports no state, and neither knows its clients nor says whose client it is.
+    # A node of 0.1 reports no state, and neither knows its clients nor says whose client it is.
     if own_head and own_head.state and status.state and status.name not in own_head.clients:
         yield f"uses {own_head.name}, which does not count it as a client"

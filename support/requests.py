@@ -19,7 +19,7 @@ class Requests:
         self._send()
 
     def _note(self, at, name, change: Changed):
-        if change.role == "head":
+        if change.serve or change.role == "head":
             self._up_at.setdefault(name, at + self._net.hosts[name].service_start_s)
         else:
             self._up_at.pop(name, None)

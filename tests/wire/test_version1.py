@@ -31,6 +31,8 @@ def read(record):
 
 def assert_has(message, recorded):
     fields = json.loads(msgspec.json.encode(msgspec.structs.asdict(message)))
+    if "announcement" in recorded:  # an array within the message, to which later releases append too
+        del fields["announcement"][len(recorded["announcement"]) :]
     assert {name: fields[name] for name in recorded} == recorded
 
 

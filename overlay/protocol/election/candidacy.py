@@ -153,7 +153,7 @@ class Candidacy:
             if state is Candidate.PREPARING:
                 self._handover = Preparing(self.hold_down.count(turn.now), turn.now)
             elif state is Candidate.FAILING:
-                self._handover = Failing()
+                self._handover = Failing(turn.now)
             elif state is Candidate.LEAVING:
                 self._handover = Leaving(turn.now)
 

@@ -49,33 +49,31 @@ class Preparing:
 class Failing:
     """It asks for a successor. If that one fails too, more tries would only send the role round, so they are rare."""
 
-    def __init__(self) -> None:
+    def __init__(self, now: float) -> None:
         self.flags = Flag.UNREADY | Flag.FAILING | Flag.OVERDUE
+        self._asked_at = now
         self._tried_at = math.inf  # when a successor began to prepare
-        self._restarted = False
+        self._why_it_stays: str | None = None
 
     def replaced(self, survey: Survey) -> bool:
         return any(a.ready for a in heads_in_reach(survey))
 
     def must_restart(self, survey: Survey, turn: Turn) -> bool:
-        """True once in each try, when it turns out that nobody can take over. The hook may mend the service."""
+        """True each time that it turns out that nobody takes over. Its hook may then mend the service."""
         if heads_in_reach(survey):
             self._tried_at = min(self._tried_at, turn.now)
         in_vain = turn.reached(self._tried_at + min(survey.settings.ready_timeout_s, timers.MEMORY_S), Wait.HAND_OVER)
         if in_vain and turn.reached(self._tried_at + 2 * timers.MEMORY_S, Wait.SECOND_TRY):
-            self._tried_at, self._restarted, in_vain = math.inf, False, False
+            self._asked_at, self._tried_at, in_vain = turn.now, math.inf, False
         self.flags = Flag.UNREADY | Flag.FAILING | (not in_vain) * Flag.OVERDUE
-        alone = self._tried_at == math.inf and survey.complete and not survey.has_successors
-        if self._restarted or not (in_vain or alone):
-            return False
-        self._restarted = True
-        why = (
-            "it fails on another host too, so the check or the origin may be at fault"
-            if in_vain
-            else "no other node can be a head"
-        )
-        turn.warn(f"this node stays the head though its service check fails: {why}")
-        return True
+        why = "it fails on another host too, so the check or the origin may be at fault" if in_vain else None
+        unanswered_at = self._asked_at + (timers.VIEW_TIMEOUT_S if survey.has_successors else 0.0)
+        if self._tried_at == math.inf and turn.reached(unanswered_at, Wait.HAND_OVER):
+            why = "no other node takes over"
+        before, self._why_it_stays = self._why_it_stays, why
+        if why and why != before:
+            turn.warn(f"this node stays the head though its service check fails: {why}")
+        return why not in (None, before)
 
 
 class Leaving:

@@ -124,7 +124,7 @@ class Mesh:
             complete_to_ms=database.frontier_us / 1000,
             horizon_ms=horizon_ms(database, self._settings),
             linking=router.linking,
-            searching=self.links.discovery.searching,
+            searching=self.links.searching,
             reshaped_at=database.reshaped_at,
             slack_s=self.sessions.health.slack_s,
             anonymous_clients=not all(dialect_of(c).names_its_head for c in {a.capabilities for _, _, a in by_path}),

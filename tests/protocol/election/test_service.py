@@ -136,6 +136,15 @@ def test_the_only_possible_head_runs_its_hook_again():
     assert [(name, change.role, change.term) for name, change in changes_since(net, began_at)] == [("n0", "head", 2)]
 
 
+def test_so_does_one_whose_clients_find_a_far_head_good_enough():
+    each = {"a0": {"opening_cost": 1}, "b0": {"opening_cost": 1}}
+    net, head = cluster(sites([2, 1], far_ms=20), each=each)
+    net.kill_service(head)
+    assert time_until(net, all_served(net)) < 2.5
+    net.run_for(5)
+    assert (head_of(at_rest(net), "a1"), all_served(net)(), net.role_changes) == (head, True, 2)
+
+
 @pytest.mark.parametrize(
     "trouble",
     [

@@ -24,6 +24,11 @@ class Backoff:
     def __contains__(self, address: Address) -> bool:
         return address in self._entries
 
+    @property
+    def untried(self) -> bool:
+        """Some address has not had its first knock yet, since knocks are paced."""
+        return any(entry.due_at == entry.since for entry in self._entries.values())
+
     def addresses(self) -> list[Address]:
         """Oldest first."""
         return list(self._entries)

@@ -61,6 +61,11 @@ class Links(SessionOwner):
     def full(self) -> bool:
         return sum(s.params.purpose is Purpose.CHOSEN for s in self.by_node.values()) >= MAX_CHOSEN_LINKS
 
+    @property
+    def searching(self) -> bool:
+        """It has not yet looked everywhere for its neighbours."""
+        return self.discovery.searching or self._missing.untried
+
     def round_trips(self) -> dict[int, int]:
         """The round trip in µs to each neighbour whose link is up."""
         return {node: s.rtt.rtt_us for node, s in self.by_node.items() if s.rtt.rtt_us is not None}

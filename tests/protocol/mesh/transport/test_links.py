@@ -295,3 +295,13 @@ def test_knocks_at_silent_peers_are_paced_and_a_live_one_is_still_found():
     net.run_for(12)
     assert neighbours(net, "n0") == {"n1"}
     assert {to for _, to, _ in sent} >= set(dead)
+
+
+@pytest.mark.parametrize("later_s", [0, 0.5, 2])
+def test_a_node_does_not_elect_itself_before_it_has_knocked_at_every_peer(later_s):
+    net = Network(line(2, 1), routed=True)
+    peers = (*(Address(f"192.0.2.{i}", 7468) for i in range(1, 101)), *(host.address for host in net.hosts.values()))
+    for name in net.hosts:
+        net.start(Settings(name, peers=peers))
+        net.run_for(later_s)
+    assert (len(heads(at_rest(net))), net.role_changes) == (1, 1)
