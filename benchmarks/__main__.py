@@ -7,7 +7,7 @@ import sys
 from .table import HEADER
 
 REAL = ["direct_real", "failover", "handover", "link_failure", "cold_start", "idle", "flood"]
-VIRTUAL = ["quality", "direct", "scale", "lan", "calm"]
+VIRTUAL = ["quality", "direct", "scale", "lan", "calm", "busy"]
 LONG = ["false_alarms", "loaded", "campaign", "soak"]
 NAMES = REAL + VIRTUAL + LONG
 

@@ -85,7 +85,7 @@ HEAD_CHECK_INTERVAL_S = 2.0  # of a client, at its head; longer where the head h
 HEAD_CHECK_PATIENCE_S = 6.0  # the head notices a fault of its own first, so clients act only on what it cannot see
 
 # A node's own queue
-TRIAL_S = 60.0  # no rise counts against the successor of a head that had grown farther, while the evidence comes in
+TRIAL_S = 30.0  # no rise counts against the successor of a head that had grown farther, while the evidence comes in
 EVIDENCE_S = 120.0  # after a node has shed its traffic, a fall of its round trips within this time is put down to that
 QUEUE_MEMORY_S = 7200.0  # a known delay is kept this long after it was last seen, and excuses an unbroken rise as long
 

@@ -91,9 +91,12 @@ class Queueing:
             self._before_ms.clear()
             return 0.0
         turn.reached(turn.now + timers.RISE_S / 2, Wait.QUEUE)  # a fall from a value that never counted is no news
-        falls = [self._before_ms[node] - r.recent_ms for node, r in view.routes.items() if node in self._before_ms]
-        fall_ms = median_high(falls) if falls else 0.0
-        return fall_ms if fall_ms >= LEAST_MS else 0.0
+        falls = sorted(self._before_ms[n] - route.recent_ms for n, route in view.routes.items() if n in self._before_ms)
+        if not falls:
+            return 0.0
+        # A queue delays all routes alike, and chance does not. A third may differ, such as those to its successors.
+        fall_ms = median_high(falls)
+        return fall_ms if fall_ms >= LEAST_MS and falls[(len(falls) + 1) // 3] >= fall_ms / 2 else 0.0
 
     def _heard_ms(self, view: View, serving: bool, head: Other | None) -> float:
         """The delay that its head knows of; in a head, that its clients or its predecessor do."""
