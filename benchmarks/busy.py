@@ -1,4 +1,4 @@
-"""Whether working heads are left alone in a busy cluster, in virtual time. Nodes are joined, keyed and past their cold start.
+"""Whether working heads are left alone, in virtual time. Nodes are joined, keyed and past their cold start.
 
 Load: two sites of four hosts, 100 ms apart. Each head with a client adds a delay to its round trips, steadily or for
 30 s of every 100, for four hours. Churn: see `support.busy.churn`. Drift: each node's demand is reloaded every second.

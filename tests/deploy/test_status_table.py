@@ -43,7 +43,7 @@ def test_a_node_that_is_held_back_says_until_when(lines, monkeypatch):
     noon = time.mktime((2030, 1, 1, 12, 0, 0, 0, 0, -1))
     monkeypatch.setattr(time, "time", lambda: noon)
     shown = lines(status(held_back_ms=80_000))
-    assert "held back | after a failure or a restart; it takes no role until 12:01:20, in 80 s" in shown
+    assert "held back | after a failure; it takes no role until 12:01:20, in 80 s" in shown
 
 
 def test_direct_round_trips_clear_links_and_absent_nodes_are_shown(lines):

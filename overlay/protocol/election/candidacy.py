@@ -7,6 +7,7 @@
 """
 
 import math
+from collections.abc import Set
 
 from ...election.invariant import head_within, tie_break_key
 from ...election.moves import head_radius
@@ -28,7 +29,7 @@ from .states import CANDIDATE_TRANSITIONS, HEADS, SERVING, Candidate
 from .survey import Survey
 from .turn import Turn
 
-RADIUS_LAG = 2.5  # how much wider a radius can be because its node has seen one neighbour fewer
+RADIUS_LAG = 2.5  # a node that has seen one neighbour fewer can have a radius this many times wider
 CLAIM_RTTS = 1.5  # for a rival's claim to arrive: half a round trip, on a path that may be three times the route
 # A leaving head says that it is a client, so that the two rules elect its successor with no special case.
 ON_THE_WIRE = {Candidate.CLAIMING: State.CLAIMING} | dict.fromkeys(HEADS, State.HEAD)
@@ -49,7 +50,8 @@ class Candidacy:
         self._eligible = settings.may_be_head
         self._handover: Preparing | Failing | Leaving | None = None
         self._rivals = Rivals([])
-        self._warm_until = -math.inf
+        self._warm_until, self._warm_by = -math.inf, math.inf
+        self._has_room = True  # for the clients of its head
         self._startup_ends_at = now + timers.STARTUP_WAIT_S
         self._unsure_since: float | None = None
         self._uncovered_since = self._claimed_at = now
@@ -71,9 +73,16 @@ class Candidacy:
         return (self._handover.flags if self._handover else 0) | Flag.WARM * self.warm
 
     @property
+    def rivals(self) -> Set[int]:
+        """The heads that are too near this one."""
+        return self._rivals.met_at.keys() if self.state in HEADS else set()
+
+    @property
     def warm(self) -> bool:
-        """Its service runs, though it is not a ready head yet."""
-        return self.service.worked and self.state not in (Candidate.HEAD, Candidate.LEAVING)
+        """It can be the backup: its service runs and has room, though it is not a ready head yet."""
+        return (
+            self.service.passed_last_check and self._has_room and self.state not in (Candidate.HEAD, Candidate.LEAVING)
+        )
 
     def configure(self, before: Settings, settings: Settings, now: float) -> None:
         if before.healthy and not settings.healthy:
@@ -97,8 +106,8 @@ class Candidacy:
             self.cause = cause
             self._enter(Candidate.LEAVING if self.state is Candidate.HEAD else self._resting_state, cause, turn)
 
-    def review(self, survey: Survey, relieved: bool, replacing: int | None, turn: Turn) -> None:
-        """`relieved`: this node's own traffic has another head. `replacing`: a head that this one has priced out."""
+    def review(self, survey: Survey, has_other_head: bool, replacing: int | None, turn: Turn) -> None:
+        """`has_other_head` is said of its own traffic. `replacing`: a head that this one has priced out."""
         self._follow_eligibility(survey, turn)
         if self.state in HEADS:
             self._rivals.review(survey, self.radius_ms or 0.0, turn.now)
@@ -110,15 +119,15 @@ class Candidacy:
         at_rest = self.state in (Candidate.HEAD, Candidate.FAILING, Candidate.CLIENT, Candidate.INELIGIBLE)
         self.satisfied = sure and holds and at_rest and not survey.measuring
         if isinstance(self._handover, Preparing) and self._handover.passed_over(survey, turn):
-            self.hold_down.strike(turn.now)
-            turn.review_again()
+            self._hold_back(turn)
         elif isinstance(self._handover, Failing) and self._handover.replaced(survey):
-            if relieved:
-                self.hold_down.strike(turn.now)
-                turn.review_again()
-        elif isinstance(self._handover, Failing) and self._handover.must_restart(survey, turn):
+            if has_other_head:
+                self._hold_back(turn)
+        elif isinstance(self._handover, Failing) and self._handover.review(survey, turn):
             self.service.start()
-        elif isinstance(self._handover, Leaving) and (reason := self._handover.end(survey, relieved, turn)):
+        elif isinstance(self._handover, Leaving) and (
+            reason := self._handover.end(survey, has_other_head, bool(self.service.failure), turn)
+        ):
             turn.events.append(HandedOver(len(survey.clients)))
             self._enter(self._resting_state, reason, turn)
             turn.review_again()
@@ -130,20 +139,30 @@ class Candidacy:
     def keep_warm(self, standby: bool | None, head: Other | None, survey: Survey, turn: Turn) -> None:
         """Run the service for as long as this node is a head or a warm standby. `standby` is None while it has no seat.
 
-        A standby that is relieved goes on for a moment, since clients may have it as their backup.
+        A standby that is replaced goes on for a moment, since clients may have it as their backup.
         """
         if not survey.settings.warm_standby or not self._eligible or not survey.view.direct or self.serving:
             self._warm_until = -math.inf
         elif standby is not None:
             self._warm_until = math.inf if standby else min(self._warm_until, turn.now + timers.LINGER_S)
+        lags_its_head = not self.serving and not self.service.works and head is not None and head.announcement.ready
         if not self.serving and turn.reached(self._warm_until, Wait.HAND_OVER):
             self.service.stop()
         elif not self.service.wanted:
             self.service.start()
+            self._warm_by = turn.now + survey.settings.ready_timeout_s
             turn.review_again()
-        elif self.service.failure and not self.serving and head and head.announcement.ready:
-            self.hold_down.strike(turn.now)  # the fault is its own, so let another node be the standby
-            turn.review_again()
+        elif lags_its_head and (self.service.failure or turn.reached(self._warm_by, Wait.HAND_OVER)):
+            self._hold_back(turn)  # the fault is here, so let another node be the standby
+        self._warm_by = math.inf if self.service.works else self._warm_by
+        clients = head.announcement.clients if head else 0
+        self._has_room = survey.capacity is None or survey.capacity >= clients
+
+    def _hold_back(self, turn: Turn) -> None:
+        """The next review finds it ineligible, and ends whatever role it has."""
+        self.hold_down.strike(turn.now)
+        self.satisfied = False
+        turn.review_again()
 
     def _enter(self, state: Candidate, reason: str, turn: Turn) -> None:
         """The one place where the state changes."""

@@ -5,7 +5,7 @@ agree. A false failover starts and stops services, which is worse than a slow on
 nothing special: its session times out like any client's.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -27,7 +27,7 @@ ASK_AFTER = 0.5  # of the failover time: a beat is overdue by then, so ask the w
 WITNESS_SILENCE = 0.25  # of the failover time, for which the head must have failed a witness too
 NEAR_MISS = 0.9  # of the limit on silence: a head that comes back after this was nearly replaced for nothing
 CHECKS_PER_S = 30  # that all its clients together cost a head's service
-RETRIES = 8  # of a failed check within the patience, so that a flaky service passes one
+RETRIES = 8  # of a failed check before it gives up, so that a flaky service gets a pass
 CAUTION_STEP, MAX_CAUTION = 1.5, 3.0  # the limit grows by this for each near miss, up to that
 
 
@@ -46,14 +46,14 @@ class Client:
         self.standby: Standby | None = None  # of its head; or of the last one, while it has none
         self.seated = False  # by a direct session
         self.service_failure: str | None = None  # of a head that it would use, by its own check
-        self.checks: dict[int, Check] = {}
         self.contacts: dict[int, Watch] = {}
         self.failed_heads = FailedHeads()
         self._entered_at = now
         self._choice = HeadChoice()
         self._wanted: int | None = None
+        self._kept: set[int] = set()  # the heads that it uses or is moving to, once they have admitted it
         self._near_misses = Strikes()
-        self._near_miss_at: float | None = None  # set while its head is silent
+        self._near_miss_at: float | None = None  # while its head is silent: when a return starts to be a near miss
         self._corrections: dict[int, tuple[float, Callable[[Announcement], Announcement]]] = {}  # with their ends
 
     @property
@@ -98,7 +98,7 @@ class Client:
         if role in (Candidate.HEAD, Candidate.PREPARING):
             wanted = current  # a new head's own traffic waits for its service too
         elif current is None and keep_lost_head:
-            self.contacts, self.checks = {}, {}
+            self.contacts, self._kept = {}, set()
             return
         else:
             # A head that is being reached counts as chosen, or the margin against hopping would turn the client back.
@@ -110,7 +110,7 @@ class Client:
             self._enter(
                 Seating.NONE, None, "it is a head itself" if role is Candidate.HEAD else "it has no head", view, turn
             )
-        elif _admitted(wanted, view) and (wanted == current or _checked(wanted, survey)):
+        elif _admitted(wanted, view) and (wanted == current or survey.has_checked(wanted)):
             silent = self._near_miss_at is not None and wanted == current
             why = f"{wanted.announcement.name} {'has missed a beat' if silent else 'serves it'}"
             self._enter(Seating.SUSPECTING if silent else Seating.SEATED, wanted, why, view, turn)
@@ -123,7 +123,7 @@ class Client:
             self._enter(state, named, f"it asks {wanted.announcement.name} for a seat", view, turn)
         kept = [wanted, current if self.moving else None]
         self.contacts = {head.node_id: _watch(head, view) for head in kept if head and view.direct}
-        self._plan_checks([head for head in kept if head and _admitted(head, view)], survey, turn)
+        self._kept = {head.node_id for head in kept if head and _admitted(head, view)}
 
     def backup(self, survey: Survey, standby: Standby | None) -> Other | None:
         """The standby if its service runs, or else the nearest other head that is ready and has room."""
@@ -137,15 +137,15 @@ class Client:
         )
         return next(warm, None) or next(heads, None)
 
-    def _plan_checks(self, heads: list[Other], survey: Survey, turn: Turn) -> None:
-        """Check the heads that it uses or wants, if they say that they are ready, and those that have failed it."""
+    def plan_checks(self, survey: Survey, rivals: Set[int], turn: Turn) -> dict[int, Check]:
+        """Check the ready heads that it uses, wants or may give way to, and those that have failed it."""
         verdicts, before = survey.view.verdicts, self.service_failure
         failed = [head for head in survey.serving if verdicts.get(head.node_id)]
-        heads = [head for head in heads if head.announcement.ready]
-        self.checks = {head.node_id: _check(head) for head in heads + failed if survey.settings.service_check == "all"}
+        heads = [o for o in survey.serving if o.announcement.ready and (o.node_id in self._kept or o.node_id in rivals)]
         self.service_failure = f"at {failed[0].announcement.name} {verdicts[failed[0].node_id]}" if failed else None
         if self.service_failure and not before:
             turn.warn(f"the service check {self.service_failure}; does a firewall hide the service?")
+        return {head.node_id: _check(head) for head in heads + failed if survey.settings.service_check == "all"}
 
     def _enter(self, state: Seating, head: Other | None, reason: str, view: View, turn: Turn) -> None:
         """The one place where the state and the head change."""
@@ -199,10 +199,6 @@ def _as_leaving(before: Announcement) -> Announcement:
 def _as_failing(before: Announcement) -> Announcement:
     """A head whose service this node cannot reach neither covers it nor is its rival. It is only a last resort."""
     return replace(before, flags=before.flags | Flag.UNREADY | Flag.OVERDUE)
-
-
-def _checked(head: Other, survey: Survey) -> bool:
-    return survey.settings.service_check != "all" or not head.announcement.ready or head.node_id in survey.view.verdicts
 
 
 def _check(head: Other) -> Check:

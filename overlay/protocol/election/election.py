@@ -16,7 +16,7 @@ from ...text import count
 from ..output import Output, Wait
 from ..settings import Settings
 from ..view import Other, View
-from ..wire.announcement import Announcement, Flag, Load, Prices, State
+from ..wire.announcement import Announcement, Flag, Load, Prices, Queue, State
 from ..wire.messages import HeadDown, Takeover
 from .alarms import Alarms
 from .candidacy import Candidacy
@@ -35,7 +35,7 @@ REPORT_COPIES = 2  # a client that misses both finds out by itself
 
 class Election:
     def __init__(self, node_id: int, settings: Settings, rng: Random, now: float) -> None:
-        self.settings = self._counted = settings  # the second has the demand that is announced
+        self.settings = self._announced = settings  # in the second, the demand ignores a drift
         self.survey = take_survey(View(node_id), settings, settings.may_be_head)
         self.candidacy = Candidacy(settings, now)
         self.client = Client(now)
@@ -48,7 +48,7 @@ class Election:
         self._mover = Mover(now)
         self._move: Move | None = None  # to make at the next review
         self._prices: Prices | None = None
-        self._announced_cost = float(settings.opening_cost)
+        self._load_cost = float(settings.opening_cost)
 
     @property
     def ready(self) -> bool:
@@ -57,10 +57,10 @@ class Election:
 
     def configure(self, settings: Settings, now: float) -> None:
         self.candidacy.configure(self.settings, settings, now)
-        before, self.settings, self._counted = self._counted, settings, settings
+        before, self.settings, self._announced = self._announced, settings, settings
         if settings.profile == "tuned" and not _differs(before.demand, settings.demand):
-            self._counted = dataclasses.replace(settings, demand=before.demand)
-        terms = [(each.demand, each.max_clients, each.moves, each.distance) for each in (before, self._counted)]
+            self._announced = dataclasses.replace(settings, demand=before.demand)
+        terms = [(each.demand, each.max_clients, each.moves, each.distance) for each in (before, self._announced)]
         if terms[0] != terms[1] or _differs(before.opening_cost, settings.opening_cost):
             self._mover.reloaded(now)
 
@@ -72,13 +72,13 @@ class Election:
 
         view, dead, token, refused_reports = client.check_head(view, turn)
         eligible = self.settings.may_be_head and now >= candidacy.hold_down.until
-        survey = self.survey = take_survey(view, self._counted, eligible)
+        survey = self.survey = take_survey(view, self._announced, eligible)
         reports = self._take_over(dead, token, survey, turn) if dead and token is not None else []
         self._make_move(survey, turn)
-        starting, relieved = not candidacy.has_decided, client.head is not None
+        starting, has_other_head = not candidacy.has_decided, client.head is not None
         # A new node asks to hear others only once it has its links, which spares it their early versions.
         listens = not starting or not (view.searching or (view.linking and candidacy.awaits_view))
-        candidacy.review(survey, relieved, self._mover.replacing, turn)
+        candidacy.review(survey, has_other_head, self._mover.replacing, turn)
         self._step_in(survey, turn)
 
         if candidacy.has_decided:
@@ -86,17 +86,21 @@ class Election:
         else:
             keep_lost_head = candidacy.awaits_view or view.direct
         client.choose_head(survey, candidacy.state, candidacy.entered_at, keep_lost_head, turn)
-        if candidacy.serving and relieved != (client.head is not None):
+        if candidacy.serving and has_other_head != (client.head is not None):
             turn.review_again()
         head = self.settings.name if candidacy.serving else client.head.announcement.name if client.head else None
         holds = client.failed_heads.review(view, head, now)
         answers, first_answer = self.roster.review(survey, candidacy.state, turn)
+        checks = client.plan_checks(survey, candidacy.rivals, turn)
         is_standby = client.standby is not None and client.standby.node == view.node_id
         candidacy.keep_warm(is_standby if client.seated else None, client.head, survey, turn)
         self.alarms.review(survey, candidacy.has_decided and head is None, turn)
 
         cold = self._mover.is_cold(client.head if candidacy.satisfied else None, turn)
-        own = self._announcement(survey, cold, turn)
+        queue = None
+        if self.settings.profile == "tuned":
+            queue = self.queueing.review(view, candidacy.serving, len(self.roster.clients), client.head, turn)
+        own = self._announcement(survey, cold, queue)
         standby = self.roster.standby if candidacy.serving else client.standby
         self.backup = Other(view.node_id, 0.0, own) if candidacy.warm else client.backup(survey, standby)
         quiet = candidacy.satisfied and not client.moving and Wait.CHOICE not in turn.deadlines
@@ -109,7 +113,7 @@ class Election:
             need_ms=survey.range_needed_ms if listens else None,
             urgent=survey.urgent | client.contacts.keys(),
             contacts=client.contacts,
-            checks=client.checks | ({view.node_id: check} if (check := candidacy.service.check) else {}),
+            checks=checks | ({view.node_id: check} if (check := candidacy.service.check) else {}),
             answers=answers,
             first_answer=first_answer,
             holds=holds,
@@ -138,7 +142,7 @@ class Election:
             return
         a = next((a for node, _, a in survey.serving if node == head.node_id), None)
         if a and a.seeks_successor and standby and standby.node == survey.view.node_id:
-            candidacy.service.doubt()  # the same cause may have struck here a moment ago
+            candidacy.service.doubt()  # check ours again: what broke the head's service may have broken it too
             self.takeovers += candidacy.take_role(survey, f"it was the standby of {a.name}, whose service failed", turn)
         elif a and a.flags & Flag.LEAVING and candidacy.warm:
             candidacy.take_role(survey, f"it was the warm standby of {a.name}, which is handing over", turn)
@@ -151,7 +155,7 @@ class Election:
             else:
                 self.candidacy.take_role(survey, reason(move, self.settings.name), turn)
 
-    def _announcement(self, survey: Survey, cold: bool, turn: Turn) -> Announcement:
+    def _announcement(self, survey: Survey, cold: bool, queue: Queue | None) -> Announcement:
         settings, candidacy, head, load = survey.settings, self.candidacy, self.client.head, None
         if not settings.makes_moves or survey.view.weights:
             self._prices = None
@@ -159,15 +163,12 @@ class Election:
             self._prices = own_prices(survey, candidacy.state in HEADS, head, self._prices)
         if candidacy.serving:
             needed_by = dependants(survey.view) if self._prices else 0
-            if not math.isclose(self._announced_cost, settings.opening_cost, rel_tol=DEAD_BAND):
-                self._announced_cost = float(settings.opening_cost)
-            load = Load(len(self.roster.clients), survey.capacity, self._announced_cost, needed_by)
+            if not math.isclose(self._load_cost, settings.opening_cost, rel_tol=DEAD_BAND):
+                self._load_cost = float(settings.opening_cost)
+            load = Load(len(self.roster.clients), survey.capacity, self._load_cost, needed_by)
         flags = candidacy.flags | (settings.may_be_head and survey.band is None) * Flag.HELD_BACK
         if settings.makes_moves:
             flags |= Flag.MOVES | (cold and candidacy.serving) * Flag.COLD
-        queue = None
-        if settings.profile == "tuned":
-            queue = self.queueing.review(survey.view, candidacy.serving, len(self.roster.clients), head, turn)
         return replace(
             first_announcement(settings),
             state=candidacy.wire_state,

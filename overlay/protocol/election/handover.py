@@ -25,8 +25,9 @@ class Preparing:
     def passed_over(self, survey: Survey, turn: Turn) -> bool:
         settings, limit_s = survey.settings, survey.settings.ready_timeout_s * self._patience
         if failing := [a for a in heads_in_reach(survey) if a.flags & Flag.FAILING]:
-            # If this service does not work either, the cause is common. Then that head stays, and says when.
-            if given_up := any(a.counts_as_head for a in failing):
+            # If our service fails too, the fault is shared. The failing head then clears OVERDUE, and we give up.
+            dismissed = any(a.counts_as_head for a in failing)
+            if given_up := dismissed or turn.reached(self._since + 2 * _try_s(survey), Wait.HAND_OVER):
                 turn.warn(f"its service works no better than that of {failing[0].name}, which stays the head")
             return given_up
         awaited = math.isfinite(limit_s) and any(a.flags & Flag.LEAVING for _, _, a in survey.serving)
@@ -52,28 +53,36 @@ class Failing:
     def __init__(self, now: float) -> None:
         self.flags = Flag.UNREADY | Flag.FAILING | Flag.OVERDUE
         self._asked_at = now
-        self._tried_at = math.inf  # when a successor began to prepare
-        self._why_it_stays: str | None = None
+        self._tried_at = math.inf  # when the present successor began to prepare
+        self._restart_at, self._pause_s = now, timers.HOLD_DOWN_S
 
     def replaced(self, survey: Survey) -> bool:
         return any(a.ready for a in heads_in_reach(survey))
 
-    def must_restart(self, survey: Survey, turn: Turn) -> bool:
-        """True each time that it turns out that nobody takes over. Its hook may then mend the service."""
-        if heads_in_reach(survey):
-            self._tried_at = min(self._tried_at, turn.now)
-        in_vain = turn.reached(self._tried_at + min(survey.settings.ready_timeout_s, timers.MEMORY_S), Wait.HAND_OVER)
-        if in_vain and turn.reached(self._tried_at + 2 * timers.MEMORY_S, Wait.SECOND_TRY):
-            self._asked_at, self._tried_at, in_vain = turn.now, math.inf, False
-        self.flags = Flag.UNREADY | Flag.FAILING | (not in_vain) * Flag.OVERDUE
-        why = "it fails on another host too, so the check or the origin may be at fault" if in_vain else None
-        unanswered_at = self._asked_at + (timers.VIEW_TIMEOUT_S if survey.has_successors else 0.0)
-        if self._tried_at == math.inf and turn.reached(unanswered_at, Wait.HAND_OVER):
+    def review(self, survey: Survey, turn: Turn) -> bool:
+        """Update the flags. True if nobody takes over, so the hook should run again: it may mend the service."""
+        now = turn.now
+        if not self.flags & Flag.OVERDUE:
+            if not turn.reached(self._asked_at, Wait.SECOND_TRY):
+                return False
+            self.flags |= Flag.OVERDUE
+        own = survey.view.node_id
+        trying = heads_in_reach(survey) or any(a.head == own and not a.ready for _, _, a in survey.serving)
+        self._tried_at = min(self._tried_at, now) if trying else math.inf
+        if turn.reached(self._tried_at + _try_s(survey), Wait.HAND_OVER):
+            self.flags &= ~Flag.OVERDUE
+            self._asked_at, self._tried_at = now + timers.MEMORY_S, math.inf
+            why = "it fails on another host too, so the check or the origin may be at fault"
+        elif trying or not turn.reached(self._asked_at + timers.VIEW_TIMEOUT_S * survey.has_successors, Wait.HAND_OVER):
+            return False
+        elif turn.reached(self._restart_at, Wait.SECOND_TRY):
+            self._restart_at, self._pause_s = now + self._pause_s, min(2 * self._pause_s, timers.MEMORY_S)
             why = "no other node takes over"
-        before, self._why_it_stays = self._why_it_stays, why
-        if why and why != before:
-            turn.warn(f"this node stays the head though its service check fails: {why}")
-        return why not in (None, before)
+        else:
+            return False
+        turn.warn(f"this node stays the head though its service check fails: {why}")
+        turn.review_again()  # to plan the next try
+        return True
 
 
 class Leaving:
@@ -82,17 +91,17 @@ class Leaving:
         self._since = now
         self._emptied_at = math.inf
 
-    def end(self, survey: Survey, relieved: bool, turn: Turn) -> str | None:
-        """Why the hand-over has ended, if it has. `relieved`: this node's own traffic has another head to go to."""
+    def end(self, survey: Survey, has_other_head: bool, failing: bool, turn: Turn) -> str | None:
+        """Why the hand-over has ended, if it has. `has_other_head` is said of this node's own traffic."""
         settings, view, clients = survey.settings, survey.view, len(survey.clients)
-        if not settings.healthy:
+        if failing or not settings.healthy:
             return "its service is failing, so there is nothing to wait for"
         # Skip the wait only on the first check. Later, a client that has just left may still send requests.
         if settings.stopping and turn.now == self._since and not clients and not view.anonymous_clients:
             return "it has no clients"
         if survey.complete and not survey.has_successors and (clients or not survey.open_heads):
             return "no other node can take over"
-        self._emptied_at = min(self._emptied_at, turn.now) if relieved and not clients else math.inf
+        self._emptied_at = min(self._emptied_at, turn.now) if has_other_head and not clients else math.inf
         if turn.reached(self._emptied_at + timers.LINGER_S, Wait.HAND_OVER):
             return "its clients have left"
         ends_at = self._since + settings.drain_timeout_s
@@ -107,3 +116,8 @@ class Leaving:
 
 def heads_in_reach(survey: Survey) -> list[Announcement]:
     return [a for _, ms, a in survey.open_heads if ms <= survey.reach_ms]
+
+
+def _try_s(survey: Survey) -> float:
+    """How long the successor of a failing head has to get ready."""
+    return min(survey.settings.ready_timeout_s, timers.MEMORY_S)

@@ -85,12 +85,12 @@ class Queueing:
         self._most_clients = max(self._most_clients, clients)
         if (took_role and self._head_grew) or 2 * clients < self._most_clients:
             self._watch_ends_at, self._most_clients = turn.now + timers.EVIDENCE_S, clients
-            for node, route in view.routes.items():
-                self._before_ms[node] = max(route.recent_ms, self._before_ms.get(node, 0.0))
+            self._before_ms = {n: max(r.recent_ms, self._before_ms.get(n, 0.0)) for n, r in view.routes.items()}
         if turn.now >= self._watch_ends_at:
             self._before_ms.clear()
             return 0.0
-        turn.reached(turn.now + timers.RISE_S / 2, Wait.QUEUE)  # a fall from a value that never counted is no news
+        # Poll: a short rise never changed the filter's value, so its end triggers no review.
+        turn.reached(turn.now + timers.RISE_S / 2, Wait.QUEUE)
         falls = sorted(self._before_ms[n] - route.recent_ms for n, route in view.routes.items() if n in self._before_ms)
         if not falls:
             return 0.0

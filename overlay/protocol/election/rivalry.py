@@ -37,7 +37,7 @@ def against(
     if bool(other.flags & Flag.FAILING) != (role is Candidate.FAILING):
         return None  # a failing head and its successor settle this by whose service works: see `handover.py`
     at = (
-        -math.inf if other.ready or role is not Candidate.HEAD else math.inf
+        -math.inf if (other.ready and survey.has_checked(rival)) or role is not Candidate.HEAD else math.inf
     )  # a rival that is never ready steps down by itself
     if (move := other.proposal) and move.replaced == own_id:
         return Verdict(at, radius_ms, reason(Move("replace", move.saving, own_id, move.clients, 0.0), other.name))
@@ -67,7 +67,7 @@ class Rivals:
     def __init__(self, already_serving: list[Other]) -> None:
         self.reassert_at = math.inf
         self.met_at: dict[int, float] = {}  # since when each has been too near, by either's radius
-        self._relieved = {other.node_id for other in already_serving}  # these go because this head came
+        self._replaced = {other.node_id for other in already_serving}  # these go because this head came
         self._watched: set[int] = set()
 
     def review(self, survey: Survey, radius_ms: float, now: float) -> None:
@@ -76,6 +76,6 @@ class Rivals:
         self.met_at = {node: self.met_at.get(node, now) for node in near}
         if (gone := self._watched - serving) and any(other.node_id in gone for other in survey.view.reachable):
             self.reassert_at = now + timers.REASSERT_S
-        self._relieved &= serving
+        self._replaced &= serving
         self._watched.update(self.met_at, (node for node, _, a in survey.serving if a.head == own))
-        self._watched &= serving - self._relieved
+        self._watched &= serving - self._replaced

@@ -56,7 +56,7 @@ class Roster:
         """The client with the smallest exact radius has the most demand near it for its cost."""
         seated = [other for other in survey.view.reachable if other.node_id in admitted] if admitted else []
         rank = {node: a.exact_radius_ms for node, _, a in seated if a.exact_radius_ms is not None and a.radius_ms}
-        warm = {node for node, _, a in seated if a.flags & Flag.WARM}  # its service has had to start only once
+        warm = {node for node, _, a in seated if a.flags & Flag.WARM}  # preferred, so that no second service starts
         best = min(rank, key=lambda node: (node not in warm, rank[node], node), default=None)
         if best is None:
             self.standby = None

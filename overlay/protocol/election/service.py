@@ -16,10 +16,10 @@ class Service:
         self.term = 0  # each new one runs the hook
         self.wanted = False
         self.works = False
-        self.worked = False  # the same, but it stays while a new check is awaited
+        self.passed_last_check = False  # it stays True while a new check is awaited
         self.failure: str | None = None  # by its check, once it has had the time to start
         self.check: Check | None = None
-        self._first_term = self._ready_term = 0  # of this run of the service; of the latest hook that has ended
+        self._first_term = self._ready_term = 0  # the term in which this run began; the latest whose hook has ended
         self._fails_from = math.inf
         self._doubted = False
 
@@ -37,7 +37,7 @@ class Service:
         self._doubted = True
 
     def stop(self) -> None:
-        self.wanted = self.works = self.worked = False
+        self.wanted = self.works = self.passed_last_check = False
         self.failure, self.check, self._fails_from = None, None, math.inf
 
     def review(self, view: View, settings: Settings, turn: Turn) -> None:
@@ -48,7 +48,7 @@ class Service:
             self.check, verdict = None, ""  # the mesh drops a check's verdict with it
             turn.review_again()
         self.works, self._doubted = started and verdict is None, False
-        self.worked = self.works or (self.worked and verdict == "")
+        self.passed_last_check = self.works or (self.passed_last_check and verdict == "")
         if started:
             start_up_s = 0.0 if self.works else max(settings.drain_timeout_s, timers.LINGER_S)
             self._fails_from = min(self._fails_from, turn.now + start_up_s)

@@ -53,7 +53,7 @@ class Survey(NamedTuple):
 
     @property
     def has_successors(self) -> bool:
-        """The same, or one could once its hold-down is lifted for want of another."""
+        """Like `has_candidates`, but it also counts held-back nodes, which step in if nobody else can."""
         return self.has_candidates or any(a.flags & Flag.HELD_BACK for _, _, a in self.view.reachable)
 
     @property
@@ -65,7 +65,11 @@ class Survey(NamedTuple):
         view, need_ms = self.view, self.need_ms
         spare = {node: ms for node, ms, _ in view.by_path if need_ms < ms <= view.range_ms}
         kept = (spare[node] for node, ms, _ in view.reachable if node in spare and _by_path_ms(ms) <= need_ms)
-        return max(kept, default=need_ms) if spare else need_ms
+        return max(kept, default=need_ms)
+
+    def has_checked(self, head: Other) -> bool:
+        """Whether this node has a verdict on that head's service, or needs none."""
+        return self.settings.service_check != "all" or not head.announcement.ready or head.node_id in self.view.verdicts
 
     def lower_bound(self, demand: float) -> float | None:
         if not self.complete or self.at_horizon or self.measuring:

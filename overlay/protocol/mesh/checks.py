@@ -65,9 +65,11 @@ class Checks:
             monitor.unanswered.remove(check_id)
             check = monitor.check
             if failure is None:
-                # A slow service has had several checks, and must not get more in all than a quick one.
-                rounds = 1 if node == self._own or monitor.failure else max(1, monitor.sent)
-                monitor.next_at = min(monitor.doubted_since, now) + check.interval_s * rounds
+                if node != self._own:  # extra checks went out while this one waited, so pause longer to keep the rate
+                    rounds = 1 if monitor.failure else max(1, monitor.sent)
+                    monitor.next_at = min(monitor.doubted_since, now) + check.interval_s * rounds
+                elif not monitor.unanswered:  # otherwise keep the pace, or a slow service's passes would come in bursts
+                    monitor.next_at = min(monitor.doubted_since, now) + check.interval_s
                 monitor.doubted_since, monitor.sent, monitor.failures, monitor.failure = math.inf, 0, 0, None
                 self._judge(node, None)
             elif monitor.doubted_since < math.inf:  # otherwise a later check has passed

@@ -146,7 +146,7 @@ class Mesh:
         for node in output.lost:
             self.contacts.lose(node, now)
         for node, report in output.reports:
-            if address := self._targets.address_of(node):
+            if address := self._targets.daemon_address(node):
                 self.outbox.put_sessionless(report, address)
         if self._targets.prioritise(output.urgent, view, now):
             self._wake(Urgency.SOON)

@@ -121,7 +121,7 @@ def test_another_successor_is_tried_much_later(monkeypatch):
     net, head = cluster()
     for name in head, status(net, head).standby:
         net.hosts[name].service.broken = True
-    net.run_for(75)
+    net.run_for(65)
     assert heads(net) == {head}
     for name in net.nodes.keys() - {head}:
         net.hosts[name].service.broken = False
@@ -136,7 +136,70 @@ def test_the_only_possible_head_runs_its_hook_again():
     assert [(name, change.role, change.term) for name, change in changes_since(net, began_at)] == [("n0", "head", 2)]
 
 
-def test_so_does_one_whose_clients_find_a_far_head_good_enough():
+def test_and_again_ever_more_seldom_while_that_does_not_help():
+    net, head = cluster(each={"n0": {"opening_cost": 1}}, opening_cost=math.inf)
+    began_at, net.hosts[head].service.broken = net.now, True
+    net.run_for(80)
+    assert [round(at - began_at) for at, _, _ in net.changes if at > began_at] == pytest.approx([1, 11, 31, 71], abs=1)
+
+
+def test_a_failing_head_gives_way_though_it_takes_its_successors_last_seat():
+    net, head = cluster(lan(2), max_clients=1)
+    net.kill_service(head)
+    assert time_until(net, lambda: head not in heads(net)) < 2
+    assert all_served(at_rest(net))()
+
+
+def test_a_successor_that_crashes_is_no_sign_of_a_common_fault():
+    net, head = cluster(start_s=20, drain_timeout_s=40)
+    standby, net.hosts[head].service.broken = status(net, head).standby, True
+    net.run_for(15)
+    net.crash(standby)
+    assert time_until(net, all_served(net), step_s=0.5) < 25
+
+
+def test_a_head_hears_of_a_successor_beyond_its_own_reach():
+    net, head = cluster(lan(4, 10), each={"n0": {"opening_cost": 1}})
+    for host in net.hosts.values():
+        host.service.broken = True
+    net.run_for(100)
+    assert (heads(net), net.role_changes) == ({head}, 3)
+
+
+def test_a_leaving_head_whose_service_dies_does_not_wait_for_its_clients():
+    net, head = cluster(start_s=5)
+    net.reconfigure(head, drained=True)
+    net.kill_service(head)
+    assert time_until(net, lambda: head not in heads(net)) < 1.5
+
+
+def test_where_no_host_reaches_anothers_service_each_serves_itself_and_stays():
+    net, _ = cluster()
+    for host in net.hosts.values():
+        host.service.hidden = True
+    net.run_for(40)
+    began_at = net.now
+    net.run_for(60)
+    assert (all_served(net)(), heads(net), changes_since(net, began_at)) == (True, set(net.nodes), [])
+
+
+def test_a_service_that_turns_slower_than_the_patience_costs_one_change_and_no_more(monkeypatch):
+    net, _ = cluster()
+    monkeypatch.setattr(Service, "check", lambda *_, **__: (4.0, None))
+    net.run_for(60)
+    assert (len(heads(net)), net.role_changes <= 3) == (1, True)
+
+
+@pytest.mark.parametrize("flaw", ["no room", "never ready"])
+def test_a_standby_that_cannot_serve_is_nobodys_backup(flaw):
+    each = {"n0": {"opening_cost": 10}, "n1": {"opening_cost": 20, "max_clients": 2 if flaw == "no room" else None}}
+    net = starting(each=each, warm_standby=True)
+    net.hosts["n1"].service_start_s = 0.5 if flaw == "no room" else 1e6
+    net.run_for(38)
+    assert {s.backup and s.backup.name for s in net.statuses()} in ([{None}] if flaw == "no room" else [{"n2"}, {"n3"}])
+
+
+def test_a_head_whose_clients_find_a_far_head_good_enough_runs_its_hook_again():
     each = {"a0": {"opening_cost": 1}, "b0": {"opening_cost": 1}}
     net, head = cluster(sites([2, 1], far_ms=20), each=each)
     net.kill_service(head)

@@ -59,7 +59,7 @@ class Targets:
         self._urgent = urgent
         return any(target.reachable for target in added)
 
-    def address_of(self, node: int) -> Address | None:
+    def daemon_address(self, node: int) -> Address | None:
         """Where it last answered, or else where it says that it is."""
         target, held = self._prober.targets.get(node), self._router.database.held.get(node)
         return (target and target.address) or (decode_contact(held.announcement.address or "") if held else None)

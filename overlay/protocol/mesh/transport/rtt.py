@@ -21,7 +21,7 @@ LOW = 2  # the index of the sample that stands for a sorted window
 LEAST_SHARE = 0.05  # a smaller move is not worth an announcement
 GREATEST_SHARE = 0.6  # however noisy the link, a doubling is followed
 LEAST_MOVE_US = 250  # scheduling noise on a LAN
-UNSTEADY_US = 1500  # a smaller difference is not worth extra samples, or a busy LAN would never go quiet
+UNSTEADY_US = 2000  # a smaller difference is not worth extra samples, or a busy LAN would never go quiet
 NOISE_FACTOR = 2.0
 UNREST_SAMPLES = 64
 UNREST_FACTOR = 3.0  # on a Wi-Fi trace, a fifth as many moves as without
@@ -138,7 +138,8 @@ class RttFilter:
         if ordered[LOW] < paid_us:
             low, high = ordered[LOW], paid_us
         else:
-            low, high = paid_us, min(self._samples) if self._times[0] <= now - timers.RISE_S else paid_us
+            lasted = self._times[0] <= now - timers.RISE_S
+            low, high = paid_us, min(self._samples) if lasted else paid_us
             if ordered[-1] - ordered[0] > LEAST_SHARE * ordered[0]:  # a steady window is no burst, whatever came before
                 noise = max(noise, UNREST_FACTOR * self._unrest * paid_us)
         clearly = max(LEAST_MOVE_US, min(LEAST_SHARE * low + noise, GREATEST_SHARE * low))
