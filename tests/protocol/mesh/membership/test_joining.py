@@ -1,6 +1,7 @@
 """One address, or a multicast group, is enough to join; the overlay then looks after itself."""
 
 from random import Random
+from statistics import fmean
 
 import networkx as nx
 import pytest
@@ -162,9 +163,12 @@ def test_a_link_is_not_swapped_because_its_first_knock_was_slow():
 
 
 def test_scheduling_noise_on_a_lan_does_not_keep_links_and_probes_busy():
-    net, rng = joined(lan(12, 0.6)), Random(0)
-    net.noise = lambda a, b: rng.expovariate(1 / 0.7)
-    net.run_for(40)
-    sent = record_datagrams(net)
-    net.run_for(60)
-    assert sum(len(data) + 16 + 28 for _, _, data in sent) / 60 / 12 < 380  # with a tag and the IP headers
+    def bytes_per_s(rng):
+        net = joined(lan(12, 0.6))
+        net.noise = lambda a, b: rng.expovariate(1 / 0.7)
+        net.run_for(40)
+        sent = record_datagrams(net)
+        net.run_for(60)
+        return sum(len(data) + 16 + 28 for _, _, data in sent) / 60 / 12  # with a tag and the IP headers
+
+    assert fmean(bytes_per_s(Random(seed)) for seed in range(3)) < 380  # one run is 4% off, either way
