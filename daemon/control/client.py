@@ -32,8 +32,7 @@ class Forbidden(NoAnswer):
 def ask(place: str, command: str) -> Answer:
     try:
         with socket.socket(socket.AF_UNIX) as sock:
-            # With Python's own time-out, `connect` would fail at once while the daemon's queue is full.
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, struct.pack("ll", SILENCE_S, 0))
+            _limit_connect(sock)
             sock.connect(to_sockaddr(place))
             sock.settimeout(SILENCE_S)
             if not may_control(os.geteuid(), peer_uid(sock)):
@@ -56,6 +55,15 @@ def ask(place: str, command: str) -> Answer:
         raise NoAnswer(f"cannot ask {place}: {error.strerror or error}") from None
     except (msgspec.DecodeError, UnicodeError, RecursionError):
         raise NoAnswer(f"what listens at {place} is not overlayd") from None
+
+
+def _limit_connect(sock: socket.socket) -> None:
+    """With Python's own time-out, `connect` would fail at once while the daemon's queue is full.
+
+    A 32-bit system may have a `timeval` of 32-bit or of 64-bit numbers. The kernel's answer shows which.
+    """
+    size = len(sock.getsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, 16))
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, struct.pack("qq" if size == 16 else "ii", SILENCE_S, 0))
 
 
 def identify(place: str) -> Identity:

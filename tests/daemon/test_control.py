@@ -7,6 +7,7 @@ import os
 import re
 import socket
 import stat
+import struct
 
 import pytest
 from hypothesis import given
@@ -42,6 +43,23 @@ async def test_status_asks_on_the_control_socket_where_http_is_off(path, overlay
         code, out, _ = await asyncio.to_thread(overlayd, "status", "--json", "--control", path)
         assert (code, json.loads(out)["name"]) == (0, "a")
     assert overlayd("status", "--control", path) == (1, "", f"overlayd: no daemon listens at {path}\n")
+
+
+@pytest.mark.parametrize("layout", ["=ii", "=qq"], ids=["32-bit time", "64-bit time"])
+def test_the_time_out_has_the_width_that_the_system_uses(path, monkeypatch, layout):
+    taken = []
+
+    class OtherSystem(socket.socket):
+        def getsockopt(self, level, option, size):
+            return bytes(min(size, struct.calcsize(layout)))
+
+        def setsockopt(self, level, option, value):
+            taken.append(struct.unpack(layout, value))
+
+    monkeypatch.setattr(socket, "socket", OtherSystem)
+    with pytest.raises(client.Absent):
+        client.ask(path, "identify")
+    assert taken == [(client.SILENCE_S, 0)]
 
 
 def test_reload_finds_the_daemon_that_is_meant_and_never_guesses(launcher, overlayd, monkeypatch):
