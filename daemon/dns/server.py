@@ -6,14 +6,16 @@ import logging
 import socket
 import time
 from collections.abc import Callable
+from typing import Any
 
 from overlay.address import Address
 from overlay.protocol.events import Changed
 
 from ..host.tasks import Tasks, in_thread
 from ..net.connections import serve_connections
-from ..net.remotes import CONTROL_BYTES, Control, local_address, report_local_addresses
-from ..net.sockets import PortInUse, bind, from_sockaddr
+from ..net.datagrams import datagrams
+from ..net.remotes import Control, report_local_addresses
+from ..net.sockets import PortInUse, bind, from_sockaddr, is_wildcard
 from .answer import MAX_QUERY_BYTES, RESULTS, answer
 from .zone import zone_of
 
@@ -31,14 +33,21 @@ class Pace:
         self._left = 0
         self._window_ends_at = 0.0
 
-    async def turn(self) -> None:
-        """Let everything else run once, and wait for the next window if this one is used up."""
-        await asyncio.sleep(0)
-        while not self._left and (wait_s := self._window_ends_at - time.monotonic()) > 0:
-            await asyncio.sleep(wait_s)
+    def wait_s(self) -> float:
+        """How long until the next window, if this one is used up."""
+        return 0.0 if self._left else max(0.0, self._window_ends_at - time.monotonic())
+
+    def count(self) -> None:
         if (now := time.monotonic()) >= self._window_ends_at:
             self._left, self._window_ends_at = round(QUERIES_PER_S * PACE_WINDOW_S), now + PACE_WINDOW_S
         self._left -= 1
+
+    async def turn(self) -> None:
+        """Let everything else run once, and wait until one more query may be answered."""
+        await asyncio.sleep(0)
+        while wait_s := self.wait_s():
+            await asyncio.sleep(wait_s)
+        self.count()
 
 
 class DnsServer:
@@ -76,15 +85,22 @@ class DnsServer:
         pace = Pace()
         while True:
             await pace.turn()
-            try:
-                query, controls, _, source = self._udp.recvmsg(MAX_QUERY_BYTES + 1, CONTROL_BYTES)
-                local = local_address(controls)  # a client takes an answer only from the address that it asked
-                if local and (data := self._answer(query, _host_in(local))):
-                    self._udp.sendmsg([data], [local], 0, source)
-            except BlockingIOError:
-                await _readable(self._udp)
-            except OSError as error:
-                log.debug("answering a query: %s", error)
+            async with contextlib.aclosing(datagrams(self._udp, MAX_QUERY_BYTES, burst=1)) as queries:
+                async for query in queries:
+                    self._reply(*query)
+                    if pace.wait_s():
+                        break  # stop reading, so that the rest wait in the kernel
+                    pace.count()
+
+    def _reply(self, query: bytes, source: tuple[Any, ...], local: Control | None) -> None:
+        """A client takes an answer only from the address that it asked."""
+        if not local and is_wildcard(self.address):  # it asked a multicast group
+            return
+        try:
+            if data := self._answer(query, _host_in(local) if local else self.address.host):
+                self._udp.sendmsg([data], [local] if local else [], 0, source)
+        except OSError as error:
+            log.debug("answering a query: %s", error)
 
     async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         asked_host = from_sockaddr(writer.get_extra_info("sockname")).host
@@ -124,12 +140,3 @@ def _host_in(local: Control) -> str:
     if level == socket.IPPROTO_IP:
         return socket.inet_ntop(socket.AF_INET, data[4:8])  # after the interface's number
     return socket.inet_ntop(socket.AF_INET6, data[:16])
-
-
-async def _readable(sock: socket.socket) -> None:
-    loop, ready = asyncio.get_running_loop(), asyncio.Event()
-    loop.add_reader(sock, ready.set)
-    try:
-        await ready.wait()
-    finally:
-        loop.remove_reader(sock)

@@ -1,6 +1,5 @@
 """The UDP socket. Everything leaves from it, so that answers find their way back through NAT."""
 
-import asyncio
 import errno
 import fcntl
 import logging
@@ -9,24 +8,23 @@ import struct
 import termios
 import time
 from collections.abc import Callable
-from typing import Any
+from contextlib import aclosing
 from weakref import WeakKeyDictionary
-
-import asyncio_dgram
 
 from overlay.address import Address
 from overlay.protocol.wire.envelope import MAX_DATAGRAM_BYTES
 
 from ..host.logs import Once
-from .remotes import CONTROL_BYTES, Control, Remotes, local_address, report_local_addresses
+from .datagrams import datagrams
+from .remotes import Control, Remotes, report_local_addresses
 from .sockets import family_of, from_sockaddr, is_wildcard, to_sockaddr
 
 RECEIVE_BUFFER_BYTES = 1 << 20  # holds a burst while the node computes; net.core.rmem_max may cap it
 SEND_BUFFER_BYTES = 1 << 20  # holds what waits for ARP; net.core.wmem_max may cap it
 MAX_BURST = 32  # datagrams in a row, before timers and the HTTP port get their turn
 MAX_WAIT_S = 1.0  # after a longer one the node has stalled, or the wall clock was stepped
-_SIOCGSTAMP = 0x8906  # linux/sockios.h
-_TIMEVAL = struct.Struct("ll")
+_SIOCGSTAMP_OLD = 0x8906  # asm-generic/sockios.h; it gives two longs even where C's time_t is wider than a long
+_TIMEVAL = struct.Struct("Ll")  # unsigned, so that 32 bits of seconds last beyond 2038
 _INT = struct.Struct("i")
 
 Receiver = Callable[[bytes, Address, float], None]  # a datagram, its source, and the seconds since it arrived
@@ -97,66 +95,16 @@ class Udp:
 
 
 async def receive_from(sock: socket.socket, receiver: Receiver) -> None:
-    """Pass on datagrams until cancelled, and leave the socket open. A flood waits, and is dropped, in the kernel."""
-    reader = _Reader(sock, receiver)
-    await (reader.poll() if is_wildcard(from_sockaddr(sock.getsockname())) else reader.stream())
-
-
-class _Reader:
-    def __init__(self, sock: socket.socket, receiver: Receiver) -> None:
-        sock.setblocking(False)
-        self._socket = sock
-        self._receiver = receiver
-        self._remotes = _remotes_of.get(sock) or Remotes()
-
-    async def stream(self) -> None:
-        """asyncio-dgram's queue has no limit, but gains one datagram in a turn of the loop and loses it in the next."""
-        stream = await asyncio_dgram.from_socket(self._socket.dup())
-        try:
-            while True:
-                try:
-                    data, source = await stream.recv()
-                except OSError as error:  # the late news of some earlier datagram
-                    log.debug("receiving: %s", error)
-                    continue
-                assert isinstance(source, tuple)
-                self._deliver(data, source, None)
-                self._read_burst()
-        finally:
-            stream.close()
-
-    async def poll(self) -> None:
-        """For a socket on every address, since asyncio-dgram does not tell at which of them a datagram arrived."""
-        loop = asyncio.get_running_loop()
-        readable = asyncio.Event()
-        descriptor = self._socket.fileno()
-        loop.add_reader(descriptor, readable.set)
-        try:
-            while await readable.wait():
-                readable.clear()
-                self._read_burst()
-        finally:
-            loop.remove_reader(descriptor)
-
-    def _read_burst(self) -> None:
-        """Taking what waits in one turn costs less, and lets the node review a burst of news once."""
-        for _ in range(MAX_BURST):
-            try:  # one byte more than is allowed, so that it shows as too long
-                data, controls, _, source = self._socket.recvmsg(MAX_DATAGRAM_BYTES + 1, CONTROL_BYTES)
-            except BlockingIOError:
-                return
-            except OSError as error:
-                log.debug("receiving: %s", error)
-                return
-            self._deliver(data, source, local_address(controls) if controls else None)
-
-    def _deliver(self, data: bytes, sockaddr: tuple[Any, ...], local: Control | None) -> None:
-        source = from_sockaddr(sockaddr)
-        self._remotes.begin(source, local, time.monotonic())
-        try:
-            self._receiver(data, source, waited_s(self._socket))
-        finally:
-            self._remotes.end()
+    """Pass on datagrams until cancelled. Taking a burst in one turn costs less, and lets the node review it once."""
+    remotes = _remotes_of.get(sock) or Remotes()
+    async with aclosing(datagrams(sock, MAX_DATAGRAM_BYTES, MAX_BURST)) as arriving:
+        async for data, sockaddr, local in arriving:
+            source = from_sockaddr(sockaddr)
+            remotes.begin(source, local, time.monotonic())
+            try:
+                receiver(data, source, waited_s(sock))
+            finally:
+                remotes.end()
 
 
 def waited_s(sock: socket.socket) -> float:
@@ -166,7 +114,7 @@ def waited_s(sock: socket.socket) -> float:
     so this is the one use of that clock, and it can be wrong by no more than MAX_WAIT_S, once for each step.
     """
     try:
-        seconds, microseconds = _TIMEVAL.unpack(fcntl.ioctl(sock, _SIOCGSTAMP, bytes(_TIMEVAL.size)))
+        seconds, microseconds = _TIMEVAL.unpack(fcntl.ioctl(sock, _SIOCGSTAMP_OLD, bytes(_TIMEVAL.size)))
     except OSError:
         return 0.0
     waited: float = time.time() - seconds - microseconds / 1e6

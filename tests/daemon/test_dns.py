@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import socket
 
 import dns.asyncquery
 import dns.flags
@@ -168,3 +169,29 @@ async def test_queries_beyond_the_pace_wait_for_the_next_window(monkeypatch):
     pace = server.Pace()
     done, waiting = await asyncio.wait([asyncio.create_task(pace.turn()) for _ in range(5)], timeout=0.05)
     assert (len(done), len(waiting)) == (3, 2)
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "0.0.0.0"])
+@in_loop
+async def test_a_burst_by_udp_waits_in_the_kernel_and_loses_nothing(monkeypatch, host):
+    monkeypatch.setattr(server, "PACE_WINDOW_S", 0.01)
+    monkeypatch.setattr(server, "QUERIES_PER_S", 400)
+    loop = asyncio.get_running_loop()
+    async with embedded("a", dns=f"{host}:0") as daemon:
+        with socket.socket(type=socket.SOCK_DGRAM) as client:
+            client.setblocking(False)
+            client.connect(("127.0.0.1", parse_address(daemon.dns_address).port))
+            for number in range(30):
+                client.send(dns.message.make_query(HEAD, "A", id=number).to_wire())
+            replies = [await asyncio.wait_for(loop.sock_recv(client, 512), 30) for _ in range(30)]
+            assert [dns.message.from_wire(reply).id for reply in replies] == list(range(30))
+
+            monkeypatch.setattr(server, "PACE_WINDOW_S", 100)
+            monkeypatch.setattr(server, "QUERIES_PER_S", 0.03)
+            await asyncio.sleep(0.05)  # the last short window ends
+            for _ in range(30):
+                client.send(dns.message.make_query(HEAD, "A").to_wire())
+            await until(lambda: sum(daemon._service.dns.queries.values()) > 30)
+            await asyncio.sleep(0.05)
+            assert sum(daemon._service.dns.queries.values()) <= 34
+            assert daemon._service.dns._udp.recv(512, socket.MSG_PEEK)

@@ -1,0 +1,68 @@
+"""Read a UDP socket: through asyncio-dgram if it is on one address, and with `recvmsg` if it is on all."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import AsyncGenerator, Iterator
+from typing import Any
+
+import asyncio_dgram
+
+from .remotes import CONTROL_BYTES, Control, local_address
+from .sockets import from_sockaddr, is_wildcard
+
+Datagram = tuple[bytes, tuple[Any, ...], Control | None]  # with its source, and the local address if that is told
+
+log = logging.getLogger(__name__)
+
+
+def datagrams(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGenerator[Datagram, None]:
+    """What arrives, about `burst` datagrams in a turn of the loop. Closing the generator leaves the socket open.
+
+    asyncio-dgram's queue has no limit, so the caller must await nothing else until it has closed the generator.
+    A flood then waits, and is dropped, in the kernel.
+    """
+    sock.setblocking(False)
+    return (_polled if is_wildcard(from_sockaddr(sock.getsockname())) else _streamed)(sock, max_bytes, burst)
+
+
+async def _streamed(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGenerator[Datagram, None]:
+    stream = await asyncio_dgram.from_socket(sock.dup())
+    try:
+        while True:
+            try:
+                data, source = await stream.recv()
+            except OSError as error:  # the late news of some earlier datagram
+                log.debug("receiving: %s", error)
+                continue
+            assert isinstance(source, tuple)
+            yield data, source, None
+            for datagram in _waiting(sock, max_bytes, burst - 1):
+                yield datagram
+    finally:
+        stream.close()
+
+
+async def _polled(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGenerator[Datagram, None]:
+    """asyncio-dgram does not tell at which of the host's addresses a datagram arrived."""
+    loop, readable, descriptor = asyncio.get_running_loop(), asyncio.Event(), sock.fileno()
+    loop.add_reader(descriptor, readable.set)
+    try:
+        while await readable.wait():
+            readable.clear()
+            for datagram in _waiting(sock, max_bytes, burst):
+                yield datagram
+    finally:
+        loop.remove_reader(descriptor)
+
+
+def _waiting(sock: socket.socket, max_bytes: int, most: int) -> Iterator[Datagram]:
+    for _ in range(most):
+        try:  # one byte more than is allowed, so that it shows as too long
+            data, controls, _, source = sock.recvmsg(max_bytes + 1, CONTROL_BYTES)
+        except BlockingIOError:
+            return
+        except OSError as error:
+            log.debug("receiving: %s", error)
+            return
+        yield data, source, local_address(controls) if controls else None
