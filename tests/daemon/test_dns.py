@@ -90,6 +90,13 @@ def test_a_head_without_a_usable_address_gives_the_one_that_was_asked(address):
     assert texts(ask(zone(address, "head"), HEAD).answer) == [f"{HEAD} 1 IN A 127.0.0.9"]
 
 
+def test_the_target_of_a_service_is_not_compressed():
+    """RFC 2782 forbids it."""
+    data = answer(dns.message.make_query(f"_http._tcp.{DOMAIN}.", "SRV").to_wire(), zone()).data
+    [[service]] = dns.message.from_wire(data).answer
+    assert service.port.to_bytes(2) + service.target.to_wire() in data
+
+
 def test_what_is_not_served_is_refused():
     for name, kind in [("example.org", "A"), (".", "NS"), ("internal", "A"), (f"x{DOMAIN}", "A"), (DOMAIN, "AXFR")]:
         reply = ask(zone(), name, kind)
