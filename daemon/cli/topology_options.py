@@ -33,6 +33,7 @@ def add_topology_arguments(parser: argparse.ArgumentParser) -> None:
     add("--round-trip", dest="one_way", action="store_const", const=False, help="the values are round trips")
     add("--format", type=str.lower, choices=FORMATS, help="what the topology file is")
     add("--columns", metavar="FROM,TO,VALUE", help="a link's ends and latency, by name or position; or VALUE alone")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook that has the topology, by name or position")
     add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
     add("--decimal", type=str.lower, choices=DECIMAL_MARKS, help="the decimal mark, where 1,234 leaves it in doubt")
 
@@ -65,5 +66,5 @@ def _filled(own: NodeCosts, default: Costs) -> Costs:
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `load_topology` and `load_series`."""
-    options = ("unit", "one_way", "encoding", "decimal", "format", "columns")
+    options = ("unit", "one_way", "encoding", "decimal", "format", "columns", "sheet")
     return {option: getattr(args, option) for option in options}

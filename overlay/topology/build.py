@@ -9,12 +9,13 @@ import networkx as nx
 from ..errors import InputError
 from ..text import count
 from .coordinates import complete_positions, middle
-from .draft import Draft, examples
+from .draft import Draft
 from .latencies import RoundTrip, round_trips
 from .limits import MAX_NODES, check_limit
 from .model import Topology
 from .names import assign_names
 from .options import Options
+from .reading.place import examples
 
 DIGITS = 9  # so that a value comes out the same in whichever unit it was written
 
@@ -39,7 +40,10 @@ def build(source: str, name: str, draft: Draft, options: Options) -> Topology:
         centre = middle(list(positions.values()), draft.geographic)
         for key, node in names.items():
             graph.nodes[node]["pos"] = positions.get(key, centre)
-    draft.notices += _parts(graph)
+    if len(parts := sorted(nx.connected_components(graph), key=len, reverse=True)) > 1:
+        outside = [node for node in graph if node not in parts[0]]
+        kept = f"kept all {len(parts):,} separate parts, each of which elects its own heads"
+        draft.notices.append(f"{kept}; {count(len(outside), 'node')} outside the largest: {examples(outside)}")
     return Topology(name, graph, draft.routed, draft.geographic and bool(positions), tuple(draft.notices))
 
 
@@ -67,14 +71,3 @@ def _merge(trips: list[RoundTrip], draft: Draft) -> list[RoundTrip]:
     if 0 < single < len(merged):
         draft.notices.append(f"took the one direction given for both, for {count(single, 'pair')}")
     return merged
-
-
-def _parts(graph: nx.Graph[str]) -> list[str]:
-    parts = sorted(nx.connected_components(graph), key=len, reverse=True)
-    if len(parts) == 1:
-        return []
-    outside = [node for node in graph if node not in parts[0]]
-    return [
-        f"kept all {len(parts):,} separate parts, each of which elects its own heads;"
-        f" {count(len(outside), 'node')} outside the largest: {examples(outside)}"
-    ]

@@ -41,16 +41,12 @@ def load_node_costs(
             name = index.find(header.cell(row, "name"))
             texts = (header.cell(row, key) for key in VALUES)
             own = NodeCosts(*(None if text.lower() in DEFAULT else table.numbers.number(text) for text in texts))
-            _check(own)
+            check_costs(own.opening_cost or 0.0, own.demand or 0.0)
+            if (most := own.max_clients) and most != math.inf and (most < 0 or not most.is_integer()):
+                raise InputError(f"max_clients must be a whole number from 0 up, or inf for no limit, not {most:g}")
             if costs.setdefault(name, own) != own:
                 raise InputError(f"{quote(name)} is listed above with other values")
     return costs
-
-
-def _check(own: NodeCosts) -> None:
-    check_costs(own.opening_cost or 0.0, own.demand or 0.0)
-    if (most := own.max_clients) and most != math.inf and (most < 0 or not most.is_integer()):
-        raise InputError(f"max_clients must be a whole number from 0 up, or inf for no limit, not {most:g}")
 
 
 def _find_header(table: Table) -> Header:

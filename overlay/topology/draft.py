@@ -1,10 +1,8 @@
 """What a reader found in a file, before any rule is applied to it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .reading.place import quote
 from .units import Measure
 
 Point = tuple[float, float]
@@ -33,7 +31,3 @@ class Draft:
     directed: bool = True  # a-b and b-a are two measurements of one link, not two links
     routed: bool = False
     notices: list[str] = field(default_factory=list)
-
-
-def examples(names: Sequence[str], most: int = 3) -> str:
-    return ", ".join(map(quote, names[:most])) + (", ..." if len(names) > most else "")

@@ -21,7 +21,9 @@ RoundTrip = tuple[str, str, float]
 
 def round_trips(source: str, draft: Draft, positions: dict[str, Point], options: Options) -> list[RoundTrip]:
     if not draft.links and len(draft.positions) > 1:
-        _link_all_pairs(draft)
+        check_limit(len(draft.positions), MAX_ROUTED_NODES, "nodes with coordinates and no links")
+        draft.links, draft.routed = [Link(a, b, None) for a, b in combinations(draft.positions, 2)], True
+        draft.notices.append("there are coordinates and no links: took a routed network, in which every pair can talk")
     valued = [link for link in draft.links if link.value is not None and link.source != link.target]
     gaps = [link for link in draft.links if link.value is None and link.source != link.target]
     if loops := len(draft.links) - len(valued) - len(gaps):
@@ -52,13 +54,6 @@ def round_trips(source: str, draft: Draft, positions: dict[str, Point], options:
         longest = f"{LONGEST_LINK_MS / 1e3:g} s, over which daemons do not link"
         draft.notices.append(f"kept {count(long, 'round trip')} above {longest}; is the unit right?")
     return trips
-
-
-def _link_all_pairs(draft: Draft) -> None:
-    check_limit(len(draft.positions), MAX_ROUTED_NODES, "nodes with coordinates and no links")
-    draft.links = [Link(a, b, None) for a, b in combinations(draft.positions, 2)]
-    draft.routed = True
-    draft.notices.append("there are coordinates and no links: took a routed network, in which every pair can talk")
 
 
 def _from_values(source: str, draft: Draft, links: list[Link], options: Options) -> list[RoundTrip]:
@@ -104,7 +99,7 @@ def _choose_unit(draft: Draft, links: list[Link], options: Options) -> tuple[str
         return options.unit, f"from --unit{overruled}"
     if stated.unit:
         return stated.unit, f"from {stated.origin}"
-    if stated.doubt and not written:
+    if stated.doubt and not written and not options.columns.value:
         raise InputError(f"{stated.doubt}; if they are latencies, pass --unit ms or their other unit")
     if written - {"ms"}:
         raise InputError(f"some values are in {max(written - {'ms'})} and others have no unit: give theirs with --unit")

@@ -24,13 +24,14 @@ def load_topology(
     decimal: str | None = None,
     format: str | None = None,
     columns: str | Sequence[str | int] | None = None,
+    sheet: str | int | None = None,
 ) -> Topology:
     """Read a file, or a name such as `topohub:sndlib/germany50`. An option left out is found from the file.
 
     Raises InputError, and nothing else, for what cannot be read or could be read in two ways.
     """
     source = str(source)
-    options = Options(parse_unit(unit) if unit else None, one_way, encoding, decimal, format, parse_columns(columns))
+    options = Options(unit and parse_unit(unit), one_way, encoding, decimal, format, parse_columns(columns), sheet)
     with placed(source):
         if source.lower().startswith(PREFIX):
             if options.unit not in (None, "km") or one_way or columns:

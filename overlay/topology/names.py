@@ -8,8 +8,7 @@ from difflib import get_close_matches
 from ..errors import InputError
 from ..protocol.settings import MAX_NAME_BYTES
 from ..text import count
-from .draft import examples
-from .reading.place import quote
+from .reading.place import examples, quote
 
 
 def tidy(label: str) -> str:

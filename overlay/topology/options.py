@@ -26,6 +26,7 @@ class Options:
     decimal: str | None = None
     format: str | None = None
     columns: Columns = Columns()  # noqa: RUF009 (a tuple cannot change)
+    sheet: str | int | None = None
 
 
 def parse_columns(given: str | Sequence[str | int] | None) -> Columns:

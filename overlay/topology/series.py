@@ -8,13 +8,12 @@ from pathlib import Path
 from ..errors import InputError
 from ..text import count
 from .build import build
-from .draft import examples
 from .formats.detect import read_draft
 from .limits import MAX_SERIES_LINKS, MAX_SERIES_STEPS, check_limit
 from .model import Topology
 from .names import tidy
 from .options import Options, parse_columns
-from .reading.place import placed
+from .reading.place import examples, placed
 from .units import Measure, parse_unit
 
 DIGITS = re.compile(r"([0-9]+)")
@@ -29,13 +28,14 @@ def load_series(
     decimal: str | None = None,
     format: str | None = None,
     columns: str | Sequence[str | int] | None = None,
+    sheet: str | int | None = None,
 ) -> list[Topology]:
     """Read files, or a folder of them, in the order of the numbers in their names. Options are `load_topology`'s.
 
     Every step has the same nodes. The first step's notices speak for the whole series.
     """
     paths, notices = _list_files([sources] if isinstance(sources, str | Path) else sources)
-    options = Options(parse_unit(unit) if unit else None, one_way, encoding, decimal, format, parse_columns(columns))
+    options = Options(unit and parse_unit(unit), one_way, encoding, decimal, format, parse_columns(columns), sheet)
     steps: list[Topology] = []
     first = Measure()
     other_units = []
@@ -52,20 +52,16 @@ def load_series(
             step = build(str(path), tidy(path.stem), draft, options)
             links += step.graph.number_of_edges() + len(step.graph)
             check_limit(links, MAX_SERIES_LINKS, "nodes and links in the series up to here")
-            steps.append(_like(steps[0], step) if steps else step)
+            steps.append(step)
+            if step.routed != steps[0].routed:
+                raise InputError("a series must be all matrices or all lists of links")
+            if odd := sorted(set(steps[0].graph) ^ set(step.graph)):
+                raise InputError(f"every step must have the nodes of {steps[0].name!r}; only one has {examples(odd)}")
     if other_units:
         notices.append(f"converted from the other unit that each of {examples(other_units)} states")
     order = f"took {count(len(steps), 'step')}, from {paths[0].name!r} to {paths[-1].name!r}; counts are the first's"
     steps[0] = replace(steps[0], notices=(order, *notices, *steps[0].notices))
     return steps
-
-
-def _like(first: Topology, step: Topology) -> Topology:
-    if step.routed != first.routed:
-        raise InputError("a series must be all matrices or all lists of links")
-    if different := sorted(set(first.graph) ^ set(step.graph)):
-        raise InputError(f"every step must have the nodes of {first.name!r}; only one has {examples(different)}")
-    return step
 
 
 def _list_files(sources: Sequence[str | Path]) -> tuple[list[Path], list[str]]:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import sys
 import zipfile
 
@@ -10,6 +11,7 @@ import openpyxl
 import pytest
 
 from overlay.topology.costs import NodeCosts, load_node_costs
+from overlay.topology.series import load_series
 from tests.topology.checks import links, told
 
 CHAIN = {"a-b": 5, "b-c": 7}
@@ -43,6 +45,14 @@ SHAPES = {
     "nested, named": {"bandwidth": NESTED, "rtt_us": {"a": {"b": 5000}, "b": {"c": 7000}}},
     "nested statistics": {"a": {"b": {"min": 1, "avg": 5}}, "b": {"c": {"min": 1, "avg": 7}}},
     "nested samples": {"a": {"b": [4, 5, 0, 90]}, "b": {"c": [7, None]}},
+    "keyed records": [{"From": "a", "Values": {"b": 5}}, {"From": "c", "Values": {"b": 7, "a": None}}],
+    "keyed records, named": [
+        {"id": 1, "host": "b", "loss": {"a": 1}, "rtt_us": {"c": 7000, "a": 5000}},
+        {"id": 2, "host": "c", "loss": {"b": 1}, "rtt_us": {"b": 7000}},
+    ],
+    "keyed records, wrapped": {
+        "data": [{"n": "a", "unit": "us", "to": {"b": 5000}}, {"n": "b", "unit": "us", "to": {"c": 7000}}]
+    },
     "lists of links": {"a": [{"to": "b", "rtt": 5}], "b": [{"to": "c", "rtt": 7}], "c": []},
     "names and rows": {"regions": NAMES, "latency": ROWS, "loss": [[1] * 3] * 3},
     "nodes and rows": {"nodes": [{"name": name} for name in NAMES], "matrix": ROWS},
@@ -85,6 +95,7 @@ def test_nested_values_are_routed_only_if_they_are_a_matrix(load):
         ({"monday": NESTED, "tuesday": NESTED}, "any of 'monday', 'tuesday'"),
         ({"nodes": [place | {"rtt_ms": {"a": 5}} for place in PLACES]}, "the nodes have latencies"),
         (node_link(lambda rtt: {"time": rtt}, nodes=PLACES), "coordinates would overrule what the edges say"),
+        ([{"From": a, "Values": {b: 5}} for a, b in ("ab", "ab", "ba")], "two records have the same 'From'"),
         ({"a": 5, "b": 7}, "no pairs of nodes"),
         ({"a": {"min": 1, "avg": 5}, "b": {"min": 1, "avg": 7}}, "ends of links"),
         ({"latency": {"a": {"min": 1, "avg": 5}, "b": {"min": 1, "avg": 7}}}, "ends of links"),
@@ -114,6 +125,10 @@ def test_a_drawing_gives_no_latencies_unless_it_is_given_a_scale(load, refusal):
         '/* x */ digraph G { rankdir=LR; node [shape=box]; a:eth0 -> "b":eth1 [label="5 ms"]; b->c [label="7ms"] }',
         "graph { edge [rtt=5]; a -- b; subgraph cluster { edge [rtt=7]; b -- c } }",
         'graph { n [label="b"]; edge [rtt=5]; n -- {a}; c -- n [rtt=7] }',
+        "graph { a -- b [rtt=5000us]; b -- c [rtt=0.007s] }",
+        "graph { a -- b [rtt=5000 us color=red] b -- c [rtt=7e+0ms; bold] }",
+        'graph { a--b [rtt=".005" + "s"][label=<<b>x</b>>] // c -- a\n# c -- a\nb--c [rtt="7ms"] }',
+        "graph { edge [rtt=7]; " + "subgraph {" * 20 + "edge [rtt=5]; a -- b" + "}" * 20 + "b -- c }",
     ],
 )
 def test_dot(load, text):
@@ -128,7 +143,8 @@ def test_dot(load, text):
         ("graph { a -- b [label=5] }", "'label' is the latency, name it with --columns"),
         ("graph {\na -- b [rtt=5]\n}\nmore", "line 4: this is not DOT"),
         ("graph { a } graph { b }", "a second graph"),
-        ("graph " + "{" * 30 + "}" * 30, "levels of braces"),
+        ("graph { a -- b [rtt=1,5] }", "'1 5' is not a number"),
+        ("graph { a -- b [rtt=5] ", "this is not DOT: see the end"),
     ],
 )
 def test_dot_refusals(refusal, text, cause):
@@ -162,13 +178,72 @@ def test_workbooks(load):
     assert told(load(workbook([["Read me"]], LIST)), "took the sheet 'Sheet2'")
 
 
+def test_a_sheet_is_chosen_by_name_or_position(load, refusal, write):
+    content = workbook([LIST[0], ["x", "y", 1]], LIST)
+    assert "'Sheet1', 'Sheet2' each have numbers: choose a topology's with --sheet" in refusal(content)
+    assert links(load(content, sheet="sheet2")) == links(load(content, sheet=3)) == CHAIN
+    assert links(load_series([write(content)], sheet="Sheet2")[0]) == CHAIN
+    assert "the sheets are 'Sheet', 'Sheet1', 'Sheet2'" in refusal(content, sheet="rtt")
+    assert "--sheet is for an .xlsx workbook" in refusal("a b 5", sheet="rtt")
+
+
+@pytest.mark.parametrize("decimal", [None, "comma"])
+def test_numbers_that_are_held_as_numbers_are_exact(load, decimal):
+    rows = [["from", "to", "rtt", "vlans"], ["a", "b", 7.125, "10,20"], ["b", "c", "9,5", "10"]]
+    matrix = [[None, "a", "b", "c"], ["a", 0, 7.125, None], ["b", 7.125, 0, "9,5"], ["c", None, "9,5", 0]]
+    records = [dict(zip(rows[0], row, strict=True)) for row in rows[1:]]
+    for content in workbook(rows), workbook(matrix), json.dumps(records), json.dumps(matrix):
+        assert links(load(content, decimal=decimal)) == {"a-b": 7.125, "b-c": 9.5}
+
+
+def with_results(content, result):
+    """As XlsxWriter saves formulas: with a result of 0 unless it is given one, and a request to calculate them."""
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(saved := io.BytesIO(), "w") as new:
+        assert b'fullCalcOnLoad="1"' in old.read("xl/workbook.xml")
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb"</f><v ?/>|</f><v></v>", b"</f><v>%d</v>" % result, old.read(name)))
+    return saved.getvalue()
+
+
+def test_a_formula_that_was_never_calculated_is_refused_where_its_value_is_needed(load, refusal):
+    needed = workbook([*LIST[:2], ["b", "c", "=C2+2"]])
+    assert "line 3: formulas were never calculated" in refusal(with_results(needed, 0))
+    assert links(load(with_results(needed, 7))) == CHAIN
+    matrix = [[None, *NAMES], ["a", 0, 5, None], ["b", "=C2", 0, 7], ["c", None, "=D3", 0]]
+    for rows in [*LIST, ["=A2", "d", 1]], [*matrix[:3], ["c", "=C2+D3", 7, 0]], [["", "=A2", "=A3"], *matrix[1:3]]:
+        assert "never calculated" in refusal(with_results(workbook(rows), 0))
+    for rows in matrix, [*LIST, ["Total", None, "=C2+C3"]], [[*LIST[0], "x"], *([*row, "=1"] for row in LIST[1:])]:
+        assert links(load(with_results(workbook(rows), 0))) == CHAIN
+
+
+def test_empty_cells_at_the_end_of_rows_count_against_no_limit(load):
+    book = openpyxl.Workbook()
+    for row in LIST + LIST[1:] * 100:
+        book.active.append(row)
+        book.active.cell(book.active.max_row, 16_000).number_format = "0.0"
+    book.save(saved := io.BytesIO())
+    assert links(load(saved.getvalue())) == CHAIN
+    assert links(load(f"a,b,5{',' * 16_000}\nb,c,7{',' * 16_000}\n" * 100)) == CHAIN
+
+
+@pytest.mark.parametrize(
+    ("limit", "rows", "cause"),
+    [
+        ("MAX_LINKS", [*LIST, *LIST[1:]], "more than 3 links"),
+        ("MAX_ROUTED_NODES", [[None, *"abcd"], *([name, 1, 1, 1, 1] for name in "abcd")], "more than 3 nodes"),
+    ],
+)
+def test_a_workbook_past_a_limit_is_refused_before_its_rows_are_parsed(refusal, monkeypatch, limit, rows, cause):
+    monkeypatch.setattr(f"overlay.topology.reading.workbook.{limit}", 3)
+    assert cause in refusal(workbook(rows))
+
+
 def test_node_costs_in_a_workbook(load, write):
     path = write(workbook([["name", "demand"], ["a", 2]]), "nodes.xlsx")
     assert load_node_costs(path, load(workbook(LIST))) == {"a": NodeCosts(None, 2)}
 
 
 def test_workbook_refusals(refusal):
-    assert "'Sheet1' and 'Sheet2' both have numbers" in refusal(workbook(LIST, LIST))
     assert "line 4: 'slow' is not a number" in refusal(workbook([*LIST, ["a", "c", "slow"]]))
     assert "formula" in refusal(workbook([*LIST, ["a", "c", "=C2+C3"]]))
     assert "damaged" in refusal(workbook(LIST)[:-200])
@@ -179,7 +254,5 @@ def test_workbook_refusals(refusal):
 
 def test_a_missing_library_is_named(refusal, monkeypatch):
     content = workbook(LIST)
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    monkeypatch.setitem(sys.modules, "pyparsing", None)
+    monkeypatch.setitem(sys.modules, "openpyxl.reader.excel", None)
     assert "install the lab extra" in refusal(content)
-    assert "install the lab extra" in refusal("graph { a }")

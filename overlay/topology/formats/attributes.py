@@ -6,20 +6,21 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ...errors import InputError
-from ..draft import Draft, Point, examples
+from ..draft import Draft, Point
 from ..limits import MAX_ATTRIBUTES, MAX_LINKS, MAX_NODES, check_limit
 from ..measures import Samples, is_latency, is_other_thing, measure_in_context
 from ..options import COLUMNS_FLAG, Options
 from ..reading.numbers import Numbers, is_gap, is_number
-from ..reading.place import error_at, placed, quote
+from ..reading.place import error_at, examples, placed, quote
 from ..reading.table import heading
-from ..vocabulary import TIMES, says
+from ..vocabulary import NEUTRAL, TIMES, says
 from .links import Edge, add_links, choose_value, is_moment_column, refuse_mixed_names, sample
 
 LABELS = ("label", "name", "hostname")
 LONGITUDES = ("longitude", "lon", "lng", "long")
 LATITUDES = ("latitude", "lat")
 DRAWING = {"graphics", "shapetype", "shape", "fill", "r", "vx", "fx"}  # what editors and layouts add to a node
+STRUCTURE = ("source", "target", "from", "to", "weight")
 SHADOW = {"hostbandwidthup", "bandwidthup"}  # Shadow adds an edge's latency to a packet each way
 STATED_TIME = re.compile(r"[0-9] ?(ms|us|µs)\b")
 MAX_COORDINATE = 1e12
@@ -40,14 +41,6 @@ class AttributedGraph:
     nodes: list[Node] = field(default_factory=list)
     edges: list[Edge] = field(default_factory=list)
 
-    def add_node(self, node: Node) -> None:
-        self.nodes.append(node)
-        check_limit(len(self.nodes), MAX_NODES, "nodes")
-
-    def add_edge(self, edge: Edge) -> None:
-        self.edges.append(edge)
-        check_limit(len(self.edges), MAX_LINKS, "links")
-
     def draft(self, options: Options, numbers: Numbers | None = None) -> Draft:
         of_nodes = set[str]().union(*(node.attributes for node in self.nodes))
         check_limit(len(of_nodes), MAX_ATTRIBUTES, "different attributes")
@@ -56,12 +49,9 @@ class AttributedGraph:
         numbers = numbers or Numbers(commas, options.decimal, points_are_decimal=True)
         draft = Draft(directed=self.directed)
         self._read_nodes(draft, numbers)
-        for edge in self.edges:
-            for end in edge[:2]:
-                if end not in draft.labels:
-                    raise error_at(
-                        self.source, edge.line, f"an edge ends at {quote(end)}, which is not the id of any node"
-                    )
+        for edge in self.edges if self.nodes else ():
+            for end in (end for end in edge[:2] if end not in draft.labels):
+                raise error_at(self.source, edge.line, f"an edge ends at {quote(end)}, which is not the id of any node")
         if not self.edges and (own := sorted(name for name in of_nodes if says(name, TIMES) and is_latency(name))):
             raise InputError(f"the nodes have latencies, as {quote(own[0])}, but there are no links: list each pair")
         of_nodes = set(map(heading, of_nodes))
@@ -80,15 +70,13 @@ class AttributedGraph:
         return draft
 
     def _value_label(self, draft: Draft, samples: Samples, wanted: str) -> str:
-        label = choose_value(samples, wanted, "attribute", draft.notices) or ""
-        if wanted or not label:
-            return label
-        refuse_mixed_names(self.source, self.edges, label, samples)
-        # Gephi and others give every edge a weight of 1, which says less than coordinates do.
-        idle = heading(label) == "weight" and all(
-            edge.attributes.get(label, "1") in ("1", "1.0") for edge in self.edges
-        )
-        return "" if idle and (draft.positions or _unread(samples)) else label
+        # Gephi and others give every edge a weight of 1, which says less than anything else does.
+        weights = [label for label in samples if heading(label) == "weight" and not wanted]
+        idle = [each for each in weights if all(edge.attributes.get(each, "1") in ("1", "1.0") for edge in self.edges)]
+        telling = {label: cells for label, cells in samples.items() if label not in idle}
+        if (label := choose_value(telling, wanted, "attribute", draft.notices)) and not wanted:
+            refuse_mixed_names(self.source, self.edges, label, samples)
+        return label or (idle[0] if idle and not draft.positions and not _unread(samples) else "")
 
     def _read_nodes(self, draft: Draft, numbers: Numbers) -> None:
         found: dict[str, dict[str, Point]] = {"degrees": {}, "pos": {}, "plane": {}}
@@ -98,7 +86,7 @@ class AttributedGraph:
                     raise InputError(f"two nodes have the id {quote(node.key)}")
                 values = {heading(label): text.strip() for label, text in node.attributes.items()}
                 draft.labels[node.key] = _first(values, LABELS) or node.key
-                if position := _position(dict(_filled(values)), numbers):
+                if position := _position({key: text for key, text in values.items() if not is_gap(text)}, numbers):
                     found[position[0]][node.key] = position[1]
         draft.positions = found["degrees"] or found["pos"] or found["plane"]
         # `pos` is degrees in topohub's files, and a point of the unit square from networkx's layouts and generators.
@@ -108,31 +96,28 @@ class AttributedGraph:
         draft.maybe_planar = not found["degrees"]
 
 
+def check_counts(content: str, pattern: str) -> None:
+    """Counting the elements that `pattern % name` finds takes a small part of the time that parsing does."""
+    for name, limit, what in (("node", MAX_NODES, "nodes"), ("edge", MAX_LINKS, "links")):
+        check_limit(len(re.findall(pattern % name, content, re.IGNORECASE)), limit, what)
+
+
 def _unread(samples: Samples) -> list[str]:
     """The attributes that could be latencies, though their names do not say so."""
-    return [
-        label
-        for label, cells in samples.items()
-        if any(is_number(cell) or STATED_TIME.search(cell) for cell in cells)
-        and heading(label) not in ("source", "target", "from", "to", "weight")
-        and not is_other_thing(label)
-        and (heading(label) == "time" or not is_moment_column(label, cells))
-    ]
+    numeric = [key for key, cells in samples.items() if any(is_number(x) or STATED_TIME.search(x) for x in cells)]
+    free = [label for label in numeric if heading(label) not in STRUCTURE and not is_other_thing(label)]
+    return [label for label in free if heading(label) == "time" or not is_moment_column(label, samples[label])]
 
 
 def _scaleless(draft: Draft, drawn: bool, unread: list[str]) -> str:
     """Why the nodes' positions cannot stand in for latencies. Latitudes and longitudes have a scale."""
     if not draft.maybe_planar or (draft.geographic and not drawn):
         return ""
-    if drawn or set(unread) - {"cost"}:
+    if drawn or any(says(name, NEUTRAL - {"cost"}) for name in unread):
         return f"x, y {'are' if drawn else 'may be'} only a drawing's{': ' * bool(unread)}{draft.advice}"
     if all(abs(value) <= 1 for point in draft.positions.values() for value in point):
         return "x, y within the unit square are a layout with no scale"
     return ""
-
-
-def _filled(attributes: Mapping[str, str]) -> Iterable[tuple[str, str]]:
-    return ((label, text) for label, text in attributes.items() if not is_gap(text))
 
 
 def _first(values: Mapping[str, str], names: Iterable[str]) -> str:

@@ -5,12 +5,12 @@ import re
 from ...errors import InputError
 from ..draft import Draft
 from ..options import Options
+from ..reading.cells import split_rows
 from ..reading.place import quote
-from ..reading.table import Table, table_of
-from ..reading.text import WORKBOOK, Text, decode, read_bytes
+from ..reading.table import Table
+from ..reading.text import WORKBOOK, decode, read_bytes
 from ..reading.workbook import read_workbook
 from . import dot, gml
-from .attributes import AttributedGraph
 from .foreign import refuse_foreign
 from .graphml import read_graphml
 from .json_shapes import read_json
@@ -27,25 +27,22 @@ def read_draft(source: str, options: Options) -> Draft:
         raise InputError(f"the format must be one of {', '.join(FORMATS)}, not {quote(options.format)}")
     data = read_bytes(source)
     if data.startswith(WORKBOOK):
-        return read_table_draft(Table(source, read_workbook(data), options.decimal), options)
+        return read_table_draft(Table(source, read_workbook(data, options.sheet), options.decimal), options)
+    if options.sheet is not None:
+        raise InputError("--sheet is for an .xlsx workbook, and this is none")
     text = decode(source, data, options.encoding)
     del data
-    parsed = _parse(text, options)
-    draft = read_table_draft(parsed, options) if isinstance(parsed, Table) else parsed.draft(options)
-    draft.notices += text.notices
-    return draft
-
-
-def _parse(text: Text, options: Options) -> Table | AttributedGraph:
-    """Every format holds either a table or a graph."""
     format = options.format or _marked_format(text.content)
     if format in READERS:
-        return READERS[format](text)
-    if format == "json" or JSON_START.match(text.content):
-        return read_json(text, options)
-    if not format and not any(options.columns):
-        refuse_foreign(text.content)
-    return table_of(text, options.decimal)
+        draft = READERS[format](text).draft(options)
+    elif format == "json" or JSON_START.match(text.content):
+        draft = read_json(text, options)
+    else:
+        if not format and not any(options.columns):
+            refuse_foreign(text.content)
+        draft = read_table_draft(Table(source, split_rows(text), options.decimal), options)
+    draft.notices += text.notices
+    return draft
 
 
 def _marked_format(content: str) -> str | None:

@@ -1,92 +1,117 @@
-"""Graphviz's DOT, through pydot."""
+"""Graphviz's DOT. pydot is not used: its time doubles with each level of braces, and it reads `300us` as 300."""
 
 import re
-import warnings
-from collections.abc import Mapping
-from itertools import product
-from typing import Any
+from itertools import pairwise, product
 
 from ...errors import InputError
-from ..limits import MAX_ATTRIBUTES, MAX_ITEMS, check_limit
-from ..reading.place import error_at, needs_lab
+from ..limits import MAX_ATTRIBUTES, MAX_DEPTH, MAX_ITEMS, MAX_LINKS, check_limit
+from ..reading.numbers import UNITS
+from ..reading.place import error_at, quote
 from ..reading.text import Text
 from .attributes import AttributedGraph, Node
 from .links import Edge
 
-START = re.compile(
-    r'(?:\s++|(?://|#).*+|/\*(?s:.*?)\*/)*+(?:strict\s++)?(?:di)?graph\b\s*+(?:"[^"]*+"|[\w.]*+)\s*+\{', re.IGNORECASE
-)
-# pydot is slow, and its time doubles with each level of braces.
 MAX_CHARACTERS = 200_000
-MAX_BRACES = 6
-QUOTED = re.compile(r'"((?:[^"\\]|\\.)*+)"', re.DOTALL)
+SKIPPED = r"(?:\s++|(?://|#).*+|/\*(?s:.*?)\*/)*+"
+QUOTED = r'"(?:[^"\\]|\\(?s:.))*+"'
+HTML = r"<(?:[^<>]|<(?:[^<>]|<[^<>]*+>)*+>)*+>"
+ID = rf"{QUOTED}(?:{SKIPPED}\+{SKIPPED}{QUOTED})*+|{HTML}|-?(?:[\w.]|(?<=[0-9][eE])[-+](?=[0-9]))++"
+START = re.compile(rf"{SKIPPED}(?:strict\s++)?(di)?graph\b{SKIPPED}(?:{ID})?{SKIPPED}(?=\{{)", re.IGNORECASE)
+TOKEN = re.compile(rf"{SKIPPED}(?:(?P<mark>--|->|[][{{}}=;,:]|\Z)|(?P<id>{ID}))")
 
 
 def read_dot(text: Text) -> AttributedGraph:
     check_limit(len(text.content), MAX_CHARACTERS, "characters of DOT")
-    depth = work = 0
-    for part in re.split("([{}])", QUOTED.sub('""', text.content)):
-        depth += (part == "{") - (part == "}")
-        check_limit(depth, MAX_BRACES, "levels of braces")
-        work += len(part) << max(depth - 1, 0)
-    check_limit(work, MAX_CHARACTERS, "characters of DOT, with those of a subgraph counted twice")
-    with needs_lab("DOT"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pydot uses names that pyparsing has deprecated
-        import pyparsing
-        from pydot.dot_parser import GraphParser
-    try:
-        # pydot's own function prints the error, and overlooks what follows the graph.
-        parsed = GraphParser.parser.parse_string(text.content, parse_all=True)
-    except pyparsing.ParseBaseException as error:
-        raise error_at(text.source, error.lineno, f"this is not DOT: see column {error.column}") from None
-    except RecursionError:
-        raise InputError("the DOT is nested too deeply") from None
-    if len(parsed) > 1:
+    if not (start := START.match(text.content)):
+        raise InputError("this is not DOT, which begins with `graph {` or `digraph {`")
+    reader = _Reader(text, start.end(), AttributedGraph(text.source, directed=bool(start[1]), drawn=True))
+    reader.group({}, 1)
+    reader.take(";")
+    if START.match(text.content, reader.at):
         raise InputError("there is a second graph; a file may hold only one")
-    graph = AttributedGraph(text.source, directed=parsed[0].get_type() == "digraph", drawn=True)
-    nodes: dict[str, dict[str, str]] = {}
-    _walk(parsed[0].obj_dict, graph, nodes, {})
-    for key, attributes in nodes.items():
+    if not reader.take(""):
+        raise reader.error()
+    for key, attributes in reader.nodes.items():
         if re.match(r"<|.*\\[Nnlr]", attributes.get("label", "")):  # markup or a caption, and no name
             del attributes["label"]
-        graph.add_node(Node(key, attributes))
-    return graph
+        reader.graph.nodes.append(Node(key, attributes))
+    return reader.graph
 
 
-def _walk(
-    block: Mapping[str, Any], graph: AttributedGraph, nodes: dict[str, dict[str, str]], defaults: dict[str, str]
-) -> list[str]:
-    """Add what is in a pair of braces, in order, since `edge [...]` holds from there on. Returns the nodes in it."""
-    statements = [each for kind in ("nodes", "edges", "subgraphs") for same in block[kind].values() for each in same]
-    inside: list[str] = []
-    for statement in sorted(statements, key=lambda each: each["sequence"]):
-        attributes = {_plain(key): _plain(value or "") for key, value in statement["attributes"].items()}
-        if statement["type"] == "edge":
-            ends = [
-                [_node(end)] if isinstance(end, str) else _walk(end, graph, nodes, defaults)
-                for end in statement["points"]
-            ]
-            for a, b in product(*ends):
-                graph.add_edge(Edge(a, b, defaults | attributes))
-                check_limit(len(graph.edges) * len(defaults | attributes), MAX_ITEMS, "values")
-            for name in ends[0] + ends[1]:
-                nodes.setdefault(name, {})
-                inside.append(name)
-        elif statement["type"] != "node":
-            inside += _walk(statement, graph, nodes, defaults)
-        elif statement["name"].lower() == "edge":
-            defaults = defaults | attributes
-            check_limit(len(defaults), MAX_ATTRIBUTES, "different attributes")
-        elif statement["name"].lower() not in ("node", "graph"):
-            inside.append(_node(statement["name"]))
-            nodes.setdefault(inside[-1], {}).update(attributes)
-    return list(dict.fromkeys(inside))
+class _Reader:
+    def __init__(self, text: Text, at: int, graph: AttributedGraph) -> None:
+        self.text, self.at, self.graph = text, at, graph
+        self.nodes: dict[str, dict[str, str]] = {}
+        self._next = TOKEN.match(text.content, at)
+        self._values = 0
 
+    def error(self) -> InputError:
+        rest = re.sub(SKIPPED, "", self.text.content[self.at :], count=1)
+        line = self.text.content.count("\n", 0, len(self.text.content) - len(rest)) + 1
+        return error_at(self.text.source, line, f"this is not DOT: see {quote(rest) if rest else 'the end'}")
 
-def _node(end: str) -> str:
-    """Without its port, as in `router:eth0`."""
-    return _plain(quoted[0]) if (quoted := QUOTED.match(end)) else end.partition(":")[0]
+    def take(self, *wanted: str, kind: str = "mark") -> str | None:
+        """Pass the next token if it is of this kind and, if any are `wanted`, one of those. The end is a blank mark."""
+        if not self._next or (token := self._next[kind]) is None or (wanted and token.lower() not in wanted):
+            return None
+        self.at = self._next.end()
+        self._next = TOKEN.match(self.text.content, self.at)
+        return token or "end"
 
+    def name(self) -> str:
+        if not (token := self.take(kind="id")):
+            raise self.error()
+        parts = re.findall(QUOTED, token) if token[0] == '"' else [f'"{token}"']
+        return "".join(part[1:-1] for part in parts).replace('\\"', '"').replace("\\\n", "")
 
-def _plain(value: object) -> str:
-    return quoted[1].replace('\\"', '"') if (quoted := QUOTED.fullmatch(str(value))) else str(value)
+    def group(self, defaults: dict[str, str], depth: int) -> list[str]:
+        """Read a node or a pair of braces, and return the nodes in it. `edge [...]` holds until the braces close."""
+        if self.take("subgraph", kind="id"):
+            self.take(kind="id")
+        if not self.take("{"):
+            name = self.name()
+            if self.take("="):  # an attribute of the graph
+                self.name()
+                return []
+            while self.take(":"):  # a port, as in `router:eth0`
+                self.name()
+            self.nodes.setdefault(name, {})
+            return [name]
+        check_limit(depth, MAX_DEPTH, "levels of nesting")
+        inside: dict[str, None] = {}
+        while not self.take("}"):
+            if keyword := self.take("graph", "node", "edge", kind="id"):
+                attributes = self._attributes()
+                defaults = defaults | attributes if keyword.lower() == "edge" else defaults
+                check_limit(len(defaults), MAX_ATTRIBUTES, "different attributes")
+            elif not self.take(";", ","):
+                inside |= dict.fromkeys(self._statement(defaults, depth + 1))
+        return list(inside)
+
+    def _statement(self, defaults: dict[str, str], depth: int) -> list[str]:
+        groups = [self.group(defaults, depth)]
+        while self.take("--", "->"):
+            groups.append(self.group(defaults, depth))
+        attributes = self._attributes()
+        links = sum(len(first) * len(second) for first, second in pairwise(groups))
+        check_limit(len(self.graph.edges) + links, MAX_LINKS, "links")
+        self._values += links * len(defaults) + (links or len(groups[0])) * len(attributes)
+        check_limit(self._values, MAX_ITEMS, "values")
+        for name in groups[0] if len(groups) == 1 else ():
+            self.nodes[name] |= attributes
+        pairs = (pair for ends in pairwise(groups) for pair in product(*ends))
+        self.graph.edges += [Edge(a, b, defaults | attributes) for a, b in pairs]
+        return [name for group in groups for name in group]
+
+    def _attributes(self) -> dict[str, str]:
+        found: dict[str, str] = {}
+        while self.take("["):
+            while not self.take("]"):
+                key = self.name()
+                if self.take("="):
+                    found[key] = self.name()
+                elif found and (key in UNITS or key[:1].isdigit()):  # the rest of `300 us` or `1,5`
+                    last = next(reversed(found))
+                    found[last] = f"{found[last][:80]} {key}"
+                self.take(";", ",")
+        return found

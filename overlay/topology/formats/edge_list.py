@@ -1,63 +1,60 @@
 """A table with one link a row, under a header."""
 
-from dataclasses import replace
-
 from ...errors import InputError
-from ...text import count
 from .. import vocabulary as v
-from ..draft import Draft, examples
-from ..limits import MAX_LINKS, check_limit
-from ..measures import Samples, is_other_thing, latency_labels, measure_in_context
-from ..names import tidy
+from ..draft import Draft
+from ..limits import MAX_ATTRIBUTES, MAX_LINKS, MAX_NODES, check_limit
+from ..measures import PLAIN, Samples, is_latency, is_other_thing, latency_labels, measure_in_context
+from ..names import folded, tidy
 from ..options import COLUMNS_FLAG
 from ..reading.cells import Row
 from ..reading.numbers import is_number
-from ..reading.place import quote
+from ..reading.place import examples, quote
 from ..reading.table import Header, Table, heading
 from ..vocabulary import says, terms
-from .links import UNIT_WORDS, Edge, add_links, choose_value, is_moment_column, name_nodes, sample
+from .links import UNIT_WORDS, Edge, add_links, choose_value, is_moment_column, sample
 
 
 def read_edge_list(table: Table, header: Header, wanted: str = "") -> Draft:
     """`wanted` is the column of values that the user named, unless the header already says which it is."""
-    check_limit(len(header.rows), MAX_LINKS, "links")
+    check_size(header.rows, ends := (header.columns["source"], header.columns["target"]))
     table.check_width(header)
-    header = _with_summary_split(header)
+    _split_summaries(header)
     if not header.rows:
         raise InputError("there are no links under the header")
     draft = Draft()
-    labels = _labels(header)
+    cells = header.row.cells
+    names = [cell if cell and cells.index(cell) == at else f"column {at + 1}" for at, cell in enumerate(cells)]
+    labels = {at: name for at, name in enumerate(names) if at not in ends}
     edges = [_edge(table, header, row, labels) for row in header.rows]
     samples = sample(edges)
     wanted = labels.get(header.columns.get("value", -1), wanted)
     with table.at(header.row):
         stated = choose_value(samples if wanted else _without_clock(header, samples), wanted, "column", draft.notices)
         label = stated or _unnamed_value(samples)
-    _check_column(table, header, next(at for at in labels if labels[at] == label))
-    edges, metric = _one_metric(edges, samples, bool(stated), draft)
-    titles = [" ".join(row.cells) for row in header.titles] + table.remarks
+    _check_column(table, header, names.index(label))
+    edges, metric = _one_metric(edges, samples, label, bool(stated), draft)
+    titles = table.titles(header.row.line, "the header")
     draft.measure = measure_in_context(f"{metric} {label}".strip(), titles, table.source, samples)
-    neutral = set(terms(label)) <= v.NEUTRAL | v.FILLER | v.EXTREME | {"column", "3"}
-    if wanted:
-        draft.measure = replace(draft.measure, doubt="")
-    elif not (stated or metric or neutral or says(label, v.TIMES) or any(says(title, v.TIMES) for title in titles)):
-        unknown = f"nothing says that the column {quote(label)} holds latencies, as {COLUMNS_FLAG} would"
-        draft.measure = replace(draft.measure, doubt=unknown)
-    if skipped := [" ".join(row.cells) for row in header.titles if row not in table.comments]:
-        draft.notices.append(f"skipped {count(len(skipped), 'line')} above the header: {examples(skipped)}")
-    add_links(draft, table.source, edges, label, samples, table.numbers)
-    name_nodes(draft)
+    numbers = table.numbers.within([edge.attributes[label] for edge in edges], table.separator == ",")
+    add_links(draft, table.source, edges, label, samples, numbers)
     return draft
 
 
-def _labels(header: Header) -> dict[int, str]:
-    """A name of its own for each column beside the ends."""
-    cells, ends = header.row.cells, (header.columns["source"], header.columns["target"])
-    return {
-        at: cell if cell and cells.index(cell) == at else f"column {at + 1}"
-        for at, cell in enumerate(cells)
-        if at not in ends
-    }
+def check_size(rows: list[Row], ends: tuple[int, int]) -> None:
+    check_limit(len(rows), MAX_LINKS, "links")
+    names = list({row.cell(at) for row in rows for at in ends} - {""})
+    check_limit(len(set(map(folded, names[: 2 * MAX_NODES]))), MAX_NODES, "nodes")
+
+
+def _split_summaries(header: Header) -> None:
+    """Of ping's `min/avg/max/mdev` in one column, keep the average."""
+    for at, label in enumerate(header.row.cells):
+        if len(names := label.split("/")) > 2 and says(names[0], v.LEAST) and heading(names[1]) in v.TYPICAL:
+            header.row.cells[at] = " ".join(term for term in terms(label) if term not in v.EXTREME | v.SPREAD)
+            for row in header.rows:
+                if len(parts := row.cell(at).split("/")) == len(names):
+                    row.cells[at] = parts[1].strip() + parts[-1].lstrip("0123456789., ")
 
 
 def _edge(table: Table, header: Header, row: Row, labels: dict[int, str]) -> Edge:
@@ -90,9 +87,8 @@ def _unnamed_value(samples: Samples) -> str:
     """Where no name states the latency, it can only be the one column that has no other job."""
     labels = [label for label in samples if label != "column 1" and (samples[label] or len(samples) == 1)]
     free = [label for label in labels if not says(label, UNIT_WORDS) and not _is_metric(label, samples)]
-    free = [label for label in free if not is_moment_column(label, samples[label])] or [
-        label for label in free if set(terms(label)) <= v.NEUTRAL
-    ]
+    clocks = [label for label in free if is_moment_column(label, samples[label])]
+    free = [label for label in free if label not in clocks] or [each for each in clocks if heading(each) in v.NEUTRAL]
     if len(free) == 1 and not is_other_thing(free[0]):
         return free[0]
     found = f"among {examples(labels, 8)}" if labels else "beside the names"
@@ -104,34 +100,23 @@ def _is_metric(label: str, samples: Samples) -> bool:
     return named and bool(samples[label]) and not any(map(is_number, samples[label]))
 
 
-def _one_metric(edges: list[Edge], samples: Samples, stated: bool, draft: Draft) -> tuple[list[Edge], str]:
-    """Where a column says what each row measures, the rows of the latency, and what they call it."""
+def _one_metric(edges: list[Edge], samples: Samples, value: str, stated: bool, draft: Draft) -> tuple[list[Edge], str]:
+    """Where a column says what each row measures, the rows of the latency, and what they call it.
+
+    Values that a name or a flag calls latencies are all latencies. Then it only chooses among a pair's rows.
+    """
     for label in (label for label in samples if _is_metric(label, samples)):
+        named = is_latency(value) or (stated and heading(label) not in v.METRICS)
         metrics = list(dict.fromkeys(edge.attributes[label] for edge in edges))
-        if found := latency_labels(dict.fromkeys(metrics, ("1",))):
-            if others := [metric for metric in metrics if metric != found[0]]:
-                draft.notices.append(f"took the rows of {quote(found[0])}, not those of {examples(others)}")
-            return [edge for edge in edges if edge.attributes[label] == found[0]], found[0]
+        sure = heading(label) in v.METRICS and not named
+        likely = [each for each in metrics[:MAX_ATTRIBUTES] if sure or set(terms(each)) <= PLAIN | v.TIMES]
+        if best := next(iter(latency_labels(dict.fromkeys(likely, ("1",)))), None):
+            having = {edge[:2] for edge in edges if edge.attributes[label] == best}
+            kept = [edge for edge in edges if edge.attributes[label] == best or (named and edge[:2] not in having)]
+            if len(kept) < len(edges):
+                others = [metric for metric in metrics if metric != best]
+                draft.notices.append(f"took the rows of {quote(best)}, not those of {examples(others)}")
+            return kept, "" if says(value, v.TIMES) or len(having) < len({edge[:2] for edge in kept}) else best
         if not stated:
             raise InputError(f"the column {quote(label)} says that the values are {examples(metrics)}, not latencies")
     return edges, ""
-
-
-def _with_summary_split(header: Header) -> Header:
-    """Of ping's `min/avg/max/mdev` in one column, keep the average."""
-    for at, label in enumerate(header.row.cells):
-        parts = label.split("/")
-        if len(parts) > 2 and says(parts[0], v.LEAST) and heading(parts[1]) in v.TYPICAL:
-            kept = [term for term in terms(label) if term not in v.EXTREME | v.SPREAD]
-            rows = [_with_cell(row, at, _second_part(row.cell(at), len(parts))) for row in header.rows]
-            return replace(header, row=_with_cell(header.row, at, " ".join(kept)), rows=rows)
-    return header
-
-
-def _second_part(text: str, size: int) -> str:
-    parts = text.split("/")
-    return parts[1].strip() + parts[-1].lstrip("0123456789., ") if len(parts) == size else text
-
-
-def _with_cell(row: Row, at: int, text: str) -> Row:
-    return row._replace(cells=[text if index == at else cell for index, cell in enumerate(row.cells)])

@@ -23,9 +23,9 @@ MARKS = {
     r"^(from|import) mininet": f"a Mininet script, {EXPORT}",
     r"^\\begin\{tabular": f"a LaTeX table, {EXPORT}",
     r"^(graph|flowchart) (TD|TB|LR|RL|BT);?$": f"a Mermaid diagram, {EXPORT}",
-    r"^# TYPE \w+ (gauge|counter|summary|histogram)$": f"a page of Prometheus metrics, {EXPORT}",
+    r"^# TYPE \w+ (gauge|counter|summary|histogram)$": "a page of Prometheus metrics: save a query's answer",
     r"^ *+- endpoints:": f"a containerlab topology, whose links have neither latencies nor coordinates, and {EXPORT}",
-    r"^[\w-]++: *+\n *+(- ++)?[\w-]++:( |$)|\A(---\n)?- \w++: ": f"YAML, {EXPORT}, or as JSON",
+    r"^[\w-]++: *+\n( *+- ++| ++)[\w-]++:( |$)|\A(---\n)?- \w++: ": f"YAML, {EXPORT}, or as JSON",
 }
 
 

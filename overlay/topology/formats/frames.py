@@ -17,7 +17,7 @@ def flatten_frame(table: Table) -> None:
             table.rows[at : at + 3] = joined
             break
     if (top := _last_heading(table.rows)) is not None:
-        table.rows[top:] = _with_pairs_split(_without_row_numbers(_with_corner(table.rows[top:])))
+        table.rows[top:] = _with_pairs_split(_without_row_numbers(table.rows[top:]))
 
 
 def _last_heading(rows: list[Row]) -> int | None:
@@ -30,25 +30,14 @@ def _last_heading(rows: list[Row]) -> int | None:
     return None
 
 
-def _with_corner(rows: list[Row]) -> list[Row]:
-    """In plain columns, and from R, the row numbers have no cell in the header."""
-    header, *body = rows
-    wider = all(len(row.cells) == len(header.cells) + 1 for row in body)
-    if wider and len(header.cells) > 2 and _is_numbered(body):
-        return [header._replace(cells=["", *header.cells]), *body]
-    return rows
-
-
 def _without_row_numbers(rows: list[Row]) -> list[Row]:
+    """In plain columns, and from R, they have no cell in the header."""
     header, *body = rows
-    if heading(header.cells[0]) in ROW_NUMBERS and len(header.cells) > 3 and _is_numbered(body):
-        return [row._replace(cells=row.cells[1:]) for row in rows]
+    unheaded = all(len(row.cells) == len(header.cells) + 1 for row in body)
+    cells = header.cells if unheaded else header.cells[1:] * (heading(header.cells[0]) in ROW_NUMBERS)
+    if len(cells) > 2 and counts_up([row.cells[0] for row in body]) and not any(is_value(row.cell(1)) for row in body):
+        return [header._replace(cells=cells), *(row._replace(cells=row.cells[1:]) for row in body)]
     return rows
-
-
-def _is_numbered(body: list[Row]) -> bool:
-    """Whether the rows count up, and have names after their numbers."""
-    return counts_up([row.cells[0] for row in body]) and not any(is_value(row.cell(1)) for row in body)
 
 
 def _with_pairs_split(rows: list[Row]) -> list[Row]:
@@ -67,14 +56,8 @@ def _with_pairs_split(rows: list[Row]) -> list[Row]:
 def _joined_headings(first: Row, second: Row, third: Row) -> list[Row] | None:
     """A second row of headings has statistics or units, and leaves the ends blank. A third may name the ends."""
     known = [heading(cell) in UNITS or v.says(cell, v.TYPICAL) for cell in second.cells]
-    if (
-        len(second.cells) < 3
-        or len(first.cells) < 3
-        or not any(known)
-        or any(map(is_number, first.cells + second.cells))
-    ):
-        return None
-    if len([cell for cell in second.cells if not cell.strip("-")]) < 2:
+    wide = min(len(first.cells), len(second.cells)) > 2 and not any(map(is_number, first.cells + second.cells))
+    if not wide or not any(known) or len([cell for cell in second.cells if not cell.strip("-")]) < 2:
         return None
     cells, span = [], ""
     for at in range(max(len(first.cells), len(second.cells))):

@@ -8,7 +8,7 @@ from ...errors import InputError
 from ..limits import MAX_DEPTH, MAX_ITEMS, check_limit, count_words
 from ..reading.place import error_at, quote
 from ..reading.text import Text
-from .attributes import AttributedGraph, Node
+from .attributes import AttributedGraph, Node, check_counts
 from .links import Edge
 
 START = re.compile(r"^[ \t]*+graph\s{0,200}+\[", re.IGNORECASE | re.MULTILINE)
@@ -21,6 +21,7 @@ def read_gml(text: Text) -> AttributedGraph:
     if not (start := START.search(text.content)):
         raise InputError("this is not GML, which begins with `graph [`")
     check_limit(count_words(text.content) // 2, MAX_ITEMS, "values")
+    check_counts(text.content, r"%s\s*+\[")
     graph = AttributedGraph(text.source)
     path: list[str] = []  # the lists that are open
     values: dict[str, str] = {}
@@ -85,6 +86,6 @@ def _add(graph: AttributedGraph, kind: str, values: dict[str, str], line: int) -
         if key not in values:
             raise error_at(graph.source, line, f"this {kind} has no {key}")
     if kind == "node":
-        graph.add_node(Node(values["id"], values, line))
+        graph.nodes.append(Node(values["id"], values, line))
     elif kind == "edge":
-        graph.add_edge(Edge(values["source"], values["target"], values, line))
+        graph.edges.append(Edge(values["source"], values["target"], values, line))

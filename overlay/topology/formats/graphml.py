@@ -7,7 +7,7 @@ from ..limits import MAX_DEPTH, MAX_ITEMS, check_limit
 from ..measures import is_latency
 from ..reading.place import error_at
 from ..reading.text import Text
-from .attributes import AttributedGraph, Node
+from .attributes import AttributedGraph, Node, check_counts
 from .links import Edge
 
 MAX_DEFAULTS = 16
@@ -18,6 +18,7 @@ STRUCTURE = {"id", "source", "target", "directed", "sourceport", "targetport"}
 def read_graphml(text: Text) -> AttributedGraph:
     elements = text.content.count("<") - text.content.count("</")
     check_limit(elements + text.content.count("="), MAX_ITEMS, "elements and attributes")
+    check_counts(text.content, r"[<:]%s\s")
     content = text.content.lstrip()
     reader = _Reader(text.source, text.content.count("\n", 0, len(text.content) - len(content)))
     try:
@@ -69,13 +70,13 @@ class _Reader:
             self.graph.directed = attributes.get("edgedefault") == "directed"
         elif tag == "node":
             self._values.append({})
-            self.graph.add_node(Node(_required(attributes, tag, "id"), self._values[-1], self.line))
+            self.graph.nodes.append(Node(_required(attributes, tag, "id"), self._values[-1], self.line))
         elif tag == "edge":
             self._values.append(
                 self._edge_defaults | {key: attributes[key] for key in attributes if key not in STRUCTURE}
             )
             source, target = (_required(attributes, tag, end) for end in ("source", "target"))
-            self.graph.add_edge(Edge(source, target, self._values[-1], self.line))
+            self.graph.edges.append(Edge(source, target, self._values[-1], self.line))
         elif tag == "hyperedge":
             raise InputError("a hyperedge is not a link: replace it with a node and edges")
 

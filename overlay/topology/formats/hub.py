@@ -4,8 +4,9 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ...errors import InputError
-from ..draft import Draft, examples
+from ..draft import Draft
 from ..options import Options
+from ..reading.place import examples
 from ..units import Measure
 from .node_link import from_node_link
 
@@ -27,11 +28,9 @@ def read_topohub(source: str) -> tuple[str, Draft]:
 
 def _find(wanted: str, keys: list[str]) -> str:
     by_lower = {key.lower(): key for key in keys}
-    if wanted in by_lower:
-        return by_lower[wanted]
     endings = [key for key in keys if key.lower().endswith(f"/{wanted}")]
-    if len(endings) == 1:
-        return endings[0]
+    if wanted in by_lower or len(endings) == 1:
+        return by_lower.get(wanted) or endings[0]
     by_last = {key.lower().rpartition("/")[2]: key for key in keys}
     near = (
         endings

@@ -3,75 +3,80 @@
 import json
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ...errors import InputError
 from .. import vocabulary as v
-from ..draft import examples
-from ..limits import MAX_COLUMNS, MAX_DEPTH, MAX_ITEMS, MAX_ROUTED_NODES, check_limit
-from ..measures import latency_labels, refuse_other_quantity
-from ..options import Options
+from ..draft import Draft
+from ..limits import MAX_COLUMNS, MAX_DEPTH, MAX_ITEMS, MAX_LINKS, MAX_NODES, MAX_ROUTED_NODES, check_limit
+from ..measures import latency_labels
+from ..options import Columns, Options
 from ..reading.cells import Row, Split, row_of
 from ..reading.numbers import is_value
-from ..reading.place import error_at, quote
+from ..reading.place import error_at, examples, quote
 from ..reading.table import Table, counts_up, heading
 from ..reading.text import Text
-from .attributes import LATITUDES, AttributedGraph
-from .edge_header import ENDS
+from .attributes import LATITUDES
 from .frames import PAIR
-from .links import find_label
-from .node_link import flatten, from_node_link, is_graph, lower, median_of, stated_units, text_of
+from .links import UNIT_WORDS, find_label
+from .monitors import read_monitor
+from .node_link import flatten, from_node_link, is_graph, lower, mapping, median_of, statements, text_of
+from .tables import read_table_draft
 
 COMMENT_LINE = re.compile(r"^[ \t]*+//.*", re.MULTILINE)
-BLANK = re.compile(r"\s*")
+NOT_BLANK = re.compile(r"\S")
 METADATA = {"meta", "metadata", "info", "schema", "config", "settings", "units"}
 SHAPES = 'it is not node-link JSON, a list of links, a matrix, or {"from": {"to": latency}}'
 Grid = list[list[str]]
 
 
-def read_json(text: Text, options: Options) -> Table | AttributedGraph:
+def read_json(text: Text, options: Options) -> Draft:
     """Open one wrapper after another, until there is a graph or a table."""
     document = _parse(text)
     titles: list[str] = []
     notices: list[str] = []
+    if measured := read_monitor(document, options.columns, notices):
+        return _read_grid(text.source, _pairs(*measured), [], notices, replace(options, columns=Columns()))
     name = ""  # of the innermost wrapper that says what the values are
-    for _ in range(MAX_DEPTH):
+    while True:
         if isinstance(document, list) and document and all("data" in lower(item) for item in document):
             document = {"elements": document} if "id" in lower(lower(document[0])["data"]) else document
+        document = _by_name(document) or document
         if is_graph(document):
             graph = from_node_link(text.source, document, options.columns)
             graph.titles += titles
-            return graph
+            return graph.draft(options)
         if grid := _grid(document, name, options):
-            titles += stated_units(document) if "columns" in document or _is_named_matrix(document) else []
-            return _table(text.source, grid, titles, notices, options)
+            titles += statements(document) if "columns" in document or _is_named_matrix(document) else []
+            return _read_grid(text.source, grid, titles, notices, options)
         key = _content_key(document, options.columns.value, notices)
-        beside = {other: value for other, value in document.items() if other != key}
-        titles += stated_units(beside) + _stated_metrics(beside)
+        titles += statements({other: value for other, value in document.items() if other != key})
         name = key if v.says(key, v.TIMES | v.LENGTH | v.QUANTITIES) or key == options.columns.value else name
         document = document[key]
-    raise InputError("the JSON is nested too deeply")
 
 
 def _parse(text: Text) -> Any:
     """One document, or a list of all of them where each line has its own."""
     check_limit(sum(map(text.content.count, ",[{")), MAX_ITEMS, "values")
     content, decoder = COMMENT_LINE.sub("", text.content).rstrip(), json.JSONDecoder(strict=False)
-    documents, end = [], 0
+    documents: list[Any] = []
+    end = 0
     try:
-        while end < len(content):
-            blank = BLANK.match(content, end)
-            document, end = decoder.raw_decode(content, blank.end() if blank else end)
+        while (start := NOT_BLANK.search(content, end)) and len(documents) <= MAX_ITEMS:
+            document, end = decoder.raw_decode(content, start.start())
             documents.append(document)
-            check_limit(len(documents), MAX_ITEMS, "values")
     except json.JSONDecodeError as error:
         raise error_at(text.source, error.lineno, f"this is not JSON: {error.msg} (column {error.colno})") from None
     except RecursionError:
-        raise InputError("the JSON is nested too deeply") from None
-    except InputError:
-        raise
+        check_limit(MAX_DEPTH + 1, MAX_DEPTH, "levels of nesting")
     except ValueError:
         raise InputError("the JSON holds a number with too many digits") from None
+    check_limit(len(documents), MAX_ITEMS, "values")
+    level, depth = documents, 0
+    while level := [value for value in level if isinstance(value, dict | list)]:
+        check_limit(depth := depth + 1, MAX_DEPTH, "levels of nesting")
+        level = [item for value in level for item in (value.values() if isinstance(value, dict) else value)]
     return documents[0] if len(documents) == 1 else documents
 
 
@@ -92,20 +97,17 @@ def _content_key(document: Any, wanted: str, notices: list[str]) -> str:
     return key
 
 
-def _stated_metrics(beside: Mapping[str, Any]) -> list[str]:
-    return [text for key, text in flatten(beside).items() if heading(key.rpartition(".")[2]) in v.METRICS | {"title"}]
-
-
 def _is_nested(value: Any) -> bool:
     inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
     return any(isinstance(item, dict | list) for item in inner)
 
 
-def _table(source: str, grid: Grid, titles: list[str], notices: list[str], options: Options) -> Table:
+def _read_grid(source: str, grid: Grid, titles: list[str], notices: list[str], options: Options) -> Draft:
     check_limit(max(map(len, grid)), MAX_COLUMNS, "columns")
     comments = [Row(0, [title]) for title in titles[:8]]
     rows = [row for number, cells in enumerate(grid, 1) if (row := row_of(number, cells)).cells]
-    return Table(source, Split(",", rows, comments, tuple(notices)), options.decimal, lined=False)
+    split = Split(",", rows, comments, tuple(notices))
+    return read_table_draft(Table(source, split, options.decimal, lined=False), options)
 
 
 def _grid(document: Any, name: str, options: Options) -> Grid | None:
@@ -125,15 +127,12 @@ def _grid(document: Any, name: str, options: Options) -> Grid | None:
     if not all(isinstance(value, dict | list) for value in document.values()):
         return None
     headings = set(map(heading, document))
-    by_column = all(headings.intersection(names) for names in ENDS.values()) or options.columns.source in document
-    flat = not any(map(_is_nested, document.values()))
-    if flat and (by_column or any(map(_is_column_of_names, document.values()))):
+    by_column = all(headings.intersection(names) for names in v.ENDS.values()) or options.columns.source in document
+    numbered = [value for value in document.values() if isinstance(value, dict) and counts_up(list(value))]
+    by_column = by_column or any(not any(is_value(text_of(cell)) for cell in column.values()) for column in numbered)
+    if by_column and not any(map(_is_nested, document.values())):
         return _columns(document)
     return _by_node(document, name)
-
-
-def _is_column_of_names(value: Any) -> bool:
-    return isinstance(value, dict) and counts_up(list(value)) and not any(map(is_value, map(text_of, value.values())))
 
 
 def _is_rows(value: Any) -> bool:
@@ -141,7 +140,6 @@ def _is_rows(value: Any) -> bool:
 
 
 def _rows(rows: list[list[Any]], name: str) -> Grid:
-    refuse_other_quantity(name)
     return [[name]] * bool(name) + [list(map(text_of, row)) for row in rows]
 
 
@@ -171,39 +169,34 @@ def _is_named_matrix(document: Any) -> bool:
     """A list of names beside as many rows of as many values."""
     values = list(document.values()) if isinstance(document, dict) and "columns" not in document else []
     sizes = {len(value) for value in values if _is_rows(value) and max(map(len, value)) == len(value)}
-    return any(_is_names(value) and len(value) in sizes for value in values)
+    return any(len(_names(value)) in sizes for value in values)
 
 
-def _is_names(value: Any) -> bool:
-    return isinstance(value, list) and all(isinstance(item, str) or _name(item) for item in value)
-
-
-def _name(item: Any) -> str:
-    return text_of(lower(item).get("name", lower(item).get("id")))
+def _names(value: Any) -> list[str]:
+    """Those in a list of names, or of objects that have one. Empty for anything else."""
+    items = value if isinstance(value, list) else []
+    names = [item if isinstance(item, str) else lower(item).get("name", lower(item).get("id")) for item in items]
+    return [] if None in names else list(map(text_of, names))
 
 
 def _named_matrix(document: Mapping[str, Any], wanted: str) -> Grid:
     key = _content_key({key: value for key, value in document.items() if _is_rows(value)}, wanted, [])
     rows = document[key]
-    lists = {key: value for key, value in document.items() if _is_names(value) and len(value) == len(rows)}
-    names = [[_name(item) or text_of(item) for item in value] for value in lists.values()]
-    if not names or any(other != names[0] for other in names):
+    lists = {key: names for key, value in document.items() if len(names := _names(value)) == len(rows)}
+    if len(set(map(tuple, lists.values()))) != 1:
         raise InputError(f"exactly one list must name the {len(rows)} rows of {quote(key)}; found {examples([*lists])}")
-    return [[key, *names[0]], *([name, *map(text_of, row)] for name, row in zip(names[0], rows, strict=True))]
+    names = next(iter(lists.values()))
+    return [[key, *names], *([name, *map(text_of, row)] for name, row in zip(names, rows, strict=True))]
 
 
 def _by_node(document: Mapping[str, Any], name: str) -> Grid | None:
     """An entry for each node: its latencies to others, its links, its row of a matrix, or its coordinates."""
-    entries = list(document.values())
-    if all(isinstance(entry, list) for entry in entries):
-        if len(entries) < 2:
-            return None
+    entries, sources = list(document.values()), set(v.ENDS["source"])
+    if len(entries) > 1 and all(isinstance(entry, list) for entry in entries):
         if not any(map(_is_nested, entries)):
             return _rows([[key, *entry] for key, entry in document.items()], name)
         links = [(key, link) for key, entry in document.items() for link in entry]
-        if all(isinstance(link, dict) for _, link in links) and not any(
-            set(map(heading, link)).intersection(ENDS["source"]) for _, link in links
-        ):
+        if all(isinstance(link, dict) and sources.isdisjoint(map(heading, link)) for _, link in links):
             return _records([{"source": key, **flatten(link)} for key, link in links])
     if not all(isinstance(entry, dict) for entry in entries):
         return None
@@ -221,20 +214,33 @@ def _by_node(document: Mapping[str, Any], name: str) -> Grid | None:
     return _records([{side: key, **flatten(entry)} for key, entry in document.items()])
 
 
+def _by_name(document: Any) -> dict[str, Any] | None:
+    """Records such as `{"From": "a", "Values": {"b": 5}}`, turned into `{"Values": {"a": {"b": 5}}}`."""
+    records = [mapping(item) for item in document] if isinstance(document, list) and document else [{}]
+    paired = any(heading(key) in v.ENDS["target"] and text_of(value) for key, value in records[0].items())
+    fields = [] if paired else list(records[0])[:50]
+    inner = {key: {other for record in records for other in mapping(record.get(key))} for key in fields}
+    for end in (key for key in fields if not inner[key] and any(inner.values())):
+        names = [text_of(record.get(end)) for record in records]
+        if keys := [key for key in fields if not inner[key].isdisjoint(names)]:
+            if len(set(names)) < len(names):
+                raise InputError(f"two records have the same {quote(end)}: write each as source, target and rtt_ms")
+            units = {key: text for key, text in records[0].items() if v.says(key, UNIT_WORDS)}
+            return units | {key: {a: mapping(b.get(key)) for a, b in zip(names, records, strict=True)} for key in keys}
+    return None
+
+
 def _pairs(document: Mapping[str, Mapping[str, Any]], name: str) -> Grid:
     """`{"from": {"to": value}}`. Bare values for nearly every pair are a matrix, and anything else is links."""
-    refuse_other_quantity(name)
     pairs = {(a, b): value for a, entry in document.items() for b, value in entry.items()}
     names = list(dict.fromkeys(name for pair in pairs for name in pair))
+    check_limit(len(names), MAX_NODES, "nodes")
+    check_limit(len(pairs) if len(names) > MAX_ROUTED_NODES else 0, MAX_LINKS, "links")  # a matrix may have more
     texts = {pair: median_of(value) if isinstance(value, list) else text_of(value) for pair, value in pairs.items()}
     bare = not any(isinstance(value, dict) for value in pairs.values()) and all(map(is_value, texts.values()))
-    linked = len({frozenset(pair) for pair in pairs if pair[0] != pair[1]})
-    dense = any(a == b for a, b in pairs) or 2 * linked >= 0.9 * len(names) * (len(names) - 1)
+    linked = set(map(frozenset, pairs))
+    dense = 1 in map(len, linked) or 2 * len(linked) >= 0.9 * len(names) * (len(names) - 1)
     if bare and dense and len(names) <= MAX_ROUTED_NODES:
         return [[name, *names], *([a, *(texts.get((a, b), "") for b in names)] for a in names)]
-    return _records(
-        [
-            {"source": a, "target": b} | (flatten(value) if isinstance(value, dict) else {name or "value": texts[a, b]})
-            for (a, b), value in pairs.items()
-        ]
-    )
+    fields = (flatten(each) if isinstance(each, dict) else {name or "value": texts[at]} for at, each in pairs.items())
+    return _records([{"source": a, "target": b} | rest for (a, b), rest in zip(pairs, fields, strict=True)])

@@ -9,40 +9,47 @@ from itertools import repeat
 
 from ...errors import InputError
 from ...text import count
-from ..draft import Draft, Link, examples
+from .. import vocabulary as v
+from ..draft import Draft, Link
 from ..limits import MAX_ROUTED_NODES, check_limit
-from ..measures import is_latency, measure_in_context, refuse_other_quantity
+from ..measures import is_latency, measure_in_context, other_quantity
 from ..names import tidy
+from ..options import Options
 from ..reading.cells import Row
-from ..reading.numbers import Numbers, is_gap
-from ..reading.place import quote
+from ..reading.numbers import NEVER_CALCULATED, UNCALCULATED, Numbers, is_gap
+from ..reading.place import examples, quote
 from ..reading.table import Table
 from .matrix_layout import Layout
 
 
-def read_matrix(table: Table, layout: Layout) -> Draft:
+def read_matrix(table: Table, layout: Layout, options: Options) -> Draft:
     check_limit(len(layout.rows), MAX_ROUTED_NODES, "nodes in the matrix")
-    titles = [" ".join(filter(None, row.cells)) for row in table.rows if row.line < layout.first_line]
-    comments = [" ".join(row.cells) for row in table.comments]
-    refuse_other_quantity(layout.corner)
+    other = other_quantity(layout.corner, v.QUANTITIES - v.DERIVED) or layout.corner.strip("()[]") in ("%", "$", "€")
+    if other and not options.unit and not is_latency(layout.corner):
+        raise InputError(f"the values are {quote(layout.corner)}, not latencies; if they are, pass --unit")
     label = layout.corner if is_latency(layout.corner) else ""
-    draft = Draft(routed=True, measure=measure_in_context(label, comments + titles + table.remarks, table.source))
-    if titles:
-        draft.notices.append(f"skipped {count(len(titles), 'line')} above the matrix: {examples(titles)}")
+    titles = table.titles(layout.first_line, "the matrix")
+    draft = Draft(routed=True, measure=measure_in_context(label, titles, table.source))
     row_keys, column_keys = _name_nodes(layout, draft)
+    inside = [cell for row in layout.rows for at, cell in enumerate(row.cells) if at in layout.columns]
+    numbers = table.numbers.within(inside, table.separator == ",")
     diagonal = 0
+    unsaved: set[frozenset[str]] = set()  # formulas may only mirror the other triangle
     for index, (row, source) in enumerate(zip(layout.rows, row_keys, strict=True)):
         with table.at(row):
             _check_row(row, index, layout)
             cells = row.cells + [""] * (layout.width - len(row.cells))
-            values = _values([cells[column] for column in layout.columns], table.numbers)
-            for target, (value, unit) in zip(column_keys, values, strict=True):
+            texts = [cells[column] for column in layout.columns]
+            unsaved |= {frozenset((source, column_keys[at])) for at, text in enumerate(texts) if text == UNCALCULATED}
+            for target, (value, unit) in zip(column_keys, _values(texts, numbers), strict=True):
                 if not 0 < value < math.inf:
                     continue
                 if target == source:
                     diagonal += 1
                 else:
                     draft.links.append(Link(source, target, value, unit, table.line(row)))
+    if unsaved and any(len(pair) > 1 for pair in unsaved - {frozenset(link[:2]) for link in draft.links}):
+        raise InputError(NEVER_CALCULATED)
     if not draft.links:
         raise InputError("the matrix has no latency above 0 between two nodes")
     if not label and len(draft.links) > 2 and all(link.value == 1 for link in draft.links):
@@ -58,7 +65,7 @@ def read_matrix(table: Table, layout: Layout) -> Draft:
 def _values(texts: list[str], numbers: Numbers) -> Iterator[tuple[float, str | None]]:
     if plain := numbers.plain_values(texts):
         return zip(plain, repeat(None))
-    return ((0.0, None) if is_gap(text) else numbers.quantity(text) for text in texts)
+    return ((0.0, None) if is_gap(text) or text == UNCALCULATED else numbers.quantity(text) for text in texts)
 
 
 def _check_row(row: Row, index: int, layout: Layout) -> None:

@@ -4,6 +4,7 @@ The same names on both are evidence enough. Any other square of numbers must sho
 that row i and column i are one node.
 """
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import combinations
@@ -12,10 +13,10 @@ from typing import Literal
 
 from .. import vocabulary as v
 from ..limits import MAX_COLUMNS
-from ..measures import is_latency
+from ..measures import is_latency, is_other_thing
 from ..names import folded
 from ..reading.cells import SPACES, Row
-from ..reading.numbers import Numbers, is_gap, is_number, is_value
+from ..reading.numbers import UNCALCULATED, Numbers, is_gap, is_number, is_value
 from ..reading.table import MAX_TITLE_ROWS, SUMMARIES, Table, counts_up, heading
 
 SAMPLE = 20  # rows and columns enough to tell values from names
@@ -42,30 +43,35 @@ def find_layout(table: Table, sure: bool) -> Layout | None:
     rows = table.rows[: 2 * MAX_COLUMNS]  # more than any matrix within the limit has
     for top, first in enumerate(rows[: min(len(rows) - 1, MAX_TITLE_ROWS)]):
         above, below = rows[top - 1] if top else None, rows[top + 1 :]
-        if layout := _on_both(above, first, below):
+        if layout := _on_both(above, first, below) or _on_both(above, _unprefixed(first), below):
             return layout
-        if layout := _on_top(first, below) or _on_side_or_none(rows[top:]):
+        if layout := _on_one_or_none(rows[top:]):
             headed = bool(above and layout.names == "side" and layout.width - 1 <= len(above.cells) <= layout.width)
             if above and headed and not sure and all(map(_names_a_measure, above.cells[1:])):
                 return None  # figures for each host, such as min, avg and max
             if _is_one_set_of_nodes(layout, headed and (table.separator != SPACES or len(layout.rows) > 2)):
-                return replace(layout, corner=above.cells[0]) if above and headed else layout
+                corner = above.cells[0] if above and headed else ""  # in plain columns, maybe a title's first word
+                return replace(layout, corner=corner) if table.separator != SPACES or is_latency(corner) else layout
             if sure and not headed:
                 return layout
         if len(first.cells) > 1 and all(map(is_value, first.cells[2:] or first.cells)):
             # Values must not be skipped as a title, so this row was the last chance.
-            return _two_sets_of_nodes(above, rows[top:]) if above and sure else None
+            apart = _without_extras(_with_side(above.line, above.cells, rows[top:], 0)) if above and sure else None
+            return apart if apart and _has_values(apart.rows, list(apart.columns)) else None  # clients and sites, say
     return None
 
 
 def _on_both(above: Row | None, header: Row, rows: list[Row]) -> Layout | None:
     cells = header.cells
-    if len(cells) < 2 or all(map(is_number, cells)):
+    # A symmetric matrix without names has the same fractions along the top and the side, and a gap in its corner.
+    unnamed = all(map(is_value, cells)) and "." in "".join(cells) and cells[0] == rows[0].cell(1)
+    if len(cells) < 2 or unnamed or all(map(is_number, cells)):
         return None
     # pandas puts the name of the values above the header, and the name of the rows under it.
     over = above.cell(1) if above and not above.cells[0] else ""
-    if len(rows) > 2 and _names_the_rows(rows[0], header, bool(over)):
-        rows = rows[1:]
+    name = next(filter(None, rows[0].cells))
+    wordy = len(rows) > 2 and not any(map(is_number, rows[0].cells)) and folded(name) not in map(folded, cells)
+    rows = rows[1:] if wordy and (over or v.says(name, v.NEAR_ENDS - {"a", "1", "0"})) else rows
     # R writes no corner cell.
     if len(cells) == len(rows) and sorted(map(folded, cells)) == sorted(folded(row.cells[0]) for row in rows):
         cells = ["", *cells] if max(len(row.cells) for row in rows) > len(cells) else cells
@@ -78,11 +84,11 @@ def _on_both(above: Row | None, header: Row, rows: list[Row]) -> Layout | None:
     return None
 
 
-def _names_the_rows(row: Row, header: Row, expected: bool) -> bool:
-    name = next(filter(None, row.cells))
-    if any(map(is_number, row.cells)) or folded(name) in map(folded, header.cells):
-        return False
-    return expected or v.says(name, v.NEAR_ENDS - {"a", "1", "0"})
+def _unprefixed(header: Row) -> Row:
+    """`to_ams` and `rtt.ams` head the column of `ams`. What they share may name the values."""
+    shared = re.match(r"(.+[\W_])[^\n]*(\n\1[^\n]*)+\Z", "\n".join(cell[:200] for cell in header.cells[1:]))
+    corner = shared[1] if shared and (is_latency(shared[1]) or is_other_thing(shared[1])) else header.cells[0]
+    return header._replace(cells=[corner, *(cell[len(shared[1]) :] for cell in header.cells[1:])] if shared else [])
 
 
 def _with_side(line: int, cells: list[str], rows: list[Row], side: int) -> Layout:
@@ -94,32 +100,30 @@ def _with_side(line: int, cells: list[str], rows: list[Row], side: int) -> Layou
 def _without_extras(layout: Layout) -> Layout:
     """Leave out totals and notes. What has both a row and a column is a node, except for pandas's margins."""
     rows, labels, columns = layout.rows, layout.row_labels, layout.columns
-    nodes = set(map(folded, labels)) & set(map(folded, columns.values()))
     margins = _margins(layout)
-    nodes -= margins
-    extra = [
-        at
-        for at, label in columns.items()
-        if folded(label) in margins or (folded(label) not in nodes and _is_extra(label, at, rows))
-    ]
+    nodes = set(map(folded, labels)) & set(map(folded, columns.values())) - margins
+    extra = {at for at, label in columns.items() if folded(label) not in nodes and _is_extra(label, at, rows)}
+    extra |= {at for at, label in columns.items() if folded(label) in margins}
     totals = margins | {folded(label) for label in labels if heading(label) in EXTRAS} - nodes
-    kept = [at for at, label in enumerate(labels) if folded(label) not in totals]
-    return replace(
-        layout,
-        rows=[rows[at] for at in kept],
-        row_labels=[labels[at] for at in kept],
-        columns={at: label for at, label in columns.items() if at not in extra},
-        ignored=sorted({columns[at] for at in extra} | (set(labels) - {labels[at] for at in kept})),
-    )
+    rows = [row for row, label in zip(rows, labels, strict=True) if folded(label) not in totals]
+    kept = [label for label in labels if folded(label) not in totals]
+    ignored = sorted({columns[at] for at in extra} | (set(labels) - set(kept)))
+    columns = {at: label for at, label in columns.items() if at not in extra}
+    return replace(layout, rows=rows, row_labels=kept, columns=columns, ignored=ignored)
+
+
+def _diagonal(layout: Layout) -> dict[str, str]:
+    """For each name that has both a row and a column, the cell where they cross."""
+    row_of = dict(zip(map(folded, layout.row_labels), layout.rows, strict=True))
+    return {name: row_of[name].cell(at) for at, label in layout.columns.items() if (name := folded(label)) in row_of}
 
 
 def _margins(layout: Layout) -> set[str]:
     """A node is at no distance from itself, while a row and column of means cross at the mean of everything."""
-    row_of = dict(zip(map(folded, layout.row_labels), layout.rows, strict=True))
-    own = {name: row_of[name].cell(at) for at, label in layout.columns.items() if (name := folded(label)) in row_of}
+    own = _diagonal(layout)
     filled, last = [name for name, cell in own.items() if cell], folded(layout.row_labels[-1])
     if len(own) > 2 and filled == [last] and _size(own[last]):  # under a name of the user's own
-        means = [size for at in layout.columns if (size := _size(row_of[last].cell(at)))]
+        means = [size for at in layout.columns if (size := _size(layout.rows[-1].cell(at)))]
         if min(means) < _size(own[last]) < max(means):
             return {last}
     return {name for name in filled if name in MARGINS and _size(own[name])}
@@ -138,16 +142,11 @@ def _names_a_measure(label: str) -> bool:
 def _named_by_side(layout: Layout) -> Layout | None:
     """Columns that are only numbered take the names of the rows."""
     top, side = list(layout.columns.values()), layout.row_labels
-    if (
-        len(top) != len(side)
-        or len(top) < 2
-        or not counts_up(top)
-        or any(map(is_value, side))
-        or heading(layout.corner) in v.NOTES
-    ):
+    numbered = len(top) == len(set(side)) == len(side) > 1 and counts_up(top)
+    if not numbered or any(map(is_value, side)) or heading(layout.corner) in v.NOTES:
         return None
     named = replace(layout, columns=dict(zip(layout.columns, side, strict=True)))
-    return named if len(set(side)) == len(side) and _is_one_set_of_nodes(named, headed=True) else None
+    return named if _is_one_set_of_nodes(named, headed=True) else None
 
 
 def _names_match(layout: Layout, side: int) -> bool:
@@ -161,39 +160,21 @@ def _names_match(layout: Layout, side: int) -> bool:
     if len(shared) > 1 and 2 * len(shared) > len(across) and not all(map(is_number, across)):
         return True
     # Few names, or numbers, can match by chance. Then no node may be at a distance from itself.
-    column_of = {folded(label): at for at, label in layout.columns.items()}
-    own = [
-        row.cell(column_of[name])
-        for row, name in zip(layout.rows, map(folded, layout.row_labels), strict=True)
-        if name in shared
-    ]
+    own = _diagonal(layout).values()
     is_empty = is_gap if all(map(is_number, across)) else lambda cell: is_value(cell) and not _size(cell)
     return named_corner and len(down) == len(layout.rows) and all(map(is_empty, own))
 
 
-def _two_sets_of_nodes(header: Row, rows: list[Row]) -> Layout | None:
-    """Such as clients down the side and sites along the top."""
-    layout = _without_extras(_with_side(header.line, header.cells, rows, 0))
-    return layout if _has_values(layout.rows, list(layout.columns)) else None
-
-
-def _on_top(header: Row, rows: list[Row]) -> Layout | None:
-    size = len(rows)
-    if size != len(header.cells) or not _is_grid(rows, 0):
-        return None
-    if counts_up(header.cells) or not any(map(is_number, header.cells)):
-        return Layout("top", header.line, rows, header.cells, dict(enumerate(header.cells)), size)
-    return None
-
-
-def _on_side_or_none(rows: list[Row]) -> Layout | None:
-    size = len(rows)
+def _on_one_or_none(rows: list[Row]) -> Layout | None:
+    (line, top, _), size = rows[0], len(rows)
+    if len(top) == size - 1 and _is_grid(rows[1:], 0) and (counts_up(top) or not any(map(is_number, top))):
+        return Layout("top", line, rows[1:], top, dict(enumerate(top)), size - 1)
     if _is_grid(rows, 0):
         labels = [str(index) for index in range(size)]
-        return Layout("none", rows[0].line, rows, labels, dict(enumerate(labels)), size)
+        return Layout("none", line, rows, labels, dict(enumerate(labels)), size)
     labels = [row.cells[0] for row in rows]
     if _is_grid(rows, 1) and not any(map(is_value, labels)):
-        return Layout("side", rows[0].line, rows, labels, dict(enumerate(labels, 1)), size + 1)
+        return Layout("side", line, rows, labels, dict(enumerate(labels, 1)), size + 1)
     return None
 
 
@@ -202,9 +183,7 @@ def _is_one_set_of_nodes(layout: Layout, headed: bool) -> bool:
     grid = [[_size(row.cell(at)) for at in list(layout.columns)[:SAMPLE]] for row in layout.rows[:SAMPLE]]
     diagonal = [row[index] for index, row in enumerate(grid)]
     if layout.width <= 3:  # as wide as a list of links
-        return not any(diagonal) and all(
-            is_value(row.cell(at)) for row, at in zip(layout.rows, layout.columns, strict=True)
-        )
+        return not any(diagonal) and all(map(is_value, map(Row.cell, layout.rows, layout.columns)))
     if len(set(diagonal)) == 1 or 2 * diagonal.count(0) > len(diagonal):
         return True
     pairs = [(grid[a][b], grid[b][a]) for a, b in combinations(range(len(grid)), 2) if grid[a][b] and grid[b][a]]
@@ -218,7 +197,8 @@ def _is_one_set_of_nodes(layout: Layout, headed: bool) -> bool:
 
 def _size(cell: str) -> float:
     """Roughly a cell's value, and 0 where it has none. The decimal mark is not known yet."""
-    value = Numbers(decimal="comma" if "," in cell else "point").quantity(cell)[0] if is_number(cell) else 0.0
+    known = is_number(cell) and cell != UNCALCULATED
+    value = Numbers(decimal="comma" if "," in cell else "point").quantity(cell)[0] if known else 0.0
     return value if 0 < value < float("inf") else 0.0
 
 

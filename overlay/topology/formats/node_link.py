@@ -9,6 +9,8 @@ from ...errors import InputError
 from ..limits import MAX_LINKS, MAX_NODES, check_limit
 from ..measures import is_latency
 from ..options import Columns
+from ..reading.numbers import Exact
+from ..vocabulary import METRICS
 from .attributes import LATITUDES, LONGITUDES, AttributedGraph, Node
 from .links import Edge
 
@@ -28,16 +30,14 @@ def is_graph(document: Any) -> bool:
 
 def _may_hold_latencies(key: str, value: Any) -> bool:
     first = value[0] if isinstance(value, list) and value else None
-    paired = any(a in lower(first) and b in lower(first) for a, b in END_KEYS) and any(
-        map(is_latency, flatten(first or {}))
-    )
+    paired = any({a, b} <= set(lower(first)) for a, b in END_KEYS) and any(map(is_latency, flatten(mapping(first))))
     return isinstance(first, list) or paired or (isinstance(value, list | dict) and is_latency(key))
 
 
 def from_node_link(source: str, document: Any, columns: Columns | None = None) -> AttributedGraph:
     top = lower(document)
     graph = AttributedGraph(source, directed=str(top.get("directed")).lower() == "true", drawn="elements" in top)
-    graph.titles = stated_units(document)
+    graph.titles = statements(document)
     nodes, edges = _cytoscape(top["elements"]) if "elements" in top else _lists(top)
     check_limit(len(nodes), MAX_NODES, "nodes")
     check_limit(len(edges), MAX_LINKS, "links")
@@ -46,7 +46,7 @@ def from_node_link(source: str, document: Any, columns: Columns | None = None) -
         for label, text in list(attributes.items()):
             if (leaf := label.rpartition(".")[2].lower()) in LATITUDES + LONGITUDES and leaf not in fields:
                 attributes[leaf] = text
-        graph.add_node(Node(text_of(fields.get("id", fields.get("name", index))), attributes))
+        graph.nodes.append(Node(text_of(fields.get("id", fields.get("name", index))), attributes))
     by_index = not any("id" in lower(node) for node in nodes)  # as in D3
     end_keys = [(columns.source.lower(), columns.target.lower()), *END_KEYS] if columns else END_KEYS
     metric = text_of(top.get("metric"))  # NetJSON says here what a link's cost is
@@ -55,14 +55,11 @@ def from_node_link(source: str, document: Any, columns: Columns | None = None) -
         ends = next(([fields[a], fields[b]] for a, b in end_keys if a in fields and b in fields), [None])
         if None in ends:
             raise InputError(f'edge {number} needs a "source" and a "target", or --columns FROM,TO,VALUE to name them')
-        a, b = (
-            graph.nodes[end].key if by_index and isinstance(end, int) and 0 <= end < len(nodes) else _key(end)
-            for end in ends
-        )
+        a, b = (_key(end, graph.nodes if by_index else []) for end in ends)
         attributes = flatten(edge)
         if "cost" in attributes and is_latency(metric):
             attributes.setdefault(metric, attributes["cost"])
-        graph.add_edge(Edge(a, b, attributes))
+        graph.edges.append(Edge(a, b, attributes))
     return graph
 
 
@@ -74,11 +71,8 @@ def _lists(top: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
         raise InputError('this is not node-link JSON, which has the lists "nodes" and "edges" (or "links")')
     nodes = [node if isinstance(node, dict) else {"id": node} for node in nodes]
     if edges is None and isinstance(adjacency := top.get("adjacency"), list):
-        edges = [
-            {**lower(other), "source": node.get("id"), "target": lower(other).get("id")}
-            for node, others in zip(nodes, adjacency, strict=False)
-            for other in (others if isinstance(others, list) else [None])
-        ]
+        rows = zip(nodes, (others if isinstance(others, list) else [None] for others in adjacency), strict=False)
+        edges = [{**lower(b), "source": a.get("id"), "target": lower(b).get("id")} for a, row in rows for b in row]
     return nodes, edges or []
 
 
@@ -86,22 +80,23 @@ def _cytoscape(elements: Any) -> tuple[list[Any], list[Any]]:
     """Cytoscape keeps attributes under `data`, and has either two lists or one in which edges have a source."""
     groups = [elements] if isinstance(elements, list) else [lower(elements).get(key) for key in ("nodes", "edges")]
     items = [lower(item) for group in groups if isinstance(group, list) for item in group]
-    flat = [{**lower(item.get("position")), **_mapping(item.get("data"))} for item in items]
+    flat = [{**lower(item.get("position")), **mapping(item.get("data"))} for item in items]
     return [item for item in flat if "source" not in item], [item for item in flat if "source" in item]
 
 
-def stated_units(document: Any) -> list[str]:
-    """What a document says of its unit, at its top or in its metadata."""
-    fields = {key: value for key, value in _mapping(document).items() if not isinstance(value, list)}
-    return [f"{key} {text}" for key, text in flatten(fields).items() if key.lower().endswith(("unit", "units"))][:8]
+def statements(document: Any) -> list[str]:
+    """What a document says of its values, at its top or in its metadata."""
+    fields = flatten({key: value for key, value in mapping(document).items() if not isinstance(value, list)})
+    units = [f"{key} {text}" for key, text in fields.items() if key.lower().endswith(("unit", "units"))]
+    return (units + [text for key, text in fields.items() if key.rpartition(".")[2].lower() in METRICS | {"title"}])[:8]
 
 
-def _mapping(value: Any) -> dict[str, Any]:
+def mapping(value: Any) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
 def lower(fields: Any) -> dict[str, Any]:
-    return {key.strip().lower(): value for key, value in _mapping(fields).items()}
+    return {key.strip().lower(): value for key, value in mapping(fields).items()}
 
 
 def flatten(fields: Mapping[str, Any], prefix: str = "", depth: int = 1) -> dict[str, str]:
@@ -110,7 +105,7 @@ def flatten(fields: Mapping[str, Any], prefix: str = "", depth: int = 1) -> dict
     for key, value in fields.items():
         if isinstance(value, dict):
             flat |= flatten(value, f"{prefix}{key[:200]}.", depth + 1) if depth < MAX_NESTING else {}
-        elif isinstance(value, list) and is_latency(prefix + key):
+        elif isinstance(value, list) and (is_latency(prefix + key) or key.lower() in ("value", "values")):
             flat[prefix + key] = median_of(value)
         else:
             flat[prefix + key] = text_of(value)
@@ -124,8 +119,10 @@ def median_of(samples: list[Any]) -> str:
     return text_of(median(answered)) if answered else ""
 
 
-def _key(end: Any) -> str:
-    """D3 replaces the id of an end with the whole node."""
+def _key(end: Any, indexed: list[Node]) -> str:
+    """In D3 an end may be the position of a node, or the whole node."""
+    if isinstance(end, int) and 0 <= end < len(indexed):
+        return indexed[end].key
     return text_of(lower(end).get("id", lower(end).get("name")) if isinstance(end, dict) else end)
 
 
@@ -133,6 +130,6 @@ def text_of(value: Any) -> str:
     """A list is a position, or a tuple used as an id."""
     if isinstance(value, list):
         return ",".join(text_of(item) for item in value if not isinstance(item, list | dict))
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        return str(int(value))
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else Exact(value)
     return "" if value is None or isinstance(value, dict) else str(value).strip()

@@ -23,12 +23,11 @@ def read_places(table: Table, header: Header, sure: bool) -> Draft:
         raise table.error(header.row, f"{problem}: pass {COLUMNS_FLAG}, or --format places to use the coordinates")
     table.check_width(header)
     check_limit(len(header.rows), MAX_ROUTED_NODES, "nodes with coordinates and no links")
-    for row in header.rows:
-        if "name" in header.columns and not header.cell(row, "name"):
-            raise table.error(row, "this place has no name")
     graph = AttributedGraph(table.source)
     for index, row in enumerate(header.rows):
-        graph.add_node(Node(str(index), {key: header.cell(row, key) for key in header.columns}, table.line(row)))
+        if "name" in header.columns and not header.cell(row, "name"):
+            raise table.error(row, "this place has no name")
+        graph.nodes.append(Node(str(index), {key: header.cell(row, key) for key in header.columns}, table.line(row)))
     draft = graph.draft(Options(), table.numbers)
     for node, row in zip(graph.nodes, header.rows, strict=True):
         if node.key not in draft.positions:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from ..limits import MAX_COLUMNS, MAX_ITEMS, MAX_ROUTED_NODES, MAX_ROWS, check_l
 from .markdown import unmark
 from .numbers import UNITS, is_moment, is_number
 from .place import error_at
+from .text import Text
 
 SPACES = " "
 SEPARATORS = ("\t", ";", "|", ",", SPACES)  # the earlier, the less likely to occur inside a name
@@ -42,26 +44,27 @@ class Split(NamedTuple):
     notices: tuple[str, ...] = ()
 
 
-def row_of(line: int, cells: Iterable[str]) -> Row:
+def row_of(line: int, cells: Iterable[str], blanks: int = 0) -> Row:
     trimmed = [cell.strip() for cell in cells]
-    width = len(trimmed)
+    width = len(trimmed) + blanks
     while trimmed and not trimmed[-1]:
         trimmed.pop()
     return Row(line, trimmed, width - len(trimmed))
 
 
-def split_rows(source: str, content: str) -> Split:
+def split_rows(text: Text) -> Split:
+    source, content = text.source, text.content
     lines = (content if content.isascii() else content.translate(INVISIBLE)).split("\n")
     check_limit(len(lines) - lines.count(""), MAX_ROWS, "rows")
-    if max(map(len, lines)) > MAX_LINE_CHARACTERS:
-        number = next(number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE_CHARACTERS)
+    if number := next((number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE_CHARACTERS), None):
         raise error_at(source, number, f"the line has more than {MAX_LINE_CHARACTERS:,} characters, which is the limit")
     notices = unmark(source, lines) if "|" in content or "│" in content else None
     if hint := EXCEL_HINT.fullmatch(lines[0]):
         lines[0] = ""
     stated = "|" if notices is not None else hint[1] if hint else None
     separator = stated if stated in SEPARATORS else _find_separator(lines)
-    check_limit(count_words(content) if separator == SPACES else content.count(separator), MAX_ITEMS, "cells")
+    filled = (line.rstrip(separator + " ").count(separator) for line in lines)  # empty cells at the end are free
+    check_limit(count_words(content) if separator == SPACES else sum(filled), MAX_ITEMS, "cells")
     rows: list[Row] = []
     comments: list[Row] = []
     for number, line in _records(source, lines, separator):
@@ -127,15 +130,13 @@ def _try_split(line: str, separator: str) -> list[str] | None:
 
 def _row(number: int, line: str, separator: str) -> Row:
     if separator == SPACES:
-        cells = _words(line)
-    elif '"' in line:
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:  # a cell past the module's own limit of size
-            cells = line.split(separator)
-    else:
-        cells = line.split(separator)
-    return row_of(number, cells)
+        return row_of(number, _words(line))
+    filled = line.rstrip(separator + " ")
+    cells = filled.split(separator)
+    if '"' in line:
+        with suppress(csv.Error):  # a cell past the module's own limit of size
+            cells = next(csv.reader([filled], delimiter=separator, skipinitialspace=True))
+    return row_of(number, cells, line.count(separator, len(filled)))
 
 
 def _words(line: str) -> list[str]:

@@ -48,6 +48,15 @@ MOMENT = re.compile(
     r"|[0-9]{1,2}:[0-9]{2}:[0-9]{2}([.,][0-9]+)?|1[0-9]{9}([0-9]{3}){0,3}(\.[0-9]+)?"
 )
 MAX_CHARACTERS = 80
+UNCALCULATED = "(a formula with no saved value)"  # it stands for a number, which is missed only if it is needed
+NEVER_CALCULATED = "formulas were never calculated: open the workbook, recalculate it and save it"
+
+
+class Exact(str):
+    """A number that the file holds as a number, so that its point is a decimal point whatever other cells have."""
+
+    def strip(self, chars: str | None = None, /) -> str:
+        return self
 
 
 def is_gap(text: str) -> bool:
@@ -60,7 +69,7 @@ def is_value(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return bool(PLAIN.fullmatch(text)) or text.lower() in INFINITY or _match(text) is not None
+    return bool(PLAIN.fullmatch(text) or text.lower() in INFINITY or _match(text)) or text == UNCALCULATED
 
 
 def is_moment(text: str) -> bool:
@@ -92,10 +101,19 @@ class Numbers:
         self._decimal = decimal
         self._points_are_decimal = points_are_decimal
 
+    def within(self, cells: list[str], commas_separate: bool) -> "Numbers":
+        """For the values in a table. Its other cells only break a tie, since `10,20` there may be a list."""
+        written = (_match(cell) for cell in cells if type(cell) is str and not cell.isdigit())
+        plain = commas_separate and not any("," in cell for cell in cells)
+        shown = plain or any(_evident_mark(match["digits"]) for match in written if match)
+        return Numbers(cells, self._decimal) if shown else self
+
     def quantity(self, text: str) -> tuple[float, str | None]:
         """The value, and its unit if it has one."""
-        if PLAIN.fullmatch(text) and (self._points_are_decimal or "," not in self._marks):
+        if type(text) is Exact or (PLAIN.fullmatch(text) and (self._points_are_decimal or "," not in self._marks)):
             return float(text), None
+        if text == UNCALCULATED:
+            raise InputError(NEVER_CALCULATED)
         if text.lower() in INFINITY:
             return float("inf"), None
         if not (match := _match(text)):
@@ -124,15 +142,10 @@ class Numbers:
         if not (mark := _evident_mark(digits)):
             if digits.isdigit():
                 return digits
-            if len(self._marks) == 1:
-                [mark] = self._marks
-            elif "." in digits and not self._marks:
-                mark = "."
-            else:
-                whole, part = re.split("[.,]", digits)
-                raise InputError(
-                    f"{quote(text)} could be {whole}.{part} or {whole}{part}: pass --decimal comma or --decimal point"
-                )
+            if len(marks := self._marks or {"."}.intersection(digits)) != 1:
+                either = f"{digits.replace(',', '.')} or {re.sub('[.,]', '', digits)}"
+                raise InputError(f"{quote(text)} could be {either}: pass --decimal comma or --decimal point")
+            [mark] = marks
         return digits.replace("," if mark == "." else ".", "").replace(",", ".")
 
     @cached_property
@@ -140,7 +153,7 @@ class Numbers:
         """The decimal marks that the file is known to use."""
         if self._decimal:
             return {DECIMAL_MARKS[self._decimal]}
-        cells = list(self._cells)
+        cells = [cell for cell in self._cells if type(cell) is str]
         if not any(_match(cell) for cell in cells if "," in cell):
             return {"."}
         return {mark for match in map(_match, set(cells)) if match and (mark := _evident_mark(match["digits"]))}

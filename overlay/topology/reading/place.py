@@ -1,6 +1,6 @@
 """Errors that say in which file, and on which line, their cause is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ...errors import InputError
@@ -30,11 +30,5 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-@contextmanager
-def needs_lab(what: str) -> Iterator[None]:
-    """Around the import of a library that only some formats need."""
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        advice = "install the lab extra, with `pip install '.[lab]'` in a clone"
-        raise InputError(f"reading {what} needs {error.name}: {advice}") from None
+def examples(names: Sequence[str], most: int = 3) -> str:
+    return ", ".join(map(quote, names[:most])) + (", ..." if len(names) > most else "")

@@ -9,10 +9,11 @@ from functools import lru_cache
 from pathlib import Path
 
 from ...errors import InputError
+from ...text import count
 from .cells import Row, Split, split_rows
 from .numbers import Numbers, is_number, is_value
-from .place import error_at, placed, quote
-from .text import WORKBOOK, Text, decode, read_bytes
+from .place import error_at, examples, placed, quote
+from .text import WORKBOOK, decode, read_bytes
 from .workbook import read_workbook
 
 MAX_TITLE_ROWS = 20
@@ -40,7 +41,6 @@ def counts_up(cells: Sequence[str]) -> bool:
 class Header:
     row: Row
     columns: dict[str, int]
-    titles: list[Row]  # above it
     rows: list[Row]  # under it
 
     def cell(self, row: Row, key: str) -> str:
@@ -55,7 +55,8 @@ class Table:
         self.notices = list(notices)
         if not self.rows:
             raise error_at(self.source, None, "the file has only comments and empty rows")
-        self.comments = [row for row in comments if row.line < self.rows[0].line]
+        first = next((row for row in self.rows[:MAX_TITLE_ROWS] if len(row.cells) > 1), self.rows[0])
+        self.comments = [row for row in comments if row.line < first.line]
         self.remarks = [" ".join(row.cells) for row in comments if row.line > self.rows[-1].line]  # under the table
         width = len(self.rows[-1].cells)
         for row in comments:
@@ -97,10 +98,15 @@ class Table:
         return None
 
     def header_at(self, row: Row, columns: dict[str, int]) -> Header:
-        titles = [above for above in self.comments + self.rows[:MAX_TITLE_ROWS] if above.line < row.line]
         # Files that were joined repeat their header.
         rows = [below for below in self.rows if below.line > row.line and below.cells != row.cells]
-        return Header(row, columns, titles, rows)
+        return Header(row, columns, rows)
+
+    def titles(self, line: int, what: str) -> list[str]:
+        """All that is said above this line and under the table. Rows that are so skipped get a notice."""
+        if skipped := [" ".join(filter(None, row.cells)) for row in self.rows[:MAX_TITLE_ROWS] if row.line < line]:
+            self.notices.append(f"skipped {count(len(skipped), 'line')} above {what}: {examples(skipped)}")
+        return [" ".join(row.cells) for row in self.comments if row.line < line] + skipped + self.remarks
 
     def check_width(self, header: Header) -> None:
         """Refuse a row that is wider than its header, since its values may be in the wrong columns."""
@@ -128,16 +134,10 @@ def _is_footer(row: Row) -> bool:
     return not rest and " " in first and not is_number(re.split(r"[\s,;|]", first)[-1])
 
 
-def table_of(text: Text, decimal: str | None = None) -> Table:
-    with placed(text.source):
-        return Table(text.source, split_rows(text.source, text.content), decimal)
-
-
 def read_table(path: str | Path, *, encoding: str | None = None, decimal: str | None = None) -> Table:
     """The table in a text file or a workbook."""
     source = str(path)
     with placed(source):
         data = read_bytes(source)
-        if data.startswith(WORKBOOK):
-            return Table(source, read_workbook(data), decimal)
-        return table_of(decode(source, data, encoding), decimal)
+        split = read_workbook(data) if data.startswith(WORKBOOK) else split_rows(decode(source, data, encoding))
+        return Table(source, split, decimal)

@@ -7,16 +7,14 @@ that an XML file declares, UTF-8, and Windows-1252 if that gives words that look
 import codecs
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 from ...encoding import marked_encoding, plain_text, unmarked_utf16
 from ...errors import InputError
 from ..limits import MAX_FILE_BYTES, MAX_LINES, check_limit
-from .place import error_at, placed, quote
+from .place import error_at, quote
 
 WORKBOOK = b"PK\x03\x04"  # or any other zip archive
 BINARY = {
-    (WORKBOOK,): "this is a workbook or an archive: save it as CSV, or unpack it",
     (b"\xd0\xcf\x11\xe0",): "this is an old .xls workbook, or has a password: save it as CSV or a plain .xlsx",
     (b"\x93NUMPY",): "this is a NumPy array: write it with numpy.savetxt",
     (b"\x80\x04\x95", b"\x80\x05\x95"): "this is a Python pickle, which is never opened: save it as CSV",
@@ -26,7 +24,8 @@ BINARY = {
     (b"%PDF-", b"\x89PNG", b"\xff\xd8\xff"): "this is a PDF or a picture: save the table as CSV",
     (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh91AY"): "this is compressed: unpack it first",
 }
-DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]{1,30})["']""")
+# A declaration that could be read as ASCII is not in UTF-16, whatever it says.
+DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["'](?!(?i:utf))([\w.-]{1,30})["']""")
 # What another code page looks like when taken for Windows-1252: runs of accents, or symbols inside words.
 NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\ufffd|[\xa1-\xa9\xac\xaf\xb1-\xb3\xb8\xb9\xbc-\xbf][^\W\d]|[a-z][£¥³¹¾¿]")
 ACCENTED_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
@@ -42,24 +41,17 @@ class Text:
     notices: tuple[str, ...] = ()
 
 
-def read_text(path: str | Path, encoding: str | None = None) -> Text:
-    with placed(str(path)):
-        return decode(str(path), read_bytes(str(path)), encoding)
-
-
 def decode(source: str, data: bytes, encoding: str | None) -> Text:
-    with placed(source):
-        for starts, advice in BINARY.items():
-            if data.startswith(starts):
-                raise InputError(advice)
-        content, notices = _decode(source, data, encoding)
-        if "\x1b" in content or "```" in content:
-            content = LITTER.sub("", content)
-        if (zero := content.find("\0")) >= 0:
-            raise error_at(source, content.count("\n", 0, zero) + 1, "a zero byte is not text: save the file as UTF-8")
-        if not content.strip():
-            raise InputError("the file is empty")
-        check_limit(content.count("\n"), MAX_LINES, "lines")
+    if advice := next((advice for starts, advice in BINARY.items() if data.startswith(starts)), None):
+        raise InputError(advice)
+    content, notices = _decode(source, data, encoding)
+    if "\x1b" in content or "```" in content:
+        content = LITTER.sub("", content)
+    if (zero := content.find("\0")) >= 0:
+        raise error_at(source, content.count("\n", 0, zero) + 1, "a zero byte is not text: save the file as UTF-8")
+    if not content.strip():
+        raise InputError("the file is empty")
+    check_limit(content.count("\n"), MAX_LINES, "lines")
     return Text(source, content, notices)
 
 
@@ -75,7 +67,8 @@ def read_bytes(source: str) -> bytes:
 
 
 def _decode(source: str, data: bytes, asked: str | None) -> tuple[str, tuple[str, ...]]:
-    known = marked_encoding(data) or asked or unmarked_utf16(data) or _declared(data)
+    declared = match[1].decode() if (match := DECLARATION.match(data[:200])) else None
+    known = marked_encoding(data) or asked or unmarked_utf16(data) or declared
     encoding = known or "utf-8"
     try:
         if codecs.lookup(encoding).name in NOT_FOR_FILES:
@@ -94,9 +87,3 @@ def _decode(source: str, data: bytes, asked: str | None) -> tuple[str, tuple[str
             notice = f"took Windows-1252, in which line {line} has {quote(word[0])}; see --encoding"
             return plain_text(data, "cp1252"), (notice,)
     raise error_at(source, line, f"{problem}: save the file as UTF-8, or name its encoding, as in --encoding cp1251")
-
-
-def _declared(data: bytes) -> str | None:
-    match = DECLARATION.match(data[:200])
-    # A declaration that could be read as ASCII is not in UTF-16, whatever it says.
-    return match[1].decode() if match and not match[1].lower().startswith(b"utf") else None

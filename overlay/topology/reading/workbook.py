@@ -1,4 +1,4 @@
-"""The table in an .xlsx workbook, through openpyxl."""
+"""The table in an .xlsx workbook, through openpyxl's parser of sheets, which gives only the cells that exist."""
 
 import io
 import re
@@ -7,81 +7,113 @@ import zipfile
 from typing import Any
 
 from ...errors import InputError
-from ..limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ITEMS, MAX_ROWS, check_limit
-from .cells import Row, Split, row_of
-from .numbers import is_number
-from .place import needs_lab, quote
+from ..limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ITEMS, MAX_LINKS, MAX_ROUTED_NODES, MAX_ROWS, check_limit
+from .cells import Row, Split
+from .numbers import UNCALCULATED, Exact, is_number
+from .place import examples, quote
 
 MAX_UNPACKED_BYTES = 2 * MAX_FILE_BYTES
-NEVER_CALCULATED = re.compile(rb'<c r="[A-Z0-9]++"(?: s="[0-9]++")?><f>[^<]*+</f>(?:<v ?/>|<v></v>)?</c>')
+EMPTY_CELL = re.compile(rb'<c r="[A-Z0-9]++"[^<>/]*+/>')
+FORMULA = rb'<c (r="[A-Z0-9]++")(?![^>]*t="str")[^<>/]*+><f\b[^<>]*+>(?:[^<]*+</f>)?(?:<v ?/>|<v>%s</v>)?</c>'
+TOTAL = re.compile("all|overall|(grand )?total|sum|average|avg|mean|median", re.IGNORECASE)
 MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z])([0-9]{1,7}):\1([0-9]{1,7})"')
 
 
-def read_workbook(data: bytes) -> Split:
-    """The one visible sheet that has numbers. Formulas give the values that were saved with them."""
+def read_workbook(data: bytes, sheet: str | int | None = None) -> Split:
+    """The sheet with this name or position, or else the one visible sheet that has numbers."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions, which are not read
-            sheets = _read_sheets(archive, data)
+            sheets = _read_sheets(archive, data, sheet)
     except InputError:
         raise
+    except ModuleNotFoundError:
+        raise InputError("a workbook needs openpyxl: install the lab extra, with `pip install '.[lab]'`") from None
     except Exception:  # openpyxl lets through whatever a damaged part causes
         raise InputError("this is a damaged workbook or archive: save it as CSV") from None
     numeric = [name for name, rows in sheets.items() if any(is_number(cell) for row in rows for cell in row.cells)]
-    if len(numeric) != 1:
-        found = f"the sheets {quote(numeric[0])} and {quote(numeric[1])} both have" if numeric else "no sheet has"
-        raise InputError(f"{found} numbers: save the one with the table as a workbook of its own, or as CSV")
+    if len(numeric) > 1:
+        advice = "choose a topology's with --sheet, or save the one with the table alone"
+        raise InputError(f"the sheets {examples(numeric, 8)} each have numbers: {advice}")
+    if not numeric:
+        raise InputError(f"there are no numbers in {examples(list(sheets), 8) or 'the workbook'}")
     notices = (f"took the sheet {quote(numeric[0])}, the only one with numbers",) * (len(sheets) > 1)
     return Split(",", sheets[numeric[0]], [], notices)
 
 
-def _read_sheets(archive: zipfile.ZipFile, data: bytes) -> dict[str, list[Row]]:
+def _read_sheets(archive: zipfile.ZipFile, data: bytes, wanted: str | int | None) -> dict[str, list[Row]]:
     if "xl/workbook.xml" not in archive.namelist():
         raise InputError("this is an archive, or a workbook that is not .xlsx: unpack it, or save it as CSV")
     check_limit(sum(part.file_size for part in archive.infolist()), MAX_UNPACKED_BYTES, "bytes in the workbook")
     if any(b"<!ENTITY" in archive.read(name) for name in archive.namelist()):
         raise InputError("the workbook declares entities, which are not read: save it as CSV")
-    with needs_lab("a workbook"):
-        import openpyxl
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-    sheets = {}
-    cells = 0
-    sheet: Any
-    for sheet in book.worksheets:
-        if sheet.sheet_state != "visible":
-            continue
-        sheet.reset_dimensions()  # some writers state a wrong size
-        rows = {}
-        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            check_limit(cells := cells + len(values) + 1, MAX_ITEMS + MAX_ROWS, "cells")
-            if (row := row_of(number, map(_text, values))).cells:
-                check_limit(len(row.cells), MAX_COLUMNS, "columns")
-                rows[number] = row
-        sheet_xml = archive.read(sheet._worksheet_path)
-        if NEVER_CALCULATED.search(sheet_xml):
-            raise InputError(f"a formula in {quote(sheet.title)} has no saved value: open the workbook and save it")
-        _fill_merged(rows, sheet_xml)
-        sheets[sheet.title] = _squared(list(rows.values()))
-    return sheets
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.styles.stylesheet import apply_stylesheet
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    reader: Any = ExcelReader(io.BytesIO(data), keep_links=False)
+    reader.read_manifest()
+    reader.read_workbook()
+    listed = [(sheet, part.target) for sheet, part in reader.parser.find_sheets() if "chartsheet" not in part.Type]
+    paths = {sheet.name: path for sheet, path in listed if sheet.state == "visible"}
+    if wanted is not None:
+        by_name = {sheet.name.strip().casefold(): (sheet.name, path) for sheet, path in listed}
+        known = {str(at): item for at, item in enumerate(paths.items(), 1)} | by_name
+        if (key := str(wanted).strip().casefold()) not in known:
+            raise InputError(f"--sheet names {quote(str(wanted))}, but the sheets are {examples(list(paths), 12)}")
+        paths = dict([known[key]])
+    # XlsxWriter saves 0 for each formula, and asks whoever opens the workbook to calculate them.
+    unsaved = b"0?" if re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")) else b""
+    sources = {name: _marked(archive.read(path), unsaved) for name, path in paths.items()}
+    widths = {name: _checked_widths(xml) for name, xml in sources.items()}
+    check_limit(sum(map(sum, widths.values())), MAX_ITEMS + MAX_ROWS, "cells")
+    reader.read_strings()
+    apply_stylesheet(reader.archive, book := reader.wb)
+    settings = reader.shared_strings, True, book.epoch, book._date_formats, book._timedelta_formats
+    parsers = {name: WorkSheetParser(io.BytesIO(xml), *settings) for name, xml in sources.items()}
+    return {name: _rows(parsers[name], sources[name], widths[name]) for name in sources}
+
+
+def _marked(xml: bytes, unsaved: bytes) -> bytes:
+    """Without the cells that have only a style, and with a mark for each formula that has no saved value."""
+    mark = rb'<c \1 t="str"><v>%s</v></c>' % UNCALCULATED.encode()
+    return EMPTY_CELL.sub(b"", re.sub(FORMULA % unsaved, mark, xml) if b"<f" in xml else xml)
+
+
+def _checked_widths(xml: bytes) -> list[int]:
+    """How many values each row has. Counting takes a small part of the time that parsing does."""
+    rows = xml.replace(b"</x:", b"</").split(b"</row>")
+    widths = [width for row in rows if (width := row.count(b"</v>") + row.count(b"</is>"))]
+    check_limit(len(widths) - widths.count(1) - 1, MAX_LINKS, "links")  # titles and the header are none
+    check_limit(len(widths), MAX_ROWS, "rows")
+    return widths
+
+
+def _rows(parser: Any, xml: bytes, widths: list[int]) -> list[Row]:
+    """Without the empty columns on the left, and with blanks to the full width, as a saved CSV has them."""
+    wide = sum(width >= MAX_ROUTED_NODES for width in widths)
+    rows: dict[int, dict[int, str]] = {}
+    for number, cells in parser.parse():
+        if row := {cell["column"]: text for cell in cells if (text := _text(cell["value"]))}:
+            check_limit(max(row), MAX_COLUMNS, "columns")
+            rows[number] = row
+            if len(row) > MAX_ROUTED_NODES < max(row) - 1 and not TOTAL.fullmatch(row[max(row)]):
+                check_limit(wide - 1, MAX_ROUTED_NODES, "nodes in the matrix")
+            wide *= len(row) < MAX_ROUTED_NODES  # only the header can tell
+    merged = [(letter[0] - ord("A") + 1, int(top), int(end)) for letter, top, end in MERGED_DOWN.findall(xml)]
+    check_limit(sum(abs(end - top) for _, top, end in merged), MAX_ITEMS, "merged cells")
+    for column, top, end in merged:  # a name in cells that are merged downwards counts for each row
+        for number in range(top + 1, end + 1):
+            if column in rows.get(top, ()) and column < max(rows.get(number, [0])):
+                rows[number][column] = rows[top][column]
+    first, ends = min(map(min, rows.values()), default=0), [max(row) for row in rows.values()]
+    check_limit(sum(ends) - len(ends) * first, MAX_ITEMS + MAX_ROWS, "cells")
+    last = max(ends, default=0)
+    return [
+        Row(number, [row.get(at, "") for at in range(first, end + 1)], last - end)
+        for (number, row), end in zip(rows.items(), ends, strict=True)
+    ]
 
 
 def _text(value: object) -> str:
-    return "" if value is None else " ".join(str(value).split())
-
-
-def _fill_merged(rows: dict[int, Row], sheet_xml: bytes) -> None:
-    """A name in cells that are merged downwards counts for each row. openpyxl tells of them only at a great cost."""
-    filled = 0
-    for letter, top, bottom in MERGED_DOWN.findall(sheet_xml):
-        column = letter[0] - ord("A")
-        check_limit(filled := filled + abs(int(bottom) - int(top)), MAX_ITEMS, "merged cells")
-        for number in range(int(top) + 1, int(bottom) + 1):
-            if int(top) in rows and number in rows and column < len(rows[number].cells):
-                rows[number].cells[column] = rows[int(top)].cell(column)
-
-
-def _squared(rows: list[Row]) -> list[Row]:
-    """Without the empty columns on the left, and with blanks to the full width, as a saved CSV has them."""
-    margin = min((next(at for at, cell in enumerate(row.cells) if cell) for row in rows), default=0)
-    width = max((len(row.cells) for row in rows), default=0)
-    return [Row(row.line, row.cells[margin:], width - len(row.cells)) for row in rows]
+    return Exact(value) if isinstance(value, float) else "" if value is None else " ".join(str(value).split())

@@ -1,0 +1,85 @@
+"""The round trips that monitoring keeps: the answer to a Prometheus query, and Goldpinger's `check_all`."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+from ...errors import InputError
+from .. import vocabulary as v
+from ..limits import MIN_RTT_MS, check_limit
+from ..options import COLUMNS_FLAG, Columns
+from ..reading.place import examples, quote
+from .edge_header import are_counterparts
+from .links import choose_value
+from .node_link import lower, mapping, text_of
+
+MAX_LABELS = 100
+PORT = re.compile(r"^(?:\[(.*)\]|([^:]+)):[0-9]+$")
+OWN_ENDS = ("host", "node", "instance"), ("peer", "neighbour", "neighbor", "server", "url", "instance")
+PARTS = ("quantile", "phase", "type", *sorted(v.METRICS))  # labels that split a metric, of which one part is wanted
+Measured = tuple[dict[str, dict[str, Any]], str]  # {from: {to: a value or samples}}, and what the values are called
+
+
+def read_monitor(document: Any, asked: Columns, notices: list[str]) -> Measured | None:
+    """None for any other JSON. jq may have taken off the outer layers of Prometheus's answer."""
+    top = lower(document)
+    if any("response" in lower(pod) for pod in mapping(top.get("responses")).values()):
+        notices.append("Goldpinger times an HTTP request in whole ms, which takes longer than one round trip")
+        return {a: {a: None} | _pod_results(pod) for a, pod in top["responses"].items()}, "response-time-ms"
+    data = lower(top.get("data", document))
+    series = data.get("result") if "resulttype" in data else document
+    if isinstance(series, list) and series and all(isinstance(mapping(each).get("metric"), dict) for each in series):
+        return _prometheus(series, asked, notices)
+    if "resulttype" in data or "errortype" in top:
+        raise InputError(f"Prometheus gave {quote(text_of(top.get('error', 'no series')))}: query a round trip")
+    return None
+
+
+def _pod_results(pod: Any) -> dict[str, Any]:
+    """Goldpinger leaves out a time that is under 1 ms. Older versions have no `podResults` around the pods."""
+    answer = mapping(lower(pod).get("response"))
+    results = {b: lower(own) for b, own in mapping(answer.get("podResults", answer)).items() if "ok" in lower(own)}
+    times = {b: own.get("response-time-ms", 0) if own["ok"] else None for b, own in results.items()}
+    return {b: MIN_RTT_MS if time == 0 else time for b, time in times.items()}
+
+
+def _prometheus(series: list[Any], asked: Columns, notices: list[str]) -> Measured:
+    keys = sorted({key for each in series for key in each["metric"]} - {"__name__"})
+    check_limit(len(keys), MAX_LABELS, "different labels")
+    near, far = asked[:2] if asked.source else _ends(keys)
+    cells = {key: [text_of(each["metric"].get(key)) for each in series] for key in (near, far, *PARTS)}
+    if not all(cells[near] + cells[far]):
+        raise InputError(f"of Prometheus's labels {examples(keys, 8)}, name each series's ends with {COLUMNS_FLAG}")
+    pairs = list(zip(_hosts(cells[near]), _hosts(cells[far]), strict=True))
+    parts = [key for key in PARTS if len(set(zip(pairs, cells[key], strict=True))) > len(set(pairs))]
+    found: dict[str, dict[str, dict[str, list[float]]]] = {}
+    for at, (each, (a, b)) in enumerate(zip(series, pairs, strict=True)):
+        name = " ".join([text_of(each["metric"].get("__name__", "value")), *(cells[key][at] for key in parts)])
+        samples = found.setdefault(_renamed(name), {}).setdefault(a, {}).setdefault(b, [])
+        with suppress(KeyError, TypeError, ValueError):  # a histogram has no number
+            samples += [float(text) for _, text in each.get("values") or [each["value"]]]
+    chosen = choose_value(dict.fromkeys(found, ("1",)), _renamed(asked.value), "metric", notices) or "value"
+    if chosen not in found:
+        raise InputError(f"Prometheus gave no round trip among {examples([*found], 8)}: name one with --columns NAME")
+    return found[chosen], chosen
+
+
+def _renamed(metric: str) -> str:
+    """To Prometheus any time is a duration, and the median is the quantile 0.5."""
+    return re.sub(r" 0\.([0-9]+)", lambda part: f" p{part[1]:0<2}", metric.replace("duration", "time").strip())
+
+
+def _ends(keys: list[str]) -> tuple[str, str]:
+    """Labels that name the hosts come before those that may only group them, such as `src_zone`."""
+    near, far = (
+        [key for key in keys if key.replace("_", "") in named and not key.endswith(v.GROUPS)] + [*own]
+        for named, own in zip(v.ENDS.values(), OWN_ENDS, strict=True)
+    )
+    found = [(a, b) for a in near for b in far if {a, b} <= set(keys) and {a, b} - set(OWN_ENDS[0])]
+    return next(iter(found + [(a, b) for a in keys for b in keys if are_counterparts(a, b)]), ("", ""))
+
+
+def _hosts(cells: list[str]) -> list[str]:
+    """An `instance` has its exporter's port, and a target has none or another. Ports that tell nodes apart stay."""
+    hosts = {cell: PORT.sub(r"\1\2", cell) for cell in set(cells)}
+    return [hosts[cell] for cell in cells] if len(set(hosts.values())) == len(hosts) else cells
