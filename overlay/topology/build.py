@@ -35,11 +35,9 @@ def build(source: str, name: str, draft: Draft, options: Options) -> Topology:
     graph.add_nodes_from(names.values())
     links = _merge(round_trips(source, draft, positions, options), draft)
     graph.add_edges_from((names[a], names[b], {"rtt_ms": round(rtt_ms, DIGITS)}) for a, b, rtt_ms in links)
-    if positions:
-        # A map needs every node; no latency comes from this last resort.
+    if positions:  # a map needs every node; no latency comes from this last resort
         centre = middle(list(positions.values()), draft.geographic)
-        for key, node in names.items():
-            graph.nodes[node]["pos"] = positions.get(key, centre)
+        graph.add_nodes_from((node, {"pos": positions.get(key, centre)}) for key, node in names.items())
     if len(parts := sorted(nx.connected_components(graph), key=len, reverse=True)) > 1:
         outside = [node for node in graph if node not in parts[0]]
         kept = f"kept all {len(parts):,} separate parts, each of which elects its own heads"

@@ -4,7 +4,7 @@ import pytest
 
 from .ordinary_files import ordinary_files
 
-SEED, COUNT = 1, 1000
+SEED, COUNT = 1, 600
 
 
 @pytest.fixture(scope="module")

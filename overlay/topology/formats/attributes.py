@@ -20,6 +20,7 @@ LABELS = ("label", "name", "hostname")
 LONGITUDES = ("longitude", "lon", "lng", "long")
 LATITUDES = ("latitude", "lat")
 DRAWING = {"graphics", "shapetype", "shape", "fill", "r", "vx", "fx"}  # what editors and layouts add to a node
+REQUIRED = {"node": ("id",), "edge": ("source", "target")}
 STRUCTURE = ("source", "target", "from", "to", "weight")
 SHADOW = {"hostbandwidthup", "bandwidthup"}  # Shadow adds an edge's latency to a packet each way
 STATED_TIME = re.compile(r"[0-9] ?(ms|us|µs)\b")

@@ -20,6 +20,7 @@ READERS = {"graphml": read_graphml, "gml": gml.read_gml, "dot": dot.read_dot}
 FORMATS = (*TABLE_FORMATS, *READERS, "json")
 XML_START = re.compile(r"\s*+<(\?xml|!|[\w:]*graphml|[\w:]+\s+xmlns|html|table)", re.IGNORECASE)
 JSON_START = re.compile(r'\s*+(?://.*+\s*+)*+(\{\s*+["\'}/]|\[\s*+[\[{"\]])')
+STARTS = {"graphml": XML_START, "json": JSON_START, "dot": dot.START}
 
 
 def read_draft(source: str, options: Options) -> Draft:
@@ -32,10 +33,11 @@ def read_draft(source: str, options: Options) -> Draft:
         raise InputError("--sheet is for an .xlsx workbook, and this is none")
     text = decode(source, data, options.encoding)
     del data
-    format = options.format or _marked_format(text.content)
+    marked = next((name for name, start in STARTS.items() if start.match(text.content)), None)
+    format = options.format or marked or ("gml" if gml.START.search(text.content, 0, 10_000) else None)
     if format in READERS:
         draft = READERS[format](text).draft(options)
-    elif format == "json" or JSON_START.match(text.content):
+    elif format == "json" or marked == "json":
         draft = read_json(text, options)
     else:
         if not format and not any(options.columns):
@@ -43,13 +45,3 @@ def read_draft(source: str, options: Options) -> Draft:
         draft = read_table_draft(Table(source, split_rows(text), options.decimal), options)
     draft.notices += text.notices
     return draft
-
-
-def _marked_format(content: str) -> str | None:
-    if XML_START.match(content):
-        return "graphml"
-    if JSON_START.match(content):
-        return "json"
-    if dot.START.match(content):
-        return "dot"
-    return "gml" if gml.START.search(content, 0, 10_000) else None

@@ -53,8 +53,7 @@ def asked_header(table: Table, asked: Columns) -> Header:
     for row in table.rows[:MAX_TITLE_ROWS] + table.comments[::-1]:
         labels = {key: find_label(name, row.cells) for key, name in wanted.items()}
         if None not in labels.values() and not all(map(is_number, wanted.values())) and _fits(table, row):
-            columns = {key: row.cells.index(label) for key, label in labels.items() if label}
-            return table.header_at(row, columns)
+            return table.header_at(row, {key: row.cells.index(label) for key, label in labels.items() if label})
     if not all(re.fullmatch("[1-9][0-9]{0,3}", name) for name in wanted.values()):
         row = max(table.rows[:MAX_TITLE_ROWS], key=lambda row: len(row.cells))
         lacking = [name for name in wanted.values() if not find_label(name, row.cells)] or list(wanted.values())
@@ -93,10 +92,9 @@ def _below(table: Table, row: Row) -> list[Row]:
 
 def _fits(table: Table, row: Row) -> bool:
     """Whether the rows below have a cell under each of this one's, as they have under a header and not a title."""
-    if not (below := _below(table, row)):
-        return True
+    below = _below(table, row)
     fitting = any(len(other.cells) + other.blanks >= len(row.cells) >= len(other.cells) for other in below)
-    return fitting and not _states_latency(below[0])  # or the header is the next row
+    return not below or (fitting and not _states_latency(below[0]))  # or the header is the next row
 
 
 def _states_latency(row: Row) -> bool:

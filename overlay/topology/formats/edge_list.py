@@ -29,10 +29,16 @@ def read_edge_list(table: Table, header: Header, wanted: str = "") -> Draft:
     edges = [_edge(table, header, row, labels) for row in header.rows]
     samples = sample(edges)
     wanted = labels.get(header.columns.get("value", -1), wanted)
+    # A `time_s` before the ends is when the row was measured, if another column has numbers.
+    others = {key: samples[key] for at, key in labels.items() if at > min(ends) or not is_moment_column(key, ())}
+    clocked = not wanted and any(is_number(cell) for column in others.values() for cell in column)
     with table.at(header.row):
-        stated = choose_value(samples if wanted else _without_clock(header, samples), wanted, "column", draft.notices)
-        label = stated or _unnamed_value(samples)
-    _check_column(table, header, names.index(label))
+        stated = choose_value(others if clocked else samples, wanted, "column", draft.notices)
+        column = names.index(label := stated or _unnamed_value(samples))
+        if cells[column] and cells.count(cells[column]) > 1 and "value" not in header.columns:
+            raise InputError(f"two columns are called {quote(cells[column])}: choose by position with {COLUMNS_FLAG}")
+    if short := next((row for row in header.rows if len(row.cells) + row.blanks <= column), None):
+        raise incomplete(table, short)  # a blank is only a gap, but this row stops short
     edges, metric = _one_metric(edges, samples, label, bool(stated), draft)
     titles = table.titles(header.row.line, "the header")
     draft.measure = measure_in_context(f"{metric} {label}".strip(), titles, table.source, samples)
@@ -66,21 +72,6 @@ def _edge(table: Table, header: Header, row: Row, labels: dict[int, str]) -> Edg
 
 def incomplete(table: Table, row: Row) -> InputError:
     return table.error(row, f"a link needs two names and a latency; found {examples(row.cells)}")
-
-
-def _check_column(table: Table, header: Header, column: int) -> None:
-    if (label := header.row.cells[column]) and header.row.cells.count(label) > 1 and "value" not in header.columns:
-        raise table.error(header.row, f"two columns are called {quote(label)}: choose by position with {COLUMNS_FLAG}")
-    for row in header.rows:
-        if len(row.cells) + row.blanks <= column:  # a blank is only a gap, but this row stops short
-            raise incomplete(table, row)
-
-
-def _without_clock(header: Header, samples: Samples) -> Samples:
-    """A `time_s` before the ends is when the row was measured, if another column has numbers. After them it may not."""
-    clocks = [cell for cell in header.row.cells[: min(header.columns.values())] if is_moment_column(cell, ())]
-    others = {label: cells for label, cells in samples.items() if label not in clocks}
-    return others if any(is_number(cell) for cells in others.values() for cell in cells) else samples
 
 
 def _unnamed_value(samples: Samples) -> str:

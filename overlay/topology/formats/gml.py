@@ -8,7 +8,7 @@ from ...errors import InputError
 from ..limits import MAX_DEPTH, MAX_ITEMS, check_limit, count_words
 from ..reading.place import error_at, quote
 from ..reading.text import Text
-from .attributes import AttributedGraph, Node, check_counts
+from .attributes import REQUIRED, AttributedGraph, Node, check_counts
 from .links import Edge
 
 START = re.compile(r"^[ \t]*+graph\s{0,200}+\[", re.IGNORECASE | re.MULTILINE)
@@ -37,8 +37,12 @@ def read_gml(text: Text) -> AttributedGraph:
         elif value == "]":
             if not path:
                 raise error_at(text.source, line, "this ] closes nothing")
-            if len(path) == 2:
-                _add(graph, path[1], values, item_line)
+            if missing := [key for key in REQUIRED.get(path[-1], ()) if len(path) == 2 and key not in values]:
+                raise error_at(text.source, item_line, f"this {path[1]} has no {missing[0]}")
+            if path[1:] == ["node"]:
+                graph.nodes.append(Node(values["id"], values, item_line))
+            elif path[1:] == ["edge"]:
+                graph.edges.append(Edge(values["source"], values["target"], values, item_line))
             path.pop()
         elif len(path) == 1 and key.lower() == "directed":
             graph.directed = value == "1"
@@ -79,13 +83,3 @@ def _pairs(text: Text, position: int) -> Iterator[tuple[int, str, str]]:
             key = token
         else:
             raise error_at(text.source, line, f"expected a key, not {quote(token)}")
-
-
-def _add(graph: AttributedGraph, kind: str, values: dict[str, str], line: int) -> None:
-    for key in {"node": ("id",), "edge": ("source", "target")}.get(kind, ()):
-        if key not in values:
-            raise error_at(graph.source, line, f"this {kind} has no {key}")
-    if kind == "node":
-        graph.nodes.append(Node(values["id"], values, line))
-    elif kind == "edge":
-        graph.edges.append(Edge(values["source"], values["target"], values, line))

@@ -7,7 +7,7 @@ from ..limits import MAX_DEPTH, MAX_ITEMS, check_limit
 from ..measures import is_latency
 from ..reading.place import error_at
 from ..reading.text import Text
-from .attributes import AttributedGraph, Node, check_counts
+from .attributes import REQUIRED, AttributedGraph, Node, check_counts
 from .links import Edge
 
 MAX_DEFAULTS = 16
@@ -62,6 +62,8 @@ class _Reader:
         self._open.append((tag, attributes))
         check_limit(len(self._open), MAX_DEPTH, "levels of nesting")
         self._characters.clear()
+        if missing := [key for key in REQUIRED.get(tag, ()) if key not in attributes]:
+            raise InputError(f"this {tag} has no {missing[0]}")
         if tag == "key":
             self._names[attributes.get("id", "")] = attributes.get("attr.name") or attributes.get("id", "")
         elif tag == "graph" and len(self._open) == 2:
@@ -70,12 +72,11 @@ class _Reader:
             self.graph.directed = attributes.get("edgedefault") == "directed"
         elif tag == "node":
             self._values.append({})
-            self.graph.nodes.append(Node(_required(attributes, tag, "id"), self._values[-1], self.line))
+            self.graph.nodes.append(Node(attributes["id"].strip(), self._values[-1], self.line))
         elif tag == "edge":
-            self._values.append(
-                self._edge_defaults | {key: attributes[key] for key in attributes if key not in STRUCTURE}
-            )
-            source, target = (_required(attributes, tag, end) for end in ("source", "target"))
+            own = {key: text for key, text in attributes.items() if key not in STRUCTURE}
+            self._values.append(self._edge_defaults | own)
+            source, target = attributes["source"].strip(), attributes["target"].strip()
             self.graph.edges.append(Edge(source, target, self._values[-1], self.line))
         elif tag == "hyperedge":
             raise InputError("a hyperedge is not a link: replace it with a node and edges")
@@ -101,9 +102,3 @@ class _Reader:
             if is_latency(name):
                 self._edge_defaults[name] = text
                 check_limit(len(self._edge_defaults), MAX_DEFAULTS, "default latencies")
-
-
-def _required(attributes: dict[str, str], tag: str, name: str) -> str:
-    if name not in attributes:
-        raise InputError(f"this {tag} has no {name}")
-    return attributes[name].strip()

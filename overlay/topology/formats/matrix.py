@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import repeat
 
@@ -16,7 +16,7 @@ from ..measures import is_latency, measure_in_context, other_quantity
 from ..names import tidy
 from ..options import Options
 from ..reading.cells import Row
-from ..reading.numbers import NEVER_CALCULATED, UNCALCULATED, Numbers, is_gap
+from ..reading.numbers import NEVER_CALCULATED, UNCALCULATED, is_gap
 from ..reading.place import examples, quote
 from ..reading.table import Table
 from .matrix_layout import Layout
@@ -41,12 +41,11 @@ def read_matrix(table: Table, layout: Layout, options: Options) -> Draft:
             cells = row.cells + [""] * (layout.width - len(row.cells))
             texts = [cells[column] for column in layout.columns]
             unsaved |= {frozenset((source, column_keys[at])) for at, text in enumerate(texts) if text == UNCALCULATED}
-            for target, (value, unit) in zip(column_keys, _values(texts, numbers), strict=True):
-                if not 0 < value < math.inf:
-                    continue
-                if target == source:
-                    diagonal += 1
-                else:
+            plain = numbers.plain_values(texts)
+            slow = ((0.0, None) if is_gap(text) or text == UNCALCULATED else numbers.quantity(text) for text in texts)
+            for target, (value, unit) in zip(column_keys, zip(plain, repeat(None)) if plain else slow, strict=True):
+                diagonal += 0 < value < math.inf and target == source
+                if 0 < value < math.inf and target != source:
                     draft.links.append(Link(source, target, value, unit, table.line(row)))
     if unsaved and any(len(pair) > 1 for pair in unsaved - {frozenset(link[:2]) for link in draft.links}):
         raise InputError(NEVER_CALCULATED)
@@ -60,12 +59,6 @@ def read_matrix(table: Table, layout: Layout, options: Options) -> Draft:
         rule = "a pair with neither direction cannot talk directly"
         draft.notices.append(f"took {count(gaps, 'value')} for unmeasured, being blank, 0 or negative; {rule}")
     return draft
-
-
-def _values(texts: list[str], numbers: Numbers) -> Iterator[tuple[float, str | None]]:
-    if plain := numbers.plain_values(texts):
-        return zip(plain, repeat(None))
-    return ((0.0, None) if is_gap(text) or text == UNCALCULATED else numbers.quantity(text) for text in texts)
 
 
 def _check_row(row: Row, index: int, layout: Layout) -> None:

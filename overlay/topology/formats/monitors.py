@@ -56,7 +56,7 @@ def _prometheus(series: list[Any], asked: Columns, notices: list[str]) -> Measur
     for at, (each, (a, b)) in enumerate(zip(series, pairs, strict=True)):
         name = " ".join([text_of(each["metric"].get("__name__", "value")), *(cells[key][at] for key in parts)])
         samples = found.setdefault(_renamed(name), {}).setdefault(a, {}).setdefault(b, [])
-        with suppress(KeyError, TypeError, ValueError):  # a histogram has no number
+        with suppress(KeyError, TypeError, ValueError, OverflowError):  # a histogram has no number
             samples += [float(text) for _, text in each.get("values") or [each["value"]]]
     chosen = choose_value(dict.fromkeys(found, ("1",)), _renamed(asked.value), "metric", notices) or "value"
     if chosen not in found:

@@ -1,7 +1,6 @@
 """A graph in JSON: networkx's node-link and adjacency forms, D3, NetJSON, Cytoscape and the JSON Graph Format."""
 
 from collections.abc import Mapping
-from itertools import starmap
 from statistics import median
 from typing import Any
 
@@ -21,11 +20,9 @@ END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"))
 def is_graph(document: Any) -> bool:
     """Whether it has nodes, and links or nothing else that could hold latencies."""
     top = lower(document)
-    if "elements" in top:
-        return True
-    if not isinstance(top.get("nodes"), list | dict):
-        return False
-    return bool({"edges", "links", "adjacency"} & set(top)) or not any(starmap(_may_hold_latencies, top.items()))
+    if "elements" in top or not isinstance(top.get("nodes"), list | dict):
+        return "elements" in top
+    return bool({"edges", "links", "adjacency"} & set(top)) or not any(map(_may_hold_latencies, top, top.values()))
 
 
 def _may_hold_latencies(key: str, value: Any) -> bool:

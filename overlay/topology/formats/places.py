@@ -29,7 +29,6 @@ def read_places(table: Table, header: Header, sure: bool) -> Draft:
             raise table.error(row, "this place has no name")
         graph.nodes.append(Node(str(index), {key: header.cell(row, key) for key in header.columns}, table.line(row)))
     draft = graph.draft(Options(), table.numbers)
-    for node, row in zip(graph.nodes, header.rows, strict=True):
-        if node.key not in draft.positions:
-            raise table.error(row, "this place needs two coordinates")
+    if lacking := [row for index, row in enumerate(header.rows) if str(index) not in draft.positions]:
+        raise table.error(lacking[0], "this place needs two coordinates")
     return draft

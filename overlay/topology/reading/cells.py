@@ -121,10 +121,9 @@ def _try_split(line: str, separator: str) -> list[str] | None:
     cells = _row(0, line, separator).cells
     if separator in ("\t", SPACES) and any(cell.endswith((",", ";")) for cell in cells):
         return None  # only padding after the real separator
-    if separator == "," and not OTHER_COMMA.search(line):
-        words = _words(line)
-        if len(words) > 1 and any(map(is_number, words)):
-            return None  # decimal commas in plain columns
+    words = _words(line) if separator == "," and not OTHER_COMMA.search(line) else []
+    if len(words) > 1 and any(map(is_number, words)):
+        return None  # decimal commas in plain columns
     return cells if len(cells) > 1 else None
 
 

@@ -59,10 +59,8 @@ class Table:
         self.comments = [row for row in comments if row.line < first.line]
         self.remarks = [" ".join(row.cells) for row in comments if row.line > self.rows[-1].line]  # under the table
         width = len(self.rows[-1].cells)
-        for row in comments:
-            if len(row.cells) == width > 2 and is_number(row.cells[-1]):
-                self.notices.append(f'took line {row.line} and any like it for a comment; quote a name such as "#1"')
-                break
+        if line := next((row.line for row in comments if len(row.cells) == width > 2 and is_number(row.cells[-1])), 0):
+            self.notices.append(f'took line {line} and any like it for a comment; quote a name such as "#1"')
         self.numbers = Numbers((cell for row in self.rows for cell in row.cells), decimal)
 
     def drop_footer(self, names: Collection[str] = ()) -> None:
@@ -86,10 +84,8 @@ class Table:
         """The first row that has the `required` columns. `names` lists, best first, what each may be called."""
         for row in self.rows[:MAX_TITLE_ROWS] + self.comments[::-1]:
             found = [heading(cell) for cell in row.cells]
-            columns = {}
-            for key, aliases in names.items():
-                if name := next((name for name in map(heading, aliases) if name in found), None):
-                    columns[key] = found.index(name)
+            present = {key: [name for name in map(heading, names[key]) if name in found] for key in names}
+            columns = {key: found.index(aliases[0]) for key, aliases in present.items() if aliases}
             if all(key in columns for key in required) and accept(row):
                 for index in columns.values():
                     if found.count(found[index]) > 1:

@@ -13,8 +13,9 @@ from .numbers import UNCALCULATED, Exact, is_number
 from .place import examples, quote
 
 MAX_UNPACKED_BYTES = 2 * MAX_FILE_BYTES
-EMPTY_CELL = re.compile(rb'<c r="[A-Z0-9]++"[^<>/]*+/>')
+EMPTY_CELL = re.compile(rb'<c r="[A-Z0-9]++"[^<>/]*+/>')  # it has only a style
 FORMULA = rb'<c (r="[A-Z0-9]++")(?![^>]*t="str")[^<>/]*+><f\b[^<>]*+>(?:[^<]*+</f>)?(?:<v ?/>|<v>%s</v>)?</c>'
+MARK = rb'<c \1 t="str"><v>%s</v></c>' % UNCALCULATED.encode()
 TOTAL = re.compile("all|overall|(grand )?total|sum|average|avg|mean|median", re.IGNORECASE)
 MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z])([0-9]{1,7}):\1([0-9]{1,7})"')
 
@@ -64,7 +65,7 @@ def _read_sheets(archive: zipfile.ZipFile, data: bytes, wanted: str | int | None
         paths = dict([known[key]])
     # XlsxWriter saves 0 for each formula, and asks whoever opens the workbook to calculate them.
     unsaved = b"0?" if re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")) else b""
-    sources = {name: _marked(archive.read(path), unsaved) for name, path in paths.items()}
+    sources = {name: re.sub(FORMULA % unsaved, MARK, EMPTY_CELL.sub(b"", archive.read(paths[name]))) for name in paths}
     widths = {name: _checked_widths(xml) for name, xml in sources.items()}
     check_limit(sum(map(sum, widths.values())), MAX_ITEMS + MAX_ROWS, "cells")
     reader.read_strings()
@@ -72,12 +73,6 @@ def _read_sheets(archive: zipfile.ZipFile, data: bytes, wanted: str | int | None
     settings = reader.shared_strings, True, book.epoch, book._date_formats, book._timedelta_formats
     parsers = {name: WorkSheetParser(io.BytesIO(xml), *settings) for name, xml in sources.items()}
     return {name: _rows(parsers[name], sources[name], widths[name]) for name in sources}
-
-
-def _marked(xml: bytes, unsaved: bytes) -> bytes:
-    """Without the cells that have only a style, and with a mark for each formula that has no saved value."""
-    mark = rb'<c \1 t="str"><v>%s</v></c>' % UNCALCULATED.encode()
-    return EMPTY_CELL.sub(b"", re.sub(FORMULA % unsaved, mark, xml) if b"<f" in xml else xml)
 
 
 def _checked_widths(xml: bytes) -> list[int]:
@@ -109,10 +104,8 @@ def _rows(parser: Any, xml: bytes, widths: list[int]) -> list[Row]:
     first, ends = min(map(min, rows.values()), default=0), [max(row) for row in rows.values()]
     check_limit(sum(ends) - len(ends) * first, MAX_ITEMS + MAX_ROWS, "cells")
     last = max(ends, default=0)
-    return [
-        Row(number, [row.get(at, "") for at in range(first, end + 1)], last - end)
-        for (number, row), end in zip(rows.items(), ends, strict=True)
-    ]
+    filled = ([row.get(at, "") for at in range(first, max(row) + 1)] for row in rows.values())
+    return list(map(Row, rows, filled, [last - end for end in ends]))
 
 
 def _text(value: object) -> str:
