@@ -61,3 +61,10 @@ def test_what_cannot_be_opened(tmp_path, name, cause):
 def test_ten_thousand_nodes(load):
     topology = load("".join(f"n{index},n{index + 1},5\n" for index in range(9999)))
     assert (len(topology.graph), topology.graph.number_of_edges()) == (10_000, 9999)
+
+
+def test_links_are_counted_before_they_are_split_and_a_header_is_none(load, refusal, monkeypatch):
+    monkeypatch.setattr("overlay.topology.reading.cells.MAX_LINKS", 3)
+    text = "Links\n# a,b,1\nnode1,node2,rtt\n,,\na,b,5\nb,c,5\nc,d,5\n"
+    assert load(text).graph.number_of_edges() == 3
+    assert "more than 3 links" in refusal(text + "d,e,5\n")

@@ -9,6 +9,7 @@ from tests.topology.checks import links, told
         ",a,b,c\na,0,5,7\nb,5,0,9\nc,7,9,0\n",
         "Source,a,b,c\na,,5,7\nb,5,,9\nc,7,9,\n",
         ",a,b,c\nc,7,9,0\na,0,5,7\nb,5,0,9\n",
+        "\ta\tb\tc\na\t\t5\t7\nb\t5\t\t9\nc\t7\t9\t\n",
         "a b c\na 0 5 7\nb 5 0 9\nc 7 9 0\n",
         "a,b,c\n0,5,7\n5,0,9\n7,9,0\n",
         "a,0,5,7\nb,5,0,9\nc,7,9,0\n",

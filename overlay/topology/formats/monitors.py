@@ -6,7 +6,7 @@ from typing import Any
 
 from ...errors import InputError
 from .. import vocabulary as v
-from ..limits import MIN_RTT_MS, check_limit
+from ..limits import MAX_NODES, MIN_RTT_MS, check_limit
 from ..options import COLUMNS_FLAG, Columns
 from ..reading.place import examples, quote
 from .edge_header import are_counterparts
@@ -47,11 +47,13 @@ def _prometheus(series: list[Any], asked: Columns, notices: list[str]) -> Measur
     keys = sorted({key for each in series for key in each["metric"]} - {"__name__"})
     check_limit(len(keys), MAX_LABELS, "different labels")
     near, far = asked[:2] if asked.source else _ends(keys)
-    cells = {key: [text_of(each["metric"].get(key)) for each in series] for key in (near, far, *PARTS)}
+    parts = [key for key in PARTS if key in keys]
+    cells = {key: [text_of(each["metric"].get(key)) for each in series] for key in (near, far, *parts)}
     if not all(cells[near] + cells[far]):
         raise InputError(f"of Prometheus's labels {examples(keys, 8)}, name each series's ends with {COLUMNS_FLAG}")
     pairs = list(zip(_hosts(cells[near]), _hosts(cells[far]), strict=True))
-    parts = [key for key in PARTS if len(set(zip(pairs, cells[key], strict=True))) > len(set(pairs))]
+    check_limit(len({name for pair in pairs for name in pair}), MAX_NODES, "nodes")
+    parts = [key for key in parts if len(set(zip(pairs, cells[key], strict=True))) > len(set(pairs))]
     found: dict[str, dict[str, dict[str, list[float]]]] = {}
     for at, (each, (a, b)) in enumerate(zip(series, pairs, strict=True)):
         name = " ".join([text_of(each["metric"].get("__name__", "value")), *(cells[key][at] for key in parts)])

@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from ..limits import MAX_COLUMNS, MAX_ITEMS, MAX_ROUTED_NODES, MAX_ROWS, check_limit, count_words
+from ..limits import MAX_COLUMNS, MAX_ITEMS, MAX_LINKS, MAX_ROUTED_NODES, MAX_ROWS, check_limit, count_words
 from .markdown import unmark
 from .numbers import UNITS, is_moment, is_number
 from .place import error_at
@@ -65,6 +65,10 @@ def split_rows(text: Text) -> Split:
     separator = stated if stated in SEPARATORS else _find_separator(lines)
     filled = (line.rstrip(separator + " ").count(separator) for line in lines)  # empty cells at the end are free
     check_limit(count_words(content) if separator == SPACES else sum(filled), MAX_ITEMS, "cells")
+    if len(lines) > MAX_LINKS:  # counting takes a small part of the time that splitting does
+        data = [line for line in lines if not COMMENT.match(line) and not RULE.fullmatch(line)]
+        outer = (_try_split(line, separator) for line in data[:SAMPLE_LINES] + data[SAMPLE_LINES:][-SAMPLE_LINES:])
+        check_limit(len(data) - sum(not (cells and _has_value(cells)) for cells in outer), MAX_LINKS, "links")
     rows: list[Row] = []
     comments: list[Row] = []
     for number, line in _records(source, lines, separator):
@@ -105,7 +109,8 @@ def _find_separator(lines: list[str]) -> str:
     scores = {each: sum(map(_has_value, rows)) for each, rows in splits.items()}
     for each, rows in splits.items():
         widths = {len(cells) for cells in rows}
-        if scores[each] and len(rows) == len(sample) and len(widths) == 1 and min(widths) > 2:
+        padded = each == "\t" and len({line.count(each) for line in sample}) == 1  # a row may end in blanks
+        if scores[each] and len(rows) == len(sample) and (len(widths) == 1 or padded) and min(widths) > 2:
             return each
     if max(scores.values()) * 3 <= len(sample):  # too few to be more than a title
         scores = {each: scores[each] + len(rows) for each, rows in splits.items()}
