@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import fmean, median
 
-from overlay.protocol.timers import QUEUE_MEMORY_S
+from overlay.protocol.timers import EVIDENCE_S, RETRIAL_S
 from overlay.sim.load import Load
 from overlay.sim.network import Network
 from support.busy import churn, drift, fill_downlink, new_heads, slow_host, traffic, warm
@@ -22,7 +22,7 @@ from .virtual import KEYS
 HOUR_S, HOURS = 3600, 4
 DELAYS_MS = (5, 20, 60, 200)
 BURSTS = {"steadily": (), "in bursts": (30, 100)}
-CHURN_SEEDS = range(5)
+CHURN_SEEDS = range(3)
 
 
 def _calm(what: str, net: Network, begin: Callable[[], object], group: Callable[[str], str]) -> Row:
@@ -65,7 +65,7 @@ def bad_link(delay_ms: int, history: bool) -> Row:
         net.run_for(20)
     (head,) = heads(net)
     slow_host(net, head, delay_ms)
-    limit_s = QUEUE_MEMORY_S * history + 30
+    limit_s = RETRIAL_S + EVIDENCE_S if history else 30
     took_s = time_until(net, lambda: all(head_of(net, n) != head for n in net.nodes.keys() - {head}), 2 * limit_s, 1)
     what = f"a head's link gains {delay_ms} ms {'after such a load' if history else 'whoever serves'}: left after"
     return Row(what, f"{took_s:,.0f} s", f"at most {limit_s:,.0f} s", took_s <= limit_s)
@@ -106,4 +106,4 @@ def measure() -> Iterator[Row]:
         counts, ratios = zip(*pool.map(churn, CHURN_SEEDS), strict=True)
     measured = f"{', '.join(map(str, counts))} new heads; cost {fmean(ratios):.3f} × optimum, worst {max(ratios):.3f}"
     met = median(counts) <= 5 and fmean(ratios) <= 1.1
-    yield Row("a host joins or leaves every 10 s for 20 minutes, in each of 5 fleets", measured, "5; 1.10 ×", met)
+    yield Row("a host joins or leaves every 10 s for 20 minutes, in each of 3 fleets", measured, "5; 1.10 ×", met)

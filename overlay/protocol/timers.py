@@ -87,7 +87,8 @@ HEAD_CHECK_PATIENCE_S = 6.0  # the head notices a fault of its own first, so cli
 # A node's own queue
 TRIAL_S = 30.0  # no rise counts against the successor of a head that had grown farther, while the evidence comes in
 EVIDENCE_S = 120.0  # after a node has shed its traffic, a fall of its round trips within this time is put down to that
-QUEUE_MEMORY_S = 7200.0  # a known delay is kept this long after it was last seen, and excuses an unbroken rise as long
+QUEUE_MEMORY_S = 3600.0  # a known delay is kept this long after it was last seen
+RETRIAL_S = 7080.0  # a delay that never lets up may be a fault by now; with the evidence, that is known in two hours
 
 # Priced moves
 PRICE_GAP_S = 0.5  # between pricings, each of which reads the whole view
@@ -149,4 +150,5 @@ assert VIEW_TIMEOUT_S < SITTING_HEAD_WAIT_S < RETURNED_HEAD_WAIT_S, "a returning
 assert POLL_INTERVAL_S + HELLO_LATE_S + DEAD_INTERVAL_S < RECOUNT_S < SITTING_HEAD_WAIT_S, "rivals compare true counts"
 assert MOVE_WAIT_S > (DRIFT_GAPS + 1) * ANNOUNCE_GAP_S, "prices have arrived before a move is proposed"
 assert CHECK_INTERVAL_S + CHECK_PATIENCE_S < HEAD_CHECK_PATIENCE_S / 2, "a head judges its service before its clients"
+assert QUEUE_MEMORY_S + EVIDENCE_S < RETRIAL_S, "the last head has forgotten a delay by the next trial"
 assert SWITCH_S < FIRST_HAND_S, "a client that is reaching the standby still takes it for a head"

@@ -8,6 +8,7 @@ alone proves nothing: the link may really have gone bad. So the first time, the 
    So does a client that became a head because its own downloads had made every other node look far.
 3. It announces that delay as known. Its new head takes it over, and clients keep their head's for when they serve.
 4. The mesh leaves a known delay out of every round trip to a node that announces it.
+5. A delay that never lets up may be a fault by now. So in time the group forgets it, and the trial repeats.
 """
 
 import math
@@ -45,7 +46,8 @@ class Queueing:
         self._announced: Queue | None = None
         self._head: Other | None = None  # the latest, at its least distance
         self._head_grew = False
-        self._trial_ends_at = self._watch_ends_at = -math.inf
+        self._trial_ends_at = self._watch_ends_at = self._deaf_until = -math.inf
+        self._delayed_since = math.inf
         self._was_client = False
         self._most_clients = 0
         self._before_ms: dict[int, float] = {}
@@ -62,8 +64,14 @@ class Queueing:
         rise_ms = median_low(rises) if rises else 0.0
         known_ms = self._announced.known_us / 1000 if self._announced else 0.0
         self.delay_ms = rise_ms if rise_ms >= LEAST_MS and any(r.held_ms for r in view.routes.values()) else 0.0
+        self._delayed_since = min(self._delayed_since, turn.now) if self.delay_ms else math.inf
+        if turn.reached(self._delayed_since + timers.RETRIAL_S, Wait.QUEUE):
+            self._own, self._group, known_ms = _Memory(), _Memory(), 0.0
+            self._deaf_until = turn.now + timers.EVIDENCE_S
+        elif head and not serving:
+            self._group = _Memory()  # a client knows just what its head knows
         self._own.review(max(self._fall_ms(view, took_role, clients, turn), known_ms * (rise_ms >= LEAST_MS)), turn)
-        self._group.review(self._heard_ms(view, serving, head), turn)
+        self._group.review(self._heard_ms(view, serving, head) * (turn.now >= self._deaf_until), turn)
 
         known_us = round(1000 * max(self._own.ms, self._group.ms * serving))
         delay_us, before = round(1000 * self.delay_ms), self._announced

@@ -17,6 +17,11 @@ def site(routed=True, hosts=4, **settings):
     return net, *heads(net), net.now
 
 
+def hasten(monkeypatch):
+    for timer, seconds in ("RETRIAL_S", 120), ("QUEUE_MEMORY_S", 40), ("EVIDENCE_S", 30):
+        monkeypatch.setattr(timers, timer, seconds)
+
+
 def with_history(routed=True, delay_ms=60):
     """Its second head is loaded, and past its trial."""
     net, _, began_at = site(routed)
@@ -109,7 +114,7 @@ def test_with_such_a_history_a_far_greater_delay_is_followed_at_once():
 
 
 def test_a_fault_that_looks_like_the_load_is_followed_in_the_stated_time_and_the_load_is_then_forgotten(monkeypatch):
-    monkeypatch.setattr(timers, "QUEUE_MEMORY_S", 120)
+    hasten(monkeypatch)
     net, head, _ = with_history()
     net.load = None
     net.run_for(10)
@@ -117,8 +122,15 @@ def test_a_fault_that_looks_like_the_load_is_followed_in_the_stated_time_and_the
     client = max(net.nodes.keys() - {head})
     assert 120 < time_until(net, lambda: head_of(net, client) != head, 150, 1) < 140
     net.noise = None
-    net.run_for(4 * 120 + 10)
+    net.run_for(120)
     assert not any(node._mesh.router.own.queue for node in at_rest(net).nodes.values())
+
+
+def test_a_load_that_never_ends_costs_one_more_trial_in_that_time(monkeypatch):
+    hasten(monkeypatch)
+    net, _, began_at = with_history()
+    net.run_for(140)
+    assert (len(new_heads(net, began_at)), len(heads(net))) == (1, 1)
 
 
 @MODES

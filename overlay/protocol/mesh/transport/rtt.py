@@ -93,7 +93,7 @@ class RttFilter:
 
         A new route may have been under load from the start, so the path through others stands in for its floor.
         """
-        if up_to_us > self._excused_us:  # there is a new reason for the rise
+        if up_to_us != self._excused_us:  # the rise is judged afresh
             self._rose_at = math.inf
         self._excused_us, self._frozen = up_to_us, frozen
         if up_to_us and path_us and now < self._first_at + timers.TRIAL_S:
@@ -112,12 +112,12 @@ class RttFilter:
         self._count(now)
 
     def _count(self, now: float) -> None:
-        """A rise that never lets up may be a fault after all, so an excuse lasts for a limited time."""
+        """A rise that never lets up may be a fault. If it is common, the node withdraws the excuse; if not, it lapses."""
         counted_us = paid_us = self.paid_us
         if paid_us != self.floor_us:
             back = paid_us < self.floor_us or _close(paid_us, self.floor_us)
             self._rose_at = math.inf if back else min(self._rose_at, now)
-            counts_at = self._rose_at + (timers.QUEUE_MEMORY_S if self._excused_us else 0.0)
+            counts_at = self._rose_at + (timers.RETRIAL_S + timers.EVIDENCE_S if self._excused_us else 0.0)
             if paid_us < self.floor_us or now >= counts_at + timers.EVIDENCE_S:
                 self.floor_us = paid_us
             elif now < counts_at:
