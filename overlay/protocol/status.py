@@ -108,7 +108,7 @@ class Member(Struct, frozen=True):
     radius_ms: float | None
     cost: float | None
     lower_bound: float | None
-    state: str  # the candidacy's, or "drained", "unhealthy" or "held back"; empty if it is not known
+    state: str  # the candidacy's, or "drained", "unhealthy", "warm" or "held back"; empty if it is not known
     standby: str | None
     clients: tuple[str, ...]
     answered: bool  # False: it runs 0.1 or lies behind such a node, and is known from others' views

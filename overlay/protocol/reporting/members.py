@@ -87,4 +87,6 @@ def _state(election: Election, now: float) -> str:
         return "drained"
     if not election.settings.healthy:
         return "unhealthy"
+    if candidacy.warm:
+        return "warm"
     return "held back" if now < candidacy.hold_down.until else candidacy.state.value
