@@ -10,18 +10,34 @@ from typing import Any
 from msgspec.structs import replace
 
 from overlay.address import Address
-from overlay.protocol.events import CensusTaken, Changed, Event, HandedOver, LinkDown, LinkUp, Notice
+from overlay.protocol.events import (
+    BackupChanged,
+    CensusTaken,
+    Changed,
+    CheckService,
+    Event,
+    HandedOver,
+    LinkDown,
+    LinkUp,
+    Notice,
+)
 from overlay.protocol.node import Node
 from overlay.protocol.settings import Settings
-from overlay.protocol.status import Members, Status
+from overlay.protocol.status import HeadStatus, Members, Status
 
 log = logging.getLogger(__name__)
 
 
 class Driver:
-    def __init__(self, send: Callable[[bytes, Address], None], failing: Callable[[], dict[str, str]]) -> None:
+    def __init__(
+        self,
+        send: Callable[[bytes, Address], None],
+        check: Callable[[CheckService], None],
+        failing: Callable[[], dict[str, str]],
+    ) -> None:
         """`failing` gives `Status.failing`, which the node cannot know."""
         self._send = send
+        self._check = check
         self._failing = failing
         self._node: Node
         self._timer: asyncio.TimerHandle | None = None
@@ -30,6 +46,8 @@ class Driver:
         self._failure: BaseException | None = None
         self._census: asyncio.Future[Members | None] | None = None
         self.latest = Changed("client", None, "client: starting")
+        self.backup: HeadStatus | None = None  # `latest.backup` may be older
+        self.head_changed_at = -math.inf
         self.running = False
         self.stranded = 0  # clients that this node still had when its latest time as a head ended
 
@@ -56,6 +74,9 @@ class Driver:
 
     def mark_ready(self, term: int) -> None:
         self._call(self._node.mark_ready, term)
+
+    def service_checked(self, check_id: int, failure: str | None) -> None:
+        self._call(self._node.service_checked, check_id, failure)
 
     async def census(self) -> Members | None:
         """Ask the whole cluster, which takes up to 20 s. Callers at the same time share one. None if the node stops."""
@@ -128,14 +149,18 @@ class Driver:
     def _report(self, event: Event) -> None:
         match event:
             case Changed():
-                head = event.head
-                log.info(
-                    "%s%s", event.reason, f" (head {head.name} at {head.address})" if head and head.address else ""
-                )
+                self._log_change(event)
                 if event.serving:
                     self.stranded = 0
+                if self.latest.head and self.latest.head.name != (event.head and event.head.name):
+                    self.head_changed_at = time.monotonic()
                 self.latest = event
                 self._wake_readers()
+            case BackupChanged():
+                log.info("%s", event)
+                self.backup = event.backup
+            case CheckService():
+                self._check(event)
             case HandedOver():
                 self.stranded = event.stranded
             case CensusTaken():
@@ -149,9 +174,19 @@ class Driver:
             case _:
                 log.debug("%s", event)
 
+    def _log_change(self, change: Changed) -> None:
+        before = self.latest
+        if change.role == before.role == "client" and change.serve != before.serve:
+            log.info("this node is %s a warm standby", "to be" if change.serve else "no longer")
+        if _in_words(change) != _in_words(before):
+            log.info("%s", _in_words(change))
+
     def _stop(self) -> None:
         self.running = False
-        if self.latest.serving:  # DNS answers until the last hook has ended, and must not name this node
+        # DNS answers until the last hook has ended, and must not name this node.
+        if self.latest.serve:
+            self.backup = None
+        if self.latest.serving:
             self.latest = Changed("client", None, "client: stopped")
         if self._timer:
             self._timer.cancel()
@@ -166,6 +201,11 @@ class Driver:
     def _wake_readers(self) -> None:
         self._news.set()
         self._news.clear()
+
+
+def _in_words(change: Changed) -> str:
+    head = change.head
+    return change.reason + (f" (head {head.name} at {head.address})" if head and head.address else "")
 
 
 class _Changes(AsyncIterator[Changed]):

@@ -1,4 +1,4 @@
-"""Wire one node to its sockets, names, health check, hooks, state file, and HTTP and DNS ports."""
+"""Wire one node to its sockets, names, checks, hooks, state file, and HTTP and DNS ports."""
 
 import asyncio
 import contextlib
@@ -20,6 +20,7 @@ from .driver import Driver
 from .host.health import Health
 from .host.hooks import Hooks
 from .host.readiness import Readiness
+from .host.service_checks import ServiceChecks
 from .host.tasks import Tasks, in_thread
 from .http.metrics import Tally
 from .http.routes import Routes
@@ -51,7 +52,7 @@ class Service:
         self.dns: DnsServer | None = None
         self.state = state
         self.reload_succeeded = True
-        self.driver = Driver(self._send, self._failing)
+        self.driver = Driver(self._send, lambda request: self._checks.start(request), self._failing)
         self._keys: tuple[bytes, ...] = ()
         self._tasks = Tasks(self.driver.fail)
         self.hooks = Hooks(lambda: self.config, lambda: self.driver.stopping, self._hook_ended)
@@ -59,6 +60,9 @@ class Service:
         self._stopping = False
         self._health = Health(config, self._update, self._tasks)
         self._readiness = Readiness(self.driver, lambda: self.config)
+        self._checks: ServiceChecks = ServiceChecks(
+            lambda: self.config, udp.address, self.driver.service_checked, self._tasks
+        )
         self._resolver = Resolver(udp.reaches, self._update, self._tasks)
         self._multicast = Multicast(udp, self.driver.receive, self._tasks)
         self._members = RememberedMembers(state, config, self.driver.members)
@@ -136,7 +140,7 @@ class Service:
         from .dns.server import DnsServer, bind_both  # a daemon without --dns does not pay for the library
 
         sockets = await bind_both(parse_address(address, any_port=True), stack)
-        self.dns = DnsServer(*sockets, lambda: self.config.dns_domain, lambda: self.driver.latest)
+        self.dns = DnsServer(*sockets, lambda: self.config.dns_domain, self.driver)
 
     def reconfigure(self, config: Config) -> None:
         for option in FIXED_OPTIONS:
@@ -217,7 +221,7 @@ class Service:
             self.udp.send(data, address)
 
     def _hook_ended(self, change: Changed) -> None:
-        work = self._readiness.mark_when_ready if change.role == "head" else None
+        work = self._readiness.mark_when_ready if change.serve else None
         self._tasks.replace("ready", work, change.term)
 
     def _failing(self) -> dict[str, str]:
@@ -237,6 +241,7 @@ class Service:
             reload_succeeded=self.reload_succeeded,
             hook_retries=self.hooks.retries,
             keyed=bool(self._keys),
+            service_checks=self._checks.results if self.config.service_check else {},
             dns_queries=self.dns.queries if self.dns else {},
         )
 

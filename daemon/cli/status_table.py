@@ -22,11 +22,12 @@ STATES = {
     "ineligible": "ineligible: it may not be a head",
     "waiting": "waiting: better-placed nodes claim the role first",
     "claiming": "claiming: it becomes a head unless another contests that",
-    "preparing": "preparing: not ready until its hook has ended and its ready check passes",
+    "preparing": "preparing: not ready until its hook has ended and its checks pass",
     "head": "head, ready",
+    "failing": "failing: its service fails the check, and it gives way once another head is ready",
     "leaving": "leaving: it serves its clients until they have another head",
 }
-HANDING_OVER = ("preparing", "leaving")
+STATE_STYLES = {"preparing": "yellow", "leaving": "yellow", "failing": "red"}
 DISTANCES = {"direct": "direct: the round trip to each node", "path": "path: the shortest path over links"}
 
 Line = tuple[str, str, str]  # a label, its value and the value's style
@@ -78,7 +79,7 @@ def _summary(status: Status) -> Iterator[Line]:
     yield "node", f"{status.name}{_at(status.address)}, cluster {status.cluster}, profile {status.profile}", ""
     yield "role", status.reason, "bold"
     if status.state:  # a daemon of 0.1 reports no state, and no clients
-        yield "state", STATES.get(status.state, status.state), "yellow" if status.state in HANDING_OVER else ""
+        yield "state", STATES.get(status.state, status.state), STATE_STYLES.get(status.state, "")
     if head := status.head:
         own = status.role == "head" and head.name == status.name
         where = "this node" if own else f"{head.name}{_at(head.address)}, {_ms(head.distance_ms)} away"
@@ -91,7 +92,10 @@ def _summary(status: Status) -> Iterator[Line]:
     elif status.max_clients is not None:
         yield "clients", f"at most {status.max_clients}, if it becomes a head", ""
     if status.standby or (status.distance == "direct" and status.head):
-        yield "standby", "this node" if status.standby == status.name else status.standby or "none", ""
+        yield "standby", _standby(status), ""
+    if backup := status.backup:
+        where = f"{backup.name}{_at(backup.address)}, {_ms(backup.distance_ms)} away"
+        yield "backup", "this node" if backup.name == status.name else where, ""
     yield "settled", *(("yes", "") if status.settled else ("not yet", "yellow"))
     yield "distance", DISTANCES[status.distance], ""
     yield "radius", f"{_ms(status.radius_ms)}, range {_ms(status.range_ms)}", ""
@@ -102,7 +106,15 @@ def _summary(status: Status) -> Iterator[Line]:
         yield "links", "none; `overlayd ping HOST` tells why a peer is not linking", ""
 
 
+def _standby(status: Status) -> str:
+    if status.standby != status.name:
+        return status.standby or "none"
+    return "this node" + (", warm" if status.warm else ", not warm yet" if status.serve else "")
+
+
 def _warnings(status: Status) -> Iterator[Line]:
+    if status.service_failure:
+        yield "failing", f"--service-check {status.service_failure}", "red"
     for option, failure in status.failing.items():
         yield "failing", f"--{option} {failure}", "red"
     if status.drained:

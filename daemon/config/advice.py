@@ -35,6 +35,10 @@ def warnings_about(config: Config) -> Iterator[str]:
 def _without_effect(config: Config) -> Iterator[str]:
     if distance_of(config) != "path":
         return
-    given = {"--max-clients": config.max_clients is not None, "--failover": config.failover != Settings.failover_s}
+    given = {
+        "--max-clients": config.max_clients is not None,
+        "--failover": config.failover != Settings.failover_s,
+        "--warm-standby": config.warm_standby,
+    }
     for flag in filter(given.get, given):
         yield f"{flag} has no effect, since this node elects by paths: it needs --distance direct"

@@ -15,6 +15,7 @@ from overlay.errors import InputError
 from overlay.protocol.settings import DISTANCES, MAX_PEERS, Settings
 
 from . import values
+from .check import built_in
 from .values import HTTP_PORT, UDP_PORT, Reader
 
 
@@ -77,12 +78,16 @@ class Config:
     on_change: str | None = _option(None, values.optional_text, "COMMAND", "run when the role or the head changes")
     hook_timeout: float = _option(30.0, values.seconds, "SECONDS", "a hook that takes longer is killed")
     hook_retries: int = _option(3, values.retries, "N", "how often a failed hook runs again, while its state holds")
+    service_check: str | None = _option(
+        None, values.service_check, "CHECK", "tcp://:PORT, http://:PORT/PATH or a command; a head that fails gives way"
+    )
+    warm_standby: bool = _option(False, values.switch, None, "the standby runs the service too, in direct mode")
     ready_check: str | None = _option(
         None, values.optional_text, "COMMAND", "clients move to a new head only once this command passes"
     )
     health_check: str | None = _option(None, values.optional_text, "COMMAND", "no head while this command fails")
     health_interval: float = _option(2.0, values.seconds, "SECONDS", "the pause between health checks")
-    health_timeout: float = _option(5.0, values.seconds, "SECONDS", "the time limit of a health or ready check")
+    health_timeout: float = _option(5.0, values.seconds, "SECONDS", "the time limit of a check of any kind")
     log_level: str = _option(
         "info", values.choice("debug", "info", "warning", "error"), "LEVEL", "debug, info, warning or error"
     )
@@ -140,7 +145,9 @@ def node_settings(config: Config, keys: tuple[bytes, ...] = ()) -> Settings:
         failover_s=config.failover,
         drain_timeout_s=config.drain_timeout,
         awaits_ready=bool(config.on_change or config.ready_check),
-        ready_timeout_s=config.hook_timeout if config.ready_check else math.inf,
+        ready_timeout_s=config.hook_timeout if config.ready_check or config.service_check else math.inf,
+        service_check="off" if not config.service_check else "all" if built_in(config.service_check) else "own",
+        warm_standby=config.warm_standby,
     )
 
 

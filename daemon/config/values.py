@@ -8,6 +8,8 @@ from overlay.address import Address, ip_of, parse_address
 from overlay.errors import InputError
 from overlay.protocol.settings import FAILOVER_RANGE_S, MAX_CLIENTS, MAX_DRAIN_TIMEOUT_S
 
+from .check import built_in
+
 UDP_PORT = 7468
 HTTP_PORT = 9468
 DNS_PORT = 53
@@ -112,6 +114,14 @@ def control_socket(value: object) -> str:
         return "off"
     place = path(value) or "off"
     return "auto" if place.lower() == "auto" else place
+
+
+def service_check(value: object) -> str | None:
+    if _is_off(value):
+        return None
+    check = text(value).strip()
+    built_in(check)
+    return check
 
 
 def advertised(value: object) -> str | None:

@@ -9,7 +9,7 @@ from dnslib import AAAA, CLASS, EDNS0, OPCODE, QTYPE, RCODE, RR, SOA, SRV, A, DN
 from dnslib.buffer import BufferError as ShortRead
 from dnslib.dns import DNSBuffer, DNSError, DNSLabel
 
-from .zone import HEAD, Name, Zone
+from .zone import BACKUP, HEAD, Name, Zone
 
 TTL_S = 1  # of negative answers too, since an election is over in about that time
 MAX_QUERY_BYTES = 1232  # the size that EDNS commonly takes to be safe from fragmentation
@@ -99,9 +99,9 @@ def _record(name: Name, owner: Name, domain: Name, zone: Zone) -> RR | None:
     """No name has more than one record."""
     if name == ():
         kind, data = QTYPE.SOA, SOA(domain, (b"hostmaster", *domain), _SOA_TIMES)
-    elif name == HEAD and zone.address:
-        octets = tuple(zone.address.packed)
-        kind, data = (QTYPE.A, A(octets)) if zone.address.version == 4 else (QTYPE.AAAA, AAAA(octets))
+    elif address := {HEAD: zone.address, BACKUP: zone.backup}.get(name):
+        octets = tuple(address.packed)
+        kind, data = (QTYPE.A, A(octets)) if address.version == 4 else (QTYPE.AAAA, AAAA(octets))
     elif name in zone.ports:
         kind, data = QTYPE.SRV, SRV(port=zone.ports[name], target=HEAD + domain)
     else:

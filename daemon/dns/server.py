@@ -9,8 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 from overlay.address import Address
-from overlay.protocol.events import Changed
 
+from ..driver import Driver
 from ..host.tasks import Tasks, in_thread
 from ..net.connections import serve_connections
 from ..net.datagrams import datagrams
@@ -51,13 +51,11 @@ class Pace:
 
 
 class DnsServer:
-    def __init__(
-        self, udp: socket.socket, tcp: socket.socket, domain: Callable[[], str], state: Callable[[], Changed]
-    ) -> None:
+    def __init__(self, udp: socket.socket, tcp: socket.socket, domain: Callable[[], str], driver: Driver) -> None:
         self.address = from_sockaddr(udp.getsockname())
         self.queries = dict.fromkeys(RESULTS, 0)  # by result
         self._udp, self._tcp = udp, tcp
-        self._domain, self._state = domain, state
+        self._domain, self._driver = domain, driver
         self._tcp_pace = Pace()
         self._warned_of: str | None = None
 
@@ -68,8 +66,8 @@ class DnsServer:
         )
 
     def _answer(self, query: bytes, asked_host: str) -> bytes:
-        state = self._state()
-        zone = zone_of(self._domain(), state, asked_host)
+        state, head_age_s = self._driver.latest, time.monotonic() - self._driver.head_changed_at
+        zone = zone_of(self._domain(), state, asked_host, self._driver.backup, head_age_s)
         if state.head and zone.address is None and self._warned_of != state.head.name:
             self._warned_of = state.head.name
             log.warning("the head %s has no address that DNS can give: set its --advertise", state.head.name)

@@ -1,5 +1,6 @@
-"""The names under the domain, and what each stands for, given the node's role and head."""
+"""The names under the domain, and what each stands for, given the node's role, head and backup."""
 
+import math
 import re
 from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
@@ -7,20 +8,25 @@ from typing import NamedTuple
 from overlay.address import ip_of, parse_address
 from overlay.errors import InputError
 from overlay.protocol.events import Changed
+from overlay.protocol.status import HeadStatus
 
 Name = tuple[bytes, ...]  # labels in lower case, leftmost first
 HEAD: Name = (b"head",)
+BACKUP: Name = (b"backup",)
 PROTOCOLS = (b"_tcp", b"_udp")
+# A proxy may keep the old head's address for 2 s, and then ask for the backup, which by now is the head.
+NEW_HEAD_IS_BACKUP_S = 3.0
 
 
 class Zone(NamedTuple):
     domain: Name
     address: IPv4Address | IPv6Address | None  # of the head
     ports: dict[Name, int]  # by the name of the service, without the domain
+    backup: IPv4Address | IPv6Address | None
 
     def has(self, name: Name) -> bool:
         """Whether a name exists, with records or only with names below it. To deny it would deny all of those."""
-        if name in ((), HEAD):
+        if name in ((), HEAD, BACKUP):
             return True
         if name[-1] not in PROTOCOLS:
             return False
@@ -28,9 +34,11 @@ class Zone(NamedTuple):
         return len(name) == 1 or self.address is None or any(known[-len(name) :] == name for known in self.ports)
 
 
-def zone_of(domain: str, state: Changed, asked_host: str) -> Zone:
-    """`asked_host` is this host's address that the query came to."""
-    address = _usable(_host_of(state.head.address)) if state.head and state.head.address else None
+def zone_of(
+    domain: str, state: Changed, asked_host: str, backup: HeadStatus | None = None, head_age_s: float = math.inf
+) -> Zone:
+    """`asked_host` is this host's address that the query came to, and `head_age_s` the time since the head changed."""
+    address = _address_of(state.head)
     names_itself = state.role == "head" and (state.serving is None or state.head == state.serving)
     if address is None and names_itself:  # a lone head may not know its address, but the asker has one
         address = _usable(asked_host)
@@ -40,18 +48,19 @@ def zone_of(domain: str, state: Changed, asked_host: str) -> Zone:
         if re.fullmatch(r"[0-9]{1,5}", value) and 0 < int(value) <= 65535
         for protocol in PROTOCOLS
     }
-    return Zone(_labels(domain), address, ports)
+    stand_in = address if head_age_s < NEW_HEAD_IS_BACKUP_S else None
+    return Zone(_labels(domain), address, ports, _address_of(backup) or stand_in)
 
 
 def _labels(name: str) -> Name:
     return tuple(name.encode().lower().split(b"."))
 
 
-def _host_of(address: str) -> str:
+def _address_of(node: HeadStatus | None) -> IPv4Address | IPv6Address | None:
     try:
-        return parse_address(address, any_port=True).host
+        return _usable(parse_address(node.address, any_port=True).host) if node and node.address else None
     except InputError:
-        return ""
+        return None
 
 
 def _usable(host: str) -> IPv4Address | IPv6Address | None:

@@ -27,14 +27,19 @@ class Hooks:
         self._stopping = stopping
         self._ended = ended
         self._told = _AT_START
-        self.serving = False  # from the start of a head's hook until the end of the next client's
+        self._served_as: Role | None = None
         self.failure: str | None = None  # in its latest run
         self.runs = 0
         self.failures = 0
         self.retries = 0
 
+    @property
+    def serving(self) -> bool:
+        """From the start of a run that starts the service until the end of the one that stops it."""
+        return self._served_as is not None
+
     async def follow(self, changes: AsyncIterator[Changed]) -> None:
-        """Return once the changes have ended, and whatever a head started has been told to stop.
+        """Return once the changes have ended, and the service has been told to stop.
 
         A wait for the next change may be cancelled, so `changes` must survive that, as `Driver.changes` does.
         """
@@ -47,15 +52,17 @@ class Hooks:
         await self.finish()
 
     async def finish(self) -> None:
-        """Tell whatever a head started to stop. There is no retry, so that a stop takes no longer than one hook."""
-        if self.serving:
-            await self._run(Changed("client", None, "the daemon is stopping"), "head", stopping=True)
+        """Tell the service to stop. There is no retry, so that a stop takes no longer than one hook."""
+        if self._served_as:
+            await self._run(Changed("client", None, "the daemon is stopping"), self._served_as, stopping=True)
 
     async def _next_news(self, changes: AsyncIterator[Changed]) -> Changed | None:
         """The next state that the hook has not been told, or None at the end."""
         async for change in changes:
             # The end of a stopping head's hand-over is told by the last run, so that the service is stopped once.
-            if _essence(change) != _essence(self._told) and not (self._stopping() and change.role == "client"):
+            if self._stopping() and change.role == "client":
+                continue
+            if _essence(change, self._config()) != _essence(self._told, self._config()):
                 return change
         return None
 
@@ -77,7 +84,7 @@ class Hooks:
         """False if the hook failed."""
         config = self._config()
         if config.on_change is None:
-            self._told, self.serving, self.failure = _AT_START, False, None
+            self._told, self._served_as, self.failure = _AT_START, None, None
             return True
         variables = {
             "NAME": config.name,
@@ -86,14 +93,15 @@ class Hooks:
             **_describe(change),
         }
         self._told = change
-        self.serving |= change.role == "head"
+        if change.serve:
+            self._served_as = change.role
         self.runs += 1
         log.debug("running the hook as a %s", change.role)
         environment = {f"OVERLAYD_{name}": value for name, value in variables.items()}
         if failure := await run_command(config.on_change, environment, config.hook_timeout, quiet=False):
             self.failures += 1
             log.error("the on-change hook %s (role %s)", failure, change.role)
-        self.serving, self.failure = change.role == "head", failure
+        self._served_as, self.failure = change.role if change.serve else None, failure
         return failure is None
 
 
@@ -101,18 +109,30 @@ def _describe(change: Changed) -> dict[str, str]:
     head = _named(change)
     return {
         "ROLE": change.role,
+        "SERVE": "1" if change.serve else "",
         "REASON": change.reason,
         "HEAD": head.name if head else "",
         "HEAD_ADDRESS": head.address if head and head.address else "",
-        "HEAD_HOST": head.address.rpartition(":")[0].strip("[]") if head and head.address else "",
+        "HEAD_HOST": _host(head),
         "HEAD_DISTANCE_MS": f"{head.distance_ms:g}" if head else "",
+        "BACKUP": change.backup.name if change.backup else "",
+        "BACKUP_HOST": _host(change.backup),
         **{f"HEAD_META_{variable_name(key)}": value for key, value in (head.meta if head else {}).items()},
     }
 
 
-def _essence(change: Changed) -> object:
-    head = _named(change)
-    return change.role, change.serving and change.term, head and (head.name, head.address, head.meta)
+def _host(node: HeadStatus | None) -> str:
+    return node.address.rpartition(":")[0].strip("[]") if node and node.address else ""
+
+
+def _essence(change: Changed, config: Config) -> object:
+    head, backup = _named(change), change.backup if config.warm_standby else None
+    return (
+        change.role,
+        change.serve and change.term,
+        head and (head.name, head.address, head.meta),
+        backup and (backup.name, backup.address),
+    )
 
 
 def _named(change: Changed) -> HeadStatus | None:

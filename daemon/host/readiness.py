@@ -1,4 +1,4 @@
-"""A new head is ready once its hook has ended and `--ready-check` passes. Only then do clients move to it."""
+"""Tell the node that a service has started: its hook has ended, and `--ready-check` passes."""
 
 import asyncio
 import logging
@@ -26,7 +26,7 @@ class Readiness:
     async def mark_when_ready(self, term: int) -> None:
         """Start this when the hook for `term` has ended."""
         began_at, logged = time.monotonic(), logging.NOTSET
-        while (config := self._config()).ready_check and self._driver.status().state == "preparing":
+        while (config := self._config()).ready_check and self._is_starting():
             variables = {"OVERLAYD_NAME": config.name}
             failure = await run_command(config.ready_check, variables, config.health_timeout, quiet=True)
             waited_s = time.monotonic() - began_at
@@ -39,3 +39,7 @@ class Readiness:
                 log.log(level, "not ready after %.1f s: the ready check %s", waited_s, failure)
             await asyncio.sleep(min(max(SHORTEST_PAUSE_S, waited_s / SLOWDOWN), LONGEST_PAUSE_S))
         self._driver.mark_ready(term)
+
+    def _is_starting(self) -> bool:
+        status = self._driver.status()
+        return status.state == "preparing" or (status.role == "client" and status.serve and not status.warm)

@@ -32,6 +32,10 @@ class Tasks:
         task.add_done_callback(self._finished)
         return task
 
+    def forget(self, key: Hashable) -> None:
+        """For work whose key is used only once, when it is done."""
+        self._current.pop(key, None)
+
     async def close(self) -> None:
         for key in list(self._current):
             self.replace(key, None)

@@ -28,6 +28,7 @@ class Tally(NamedTuple):
     hook_retries: int = 0
     keyed: bool = False
     dns_queries: Mapping[str, int] = {}  # by result; empty without --dns
+    service_checks: Mapping[str, int] = {}  # by result; empty without --service-check
 
 
 class Metrics(Collector):
@@ -53,6 +54,7 @@ class Metrics(Collector):
             yield CounterMetricFamily(f"overlayd_{name}_total", text, value)
         yield _counts("dropped_datagrams", "Datagrams refused.", "reason", status.counters.drops)
         yield _counts("dns_queries", "DNS queries.", "result", tally.dns_queries)
+        yield _counts("service_checks", "Service checks that this node ran.", "result", tally.service_checks)
 
 
 def _gauges(status: Status, tally: Tally) -> list[tuple[str, float | None, str]]:
@@ -90,6 +92,14 @@ def _role_gauges(status: Status) -> list[tuple[str, float | None, str]]:
         ("max_clients", status.max_clients, "The most clients that the node takes; absent with no limit."),
         ("is_standby", status.standby == status.name, "1 on the client that takes over if its head falls silent."),
         ("has_standby", status.standby is not None, "1 if this node's group has a standby."),
+        ("serve", status.serve, "1 where the service should run: on a head, and on a standby that is kept warm."),
+        ("warm", status.warm, "1 on a standby whose service runs."),
+        ("has_backup", status.backup is not None, "1 if there is a backup for requests that the head fails."),
+        (
+            "service_failing",
+            bool(status.service_failure),
+            "1 while this node's service, or its head's, fails the check.",
+        ),
         ("reachable_heads", heads.count(True), "Other heads in view that answer by the direct route."),
         ("unreachable_heads", heads.count(False), "Heads in view that do not answer by the direct route."),
     ]

@@ -32,6 +32,7 @@ class Routes:
             "/metrics": lambda _: Response(200, metrics.render(), CONTENT_TYPE),
             "/v1/status": lambda _: _json(driver.status()),
             "/v1/head": lambda _: _json(driver.status().head if driver.running else driver.latest.head),
+            "/v1/heads": lambda _: _heads(driver),
             "/v1/targets": lambda own: _json(targets(driver.status(), own)),
         }
         self._members = CachedMembers(driver.census)
@@ -57,6 +58,15 @@ class Routes:
 
 def _is_head(driver: Driver) -> Response:
     return Response(200, b"head\n") if driver.ready else Response(503, b"client\n")
+
+
+def _heads(driver: Driver) -> Response:
+    if driver.running:
+        status = driver.status()
+        heads = status.head, status.backup
+    else:
+        heads = driver.latest.head, driver.backup
+    return _json([head for head in heads if head])
 
 
 def _json(value: object) -> Response:

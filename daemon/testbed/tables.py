@@ -97,7 +97,7 @@ def _problem(bed: Bed, seen: Seen) -> Problem:
 
 
 def _role(status: Status) -> str:
-    if status.state in ("preparing", "leaving"):
+    if status.state in ("preparing", "leaving", "failing"):
         return status.state
     return "drained" if status.drained else "standby" if status.standby == status.name else status.role
 

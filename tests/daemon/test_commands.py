@@ -45,6 +45,9 @@ async def test_a_hook_gets_its_data_as_text_in_the_environment(tmp_path, monkeyp
         "OVERLAYD_PREVIOUS_ROLE": "client",
         "OVERLAYD_REASON": "because",
         "OVERLAYD_STOPPING": "",
+        "OVERLAYD_SERVE": "",
+        "OVERLAYD_BACKUP": "",
+        "OVERLAYD_BACKUP_HOST": "",
         "OVERLAYD_HEAD": name,
         "OVERLAYD_HEAD_ADDRESS": "[::1]:7468",
         "OVERLAYD_HEAD_HOST": "::1",
@@ -63,10 +66,26 @@ async def test_a_hook_runs_for_a_new_head_or_meta_but_not_for_a_new_distance():
 @in_loop
 async def test_a_heads_hook_names_itself_and_runs_again_only_for_a_new_term(tmp_path):
     me, other = (client_of(name).head for name in ("me", "other"))
-    changes = [Changed("head", head, "", me, term) for head, term in [(other, 1), (me, 1), (me, 2), (other, 2)]]
+    changes = [Changed("head", head, "", me, term, True) for head, term in [(other, 1), (me, 1), (me, 2), (other, 2)]]
     changes += [Changed("client", other, "", None, term) for term in (2, 3)]
     await run_hooks(changes, on_change='echo "$OVERLAYD_ROLE $OVERLAYD_HEAD" >> runs')
     assert lines(tmp_path / "runs") == ["head me", "head me", "client other"]
+
+
+@pytest.mark.parametrize(("warm_standby", "told"), [(True, ["b ::1", "c ::1"]), (False, ["b ::1"])])
+@in_loop
+async def test_a_new_backup_runs_the_hook_only_with_a_warm_standby(tmp_path, warm_standby, told):
+    changes = [Changed("client", client_of("a").head, "", backup=client_of(name).head) for name in "bc"]
+    hook = 'echo "$OVERLAYD_BACKUP $OVERLAYD_BACKUP_HOST" >> runs'
+    await run_hooks(changes, on_change=hook, warm_standby=warm_standby)
+    assert lines(tmp_path / "runs") == told
+
+
+@in_loop
+async def test_the_last_hook_stops_a_warm_standbys_service(tmp_path):
+    hook = 'echo "$OVERLAYD_PREVIOUS_ROLE,$OVERLAYD_ROLE,$OVERLAYD_SERVE,$OVERLAYD_STOPPING" >> runs'
+    await run_hooks([client_of("a"), Changed("client", client_of("a").head, "", term=1, serve=True)], on_change=hook)
+    assert lines(tmp_path / "runs") == ["client,client,,", "client,client,1,", "client,client,,1"]
 
 
 @in_loop

@@ -47,6 +47,16 @@ def texts(section):
     return [records.to_text() for records in section]
 
 
+@pytest.mark.parametrize(
+    ("backup", "head_age_s", "found"),
+    [("[2001:db8::8]:1", 1, ["2001:db8::8"]), (None, 2.9, ["192.0.2.7"]), (None, 3.1, [])],
+)
+def test_a_new_head_stands_in_for_a_missing_backup(backup, head_age_s, found):
+    state = Changed("client", HeadStatus("fra", "192.0.2.7:7468", 1.0, {}), "")
+    served = zone_of(DOMAIN, state, "127.0.0.9", backup and HeadStatus("lon", backup, 1.0, {}), head_age_s)
+    assert [records[0].address for records in ask(served, f"backup.{DOMAIN}", "ANY").answer] == found
+
+
 def test_addresses_and_services_keep_the_case_that_was_asked():
     assert texts(ask(zone(), "hEAd.OverlayD.internal").answer) == ["hEAd.OverlayD.internal. 1 IN A 192.0.2.7"]
     assert texts(ask(zone("[2001:db8::7]:1"), HEAD, "ANY").answer) == [f"{HEAD} 1 IN AAAA 2001:db8::7"]
@@ -66,6 +76,7 @@ def test_addresses_and_services_keep_the_case_that_was_asked():
         (zone(), "_tcp.", "SRV", "NOERROR"),
         (zone(), "b._udp.", "A", "NOERROR"),
         (zone(), "_http._tcp.", "A", "NOERROR"),
+        (zone(), "backup.", "A", "NOERROR"),
         (zone(), "other.", "A", "NXDOMAIN"),
         (zone(), "x.head.", "A", "NXDOMAIN"),
         (zone(), "_http._sctp.", "SRV", "NXDOMAIN"),

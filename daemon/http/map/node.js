@@ -4,6 +4,7 @@ const MAX_SHOWN = 400, MAX_NAMES = 8, MAX_CHANGES = 6;
 const STATES = {
   head: "head, ready",
   preparing: "preparing: its service is not ready yet",
+  failing: "failing: its service fails the check",
   leaving: "leaving: it serves until its clients have moved",
   ineligible: "ineligible: it may not be a head",
 };
@@ -81,7 +82,8 @@ function drawFacts(status) {
     state: STATES[status.state] ?? status.state,
     head: !head ? "none in reach" : isHead && head.name === status.name ? "this node" : `${head.name}, ${ms(head.distance_ms)} away`,
     clients: isHead && `${clients.length}${limit}${clients.length ? `: ${names(clients.map(shorten))}` : ""}`,
-    standby: standby === status.name ? "this node" : (standby ?? (direct && head && "none")),
+    standby: standby === status.name ? `this node${status.warm ? ", warm" : ""}` : (standby ?? (direct && head && "none")),
+    backup: status.backup?.name === status.name ? "this node" : status.backup?.name,
     distance: direct ? "direct round trips" : "shortest paths over links",
     radius: status.radius_ms === null ? "none: it may not be a head" : ms(status.radius_ms),
     cost: status.cost === null ? "–" : number(status.cost),
@@ -98,6 +100,7 @@ function drawWarnings(status) {
   const until = new Date(Date.now() + status.held_back_ms).toLocaleTimeString();
   const warnings = [
     !status.healthy && "The health check is failing, so this node may not be a head.",
+    status.service_failure && `The service check ${status.service_failure}.`,
     status.drained && "This node is drained, and takes no role until it is resumed.",
     status.held_back_ms && `This node is held back after a failure or a restart, and takes no role until ${until}.`,
     hiddenHeads.length && `No answer by the direct route from these heads: ${names(hiddenHeads.map((node) => node.name))}.`,

@@ -1,0 +1,107 @@
+"""Ask a service's TCP port whether it works, with no process, no name look-up and nothing that blocks."""
+
+import asyncio
+import contextlib
+import errno
+import os
+import re
+import socket
+
+from overlay.address import Address
+
+from ..config.check import BuiltIn
+from ..config.options import is_loopback
+from .sockets import family_of, from_sockaddr, is_wildcard, to_sockaddr
+
+MAX_ANSWER_BYTES = 16_384
+REST_S = 0.05  # for the rest of an answer, after its status
+LOOPBACK_S = 0.05
+_REFUSED = os.strerror(errno.ECONNREFUSED).lower()
+_INTERIM = re.compile(rb"(?:HTTP/1\.1 1[0-9]{2}[^\n]*\n(?:[^\r\n]+\r?\n)*\r?\n)*")  # such as 103 Early Hints
+_STATUS = re.compile(rb"HTTP/1\.[01] ([2-9][0-9]{2})[ \r\n]")
+
+
+async def ask(check: BuiltIn, host: str, timeout_s: float) -> str | None:
+    """Say how the check failed, or None. Of the answer, only the three digits of its status are ever repeated."""
+    address, family = Address(host, check.port), family_of(host)
+    try:
+        with socket.socket(family) as sock:
+            sock.setblocking(False)
+            async with asyncio.timeout(timeout_s):
+                await _connect(sock, address)
+                if check.path is None:
+                    return None
+                status = await _get(sock, address, check.path)
+            if status is None:
+                return f"got no HTTP answer from {address}"
+            await _read_rest(sock)
+            return None if status < 400 else f"got HTTP status {status} from {address}"
+    except OSError as error:
+        if error.errno:
+            return f"failed at {address}: {os.strerror(error.errno).lower()}"
+        if isinstance(error, TimeoutError):
+            return f"got no answer from {address} in {timeout_s:g} s"
+        return f"failed at {address}: {error}"
+
+
+async def ask_own(check: BuiltIn, host: str, timeout_s: float) -> str | None:
+    """As `ask`, but it names a common mistake, which a check by hand on the same host would not show."""
+    failure = await ask(check, host, timeout_s)
+    if failure and failure.endswith(_REFUSED) and not is_loopback(host):
+        for loopback in "127.0.0.1", "::1":
+            if await ask(check._replace(path=None), loopback, LOOPBACK_S) is None:
+                return f"{failure}, though the port is open on {loopback}"
+    return failure
+
+
+def own_host(listening: Address, announced: str | None) -> str:
+    """Where other hosts' traffic arrives. Loopback comes last, since a service that listens only there serves nobody.
+
+    Behind NAT the announced address is the router's, and traffic arrives at the address that leads there.
+    """
+    if not is_wildcard(listening):
+        return listening.host
+    if announced:
+        family = family_of(announced)
+        with contextlib.suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as sock:
+            with contextlib.suppress(OSError):
+                sock.bind(to_sockaddr(Address(announced, 0), family))
+                return announced
+            sock.connect(to_sockaddr(Address(announced, listening.port), family))  # it sends nothing
+            return from_sockaddr(sock.getsockname()).host
+    return "127.0.0.1"
+
+
+async def _connect(sock: socket.socket, address: Address) -> None:
+    """Not `sock_connect`, which takes the interface of a link-local address to a resolver's thread."""
+    loop, ended = asyncio.get_running_loop(), asyncio.Event()
+    with contextlib.suppress(BlockingIOError):
+        sock.connect(to_sockaddr(address, sock.family))
+    loop.add_writer(sock, ended.set)
+    try:
+        await ended.wait()
+    finally:
+        loop.remove_writer(sock)
+    if code := sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+        raise OSError(code, os.strerror(code))
+
+
+async def _get(sock: socket.socket, address: Address, path: str) -> int | None:
+    loop, host = asyncio.get_running_loop(), Address(address.host.partition("%")[0], address.port)
+    request = f"GET {path} HTTP/1.1\r\nHost: {host}\r\nUser-Agent: overlayd\r\nConnection: close\r\n\r\n"
+    await loop.sock_sendall(sock, request.encode())
+    answer = b""
+    while len(answer) < MAX_ANSWER_BYTES and (more := await loop.sock_recv(sock, MAX_ANSWER_BYTES - len(answer))):
+        answer += more
+        if (interim := _INTERIM.match(answer)) and (status := _STATUS.match(answer, interim.end())):
+            return int(status[1])
+    return None
+
+
+async def _read_rest(sock: socket.socket) -> None:
+    """Closing with data unread resets the connection, which many servers log as an error."""
+    loop, left = asyncio.get_running_loop(), MAX_ANSWER_BYTES
+    with contextlib.suppress(OSError):
+        async with asyncio.timeout(REST_S):
+            while left and (more := await loop.sock_recv(sock, left)):
+                left -= len(more)
