@@ -25,7 +25,16 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} has been a head for 2 minutes, and its service is not ready."
-          action: Its log tells whether the hook or the ready check is stuck; run that by hand.
+          action: Its log tells whether the hook or a check is stuck; run that by hand.
+
+      # One alert a cluster, since a head's clients report it too. A head that another has replaced raises none.
+      - alert: OverlaydServiceFailing
+        expr: count by (job) (overlayd_service_failing == 1)
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: "A service of {{ $labels.job }} keeps failing its check. Nodes that see it: {{ $value }}."
+          action: Run `overlayd status` where `overlayd_service_failing` is 1; mend the service, a firewall or `service-check`.
 
       # The first two holds last 10 and 20 s. The length tells the count even when the daemon restarts in between.
       - alert: OverlaydHeldBackRepeatedly
@@ -80,7 +89,7 @@ groups:
       - alert: OverlaydUnsettled
         expr: |
           avg_over_time(overlayd_settled[5m]) < 0.5
-          unless on (job, instance) overlayd_state_info{state=~"leaving|preparing"}
+          unless on (job, instance) overlayd_state_info{state=~"leaving|preparing|failing"}
         for: 5m
         labels: { severity: warning }
         annotations:

@@ -148,6 +148,21 @@ tests:
         eval_time: 12m
         exp_samples: [{ labels: '{alertname="OverlaydHeadNotReady",instance="bad"}', value: 1 }]
 
+  - name: a service that keeps failing, but not one that was replaced
+    interval: 15s
+    input_series:
+      - { series: 'overlayd_service_failing{job="bad",instance="a"}', values: 0 1x4 }
+      - { series: 'overlayd_service_failing{job="bad",instance="b"}', values: 0 1x4 }
+      - { series: 'overlayd_service_failing{job="fine",instance="a"}', values: 0 0 0 1 0 }
+    alert_rule_test:
+      - alertname: OverlaydServiceFailing
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { job: bad, severity: critical }
+            exp_annotations:
+              summary: "A service of bad keeps failing its check. Nodes that see it: 2."
+              action: Run `overlayd status` where `overlayd_service_failing` is 1; mend the service, a firewall or `service-check`.
+
   - name: held back a third time, but not twice or long ago
     interval: 1m
     input_series:

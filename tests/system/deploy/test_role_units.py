@@ -51,6 +51,18 @@ def test_the_worker_follows_the_role(head, launcher):
     assert head.show("ActiveState", "overlayd-client.target") == "inactive"
 
 
+def test_the_worker_runs_on_a_warm_standby(head, launcher):
+    head.sh(f"sed -i 's/^#warm-standby/warm-standby/' {CONFIG}; systemctl reload overlayd")
+    head.start_peer(launcher, opening_cost=1, join=[f"{head.host.ipv4}:7468"], warm_standby=True)
+    head.wait_for_head("peer")
+    wait_until(lambda: head.status().warm, what="a warm standby", interval_s=0.3)
+    wait_until_idle(head)
+    assert (head.status().role, head.show("ActiveState", "worker")) == ("client", "active")
+
+    head.sh(f"sed -i '/^warm-standby/d' {CONFIG}; systemctl reload overlayd")
+    wait_for_worker(head, "inactive")
+
+
 def test_the_services_of_two_roles_never_run_at_once(head, launcher):
     """Each service fails to start while the other one runs, and is slow to stop."""
     alone = "ExecStartPre=/bin/mkdir /run/role-lock\nExecStopPost=/bin/rmdir /run/role-lock\n"
