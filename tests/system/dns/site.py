@@ -8,26 +8,19 @@ with site.requests_through(haproxy) as requests:
 assert requests.failures == []
 """
 
-import http.client
-import threading
-import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 import dns.exception
 import dns.resolver
 
 from overlayd.testbed.launcher import heads, wait_until
 from overlayd.testbed.processes import PYTHON
+from support.stream import Requests, get
 
 RECIPES = Path(__file__).parents[3] / "examples/dns"
 DNS_PORT, PROXY_PORT, SERVICE_PORT = 8053, 8000, 8080  # as in the recipes
 HEAD = "head.overlayd.internal"
-PAUSE_S = 0.02
-LONGEST_STREAM_S = 120
-MAX_PENDING = 64
 
 
 class Site:
@@ -70,8 +63,11 @@ class Site:
             self.spawn_nginx(name, f"server {{ listen [::]:{SERVICE_PORT} ipv6only=off; return 200 {name}; }}")
         with self.hosts["client"].entered():
             for name in "first", "second":
-                wait_until(lambda name=name: _get(self.ips[name], SERVICE_PORT), what="the service")
-        requests = Requests(self.hosts["client"], recipe(self))
+                wait_until(lambda name=name: get(self.ips[name], SERVICE_PORT), what="the service")
+        fetch = recipe(self)
+        with self.hosts["client"].entered():
+            wait_until(fetch, what="the recipe's first answer")
+        requests = Requests(self.hosts["client"], fetch)
         try:
             yield requests
         finally:
@@ -89,63 +85,17 @@ class Site:
         )
 
 
-class Outcome(NamedTuple):
-    began_at: float
-    ended_at: float
-    served_by: str | None
-    error: str | None
-
-
-class Requests:
-    """A steady stream, counted from the first request that succeeds. One that hangs does not hold up the next."""
-
-    def __init__(self, host, fetch):
-        self.outcomes = []
-        self._stopping = threading.Event()
-        with host.entered():  # a thread stays in the namespace in which it was started
-            wait_until(fetch, what="the recipe's first answer")
-            self._thread = threading.Thread(target=self._run, args=[fetch])
-            self._thread.start()
-
-    @property
-    def failures(self):
-        return [outcome.error for outcome in self.outcomes if outcome.error]
-
-    def wait_for(self, name, in_a_row=20):
-        """Wait until that host serves steadily, and return when it served for the first time."""
-        wait_until(lambda: [o.served_by for o in self.outcomes[-in_a_row:]] == [name] * in_a_row, what=name)
-        return next(outcome.ended_at for outcome in self.outcomes if outcome.served_by == name)
-
-    def stop(self):
-        self._stopping.set()
-        self._thread.join()
-
-    def _run(self, fetch):
-        end = time.monotonic() + LONGEST_STREAM_S
-        with ThreadPoolExecutor(MAX_PENDING) as pool:
-            while not self._stopping.wait(PAUSE_S) and time.monotonic() < end:
-                pool.submit(self._request, fetch)
-
-    def _request(self, fetch):
-        began_at = time.monotonic()
-        try:
-            result = fetch(), None
-        except Exception as error:  # the pool would swallow it
-            result = None, repr(error)
-        self.outcomes.append(Outcome(began_at, time.monotonic(), *result))
-
-
 # A recipe starts its program on the client, and returns a function that makes one request.
 
 
 def haproxy(site):
     site.spawn("client", "haproxy", "-db", "-f", RECIPES / "haproxy.cfg")
-    return lambda: _get("127.0.0.1", PROXY_PORT)
+    return lambda: get("127.0.0.1", PROXY_PORT)
 
 
 def nginx(site):
     site.spawn_nginx("client", f"include {RECIPES}/nginx.conf;")
-    return lambda: _get("127.0.0.1", PROXY_PORT)
+    return lambda: get("127.0.0.1", PROXY_PORT)
 
 
 def dnsmasq(site):
@@ -159,21 +109,6 @@ def dnsmasq(site):
             address = next(resolver.resolve_name(HEAD).addresses())
         except dns.exception.DNSException as error:
             raise OSError(str(error)) from None
-        return _get(address, SERVICE_PORT, connect_s=0.5)
+        return get(address, SERVICE_PORT, connect_s=0.5)
 
     return fetch
-
-
-def _get(host, port, connect_s=10):
-    connection = http.client.HTTPConnection(host, port, timeout=connect_s)
-    try:
-        connection.connect()
-        connection.sock.settimeout(10)
-        connection.request("GET", "/")
-        if (response := connection.getresponse()).status != 200:
-            raise OSError(f"HTTP status {response.status}")
-        return response.read().decode()
-    except http.client.HTTPException as error:
-        raise OSError(repr(error)) from None
-    finally:
-        connection.close()

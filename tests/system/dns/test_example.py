@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[3]
 CONTAINED = "unshare", "--pid", "--fork", "--kill-child", "--mount-proc"
 
 
-def test_the_cache_loses_no_request_through_a_drain(namespaces, tmp_path):
+def test_the_cache_loses_no_request_through_a_drain_or_a_crash(namespaces, tmp_path):
     for folder in "docs", "examples/cache":
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("run"))
     script = "".join(re.findall(r"(?ms)^```sh\n(.*?)^```", (ROOT / "docs/example.md").read_text()))
@@ -28,5 +28,9 @@ def test_the_cache_loses_no_request_through_a_drain(namespaces, tmp_path):
     assert "3 nodes, 1 head" in printed
     successor = re.search(r"a is drained, and its head is ([bc])", printed)[1]
     counted = re.findall(r"(?m)^ +(\d+) (\d{3}) ?(.*)$", printed)
-    assert sum(int(times) for times, code, _ in counted if code == "200") == 500
-    assert {cache for *_, cache in counted} - {"a MISS"} == {"a HIT", f"{successor} MISS", f"{successor} HIT"}
+    assert sum(int(times) for times, code, _ in counted if code == "200") == 500 + 250
+    (last,) = {"b", "c"} - {successor}
+    served = {"a HIT", f"{successor} MISS", f"{successor} HIT", f"{last} MISS", f"{last} HIT"}
+    assert {cache for *_, cache in counted} - {"a MISS"} == served
+    assert counted[-1][2] == f"{last} HIT"
+    assert "the service check failed at" in printed
