@@ -8,7 +8,7 @@ from .table import HEADER
 
 REAL = ["direct_real", "failover", "handover", "link_failure", "cold_start", "idle", "flood"]
 VIRTUAL = ["quality", "direct", "scale", "lan", "calm", "busy"]
-LONG = ["false_alarms", "loaded", "campaign", "soak"]
+LONG = ["false_alarms", "loaded", "service", "campaign", "soak"]
 NAMES = REAL + VIRTUAL + LONG
 
 

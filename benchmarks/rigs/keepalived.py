@@ -1,18 +1,26 @@
-"""A master and a backup of keepalived (VRRP 3, unicast) on a routed LAN."""
+"""A master and a backup of keepalived (VRRP 3, unicast) on a LAN."""
 
 import os
 import random
 import select
+import shutil
 import signal
 import subprocess
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
-from overlayd.testbed.launcher import Launcher
+from overlayd.testbed.launcher import Launcher, wait_until
 from overlayd.testbed.routed import DEVICE, RoutedHost, RoutedNetwork
 from support.routed import lan
+from support.served import SERVICE_PORT, Server, Servers
+from support.stream import Requests, get
 
 _PATIENCE_S = 30
+_SHARED_ADDRESS = "10.77.0.200"
+_FLAGS = "--dont-fork", "--vrrp", "--log-console", "--no-syslog"
 
 
 def time_takeover(advert_s: float, *, silent: bool) -> float:
@@ -38,6 +46,53 @@ def time_takeover(advert_s: float, *, silent: bool) -> float:
         return time.monotonic() - began
 
 
+@contextmanager
+def tracking() -> Iterator[tuple[Server, Requests]]:
+    """The master, and a third host's requests to the shared address. Both hosts run nginx all the time."""
+    with Servers(3) as made:
+        master, backup, client = made.servers
+        for server, peer, priority in (master, backup, 150), (backup, master, 100):
+            server.run_hook(serve=True)
+            (server.folder / "keepalived.conf").write_text(f"""
+                global_defs {{
+                    script_user root
+                }}
+                vrrp_script service {{
+                    script "{shutil.which("curl")} -fs --noproxy * -m 1 http://{server.host.ipv4}:{SERVICE_PORT}/ready"
+                    interval 1
+                    fall 2
+                }}
+                vrrp_instance head {{
+                    version 3
+                    interface eth0
+                    virtual_router_id 1
+                    priority {priority}
+                    advert_int 1
+                    unicast_src_ip {server.host.ipv4}
+                    unicast_peer {{
+                        {peer.host.ipv4}
+                    }}
+                    virtual_ipaddress {{
+                        {_SHARED_ADDRESS}/24
+                    }}
+                    track_script {{
+                        service
+                    }}
+                }}
+                """)
+            with server.host.entered():
+                command = ["keepalived", *_FLAGS, *_files(server.folder / "keepalived")]
+                made.launcher.group.spawn(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        fetch = partial(get, _SHARED_ADDRESS, SERVICE_PORT)
+        with client.host.entered():
+            wait_until(lambda: fetch() == master.name, what="the master")
+        stream = Requests(client.host, fetch)
+        try:
+            yield master, stream
+        finally:
+            stream.stop()
+
+
 def _start(host: RoutedHost, peer: RoutedHost, priority: int, advert_s: float, stem: Path) -> subprocess.Popen[bytes]:
     config = stem.with_suffix(".conf")
     config.write_text(f"""
@@ -56,9 +111,11 @@ def _start(host: RoutedHost, peer: RoutedHost, priority: int, advert_s: float, s
             }}
         }}
         """)
-    files = "--use-file", config, "--pid", stem.with_suffix(".pid"), "--vrrp_pid", stem.with_suffix(".vrrp")
-    flags = "--dont-fork", "--vrrp", "--log-console", "--no-syslog"
-    return host.spawn("keepalived", *flags, *files, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, bufsize=0)
+    return host.spawn("keepalived", *_FLAGS, *_files(stem), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, bufsize=0)
+
+
+def _files(stem: Path) -> list[str]:
+    return [f"--use-file={stem}.conf", f"--pid={stem}.pid", f"--vrrp_pid={stem}.vrrp"]
 
 
 def _await_state(process: subprocess.Popen[bytes], state: str) -> None:
