@@ -102,7 +102,7 @@ function drawWarnings(status) {
     !status.healthy && "The health check is failing, so this node may not be a head.",
     status.service_failure && `The service check ${status.service_failure}.`,
     status.drained && "This node is drained, and takes no role until it is resumed.",
-    status.held_back_ms && `This node is held back after a failure or a restart, and takes no role until ${until}.`,
+    status.held_back_ms && `This node is held back after a failure, and takes no role until ${until}.`,
     hiddenHeads.length && `No answer by the direct route from these heads: ${names(hiddenHeads.map((node) => node.name))}.`,
     status.lost.length && `Vanished without a goodbye: ${names(status.lost.map((node) => node.name))}.`,
     status.at_horizon && "This node needs to hear farther than its horizon lets it.",
