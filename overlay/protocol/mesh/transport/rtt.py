@@ -112,7 +112,7 @@ class RttFilter:
         self._count(now)
 
     def _count(self, now: float) -> None:
-        """A rise that never lets up may be a fault. If it is common, the node withdraws the excuse; if not, it lapses."""
+        """An excuse lapses in the end, since a rise on this route alone does not make its node call a new trial."""
         counted_us = paid_us = self.paid_us
         if paid_us != self.floor_us:
             back = paid_us < self.floor_us or _close(paid_us, self.floor_us)
