@@ -219,7 +219,7 @@ class Node:
             self._events.append(BackupChanged(backup))
         moved = (_identity(head), _identity(serving)) != (_identity(before.head), _identity(before.serving))
         restarted = (service.wanted, service.term) != (before.serve, before.term)
-        if moved or restarted or (new_backup and self.settings.warm_standby):
+        if moved or restarted or (new_backup and head and self.settings.warm_standby):
             self._role_changes += role != self.role
             self._head_changes += (head and head.name) != (before.head and before.head.name)
             self.role, self._changed_at = role, now

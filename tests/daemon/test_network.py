@@ -155,6 +155,7 @@ async def test_icmp_gives_the_round_trip_without_blocking_the_loop(monkeypatch):
     monkeypatch.setattr(icmp, "echo_ms", echo_ms)
     monkeypatch.setattr(icmp, "check_privilege", lambda family: None)
     monkeypatch.setattr(icmp, "INTERVAL_S", 0.02)
+    monkeypatch.setattr("overlay.protocol.timers.RISE_S", 0.2)
     async with embedded("a", probe="icmp") as a, embedded("b", probe="icmp", peer=[a.address]) as b:
         await until(lambda: linked(b) and b.status().neighbours[0].rtt_ms == pytest.approx(400, rel=0.1))
     assert threading.current_thread() not in threads

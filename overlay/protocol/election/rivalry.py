@@ -66,13 +66,17 @@ class Rivals:
 
     def __init__(self, already_serving: list[Other]) -> None:
         self.reassert_at = math.inf
-        self.met_at: dict[int, float] = {}  # since when each has been too near, by either's radius
+        self.met_at: dict[int, float] = {}  # since when each has been too near, or has priced this one out
         self._replaced = {other.node_id for other in already_serving}  # these go because this head came
         self._watched: set[int] = set()
 
     def review(self, survey: Survey, radius_ms: float, now: float) -> None:
         serving, own = {other.node_id for other in survey.serving}, survey.view.node_id
-        near = (node for node, ms, a in survey.serving if ms <= SEPARATION * max(radius_ms, a.radius_ms or 0.0))
+        near = (
+            node
+            for node, ms, a in survey.serving
+            if ms <= SEPARATION * max(radius_ms, a.radius_ms or 0.0) or (a.proposal and a.proposal.replaced == own)
+        )
         self.met_at = {node: self.met_at.get(node, now) for node in near}
         if (gone := self._watched - serving) and any(other.node_id in gone for other in survey.view.reachable):
             self.reassert_at = now + timers.REASSERT_S

@@ -16,7 +16,7 @@ from ...wire.messages import MAX_RTT_US
 
 FIRST_SAMPLES = 5
 WINDOW = 9
-MAX_SAMPLES = 64  # kept to span `RISE_S`, when several sessions feed one filter
+MAX_SAMPLES = 64  # in any `RISE_S`; several sessions may feed one filter
 LOW = 2  # the index of the sample that stands for a sorted window
 LEAST_SHARE = 0.05  # a smaller move is not worth an announcement
 GREATEST_SHARE = 0.6  # however noisy the link, a doubling is followed
@@ -65,13 +65,15 @@ class RttFilter:
         if not -CLOCK_DRIFT_US <= sample_us <= MAX_RTT_US:
             return
         sample, samples, times = max(1, round(sample_us)), self._samples, self._times
+        if len(samples) >= MAX_SAMPLES and times[1] > now - timers.RISE_S:
+            return
         if self.paid_us:
             sample = self.paid_us if 0 < sample - self.paid_us < slack_s * 1e6 else sample
             step = min(1.0, abs(sample - samples[-1]) / self.paid_us)
             self._unrest += (step - self._unrest) / UNREST_SAMPLES
         samples.append(sample)
         times.append(now)
-        while len(samples) > WINDOW and (times[1] <= now - timers.RISE_S or len(samples) > MAX_SAMPLES):
+        while len(samples) > WINDOW and times[1] <= now - timers.RISE_S:
             del samples[0], times[0]
         if self.paid_us:
             within_noise = _close(sample, self.paid_us) or self._follow(sample, now)

@@ -179,6 +179,15 @@ def test_absurd_samples_and_spikes_do_not_move_a_link():
         assert rtt.rtt_us in (None, 5000)
 
 
+@pytest.mark.parametrize("gap_s", [0.02, 0.5, 1.0])
+def test_a_rise_counts_after_9_s_however_fast_the_samples_come(gap_s):
+    rtt, values = RttFilter(), {}
+    for step in range(round(30 / gap_s)):
+        rtt.add(5000 if step * gap_s < 10 else 50_000, step * gap_s)
+        values.setdefault(rtt.rtt_us, step * gap_s)
+    assert 18.9 <= values[50_000] <= (19 if gap_s > 0.1 else 28)
+
+
 @pytest.mark.parametrize(("spike_us", "followed_us"), [(10_000, 13_000), (50_000, 10_000)])
 def test_a_small_rise_is_followed_on_a_quiet_link_but_not_on_a_bursty_one(spike_us, followed_us):
     rtt, clock = RttFilter(), itertools.count()
