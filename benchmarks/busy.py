@@ -14,15 +14,16 @@ from overlay.protocol.timers import EVIDENCE_S, RETRIAL_S
 from overlay.sim.load import Load
 from overlay.sim.network import Network
 from support.busy import churn, drift, fill_downlink, new_heads, slow_host, traffic, warm
-from support.nets import head_of, heads, sites, time_until
+from support.nets import head_of, heads, lan, sites, time_until
 
 from .table import Row
-from .virtual import KEYS
+from .virtual import KEYS, at_rest
 
 HOUR_S, HOURS = 3600, 4
 DELAYS_MS = (5, 20, 60, 200)
 BURSTS = {"steadily": (), "in bursts": (30, 100)}
 CHURN_SEEDS = range(3)
+CROWD = 300
 
 
 def _calm(what: str, net: Network, begin: Callable[[], object], group: Callable[[str], str]) -> Row:
@@ -96,12 +97,22 @@ def drifting() -> Row:
     return Row("demands drift by 1%", measured, "settled; 1.3 ×", not any(unsettled) and fmean(shares) <= 1.3)
 
 
+def crowded_checks() -> Row:
+    net = at_rest(Network(lan(CROWD + 1), routed=True), service_check="all")
+    net.run_for(10)
+    before = net.checks
+    net.run_for(30)
+    rate = (net.checks - before) / 30
+    met = len(heads(net)) == 1 and rate <= 40
+    return Row(f"service checks at a head of {CROWD} clients, its own included", f"{rate:.1f} a second", "40", met)
+
+
 def measure() -> Iterator[Row]:
     cases = [partial(loaded_heads, delay_ms, pace) for delay_ms in DELAYS_MS for pace in BURSTS]
     cases += [partial(case, pace) for case in (spread_clients, full_downlink) for pace in BURSTS]
     cases += [*(partial(bad_link, delay_ms, False) for delay_ms in DELAYS_MS), partial(bad_link, 60, True)]
     with ProcessPoolExecutor() as pool:
-        for row in [pool.submit(case) for case in (*cases, longer_route, drifting)]:
+        for row in [pool.submit(case) for case in (*cases, longer_route, drifting, crowded_checks)]:
             yield row.result()
         counts, ratios = zip(*pool.map(churn, CHURN_SEEDS), strict=True)
     measured = f"{', '.join(map(str, counts))} new heads; cost {fmean(ratios):.3f} × optimum, worst {max(ratios):.3f}"

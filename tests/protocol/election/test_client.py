@@ -167,3 +167,10 @@ def test_a_standby_that_is_starting_is_a_head_for_two_seconds_on_its_word(takeov
     rig, far = Seated(3), head(7, 90, 20, flags=Flag.UNREADY)
     assert set(rig.hear(1, far, reports=[HeadDown(TOKEN, takeover)]).contacts) == asks
     assert [set(rig.step(now, far, *OTHERS).contacts) for now in (2.9, 3)] == [asks, {7}]
+
+
+@pytest.mark.parametrize(("clients", "interval_s"), [(3, 2), (300, 10)])
+def test_all_its_clients_together_check_a_head_at_most_30_times_a_second(clients, interval_s):
+    rig = Rig(service_check="all")
+    rig.review(1.5, head(radius_ms=20, load=load(clients)))
+    assert (rig.seating, rig.output.checks[2].interval_s) == (Seating.JOINING, interval_s)
