@@ -65,9 +65,10 @@ class Queueing:
         known_ms = self._announced.known_us / 1000 if self._announced else 0.0
         self.delay_ms = rise_ms if rise_ms >= LEAST_MS and any(r.held_ms for r in view.routes.values()) else 0.0
         self._delayed_since = min(self._delayed_since, turn.now) if self.delay_ms else math.inf
-        if turn.reached(self._delayed_since + timers.RETRIAL_S, Wait.QUEUE):
+        if known_ms and turn.reached(self._delayed_since + timers.RETRIAL_S, Wait.QUEUE):
             self._own, self._group, known_ms = _Memory(), _Memory(), 0.0
-            self._deaf_until = turn.now + timers.EVIDENCE_S
+            self._deaf_until, self._delayed_since = turn.now + timers.EVIDENCE_S, math.inf
+            self._trial_ends_at = turn.now + timers.QUIET_INTERVAL_LIMIT_S  # first let its quiet links wake up
         elif head and not serving:
             self._group = _Memory()  # a client knows just what its head knows
         self._own.review(max(self._fall_ms(view, took_role, clients, turn), known_ms * (rise_ms >= LEAST_MS)), turn)

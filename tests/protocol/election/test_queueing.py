@@ -120,7 +120,7 @@ def test_a_fault_that_looks_like_the_load_is_followed_in_the_stated_time_and_the
     net.run_for(10)
     slow_host(net, head, 60)
     client = max(net.nodes.keys() - {head})
-    assert 120 < time_until(net, lambda: head_of(net, client) != head, 150, 1) < 140
+    assert 120 < time_until(net, lambda: head_of(net, client) != head, 160, 1) <= 120 + timers.EVIDENCE_S
     net.noise = None
     net.run_for(120)
     assert not any(node._mesh.router.own.queue for node in at_rest(net).nodes.values())

@@ -77,8 +77,9 @@ class RttFilter:
             del samples[0], times[0]
         if self.paid_us:
             within_noise = _close(sample, self.paid_us) or self._follow(sample, now)
-            excused = self.floor_us <= sample <= self.floor_us + self._excused_us
-            self.steady = within_noise or excused or abs(sample - self.paid_us) <= UNSTEADY_US
+            excused = self.floor_us <= sample < self.floor_us + self._excused_us
+            agrees = within_noise or excused or abs(sample - self.paid_us) <= UNSTEADY_US
+            self.steady = agrees and not (self._frozen and self.held_us)  # a trial needs prompt samples
             self._revise(now)
         elif len(samples) >= FIRST_SAMPLES:
             self._begin(sorted(samples)[1], now)
