@@ -60,7 +60,9 @@ class Queueing:
             self._follow_head(head)
         if took_role and self._head_grew:
             self._trial_ends_at = turn.now + timers.TRIAL_S
-        rises = [route.rise_ms for route in view.routes.values()]
+        # A quiet link is sampled too seldom to show a burst, so a head goes by the sessions of its clients.
+        watched = view.routes.keys() & view.callers.keys() or view.routes.keys()
+        rises = [view.routes[node].rise_ms for node in watched]
         rise_ms = median_low(rises) if rises else 0.0
         known_ms = self._announced.known_us / 1000 if self._announced else 0.0
         self.delay_ms = rise_ms if rise_ms >= LEAST_MS and any(r.held_ms for r in view.routes.values()) else 0.0

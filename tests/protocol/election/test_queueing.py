@@ -56,6 +56,15 @@ def test_bursts_cost_one_trial_and_little_traffic():
     assert len(new_heads(net, began_at)) == 1
 
 
+def test_bursts_keep_the_memory_alive_though_most_links_are_quiet_and_miss_them(monkeypatch):
+    monkeypatch.setattr(timers, "QUEUE_MEMORY_S", 30)
+    monkeypatch.setattr(timers, "EVIDENCE_S", 30)
+    net = joined(sites([3, 4]))
+    began_at, net.load = net.now, Load(60, 15, 35, since=net.now)
+    net.run_for(150)
+    assert sorted(name[0] for _, name in new_heads(net, began_at)) == ["a", "b"]
+
+
 def test_a_head_with_clients_at_several_sites_is_kept():
     net = joined(sites([2, 2, 1], far_ms=8), opening_cost=200)
     began_at, net.load = net.now, Load(200)
