@@ -102,12 +102,13 @@ class Queueing:
             return 0.0
         # Poll: a short rise never changed the filter's value, so its end triggers no review.
         turn.reached(turn.now + timers.RISE_S / 2, Wait.QUEUE)
-        falls = sorted(self._before_ms[n] - route.recent_ms for n, route in view.routes.items() if n in self._before_ms)
+        falls = [self._before_ms[n] - route.recent_ms for n, route in view.routes.items() if n in self._before_ms]
         if not falls:
             return 0.0
         # A queue delays all routes alike, and chance does not. A third may differ, such as those to its successors.
         fall_ms = median_high(falls)
-        return fall_ms if fall_ms >= LEAST_MS and falls[(len(falls) + 1) // 3] >= fall_ms / 2 else 0.0
+        unlike = sum(not fall_ms / 2 <= ms <= 2 * fall_ms for ms in falls)
+        return fall_ms if fall_ms >= LEAST_MS and unlike <= (len(falls) + 1) // 3 else 0.0
 
     def _heard_ms(self, view: View, serving: bool, head: Other | None) -> float:
         """The delay that its head knows of; in a head, that its clients or its predecessor do."""

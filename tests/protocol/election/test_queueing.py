@@ -4,7 +4,10 @@ import pytest
 
 from overlay.audit import audit
 from overlay.protocol import timers
+from overlay.protocol.election.queueing import Queueing
+from overlay.protocol.election.turn import Turn
 from overlay.protocol.settings import Settings
+from overlay.protocol.view import Route, View
 from overlay.sim.load import Load
 from support.busy import fill_downlink, new_heads, slow_host, traffic
 from support.nets import at_rest, changes_since, head_of, heads, joined, settled, sites, status, time_until
@@ -149,6 +152,22 @@ def test_no_hook_runs_for_a_queue_of_8_s(routed, delay_ms):
     slow_host(net, head, delay_ms, lambda: (net.now - began_at) % 13.37 < 8)
     net.run_for(70)
     assert changes_since(net, began_at) == []
+
+
+@pytest.mark.parametrize(
+    ("falls_ms", "known_us"),
+    [([0, 0, 50, 60, 70, 80], 60_000), ([-190, -65, 20, 142, 180, 190, 320, 450], None), ([1, 1, 1], None)],
+    ids=["a queue", "chance", "noise"],
+)
+def test_only_a_fall_that_is_alike_on_most_routes_is_evidence(falls_ms, known_us):
+    def view(falls_ms):
+        return View(1, routes={node: Route(500 - ms, 0, 0) for node, ms in enumerate(falls_ms)})
+
+    queueing, before = Queueing(), view([0] * len(falls_ms))
+    for now, clients in (0, 4), (1, 0):
+        queueing.review(before, True, clients, None, Turn(now))
+    queue = queueing.review(view(falls_ms), True, 0, None, Turn(5))
+    assert (queue and queue.known_us) == known_us
 
 
 def test_the_papers_profile_holds_nothing():

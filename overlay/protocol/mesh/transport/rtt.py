@@ -79,9 +79,8 @@ class RttFilter:
             within_noise = _close(sample, self.paid_us) or self._follow(sample, now)
             excused = self.floor_us <= sample < self.floor_us + self._excused_us
             self._revise(now)
-            # A new rise may be a queue, and its end is the evidence for that. So do not let the samples thin out yet.
-            on_watch = self.paid_us - self.floor_us > UNSTEADY_US and now < self._rose_at + timers.TRIAL_S
-            self.steady = excused or ((within_noise or abs(sample - self.paid_us) <= UNSTEADY_US) and not on_watch)
+            agrees = within_noise or excused or abs(sample - self.paid_us) <= UNSTEADY_US
+            self.steady = agrees and not (self._frozen and self.held_us)  # a trial needs prompt samples
         elif len(samples) >= FIRST_SAMPLES:
             self._begin(sorted(samples)[1], now)
 
