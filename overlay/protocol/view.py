@@ -24,6 +24,7 @@ class Route(NamedTuple):
     recent_ms: float  # by the last few samples
     held_ms: float  # what is paid, and does not count as distance
     rise_ms: float  # over what was paid before, less the other end's own queue
+    floor_ms: float = math.inf  # what was paid before
 
 
 class Silence(NamedTuple):

@@ -16,7 +16,7 @@ from statistics import median_high, median_low
 
 from .. import timers
 from ..output import Wait
-from ..view import Other, View
+from ..view import Other, Route, View
 from ..wire.announcement import Queue
 from .turn import Turn
 
@@ -102,7 +102,7 @@ class Queueing:
             return 0.0
         # Poll: a short rise never changed the filter's value, so its end triggers no review.
         turn.reached(turn.now + timers.RISE_S / 2, Wait.QUEUE)
-        falls = [self._before_ms[n] - route.recent_ms for n, route in view.routes.items() if n in self._before_ms]
+        falls = [_fall_of(route, self._before_ms[n]) for n, route in view.routes.items() if n in self._before_ms]
         if not falls:
             return 0.0
         # A queue delays all routes alike, and chance does not. A third may differ, such as those to its successors.
@@ -117,3 +117,9 @@ class Queueing:
             own, former = view.node_id, self._head.node_id if self._head else None
             tellers = [o for o in view.by_path if o.announcement.head == own or o.node_id == former]
         return max((a.queue.known_us / 1000 for _, _, a in tellers if a.queue), default=0.0)
+
+
+def _fall_of(route: Route, before_ms: float) -> float:
+    """A fall that leaves most of a rise in place is noise on a link that has gone bad."""
+    fall_ms = before_ms - route.recent_ms
+    return fall_ms if route.recent_ms - route.floor_ms <= abs(fall_ms) else 0.0

@@ -24,5 +24,5 @@ def routes_of(filters: Iterable[tuple[int, RttFilter]], database: Database) -> d
     for node, rtt in filters:
         if rtt.rtt_us is not None:
             rise_us = rtt.paid_us - rtt.floor_us - database.queues.get(node, NO_QUEUE).delay_us
-            routes[node] = Route(rtt.recent_us / 1000, rtt.held_us / 1000, max(0, rise_us) / 1000)
+            routes[node] = Route(rtt.recent_us / 1000, rtt.held_us / 1000, max(0, rise_us) / 1000, rtt.floor_us / 1000)
     return routes

@@ -10,7 +10,7 @@ from overlay.protocol.settings import Settings
 from overlay.protocol.view import Route, View
 from overlay.sim.load import Load
 from support.busy import fill_downlink, new_heads, slow_host, traffic
-from support.nets import at_rest, changes_since, head_of, heads, joined, settled, sites, status, time_until
+from support.nets import at_rest, changes_since, head_of, heads, joined, line, settled, sites, status, time_until
 
 MODES = pytest.mark.parametrize("routed", [True, False], ids=["direct", "path"])
 
@@ -168,6 +168,25 @@ def test_only_a_fall_that_is_alike_on_most_routes_is_evidence(falls_ms, known_us
         queueing.review(before, True, clients, None, Turn(now))
     queue = queueing.review(view(falls_ms), True, 0, None, Turn(5))
     assert (queue and queue.known_us) == known_us
+
+
+def test_noise_on_the_one_slow_link_of_a_new_head_is_no_evidence():
+    net = settled(line(3, 2), {"n0": {"opening_cost": 5}}, opening_cost=10)
+    assert heads(net) == {"n0"}
+    net.set_rtt("n1", "n2", 17)
+    net.noise = lambda a, b: 5.0 * ("n2" in (a, b) and "n2" not in heads(net))
+    time_until(net, lambda: "n2" in heads(net), step_s=0.5)
+    net.run_for(timers.TRIAL_S + 10)
+    assert [(link.rtt_ms, link.held_ms) for link in status(net, "n2").neighbours] == [(17, 0)]
+
+
+def test_a_small_known_delay_hides_no_part_of_a_far_greater_one():
+    net, head, _ = with_history(routed=False, delay_ms=20)
+    net.load = None
+    for other in net.nodes.keys() - {head}:
+        net.set_rtt(head, other, 201)
+    net.run_for(timers.TRIAL_S + 20)
+    assert {link.rtt_ms for link in status(net, head).neighbours} == {201}
 
 
 def test_the_papers_profile_holds_nothing():

@@ -25,6 +25,7 @@ UNSTEADY_US = 2000  # a smaller difference is not worth extra samples, or a busy
 NOISE_FACTOR = 2.0
 UNREST_SAMPLES = 64
 UNREST_FACTOR = 3.0  # on a Wi-Fi trace, a fifth as many moves as without
+OTHER_CAUSE = 2  # a rise of over this many times the excuse is not that queue's, and counts in full
 CLOCK_DRIFT_US = 1000  # two clocks may disagree by this much on a holding time
 
 
@@ -123,7 +124,7 @@ class RttFilter:
             counts_at = self._rose_at + (timers.RETRIAL_S + timers.EVIDENCE_S if self._excused_us else 0.0)
             if paid_us < self.floor_us or now >= counts_at + timers.EVIDENCE_S:
                 self.floor_us = paid_us
-            elif now < counts_at:
+            elif now < counts_at and paid_us - self.floor_us <= OTHER_CAUSE * self._excused_us:
                 counted_us = max(self.floor_us, paid_us - self._excused_us)
         else:
             self._rose_at = math.inf
