@@ -92,6 +92,9 @@ class Bed:
                 self.daemons[name].options["join"] = [self._wiring.addresses[other] for other in running]
         self.daemons[name].start()
 
+    def restart(self, name: str) -> None:
+        self.daemons[name].restart()
+
     def kill_service(self, name: str) -> None:
         raise InputError(NO_SERVICE)
 

@@ -73,13 +73,13 @@ class DaemonProcess:
 
     def drain(self) -> None:
         """Returns once it has handed over. Raises BedError if it left clients without a head."""
-        try:
-            with inside(self.netns):
-                answer = control.ask(control.find(self.config_path, None), "drain")
-        except control.NoAnswer as error:
-            raise BedError(f"cannot drain {self.name}: {error}") from None
-        if answer.outcome != "done":
-            raise BedError(answer.message)
+        self._command("drain")
+
+    def restart(self, **changes: Any) -> None:
+        """In place. Returns once it is back, and raises BedError if it refuses."""
+        self.options.update(changes)
+        self._write_config()
+        self._command("restart")
 
     def signal(self, number: int) -> None:
         self._running().send_signal(number)
@@ -107,6 +107,15 @@ class DaemonProcess:
 
     def log(self) -> str:
         return self.log_path.read_text(errors="replace")
+
+    def _command(self, command: str) -> None:
+        try:
+            with inside(self.netns):
+                answer = control.ask(control.find(self.config_path, None), command)
+        except control.NoAnswer as error:
+            raise BedError(f"cannot {command} {self.name}: {error}") from None
+        if answer.outcome != "done":
+            raise BedError(answer.message)
 
     def _running(self) -> subprocess.Popen[bytes]:
         if self.process is None:

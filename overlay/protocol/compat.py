@@ -1,4 +1,4 @@
-"""The one module that knows what a daemon of 0.1 cannot do. Others ask for a peer's `Dialect`."""
+"""The one module that knows what daemons of 0.1 and 0.2 cannot do. Others ask for a peer's `Dialect`."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,13 +11,15 @@ ASSUMED_FAILOVER_MS = 800  # 0.1 has no such setting
 
 
 class Dialect(NamedTuple):
-    """Every field is True from 0.2 on. Each comment says what is done for 0.1."""
+    """Each comment says what is done for a daemon that lacks the field. 0.1 lacks them all."""
 
     direct_sessions: bool  # it ignores probes and clients. It is measured by knocks, and watched by one every poll
     names_its_head: bool  # a head cannot count it as a client, so it assumes that it has some
     subscribes: bool  # it is sent every version of all that is offered to it, in full
     small_fragments: bool  # a narrow path to it can only be reported
     answers_census: bool  # its neighbours answer for it, and for whatever they have in view
+    waits_for_restarts: bool  # 0.2 lacks it too. It would replace a silent head, so a head hands over first
+    capabilities: int
 
 
 @lru_cache(maxsize=64)
@@ -28,6 +30,8 @@ def dialect_of(capabilities: int) -> Dialect:
         subscribes=bool(capabilities & Capability.PULL),
         small_fragments=bool(capabilities & Capability.SMALL_FRAGMENTS),
         answers_census=bool(capabilities & Capability.CENSUS),
+        waits_for_restarts=bool(capabilities & Capability.RESTART),
+        capabilities=capabilities,
     )
 
 

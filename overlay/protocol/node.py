@@ -15,6 +15,7 @@ from ..errors import InputError
 from . import timers
 from .election.election import Election, first_announcement
 from .events import BackupChanged, CensusTaken, Changed, Event
+from .memory import Memory, decode_memory
 from .mesh.linkstate.census import Census
 from .mesh.mesh import Mesh
 from .mesh.urgency import Urgency
@@ -24,18 +25,33 @@ from .reporting.members import members_of, records_of
 from .reporting.snapshot import backup_of, head_of, serving_as, snapshot
 from .settings import Settings
 from .status import Counters, HeadStatus, Role, Status
+from .wire.messages import encode
 from .wire.payloads import Record
 
 
 class Node:
-    def __init__(self, settings: Settings, now: float, rng: Random | None = None) -> None:
-        """Pass an `rng` only to simulate: nonces and secrets are drawn from it."""
+    def __init__(
+        self,
+        settings: Settings,
+        now: float,
+        rng: Random | None = None,
+        *,
+        memory: bytes | None = None,
+        recent_head: HeadStatus | None = None,
+    ) -> None:
+        """Pass an `rng` only to simulate: nonces and secrets are drawn from it.
+
+        With the `memory` that `pause` gave, it goes on as that node, and its first events tell its role and head.
+        Without, it names `recent_head` while it starts.
+        """
+        kept = decode_memory(memory) if memory else None
         self._rng = rng = rng or SystemRandom()
         self.role: Role = "client"
         self.deadline = self._review_at = now
         self._events: list[Event] = []
         self._census = Census(lambda now: records_of(self._mesh, self._election, now), self._report_census)
-        self._mesh: Mesh = Mesh(first_announcement(settings), settings, self._census, self._events, rng, now)
+        own = first_announcement(settings)
+        self._mesh: Mesh = Mesh(own, settings, self._census, self._events, rng, now, kept.mesh if kept else None)
         self._election: Election = Election(self._mesh.node_id, settings, rng, now)
         self._earliest = dict.fromkeys(Urgency, now)  # for the next review
         self._rerouting_until = -math.inf
@@ -46,6 +62,16 @@ class Node:
         self._busy = True  # a review is to come, and not only for a wait in the background
         self._role_changes = self._head_changes = self._stalls = 0
         self._received_datagrams = self._received_bytes = 0
+        self._restarts = kept.restarts + 1 if kept else 0
+        if kept:
+            self.role, self._changed_at = kept.role, -math.inf
+            self._election.recall(kept.election, self._mesh.view(now), self._mesh.router.own, now)
+            recent_head = None if self._election.candidacy.has_decided else kept.head
+        self._election.client.recent_head = recent_head
+        if kept or recent_head:
+            self._review(now)
+            self._schedule(now)
+            self._head_changes = 0
 
     @property
     def settings(self) -> Settings:
@@ -126,6 +152,16 @@ class Node:
             for session in self._mesh.sessions.by_id.values():
                 session.say_bye(leaving=True)
 
+    def may_pause(self, now: float) -> bool:
+        """Whether the peers know of the restart that `Settings.restarting` asks for."""
+        return self._mesh.restarts.all_told(now)
+
+    def pause(self) -> bytes:
+        """Stop without a goodbye, and return the memory for the one node that succeeds this. It holds secrets."""
+        self._left = True
+        mesh, election = self._mesh.remember(), self._election.remember()
+        return encode(Memory(mesh, election, self.role, self._latest.head, self._restarts))
+
     def members(self) -> list[Address]:
         """Where the members are that this node has met by joining, its neighbours first. Fixed links are not listed."""
         links = self._mesh.links
@@ -158,6 +194,7 @@ class Node:
             probes=mesh.prober.sent,
             takeovers=election.takeovers,
             moves=election.moves,
+            restarts=self._restarts,
         )
         return snapshot(mesh, election, self.settled(now), counters, now)
 

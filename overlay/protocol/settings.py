@@ -56,6 +56,7 @@ class Settings:
     drain_timeout_s: float = 8.0  # the longest hand-over
     drained: bool = False  # hand over, and take no role
     stopping: bool = False  # the same, in a node that is about to leave
+    restarting: bool = False  # ask the peers to wait. See `Node.may_pause`
     awaits_ready: bool = False  # a new head is not ready until `Node.mark_ready`
     ready_timeout_s: float = math.inf  # after this it is passed over; sooner, if another is ready first
     require_encryption: bool = False

@@ -37,6 +37,7 @@ class ViewEntry(Struct, frozen=True):
     direct_ms: float | None = None
     weight: float = 1.0  # how many nodes it stands for in the radius: 0 if it is not counted, above 1 in a sample
     held_ms: float = 0.0  # the part of `direct_ms` that is put down to load, and does not count
+    restarting: bool = False  # in place, so that its silence is no fault
 
 
 class Refusal(Struct, frozen=True):
@@ -57,6 +58,7 @@ class Counters(Struct, frozen=True):
     probes: int = 0
     takeovers: int = 0  # as a standby
     moves: int = 0
+    restarts: int = 0  # in place, since the process began
 
 
 class Status(Struct, frozen=True):

@@ -77,6 +77,10 @@ SITTING_HEAD_WAIT_S = 4.5  # a head with clients gives a rival that it has just 
 REASSERT_S = 1.0  # after a rival has given up and run its hook, the head that stays runs its own again
 HOLD_DOWN_S = 10.0  # a node that failed takes no role for this long, doubled with each further failure
 
+# A restart in place
+RESTART_GRACE_S = 10.0  # peers wait this long. The service runs meanwhile, so it can be ample for a slow host
+RESTART_NOTICE_S = 3.0  # the longest wait for peers to acknowledge the announcement: some may be restarting too
+
 # Checks of the service
 CHECK_INTERVAL_S = 0.5  # of a node's own
 CHECK_RETRY_S = 0.075  # after a failure, so that a crash is certain within half a second
@@ -152,3 +156,4 @@ assert MOVE_WAIT_S > (DRIFT_GAPS + 1) * ANNOUNCE_GAP_S, "prices have arrived bef
 assert CHECK_INTERVAL_S + CHECK_PATIENCE_S < HEAD_CHECK_PATIENCE_S / 2, "a head judges its service before its clients"
 assert QUEUE_MEMORY_S + EVIDENCE_S < RETRIAL_S, "the last head has forgotten a delay by the next trial"
 assert SWITCH_S < FIRST_HAND_S, "a client that is reaching the standby still takes it for a head"
+assert 2 * RESTART_NOTICE_S < RESTART_GRACE_S, "most of the grace is left for the new program"

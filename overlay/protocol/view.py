@@ -69,6 +69,7 @@ class View(NamedTuple):
     reshaped_at: float = -math.inf  # when a link in view last changed
     slack_s: float = 0.0  # how long news waits for a processor here, and so probably at the neighbours
     anonymous_clients: bool = False  # some node in view does not say which head it uses
+    impatient_peers: bool = False  # some node in view would not wait for a restart
     departed: Set[int] = frozenset()  # the latest nodes that said goodbye
     contacts: Mapping[int, Contact] = {}
     callers: Mapping[int, Caller] = {}

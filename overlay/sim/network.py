@@ -31,6 +31,8 @@ SHIFT_NOTICED_S = RISE_S + 4.0
 NAME_LOOKUP_S = 5.0  # until others' `peers` follow a node that moved
 KERNEL_WAIT_S = 1.0  # the longest wait in a socket that the daemon is told of
 REORDER_S = 0.03
+RESTART_S = 1.0  # from a pause until the new program runs
+PAUSE_POLL_S = 0.02
 SETTLE_STEP_S = 0.25
 
 
@@ -50,6 +52,8 @@ class Host:
     term: int = 0  # that its service was last started for
     wake_at: float = math.inf
     stalled_until: float = -math.inf
+    paused: bool = False  # in a restart in place
+    told: object = None  # to its hook; a node that has restarted in place repeats that
 
 
 class Network:
@@ -105,7 +109,8 @@ class Network:
         host = self.hosts[name]
         host.node = self.nodes[name] = node
         host.starts += 1
-        host.wake_at, host.stalled_until, host.term = math.inf, -math.inf, 0
+        host.wake_at, host.stalled_until, host.term, host.paused = math.inf, -math.inf, 0, False
+        host.told = None
         self._roles[name] = "client"
         self._users.note(name, None)
         host.service.stop()
@@ -130,6 +135,13 @@ class Network:
         self.reconfigure(name, stopping=True)
         self._disturb(FAULT_NOTICED_S)
 
+    def restart(self, name: str, takes_s: float = RESTART_S) -> None:
+        """Replace the program in place, as `overlayd restart` does. The service runs on."""
+        host, node = self.hosts[name], self.nodes[name]
+        if not (node.settings.restarting or node.settings.stopping):
+            self.reconfigure(name, restarting=True)
+            self._pause_when_told(host, node, takes_s)
+
     def kill_service(self, name: str, *, freeze: bool = False) -> None:
         """The daemon lives on, and notices only by its service check."""
         service = self.hosts[name].service
@@ -145,7 +157,7 @@ class Network:
 
     def stall(self, name: str, seconds: float) -> None:
         """Freeze the process. Its datagrams wait in its socket."""
-        self.hosts[name].stalled_until = self.now + seconds
+        self.hosts[name].stalled_until = max(self.hosts[name].stalled_until, self.now + seconds)
         self._disturb(seconds + FAULT_NOTICED_S)
 
     def move(self, name: str) -> None:
@@ -163,6 +175,9 @@ class Network:
 
     def reconfigure(self, name: str, **changes: Any) -> None:
         host, node = self.hosts[name], self.nodes[name]
+        if host.paused:
+            self.at(host.stalled_until, lambda: self.reconfigure(name, **changes) if host.node else None)
+            return
         node.reconfigure(replace(node.settings, **changes), self.now)
         self._drain(host, node)
 
@@ -212,6 +227,25 @@ class Network:
 
     def _disturb(self, seconds: float) -> None:
         self._noticed_at = max(self._noticed_at, self.now + seconds)
+
+    def _pause_when_told(self, host: Host, node: Node, takes_s: float) -> None:
+        if host.node is not node:
+            return
+        self._disturb(FAULT_NOTICED_S)
+        if self.now < host.stalled_until or not node.may_pause(self.now):
+            self.at(self.now + PAUSE_POLL_S, self._pause_when_told, host, node, takes_s)
+            return
+        host.paused = True
+        self.stall(host.name, takes_s)
+        self.at(host.stalled_until, self._call, host, node, self._resume, host, node.settings, node.pause())
+
+    def _resume(self, host: Host, settings: Settings, memory: bytes, now: float) -> None:
+        node = Node(replace(settings, restarting=False), now, Random(self._rng.getrandbits(64)), memory=memory)
+        host.node = self.nodes[host.name] = node
+        host.wake_at, host.paused = math.inf, False
+        self._drain(host, node)
+        if host.term and host.service.up_at < math.inf:
+            self.at(max(now, host.service.up_at), self._call, host, node, node.mark_ready, host.term)
 
     def _peers_of(self, host: Host) -> tuple[Address, ...]:
         return tuple(self.hosts[other].address for other in host.links)
@@ -307,7 +341,8 @@ class Network:
         for event in node.take_events():
             if self.on_event:
                 self.on_event(host.name, event)
-            if isinstance(event, Changed):
+            if isinstance(event, Changed) and (news := _essence(event, node.settings)) != host.told:
+                host.told = news
                 self.changes.append((self.now, host.name, event))
                 self.role_changes += event.role != self._roles[host.name]
                 self._roles[host.name] = event.role
@@ -337,3 +372,8 @@ class Network:
             if self.reordering and chance() < self.reordering:
                 after_s += chance() * (REORDER_S + 2 * delay_s)
             self.at(self.now + after_s, self._arrive, receiver, data, sender.legs.get(receiver.name, sender.address))
+
+
+def _essence(change: Changed, settings: Settings) -> object:
+    named = change.head, change.serving, change.backup if settings.warm_standby else None
+    return change.role, change.term, change.serve, [each and (each.name, each.address, each.meta) for each in named]

@@ -20,6 +20,7 @@ class Target(Protocol):
     def heal(self, a: str, b: str, /) -> None: ...
     def crash(self, name: str, /) -> None: ...
     def start(self, name: str, /) -> None: ...
+    def restart(self, name: str, /) -> None: ...
     def kill_service(self, name: str, /) -> None: ...
     def set_opening_cost(self, name: str, opening_cost: float, /) -> None: ...
     def set_demand(self, name: str, demand: float, /) -> None: ...
@@ -90,6 +91,18 @@ class Start:
 
 
 @dataclass(frozen=True)
+class Restart:
+    at_s: float
+    name: str
+
+    def apply(self, target: Target) -> None:
+        target.restart(self.name)
+
+    def __str__(self) -> str:
+        return f"restart {self.name} in place"
+
+
+@dataclass(frozen=True)
 class KillService:
     at_s: float
     name: str
@@ -127,4 +140,4 @@ class SetDemand:
         return f"set the demand of {self.name} to {self.demand:g}"
 
 
-Step = SetRtt | Cut | Heal | Crash | Start | KillService | SetOpeningCost | SetDemand
+Step = SetRtt | Cut | Heal | Crash | Start | Restart | KillService | SetOpeningCost | SetDemand

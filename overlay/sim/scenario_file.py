@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import dropwhile
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from ..topology.reading.numbers import MS_PER, UNITS, Numbers, is_number
 from ..topology.reading.place import error_at, placed, quote
 from ..topology.reading.table import MAX_TITLE_ROWS, Header, Table, heading, read_table, words
 from ..topology.vocabulary import NOTES
-from .scenario import Crash, Cut, Heal, KillService, SetDemand, SetOpeningCost, SetRtt, Start, Step
+from .scenario import Crash, Cut, Heal, KillService, Restart, SetDemand, SetOpeningCost, SetRtt, Start, Step
 
 MAX_STEPS = 10_000
 MAX_TIME_S = 86_400.0
@@ -26,11 +26,18 @@ ARGUMENTS = {
     "heal": ("NODE", "NODE"),
     "crash": ("NODE",),
     "start": ("NODE",),
+    "restart": ("NODE",),
     "kill-service": ("NODE",),
     "opening-cost": ("NODE", "COST"),
     "demand": ("NODE", "DEMAND"),
 }
 ACTIONS = {heading(action): action for action in ARGUMENTS}
+OF_ONE_NODE: dict[str, Callable[[float, str], Step]] = {
+    "crash": Crash,
+    "start": Start,
+    "restart": Restart,
+    "kill-service": KillService,
+}
 # What a header may call each column, in the order in which a step has them.
 COLUMNS = {
     "time": ("time", "t", "at", "when", "second", "seconds"),
@@ -144,10 +151,8 @@ class _Parser:
 
     def _step(self, at_s: float, action: str, arguments: list[str]) -> Step:
         name = self._names.find(arguments[0])
-        if action in ("crash", "start"):
-            return (Crash if action == "crash" else Start)(at_s, name)
-        if action == "kill-service":
-            return KillService(at_s, name)
+        if action in OF_ONE_NODE:
+            return OF_ONE_NODE[action](at_s, name)
         if action == "opening-cost":
             check_costs(opening_cost := self._numbers.number(arguments[1]), 0)
             return SetOpeningCost(at_s, name, opening_cost)
@@ -167,7 +172,7 @@ class _Parser:
 def _impossible(steps: list[tuple[Row, Step]]) -> Iterator[tuple[Row, str]]:
     broken: dict[frozenset[str], int] = {}  # a crashed node or a cut link, and the line that broke it
     for row, step in steps:
-        if isinstance(step, Crash | Start):
+        if isinstance(step, Crash | Start | Restart):
             what, state = frozenset([step.name]), "down"
         elif isinstance(step, Cut | Heal):
             what, state = frozenset([step.a, step.b]), "cut"
@@ -178,5 +183,5 @@ def _impossible(steps: list[tuple[Row, Step]]) -> Iterator[tuple[Row, str]]:
                 yield row, f"cannot {step} at {step.at_s:g} s: it is not {state} then"
         elif what in broken:
             yield row, f"cannot {step} at {step.at_s:g} s: it is still {state}, by line {broken[what]}"
-        else:
+        elif not isinstance(step, Restart):
             broken[what] = row.line

@@ -39,6 +39,9 @@ class World:
     def start(self, name: str) -> None:
         self.down.discard(name)
 
+    def restart(self, name: str) -> None:
+        """It stays a part of the network."""
+
     def kill_service(self, name: str) -> None:
         """The best heads are the same with or without it."""
 

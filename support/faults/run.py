@@ -208,6 +208,13 @@ class Run:
         self.net.crash(fault.node)
         return lambda: self.start(fault.node)
 
+    def restart_in_place(self, fault, rng):
+        """One node, or all at once. Unless the change is a planned one, a node may outstay its grace."""
+        names = list(self.net.nodes) if rng.random() < 0.3 else [fault.node]
+        for name in names:
+            if name not in self.versions:
+                self.net.restart(name, rng.choice([0.3, 1.0, 4.0] + ([] if self.schedule.planned else [12.0])))
+
     def move(self, fault, rng):
         self.net.move(fault.node)
 

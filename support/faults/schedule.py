@@ -18,6 +18,7 @@ SERVICE_KINDS = [*PLANNED, "firewall", "broken_hook", "sicken", "resize"]
 SERVICE_SEEDS = 1_000_000  # from here on, seeds give `_service_schedule`
 CHECKED_SEEDS = 2_000_000  # and from here on, the same with service checks and load
 CHECKED_KINDS = ["kill_service", "freeze_service", "break_service", "hide_service", "load"]
+RESTART_SEEDS = 3_000_000  # and from here on, one of those with restarts in place
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class Schedule:
 
 
 def generate(seed):
+    if seed >= RESTART_SEEDS:
+        return _restart_schedule(seed)
     if seed >= CHECKED_SEEDS:
         return _checked_schedule(seed)
     return _service_schedule(seed) if seed >= SERVICE_SEEDS else _network_schedule(seed)
@@ -102,6 +105,13 @@ def _checked_schedule(seed):
     more = () if schedule.planned else _faults(rng, schedule.graph, CHECKED_KINDS, rng.randint(2, 6))
     faults = sorted((*schedule.faults[:4], *more), key=lambda fault: fault.at_s)
     return replace(schedule, service=service, faults=tuple(faults))
+
+
+def _restart_schedule(seed):
+    rng = Random(f"restart {seed}")
+    schedule = rng.choice([_service_schedule, _checked_schedule])(seed)
+    more = _faults(rng, schedule.graph, ["restart_in_place"], rng.randint(1, 4))
+    return replace(schedule, faults=tuple(sorted((*schedule.faults, *more), key=lambda fault: fault.at_s)))
 
 
 def _faults(rng, graph, kinds, count, spared=None):

@@ -9,13 +9,14 @@ import pytest
 
 from benchmarks.campaign import play
 from support.faults.run import Run, problems_of
-from support.faults.schedule import CHECKED_SEEDS, SERVICE_SEEDS, generate
+from support.faults.schedule import CHECKED_SEEDS, RESTART_SEEDS, SERVICE_SEEDS, generate
 from support.faults.stored import dumps, loads
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(40), *range(SERVICE_SEEDS, SERVICE_SEEDS + 15), *range(CHECKED_SEEDS, CHECKED_SEEDS + 15)]
-)
+SLICE = {0: 40, SERVICE_SEEDS: 15, CHECKED_SEEDS: 15, RESTART_SEEDS: 8}
+
+
+@pytest.mark.parametrize("seed", [first + index for first, size in SLICE.items() for index in range(size)])
 def test_the_cluster_recovers_once_the_faults_stop(seed):
     assert problems_of(generate(seed)) == []
 

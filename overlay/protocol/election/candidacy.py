@@ -16,6 +16,7 @@ from ...election.radius import radius_in_band, step_above
 from ...text import brief
 from .. import timers
 from ..events import HandedOver
+from ..memory import KeptCandidacy
 from ..output import Wait
 from ..settings import Settings
 from ..view import Other
@@ -91,6 +92,30 @@ class Candidacy:
             self.hold_down.begin(now)
         elif before.drained and not settings.drained:
             self.hold_down.lift(now)
+
+    def remember(self) -> KeptCandidacy:
+        return KeptCandidacy(
+            state=self.state.value,
+            entered_at=self.entered_at,
+            cause=self.cause,
+            radius_ms=self.radius_ms,
+            exact_radius_ms=self.exact_radius_ms,
+            warm_until=self._warm_until,
+            warm_by=self._warm_by,
+            hold_down=self.hold_down.remember(),
+            service=self.service.remember(),
+        )
+
+    def recall(self, kept: KeptCandidacy, now: float) -> None:
+        """A hand-over under way gets its time anew."""
+        self.cause, self.radius_ms, self.exact_radius_ms = kept.cause, kept.radius_ms, kept.exact_radius_ms
+        self._warm_until, self._warm_by = kept.warm_until, kept.warm_by
+        self.hold_down.recall(kept.hold_down)
+        self.service.recall(kept.service)
+        self._begin(Candidate(kept.state), now)
+        self.entered_at = kept.entered_at
+        if self.has_decided:
+            self._startup_ends_at = now
 
     def take_role(self, survey: Survey, cause: str, turn: Turn) -> bool:
         """Become a head with no claim, as a standby does and as a priced move ends. False if it may not."""
@@ -168,13 +193,16 @@ class Candidacy:
         """The one place where the state changes."""
         if state is not self.state:
             turn.log("candidate", CANDIDATE_TRANSITIONS, self.state, state, reason)
-            self.state, self.entered_at, self._handover = state, turn.now, None
-            if state is Candidate.PREPARING:
-                self._handover = Preparing(self.hold_down.count(turn.now), turn.now)
-            elif state is Candidate.FAILING:
-                self._handover = Failing(turn.now)
-            elif state is Candidate.LEAVING:
-                self._handover = Leaving(turn.now)
+            self._begin(state, turn.now)
+
+    def _begin(self, state: Candidate, now: float) -> None:
+        self.state, self.entered_at, self._handover = state, now, None
+        if state is Candidate.PREPARING:
+            self._handover = Preparing(self.hold_down.count(now), now)
+        elif state is Candidate.FAILING:
+            self._handover = Failing(now)
+        elif state is Candidate.LEAVING:
+            self._handover = Leaving(now)
 
     @property
     def _resting_state(self) -> Candidate:

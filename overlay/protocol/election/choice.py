@@ -23,30 +23,30 @@ class _Sighting(NamedTuple):
 class HeadChoice:
     def __init__(self) -> None:
         self._seen: dict[int, _Sighting] = {}
-        self._known: set[int] = set()
-        self._judged: set[int] = set()  # the heads that it could have chosen at the last review
+        self.known: set[int] = set()
+        self.judged: set[int] = set()  # the heads that it could have chosen at the last review
 
     def observe(self, survey: Survey, starting: bool, now: float) -> None:
         """To a node that is `starting`, every head comes into view as one."""
         seen = {}
         for node, _, announcement in survey.serving:
-            trusted_at = -math.inf if starting or node in self._known else now + timers.RETURNED_HEAD_WAIT_S
+            trusted_at = -math.inf if starting or node in self.known else now + timers.RETURNED_HEAD_WAIT_S
             before = self._seen.get(node) or _Sighting(now, trusted_at, None)
             leaving = not announcement.counts_as_head or announcement.flags & Flag.FAILING
             seen[node] = before._replace(leaving_since=(before.leaving_since or now) if leaving else None)
-        self._seen, self._known = seen, {other.node_id for other in survey.view.reachable}
+        self._seen, self.known = seen, {other.node_id for other in survey.view.reachable}
 
     def choose(self, survey: Survey, current: Other | None, leaving_since: float | None, turn: Turn) -> Other | None:
         """`leaving_since` is set in a node that is handing over: its working head is itself."""
         heads = [head for head in survey.open_heads if head == current or _worth_a_seat(head, survey)]
         ready = [head for head in heads if head.announcement.ready]
         if current is None:
-            self._judged = {head.node_id for head in ready or heads}
+            self.judged = {head.node_id for head in ready or heads}
             if leaving_since is None:
                 return _nearest(ready or heads)
             return self._successor(survey, ready, 0.0, leaving_since, turn)
         if (since := self._seen[current.node_id].leaving_since) is not None:
-            self._judged = {head.node_id for head in ready}
+            self.judged = {head.node_id for head in ready}
             # A head that is not ready serves nothing meanwhile, so a far one is soon better than waiting.
             impatient = not current.announcement.ready and turn.reached(since + timers.SUCCESSOR_WAIT_S, Wait.CHOICE)
             if impatient or current.announcement.flags & Flag.LAST_CALL:
@@ -57,8 +57,8 @@ class HeadChoice:
         # The margin is against drifting distances, so a head that is new to the choice is judged on distance alone.
         new_ms = current.distance_ms - (NOISE_MS if survey.view.direct else 0.0)
         old_ms = CLEARLY_NEARER * current.distance_ms - NOISE_MS
-        better = [head for head in trusted if head.distance_ms <= (old_ms if head.node_id in self._judged else new_ms)]
-        self._judged = {head.node_id for head in ready if head in trusted or head not in nearer}
+        better = [head for head in trusted if head.distance_ms <= (old_ms if head.node_id in self.judged else new_ms)]
+        self.judged = {head.node_id for head in ready if head in trusted or head not in nearer}
         return _nearest(better) or current
 
     def _successor(self, survey: Survey, ready: list[Other], old_ms: float, since: float, turn: Turn) -> Other | None:

@@ -12,13 +12,16 @@ from msgspec.structs import replace
 
 from ...address import Address
 from .. import timers
+from ..memory import KeptClient
 from ..output import Check, Wait, Watch
+from ..status import HeadStatus
 from ..view import Other, Silence, View
 from ..wire.announcement import Announcement, Flag, Load, State
 from ..wire.messages import HeadDown, Takeover
 from ..wire.payloads import Standby
 from .choice import HeadChoice
 from .hold_down import FailedHeads, Strikes
+from .service import OWN_CHECK
 from .states import CLIENT_TRANSITIONS, Candidate, Seating
 from .survey import Survey
 from .turn import Turn
@@ -42,6 +45,7 @@ class Client:
     def __init__(self, now: float) -> None:
         self.state = Seating.NONE
         self.head: Other | None = None
+        self.recent_head: HeadStatus | None = None  # from before a stop or a crash; it is named until it proves wrong
         self.address: Address | None = None  # where it has reached that head, in direct mode
         self.standby: Standby | None = None  # of its head; or of the last one, while it has none
         self.seated = False  # by a direct session
@@ -59,6 +63,15 @@ class Client:
     @property
     def moving(self) -> bool:
         return self.state in (Seating.JOINING, Seating.SWITCHING)
+
+    def remember(self) -> KeptClient:
+        head = self.head.node_id if self.head else None
+        return KeptClient(self.state.value, head, self._wanted, self._choice.known, self._choice.judged)
+
+    def recall(self, kept: KeptClient, view: View) -> None:
+        self.state, self._wanted = Seating(kept.state), kept.wanted
+        self.head = next((other for other in view.by_path if other.node_id == kept.head), None)
+        self._choice.known, self._choice.judged = kept.known, kept.judged
 
     def check_head(self, view: View, turn: Turn) -> Checkup:
         """Is my head alive? It is until its session ends, or its standby gives it up. That may be this node."""
@@ -125,6 +138,16 @@ class Client:
         self.contacts = {head.node_id: _watch(head, view) for head in kept if head and view.direct}
         self._kept = {head.node_id for head in kept if head and _admitted(head, view)}
 
+    def review_recent_head(self, survey: Survey, starting: bool) -> None:
+        """Name it for as long as this node is starting or reaching a head, unless the view speaks against it."""
+        if recent := self.recent_head:
+            view = survey.view
+            found = [(node, a) for node, _, a in view.by_path if a.name == recent.name]
+            measured = {other.node_id for other in (*view.reachable, *view.unmeasured)}
+            serves = any(a.serving and a.ready and n in measured and not view.verdicts.get(n) for n, a in found)
+            if self.head or not ((starting or self.moving) if serves else (starting and not found)):
+                self.recent_head = None
+
     def backup(self, survey: Survey, standby: Standby | None) -> Other | None:
         """The standby if its service runs, or else the nearest other head that is ready and has room."""
         warm = (
@@ -145,7 +168,8 @@ class Client:
         self.service_failure = f"at {failed[0].announcement.name} {verdicts[failed[0].node_id]}" if failed else None
         if self.service_failure and not before:
             turn.warn(f"the service check {self.service_failure}; does a firewall hide the service?")
-        return {head.node_id: _check(head) for head in heads + failed if survey.settings.service_check == "all"}
+        is_standby = self.standby is not None and self.standby.node == survey.view.node_id
+        return {o.node_id: _check(o, is_standby) for o in heads + failed if survey.settings.service_check == "all"}
 
     def _enter(self, state: Seating, head: Other | None, reason: str, view: View, turn: Turn) -> None:
         """The one place where the state and the head change."""
@@ -197,12 +221,20 @@ def _as_leaving(before: Announcement) -> Announcement:
 
 
 def _as_failing(before: Announcement) -> Announcement:
-    """A head whose service this node cannot reach neither covers it nor is its rival. It is only a last resort."""
-    return replace(before, flags=before.flags | Flag.UNREADY | Flag.OVERDUE)
+    """A head whose service this node cannot reach neither covers it nor is its rival. It is only a last resort.
+
+    A head that is restarting cannot announce a failure, so this node's verdict stands for its own.
+    """
+    failing = Flag.FAILING if before.flags & Flag.RESTARTING else 0
+    return replace(before, flags=before.flags | Flag.UNREADY | Flag.OVERDUE | failing)
 
 
-def _check(head: Other) -> Check:
-    interval_s = max(timers.HEAD_CHECK_INTERVAL_S, head.announcement.clients / CHECKS_PER_S)
+def _check(head: Other, is_standby: bool) -> Check:
+    """While a head restarts it does not check its service, so its clients take up its pace."""
+    shared_s = head.announcement.clients / CHECKS_PER_S
+    if head.announcement.flags & Flag.RESTARTING:
+        return OWN_CHECK if is_standby else OWN_CHECK._replace(interval_s=max(OWN_CHECK.interval_s, shared_s))
+    interval_s = max(timers.HEAD_CHECK_INTERVAL_S, shared_s)
     return Check(interval_s, timers.HEAD_CHECK_PATIENCE_S / RETRIES, timers.HEAD_CHECK_PATIENCE_S)
 
 

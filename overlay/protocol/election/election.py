@@ -8,11 +8,12 @@ import dataclasses
 import math
 from random import Random
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from ...election.invariant import SEPARATION, head_within
 from ...election.moves import Move, reason
 from ...text import count
+from ..memory import KeptElection, KeptTerms
 from ..output import Output, Wait
 from ..settings import Settings
 from ..view import Other, View
@@ -45,6 +46,7 @@ class Election:
         self.backup: Other | None = None
         self.satisfied = False  # the invariant holds here, and no change is under way
         self.takeovers = self.moves = 0
+        self.yielding = False  # it hands over before a restart, since some node would not wait for it
         self._mover = Mover(now)
         self._move: Move | None = None  # to make at the next review
         self._prices: Prices | None = None
@@ -64,6 +66,27 @@ class Election:
         if terms[0] != terms[1] or _differs(before.opening_cost, settings.opening_cost):
             self._mover.reloaded(now)
 
+    def remember(self) -> KeptElection:
+        terms = self._announced
+        return KeptElection(
+            candidacy=self.candidacy.remember(),
+            client=self.client.remember(),
+            standby=self.roster.standby,
+            queueing=self.queueing.remember(),
+            cold_until=(self._mover.young_until, self._mover.reloaded_until),
+            terms=KeptTerms(terms.opening_cost, terms.demand, terms.max_clients, terms.moves, terms.distance),
+        )
+
+    def recall(self, kept: KeptElection, view: View, own: Announcement, now: float) -> None:
+        """Settings that differ from those before the restart count as a reload."""
+        self.candidacy.recall(kept.candidacy, now)
+        self.client.recall(kept.client, view)
+        self.queueing.recall(kept.queueing, own.queue)
+        self.roster.standby, self._prices = kept.standby, own.prices
+        self._mover.young_until, self._mover.reloaded_until = kept.cold_until
+        self._announced = dataclasses.replace(self.settings, **asdict(kept.terms))
+        self.configure(self.settings, now)
+
     def review(self, view: View, now: float) -> Output:
         candidacy, client, turn = self.candidacy, self.client, Turn(now)
         # Ignore the report of a failure if we may still have clients: the reporter was cut off, not us.
@@ -71,7 +94,9 @@ class Election:
             candidacy.hold_down.extend(view.told_to_hold_s, now)
 
         view, dead, token, refused_reports = client.check_head(view, turn)
-        eligible = self.settings.may_be_head and now >= candidacy.hold_down.until
+        unaided = self.settings.restarting and view.impatient_peers
+        self.yielding = unaided and candidacy.serving and self.survey.has_candidates
+        eligible = self.settings.may_be_head and now >= candidacy.hold_down.until and not self.yielding
         survey = self.survey = take_survey(view, self._announced, eligible)
         reports = self._take_over(dead, token, survey, turn) if dead and token is not None else []
         self._make_move(survey, turn)
@@ -86,6 +111,7 @@ class Election:
         else:
             keep_lost_head = candidacy.awaits_view or view.direct
         client.choose_head(survey, candidacy.state, candidacy.entered_at, keep_lost_head, turn)
+        client.review_recent_head(survey, not candidacy.has_decided)
         if candidacy.serving and has_other_head != (client.head is not None):
             turn.review_again()
         head = self.settings.name if candidacy.serving else client.head.announcement.name if client.head else None
@@ -167,6 +193,7 @@ class Election:
                 self._load_cost = float(settings.opening_cost)
             load = Load(len(self.roster.clients), survey.capacity, self._load_cost, needed_by)
         flags = candidacy.flags | (settings.may_be_head and survey.band is None) * Flag.HELD_BACK
+        flags |= (settings.restarting and not self.yielding) * Flag.RESTARTING
         if settings.makes_moves:
             flags |= Flag.MOVES | (cold and candidacy.serving) * Flag.COLD
         return replace(

@@ -30,6 +30,12 @@ class Strikes:
 class HoldDown(Strikes):
     until = -math.inf
 
+    def remember(self) -> tuple[int, float, float]:
+        return self._count, self._latest_at, self.until
+
+    def recall(self, kept: tuple[int, float, float]) -> None:
+        self._count, self._latest_at, self.until = kept
+
     def begin(self, now: float) -> None:
         """Hold for the strikes so far. A failure that lasts, as a failing health check does, is held from its end."""
         if self._count:

@@ -37,7 +37,7 @@ class Mover:
     def __init__(self, now: float) -> None:
         self.proposal: Proposal | None = None
         self.replacing: int | None = None  # the head that this one has priced out, until that has begun to leave
-        self._young_until, self._reloaded_until = now + timers.COLD_START_S, -math.inf
+        self.young_until, self.reloaded_until = now + timers.COLD_START_S, -math.inf
         self._patience = _Patience()
         self._price_at = now
         self._move: Move | None = None
@@ -45,13 +45,13 @@ class Mover:
         self._made = Strikes()  # noise may have misled it, so each move doubles the wait for the next
 
     def reloaded(self, now: float) -> None:
-        self._reloaded_until = now + timers.COLD_START_S
+        self.reloaded_until = now + timers.COLD_START_S
 
     def is_cold(self, head: Other | None, turn: Turn) -> bool:
         """Whether its group has just started or been reloaded. A newcomer to a warm group is not cold."""
         if head and not head.announcement.flags & Flag.COLD:
-            self._young_until = -math.inf
-        cold_here = not turn.reached(max(self._young_until, self._reloaded_until), Wait.WARM_HEAD)
+            self.young_until = -math.inf
+        cold_here = not turn.reached(max(self.young_until, self.reloaded_until), Wait.WARM_HEAD)
         return cold_here or bool(head and head.announcement.flags & Flag.COLD)
 
     def review(self, survey: Survey, own: Announcement, quiet: bool, cold: bool, turn: Turn) -> Move | None:

@@ -15,6 +15,7 @@ import math
 from statistics import median_high, median_low
 
 from .. import timers
+from ..memory import KeptQueueing
 from ..output import Wait
 from ..view import Other, Route, View
 from ..wire.announcement import Queue
@@ -29,14 +30,14 @@ class _Memory:
 
     def __init__(self) -> None:
         self.ms = 0.0
-        self._until = -math.inf
+        self.until = -math.inf
 
     def review(self, evidence_ms: float, turn: Turn) -> None:
         if evidence_ms:
-            self.ms, self._until = max(self.ms, evidence_ms), math.inf
+            self.ms, self.until = max(self.ms, evidence_ms), math.inf
         elif self.ms:
-            self._until = min(self._until, turn.now + timers.QUEUE_MEMORY_S)
-            self.ms = 0.0 if turn.reached(self._until, Wait.QUEUE) else self.ms
+            self.until = min(self.until, turn.now + timers.QUEUE_MEMORY_S)
+            self.ms = 0.0 if turn.reached(self.until, Wait.QUEUE) else self.ms
 
 
 class Queueing:
@@ -51,6 +52,14 @@ class Queueing:
         self._was_client = False
         self._most_clients = 0
         self._before_ms: dict[int, float] = {}
+
+    def remember(self) -> KeptQueueing:
+        own, group = ((memory.ms, memory.until) for memory in (self._own, self._group))
+        return KeptQueueing(own, group, self._delayed_since, self._trial_ends_at)
+
+    def recall(self, kept: KeptQueueing, announced: Queue | None) -> None:
+        (self._own.ms, self._own.until), (self._group.ms, self._group.until) = kept.own, kept.group
+        self._delayed_since, self._trial_ends_at, self._announced = kept.delayed_since, kept.trial_ends_at, announced
 
     def review(self, view: View, serving: bool, clients: int, head: Other | None, turn: Turn) -> Queue | None:
         """What to announce."""

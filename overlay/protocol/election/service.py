@@ -3,6 +3,7 @@
 import math
 
 from .. import timers
+from ..memory import KeptService
 from ..output import Check, Wait
 from ..settings import Settings
 from ..view import View
@@ -22,6 +23,13 @@ class Service:
         self._first_term = self._ready_term = 0  # the term in which this run began; the latest whose hook has ended
         self._fails_from = math.inf
         self._doubted = False
+
+    def remember(self) -> KeptService:
+        return KeptService(self.term, self.wanted, self._first_term, self._ready_term, self._fails_from, self.failure)
+
+    def recall(self, kept: KeptService) -> None:
+        self.term, self._first_term, self._ready_term = kept.term, kept.first_term, kept.ready_term
+        self.wanted, self._fails_from, self.failure = kept.wanted, kept.fails_from, kept.failure
 
     def mark_ready(self, term: int) -> None:
         self._ready_term = max(self._ready_term, term)

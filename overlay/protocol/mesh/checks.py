@@ -40,11 +40,13 @@ class Checks:
         self._serial = 0
 
     def keep(self, wanted: Mapping[int, Check], now: float) -> None:
-        for node in self._monitors.keys() - wanted.keys():
-            del self._monitors[node]
+        for node in (self._monitors.keys() | self.verdicts.keys()) - wanted.keys():
+            self._monitors.pop(node, None)
             self.verdicts.pop(node, None)
         for node, check in wanted.items():
             monitor = self._monitors.setdefault(node, _Monitor(check, now))
+            if check.interval_s < monitor.check.interval_s:
+                monitor.next_at = min(monitor.next_at, now + check.interval_s)
             monitor.check = check
         self.tick(now)
 

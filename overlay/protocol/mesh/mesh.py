@@ -10,6 +10,7 @@ from ...address import Address, parse_address
 from ..compat import dialect_of
 from ..drops import Dropped, Drops
 from ..events import Event
+from ..memory import KeptMesh
 from ..output import Output
 from ..settings import Settings
 from ..view import View
@@ -29,6 +30,7 @@ from .linkstate.router import Router
 from .membership.discovery import Discovery
 from .membership.links import Links
 from .queues import excuse_queues, routes_of
+from .restarts import Restarts
 from .transport.handshake import Handshakes
 from .transport.rtt import RttFilter
 from .transport.sessions import Sessions
@@ -45,9 +47,17 @@ class Timed(Protocol):
 
 class Mesh:
     def __init__(
-        self, own: Announcement, settings: Settings, census: Census, events: list[Event], rng: Random, now: float
+        self,
+        own: Announcement,
+        settings: Settings,
+        census: Census,
+        events: list[Event],
+        rng: Random,
+        now: float,
+        kept: KeptMesh | None = None,
     ) -> None:
-        self.node_id = node_id = rng.getrandbits(63)
+        self.node_id = node_id = kept.node_id if kept else rng.getrandbits(63)
+        self._started_at = now
         self.urgency = Urgency.NONE  # of what has changed; the node takes it after every call
         self.outbox = outbox = Outbox(Envelope(settings.cluster, settings.keys))
         self.drops = Drops(events)
@@ -63,11 +73,14 @@ class Mesh:
         self.callers = Callers(sessions, prober, self._wake, self._recheck_peer)
         handshakes.acceptors[Purpose.CLIENT] = self.callers.on_accept
         self.checks = Checks(node_id, self._host_of, events, self._wake)
-        self.timers: tuple[Timed, ...] = (sessions, self.links, prober, self.contacts, self.checks, census)
+        self.restarts = restarts = Restarts(sessions, prober, self._wake)
+        self.timers: tuple[Timed, ...] = (restarts, sessions, self.links, prober, self.contacts, self.checks, census)
         self._settings = settings
         self._reports: dict[int, HeadDown] = {}  # by token
         self._stalled = self._excusing = False
         self.configure(settings, now)
+        if kept:
+            self._recall(kept, now)
 
     @property
     def idle(self) -> bool:
@@ -82,8 +95,19 @@ class Mesh:
             self.sessions.rekey(settings.require_encryption, now)
         self.links.configure(settings, now)
 
+    def remember(self) -> KeptMesh:
+        return KeptMesh(
+            node_id=self.node_id,
+            links=self.links.remember(),
+            flood=self.router.flooding.remember(),
+            targets=self.prober.remember(),
+            contacts=self.contacts.remember(),
+            callers=self.callers.remember(),
+            verdicts=self.checks.verdicts,
+        )
+
     def receive(self, data: bytes, source: Address, now: float, waited_s: float) -> None:
-        self.sessions.health.add(waited_s, now)
+        self.sessions.health.add(min(waited_s, now - self._started_at), now)  # a restart is no lack of CPU
         try:
             opened = self.outbox.envelope.open(data)
             if not opened.session:
@@ -114,6 +138,8 @@ class Mesh:
         # A direct session samples its route more often than a quiet link does, so it comes last and prevails.
         in_session = ((node, t.rtt) for node in (*callers, *contacts) if (t := self.prober.targets.get(node)))
         by_path = self.contacts.with_first_hand_news(database) if direct else database.others()
+        self.restarts.review(by_path, now)
+        dialects = [dialect_of(capabilities) for capabilities in {a.capabilities for _, _, a in by_path}]
         view = View(
             node_id=self.node_id,
             direct=direct,
@@ -127,7 +153,8 @@ class Mesh:
             searching=self.links.searching,
             reshaped_at=database.reshaped_at,
             slack_s=self.sessions.health.slack_s,
-            anonymous_clients=not all(dialect_of(c).names_its_head for c in {a.capabilities for _, _, a in by_path}),
+            anonymous_clients=not all(dialect.names_its_head for dialect in dialects),
+            impatient_peers=not all(dialect.waits_for_restarts for dialect in dialects),
             departed=frozenset((*database.departed, *self.contacts.departed)),
             contacts=contacts,
             callers=callers,
@@ -156,6 +183,7 @@ class Mesh:
         )
         self.callers.answer(output.answers, output.first_answer, published, sequence, now)
         self.checks.keep(output.checks, now)
+        self.restarts.published(published, now)
 
     def address_of(self, node: int, announcement: Announcement) -> str | None:
         """Where programs on this host reach a node: where it advertises, or else where it has answered."""
@@ -163,6 +191,18 @@ class Mesh:
         if target and target.address:
             return str(target.address)
         return self.router.with_interface(node, announcement.address)
+
+    def _recall(self, kept: KeptMesh, now: float) -> None:
+        self.links.recall(kept.links, now)
+        self.router.recall(kept.flood, now)
+        self.prober.recall(kept.targets, now)
+        for node, link in self.links.by_node.items():
+            if (target := self.prober.targets.get(node)) and target.rtt.remember() == link.rtt.remember():
+                target.rtt = link.rtt  # they were one filter
+        self.contacts.recall(kept.contacts, now)
+        self.callers.recall(kept.callers, now)
+        self.checks.verdicts = kept.verdicts
+        self.sessions.rekey(self._settings.require_encryption, now)
 
     def _host_of(self, node: int) -> str | None:
         held = self.database.held.get(node)

@@ -46,6 +46,8 @@ def why_ineligible(election: Election, now: float) -> str | None:
     settings = election.settings
     if settings.stopping:
         return "it is stopping"
+    if election.yielding:
+        return "it is about to restart, and an older daemon would not wait for it"
     if settings.drained:
         return "it is drained"
     if not settings.healthy:

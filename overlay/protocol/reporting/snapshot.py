@@ -22,7 +22,7 @@ def serving_as(mesh: Mesh, election: Election) -> HeadStatus | None:
 def head_of(mesh: Mesh, election: Election) -> HeadStatus | None:
     """Where this node's traffic should go."""
     if election.client.head is None:
-        return serving_as(mesh, election)
+        return serving_as(mesh, election) or election.client.recent_head
     node, _, head = election.client.head
     reached_at = None if head.flags & Flag.ADVERTISED else election.client.address
     address = str(reached_at) if reached_at else mesh.router.with_interface(node, head.address)
@@ -136,6 +136,7 @@ def _entry(mesh: Mesh, view: View, other: Other, names: dict[int, str]) -> ViewE
         direct_ms=target.rtt.paid_us / 1000 if target and reachable else None,
         weight=1.0 if view.weights is None else view.weights.get(node, 0.0),
         held_ms=target.rtt.held_us / 1000 if target and reachable else 0.0,
+        restarting=node in mesh.sessions.excused,
     )
 
 

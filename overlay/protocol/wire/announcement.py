@@ -41,6 +41,7 @@ class Flag:
     COLD = 256  # a head that has just been started or reloaded, so that priced moves need not wait
     FAILING = 512  # a head whose service fails its check. It is UNREADY too, and OVERDUE while it asks for a successor
     WARM = 1024  # a standby whose service runs
+    RESTARTING = 2048  # it is about to fall silent, and will be back within the grace
 
 
 class Load(Array):
@@ -136,8 +137,8 @@ class Announcement(Array):
         return self.state, self.flags, self.radius_ms, self.address, self.meta
 
     def presses(self, before: "Announcement") -> bool:
-        """It is a new claim or a new head, which a failover may be waiting for."""
-        return before.state < self.state >= State.CLAIMING
+        """It is a new claim or a new head, which a failover may be waiting for; or a restart, which would start one."""
+        return before.state < self.state >= State.CLAIMING or bool(self.flags & ~before.flags & Flag.RESTARTING)
 
     def only_drifted_from(self, before: "Announcement") -> bool:
         """Only measured values differ, and nothing waits for those."""

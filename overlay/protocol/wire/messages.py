@@ -34,9 +34,10 @@ class Capability:
     SMALL_FRAGMENTS = 16
     CENSUS = 32
     ENCRYPTION = 64  # offered only in a handshake, by a node with a key
+    RESTART = 128  # it waits for a node that announces a restart in place
 
 
-CAPABILITIES = Capability.ENCRYPTION - 1
+CAPABILITIES = (Capability.ENCRYPTION - 1) | Capability.RESTART
 
 
 class Array(Struct, array_like=True, gc=False):

@@ -72,6 +72,9 @@ class PacketsModel:
         del self._heads[name]
         self._network.crash(name)
 
+    def restart(self, name: str) -> None:
+        self._network.restart(name)
+
     def kill_service(self, name: str) -> None:
         self._network.kill_service(name)
 

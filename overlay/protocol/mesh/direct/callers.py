@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from ...drops import Dropped
+from ...memory import KeptSession
 from ...output import Answer
 from ...settings import MAX_CLIENTS
 from ...view import Caller
@@ -41,6 +42,15 @@ class Callers(SessionOwner):
             node: Caller(call.session.params.name, call.session.rtt_s, call.answer.admitted if call.answer else None)
             for node, call in self._calls.items()
         }
+
+    def remember(self) -> list[tuple[KeptSession, Answer | None]]:
+        return [(call.session.remember(), call.answer) for call in self._calls.values()]
+
+    def recall(self, kept: list[tuple[KeptSession, Answer | None]], now: float) -> None:
+        for each, answer in kept:
+            call = self._calls[each.node] = _Call(self._sessions.reopen(each, self, now), answer)
+            if target := self._prober.targets.get(each.node):
+                call.session.rtt = target.rtt
 
     def answer(
         self, answers: Mapping[int, Answer], first: Answer | None, own: Announcement, sequence: int, now: float

@@ -10,6 +10,7 @@ from random import Random
 from ....address import Address
 from ... import timers
 from ...compat import implied_seat
+from ...memory import KeptContact
 from ...output import Watch
 from ...view import Contact, Other, Silence
 from ...wire.announcement import MAX_DEPARTED
@@ -86,6 +87,22 @@ class Contacts(SessionOwner):
                 silence = Silence(session.liveness.heard_at, session.window.loss, session.liveness.rtt_s, witnessed_s)
             contacts[node] = Contact(session.address if session else call.target.address, seat, silence)
         return contacts
+
+    def remember(self) -> dict[int, KeptContact]:
+        return {n: KeptContact(c.seat, c.session.remember() if c.session else None) for n, c in self._calls.items()}
+
+    def recall(self, kept: dict[int, KeptContact], now: float) -> None:
+        """The other end may not have waited, so each session is renewed. Its seat holds meanwhile."""
+        for node, each in kept.items():
+            if (target := self._prober.targets.get(node)) is None:
+                continue
+            direct = target.dialect.direct_sessions
+            call = self._calls[node] = _Call(target, Watch(timers.DEAD_INTERVAL_S), now if direct else math.inf)
+            call.seat, target.polled, target.in_session = each.seat, not direct, each.seat is not None
+            if each.session:
+                call.session = self._sessions.reopen(each.session, self, now)
+                self._poll(call.session, target, now)
+            self._prober.recheck(node, now)
 
     def keep(self, wanted: Mapping[int, Watch], now: float) -> None:
         """Open a session with each of these, and end all others."""
@@ -180,7 +197,7 @@ class Contacts(SessionOwner):
         session, after_s = call.session, call.watch.report_after_s
         if session:
             session.liveness.dead_interval_s = call.watch.patience_s
-        heard_at = session.liveness.heard_at if session and after_s else math.inf
+        heard_at = session.liveness.heard_at if session and after_s and not session.liveness.excused else math.inf
         if call.silent_since != heard_at:
             if call.silent_since is not None:
                 self._wake(Urgency.SOON)
@@ -198,6 +215,9 @@ class Contacts(SessionOwner):
                 self._outbox.put_sessionless(WitnessQuery(nonce, node), target.address)
 
     def _knock(self, node: int, call: _Call, now: float) -> None:
+        if node in self._sessions.excused:
+            call.knock_at = now + timers.RETRY_S
+            return
         if call.target.address is None or call.knocks >= MAX_KNOCKS:
             self.lose(node, now, bar=True)
             return
@@ -217,12 +237,15 @@ class Contacts(SessionOwner):
             return
         call.knocks = 0 if call.seat else call.knocks
         session = call.session = self._sessions.open(self._handshakes.accept(reply, Purpose.CLIENT, now), self, now)
-        session.rtt = call.target.rtt  # one value serves for the pair, whether it is a contact or not
-        session.liveness.polls = True
-        self._sessions.pace(session, timers.POLL_INTERVAL_S, now)
+        self._poll(session, call.target, now)
         if previous:
             self._sessions.close(previous, "its session was renewed", now, lost=False)
         self.tick(now)
+
+    def _poll(self, session: Session, target: Target, now: float) -> None:
+        session.rtt = target.rtt  # one value serves for the pair, whether it is a contact or not
+        session.liveness.polls = True
+        self._sessions.pace(session, timers.POLL_INTERVAL_S, now)
 
     def _end(self, node: int, now: float) -> None:
         if call := self._calls.pop(node, None):

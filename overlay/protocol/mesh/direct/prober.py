@@ -12,8 +12,9 @@ from random import Random
 
 from ....address import Address
 from ... import timers
-from ...compat import Dialect
+from ...compat import Dialect, dialect_of
 from ...drops import Dropped
+from ...memory import KeptTarget
 from ...wire.messages import Probe, ProbeReply
 from ...wire.outbox import Outbox
 from ..transport.handshake import Handshakes, Reply
@@ -79,6 +80,7 @@ class Prober:
         self._refresh_at = math.inf
         self._refresh_s = timers.PROBE_REFRESH_S
         self._urgent_turn = False
+        self._excused: set[int] = set()
 
     @property
     def idle(self) -> bool:
@@ -90,6 +92,26 @@ class Prober:
         if self._refresh_at == math.inf:
             self._refresh_at = now + self._refresh_s
         self._plan(node, now if target.reachable is None else math.inf)
+
+    def remember(self) -> dict[int, KeptTarget]:
+        """Those that are not measured yet start afresh."""
+        return {
+            node: KeptTarget(target.dialect.capabilities, target.rtt.remember(), target.address, target.reachable)
+            for node, target in self.targets.items()
+            if target.reachable is not None
+        }
+
+    def recall(self, kept: dict[int, KeptTarget], now: float) -> None:
+        for node, each in kept.items():
+            target = Target(dialect_of(each.capabilities), 0.0, address=each.address, reachable=each.reachable)
+            target.rtt.recall(each.rtt)
+            self.add(node, target, now)
+
+    def excuse(self, nodes: set[int], now: float) -> None:
+        """Do not probe these, since they would not answer."""
+        ended, self._excused = self._excused - nodes, nodes
+        for node in sorted(ended):
+            self.recheck(node, now)
 
     def recheck(self, node: int, now: float) -> None:
         """Measure it now: it has become important, or there is reason to doubt what is known."""
@@ -145,6 +167,9 @@ class Prober:
             self._plan(min(urgent or resting)[1], now)
 
     def _probe(self, node: int, target: Target, now: float) -> None:
+        if node in self._excused:
+            target.unanswered, target.due_at = 0, math.inf
+            return
         tries = (URGENT_TRIES if target.urgent else TRIES) + 2 * len(target.addresses)
         tries = 1 if target.reachable is False else tries
         addresses = list(dict.fromkeys([target.address, *target.addresses])) if target.address else target.addresses

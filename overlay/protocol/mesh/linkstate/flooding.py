@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 from ....election.radius import step_above
 from ... import timers
 from ...drops import Dropped
+from ...memory import KeptFeed, KeptFlood
 from ...wire.announcement import decode_announcement
 from ...wire.payloads import Offer, Patch, Update
 from .database import Database
@@ -80,6 +81,27 @@ class Flooding:
         for node in self.feeds.pop(neighbour).heard:
             self._release(node, neighbour, now)
         self._offers_changed = True
+
+    def remember(self) -> KeptFlood:
+        feeds = {
+            node: KeptFeed(feed.interest_us, feed.sees_us_as, feed.heard, feed.sent, feed.subscribed, feed.requests)
+            for node, feed in self.feeds.items()
+        }
+        return KeptFlood([held.offer for held in self._database.held.values()], feeds, self._sources)
+
+    def recall(self, kept: KeptFlood, now: float) -> None:
+        """The feeds must be open."""
+        for neighbour, each in kept.feeds.items():
+            feed = self.feeds[neighbour]
+            feed.interest_us, feed.sees_us_as, feed.requests = each.interest_us, each.sees_us_as, each.requests
+            feed.heard, feed.sent, feed.subscribed = each.heard, each.sent, each.subscribed
+            for node in feed.heard:
+                self._offerers[node] = self._offerers.get(node, 0) + 1
+        self._sources = kept.sources
+        for offer in kept.offers:
+            self._database.put(offer, decode_announcement(offer.body))
+            if offer.node != self._database.node and offer.node not in self._offerers:
+                self._orphans[offer.node] = now + timers.ORPHAN_S
 
     def receive(self, neighbour: int, update: Update, now: float) -> int:
         """Apply an update, and return how many of its announcements were unreadable."""

@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping
 
 from msgspec.structs import replace
 
-from ....address import Address
+from ....address import Address, parse_address
 from ... import timers
 from ...drops import Drops
 from ...events import Event, LinkDown, LinkUp
+from ...memory import KeptFlood
 from ...settings import Settings
 from ...wire.announcement import MAX_DEPARTED, Announcement, Flag
 from ...wire.messages import CAPABILITIES, encode
@@ -73,6 +74,15 @@ class Router:
     def linking(self) -> bool:
         """Some link is not in the view yet, or no longer."""
         return any(self.database.link_us(self.database.node, node) is None for node in self.links)
+
+    def recall(self, kept: KeptFlood, now: float) -> None:
+        """Start from the version that this node published last."""
+        self.flooding.recall(kept, now)
+        own, announcer = self.own, self.announcer
+        self.range_us, self._listed = own.range_us, own.links
+        self._departed.extend(own.departed)
+        announcer.offer, announcer.published = kept.offers[0], own
+        announcer.address = parse_address(own.address) if own.address else None
 
     def refresh(self, settings: Settings, now: float) -> None:
         """Bring the paths up to date, at the start of a review."""

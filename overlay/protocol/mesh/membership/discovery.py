@@ -10,6 +10,7 @@ from random import Random
 
 from ....address import Address, ip_of
 from ... import timers
+from ...memory import KeptDiscovery
 from ...settings import Settings
 from ...wire.messages import Challenge, decode_contact
 from .backoff import Backoff
@@ -69,6 +70,24 @@ class Discovery:
             self.active, self.searching, self.stopped = True, True, False
             self._round_at = now + timers.SEARCH_ROUND_S
             self._quiet_at, self._search_ends_at = now + timers.KNOCK_TIMEOUT_S, now + timers.SEARCH_LIMIT_S
+
+    def remember(self) -> KeptDiscovery:
+        selection = self.selection
+        members = {node: (member.address, member.rtt_s) for node, member in selection.members.items()}
+        lost = [address for address in self._silent.addresses() if address not in self._seeds]
+        return KeptDiscovery(self.active, members, selection.near, selection.far, lost)
+
+    def recall(self, kept: KeptDiscovery, now: float) -> None:
+        if not kept.active:
+            return
+        self.activate(now)
+        self.searching = False
+        for node, (address, rtt_s) in kept.members.items():
+            self.selection.add(node, Candidate(address, rtt_s))
+            self._mark_tried(address)
+        self.selection.choose(kept.near, kept.far)
+        for address in kept.silent:
+            self._silent.add(address, now)
 
     def contacts(self, knocker: int, rtt_s: float) -> tuple[list[str], list[str]]:
         """Members that may be near the knocker, since they are as far from us as it is; and some others."""

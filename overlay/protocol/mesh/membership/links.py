@@ -5,6 +5,7 @@ from typing import Protocol
 
 from ....address import Address
 from ...drops import Dropped
+from ...memory import KeptLinks
 from ...settings import Settings
 from ...timers import IDENTITY_CHECK_S
 from ...wire.messages import MAX_LINKS, Accept, Challenge, Knock, Purpose, decode_contact
@@ -78,6 +79,22 @@ class Links(SessionOwner):
             if address not in previous:
                 self._missing.add(address, now)
         self.discovery.configure(settings, now)
+
+    def remember(self) -> KeptLinks:
+        return KeptLinks(
+            sessions=[link.remember() for link in self.by_node.values()],
+            known_as={node: sorted(addresses) for node, addresses in self._known_as.items()},
+            joined_by_others=self.joined_by_others,
+            discovery=self.discovery.remember(),
+        )
+
+    def recall(self, kept: KeptLinks, now: float) -> None:
+        self.joined_by_others = kept.joined_by_others
+        self.discovery.recall(kept.discovery, now)
+        for each in kept.sessions:
+            link = self.by_node[each.node] = self._sessions.reopen(each, self, now)
+            self._known_as[link.node] = set(kept.known_as[link.node])
+            self._listener.link_opened(link, now)
 
     def record_rtt(self, address: Address, rtt_ms: float, now: float) -> None:
         for link in self.by_node.values():

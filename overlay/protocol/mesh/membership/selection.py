@@ -31,12 +31,15 @@ class NeighbourSelection:
         self.members: dict[int, Candidate] = {}
         self.near_links = NEAR
         self._rng = rng
-        self._near: list[int] = []
-        self._far: list[int] = []  # oldest first
+        self.near: list[int] = []
+        self.far: list[int] = []  # oldest first
         self._kept: set[int] = set()
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self._near + self._far)
+        return iter(self.near + self.far)
+
+    def choose(self, near: list[int], far: list[int]) -> None:
+        self.near, self.far, self._kept = near, far, {*near, *far}
 
     def wants(self, node: int) -> bool:
         return node in self._kept
@@ -58,13 +61,13 @@ class NeighbourSelection:
     def forget(self, node: int) -> None:
         self.members.pop(node, None)
         self._kept.discard(node)
-        for chosen in (self._near, self._far):
+        for chosen in (self.near, self.far):
             if node in chosen:
                 chosen.remove(node)
 
     def bridge(self, node: int) -> None:
-        if node in self.members and node not in self._near + self._far:
-            self._far = [*self._far, node][-FAR - BRIDGES :]
+        if node in self.members and node not in self.near + self.far:
+            self.far = [*self.far, node][-FAR - BRIDGES :]
             self._kept.add(node)
 
     def revise(self, linked: Mapping[int, int]) -> None:
@@ -76,16 +79,16 @@ class NeighbourSelection:
             member = self.members[node]
             self.forget(node)
             self.members[node] = member
-        free = [n for n in self.by_distance() if n not in self._near + self._far]
+        free = [n for n in self.by_distance() if n not in self.near + self.far]
         free = [n for n in free if n in linked or not self.members[n].full]
-        while free and len(self._near) < self.near_links:
-            self._near.append(free.pop(0))
-        self._near.sort(key=self._rtt_s)
-        while free and self._rtt_s(free[0]) < SWAP_SHARE * self._rtt_s(self._near[-1]) - NOISE_S:
-            self._near = sorted([*self._near[:-1], free.pop(0)], key=self._rtt_s)
-        while free and len(self._far) < FAR:
+        while free and len(self.near) < self.near_links:
+            self.near.append(free.pop(0))
+        self.near.sort(key=self._rtt_s)
+        while free and self._rtt_s(free[0]) < SWAP_SHARE * self._rtt_s(self.near[-1]) - NOISE_S:
+            self.near = sorted([*self.near[:-1], free.pop(0)], key=self._rtt_s)
+        while free and len(self.far) < FAR:
             # The search meets mostly near members, so draw from the farther half.
-            self._far.append(free.pop(self._rng.randrange(len(free) // 2, len(free))))
+            self.far.append(free.pop(self._rng.randrange(len(free) // 2, len(free))))
         chosen = set(self)
         if all(node in linked for node in chosen):
             self._kept = chosen

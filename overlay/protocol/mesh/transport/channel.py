@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 
 from ... import timers
+from ...memory import KeptChannel
 from ...wire.messages import FRAGMENT_BYTES, Ack, Fragment, InSession
 
 RTT_MARGIN = 1.25  # the round trip is a low estimate, and an acknowledgement may take longer
@@ -21,7 +22,7 @@ class Channel:
         self.in_flight = b""
         self.tries = 0  # of the payload in flight
         self._send = send
-        self._sent = 0
+        self.sent = 0  # payloads
         self._cut_at = FRAGMENT_BYTES
         self._retry_s = self._longest_retry_s = 0.0
         self._received = 0
@@ -32,8 +33,18 @@ class Channel:
     def idle(self) -> bool:
         return not self.in_flight
 
+    def remember(self) -> KeptChannel:
+        return KeptChannel(self.sent, self._received, self.in_flight, self._cut_at, self.fragment_bytes)
+
+    def recall(self, kept: KeptChannel, rtt_s: float, now: float) -> None:
+        self.sent, self._received, self.fragment_bytes = kept.sent, kept.received, kept.cut_at
+        if kept.in_flight:
+            self.sent -= 1
+            self.send(kept.in_flight, rtt_s, now)
+        self.fragment_bytes = kept.fragment_bytes
+
     def send(self, payload: bytes, rtt_s: float, now: float) -> None:
-        self._sent += 1
+        self.sent += 1
         self.in_flight, self.tries, self._cut_at = payload, 0, self.fragment_bytes
         self._retry_s = RTT_MARGIN * rtt_s + timers.RETRANSMIT_SLACK_S
         self._longest_retry_s = self._retry_s + timers.RETRANSMIT_BACKOFF_LIMIT_S
@@ -43,13 +54,13 @@ class Channel:
         size = self._cut_at = min(self._cut_at, self.fragment_bytes)
         starts = range(0, len(self.in_flight), size)
         for index, at in enumerate(starts):
-            self._send(Fragment(self._sent, index, len(starts), self.in_flight[at : at + size]))
+            self._send(Fragment(self.sent, index, len(starts), self.in_flight[at : at + size]))
         self.tries += 1
         self.deadline = now + self._retry_s
         self._retry_s = min(self._retry_s * RETRY_BACKOFF, self._longest_retry_s)
 
     def acknowledged(self, ack: Ack) -> None:
-        if ack.update == self._sent:
+        if ack.update == self.sent:
             self.in_flight = b""
             self.deadline = math.inf
 

@@ -20,6 +20,7 @@ class Liveness:
         self.heard_at = now
         self.dead_interval_s = timers.DEAD_INTERVAL_S
         self.polls = False  # every hello asks for an answer, which shows a one-way fault sooner
+        self.excused = False  # the peer is restarting, and nothing makes it suspect
         self._health = health
         self._phase = phase
         self._interval_s = timers.HELLO_INTERVAL_S
@@ -65,6 +66,11 @@ class Liveness:
             self.suspected_since = self._ask_at = self._suspect_at = now
             self._schedule()
 
+    def excuse(self, excused: bool, now: float) -> None:
+        """When an excuse ends, the peer must answer, and its silence counts from then."""
+        self.excused, self.heard_at, self.suspected_since = excused, now, None
+        self.suspect(now)
+
     def on_local_stall(self, now: float) -> None:
         """This node was stalled, so the silence so far is no evidence."""
         self.heard_at = now
@@ -93,4 +99,6 @@ class Liveness:
         return due
 
     def _schedule(self) -> None:
+        if self.excused:
+            self.suspected_since, self._suspect_at = None, math.inf
         self.deadline = min(self._hello_at, self._suspect_at if self.suspected_since is None else self._ask_at)

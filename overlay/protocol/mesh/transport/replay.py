@@ -7,16 +7,17 @@ _MASK = (1 << WINDOW) - 1
 
 
 class ReplayWindow:
-    def __init__(self) -> None:
-        self._highest = 0
-        self._seen = 1  # bit n: counter `_highest - n` arrived; counters start at 1
+    def __init__(self, highest: int = 0) -> None:
+        """Every counter up to `highest` counts as seen. They start at 1."""
+        self.highest = highest
+        self._seen = (1 << min(highest + 1, WINDOW)) - 1  # bit n: counter `highest - n` arrived
 
     def admit(self, counter: int) -> bool:
         """Record the counter, and tell whether it is the newest so far."""
-        ahead = counter - self._highest
+        ahead = counter - self.highest
         if ahead > 0:
             self._seen = (self._seen << min(ahead, WINDOW) | 1) & _MASK
-            self._highest = counter
+            self.highest = counter
             return True
         if -ahead >= WINDOW or self._seen >> -ahead & 1:
             raise Dropped("replay")
@@ -25,4 +26,4 @@ class ReplayWindow:
 
     @property
     def loss(self) -> float:
-        return 1 - self._seen.bit_count() / min(self._highest + 1, WINDOW)
+        return 1 - self._seen.bit_count() / min(self.highest + 1, WINDOW)

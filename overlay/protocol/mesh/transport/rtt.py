@@ -12,6 +12,7 @@ from itertools import pairwise
 from statistics import median_low
 
 from ... import timers
+from ...memory import KeptRtt
 from ...wire.messages import MAX_RTT_US
 
 FIRST_SAMPLES = 5
@@ -60,6 +61,24 @@ class RttFilter:
     def values(self) -> tuple[int | None, int]:
         """A change of these is news."""
         return self.rtt_us, self.paid_us
+
+    def remember(self) -> KeptRtt:
+        return KeptRtt(
+            rtt_us=self.rtt_us,
+            paid_us=self.paid_us,
+            floor_us=self.floor_us,
+            samples=self._samples,
+            times=self._times,
+            unrest=self._unrest,
+            first_at=self._first_at,
+            rose_at=self._rose_at,
+            excused_us=self._excused_us,
+        )
+
+    def recall(self, kept: KeptRtt) -> None:
+        self.rtt_us, self.paid_us, self.floor_us = kept.rtt_us, kept.paid_us, kept.floor_us
+        self._samples, self._times, self._unrest = kept.samples, kept.times, kept.unrest
+        self._first_at, self._rose_at, self._excused_us = kept.first_at, kept.rose_at, kept.excused_us
 
     def add(self, sample_us: float, now: float, slack_s: float = 0.0) -> None:
         """A datagram can wait for the processor after it was timed, so a rise of less than `slack_s` is none."""

@@ -10,6 +10,7 @@ from ....address import Address
 from ... import timers
 from ...compat import Dialect
 from ...drops import Dropped
+from ...memory import KeptSession
 from ...wire.cipher import Cipher
 from ...wire.envelope import Opened
 from ...wire.messages import Bye, Hello, InSession, PathCheck, PathEcho, Purpose, encode
@@ -88,7 +89,7 @@ class Session:
         self.path_mtu = PathMtu(self.channel, params.dialect.small_fragments)
         self.keyed = bool(outbox.envelope.keys)
         self.cipher = None if params.transcript is None else Cipher(params.transcript, params.opener)
-        if self.cipher:
+        if self.cipher and self.keyed:
             self.cipher.use(outbox.envelope.keys)
         self._outbox = outbox
         self._health = health
@@ -109,6 +110,34 @@ class Session:
     def rtt_s(self) -> float:
         """The handshake's round trip stands in until the session has measured its own."""
         return self.rtt.paid_us / 1e6 or self.params.rtt_s
+
+    def remember(self) -> KeptSession:
+        params = self.params
+        return KeptSession(
+            session=params.session,
+            opener=params.opener,
+            node=self.node,
+            name=params.name,
+            address=self.address,
+            purpose=params.purpose,
+            capabilities=params.dialect.capabilities,
+            transcript=params.transcript,
+            keyed=self.keyed,
+            opened_at=self.opened_at,
+            counter=self._counter,
+            highest_received=self.window.highest,
+            channel=self.channel.remember(),
+            rtt=self.rtt.remember(),
+        )
+
+    def recall(self, kept: KeptSession, now: float) -> None:
+        self.opened_at, self._counter = kept.opened_at, kept.counter
+        self.window = ReplayWindow(kept.highest_received)
+        self.rtt.recall(kept.rtt)
+        self.liveness.rtt_s = self.rtt.peak_us / 1e6
+        if self.keyed == kept.keyed:  # otherwise `Sessions.rekey` ends it
+            self.channel.recall(kept.channel, self.rtt_s, now)
+        self.keyed = kept.keyed
 
     def send(self, message: InSession) -> None:
         self._outbox.put(self._seal(message), self.address)

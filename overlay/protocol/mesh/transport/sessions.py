@@ -5,8 +5,10 @@ from random import Random
 
 from ....address import Address
 from ... import timers
+from ...compat import dialect_of
 from ...drops import Dropped
 from ...events import Event, Notice
+from ...memory import KeptSession
 from ...wire.envelope import Opened
 from ...wire.messages import Bye, Fragment, Hello, InSession, PathCheck, PathEcho, decode_in_session
 from ...wire.outbox import Outbox
@@ -22,6 +24,7 @@ class Sessions:
         self.health = LocalHealth()
         self.by_id: dict[int, Session] = {}
         self.deadline = math.inf  # never later than any session's; a node with many must not scan them often
+        self.excused: set[int] = set()  # nodes that may be silent
         self._outbox = outbox
         self._events = events
         self._rng = rng
@@ -37,8 +40,35 @@ class Sessions:
         if params.session in self.by_id:
             raise Dropped("replay")
         session = self.by_id[params.session] = Session(params, owner, self._outbox, self.health, self._rng, now)
+        if session.node in self.excused:
+            session.liveness.excuse(True, now)
         self._watch(session)
         return session
+
+    def reopen(self, kept: KeptSession, owner: SessionOwner, now: float) -> Session:
+        """Go on with a session from before a restart in place."""
+        params = SessionParams(
+            session=kept.session,
+            opener=kept.opener,
+            node=kept.node,
+            name=kept.name,
+            address=kept.address,
+            purpose=kept.purpose,
+            dialect=dialect_of(kept.capabilities),
+            transcript=kept.transcript,
+            rtt_s=kept.rtt.paid_us / 1e6,
+            agreed_at=kept.opened_at,
+        )
+        session = self.open(params, owner, now)
+        session.recall(kept, now)
+        return session
+
+    def excuse(self, nodes: set[int], now: float) -> None:
+        changed, self.excused = nodes ^ self.excused, nodes
+        for session in self.by_id.values():
+            if session.node in changed:
+                session.liveness.excuse(session.node in nodes, now)
+                self._watch(session)
 
     def close(self, session: Session, reason: str, now: float, *, lost: bool = True) -> None:
         """`lost` says that the peer is gone or out of reach, and not just that the session has ended."""

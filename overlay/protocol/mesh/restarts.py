@@ -1,0 +1,66 @@
+"""The grace of nodes that announce a restart in place. Until it ends, their silence is no sign of a fault."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+
+from .. import timers
+from ..compat import dialect_of
+from ..view import Other
+from ..wire.announcement import Announcement, Flag
+from .direct.prober import Prober
+from .transport.sessions import Sessions
+from .urgency import Urgency, Wake
+
+
+class Restarts:
+    def __init__(self, sessions: Sessions, prober: Prober, wake: Wake) -> None:
+        self.deadline = math.inf
+        self._sessions = sessions
+        self._prober = prober
+        self._wake = wake
+        self._graces: dict[int, float] = {}  # when each ends; it stays here for as long as the node announces it
+        self._own_since = math.inf
+        self._sent_before: dict[int, int] = {}  # by session: the payloads up to this node's own announcement of one
+
+    def review(self, others: Iterable[Other], now: float) -> None:
+        before, self._graces = self._graces, {}
+        for node, _, announcement in others:
+            if announcement.flags & Flag.RESTARTING:
+                self._graces[node] = before.get(node, now + timers.RESTART_GRACE_S)
+            elif node in before:
+                self._note_release(node, announcement.capabilities)
+        if before or self._graces:
+            self.tick(now)
+
+    def tick(self, now: float) -> None:
+        ends = {node: ends_at for node, ends_at in self._graces.items() if now < ends_at}
+        self.deadline = min(ends.values(), default=math.inf)
+        if ends.keys() != self._sessions.excused:
+            self._sessions.excuse(set(ends), now)
+            self._prober.excuse(set(ends), now)
+            self._wake(Urgency.SOON)
+
+    def published(self, own: Announcement, now: float) -> None:
+        if not own.flags & Flag.RESTARTING:
+            self._own_since = math.inf
+        elif self._own_since == math.inf:
+            self._own_since = now
+            self._sent_before = {key: session.channel.sent for key, session in self._sessions.by_id.items()}
+
+    def all_told(self, now: float) -> bool:
+        """Every peer has acknowledged this node's announcement of a restart, or has had its time."""
+        if not self._own_since <= now < self._own_since + timers.RESTART_NOTICE_S:
+            return now >= self._own_since
+        # A busy channel takes the news with its next payload, and has delivered that once it sends a third.
+        channels = ((session.channel, self._sent_before.get(key, 0)) for key, session in self._sessions.by_id.items())
+        return all(channel.idle or channel.sent >= before + 2 for channel, before in channels)
+
+    def _note_release(self, node: int, capabilities: int) -> None:
+        """It is back, and may run another release than it did at the handshake."""
+        dialect = dialect_of(capabilities)
+        for session in self._sessions.by_id.values():
+            if session.node == node:
+                session.params = dataclasses.replace(session.params, dialect=dialect)
+        if target := self._prober.targets.get(node):
+            target.dialect = dialect
