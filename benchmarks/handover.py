@@ -1,4 +1,4 @@
-"""How many connections fail through each planned change of head. `support/handover.py` has the set-up."""
+"""How many requests fail through each planned change. `support/handover.py` has the set-up."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ def measure() -> Iterator[Row]:
         cluster.begin()
         for name, change in CHANGES.items():
             made, failed = cluster.through(change)
-            what = f"failed connections through {name}: {SIZE} hosts, a service that takes {START_S:g} s to start"
+            what = f"failed requests through {name}: {SIZE} hosts, a service that takes {START_S:g} s to start"
             yield Row(what, f"{failed.total()} of {made:,}", "none", not failed)
     with BusyCluster(drain_timeout=0) as cluster:
         cluster.begin()

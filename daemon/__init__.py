@@ -10,14 +10,16 @@ if TYPE_CHECKING:
 
     from .api import Daemon
     from .config.options import Config
+    from .inheritance import Inheritance
 
-__all__ = ["Changed", "Config", "Daemon", "InputError", "Members", "Status"]
+__all__ = ["Changed", "Config", "Daemon", "Inheritance", "InputError", "Members", "Status"]
 
 # Imported on first use, so that each subcommand pays only for what it needs.
 _HOMES = {
     "Changed": "overlay.protocol.events",
     "Config": ".config.options",
     "Daemon": ".api",
+    "Inheritance": ".inheritance",
     "InputError": "overlay.errors",
     "Members": "overlay.protocol.status",
     "Status": "overlay.protocol.status",

@@ -1,15 +1,19 @@
 """A node inside an asyncio program. `overlayd run` is this, with signals and logging added."""
 
+import socket
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack
 from functools import partial
 from typing import Self
 
+from overlay.errors import InputError
 from overlay.protocol.events import Changed
 from overlay.protocol.status import Members, Status
 
 from .config.options import Config
 from .control import commands, endpoint, server
+from .inheritance import Inheritance
+from .net.listeners import Listeners
 from .service import Service
 
 
@@ -20,8 +24,12 @@ class Daemon:
     Call the methods from the event loop's thread.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, inheritance: Inheritance | None = None) -> None:
+        """With what `suspend` returned, it goes on where that daemon stopped."""
         self._config = config
+        self._inheritance = inheritance or Inheritance()
+        self._listeners: Listeners
+        self._prepared = self._suspended = False
         self._control: str | None = None
         self._stack = AsyncExitStack()
         self._started: Service | None = None
@@ -30,10 +38,16 @@ class Daemon:
         if self._started:
             raise RuntimeError("a Daemon runs once: make a new one")
         async with AsyncExitStack() as stack:
+            listeners = self._listeners = Listeners(self._inheritance.listeners, self._config)
+            stack.callback(listeners.close)
+            kept, self._inheritance.kept, self._inheritance.listeners = self._inheritance.kept, None, []  # used once
             listener = None
             if self._config.control != "off":  # first, so that a path in use fails before the node says anything
-                listener, self._control = stack.enter_context(endpoint.listen(self._config.control))
-            self._started = await Service.start(self._config, stack)
+                inherited = listeners.take("control", socket.SOCK_STREAM)
+                listening = endpoint.listen(self._config.control, inherited, lambda: self._suspended)
+                listener, self._control = stack.enter_context(listening)
+                listeners.add("control", listener)
+            self._started = await Service.start(self._config, stack, listeners, kept)
             if listener:
                 await stack.enter_async_context(server.serve(listener, partial(commands.run, self)))
             self._stack = stack.pop_all()
@@ -41,7 +55,8 @@ class Daemon:
 
     async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         async with self._stack:
-            await self._service.stop()
+            if not self._suspended:
+                await self._service.stop()
         if error is None:
             self._service.driver.raise_failure()
 
@@ -122,6 +137,25 @@ class Daemon:
     def reload(self) -> None:
         """What `overlayd reload` calls: read the key file again. Override it to load a configuration too."""
         self.reconfigure(self.config)
+
+    async def suspend(self) -> Inheritance:
+        """Stop without a hand-over or a goodbye, for a new `Daemon` that must be running within 10 s.
+
+        Raises `TimeoutError`, and runs on, if a hook or a hand-over does not end.
+        """
+        await self._prepare_restart(keep_role=True)
+        listeners, self._suspended = self._listeners.copies(), True
+        await self._stack.aclose()
+        return Inheritance(listeners, self._service.kept())
+
+    async def restart(self) -> None:
+        """What `overlayd restart` calls. Only `overlayd run` knows how to replace its process."""
+        raise InputError("it is a part of another program, which must restart it")
+
+    async def _prepare_restart(self, *, keep_role: bool) -> None:
+        if not self._prepared:
+            await self._running_service.prepare_restart(keep_role)
+            self._prepared = True
 
     @property
     def _running_service(self) -> Service:

@@ -61,8 +61,8 @@ class Driver:
         """`Status.ready`, cheap enough for a load balancer to poll."""
         return self.running and self._node.ready
 
-    def start(self, settings: Settings) -> None:
-        self._node = Node(settings, time.monotonic())
+    def start(self, settings: Settings, memory: bytes | None = None, recent_head: HeadStatus | None = None) -> None:
+        self._node = Node(settings, time.monotonic(), memory=memory, recent_head=recent_head)
         self.running = True
         self._tick()
 
@@ -102,6 +102,16 @@ class Driver:
             self._node.leave(time.monotonic())
             self._send_all()
             self._stop()
+
+    def may_pause(self) -> bool:
+        return self._node.may_pause(time.monotonic())
+
+    def pause(self) -> bytes | None:
+        """The node's memory. Its role and head stay as they are, for the last queries."""
+        if not self.running:
+            return None
+        self._stop(keep_role=True)
+        return self._node.pause()
 
     def fail(self, error: BaseException) -> None:
         """Stop for good on a bug. Neighbours replace a silent node; one that ran on half alive would mislead them."""
@@ -181,12 +191,12 @@ class Driver:
         if _in_words(change) != _in_words(before):
             log.info("%s", _in_words(change))
 
-    def _stop(self) -> None:
+    def _stop(self, *, keep_role: bool = False) -> None:
         self.running = False
         # DNS answers until the last hook has ended, and must not name this node.
-        if self.latest.serve:
+        if self.latest.serve and not keep_role:
             self.backup = None
-        if self.latest.serving:
+        if self.latest.serving and not keep_role:
             self.latest = Changed("client", None, "client: stopped")
         if self._timer:
             self._timer.cancel()

@@ -1,31 +1,60 @@
-"""A `Daemon` as a process of its own: signals, reloads and the service manager."""
+"""A `Daemon` as a process of its own: signals, reloads, restarts and the service manager."""
 
 import asyncio
 import contextlib
 import logging
+import os
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from overlay.errors import InputError
 
 from .api import Daemon
 from .config.advice import warnings_about
 from .config.options import Config
-from .host import logs, systemd
+from .control import server
+from .control.messages import Answer, encode
+from .host import logs, streams, systemd
+from .inheritance import Inheritance, identity_of
+from .net.listeners import activated
 from .net.sockets import NotThereYet
+from .successor import Successor
 from .version import VERSION
 
 CLOSING_S = 5  # for the state file and the ports, after the last hook
+# From an `exec` until the new program can act on them, these wait in the kernel.
+HELD_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 log = logging.getLogger(__name__)
 
 
-class _ReloadingDaemon(Daemon):
-    """Reloads from the flags, variables and file of the process, and tells the log and the service manager."""
+class _ProcessDaemon(Daemon):
+    """Reloads and restarts by the flags, variables and file of the process, and tells the log and the manager."""
 
-    def __init__(self, config: Config, load: Callable[[], Config]) -> None:
-        super().__init__(config)
+    def __init__(
+        self, config: Config, inheritance: Inheritance, load: Callable[[], Config], successor: Successor
+    ) -> None:
+        super().__init__(config, inheritance)
+        self.ending = asyncio.Event()
+        self.asker: int | None = None  # the connection of `overlayd restart`, once the process is to be replaced
         self._load = load
+        self._successor = successor
+        self._restarting = asyncio.Lock()
+
+    async def restart(self) -> None:
+        if self._restarting.locked() or self.ending.is_set():
+            raise RuntimeError("it is restarting or stopping already")
+        async with self._restarting:
+            try:
+                options = await self._successor.try_out(self.config)
+                changed = [name for name, value in identity_of(self.config).items() if options.get(name) != value]
+                log.info("restarting in place%s", f", as a new node: its {changed[0]} has changed" if changed else "")
+                await self._prepare_restart(keep_role=not changed)
+            except (InputError, RuntimeError, TimeoutError) as error:
+                log.error("restart failed, the old program stays: %s", error)
+                raise
+            self.asker = os.dup(server.asker.get())
+            self.ending.set()
 
     def reload(self) -> None:
         systemd.notify_reloading()
@@ -41,12 +70,15 @@ class _ReloadingDaemon(Daemon):
         _warn(self.config)
 
 
-def run(config: Config, load: Callable[[], Config], outdated: Callable[[], bool]) -> int:
-    """Run until a signal says stop, and return the exit code. SIGHUP calls `load`; `outdated` tells of an early one."""
+def run(config: Config, load: Callable[[], Config], outdated: Callable[[], bool], flags: Sequence[str]) -> int:
+    """Run until a signal says stop, and return the exit code.
+
+    SIGHUP calls `load`; `outdated` tells of an early one. A restart in place gives `flags` to the installed program.
+    """
     logs.log_to_stderr()
     logs.set_level(config.log_level)
     try:
-        asyncio.run(_run(_ReloadingDaemon(config, load), outdated))
+        asyncio.run(_Process(load, outdated, Successor(flags)).run(config))
     except NotThereYet as error:  # not exit code 2, after which a service manager would give up
         log.error("%s", error)
         return 1
@@ -57,38 +89,92 @@ def run(config: Config, load: Callable[[], Config], outdated: Callable[[], bool]
     return 0
 
 
-async def _run(daemon: Daemon, outdated: Callable[[], bool]) -> None:
-    loop = asyncio.get_running_loop()
-    stopping = asyncio.Event()
-    main_task = asyncio.current_task()
-    assert main_task
+class _Process:
+    def __init__(self, load: Callable[[], Config], outdated: Callable[[], bool], successor: Successor) -> None:
+        self._load = load
+        self._outdated = outdated
+        self._successor = successor
+        self._stopping = False
+        self._failure: str | None = None  # of the latest restart
+        self._daemon: _ProcessDaemon
 
-    def stop(number: signal.Signals) -> None:
-        if not stopping.is_set():
+    async def run(self, config: Config) -> None:
+        loop, main_task = asyncio.get_running_loop(), asyncio.current_task()
+        assert main_task
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._stop, number, main_task)
+        watchdog = asyncio.create_task(systemd.feed_watchdog())
+        inheritance: Inheritance | None = Inheritance.receive() or Inheritance(activated(config))
+        while inheritance:  # again only if this program has to go on after all
+            streams.inherit(inheritance.descriptors, inheritance.children)
+            self._daemon = _ProcessDaemon(config, inheritance, self._load, self._successor)
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, HELD_SIGNALS)
+            if inheritance := await self._serve(self._daemon, inheritance):
+                config, self._failure = self._daemon.config, self._replace(inheritance)
+        watchdog.cancel()
+
+    async def _serve(self, daemon: _ProcessDaemon, inherited: Inheritance) -> Inheritance | None:
+        """Returns what the next daemon inherits, if there is to be one."""
+        kept_role, inheritance = bool(inherited.kept and inherited.kept.memory), None
+        async with daemon:
+            log.info("overlayd %s: %s listens on %s", VERSION, daemon.config.name, _listeners(daemon))
+            _warn(daemon.config)
+            asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, _reload_on_signal, daemon)
+            systemd.notify(READY=1)
+            if (asker := inherited.descriptors.get("asker")) is not None:
+                _tell(asker, self._outcome(daemon, kept_role))
+            if self._outdated():
+                _reload_on_signal(daemon)
+            reporting = asyncio.create_task(_report(daemon))
+            refreshing = asyncio.create_task(systemd.keep_status(lambda: daemon.status().reason))
+            if not self._stopping:
+                await daemon.ending.wait()
+            refreshing.cancel()
+            if daemon.asker is None:
+                # One hook may be running when the last one is due.
+                longest_s = daemon.config.drain_timeout + 2 * daemon.config.hook_timeout + CLOSING_S
+                systemd.notify(STOPPING=1, EXTEND_TIMEOUT_USEC=round(longest_s * 1e6))
+            else:
+                systemd.notify_reloading()
+                inheritance = await daemon.suspend()
+                inheritance.descriptors["asker"] = daemon.asker
+        await reporting
+        return inheritance
+
+    def _replace(self, inheritance: Inheritance) -> str:
+        """Returns only if this program stays, and says why."""
+        if self._stopping:
+            return "it is stopping"
+        signal.pthread_sigmask(signal.SIG_BLOCK, HELD_SIGNALS)
+        streams.bequeath(inheritance.descriptors, inheritance.children)
+        systemd.notify(WATCHDOG=1)
+        try:
+            inheritance.execute(self._successor.argv)
+        except OSError as error:
+            log.error("restart failed, the old program stays: %s", error)
+            return f"cannot run the new program: {error.strerror}"
+
+    def _outcome(self, daemon: Daemon, kept_role: bool) -> Answer:
+        name = daemon.config.name
+        if self._failure:
+            return Answer("failed", f"{name} has not restarted: {self._failure}")
+        how = f"is still a {daemon.status().role}" if kept_role else "is a new node to its peers"
+        return Answer(
+            "done", f"{name} has restarted as overlayd {VERSION}, and {how}", tuple(warnings_about(daemon.config))
+        )
+
+    def _stop(self, number: signal.Signals, main_task: asyncio.Task[None]) -> None:
+        if not self._stopping:
             log.info("stopping on %s", number.name)
-            stopping.set()
+            self._stopping = True
+            self._daemon.ending.set()
         elif number == signal.SIGINT:  # supervisors may well send SIGTERM twice; a second Ctrl-C is impatience
             main_task.cancel()
 
-    for number in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(number, stop, number)
-    watchdog = asyncio.create_task(systemd.feed_watchdog())
-    async with daemon:
-        log.info("overlayd %s: %s listens on %s", VERSION, daemon.config.name, _listeners(daemon))
-        _warn(daemon.config)
-        loop.add_signal_handler(signal.SIGHUP, _reload_on_signal, daemon, stopping)
-        systemd.notify(READY=1)
-        if outdated():
-            _reload_on_signal(daemon, stopping)
-        reporting = asyncio.create_task(_report(daemon, stopping))
-        refreshing = asyncio.create_task(systemd.keep_status(lambda: daemon.status().reason))
-        await stopping.wait()
-        refreshing.cancel()
-        # One hook may be running when the last one is due.
-        longest_s = daemon.config.drain_timeout + 2 * daemon.config.hook_timeout + CLOSING_S
-        systemd.notify(STOPPING=1, EXTEND_TIMEOUT_USEC=round(longest_s * 1e6))
-    watchdog.cancel()
-    await reporting
+
+def _tell(asker: int, answer: Answer) -> None:
+    with contextlib.suppress(OSError), open(asker, "wb") as connection:  # it may have given up
+        connection.write(encode(answer))
 
 
 def _listeners(daemon: Daemon) -> str:
@@ -101,15 +187,15 @@ def _listeners(daemon: Daemon) -> str:
     return ", ".join(f"{kind} {place}" for kind, place in places.items() if place)
 
 
-async def _report(daemon: Daemon, stopping: asyncio.Event) -> None:
+async def _report(daemon: _ProcessDaemon) -> None:
     with contextlib.suppress(Exception):  # the daemon failed; leaving its block raises the cause
         async for change in daemon.changes():
             systemd.notify(STATUS=change.reason)
-    stopping.set()
+    daemon.ending.set()
 
 
-def _reload_on_signal(daemon: Daemon, stopping: asyncio.Event) -> None:
-    if not stopping.is_set():
+def _reload_on_signal(daemon: _ProcessDaemon) -> None:
+    if not daemon.ending.is_set():
         with contextlib.suppress(InputError):  # it has been logged
             daemon.reload()
 

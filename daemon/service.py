@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from overlay.address import Address, parse_address
 from overlay.errors import InputError
+from overlay.protocol import timers
 from overlay.protocol.events import Changed
 from overlay.protocol.settings import MAX_PEERS, Settings
 
@@ -18,21 +19,25 @@ from .config.files import read_keys
 from .config.options import Config, is_loopback, node_settings
 from .driver import Driver
 from .host.health import Health
-from .host.hooks import Hooks
+from .host.hooks import Hooks, told_before_crash
 from .host.readiness import Readiness
 from .host.service_checks import ServiceChecks
-from .host.tasks import Tasks, in_thread
+from .host.tasks import Tasks
 from .http.metrics import Tally
 from .http.routes import Routes
 from .http.server import serve
+from .inheritance import Kept, identity_of
 from .isolation import warn_of_isolation
 from .net import icmp
+from .net.listeners import Listeners
 from .net.multicast import GROUPS, Multicast
 from .net.resolver import Resolver
-from .net.sockets import bind, from_sockaddr, is_wildcard
+from .net.sockets import from_sockaddr, is_wildcard
 from .net.udp import Udp, receive_from
+from .restarting import Restarting
 from .state.file import StateFile
 from .state.members import RememberedMembers
+from .state.recent import recent_head, save_head
 
 if TYPE_CHECKING:
     from .dns.server import DnsServer
@@ -55,9 +60,16 @@ class Service:
         self.driver = Driver(self._send, lambda request: self._checks.start(request), self._failing)
         self._keys: tuple[bytes, ...] = ()
         self._tasks = Tasks(self.driver.fail)
-        self.hooks = Hooks(lambda: self.config, lambda: self.driver.stopping, self._hook_ended)
+        self.hooks = Hooks(
+            lambda: self.config,
+            lambda: self.driver.stopping,
+            self._hook_ended,
+            lambda role: state.update(served_as=role),
+        )
         self._following: asyncio.Task[None]  # runs the hooks
         self._stopping = False
+        self._restarting = Restarting(self.driver, self.hooks, self._update)
+        self._memory: bytes | None = None
         self._health = Health(config, self._update, self._tasks)
         self._readiness = Readiness(self.driver, lambda: self.config)
         self._checks: ServiceChecks = ServiceChecks(
@@ -69,19 +81,23 @@ class Service:
         self._warned_of_advertise: str | None = None
 
     @classmethod
-    async def start(cls, config: Config, stack: AsyncExitStack) -> "Service":
-        """Call `stop` before closing `stack`, which releases everything."""
-        udp = Udp(stack.enter_context(await _bind(config.listen, socket.SOCK_DGRAM, "listen")))
-        listener = stack.enter_context(await _bind(config.http, socket.SOCK_STREAM, "http")) if config.http else None
+    async def start(cls, config: Config, stack: AsyncExitStack, listeners: Listeners, kept: Kept | None) -> "Service":
+        """Call `stop` or `prepare_restart` before closing `stack`, which releases everything."""
+        udp = Udp(stack.enter_context(await listeners.open("listen", socket.SOCK_DGRAM)))
+        listener = (
+            stack.enter_context(await listeners.open("http", socket.SOCK_STREAM)) if listeners.has("http") else None
+        )
         state = StateFile(config.state_file)
         await state.load()
+        if kept:  # the file may be another one now, or there may be none
+            state.replace(kept.state)
         self = cls(config, udp, from_sockaddr(listener.getsockname()) if listener else None, state)
-        if config.dns:
-            await self._bind_dns(config.dns, stack)
+        if listeners.has("dns"):
+            await self._open_dns(listeners, stack)
         stack.push_async_callback(self._tasks.close)
-        self._adopt(config)
-        self.driver.start(self._settings())
-        stack.callback(self.driver.leave)
+        self._start_node(kept)
+        stack.callback(self._end_node)
+        self._tasks.replace("head", self._keep_saving_head)
         if config.state_file:
             self._tasks.replace("state", state.write_changes)
             self._tasks.replace("members", self._members.keep_saving)
@@ -89,13 +105,13 @@ class Service:
         self._tasks.replace("udp", receive_from, udp.socket, self._receive)
         self._tasks.replace("isolation", warn_of_isolation, lambda: self.config, self.driver.status)
         if listener:
-            await stack.enter_async_context(
-                serve(listener, Routes(self.driver, self._tally), self._advertised_http_host)
-            )
+            routes = Routes(self.driver, self._tally)
+            for each in (listener, *map(stack.enter_context, listeners.take_rest("http"))):
+                await stack.enter_async_context(serve(each, routes, self._advertised_http_host))
         if self.dns:
             await self.dns.start(self._tasks, stack)
         self._following = self._tasks.start("hooks", self.hooks.follow, self.driver.changes())
-        if state.state.drained:
+        if state.state.drained and not kept:
             log.warning("this node was drained before it stopped, and takes no role until `overlayd resume`")
         return self
 
@@ -113,11 +129,29 @@ class Service:
             hook_limit_s = None
         finally:
             self._members.save()
+            save_head(self.state, self.config, self.driver)
             self.driver.leave()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(hook_limit_s):
                     await asyncio.wait([self._following])
                     await self.hooks.finish()  # in case that task was cancelled
+
+    async def prepare_restart(self, keep_role: bool) -> None:
+        limit_s = self.config.drain_timeout + 2 * self.config.hook_timeout + timers.RESTART_GRACE_S
+        await self._restarting.prepare(keep_role, limit_s)
+        self._following.cancel()  # the next daemon runs the hook for whatever changes from here on
+
+    def kept(self) -> Kept:
+        """After `prepare_restart`, once the stack is closed."""
+        return Kept(
+            identity=identity_of(self.config),
+            memory=self._memory,
+            state=self.state.state,
+            told=self.hooks.remember(),
+            healthy=self._health.healthy,
+            hosts=self._resolver.hosts,
+            remotes=self.udp.remotes.remember(),
+        )
 
     async def drain(self) -> int:
         """Returns how many clients had not moved when this node stopped serving them."""
@@ -136,11 +170,35 @@ class Service:
             self.state.update(drained=drained)
             self._update()
 
-    async def _bind_dns(self, address: str, stack: AsyncExitStack) -> None:
-        from .dns.server import DnsServer, bind_both  # a daemon without --dns does not pay for the library
+    async def _open_dns(self, listeners: Listeners, stack: AsyncExitStack) -> None:
+        from .dns.server import DnsServer  # a daemon without --dns does not pay for the library
 
-        sockets = await bind_both(parse_address(address, any_port=True), stack)
-        self.dns = DnsServer(*sockets, lambda: self.config.dns_domain, self.driver)
+        sockets = [*map(stack.enter_context, await listeners.open_both("dns"))]
+        sockets += map(stack.enter_context, listeners.take_rest("dns"))
+        self.dns = DnsServer(sockets, lambda: self.config.dns_domain, self.driver)
+
+    def _start_node(self, kept: Kept | None) -> None:
+        memory = kept.memory if kept and kept.identity == identity_of(self.config) else None
+        if kept:
+            self._health.healthy, self._resolver.hosts = kept.healthy, kept.hosts
+            self.udp.remotes.recall(kept.remotes)
+        if kept and memory:
+            self.hooks.recall(kept.told)
+        elif served_as := self.state.state.served_as:
+            self.hooks.recall(told_before_crash(served_as))
+        self._adopt(self.config)
+        self.driver.start(self._settings(), memory, None if memory else recent_head(self.state, self.config))
+        if kept and memory:
+            self._hook_ended(kept.told.change)  # a ready check may have been under way
+
+    def _end_node(self) -> None:
+        if self._restarting.ready and self._restarting.announced:
+            self._memory = self.driver.pause()
+        self.driver.leave()
+
+    async def _keep_saving_head(self) -> None:
+        async for _ in self.driver.changes():
+            save_head(self.state, self.config, self.driver)
 
     def reconfigure(self, config: Config) -> None:
         for option in FIXED_OPTIONS:
@@ -172,7 +230,8 @@ class Service:
         return replace(
             node_settings(self.config, self._keys),
             healthy=self._health.healthy,
-            drained=self.state.state.drained,
+            drained=self.state.state.drained or self._restarting.yielding,
+            restarting=self._restarting.announced,
             stopping=self._stopping,
             advertise=self._own_address(),
             http=self.http if reachable else None,
@@ -244,10 +303,6 @@ class Service:
             service_checks=self._checks.results if self.config.service_check else {},
             dns_queries=self.dns.queries if self.dns else {},
         )
-
-
-async def _bind(address: str, kind: socket.SocketKind, option: str) -> socket.socket:
-    return await in_thread(bind, parse_address(address, any_port=True), kind, option)
 
 
 def _addresses(texts: Sequence[str]) -> list[Address]:

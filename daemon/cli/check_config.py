@@ -1,22 +1,25 @@
 """`overlayd check-config`: read what `run` would read, without binding a port or resolving a name."""
 
 import argparse
+import importlib
 import io
 import sys
 
+from overlay.address import parse_address
 from overlay.errors import InputError
 from overlay.text import printable
 
 from ..config import toml
 from ..config.advice import warnings_about
 from ..config.files import read_keys
-from ..config.options import OPTIONS
+from ..config.options import OPTIONS, Config
 from ..config.sources import add_options, load_config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="the same as --config")
     parser.add_argument("--show", action="store_true", help="print the settings that result, as TOML")
+    parser.add_argument("--takes-over", type=int, help=argparse.SUPPRESS)  # from a daemon that is about to restart
     add_options(parser)
 
 
@@ -26,6 +29,8 @@ def main(args: argparse.Namespace) -> int:
     args.config = args.file or args.config
     config = load_config(args)
     keys = len(read_keys(config.key_file))
+    if args.takes_over is not None:
+        _check_takeover(args.takes_over, config)
     for warning in warnings_about(config):
         print(f"overlayd: warning: {printable(warning)}", file=sys.stderr)
     if args.show:
@@ -36,3 +41,19 @@ def main(args: argparse.Namespace) -> int:
     else:
         print(f"ok: {config.name} in cluster {config.cluster}, with {keys or 'no'} key{'s' * (keys > 1)}")
     return 0
+
+
+def _check_takeover(version: int, config: Config) -> None:
+    """Load all that the daemon would, so that a broken install shows while the old daemon still runs."""
+    from overlay.protocol.memory import VERSION
+
+    from ..net.icmp import check_privilege
+    from ..net.sockets import family_of
+
+    needed = {"overlayd.process": True, "overlayd.dns.server": config.dns, "nacl.bindings": config.key_file}
+    for module in filter(needed.get, needed):
+        importlib.import_module(module)
+    if version != VERSION:
+        raise InputError("the installed program cannot take over from this release: stop and start the daemon")
+    if config.probe == "icmp":
+        check_privilege(family_of(parse_address(config.listen, any_port=True).host))

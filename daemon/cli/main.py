@@ -23,6 +23,7 @@ COMMANDS = {
     "drain": "make a daemon hand over, and take no role",
     "resume": "let a drained daemon be a head again",
     "reload": "make a daemon read its configuration and keys again",
+    "restart": "replace a daemon with the installed program, in place",
     "ping": "tell why a peer is not linking",
     "keygen": "print a new cluster key",
     "check-config": "validate a configuration",
@@ -90,7 +91,7 @@ def _dispatch(argv: Sequence[str]) -> int:
         if argv and argv[0] == name:
             module = importlib.import_module(f".{name.replace('-', '_')}", __package__)
             module.add_arguments(subparser)
-            return int(module.main(subparser.parse_args(argv[1:])))
+            return int(module.main(subparser.parse_args(argv[1:], argparse.Namespace(words=argv[1:]))))
     if not parser.parse_args(argv).version:
         parser.error(f"name a command: {', '.join(COMMANDS)}")
     from ..version import VERSION

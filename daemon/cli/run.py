@@ -28,4 +28,4 @@ def main(args: argparse.Namespace) -> int:
 
     gc.freeze()
     gc.enable()
-    return run(config, lambda: load_config(args), outdated.is_set)
+    return run(config, lambda: load_config(args), outdated.is_set, args.words)

@@ -132,6 +132,8 @@ def _warnings(status: Status) -> Iterator[Line]:
             yield "load", f"traffic adds {added} to the head; another head would be no better", "yellow"
     if unreachable := [entry.name for entry in status.view if entry.reachable is False]:
         yield "unreachable", f"{_names(unreachable)}: in view, but no answer by the direct route", "yellow"
+    if restarting := [entry.name for entry in status.view if entry.restarting]:
+        yield "restarting", f"{_names(restarting)}: in place, and expected back within seconds", "yellow"
     if status.lost:
         yield "lost", f"{_names([entry.name for entry in status.lost])}: vanished without a goodbye", "yellow"
     if status.at_horizon:

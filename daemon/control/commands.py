@@ -38,6 +38,16 @@ async def reload(daemon: "Daemon") -> Answer:
     return Answer("done", f"{name} has reloaded", tuple(warnings_about(daemon.config)))
 
 
+async def restart(daemon: "Daemon") -> Answer | None:
+    try:
+        await daemon.restart()
+    except InputError as error:
+        return Answer("refused", f"{daemon.config.name} runs on as it is: {error}")
+    except (RuntimeError, TimeoutError) as error:
+        return Answer("failed", f"{daemon.config.name} has not restarted: {error}")
+    return None  # the new program answers
+
+
 async def drain(daemon: "Daemon") -> Answer:
     name = daemon.config.name
     stranded, status = await daemon.drain(), daemon.status()
@@ -81,9 +91,10 @@ async def members(daemon: "Daemon") -> Answer:
         return Answer("failed", f"{daemon.config.name} stopped before the others had answered")
 
 
-COMMANDS: dict[str, Callable[["Daemon"], Awaitable[Answer]]] = {
+COMMANDS: dict[str, Callable[["Daemon"], Awaitable[Answer | None]]] = {
     "identify": identify,
     "reload": reload,
+    "restart": restart,
     "drain": drain,
     "resume": resume,
     "members": members,
@@ -91,7 +102,7 @@ COMMANDS: dict[str, Callable[["Daemon"], Awaitable[Answer]]] = {
 }
 
 
-async def run(daemon: "Daemon", command: str) -> Answer:
+async def run(daemon: "Daemon", command: str) -> Answer | None:
     if command not in COMMANDS:
         raise InputError(f"this daemon has no command {command!r}, only {', '.join(COMMANDS)}")
     if not daemon.running and command != "identify":

@@ -11,7 +11,7 @@ import secrets
 import socket
 import stat
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from overlay.errors import InputError
 
@@ -46,24 +46,33 @@ def may_control(client_uid: int, daemon_uid: int) -> bool:
 def default_places() -> list[str]:
     """The unit's socket, and those of the daemons in this network namespace that were given no `--control`."""
     names: set[str] = set()
-    with contextlib.suppress(OSError), open("/proc/net/unix", errors="replace") as table:
+    with contextlib.suppress(OSError), open("/proc/thread-self/net/unix", errors="replace") as table:
         names = {name for line in table for name in line.split()[7:8] if name.startswith(AUTO_PREFIX)}
     return [UNIT_PATH, *sorted(names)]
 
 
 @contextlib.contextmanager
-def listen(control: str) -> Iterator[tuple[socket.socket, str]]:
-    """The listening socket and its place. A random name is one that no other user can take first."""
+def listen(
+    control: str, inherited: socket.socket | None = None, passed_on: Callable[[], bool] = lambda: False
+) -> Iterator[tuple[socket.socket, str]]:
+    """The listening socket and its place. A random name is one that no other user can take first.
+
+    Its file is removed at the end, unless the socket is `passed_on` then.
+    """
     place = AUTO_PREFIX + secrets.token_hex(4) if control == "auto" else control
-    with socket.socket(socket.AF_UNIX) as sock, contextlib.ExitStack() as cleanup:
+    with inherited or socket.socket(socket.AF_UNIX) as sock, contextlib.ExitStack() as cleanup:
         try:
-            if place.startswith("@"):
+            if inherited:
+                place = os.fsdecode(sock.getsockname()).replace("\0", "@", 1)
+            elif place.startswith("@"):
                 sock.bind(to_sockaddr(place))
             else:
                 _remove_stale(place)
                 os.fchmod(sock.fileno(), 0o600)  # the file is made with this mode, so it is never open to others
                 sock.bind(place)
-                cleanup.callback(_remove_own, os.path.abspath(place), os.lstat(place))
+            if not place.startswith("@") and os.path.lexists(place):
+                own = os.path.abspath(place), os.lstat(place)
+                cleanup.callback(lambda: None if passed_on() else _remove_own(*own))
             sock.listen()
         except OSError as error:
             cause = "another daemon listens there" if error.errno == errno.EADDRINUSE else error.strerror or error

@@ -6,6 +6,7 @@ import os
 import socket
 from collections.abc import Callable, Coroutine
 from contextlib import AbstractAsyncContextManager
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,10 @@ from .messages import KEEPALIVE_S, MAX_REQUEST_BYTES, Answer, encode, parse_requ
 MAX_CLIENTS = 16  # one more is turned away, so that a command under way is never cut off
 TIMEOUT_S = 5.0  # for the client to send its request, and again to take the answer
 
-Runner = Callable[[str], Coroutine[Any, Any, Answer]]  # takes a command's name
+Runner = Callable[[str], Coroutine[Any, Any, Answer | None]]  # takes a command's name
+
+# A command that is to be answered by the next program keeps a copy of this descriptor, and returns None.
+asker: ContextVar[int] = ContextVar("asker")
 
 log = logging.getLogger(__name__)
 
@@ -44,11 +48,13 @@ async def _converse(run: Runner, reader: asyncio.StreamReader, writer: asyncio.S
     except InputError as error:
         await _send(writer, encode(Answer("refused", str(error))))
         return
+    asker.set(writer.get_extra_info("socket").fileno())
     running = asyncio.create_task(_answer(run, request.command))
     try:
         while not (await asyncio.wait([running], timeout=KEEPALIVE_S))[0]:
             await _send(writer, b"\n")  # this fails once the client has left
-        await _send(writer, encode(running.result()))
+        if answer := running.result():
+            await _send(writer, encode(answer))
     finally:
         running.cancel()
 
@@ -61,7 +67,7 @@ async def _read_line(reader: asyncio.StreamReader) -> bytes:
         raise InputError(f"a request may have up to {MAX_REQUEST_BYTES} bytes") from None
 
 
-async def _answer(run: Runner, command: str) -> Answer:
+async def _answer(run: Runner, command: str) -> Answer | None:
     try:
         return await run(command)
     except InputError as error:

@@ -5,17 +5,17 @@ import contextlib
 import logging
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from overlay.address import Address
 
 from ..driver import Driver
-from ..host.tasks import Tasks, in_thread
+from ..host.tasks import Tasks
 from ..net.connections import serve_connections
 from ..net.datagrams import datagrams
 from ..net.remotes import Control, report_local_addresses
-from ..net.sockets import PortInUse, bind, from_sockaddr, is_wildcard
+from ..net.sockets import from_sockaddr, is_wildcard
 from .answer import MAX_QUERY_BYTES, RESULTS, answer
 from .zone import zone_of
 
@@ -23,7 +23,6 @@ QUERIES_PER_S = 2000  # by UDP, and as many by TCP; the rest wait in the kernel,
 PACE_WINDOW_S = 0.05
 MAX_CONNECTIONS = 32  # one more evicts the oldest
 TCP_TIMEOUT_S = 10.0  # for each query, from the wait for it until its answer is taken
-FREE_PORT_TRIES = 8
 
 log = logging.getLogger(__name__)
 
@@ -51,19 +50,24 @@ class Pace:
 
 
 class DnsServer:
-    def __init__(self, udp: socket.socket, tcp: socket.socket, domain: Callable[[], str], driver: Driver) -> None:
-        self.address = from_sockaddr(udp.getsockname())
+    def __init__(self, sockets: Sequence[socket.socket], domain: Callable[[], str], driver: Driver) -> None:
+        self.address = from_sockaddr(sockets[0].getsockname())
         self.queries = dict.fromkeys(RESULTS, 0)  # by result
-        self._udp, self._tcp = udp, tcp
+        self._sockets = sockets
+        for sock in sockets:
+            if sock.type == socket.SOCK_DGRAM:
+                report_local_addresses(sock)
         self._domain, self._driver = domain, driver
         self._tcp_pace = Pace()
         self._warned_of: str | None = None
 
     async def start(self, tasks: Tasks, stack: contextlib.AsyncExitStack) -> None:
-        tasks.replace("dns", self._serve_udp)
-        await stack.enter_async_context(
-            serve_connections(self._tcp, self._converse, most=MAX_CONNECTIONS, read_limit=MAX_QUERY_BYTES)
-        )
+        for sock in self._sockets:
+            if sock.type == socket.SOCK_DGRAM:
+                tasks.replace(sock, self._serve_udp, sock)
+            else:
+                serving = serve_connections(sock, self._converse, most=MAX_CONNECTIONS, read_limit=MAX_QUERY_BYTES)
+                await stack.enter_async_context(serving)
 
     def _answer(self, query: bytes, asked_host: str) -> bytes:
         state, head_age_s = self._driver.latest, time.monotonic() - self._driver.head_changed_at
@@ -79,24 +83,26 @@ class DnsServer:
         self.queries[result] += 1
         return data
 
-    async def _serve_udp(self) -> None:
-        pace = Pace()
+    async def _serve_udp(self, udp: socket.socket) -> None:
+        pace, address = Pace(), from_sockaddr(udp.getsockname())
         while True:
             await pace.turn()
-            async with contextlib.aclosing(datagrams(self._udp, MAX_QUERY_BYTES, burst=1)) as queries:
+            async with contextlib.aclosing(datagrams(udp, MAX_QUERY_BYTES, burst=1)) as queries:
                 async for query in queries:
-                    self._reply(*query)
+                    self._reply(udp, address, *query)
                     if pace.wait_s():
                         break  # stop reading, so that the rest wait in the kernel
                     pace.count()
 
-    def _reply(self, query: bytes, source: tuple[Any, ...], local: Control | None) -> None:
+    def _reply(
+        self, udp: socket.socket, address: Address, query: bytes, source: tuple[Any, ...], local: Control | None
+    ) -> None:
         """A client takes an answer only from the address that it asked."""
-        if not local and is_wildcard(self.address):  # it asked a multicast group
+        if not local and is_wildcard(address):  # it asked a multicast group
             return
         try:
-            if data := self._answer(query, _host_in(local) if local else self.address.host):
-                self._udp.sendmsg([data], [local] if local else [], 0, source)
+            if data := self._answer(query, _host_in(local) if local else address.host):
+                udp.sendmsg([data], [local] if local else [], 0, source)
         except OSError as error:
             log.debug("answering a query: %s", error)
 
@@ -113,24 +119,6 @@ class DnsServer:
                     return
                 writer.write(len(data).to_bytes(2) + data)
                 await writer.drain()
-
-
-async def bind_both(address: Address, stack: contextlib.AsyncExitStack) -> tuple[socket.socket, socket.socket]:
-    """A UDP and a TCP socket on one port. A free UDP port may be taken in TCP, so port 0 gets several tries."""
-    tries = 1 if address.port else FREE_PORT_TRIES
-    while True:
-        tries -= 1
-        with contextlib.ExitStack() as attempt:
-            udp = attempt.enter_context(await in_thread(bind, address, socket.SOCK_DGRAM, "dns"))
-            report_local_addresses(udp)
-            try:
-                tcp = await in_thread(bind, from_sockaddr(udp.getsockname()), socket.SOCK_STREAM, "dns")
-            except PortInUse:
-                if tries:
-                    continue
-                raise
-            stack.push(attempt.pop_all())
-            return udp, stack.enter_context(tcp)
 
 
 def _host_in(local: Control) -> str:

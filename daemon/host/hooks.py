@@ -5,6 +5,8 @@ import contextlib
 import logging
 from collections.abc import AsyncIterator, Callable
 
+import msgspec
+
 from overlay.protocol.events import Changed
 from overlay.protocol.status import HeadStatus, Role
 
@@ -18,11 +20,33 @@ _AT_START = Changed("client", None, "")
 log = logging.getLogger(__name__)
 
 
+class Told(msgspec.Struct):
+    """What the hook was told last. It outlives a restart in place."""
+
+    change: Changed
+    served_as: Role | None
+    failure: str | None = None
+
+
+def told_before_crash(served_as: Role) -> Told:
+    """No change has this term, so the hook runs for the first state, whatever that is."""
+    return Told(Changed(served_as, None, "", term=-1, serve=True), served_as)
+
+
 class Hooks:
     def __init__(
-        self, config: Callable[[], Config], stopping: Callable[[], bool], ended: Callable[[Changed], None]
+        self,
+        config: Callable[[], Config],
+        stopping: Callable[[], bool],
+        ended: Callable[[Changed], None],
+        served: Callable[[Role | None], None] = lambda _: None,
     ) -> None:
-        """`ended` is called for each state after its first run, whatever the exit status, and at once with no hook."""
+        """`ended` is called for each state after its first run, whatever the exit status, and at once with no hook.
+
+        `served` hears in which role the service may be running.
+        """
+        self._served = served
+        self.busy = False  # the hook is running, or is to run again
         self._config = config
         self._stopping = stopping
         self._ended = ended
@@ -38,6 +62,12 @@ class Hooks:
         """From the start of a run that starts the service until the end of the one that stops it."""
         return self._served_as is not None
 
+    def remember(self) -> Told:
+        return Told(self._told, self._served_as, self.failure)
+
+    def recall(self, told: Told) -> None:
+        self._told, self._served_as, self.failure = told.change, told.served_as, told.failure
+
     async def follow(self, changes: AsyncIterator[Changed]) -> None:
         """Return once the changes have ended, and the service has been told to stop.
 
@@ -45,9 +75,10 @@ class Hooks:
         """
         change = await self._next_news(changes)
         while change:
-            previous = self._told.role
+            previous, self.busy = self._told.role, True
             passed = await self._run(change, previous)
             self._ended(change)
+            self.busy = not passed
             change = await (self._next_news(changes) if passed else self._retry(change, previous, changes))
         await self.finish()
 
@@ -78,13 +109,15 @@ class Hooks:
             log.info("running the hook again (retry %d of %d)", retries, self._config().hook_retries)
             if await self._run(change, previous):
                 break
+        self.busy = False
         return await self._next_news(changes)
 
     async def _run(self, change: Changed, previous: Role, *, stopping: bool = False) -> bool:
         """False if the hook failed."""
         config = self._config()
         if config.on_change is None:
-            self._told, self._served_as, self.failure = _AT_START, None, None
+            self._told, self.failure = _AT_START, None
+            self._serve_as(None)
             return True
         variables = {
             "NAME": config.name,
@@ -94,15 +127,21 @@ class Hooks:
         }
         self._told = change
         if change.serve:
-            self._served_as = change.role
+            self._serve_as(change.role)
         self.runs += 1
         log.debug("running the hook as a %s", change.role)
         environment = {f"OVERLAYD_{name}": value for name, value in variables.items()}
         if failure := await run_command(config.on_change, environment, config.hook_timeout, quiet=False):
             self.failures += 1
             log.error("the on-change hook %s (role %s)", failure, change.role)
-        self._served_as, self.failure = change.role if change.serve else None, failure
+        self.failure = failure
+        self._serve_as(change.role if change.serve else None)
         return failure is None
+
+    def _serve_as(self, role: Role | None) -> None:
+        if role != self._served_as:
+            self._served_as = role
+            self._served(role)
 
 
 def _describe(change: Changed) -> dict[str, str]:

@@ -32,7 +32,7 @@ async def run_command(command: str, variables: Mapping[str, str], timeout_s: flo
         return f"was killed after {timeout_s:g} s"
     finally:
         if process.returncode is None:
-            await _kill(process)
+            await kill_group(process)
     if code < 0:
         return f"was ended by signal {-code}"
     if code == _NOT_FOUND:
@@ -40,7 +40,7 @@ async def run_command(command: str, variables: Mapping[str, str], timeout_s: flo
     return f"exited with status {code}" if code else None
 
 
-async def _kill(process: asyncio.subprocess.Process) -> None:
+async def kill_group(process: asyncio.subprocess.Process) -> None:
     with contextlib.suppress(ProcessLookupError, PermissionError):
         os.killpg(process.pid, signal.SIGKILL)
     with contextlib.suppress(TimeoutError):  # one that hangs in the kernel, or became another user, cannot be killed

@@ -80,20 +80,9 @@ class _HookPipe:
     So a shell stands by, and takes over the reading when the daemon ends, however it ends.
     """
 
-    def __init__(self, output: _Output) -> None:
-        with contextlib.ExitStack() as on_failure:
-            self._readable, self.writable = _pipe(on_failure)
-            watched, self._lifeline = _pipe(on_failure)
-            self._successor = subprocess.Popen(
-                ["/bin/sh", "-c", _SUCCESSOR],
-                stdin=self._readable,
-                stdout=watched,
-                cwd="/",
-                env={},
-                start_new_session=True,
-            )
-            on_failure.pop_all()
-        os.close(watched)
+    def __init__(self, output: _Output, ends: dict[str, int], shell: int) -> None:
+        self.ends, self.shell = ends, shell
+        self._readable, self.writable = ends["hooks_readable"], ends["hooks_writable"]
         self._output = output
         self._reader = _start_thread(self._read_all)
 
@@ -102,8 +91,9 @@ class _HookPipe:
         os.close(self.writable)
         self._reader.join(2 * HOOK_PAUSE_S)
         if not self._reader.is_alive():
-            self._successor.kill()
-            self._successor.wait()
+            with contextlib.suppress(OSError):
+                os.kill(self.shell, signal.SIGKILL)
+                os.waitpid(self.shell, 0)
 
     def _read_all(self) -> None:
         flowing = True
@@ -113,6 +103,7 @@ class _HookPipe:
 
 _output: _Output | None = None
 _hook_pipe: _HookPipe | None = None
+_shell: subprocess.Popen[bytes]  # kept, or Python would reap it, and its id might then be another process's
 
 
 def protect() -> None:
@@ -135,8 +126,39 @@ def hook_output() -> int:
     global _hook_pipe
     if _output is None:
         return _STDERR
-    _hook_pipe = _hook_pipe or _HookPipe(_output)
+    _hook_pipe = _hook_pipe or _open_hook_pipe(_output)
     return _hook_pipe.writable
+
+
+def bequeath(descriptors: dict[str, int], children: dict[str, int]) -> None:
+    """Before an `exec`: write out what waits, and add what the new program needs to go on reading the hooks' pipe."""
+    if _hook_pipe:
+        descriptors.update(_hook_pipe.ends)
+        children["hooks_shell"] = _hook_pipe.shell
+    if _output:
+        sys.stderr.flush()
+        _output.drain(EXIT_WAIT_S)
+
+
+def inherit(descriptors: dict[str, int], children: dict[str, int]) -> None:
+    global _hook_pipe
+    if _output and not _hook_pipe and "hooks_shell" in children:
+        ends = {name: number for name, number in descriptors.items() if name.startswith("hooks_")}
+        _hook_pipe = _HookPipe(_output, ends, children["hooks_shell"])
+
+
+def _open_hook_pipe(output: _Output) -> _HookPipe:
+    global _shell
+    with contextlib.ExitStack() as on_failure:
+        readable, writable = _pipe(on_failure)
+        watched, lifeline = _pipe(on_failure)
+        _shell = subprocess.Popen(
+            ["/bin/sh", "-c", _SUCCESSOR], stdin=readable, stdout=watched, cwd="/", env={}, start_new_session=True
+        )
+        on_failure.pop_all()
+    os.close(watched)
+    ends = {"hooks_readable": readable, "hooks_writable": writable, "hooks_lifeline": lifeline}
+    return _HookPipe(output, ends, _shell.pid)
 
 
 def _finish(output: _Output) -> None:

@@ -119,6 +119,7 @@ def _counters(status: Status, tally: Tally) -> list[tuple[str, int, str]]:
         ("probes", counters.probes, "Probes sent to measure direct round trips."),
         ("takeovers", counters.takeovers, "Times that the node, as a standby, replaced a silent head."),
         ("moves", counters.moves, "Priced moves that the node made."),
+        ("restarts", counters.restarts, "Restarts in place that kept the role; they reset the other counters."),
         ("hook_runs", tally.hook_runs, "Runs of the on-change hook that were started."),
         ("hook_failures", tally.hook_failures, "Runs of the on-change hook that failed or timed out."),
         ("hook_retries", tally.hook_retries, "Runs of the on-change hook that repeated a failed one."),

@@ -9,6 +9,8 @@ from typing import Any
 
 ACCEPTED_AT_ONCE = 8  # few, so that a request is read before a crowd behind it can evict it
 KERNEL_QUEUE = 128
+LAST_ANSWERS_S = 0.25  # at the end, for the connections that were accepted
+_ACCEPTING_TURNS = 4  # of the event loop, from an accept until its conversation has begun
 
 Conversation = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Coroutine[Any, Any, None]]
 Gate = Callable[[asyncio.StreamWriter, int], bool]  # takes a new connection, and the number that are open
@@ -49,6 +51,12 @@ async def serve_connections(
     listener.listen(KERNEL_QUEUE)  # asyncio took its batch size for the kernel's queue too
     try:
         yield
+        # The socket may outlive this server. Later connections then wait in the kernel, and earlier ones get answers.
+        asyncio.get_running_loop().remove_reader(listener)
+        for _ in range(_ACCEPTING_TURNS):
+            await asyncio.sleep(0)
+        if connections:
+            await asyncio.wait(list(connections), timeout=LAST_ANSWERS_S)
     finally:
         server.close()
         for task in list(connections):

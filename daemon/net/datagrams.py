@@ -35,6 +35,13 @@ async def _streamed(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGen
             except OSError as error:  # the late news of some earlier datagram
                 log.debug("receiving: %s", error)
                 continue
+            except asyncio.CancelledError:
+                # The socket may outlive this reader, so lose nothing that the library has taken from it.
+                taken = vars(stream)["_recvq"]
+                while not taken.empty():
+                    data, sender = taken.get_nowait()
+                    yield data, sender, None
+                raise
             assert isinstance(source, tuple)
             yield data, source, None
             for datagram in _waiting(sock, max_bytes, burst - 1):

@@ -40,6 +40,13 @@ class Remotes:
         self._remotes: dict[Address, _Remote] = {}  # silent longest first
         self._question: tuple[Address, Control | None] | None = None
 
+    def remember(self) -> list[tuple[Address, Control | None, float]]:
+        return [(address, remote.local, remote.heard_at) for address, remote in self._remotes.items()]
+
+    def recall(self, kept: Iterable[tuple[Address, Control | None, float]]) -> None:
+        for remote in kept:
+            self._note(*remote)
+
     def begin(self, source: Address, local: Control | None, now: float) -> None:
         """The node is about to handle a datagram. What it sends to the source before `end` is an answer."""
         self._question = source, local

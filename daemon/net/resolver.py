@@ -22,24 +22,24 @@ class Resolver:
         self._usable = usable
         self._changed = changed
         self._tasks = tasks
-        self._hosts: dict[str, list[str]] = {}
+        self.hosts: dict[str, list[str]] = {}  # the latest answer for each name
         self._threads = asyncio.Semaphore(MAX_LOOK_UPS)
 
     @property
     def unresolved(self) -> int:
-        return sum(not hosts for hosts in self._hosts.values())
+        return sum(not hosts for hosts in self.hosts.values())
 
     def configure(self, addresses: Iterable[Address]) -> None:
         names = {address.host for address in addresses if ip_of(address.host) is None}
-        for name in self._hosts.keys() - names:
-            del self._hosts[name]
+        for name in self.hosts.keys() - names:
+            del self.hosts[name]
             self._tasks.replace(("name", name), None)
-        for name in names - self._hosts.keys():
-            self._hosts[name] = []
+        for name in names:
+            self.hosts.setdefault(name, [])
             self._tasks.replace(("name", name), self._follow, name)
 
     def resolved(self, addresses: Iterable[Address]) -> tuple[Address, ...]:
-        found = (Address(host, port) for name, port in addresses for host in self._hosts.get(name, [name]))
+        found = (Address(host, port) for name, port in addresses for host in self.hosts.get(name, [name]))
         return tuple(dict.fromkeys(found))[:MAX_PEERS]
 
     async def _follow(self, name: str) -> None:
@@ -54,9 +54,9 @@ class Resolver:
                 await asyncio.sleep(retry_s)
                 retry_s = min(2 * retry_s, REFRESH_S)
                 continue
-            if hosts != self._hosts[name]:
+            if hosts != self.hosts[name]:
                 log.info("%s is %s%s", name, ", ".join(hosts[:8]), " and more" if hosts[8:] else "")
-                self._hosts[name] = hosts
+                self.hosts[name] = hosts
                 self._changed()
             retry_s = FIRST_RETRY_S
             await asyncio.sleep(REFRESH_S)

@@ -43,7 +43,7 @@ class Udp:
         self.send_errors = 0
         self._once = Once()
         self._send_buffer_bytes = sock.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF)
-        self._remotes = _remotes_of[sock] = Remotes()
+        self.remotes = _remotes_of[sock] = Remotes()
         if is_wildcard(self.address):
             report_local_addresses(sock)
 
@@ -58,10 +58,10 @@ class Udp:
         """
         now = time.monotonic()
         try:
-            if not self._remotes.talks(address, now) and self._half_full():
+            if not self.remotes.talks(address, now) and self._half_full():
                 self.failed("silent hosts", OSError(errno.ENOBUFS, "many datagrams still wait for unplugged ones"))
             else:
-                self._send_from(self._remotes.local_for(address, now), data, address)
+                self._send_from(self.remotes.local_for(address, now), data, address)
         except (OSError, OverflowError) as error:
             self.failed(str(address), error)
 
@@ -90,7 +90,7 @@ class Udp:
             except OSError as error:
                 if error.errno not in (errno.EINVAL, errno.ENETUNREACH, errno.ENODEV, errno.EADDRNOTAVAIL):
                     raise
-                self._remotes.forget(address, local)  # a floating address has moved to another host
+                self.remotes.forget(address, local)  # a floating address has moved to another host
         self.socket.sendto(data, target)
 
 

@@ -5,12 +5,15 @@ import contextlib
 import logging
 import os
 import stat
+import time
 from typing import Annotated
 
 import msgspec
 
 from overlay.address import ip_of, parse_address
 from overlay.encoding import unicode_text
+from overlay.protocol.settings import check_meta, check_name
+from overlay.protocol.status import Role
 
 from ..config.values import one_host
 from ..host.tasks import in_thread
@@ -20,6 +23,7 @@ MAX_FILE_BYTES = 65_536
 MAX_MEMBERS = 16
 DISK_PATIENCE_S = 2.0  # how long the start and the stop wait for the disk
 RETRY_S = 10.0
+TOUCH_S = 60.0  # the file's time tells the next daemon how long ago this one ran
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +32,20 @@ class _Versioned(msgspec.Struct, frozen=True):
     version: Annotated[int, msgspec.Meta(ge=1)]
 
 
+class RecentHead(msgspec.Struct, frozen=True):
+    cluster: str
+    name: str
+    address: str
+    distance_ms: Annotated[float, msgspec.Meta(ge=0)]
+    meta: dict[str, str]
+
+
 class State(_Versioned, frozen=True):
     cluster: str = ""  # that of the members
     members: Annotated[tuple[str, ...], msgspec.Meta(max_length=MAX_MEMBERS)] = ()
     drained: bool = False
+    head: RecentHead | None = None
+    served_as: Role | None = None  # set while the hook has started the service, and not stopped it
 
 
 class NotOurs(Exception):
@@ -53,6 +67,10 @@ def parse_state(data: bytes) -> State:
         if ip_of(parse_address(member).host) is None:
             raise ValueError(f"{member[:80]!r} is not an IP address and a port")
         one_host(member)
+    if head := state.head:
+        check_name("the head's name", head.name)
+        check_meta(head.meta)
+        parse_address(head.address)
     return state
 
 
@@ -61,6 +79,7 @@ class StateFile:
 
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
         self.state = State(VERSION)
+        self.age_s = 0.0  # of the file, when it was loaded
         self._path = os.fspath(path) if path else None
         self._damaged = self._failing = False
         self._changed = asyncio.Event()
@@ -72,7 +91,8 @@ class StateFile:
             return
         try:
             async with asyncio.timeout(DISK_PATIENCE_S):
-                self.state = parse_state(await in_thread(_read, self._path))
+                data, self.age_s = await in_thread(_read, self._path)
+            self.state = parse_state(data)
         except FileNotFoundError:
             self.update()  # so that a path that cannot be written shows now
         except ValueError as error:
@@ -89,6 +109,11 @@ class StateFile:
             self._settled.clear()
             self._changed.set()
 
+    def replace(self, state: State) -> None:
+        self.age_s = 0.0
+        if state != self.state:
+            self.update(**msgspec.structs.asdict(state))
+
     async def flush(self) -> bool:
         """Wait a short while for the latest state to reach the disk, and say whether it has."""
         with contextlib.suppress(TimeoutError):
@@ -98,8 +123,12 @@ class StateFile:
     async def write_changes(self) -> None:
         while self._path:
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(RETRY_S if self._failing else None):
+                async with asyncio.timeout(RETRY_S if self._failing else TOUCH_S):
                     await self._changed.wait()
+            if not (self._changed.is_set() or self._failing):
+                with contextlib.suppress(OSError):
+                    await in_thread(os.utime, self._path)
+                continue
             self._changed.clear()
             try:
                 await in_thread(_write, self._path, msgspec.json.encode(self.state) + b"\n", self._damaged)
@@ -116,11 +145,12 @@ def _cause(error: Exception) -> str:
     return getattr(error, "strerror", None) or str(error) or "the disk does not answer"
 
 
-def _read(path: str) -> bytes:
-    if not stat.S_ISREG(os.stat(path).st_mode):
+def _read(path: str) -> tuple[bytes, float]:
+    """Its bytes and its age."""
+    if not stat.S_ISREG((found := os.stat(path)).st_mode):
         raise NotOurs("it is not a regular file")
     with open(path, "rb") as file:
-        return file.read(MAX_FILE_BYTES + 1)
+        return file.read(MAX_FILE_BYTES + 1), time.time() - found.st_mtime
 
 
 def _write(path: str, data: bytes, keep_old: bool) -> None:

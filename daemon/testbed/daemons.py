@@ -41,8 +41,9 @@ class DaemonProcess:
         self.log_path = stem.with_suffix(".log")
         self.process: subprocess.Popen[bytes] | None = None  # None unless it is meant to be running
         self.program: Sequence[str | Path] = (*PYTHON, "overlayd")  # or the `overlayd` of another release
+        self.passed_descriptors: Sequence[int] = ()
         self._group = group
-        self._prefix = prefix
+        self.prefix = prefix
         self._env = {key: value for key, value in os.environ.items() if not key.startswith(_NOT_INHERITED)} | dict(env)
 
     @property
@@ -62,9 +63,11 @@ class DaemonProcess:
         if self.process:
             raise BedError(f"{self.name} is running already")
         self._write_config()
-        command = [*self._prefix, *self.program, "run", "--config", self.config_path]
+        command = [*self.prefix, *self.program, "run", "--config", self.config_path]
         with self.log_path.open("ab") as log, inside(self.netns):
-            self.process = self._group.spawn(command, stdout=log, stderr=log, env=self._env)
+            self.process = self._group.spawn(
+                command, stdout=log, stderr=log, env=self._env, pass_fds=self.passed_descriptors
+            )
 
     def reload(self, **changes: Any) -> None:
         self.options.update(changes)

@@ -12,7 +12,6 @@ from support.faults.run import Run, problems_of
 from support.faults.schedule import CHECKED_SEEDS, RESTART_SEEDS, SERVICE_SEEDS, generate
 from support.faults.stored import dumps, loads
 
-
 SLICE = {0: 40, SERVICE_SEEDS: 15, CHECKED_SEEDS: 15, RESTART_SEEDS: 8}
 
 

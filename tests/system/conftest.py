@@ -34,7 +34,7 @@ def namespaces():
 
 @pytest.fixture
 def routed():
-    """Closes the `RoutedCluster` that it is given. The daemons' logs are shown if the test fails."""
+    """Closes the cluster that it is given. The daemons' logs are shown if the test fails."""
     with ExitStack() as clusters:
 
         def show_logs(cluster):

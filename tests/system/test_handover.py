@@ -1,4 +1,4 @@
-"""No connection fails through a planned change of head."""
+"""No request fails through a planned change."""
 
 import pytest
 
@@ -7,7 +7,7 @@ from support.handover import CHANGES, BusyCluster
 
 @pytest.mark.timeout(400)
 @pytest.mark.parametrize("ready_check", [True, False], ids=["ready check", "hook that waits"])
-def test_no_connection_fails_on_any_host(routed, ready_check):
+def test_no_request_fails_on_any_host(routed, ready_check):
     cluster = routed(BusyCluster(ready_check))
     cluster.begin()
     for name, change in CHANGES.items():
@@ -17,7 +17,7 @@ def test_no_connection_fails_on_any_host(routed, ready_check):
         assert not failed, name
 
 
-def test_without_the_hand_over_connections_do_fail(routed):
+def test_without_the_hand_over_requests_do_fail(routed):
     cluster = routed(BusyCluster(drain_timeout=0))
     cluster.begin()
     made, failed = cluster.through(BusyCluster.sigterm)

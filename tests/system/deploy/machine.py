@@ -63,10 +63,13 @@ class Machine:
     def status(self):
         return msgspec.json.decode(self.sh("overlayd status --json"), type=Status)
 
+    def copy_key(self, launcher):
+        return shutil.copy(self.file(KEY), launcher.group.directory)
+
     def start_peer(self, launcher, **options):
         """A daemon on another host of the machine's LAN, with the machine's key."""
         host = self.lan.add_host()
-        key = shutil.copy(self.file(KEY), launcher.group.directory)
+        key = self.copy_key(launcher)
         return launcher.start("peer", netns=host.path, listen=f"{host.ipv4}:7468", key_file=key, **options)
 
     def wait_for_head(self, name):

@@ -89,6 +89,14 @@ def test_a_read_only_container_of_any_user_remembers_its_members(docker):
     wait_until(lambda: f"state file: {other}:7468" in docker.logs("seed"), what="the rejoin", interval_s=0.5)
 
 
+def test_process_1_of_a_read_only_container_restarts_in_place(docker):
+    start(docker, "one", *CONFINED, INSECURE)
+    wait_until(lambda: "head: " in docker.logs("one"), what="the role", interval_s=0.3)
+    assert docker("exec", "one", "overlayd", "restart").endswith("and is still a head")
+    docker("stop", "one")
+    assert docker.inspect("one")["State"]["ExitCode"] == 0
+
+
 def test_a_command_finds_the_daemon_of_its_own_container(docker, tmp_path):
     """On the host's network each container also sees the other's control socket."""
     file = mounted(tmp_path, "opening-cost = 7\n")

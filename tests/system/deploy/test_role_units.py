@@ -111,6 +111,14 @@ def test_the_worker_serves_until_the_successor_is_ready(head, launcher, end):
     assert "ordering cycle" not in head.journal()
 
 
+def test_the_worker_runs_on_through_a_restart_in_place(head):
+    before = head.show("MainPID"), head.show("InvocationID", "worker")
+    assert head.sh("overlayd restart").endswith("and is still a head")
+    wait_until_idle(head)
+    assert (head.show("MainPID"), head.show("InvocationID", "worker")) == before
+    assert (head.show("ActiveState"), head.show("ActiveState", "worker")) == ("active", "active")
+
+
 def test_the_worker_stops_with_the_daemon(head):
     head.sh("systemctl stop overlayd")
     wait_until_idle(head)

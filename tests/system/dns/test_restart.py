@@ -1,0 +1,72 @@
+"""Real nginx behind both recipes, while daemons are replaced in place."""
+
+import signal
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from overlay.protocol import timers
+from overlayd.testbed.daemons import DaemonProcess
+from overlayd.testbed.errors import BedError
+from overlayd.testbed.launcher import wait_until
+from support.served import ServedLan, wait_for_another
+from tests.daemon.helpers import metrics
+from tests.daemon.test_restart import NEWER, install
+
+HANGS = "import time\nif sys.argv[1] == 'run': time.sleep(600)"
+
+
+@pytest.fixture
+def lan(routed, tmp_path):
+    made = routed(ServedLan(warm_standby=True))
+    made.program = tmp_path / "overlayd"
+    install(made.program)
+    for daemon in made.daemons.values():
+        daemon.program = [made.program]
+    return made
+
+
+def test_no_request_fails_and_no_hook_runs_through_restarts_and_an_upgrade(lan):
+    head, daemons = lan.start(), lan.daemons.values()
+    pid = head.service_pid
+    with lan.requests(lan.servers) as streams:
+        for patch in "", NEWER:
+            install(lan.program, patch)
+            for daemon in daemons:
+                daemon.restart()
+                assert metrics(daemon)["overlayd_hook_runs_total"] == 0
+            with ThreadPoolExecutor() as pool:
+                list(pool.map(DaemonProcess.restart, daemons))
+        assert lan.settle() is head
+    assert [stream.failures for stream in streams] == [[]] * len(streams)
+    assert {outcome.served_by for stream in streams for outcome in stream.outcomes} == {head.name}
+    assert head.service_pid == pid
+    for daemon in daemons:
+        assert metrics(daemon)["overlayd_build_info", sys.version.split()[0], "9.9.0"] == 1
+        assert "is down" not in daemon.log().partition("restarting in place")[2]
+        assert metrics(daemon)["overlayd_hook_runs_total"] == 0
+
+
+@pytest.mark.parametrize("service_dies", [False, True])
+def test_the_standby_replaces_a_head_whose_new_program_hangs(lan, service_dies):
+    head = lan.start()
+    others = lan.others(head)
+    standby = lan.daemons[lan.daemons[head.name].status().standby]
+    install(lan.program, HANGS)
+    with lan.requests(others) as streams, ThreadPoolExecutor() as pool:
+        restart = pool.submit(lan.daemons[head.name].restart)
+        wait_until(lambda: any(entry.restarting for entry in standby.status().view), what="the announcement")
+        began_at = time.monotonic()
+        if service_dies:
+            time.sleep(1)
+            head.signal_service(signal.SIGKILL)
+        wait_until(lambda: standby.status().role == "head", what="the standby")
+        waited_s = time.monotonic() - began_at
+        print(f"the standby took over {waited_s:.2f} s after the announcement")
+        wait_for_another(streams, head.name)
+        with pytest.raises(BedError, match="has been silent"):
+            restart.result()
+    assert (waited_s < timers.RESTART_GRACE_S - 2) == service_dies
+    assert [stream.failures for stream in streams] == [[]] * len(streams)
