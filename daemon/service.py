@@ -203,7 +203,7 @@ class Service:
     def reconfigure(self, config: Config) -> None:
         for option in FIXED_OPTIONS:
             if getattr(config, option) != getattr(self.config, option):
-                raise InputError(f"a change of {option} needs a restart")
+                raise InputError(f"a change of {option} needs a restart: run `overlayd restart`")
         self._adopt(config)
         self._update()
 

@@ -48,7 +48,7 @@ class Config:
     dns_domain: str = _option("overlayd.internal", values.domain, "NAME", "the head is head.NAME")
     control: str = _option("off", values.control_socket, "PATH|auto|off", "a Unix socket for drain, members, reload")
     state_file: str | os.PathLike[str] | None = _option(
-        None, values.path, "PATH", "remembers members, and a drain, across a restart"
+        None, values.path, "PATH", "remembers members, the head and a drain, across a restart"
     )
     advertise: str | None = _option(None, values.advertised, "HOST[:PORT]", "where others reach this node")
     peer: Sequence[str] = _option((), values.remotes, "HOST:PORT", "a fixed link; naming it at one end is enough")

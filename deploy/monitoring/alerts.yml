@@ -41,7 +41,7 @@ groups:
         expr: max_over_time(overlayd_held_back_seconds[15m]) > 20
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} has failed or restarted three times or more, and is held back for longer each time."
+          summary: "{{ $labels.instance }} has failed three times or more, and is held back for longer each time."
           action: Look in its log for crashes, a health check that comes and goes, or a service that does not get ready.
 
       # By the word of the other nodes, since `up` is 0 after a goodbye too, for as long as a list names the node.

@@ -212,4 +212,4 @@ async def test_a_burst_by_udp_waits_in_the_kernel_and_loses_nothing(monkeypatch,
             await until(lambda: sum(daemon._service.dns.queries.values()) > 30)
             await asyncio.sleep(0.05)
             assert sum(daemon._service.dns.queries.values()) <= 34
-            assert daemon._service.dns._udp.recv(512, socket.MSG_PEEK)
+            assert daemon._service.dns._sockets[0].recv(512, socket.MSG_PEEK)

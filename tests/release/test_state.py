@@ -29,3 +29,32 @@ def test_the_other_install_finds_the_drain_and_the_members(both_ways, launcher, 
     rewritten = json.loads(state_file.read_text())
     assert rewritten["drained"] is False
     assert [rewritten[key] for key in ("cluster", "members")] == [written[key] for key in ("cluster", "members")]
+
+
+def test_the_release_opens_a_file_with_a_head_and_a_role(release, current, launcher, tmp_path):
+    state_file = tmp_path / "state"
+    seed = current.start(launcher, "seed", opening_cost=1, warm_standby=True)
+    before = current.start(
+        launcher, "host", join=[seed.address], state_file=state_file, on_change="true", warm_standby=True
+    )
+    saved = ("head", "served_as", "members")
+    wait_until(lambda: all(map(json.loads(state_file.read_text()).get, saved)), what="a full state file")
+    before.kill()
+    after = release.start(launcher, "host", state_file=state_file)
+    wait_until(lambda: linked(after) == {"seed"}, 20, "a link to the saved member")
+    assert "damaged" not in after.log()
+
+
+def test_a_restart_into_the_release_is_refused(release, current, launcher, tmp_path):
+    def install(which):
+        (program := tmp_path / "overlayd").write_text(f"#!{which.python} -I\nimport overlayd.__main__\n")
+        program.chmod(0o755)
+        return program
+
+    daemon = launcher.add("host")
+    daemon.program = [install(current)]
+    daemon.start()
+    wait_until(daemon.status)
+    install(release)
+    assert "stop and start the daemon" in current.overlayd("restart", "--config", daemon.config_path, exit_code=2)
+    assert daemon.status().name == "host"

@@ -1,6 +1,8 @@
 """Real nginx behind both recipes, while daemons are replaced in place."""
 
+import math
 import signal
+import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +13,8 @@ from overlay.protocol import timers
 from overlayd.testbed.daemons import DaemonProcess
 from overlayd.testbed.errors import BedError
 from overlayd.testbed.launcher import wait_until
-from support.served import ServedLan, wait_for_another
+from support.released import COMMITS
+from support.served import EXAMPLES, HOOK, ServedLan, wait_for_another
 from tests.daemon.helpers import metrics
 from tests.daemon.test_restart import NEWER, install
 
@@ -69,4 +72,31 @@ def test_the_standby_replaces_a_head_whose_new_program_hangs(lan, service_dies):
         with pytest.raises(BedError, match="has been silent"):
             restart.result()
     assert (waited_s < timers.RESTART_GRACE_S - 2) == service_dies
+    assert [stream.failures for stream in streams] == [[]] * len(streams)
+
+
+def test_beside_daemons_of_0_2_no_request_fails(routed, tmp_path):
+    """The head and one client are of this tree, and restart. Then both do so again as clients of 0.2."""
+    for folder, package in ("overlay", "overlay"), ("daemon", "overlayd"):
+        archive = f"git archive --prefix={package}/ {COMMITS['0.2']}:{folder} | tar -x -C {tmp_path}"
+        subprocess.run(archive, shell=True, check=True, cwd=EXAMPLES.parent)
+    lan = routed(ServedLan())
+    for name, daemon in lan.daemons.items():
+        del daemon.options["service_check"]
+        daemon.options["on_change"] = f'OVERLAYD_SERVE=$([ "$OVERLAYD_ROLE" = client ] || echo 1) {HOOK}'
+        if name in ("n2", "n3"):
+            daemon.prefix = ["env", f"PYTHONPATH={tmp_path}"]
+    assert lan.start().name == "n0"
+    assert "overlayd_restarts_total" not in metrics(lan.daemons["n2"])
+    with lan.requests(lan.servers) as streams:
+        for name in "n1", "n0":
+            lan.daemons[name].restart()
+            lan.settle()
+        assert "an older daemon would not wait" in lan.daemons["n0"].log()
+        for name in "n0", "n1":
+            lan.daemons[name].reload(opening_cost=math.inf)
+        lan.launcher.settle(lambda statuses: all(s.head and s.head.name in ("n2", "n3") for s in statuses))
+        for name in "n0", "n1":
+            lan.daemons[name].restart()
+        lan.settle()
     assert [stream.failures for stream in streams] == [[]] * len(streams)
