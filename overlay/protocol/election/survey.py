@@ -57,12 +57,15 @@ class Survey(NamedTuple):
         return self.has_candidates or any(a.flags & Flag.HELD_BACK for _, _, a in self.view.reachable)
 
     @property
-    def range_needed_ms(self) -> float:
+    def range_needed_ms(self) -> float | None:
         """Its need, or the longer path to a node in range that is near by the direct route.
 
-        If the range let that node go, the need would grow and bring it back, again and again.
+        If the range let that node go, the need would grow and bring it back, again and again. The same goes for a
+        candidate that is not measured yet, which lowers the need of a node that is none. The range then stays: None.
         """
         view, need_ms = self.view, self.need_ms
+        if self.measuring and not self.band and need_ms < view.range_ms:
+            return None
         spare = {node: ms for node, ms, _ in view.by_path if need_ms < ms <= view.range_ms}
         kept = (spare[node] for node, ms, _ in view.reachable if node in spare and _by_path_ms(ms) <= need_ms)
         return max(kept, default=need_ms)

@@ -107,3 +107,9 @@ def test_a_node_beyond_the_horizon_shows_whether_it_is_held_or_only_listed(whole
 def test_a_range_keeps_a_node_that_is_near_by_the_direct_route_however_long_its_path(direct_ms, range_ms, kept):
     survey = survey_of(client(ms=direct_ms), direct=True, by_path=[client(ms=300)], range_ms=range_ms)
     assert survey.range_needed_ms == (300 if kept else survey.need_ms)
+
+
+def test_a_range_keeps_a_candidate_until_it_is_measured():
+    """Were it let go, the need would grow and bring it back unmeasured, for ever."""
+    survey = survey_of(head(3), eligible=False, direct=True, unmeasured=[client(ms=300, radius_ms=1)], range_ms=400)
+    assert (survey.need_ms < 300, survey.range_needed_ms) == (True, None)
