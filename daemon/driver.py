@@ -20,6 +20,7 @@ from overlay.protocol.events import (
     LinkDown,
     LinkUp,
     Notice,
+    SendFromFreshPort,
 )
 from overlay.protocol.node import Node
 from overlay.protocol.settings import Settings
@@ -32,11 +33,13 @@ class Driver:
     def __init__(
         self,
         send: Callable[[bytes, Address], None],
+        send_from_fresh_port: Callable[[bytes, Address], None],
         check: Callable[[CheckService], None],
         failing: Callable[[], dict[str, str]],
     ) -> None:
         """`failing` gives `Status.failing`, which the node cannot know."""
         self._send = send
+        self._send_from_fresh_port = send_from_fresh_port
         self._check = check
         self._failing = failing
         self._node: Node
@@ -171,6 +174,8 @@ class Driver:
                 self.backup = event.backup
             case CheckService():
                 self._check(event)
+            case SendFromFreshPort():
+                self._send_from_fresh_port(event.data, event.to)
             case HandedOver():
                 self.stranded = event.stranded
             case CensusTaken():

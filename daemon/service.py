@@ -29,6 +29,7 @@ from .http.server import serve
 from .inheritance import Kept, identity_of
 from .isolation import warn_of_isolation
 from .net import icmp
+from .net.interfaces import LocalAddresses
 from .net.listeners import Listeners
 from .net.multicast import GROUPS, Multicast
 from .net.resolver import Resolver
@@ -57,7 +58,9 @@ class Service:
         self.dns: DnsServer | None = None
         self.state = state
         self.reload_succeeded = True
-        self.driver = Driver(self._send, lambda request: self._checks.start(request), self._failing)
+        self.driver = Driver(
+            self._send, udp.send_from_fresh_port, lambda request: self._checks.start(request), self._failing
+        )
         self._keys: tuple[bytes, ...] = ()
         self._tasks = Tasks(self.driver.fail)
         self.hooks = Hooks(
@@ -76,6 +79,7 @@ class Service:
             lambda: self.config, udp.address, self.driver.service_checked, self._tasks
         )
         self._resolver = Resolver(udp.reaches, self._update, self._tasks)
+        self._local = LocalAddresses(udp)
         self._multicast = Multicast(udp, self.driver.receive, self._tasks)
         self._members = RememberedMembers(state, config, self.driver.members)
         self._warned_of_advertise: str | None = None
@@ -103,6 +107,7 @@ class Service:
             self._tasks.replace("members", self._members.keep_saving)
             stack.push_async_callback(state.flush)
         self._tasks.replace("udp", receive_from, udp.socket, self._receive)
+        self._tasks.replace("addresses", self._local.follow, self._update)
         self._tasks.replace("isolation", warn_of_isolation, lambda: self.config, self.driver.status)
         if listener:
             routes = Routes(self.driver, self._tally)
@@ -234,6 +239,8 @@ class Service:
             restarting=self._restarting.announced,
             stopping=self._stopping,
             advertise=self._own_address(),
+            bound=None if is_wildcard(bound) else bound,
+            local=self._local.addresses,
             http=self.http if reachable else None,
             peers=self._resolver.resolved(_addresses(self.config.peer)),
             seeds=self._seeds(),
@@ -255,7 +262,7 @@ class Service:
             log.warning(
                 "--advertise %s is %s, which no other host can reach: ignoring it", given[0].host, found[0].host
             )
-        return next(iter(usable), None if is_wildcard(bound) else bound)
+        return next(iter(usable), None)
 
     def _advertised_http_host(self) -> str | None:
         """The host that the other nodes list for this HTTP port, if `--advertise` decides that."""

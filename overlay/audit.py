@@ -36,11 +36,13 @@ def audit(statuses: Iterable[Status]) -> list[str]:
         if status.distance == "direct":
             measured = {e.name: _counted_ms(e) for e in status.view if e.direct_ms is not None and e.name in nodes}
             distances = {name: 0.0, **measured}
+        closed = {entry.name for entry in status.view if entry.closed}
+        open_distances = {other: ms for other, ms in distances.items() if other not in closed}
         checks = (
             _check_radius(status, nodes, distances),
-            _check_invariant(status, nodes, distances),
+            _check_invariant(status, nodes, open_distances),
             _check_view(status, nodes, paths),
-            _check_head(status, nodes, distances),
+            _check_head(status, nodes, open_distances if _has_choice(status, closed) else distances),
             _check_clients(status, nodes),
         )
         problems += [f"{name} {problem}" for check in checks for problem in check]
@@ -86,6 +88,12 @@ def _overlooked_heads(
             yield f"has not reached {head}, a head {true[head]:g} ms away"
 
 
+def _has_choice(status: Status, closed: set[str]) -> bool:
+    """A head that lets no connection in is only for a node that can get no other."""
+    others = (e for e in status.view if not e.closed and e.reachable is not False and e.head not in closed)
+    return status.radius_ms is not None or any(entry.radius_ms is not None for entry in others)
+
+
 def _counted_ms(entry: ViewEntry) -> float:
     return round((entry.direct_ms or 0.0) - entry.held_ms, 3)
 
@@ -103,11 +111,12 @@ def _check_radius(status: Status, nodes: Mapping[str, Status], distances: Mappin
         return
     around = [(0.0, _counted_demand(status))]
     weights = {entry.name: entry.weight for entry in status.view}
+    outside = {entry.name for entry in status.view if entry.outside}
     seats = math.inf if status.max_clients is None else status.max_clients
     for other in sorted(distances, key=distances.__getitem__):
         if other != status.name:
             weight = min(weights.get(other, 1.0), seats)
-            around.append((distances[other], weight * _counted_demand(nodes[other])))
+            around.append((distances[other], 0.0 if other in outside else weight * _counted_demand(nodes[other])))
             seats -= weight
     if status.profile == "paper":
         powers = (2.0**k for k in range(-11, 60))
@@ -165,6 +174,8 @@ def _crowds(rival: Status, head: Status, reach_ms: float) -> bool:
         return False
     if rival.radius_ms != head.radius_ms:
         return True
+    if any(entry.closed for entry in rival.view if entry.name == head.name):
+        return False
     back = [_counted_ms(e) if rival.distance == "direct" else e.distance_ms for e in rival.view if e.name == head.name]
     disputed = "direct" in (rival.distance, head.distance) and not any(ms and ms <= reach_ms for ms in back)
     return not disputed and _free_seats(head, rival) > len(rival.clients)
@@ -201,6 +212,8 @@ def _check_head(status: Status, nodes: Mapping[str, Status], distances: Mapping[
             yield "has no head, though one is in reach"
     elif status.head.name not in heads:
         yield f"uses {status.head.name}, which is no head in reach"
+    elif status.head_is_closed:
+        return  # one last resort is as good as another
     elif min(heads.values()) < 0.9 * heads[status.head.name] - 0.25 - _SLACK:
         yield f"uses {status.head.name}, though another head is clearly nearer"
 

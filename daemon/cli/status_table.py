@@ -96,6 +96,8 @@ def _summary(status: Status) -> Iterator[Line]:
     if backup := status.backup:
         where = f"{backup.name}{_at(backup.address)}, {_ms(backup.distance_ms)} away"
         yield "backup", "this node" if backup.name == status.name else where, ""
+    if opened := [address for address in status.translated if address not in status.closed]:
+        yield "NAT", f"it is seen at {_names(opened)}", ""
     yield "settled", *(("yes", "") if status.settled else ("not yet", "yellow"))
     yield "distance", DISTANCES[status.distance], ""
     yield "radius", f"{_ms(status.radius_ms)}, range {_ms(status.range_ms)}", ""
@@ -117,6 +119,14 @@ def _warnings(status: Status) -> Iterator[Line]:
         yield "failing", f"--service-check {status.service_failure}", "red"
     for option, failure in status.failing.items():
         yield "failing", f"--{option} {failure}", "red"
+    if status.closed:
+        yield (
+            "closed",
+            f"NAT or a firewall lets no connection in at {_names(status.closed)}; it serves the hosts inside",
+            "yellow",
+        )
+    if status.head_is_closed:
+        yield "last resort", "NAT or a firewall lets no connection in to the head, and there is no other", "red"
     if status.drained:
         yield "drained", "it takes no role until `overlayd resume`", "yellow"
     if status.held_back_ms is not None:
@@ -155,7 +165,7 @@ def _view(status: Status) -> list[RenderableType]:
 
 
 def _direct(entry: ViewEntry) -> str:
-    return "unreachable" if entry.reachable is False else _ms(entry.direct_ms)
+    return "unreachable" if entry.reachable is False else _ms(entry.direct_ms) + ", closed" * entry.closed
 
 
 def _link_state(link: NeighbourStatus) -> str:

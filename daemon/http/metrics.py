@@ -75,6 +75,8 @@ def _gauges(status: Status, tally: Tally) -> list[tuple[str, float | None, str]]
         ("view_nodes", len(status.view), "Other nodes in view."),
         ("neighbours", sum(link.up for link in status.neighbours), "Links that are up."),
         ("keyed", tally.keyed, "1 if the node has a cluster key."),
+        ("behind_nat", bool(status.translated), "1 if a neighbour sees the node at an address that is not its own."),
+        ("closed", bool(status.closed), "1 if NAT or a firewall lets no connection from outside in."),
         ("name_conflicts", len(status.name_conflicts), "Names that two live nodes in view share."),
         ("unresolved_names", tally.unresolved_names, "Configured host names that have not resolved yet."),
         ("config_last_reload_successful", tally.reload_succeeded, "0 if the last reload was refused."),
@@ -100,6 +102,7 @@ def _role_gauges(status: Status) -> list[tuple[str, float | None, str]]:
             bool(status.service_failure),
             "1 while this node's service, or its head's, fails the check.",
         ),
+        ("head_closed", status.head_is_closed, "1 if NAT or a firewall lets no connection in to this node's head."),
         ("reachable_heads", heads.count(True), "Other heads in view that answer by the direct route."),
         ("unreachable_heads", heads.count(False), "Heads in view that do not answer by the direct route."),
     ]

@@ -1,4 +1,4 @@
-"""The UDP socket. Everything leaves from it, so that answers find their way back through NAT."""
+"""The UDP socket. All of the conversation leaves from it, so that answers find their way back through NAT."""
 
 import errno
 import fcntl
@@ -64,6 +64,17 @@ class Udp:
                 self._send_from(self.remotes.local_for(address, now), data, address)
         except (OSError, OverflowError) as error:
             self.failed(str(address), error)
+
+    def send_from_fresh_port(self, data: bytes, address: Address) -> None:
+        """No NAT has seen this port, so the datagram arrives only where a stranger's would."""
+        try:
+            with socket.socket(self.family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as sock:
+                if self.family == socket.AF_INET6:
+                    sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, not is_wildcard(self.address))
+                sock.bind(to_sockaddr(Address(self.address.host, 0), self.family))
+                sock.sendto(data, to_sockaddr(address, self.family))
+        except OSError as error:
+            self.failed(f"{address.host} from a fresh port", error)
 
     def failed(self, destination: str, error: Exception) -> None:
         self.send_errors += 1

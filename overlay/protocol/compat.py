@@ -19,6 +19,7 @@ class Dialect(NamedTuple):
     small_fragments: bool  # a narrow path to it can only be reported
     answers_census: bool  # its neighbours answer for it, and for whatever they have in view
     waits_for_restarts: bool  # 0.2 lacks it too. It would replace a silent head, so a head hands over first
+    dials_back: bool  # 0.2 lacks it too. A node that has only such neighbours counts as open to connections
     capabilities: int
 
 
@@ -31,6 +32,7 @@ def dialect_of(capabilities: int) -> Dialect:
         small_fragments=bool(capabilities & Capability.SMALL_FRAGMENTS),
         answers_census=bool(capabilities & Capability.CENSUS),
         waits_for_restarts=bool(capabilities & Capability.RESTART),
+        dials_back=bool(capabilities & Capability.DIAL_BACK),
         capabilities=capabilities,
     )
 

@@ -43,6 +43,14 @@ class CheckService:
 
 
 @dataclass(frozen=True)
+class SendFromFreshPort:
+    """Send this datagram from a new socket, and close that. It shows a neighbour whether strangers get through."""
+
+    data: bytes
+    to: Address
+
+
+@dataclass(frozen=True)
 class LinkUp:
     name: str
     address: Address
@@ -91,4 +99,15 @@ class CensusTaken:
         return f"the census found {len(self.members.nodes)} nodes"
 
 
-Event = Changed | BackupChanged | CheckService | LinkUp | LinkDown | Notice | Transition | HandedOver | CensusTaken
+Event = (
+    Changed
+    | BackupChanged
+    | CheckService
+    | SendFromFreshPort
+    | LinkUp
+    | LinkDown
+    | Notice
+    | Transition
+    | HandedOver
+    | CensusTaken
+)

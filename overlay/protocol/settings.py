@@ -12,6 +12,7 @@ from ..errors import InputError
 MAX_NAME_BYTES = 128
 MAX_META_BYTES = 512
 MAX_PEERS = 512
+MAX_LOCAL = 64  # addresses of a host
 MAX_KEYS = 8
 KEY_BYTES = 32
 MAX_AMOUNT = 1e12  # of a cost or a demand, so that no sum overflows
@@ -62,6 +63,8 @@ class Settings:
     require_encryption: bool = False
     service_check: str = "off"  # one of SERVICE_CHECKS: whose services to ask the driver to check
     warm_standby: bool = False  # run the service as a standby too
+    bound: Address | None = None  # the one address that it listens on; None if it listens on all
+    local: tuple[Address, ...] = ()  # every address that it listens on, best first. With none, it cannot notice NAT
 
     def __post_init__(self) -> None:
         check_name("name", self.name)
@@ -76,6 +79,8 @@ class Settings:
             raise InputError(f"there may be up to {MAX_KEYS} keys, of {KEY_BYTES} bytes each")
         if max(len(self.peers), len(self.seeds), len(self.groups)) > MAX_PEERS:
             raise InputError(f"there may be up to {MAX_PEERS} addresses each to peer with and to join through")
+        if len(self.local) > MAX_LOCAL:
+            raise InputError(f"there may be up to {MAX_LOCAL} local addresses")
         if self.distance not in DISTANCES:
             raise InputError(f"distance must be auto, direct or path, not {self.distance!r}")
         if self.service_check not in SERVICE_CHECKS:

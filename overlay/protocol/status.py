@@ -38,6 +38,8 @@ class ViewEntry(Struct, frozen=True):
     weight: float = 1.0  # how many nodes it stands for in the radius: 0 if it is not counted, above 1 in a sample
     held_ms: float = 0.0  # the part of `direct_ms` that is put down to load, and does not count
     restarting: bool = False  # in place, so that its silence is no fault
+    closed: bool = False  # NAT or a firewall lets no connection from here in, so it is a head of last resort
+    outside: bool = False  # it cannot connect to this node, so its demand does not count here
 
 
 class Refusal(Struct, frozen=True):
@@ -99,6 +101,13 @@ class Status(Struct, frozen=True):
     warm: bool = False  # it is a standby whose service runs
     backup: HeadStatus | None = None
     service_failure: str | None = None  # how its own service, or a head's as seen from here, fails the check
+    translated: tuple[str, ...] = ()  # the addresses of NAT at which neighbours see it
+    closed: tuple[str, ...] = ()  # the addresses at which it is seen, and that let no connection in
+
+    @property
+    def head_is_closed(self) -> bool:
+        """Its head is a last resort: NAT or a firewall lets no connection from here in."""
+        return any(entry.closed for entry in self.view if self.head and entry.name == self.head.name)
 
 
 class Member(Struct, frozen=True):

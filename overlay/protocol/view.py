@@ -74,6 +74,8 @@ class View(NamedTuple):
     contacts: Mapping[int, Contact] = {}
     callers: Mapping[int, Caller] = {}
     verdicts: Mapping[int, str | None] = {}  # on each service that is checked: how it fails, or None if it passes
+    closed: Set[int] = frozenset()  # in reach, but NAT or a firewall lets no connection from this node in
+    outside: Set[int] = frozenset()  # in reach, but they cannot connect to this node
     # These tell what has happened since the last view.
     lost_link: bool = False
     stalled: bool = False  # this node did not run for a while

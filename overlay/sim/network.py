@@ -8,7 +8,7 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from random import Random
 from typing import Any
@@ -16,12 +16,13 @@ from typing import Any
 import networkx as nx
 
 from ..address import Address
-from ..protocol.events import Changed, CheckService, Event
+from ..protocol.events import Changed, CheckService, Event, SendFromFreshPort
 from ..protocol.node import Node
 from ..protocol.settings import Settings
 from ..protocol.status import Status
 from ..protocol.timers import RISE_S
 from .load import Load, Users
+from .nat import Nat
 from .service import CHECK_TIMEOUT_S, Service
 
 GROUP = Address("239.255.74.68", 7469)  # reaches every graph neighbour that has it in `Settings.groups`
@@ -34,6 +35,7 @@ REORDER_S = 0.03
 RESTART_S = 1.0  # from a pause until the new program runs
 PAUSE_POLL_S = 0.02
 SETTLE_STEP_S = 0.25
+FRESH_PORT = 61000  # nothing is ever sent to it
 
 
 @dataclass(slots=True)
@@ -43,6 +45,8 @@ class Host:
     links: dict[str, float]  # one-way delay in seconds
     cut: set[str] = field(default_factory=set)  # those that it cannot send to
     legs: dict[str, Address] = field(default_factory=dict)  # its address to those that cannot use the usual one
+    ipv6: Address | None = None  # beside `address`, which may be of either version
+    nat: Nat | None = None  # `address` is then known only behind it
     node: Node | None = None
     wired: bool = False  # its peers are its graph neighbours
     make_node: Callable[[Settings, float, Random], Node] = Node
@@ -54,6 +58,14 @@ class Host:
     stalled_until: float = -math.inf
     paused: bool = False  # in a restart in place
     told: object = None  # to its hook; a node that has restarted in place repeats that
+
+    @property
+    def local(self) -> tuple[Address, ...]:
+        return tuple(dict.fromkeys(filter(None, (self.address, self.ipv6, *self.legs.values()))))
+
+    def source_for(self, to: Address) -> Address | None:
+        """None if it lacks that IP version."""
+        return next((own for own in (self.address, self.ipv6) if own and (":" in own.host) == (":" in to.host)), None)
 
 
 class Network:
@@ -90,12 +102,14 @@ class Network:
             for name in graph
         }
         self._at_address = {host.address: host for host in self.hosts.values()}
+        self._nats: list[Nat] = []
         self._roles: dict[str, str] = {}
         self._noticed_at = 0.0
 
     def start(self, settings: Settings) -> None:
         """Start or restart a node. Unless it names others, it gets its graph neighbours as peers, or one seed."""
         host = self.hosts[settings.name]
+        settings = replace(settings, local=host.local)
         unaided = not (settings.peers or settings.seeds or settings.groups)
         host.wired = unaided and not self._routed
         if host.wired:
@@ -162,9 +176,10 @@ class Network:
 
     def move(self, name: str) -> None:
         host = self.hosts[name]
-        del self._at_address[host.address]
-        host.address = next(self._addresses)
-        self._at_address[host.address] = host
+        if host.nat:  # its router gets another address
+            host.nat.renumber(next(self._addresses).host)
+        else:
+            self._readdress(host, next(self._addresses))
         self.at(self.now + NAME_LOOKUP_S, self._look_up_peers)
         self._disturb(NAME_LOOKUP_S + FAULT_NOTICED_S)
 
@@ -172,6 +187,30 @@ class Network:
         """Give a host a leg in a second network. The `users` reach it there and nowhere else."""
         self._at_address[address] = self.hosts[name]
         self.hosts[name].legs |= dict.fromkeys(users, address)
+        self._tell_addresses(self.hosts[name])
+
+    def add_ipv6(self, name: str, *, only: bool = False) -> Address:
+        host = self.hosts[name]
+        host.ipv6 = Address(f"2001:db8:{list(self.hosts).index(name) + 1:x}::1", host.address.port)
+        self._at_address[host.ipv6] = host
+        self._readdress(host, host.ipv6 if only else host.address)
+        return host.ipv6
+
+    def add_nat(self, names: Iterable[str], subnet: str = "192.168.1") -> Nat:
+        """Put hosts behind a masquerading router, before they start. Two routers may use one subnet."""
+        nat = Nat(next(self._addresses).host)
+        self._nats.append(nat)
+        for number, name in enumerate(names, 2):
+            host = self.hosts[name]
+            del self._at_address[host.address]
+            host.address, host.nat = Address(f"{subnet}.{number}", host.address.port), nat
+            nat.inside[host.address] = name
+        return nat
+
+    def connects(self, name: str, to: Address) -> str | None:
+        """The host that a program on this one reaches, if it opens a connection to a daemon's address."""
+        route = self._route(self.hosts[name], to, FRESH_PORT)
+        return route[0].name if route else None
 
     def reconfigure(self, name: str, **changes: Any) -> None:
         host, node = self.hosts[name], self.nodes[name]
@@ -247,6 +286,37 @@ class Network:
         if host.term and host.service.up_at < math.inf:
             self.at(max(now, host.service.up_at), self._call, host, node, node.mark_ready, host.term)
 
+    def _readdress(self, host: Host, address: Address) -> None:
+        if address != host.address:
+            del self._at_address[host.address]
+            host.address, self._at_address[address] = address, host
+        self._tell_addresses(host)
+
+    def _tell_addresses(self, host: Host) -> None:
+        if host.node:
+            self.reconfigure(host.name, local=host.local)
+
+    def _route(self, sender: Host, to: Address, port: int | None = None) -> tuple[Host, Address] | None:
+        """Who gets a datagram, and from which address. `port` is the sender's, if not that of its daemon."""
+        source, nat = sender.source_for(to), sender.nat if ":" not in to.host else None
+        if source is None:
+            return None
+        source = Address(source.host, port) if port else source
+        if nat and to in nat.inside:
+            return self.hosts[nat.inside[to]], source
+        if nat:
+            if to.host == nat.host and not nat.hairpin:
+                return None
+            source = Address(nat.host, port) if port else nat.send(source, to)
+        if receiver := self._at_address.get(to):
+            if sender.legs or receiver.legs:
+                leg = sender.legs.get(receiver.name, source)
+                allowed = to == receiver.legs.get(sender.name, receiver.address)
+                return (receiver, Address(leg.host, port or leg.port)) if allowed else None
+            return receiver, source
+        name = next((far.receive(source, to, answerable=not port) for far in self._nats if far.host == to.host), None)
+        return (self.hosts[name], source) if name else None
+
     def _peers_of(self, host: Host) -> tuple[Address, ...]:
         return tuple(self.hosts[other].address for other in host.links)
 
@@ -258,17 +328,22 @@ class Network:
     def _seed_of(self, host: Host) -> tuple[Address, ...]:
         """The best-connected host that it can reach. The best of each part of the network founds it."""
 
-        def rank(name: str) -> tuple[int, Address]:
-            return -len(self.hosts[name].links), self.hosts[name].address
+        def rank(name: str) -> tuple[bool, int, Address]:
+            return self.hosts[name].nat is not None, -len(self.hosts[name].links), self.hosts[name].address
+
+        def address_of(name: str) -> Address | None:
+            return next((a for a in self.hosts[name].local if self.connects(host.name, a) == name), None)
 
         others = [name for name in host.links if name in self.nodes or not self.hosts[name].starts]
+        if self._nats or host.ipv6:
+            others = [name for name in others if address_of(name)]
         best = min(others, key=rank, default=None)
         if best is None:
             return ()
         might_found = not host.starts and rank(host.name) < rank(best)
         if might_found and host.name == min(nx.node_connected_component(self._graph, host.name), key=rank):
             return ()
-        return (self.hosts[best].address,)
+        return (address_of(best) or self.hosts[best].address,)
 
     def _arrive(self, host: Host, data: bytes, source: Address, arrived_at: float = math.inf) -> None:
         node = host.node
@@ -315,7 +390,11 @@ class Network:
 
     def _run_check(self, host: Host, node: Node, check: CheckService) -> None:
         self.checks += 1
-        server = host if check.own else self._at_address.get(Address(check.host or "", host.address.port))
+        server = (
+            host
+            if check.own
+            else self.hosts.get(self.connects(host.name, Address(check.host or "", host.address.port)) or "")
+        )
         after_s = CHECK_TIMEOUT_S
         failure: str | None = "timed out"
         if server is host:
@@ -327,17 +406,7 @@ class Network:
 
     def _drain(self, host: Host, node: Node) -> None:
         for data, to in node.take_datagrams():
-            self.sent_datagrams += 1
-            self.sent_bytes += len(data)
-            if self.tap:
-                self.tap(host.name, to, data)
-            if receiver := self._at_address.get(to):
-                if to == receiver.legs.get(host.name, receiver.address):
-                    self._transmit(host, receiver, data)
-            elif to == GROUP:
-                for name in host.links:
-                    if name in self.nodes and GROUP in self.nodes[name].settings.groups:
-                        self._transmit(host, self.hosts[name], data)
+            self._send(host, data, to)
         for event in node.take_events():
             if self.on_event:
                 self.on_event(host.name, event)
@@ -350,13 +419,27 @@ class Network:
                 self._run_hook(host, node, event)
             elif isinstance(event, CheckService):
                 self._run_check(host, node, event)
+            elif isinstance(event, SendFromFreshPort):
+                self._send(host, event.data, event.to, FRESH_PORT)
         if node.settings.stopping and node.role == "client" and host.node is node:
             self.stop(host.name)
         elif node.deadline < host.wake_at and host.node is node:
             host.wake_at = node.deadline
             self.at(max(node.deadline, self.now), self._wake, host, node.deadline)
 
-    def _transmit(self, sender: Host, receiver: Host, data: bytes) -> None:
+    def _send(self, host: Host, data: bytes, to: Address, port: int | None = None) -> None:
+        self.sent_datagrams += 1
+        self.sent_bytes += len(data)
+        if self.tap:
+            self.tap(host.name, to, data)
+        if to == GROUP:
+            for name in host.links:
+                if name in self.nodes and GROUP in self.nodes[name].settings.groups:
+                    self._transmit(host, self.hosts[name], data, host.legs.get(name, host.address))
+        elif route := self._route(host, to, port):
+            self._transmit(host, route[0], data, route[1])
+
+    def _transmit(self, sender: Host, receiver: Host, data: bytes, source: Address) -> None:
         delay_s = 0.0 if sender is receiver else sender.links.get(receiver.name)
         if delay_s is None or receiver.name in sender.cut:
             return
@@ -371,7 +454,7 @@ class Network:
             after_s = delay_s * max(0.1, self._rng.gauss(1.0, self.jitter)) if self.jitter else delay_s
             if self.reordering and chance() < self.reordering:
                 after_s += chance() * (REORDER_S + 2 * delay_s)
-            self.at(self.now + after_s, self._arrive, receiver, data, sender.legs.get(receiver.name, sender.address))
+            self.at(self.now + after_s, self._arrive, receiver, data, source)
 
 
 def _essence(change: Changed, settings: Settings) -> object:

@@ -6,6 +6,7 @@ from random import Random
 import msgspec
 import networkx as nx
 
+from overlay.address import Address
 from overlay.audit import audit, distance_errors
 from overlay.protocol.election.states import Candidate
 from overlay.protocol.settings import Settings
@@ -13,6 +14,7 @@ from overlay.protocol.wire import announcement as wire
 from overlay.sim.load import Load
 from overlay.sim.network import Network
 from support import released
+from support.nat import lay_out, misled
 from support.nets import KEY, OTHER_KEY, overlay_of, random_costs
 from support.requests import Requests
 
@@ -33,6 +35,7 @@ class Run:
         self.schedule = schedule
         self.graph = schedule.graph.copy()
         self.net = Network(self.graph, routed=schedule.routed, seed=schedule.seed)
+        lay_out(self.net, schedule.places)
         self.costs = dict(schedule.costs)
         self.watch = Watch(self.net)
         self.versions = schedule.versions if released.available() else {}
@@ -70,9 +73,8 @@ class Run:
         net = self.net
         if not net.settle(RECOVERY_S):
             return [f"never settled: {[(s.name, s.reason) for s in net.statuses() if not s.settled]}"]
-        return (
-            audit(net.statuses()) + self.wrong_links() + self.wrong_tables() + self.unserved() + self.wrong_services()
-        )
+        found = audit(net.statuses()) + self.wrong_links() + self.wrong_tables() + self.unserved()
+        return found + self.wrong_services() + self.wrong_addresses()
 
     def inflict(self, fault):
         needs_node = fault.kind not in ("weather", "one_way", "cut", "partition", "latency", "move", "firewall")
@@ -270,7 +272,16 @@ class Run:
             for entry in status.view
             if status.head is None and entry.role == "head" and (name, entry.name) not in self.firewalled
             if (head := statuses.get(entry.name)) and (head.max_clients is None or len(head.clients) < head.max_clients)
+            if self.can_connect(name, entry.name)
         ]
+
+    def can_connect(self, name, other):
+        host = self.net.hosts[other]
+        outer = [Address(host.nat.host, host.address.port)] if host.nat else []
+        return any(self.net.connects(name, address) == other for address in (*host.local, *outer))
+
+    def wrong_addresses(self):
+        return [f"{name} cannot connect to its head" for name in misled(self.net)] if self.schedule.places else []
 
     def wrong_services(self):
         """Every head and backup that is named serves, and no other service runs."""
@@ -302,13 +313,11 @@ class Run:
     def joined_up(self, overlay):
         """Nodes can find each other only through an address that one of them still has."""
         leads = nx.Graph(overlay)
-        at = {self.net.hosts[name].address: name for name in self.net.nodes}
         for name, node in self.net.nodes.items():
             links = LINKS_OF[self.versions.get(name)](node)
             known = [*node.settings.seeds, *links.discovery._silent.addresses()]
-            leads.add_edges_from(
-                (name, at[address]) for address in known if address in at and (name, at[address]) not in self.firewalled
-            )
+            pairs = ((name, self.net.connects(name, address)) for address in known)
+            leads.add_edges_from(pair for pair in pairs if pair[1] in self.net.nodes and pair not in self.firewalled)
         return nx.number_connected_components(leads) == nx.number_connected_components(overlay)
 
     def wrong_tables(self):

@@ -19,6 +19,8 @@ SERVICE_SEEDS = 1_000_000  # from here on, seeds give `_service_schedule`
 CHECKED_SEEDS = 2_000_000  # and from here on, the same with service checks and load
 CHECKED_KINDS = ["kill_service", "freeze_service", "break_service", "hide_service", "load"]
 RESTART_SEEDS = 3_000_000  # and from here on, one of those with restarts in place
+NAT_SEEDS = 4_000_000  # and from here on, hosts behind NAT and of two IP versions
+PLACES = ["nat a", "nat a", "nat a", "nat b", "nat b", "one to one", "dual stack", "dual stack", "ipv6"]
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,15 @@ class Schedule:
     planned: bool = False  # the faults are all planned changes to a settled cluster, so no request may fail
     versions: dict = field(default_factory=dict)  # of the nodes that run 0.1 or 0.2
     service: dict = field(default_factory=dict)  # the settings of the service check, on every node
+    places: dict = field(default_factory=dict)  # see `support.nat.lay_out`
 
     def only(self, indices):
         return replace(self, faults=tuple(self.faults[index] for index in indices))
 
 
 def generate(seed):
+    if seed >= NAT_SEEDS:
+        return _nat_schedule(seed)
     if seed >= RESTART_SEEDS:
         return _restart_schedule(seed)
     if seed >= CHECKED_SEEDS:
@@ -112,6 +117,18 @@ def _restart_schedule(seed):
     schedule = rng.choice([_service_schedule, _checked_schedule])(seed)
     more = _faults(rng, schedule.graph, ["restart_in_place"], rng.randint(1, 4))
     return replace(schedule, faults=tuple(sorted((*schedule.faults, *more), key=lambda fault: fault.at_s)))
+
+
+def _nat_schedule(seed):
+    """n0 is the seed, and has both IP versions. A move gives a host's router another address."""
+    rng = Random(seed)
+    scale_ms = rng.choice([1.0, 10.0, 30.0])
+    graph = plane(rng, rng.randint(3, 8), 3 * scale_ms)
+    places = {name: "dual stack" if name == "n0" else rng.choice(PLACES) for name in graph}
+    costs = {name: random_costs(rng, scale_ms) for name in graph}
+    faults = _faults(rng, graph, [*KINDS[:-2], *PLANNED, "restart_in_place"], rng.randint(1, 6))
+    faults = tuple(fault for fault in faults if (fault.kind, places[fault.node]) != ("move", "ipv6"))
+    return Schedule(seed, graph, True, scale_ms, "tuned", rng.random() < 0.2, costs, faults, places=places)
 
 
 def _faults(rng, graph, kinds, count, spared=None):

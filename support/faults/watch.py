@@ -17,10 +17,10 @@ class Watch:
         self._named = {}
         transmit = net._transmit
 
-        def note(sender, receiver, data):
+        def note(sender, receiver, *datagram):
             if receiver.name in sender.links and receiver.name not in sender.cut:
                 self._heard_at[receiver.name, sender.name] = net.now
-            transmit(sender, receiver, data)
+            transmit(sender, receiver, *datagram)
 
         net._transmit, net.on_event = note, self._check
 

@@ -59,6 +59,17 @@ def test_direct_round_trips_clear_links_and_absent_nodes_are_shown(lines):
     } <= set(lines(status(distance="direct", view=view, neighbours=links, lost=(entry("par", 9),))))
 
 
+def test_nat_is_shown_with_what_it_lets_in(lines):
+    outer = ("192.0.2.1:7468",)
+    assert "NAT | it is seen at 192.0.2.1:7468" in lines(status(translated=outer))
+    view = (replace(entry("fra", 5, "head"), reachable=True, direct_ms=8.0, closed=True),)
+    assert {
+        "closed | NAT or a firewall lets no connection in at 192.0.2.1:7468; it serves the hosts inside",
+        "last resort | NAT or a firewall lets no connection in to the head, and there is no other",
+        "fra | head | 8 ms, closed | 5 ms | 8 ms",
+    } <= set(lines(status(distance="direct", translated=outer, closed=outer, view=view)))
+
+
 def test_nothing_is_claimed_that_the_first_release_does_not_report(lines):
     fields = msgspec.to_builtins(status(role="head", head=ITSELF))
     of_0_1 = {field.name: fields[field.name] for field in msgspec.structs.fields(Status) if field.required}

@@ -9,10 +9,10 @@ import pytest
 
 from benchmarks.campaign import play
 from support.faults.run import Run, problems_of
-from support.faults.schedule import CHECKED_SEEDS, RESTART_SEEDS, SERVICE_SEEDS, generate
+from support.faults.schedule import CHECKED_SEEDS, NAT_SEEDS, RESTART_SEEDS, SERVICE_SEEDS, generate
 from support.faults.stored import dumps, loads
 
-SLICE = {0: 40, SERVICE_SEEDS: 15, CHECKED_SEEDS: 15, RESTART_SEEDS: 8}
+SLICE = {0: 40, SERVICE_SEEDS: 15, CHECKED_SEEDS: 15, RESTART_SEEDS: 8, NAT_SEEDS: 1}
 
 
 @pytest.mark.parametrize("seed", [first + index for first, size in SLICE.items() for index in range(size)])

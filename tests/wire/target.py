@@ -21,7 +21,9 @@ INPUTS_PER_NETWORK = 200
 
 
 def depth_of(kind):
-    return {"Seat": SEAT, "Hello": IN_SESSION, "Update": UPDATE}.get(kind.split()[0], SESSIONLESS)
+    return {"Seat": SEAT, "Hello": IN_SESSION, "DialBack": IN_SESSION, "Update": UPDATE}.get(
+        kind.split()[0], SESSIONLESS
+    )
 
 
 def read_addition(kind, body):

@@ -23,13 +23,15 @@ VALID = ["n1", "192.0.2.1:1", 3, 1.0, 1.0, 1.0, 0, {}, {}, None]
 
 def test_mutated_messages_are_dropped_or_taken_but_never_crash():
     rng, target, corpus = Random(0), Target(), list(seeds())
+    malformed = {}  # by network: an input can end one at any time, so the last may have had few
     for _ in range(1500):
         data = bytearray(rng.choice(corpus))
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(1, len(data))
             data[at : at + rng.choice([0, 1, 1, 1])] = rng.randbytes(1)
         target.feed(bytes(data))
-    assert target.victim().status(0).counters.drops["malformed"] > 0
+        malformed[target.networks] = target.victim()._mesh.drops.counts["malformed"]
+    assert sum(malformed.values()) > 100
 
 
 RADII = st.floats(0, RADIUS_CEILING_MS)

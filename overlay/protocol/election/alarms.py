@@ -19,6 +19,7 @@ class Alarms:
         self._shared_since: dict[str, float] = {}
         self._horizon_noticed_at = self._headless_noticed_at = -math.inf
         self._at_horizon = False
+        self._closed_head: int | None = None
         self._headless_since = math.inf
         self._in_view: Sequence[Other] = ()
         self._lost: dict[str, tuple[float, Other]] = {}  # by name, least recent first
@@ -34,6 +35,14 @@ class Alarms:
         self._review_horizon(survey, turn)
         self._review_head(survey, headless and not survey.settings.stopping, turn)
         self._review_losses(distinct, survey.view, turn.now)
+
+    def review_barrier(self, view: View, head: Other | None, turn: Turn) -> None:
+        if head and head.node_id in view.closed and head.node_id != self._closed_head:
+            self._closed_head = head.node_id
+            turn.warn(
+                f"its head {head.announcement.name} is behind NAT or a firewall that lets no connection from here in, "
+                "and no other node can serve it"
+            )
 
     def _review_names(self, names: list[str], turn: Turn) -> None:
         shared = [name for name, count in Counter(names).items() if count > 1]

@@ -19,6 +19,7 @@ from ..view import Other, Silence, View
 from ..wire.announcement import Announcement, Flag, Load, State
 from ..wire.messages import HeadDown, Takeover
 from ..wire.payloads import Standby
+from .barriers import as_last_resort
 from .choice import HeadChoice
 from .hold_down import FailedHeads, Strikes
 from .service import OWN_CHECK
@@ -221,12 +222,9 @@ def _as_leaving(before: Announcement) -> Announcement:
 
 
 def _as_failing(before: Announcement) -> Announcement:
-    """A head whose service this node cannot reach neither covers it nor is its rival. It is only a last resort.
-
-    A head that is restarting cannot announce a failure, so this node's verdict stands for its own.
-    """
+    """A head that is restarting cannot announce a failure, so this node's verdict stands for its own."""
     failing = Flag.FAILING if before.flags & Flag.RESTARTING else 0
-    return replace(before, flags=before.flags | Flag.UNREADY | Flag.OVERDUE | failing)
+    return as_last_resort(replace(before, flags=before.flags | failing))
 
 
 def _check(head: Other, is_standby: bool) -> Check:

@@ -20,6 +20,7 @@ from ..view import Other, View
 from ..wire.announcement import Announcement, Flag, Load, Prices, Queue, State
 from ..wire.messages import HeadDown, Takeover
 from .alarms import Alarms
+from .barriers import within_barriers
 from .candidacy import Candidacy
 from .client import Client
 from .mover import Mover
@@ -97,6 +98,7 @@ class Election:
         unaided = self.settings.restarting and view.impatient_peers
         self.yielding = unaided and candidacy.serving and self.survey.has_candidates
         eligible = self.settings.may_be_head and now >= candidacy.hold_down.until and not self.yielding
+        view = within_barriers(view, eligible)
         survey = self.survey = take_survey(view, self._announced, eligible)
         reports = self._take_over(dead, token, survey, turn) if dead and token is not None else []
         self._make_move(survey, turn)
@@ -121,6 +123,7 @@ class Election:
         is_standby = client.standby is not None and client.standby.node == view.node_id
         candidacy.keep_warm(is_standby if client.seated else None, client.head, survey, turn)
         self.alarms.review(survey, candidacy.has_decided and head is None, turn)
+        self.alarms.review_barrier(view, client.head, turn)
 
         cold = self._mover.is_cold(client.head if candidacy.satisfied else None, turn)
         queue = None

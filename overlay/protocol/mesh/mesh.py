@@ -6,6 +6,8 @@ from itertools import chain
 from random import Random
 from typing import Protocol
 
+from msgspec.structs import replace
+
 from ...address import Address, parse_address
 from ..compat import dialect_of
 from ..drops import Dropped, Drops
@@ -14,10 +16,21 @@ from ..memory import KeptMesh
 from ..output import Output
 from ..settings import Settings
 from ..view import View
-from ..wire.announcement import Announcement, Flag
+from ..wire.announcement import Announcement
 from ..wire.envelope import Envelope
-from ..wire.messages import HeadDown, Probe, ProbeReply, Purpose, WitnessQuery, WitnessReply, decode_sessionless
+from ..wire.messages import (
+    Dialled,
+    HeadDown,
+    Probe,
+    ProbeReply,
+    Purpose,
+    WitnessQuery,
+    WitnessReply,
+    decode_sessionless,
+)
 from ..wire.outbox import Outbox
+from .addresses.inbound import Inbound
+from .addresses.whereabouts import Whereabouts
 from .checks import Checks
 from .direct.callers import Callers
 from .direct.contacts import Contacts
@@ -65,7 +78,10 @@ class Mesh:
         self.sessions = sessions = Sessions(outbox, events, rng)
         self._handshakes = handshakes = Handshakes(node_id, settings, outbox, rng, now)
         self.router = Router(database, own, census, sessions, self.drops, events, self._wake, self._link_changed)
-        discovery = Discovery(rng, self._missing_from_view)
+        self.inbound = inbound = Inbound(outbox, events, self._wake, rng)
+        sessions.on_dial = inbound.receive
+        self.whereabouts = Whereabouts(self.router, inbound)
+        discovery = Discovery(rng, self._missing_from_view, self.whereabouts.contact)
         self.links = Links(node_id, self.router, discovery, sessions, handshakes, lambda: len(database.held))
         self.prober = prober = Prober(outbox, handshakes, sessions.health, self._wake, rng, now)
         self._targets = Targets(prober, self.router)
@@ -74,7 +90,16 @@ class Mesh:
         handshakes.acceptors[Purpose.CLIENT] = self.callers.on_accept
         self.checks = Checks(node_id, self._host_of, events, self._wake)
         self.restarts = restarts = Restarts(sessions, prober, self._wake)
-        self.timers: tuple[Timed, ...] = (restarts, sessions, self.links, prober, self.contacts, self.checks, census)
+        self.timers: tuple[Timed, ...] = (
+            restarts,
+            sessions,
+            self.links,
+            prober,
+            self.contacts,
+            self.checks,
+            census,
+            inbound,
+        )
         self._settings = settings
         self._reports: dict[int, HeadDown] = {}  # by token
         self._stalled = self._excusing = False
@@ -85,7 +110,7 @@ class Mesh:
     @property
     def idle(self) -> bool:
         """All that was sent has arrived, and only routine probes are to come."""
-        return self.sessions.idle and self.prober.idle
+        return self.sessions.idle and self.prober.idle and not self.inbound.undecided
 
     def configure(self, settings: Settings, now: float) -> None:
         before, self._settings = self._settings, settings
@@ -133,7 +158,9 @@ class Mesh:
             self._excusing = bool(database.queues)
             targets = ((node, target.rtt) for node, target in self.prober.targets.items())
             excuse_queues(chain(targets, self._link_filters()), database, now)
-        router.refresh(self._settings, now)
+        router.refresh(self._settings, self.inbound.closed_hosts, now)
+        self.whereabouts.refresh(self._settings, now)
+        self._targets.stand_at(self.whereabouts.standpoint)
         contacts, callers = self.contacts.snapshot(database), self.callers.snapshot()
         # A direct session samples its route more often than a quiet link does, so it comes last and prevails.
         in_session = ((node, t.rtt) for node in (*callers, *contacts) if (t := self.prober.targets.get(node)))
@@ -150,7 +177,7 @@ class Mesh:
             complete_to_ms=database.frontier_us / 1000,
             horizon_ms=horizon_ms(database, self._settings),
             linking=router.linking,
-            searching=self.links.searching,
+            searching=self.links.searching or self.inbound.undecided,
             reshaped_at=database.reshaped_at,
             slack_s=self.sessions.health.slack_s,
             anonymous_clients=not all(dialect.names_its_head for dialect in dialects),
@@ -165,7 +192,9 @@ class Mesh:
             told_to_hold_s=max(0.0, router.told_to_hold_until - now),
         )
         self._stalled, self._reports, router.told_to_hold_until = False, {}, -math.inf
-        return self._targets.measure(view, now)
+        for node, addresses in self.whereabouts.new_offers(by_path):
+            self.links.discovery.suggest(node, addresses, now)
+        return self.whereabouts.with_barriers(self._targets.measure(view, now), self._reached_at)
 
     def apply(self, output: Output, view: View, now: float) -> None:
         """Carry out the election's answer to this view."""
@@ -178,23 +207,25 @@ class Mesh:
         if self._targets.prioritise(output.urgent, view, now):
             self._wake(Urgency.SOON)
         self.contacts.keep(output.contacts, now)
-        published, sequence = self.router.publish(
-            output.announcement, output.need_ms, output.holds, self._settings, now
-        )
+        own = replace(output.announcement, offered=self.whereabouts.offered, barriers=self.inbound.barriers)
+        published, sequence = self.router.publish(own, output.need_ms, output.holds, self._settings, now)
         self.callers.answer(output.answers, output.first_answer, published, sequence, now)
         self.checks.keep(output.checks, now)
         self.restarts.published(published, now)
 
     def address_of(self, node: int, announcement: Announcement) -> str | None:
-        """Where programs on this host reach a node: where it advertises, or else where it has answered."""
-        target = None if announcement.flags & Flag.ADVERTISED else self.prober.targets.get(node)
-        if target and target.address:
-            return str(target.address)
-        return self.router.with_interface(node, announcement.address)
+        """Where programs on this host reach a node."""
+        if node == self.node_id:
+            return self.whereabouts.own_name(for_others=False)
+        return self.whereabouts.name(node, announcement, self._reached_at(node))
+
+    def _reached_at(self, node: int) -> Address | None:
+        return target.address if (target := self.prober.targets.get(node)) else None
 
     def _recall(self, kept: KeptMesh, now: float) -> None:
         self.links.recall(kept.links, now)
         self.router.recall(kept.flood, now)
+        self.whereabouts.recall(now)
         self.prober.recall(kept.targets, now)
         for node, link in self.links.by_node.items():
             if (target := self.prober.targets.get(node)) and target.rtt.remember() == link.rtt.remember():
@@ -213,7 +244,7 @@ class Mesh:
         self, body: bytes, refusal: str | None, source: Address, size: int, now: float, waited_s: float
     ) -> None:
         message = decode_sessionless(body)
-        if not isinstance(message, Probe | ProbeReply | WitnessQuery | WitnessReply | HeadDown):
+        if not isinstance(message, Probe | ProbeReply | WitnessQuery | WitnessReply | HeadDown | Dialled):
             self._handshakes.receive(message, refusal, source, size, now)
         elif refusal:
             raise Dropped(refusal)
@@ -225,6 +256,8 @@ class Mesh:
             self.contacts.on_query(message, source, size, now)
         elif isinstance(message, WitnessReply):
             self.contacts.on_reply(message)
+        elif isinstance(message, Dialled):
+            self.inbound.got_in(message, now)
         elif len(self._reports) < MAX_REPORTS:
             self._reports[message.token] = message
             self._wake(Urgency.SOON)

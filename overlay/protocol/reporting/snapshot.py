@@ -11,21 +11,20 @@ from ..wire.announcement import Flag
 from .explain import explain
 
 
-def serving_as(mesh: Mesh, election: Election) -> HeadStatus | None:
-    """This node as its clients see it, if it is a head."""
+def serving_as(mesh: Mesh, election: Election, for_others: bool = True) -> HeadStatus | None:
+    """This node as its clients see it, or its own host, if it is a head."""
     if not election.candidacy.serving:
         return None
     own = mesh.router.own
-    return HeadStatus(own.name, mesh.router.with_interface(mesh.node_id, own.address), 0.0, dict(own.meta))
+    return HeadStatus(own.name, mesh.whereabouts.own_name(for_others), 0.0, dict(own.meta))
 
 
 def head_of(mesh: Mesh, election: Election) -> HeadStatus | None:
     """Where this node's traffic should go."""
     if election.client.head is None:
-        return serving_as(mesh, election) or election.client.recent_head
+        return serving_as(mesh, election, for_others=False) or election.client.recent_head
     node, _, head = election.client.head
-    reached_at = None if head.flags & Flag.ADVERTISED else election.client.address
-    address = str(reached_at) if reached_at else mesh.router.with_interface(node, head.address)
+    address = mesh.whereabouts.name(node, head, election.client.address)
     return HeadStatus(head.name, address, _paid_ms(election), dict(head.meta))
 
 
@@ -33,8 +32,7 @@ def backup_of(mesh: Mesh, election: Election) -> HeadStatus | None:
     if election.backup is None:
         return None
     node, distance_ms, a = election.backup
-    address = mesh.address_of(node, mesh.router.own if node == mesh.node_id else a)
-    return HeadStatus(a.name, address, distance_ms, dict(a.meta))
+    return HeadStatus(a.name, mesh.address_of(node, a), distance_ms, dict(a.meta))
 
 
 def cost_of(election: Election) -> float | None:
@@ -95,6 +93,8 @@ def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, 
         warm=candidacy.warm,
         backup=backup_of(mesh, election),
         service_failure=_service_failure(election),
+        translated=tuple(map(str, mesh.inbound.translated)),
+        closed=tuple(barrier.address for barrier in mesh.inbound.barriers),
     )
 
 
@@ -137,6 +137,8 @@ def _entry(mesh: Mesh, view: View, other: Other, names: dict[int, str]) -> ViewE
         weight=1.0 if view.weights is None else view.weights.get(node, 0.0),
         held_ms=target.rtt.held_us / 1000 if target and reachable else 0.0,
         restarting=node in mesh.sessions.excused,
+        closed=node in view.closed,
+        outside=node in view.outside,
     )
 
 

@@ -78,6 +78,13 @@ class Queue(Array):
     on_trial: bool  # count no rise at all
 
 
+class Barrier(Array):
+    """An address at which a node is seen, and which lets in only the answers to what it has sent."""
+
+    address: Text
+    translated: bool  # it is a router's. Otherwise it is the node's own, behind a firewall
+
+
 class Announcement(Array):
     name: str
     address: Text | None
@@ -98,6 +105,8 @@ class Announcement(Array):
     addresses: Annotated[tuple[Text, ...], Meta(max_length=MAX_ADDRESSES)] = ()  # others that neighbours reach it at
     departed: Annotated[tuple[Number, ...], Meta(max_length=MAX_DEPARTED)] = ()  # neighbours that last said goodbye
     queue: Queue | None = None
+    offered: Annotated[tuple[Text, ...], Meta(max_length=2 * MAX_ADDRESSES)] = ()  # its own, where nobody sees it yet
+    barriers: Annotated[tuple[Barrier, ...], Meta(max_length=MAX_ADDRESSES)] = ()
 
     @property
     def serving(self) -> bool:
@@ -134,7 +143,12 @@ class Announcement(Array):
     @property
     def essentials(self) -> object:
         """What a client needs of its head. A change of it is worth a new seat."""
-        return self.state, self.flags, self.radius_ms, self.address, self.meta
+        return self.state, self.flags, self.radius_ms, self.address, self.meta, self.barriers
+
+    @property
+    def whereabouts(self) -> object:
+        """All that decides at which addresses it is tried."""
+        return self.address, self.addresses, self.offered, self.barriers, self.flags & Flag.ADVERTISED
 
     def presses(self, before: "Announcement") -> bool:
         """It is a new claim or a new head, which a failover may be waiting for; or a restart, which would start one."""
@@ -156,6 +170,7 @@ def decode_announcement(body: bytes) -> Announcement:
 
 
 def check_announcement(announcement: Announcement) -> None:
-    check_text(announcement.name, announcement.meta, announcement.address, announcement.http, *announcement.addresses)
+    addresses = (*announcement.addresses, *announcement.offered, *(each.address for each in announcement.barriers))
+    check_text(announcement.name, announcement.meta, announcement.address, announcement.http, *addresses)
     if announcement.state >= State.CLAIMING and announcement.radius_ms is None:
         raise Dropped("malformed")

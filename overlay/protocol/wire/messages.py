@@ -35,9 +35,10 @@ class Capability:
     CENSUS = 32
     ENCRYPTION = 64  # offered only in a handshake, by a node with a key
     RESTART = 128  # it waits for a node that announces a restart in place
+    DIAL_BACK = 512  # it sends from a fresh port when a neighbour asks
 
 
-CAPABILITIES = (Capability.ENCRYPTION - 1) | Capability.RESTART
+CAPABILITIES = (Capability.ENCRYPTION - 1) | Capability.RESTART | Capability.DIAL_BACK
 
 
 class Array(Struct, array_like=True, gc=False):
@@ -154,9 +155,22 @@ class HeadDown(Array, tag=14):
     takeover: Takeover
 
 
+class DialBack(Array, tag=15):
+    """Send to this port of my host, from a port that you have not used."""
+
+    token: Number
+    port: Annotated[int, Meta(ge=1, le=65535)]
+
+
+class Dialled(Array, tag=16):
+    """It is sent from that fresh port, and in the session, so that a lost copy is known to have left."""
+
+    token: Number
+
+
 Handshake = Knock | Challenge | Accept
-Sessionless = Handshake | Probe | ProbeReply | WitnessQuery | WitnessReply | HeadDown
-InSession = Hello | Fragment | Ack | Bye | PathCheck | PathEcho
+Sessionless = Handshake | Probe | ProbeReply | WitnessQuery | WitnessReply | HeadDown | Dialled
+InSession = Hello | Fragment | Ack | Bye | PathCheck | PathEcho | DialBack | Dialled
 
 encode = msgspec.msgpack.Encoder().encode
 

@@ -85,7 +85,8 @@ class Contacts(SessionOwner):
             if session and call.silent_since == session.liveness.heard_at:
                 witnessed_s = tuple(call.witnessed_s.values())
                 silence = Silence(session.liveness.heard_at, session.window.loss, session.liveness.rtt_s, witnessed_s)
-            contacts[node] = Contact(session.address if session else call.target.address, seat, silence)
+            address = session.address if session and not call.target.rank(session.address) else call.target.address
+            contacts[node] = Contact(address, seat, silence)
         return contacts
 
     def remember(self) -> dict[int, KeptContact]:

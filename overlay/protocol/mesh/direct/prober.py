@@ -17,6 +17,7 @@ from ...drops import Dropped
 from ...memory import KeptTarget
 from ...wire.messages import Probe, ProbeReply
 from ...wire.outbox import Outbox
+from ..addresses.standpoint import Rank
 from ..transport.handshake import Handshakes, Reply
 from ..transport.local_health import LocalHealth
 from ..transport.rtt import WINDOW, RttFilter
@@ -39,6 +40,7 @@ class Target:
     path_s: float  # a first guess at its round trip
     announced: object = None  # what `addresses` was made from
     addresses: list[Address] = field(default_factory=list)
+    worse: dict[Address, Rank] = field(default_factory=dict)  # those of its addresses that are not the best
     rtt: RttFilter = field(default_factory=RttFilter)
     address: Address | None = None  # where it last answered
     reachable: bool | None = None  # None until it is known
@@ -53,6 +55,17 @@ class Target:
     probed_at: float = -math.inf
     sampled_at: float = -math.inf
     due_at: float = math.inf
+
+    def rank(self, address: Address) -> Rank:
+        return self.worse.get(address, Rank.BEST)
+
+    def to_try(self) -> list[Address]:
+        """Best first. A lost probe must not lead to a worse address than the one that works."""
+        addresses = list(dict.fromkeys([self.address, *self.addresses])) if self.address else self.addresses
+        if not self.worse:
+            return addresses
+        worst = self.rank(self.address) if self.address and self.reachable else Rank.CLOSED
+        return sorted((address for address in addresses if self.rank(address) <= worst), key=self.rank)
 
 
 class Prober:
@@ -172,7 +185,7 @@ class Prober:
             return
         tries = (URGENT_TRIES if target.urgent else TRIES) + 2 * len(target.addresses)
         tries = 1 if target.reachable is False else tries
-        addresses = list(dict.fromkeys([target.address, *target.addresses])) if target.address else target.addresses
+        addresses = target.to_try()
         if target.unanswered >= max(tries, len(addresses)) or not addresses:
             if target.in_session:
                 target.unanswered, target.due_at = 0, math.inf

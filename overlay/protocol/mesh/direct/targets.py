@@ -7,6 +7,7 @@ from ...compat import dialect_of
 from ...view import Other, View
 from ...wire.announcement import Announcement
 from ...wire.messages import decode_contact
+from ..addresses.standpoint import Standpoint
 from ..linkstate.router import Router
 from .prober import Prober, Target
 
@@ -20,6 +21,13 @@ class Targets:
         self._prober = prober
         self._router = router
         self._urgent: Set[int] = frozenset()
+        self._standpoint = Standpoint()
+
+    def stand_at(self, standpoint: Standpoint) -> None:
+        if standpoint != self._standpoint:
+            self._standpoint = standpoint
+            for target in self._prober.targets.values():
+                target.announced = None
 
     def measure(self, view: View, now: float) -> View:
         """The view with direct round trips in place of paths. Nodes that are new to the sample get probed."""
@@ -35,9 +43,9 @@ class Targets:
             target = targets.get(node)
             if target is None:
                 target = self._add(other, now) if weights is None or node in weights else None
-            elif target.announced != (announcement.address, announcement.addresses):
+            elif target.announced != announcement.whereabouts:
                 self._readdress(node, target, announcement)
-                if not target.reachable:
+                if not target.reachable or target.worse:
                     self._prober.recheck(node, now)
             if target is None or target.reachable is None:
                 unmeasured.append(other)
@@ -69,18 +77,23 @@ class Targets:
         target = Target(dialect_of(announcement.capabilities), path_ms / 1000)
         self._readdress(node, target, announcement)
         if (link := self._router.links.get(node)) and link.up:
-            target.rtt, target.address, target.reachable = link.rtt, link.address, True
+            target.rtt, target.address = link.rtt, link.address
+            target.reachable = True if target.to_try()[0] == link.address else None  # else a better one may answer
         self._prober.add(node, target, now)
         return target
 
     def _readdress(self, node: int, target: Target, announcement: Announcement) -> None:
-        target.announced = (announcement.address, announcement.addresses)
+        standpoint, target.announced = self._standpoint, announcement.whereabouts
         texts = [self._router.with_interface(node, text) for text in (announcement.address, *announcement.addresses)]
-        addresses = [parse_address(text) for text in texts if text]
+        seen = (parse_address(text) for text in texts if text)
+        addresses = [address for address in seen if standpoint.may_try(announcement, address)]
+        addresses += standpoint.offers(announcement)
         if link := self._router.links.get(node):
             addresses.append(link.address)
         usable = (a for a in addresses if (ip := ip_of(a.host)) and not (ip.is_multicast or ip.is_unspecified))
         target.addresses = list(dict.fromkeys(usable))
+        known = filter(None, (target.address, *target.addresses))
+        target.worse = {address: rank for address in known if (rank := standpoint.rank(announcement, address))}
 
     def _forget(self, view: View, weights: dict[int, float]) -> None:
         """It runs before the view is read, so that every node that a view calls reachable has a target."""

@@ -1,7 +1,7 @@
 """This node's own announcement: its addresses, and when a new version goes out."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 
 from ....address import Address, ip_of
 from ... import timers
@@ -23,12 +23,13 @@ class Announcer:
         self._published_at = -math.inf
         self._changed_at = math.inf
 
-    def locate(self, settings: Settings, seen_as: Iterable[str]) -> None:
-        """Never guess: take the advertised address, or the one at which a neighbour reaches this node."""
+    def locate(self, settings: Settings, seen_as: Iterable[str], closed_hosts: Set[str]) -> None:
+        """Never guess: take the advertised or bound address, or the one at which a neighbour reaches this node."""
         seen = [address for text in dict.fromkeys(seen_as) if (address := decode_contact(text))]
         if self.address in seen:
             seen.insert(0, self.address)
-        self.address = settings.advertise or min(seen, key=_narrowness, default=self.address)
+        best = min(seen, key=lambda address: (_narrowness(address), address.host in closed_hosts), default=self.address)
+        self.address = settings.advertise or settings.bound or best
         others = sorted({address for address in seen if address != self.address}, key=lambda a: (_narrowness(a), a))
         self.other_addresses = tuple(map(str, others[:MAX_ADDRESSES]))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 
 from msgspec.structs import replace
 
@@ -84,10 +84,11 @@ class Router:
         announcer.offer, announcer.published = kept.offers[0], own
         announcer.address = parse_address(own.address) if own.address else None
 
-    def refresh(self, settings: Settings, now: float) -> None:
+    def refresh(self, settings: Settings, closed_hosts: Set[str], now: float) -> None:
         """Bring the paths up to date, at the start of a review."""
         self.flooding.expire(now)
-        self.announcer.locate(settings, (feed.sees_us_as for feed in self.flooding.feeds.values() if feed.sees_us_as))
+        seen_as = (feed.sees_us_as for feed in self.flooding.feeds.values() if feed.sees_us_as)
+        self.announcer.locate(settings, seen_as, closed_hosts)
         self._list_links()
         self.announcer.draft(replace(self.own, links=self._listed, departed=tuple(self._departed)))
         self.database.refresh(now)

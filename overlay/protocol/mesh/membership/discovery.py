@@ -23,9 +23,12 @@ GROUP_ANSWERS = 8  # a knock at a group draws about this many
 MAX_LOST = 8
 MAX_ADDRESSES = 512  # in each of: leads, spares, addresses tried
 
+# Given a member, where it was met and a knocker's address: where that one should try, and whether they share a NAT.
+ContactFor = Callable[[int, Address, Address], tuple[Address, bool] | None]
+
 
 class Discovery:
-    def __init__(self, rng: Random, missing_from_view: Callable[[int, float], bool]) -> None:
+    def __init__(self, rng: Random, missing_from_view: Callable[[int, float], bool], contact_for: ContactFor) -> None:
         """`missing_from_view(node, rtt_s)` tells whether the overlay fails to reach a member that it should."""
         self.active = False
         self.for_direct_mode = False  # the election goes by direct round trips, so any near links will do
@@ -34,6 +37,7 @@ class Discovery:
         self.selection = NeighbourSelection(rng)
         self._rng = rng
         self._missing_from_view = missing_from_view
+        self._contact_for = contact_for
         self._seeds: tuple[Address, ...] = ()
         self._groups: tuple[Address, ...] = ()
         self._silent = Backoff()
@@ -89,11 +93,12 @@ class Discovery:
         for address in kept.silent:
             self._silent.add(address, now)
 
-    def contacts(self, knocker: int, rtt_s: float) -> tuple[list[str], list[str]]:
-        """Members that may be near the knocker, since they are as far from us as it is; and some others."""
-        members = [m for node, m in self.selection.members.items() if node != knocker and m.asked_at is None]
-        members.sort(key=lambda member: abs(member.rtt_s - rtt_s))
-        usable = [member.address for member in members if "%" not in member.address.host]
+    def contacts(self, knocker: int, source: Address, rtt_s: float) -> tuple[list[str], list[str]]:
+        """Members that may be near the knocker, being behind its NAT or as far from us as it is; and some others."""
+        members = [(node, m) for node, m in self.selection.members.items() if node != knocker and m.asked_at is None]
+        members.sort(key=lambda entry: abs(entry[1].rtt_s - rtt_s))
+        found = filter(None, (self._contact_for(node, member.address, source) for node, member in members))
+        usable = [address for address, _ in sorted(found, key=lambda entry: not entry[1]) if "%" not in address.host]
         others = self._rng.sample(usable[NEAR:], min(NEAR, len(usable[NEAR:])))
         return [str(address) for address in usable[:NEAR]], [str(address) for address in others]
 
@@ -129,6 +134,13 @@ class Discovery:
         _trim(self._spares)
         if self._leads:
             self._search_again_by(now + timers.SEARCH_ROUND_S)
+
+    def suggest(self, node: int, addresses: Iterable[Address], now: float) -> None:
+        """A node in view offers addresses that no contact may name. A few such leads are enough to find the rest."""
+        if self.active and node not in self.selection.members and len(self._leads) < KNOCKS_PER_ROUND:
+            for address in addresses:
+                self._leads.setdefault(address, 0.0)
+                self._search_again_by(now + timers.SEARCH_ROUND_S)
 
     def seems_self(self, address: Address, now: float) -> None:
         self._silent.defer(address, now)

@@ -118,11 +118,11 @@ class Links(SessionOwner):
 
     # As the handshake's greeter
 
-    def greet(self, knock: Knock, challenge: Challenge) -> None:
+    def greet(self, knock: Knock, source: Address, challenge: Challenge) -> None:
         if link := self.by_node.get(knock.node):
             challenge.session = link.params.session
         challenge.full = link is None and self.full
-        challenge.near, challenge.others = self.discovery.contacts(knock.node, knock.rtt_us / 1e6)
+        challenge.near, challenge.others = self.discovery.contacts(knock.node, source, knock.rtt_us / 1e6)
 
     def answers_group(self) -> bool:
         return self.discovery.answers_group(self._view_size())

@@ -36,7 +36,7 @@ OnAccept = Callable[[SessionParams, Accept, float], None]
 
 
 class Greeter(Protocol):
-    def greet(self, knock: Knock, challenge: Challenge) -> None:
+    def greet(self, knock: Knock, source: Address, challenge: Challenge) -> None:
         """Fill in what the knocker is told of this node's links and contacts."""
 
     def answers_group(self) -> bool: ...
@@ -107,7 +107,7 @@ class Handshakes:
         if knock.to_group and not self.greeter.answers_group():
             return
         challenge = self._challenge(knock, self._cookies.cookie(knock.node, source, now))
-        self.greeter.greet(knock, challenge)
+        self.greeter.greet(knock, source, challenge)
         self._send_within(size, challenge, source)
 
     def _on_challenge(self, challenge: Challenge, source: Address, now: float) -> None:

@@ -1,6 +1,7 @@
 """The table of sessions. It runs their timers and hands what they carry to their owners, whatever they are for."""
 
 import math
+from collections.abc import Callable
 from random import Random
 
 from ....address import Address
@@ -10,7 +11,7 @@ from ...drops import Dropped
 from ...events import Event, Notice
 from ...memory import KeptSession
 from ...wire.envelope import Opened
-from ...wire.messages import Bye, Fragment, Hello, InSession, PathCheck, PathEcho, decode_in_session
+from ...wire.messages import Bye, DialBack, Dialled, Fragment, Hello, InSession, PathCheck, PathEcho, decode_in_session
 from ...wire.outbox import Outbox
 from .local_health import LocalHealth
 from .session import Session, SessionOwner, SessionParams
@@ -25,6 +26,7 @@ class Sessions:
         self.by_id: dict[int, Session] = {}
         self.deadline = math.inf  # never later than any session's; a node with many must not scan them often
         self.excused: set[int] = set()  # nodes that may be silent
+        self.on_dial: Callable[[Session, DialBack | Dialled], None]
         self._outbox = outbox
         self._events = events
         self._rng = rng
@@ -182,6 +184,8 @@ class Sessions:
         elif isinstance(message, PathEcho):
             session.path_echoed(message)
             session.owner.moved(session, now)
+        elif isinstance(message, DialBack | Dialled):
+            self.on_dial(session, message)
         elif not isinstance(message, Hello):
             session.channel.acknowledged(message)
             session.owner.writable(session, now)

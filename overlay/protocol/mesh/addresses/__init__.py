@@ -1,0 +1,1 @@
+"""Which addresses of a node are of use from where: behind NAT, and across IP versions."""

@@ -1,0 +1,180 @@
+"""Where this node stands, by what its neighbours see, and what follows for the addresses that it uses and passes on."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from ....address import Address, parse_address
+from ...settings import Settings
+from ...view import Other, View
+from ...wire.announcement import MAX_ADDRESSES, Announcement, Flag
+from ...wire.messages import decode_contact
+from ..linkstate.router import Router
+from ..transport.session import Session
+from .inbound import Inbound, Sighting
+from .standpoint import Realm, Standpoint, addresses_in, barred_hosts, is_private, realm_of, subnet_of, version_of
+
+
+class Whereabouts:
+    def __init__(self, router: Router, inbound: Inbound) -> None:
+        self.standpoint = Standpoint()
+        self.offered: tuple[str, ...] = ()
+        self._router = router
+        self._inbound = inbound
+        self._local: tuple[Address, ...] = ()
+        self._inside: set[int] = set()  # neighbours with no barrier between them and this node
+        self._offers: dict[int, tuple[object, list[Address]]] = {}  # by node in view, with what they were made from
+
+    def recall(self, now: float) -> None:
+        """Go on from what this node announced before a restart in place."""
+        self.offered = self._router.own.offered
+        self._inbound.recall(self._router.own.barriers, now)
+
+    def refresh(self, settings: Settings, now: float) -> None:
+        local = tuple(address for address in settings.local if realm_of(address.host))
+        if self._local and self._local[0] not in local:
+            self._inbound.forget()  # it has moved to another network
+        self._local = local
+        seen = list(self._seen())
+        self._inbound.watch(self._sightings(seen, settings.advertise), now)
+        barred = self._inbound.closed_hosts
+        self._inside = {link.node for link, a in seen if a.host not in barred or self._behind_one_firewall(link, a)}
+        self.standpoint = Standpoint(
+            realms=frozenset(filter(None, (realm_of(address.host) for _, address in seen))),
+            routers=frozenset((*(address.host for address in self._inbound.translated), *self._routers_nearby(seen))),
+            subnets=frozenset(subnet_of(address.host) for address in local),
+        )
+        self.offered = self._to_offer()
+
+    def new_offers(self, others: Sequence[Other]) -> list[tuple[int, list[Address]]]:
+        """The nodes that offer addresses which this one may try, and which it has not been given before."""
+        before, self._offers, new = self._offers, {}, []
+        for node, _, a in [other for other in others if other.announcement.offered]:
+            made_from, addresses = before.get(node, (None, []))
+            if made_from != (terms := (a.whereabouts, self.standpoint)):
+                known, addresses = addresses, self.standpoint.offers(a)
+                new += [(node, addresses)] if addresses and addresses != known else []
+            self._offers[node] = (terms, addresses)
+        return new
+
+    def with_barriers(self, view: View, reached_at: Callable[[int], Address | None]) -> View:
+        """The view, with who cannot connect to whom. Nodes that are not probed count at their best address."""
+        versions = set(map(version_of, self._closed_hosts()))
+        others = view.reachable if versions else [other for other in view.reachable if other.announcement.barriers]
+        if not others:
+            return view
+        standpoint, links, closed, outside = self.standpoint, self._router.links, set(), set()
+        routed = not all(self._on_own_subnet(links[node].address) for node in self._inside)
+        for node, _, a in others:
+            way = reached_at(node) or next(iter(standpoint.ways_to(a)), None)
+            if a.barriers and (way is None or standpoint.is_closed(a, way)):
+                closed.add(node)
+            if not versions or node in self._inside or standpoint.shares_nat(a):
+                continue
+            # Only a neighbour says where it sees this node. Of the others, the address has to tell.
+            near = way and node not in links and (self._on_own_subnet(way) or (routed and is_private(way.host)))
+            if way is None or (version_of(way.host) in versions and not near):
+                outside.add(node)
+        return view._replace(closed=closed, outside=outside)
+
+    def name(self, node: int, announcement: Announcement, reached_at: Address | None) -> str | None:
+        """Where programs on this host reach a node: where it advertises, or else where it has answered."""
+        doubted = self.standpoint.doubts(announcement)
+        if reached_at and (doubted or not announcement.flags & Flag.ADVERTISED):
+            return str(reached_at)
+        if doubted and (ways := self.standpoint.ways_to(announcement)):
+            # With no probe to tell, do not count on a router to pass traffic from inside to its outer address.
+            inner = [way for way in ways if way.host not in self.standpoint.routers]
+            return str(ways[0] if announcement.flags & Flag.ADVERTISED or not inner else inner[0])
+        return self._router.with_interface(node, announcement.address)
+
+    def own_name(self, for_others: bool) -> str | None:
+        """Where programs reach this node: those on this host, or those of its clients."""
+        own = self._router.own
+        for main in addresses_in(own.address):
+            inner = [address for address in self._local if version_of(address.host) == version_of(main.host)]
+            trusted = (for_others or own.flags & Flag.ADVERTISED) and main.host not in self._inbound.closed_hosts
+            # It is a router's, or one that the host has lost since a neighbour last saw it.
+            if inner and not trusted and realm_of(main.host) and all(address.host != main.host for address in inner):
+                return str(inner[0])
+        return self._router.with_interface(self._router.database.node, own.address)
+
+    def contact(self, node: int, met_at: Address, knocker: Address) -> tuple[Address, bool] | None:
+        """Where a knocker should look for a member, and whether the two are behind one NAT."""
+        held, realm = self._router.database.held.get(node), realm_of(knocker.host)
+        if realm is None or realm_of(met_at.host) is None:
+            return met_at, False
+        if held:
+            # From outside, a knocker's address may be its router's. From a private one, it is the knocker's own.
+            there = Standpoint(frozenset([realm]), frozenset([knocker.host]))
+            a = held.announcement
+            if there.shares_nat(a) and (inner := [w for w in there.ways_to(a) if self._is_inner(w, knocker)]):
+                return inner[0], True
+            there = there._replace(routers=frozenset())
+            if version_of(met_at.host) != realm.version or not there.may_try(a, met_at):
+                met_at = next(iter(there.ways_to(a)), met_at)
+        behind_nat = any(barrier.translated for barrier in self._inbound.barriers)
+        return None if behind_nat and is_private(met_at.host) and not realm.private else (met_at, False)
+
+    @staticmethod
+    def _is_inner(way: Address, knocker: Address) -> bool:
+        return way.host != knocker.host and version_of(way.host) == version_of(knocker.host) and is_private(way.host)
+
+    def _closed_hosts(self) -> frozenset[str]:
+        """A node that has no neighbour outside is known there by no address, so its neighbours' barrier is its own."""
+        unseen = not self._inbound.translated and all(realm.private for realm in self.standpoint.realms)
+        return self.standpoint.routers if unseen else self._inbound.closed_hosts
+
+    def _own_hosts(self, version: int) -> set[str]:
+        return {address.host for address in self._local if version_of(address.host) == version}
+
+    def _on_own_subnet(self, address: Address) -> bool:
+        return realm_of(address.host) is None or subnet_of(address.host) in self.standpoint.subnets
+
+    def _behind_one_firewall(self, link: Session, seen_at: Address) -> bool:
+        return seen_at in self._local and subnet_of(link.address.host) == subnet_of(seen_at.host)
+
+    def _seen(self) -> Iterator[tuple[Session, Address]]:
+        """Each neighbour, and where it sees this node."""
+        for node, feed in self._router.flooding.feeds.items():
+            if feed.sees_us_as and (address := decode_contact(feed.sees_us_as)):
+                yield self._router.links[node], address
+
+    def _sightings(self, seen: list[tuple[Session, Address]], advertise: Address | None) -> dict[str, Sighting]:
+        """The addresses that may be closed: another host's, and public IPv6 ones, where a firewall does NAT's job."""
+        sightings: dict[str, Sighting] = {}
+        for link, address in seen:
+            realm, own = realm_of(address.host), self._own_hosts(version_of(address.host))
+            translated = address.host not in own
+            if not realm or not own or link.address.host == address.host:
+                continue
+            if not translated and (realm != Realm(6, False) or self._behind_one_firewall(link, address)):
+                continue
+            address = advertise if advertise and advertise.host == address.host else address
+            sighting = sightings.setdefault(address.host, Sighting(address, translated, ()))
+            # Clients are sent to an advertised host, whatever stands in front of the others.
+            if link.params.dialect.dials_back and advertise in (None, address):
+                sightings[address.host] = sighting._replace(helpers=(*sighting.helpers, (link, address.port)))
+        return sightings
+
+    def _routers_nearby(self, seen: list[tuple[Session, Address]]) -> Iterator[str]:
+        """Those of the neighbours in its private network, which may have several ways out."""
+        for link, address in seen:
+            held = self._router.database.held.get(link.node)
+            if held and held.announcement.barriers and address in self._local and is_private(address.host):
+                routers = barred_hosts(held.announcement, translated=True)
+                yield from () if link.address.host in routers else routers
+
+    def _to_offer(self) -> tuple[str, ...]:
+        """Its own addresses in each IP version in which it is behind NAT, or is not seen. None on loopback.
+
+        They wait for the first verdict, so that others know of a barrier before they hear of the addresses behind it.
+        """
+        if not self.standpoint.realms or (self._inbound.undecided and not self.offered):
+            return ()
+        announcer = self._router.announcer
+        announced = [*filter(None, [announcer.address]), *map(parse_address, announcer.other_addresses)]
+        plain = {version_of(a.host) for a in announced if a in self._local}
+        plain -= {version_of(a.host) for a in self._inbound.translated}
+        offered: list[Address] = []
+        for version in {4, 6} - plain:
+            offered += [a for a in self._local if version_of(a.host) == version and a not in announced][:MAX_ADDRESSES]
+        return tuple(map(str, offered))
