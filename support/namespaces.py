@@ -17,10 +17,9 @@ from overlayd.testbed.netns import Namespace
 class Host(Namespace):
     """A host whose `eth0` is on a LAN."""
 
-    def __init__(self, resources, number):
+    def __init__(self, resources, ipv4, ipv6):
         super().__init__(resources)
-        self.ipv4 = f"10.77.0.{number}"
-        self.ipv6 = f"fd77::{number}"
+        self.ipv4, self.ipv6 = ipv4, ipv6
 
     def block(self, others):
         """Drop all that the other hosts send here, until `unblock`."""
@@ -40,15 +39,16 @@ class Host(Namespace):
 class Lan(Namespace):
     """A bridge in a namespace of its own."""
 
-    def __init__(self, resources):
+    def __init__(self, resources, ipv4_prefix="10.77.0.", ipv6_prefix="fd77::"):
         super().__init__(resources)
+        self._prefixes = ipv4_prefix, ipv6_prefix
         self._resources = resources
         self.hosts = []
         self.ip("link add br0 type bridge mcast_snooping 0", "link set br0 up")
 
     def add_host(self, *, ipv4=True, ipv6=True):
         number = len(self.hosts) + 1
-        host = Host(self._resources, number)
+        host = Host(self._resources, *(f"{prefix}{number}" for prefix in self._prefixes))
         self.hosts.append(host)
         self.ip(f"link add port{number} type veth peer eth0 netns {host.path}", f"link set port{number} master br0 up")
         if ipv4:
