@@ -178,13 +178,21 @@ class Discovery:
         elif self.searching:
             knocks += list(self._spares)[-1:]
         busy = bool(self.searching or unlinked or knocks)
-        if self.searching or not busy:
+        if not busy and self._round_s >= timers.SEARCH_QUIET_S and (missing := self._nearest_missing()):
+            knocks.append(self._ask(missing, now))  # its answer makes the bridge
+        elif self.searching or not busy:
             knocks += self._ask_again(now)
         for address in knocks:
             self._mark_tried(address)
         self._round_s = timers.SEARCH_ROUND_S if busy else min(2 * self._round_s, timers.SLOW_RETRY_S)
         self._round_at = now + self._round_s
         return list(dict.fromkeys(unlinked + knocks))
+
+    def _nearest_missing(self) -> Candidate | None:
+        """Where a site has more hosts than near links, nothing else links it with the next site."""
+        members = self.selection.members
+        nodes = self.selection.by_distance() if self.for_direct_mode and self.selection.may_bridge else []
+        return next((m for n in nodes if not (m := members[n]).full and self._missing_from_view(n, m.rtt_s)), None)
 
     def _ask_again(self, now: float) -> list[Address]:
         """One of: a near member, who may have met nearer ones; a seed or a stranger, who may lie beyond a split."""

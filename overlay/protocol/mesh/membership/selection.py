@@ -41,6 +41,11 @@ class NeighbourSelection:
     def choose(self, near: list[int], far: list[int]) -> None:
         self.near, self.far, self._kept = near, far, {*near, *far}
 
+    @property
+    def may_bridge(self) -> bool:
+        """A bridge would displace no other far link."""
+        return len(self.far) < FAR + BRIDGES
+
     def wants(self, node: int) -> bool:
         return node in self._kept
 
