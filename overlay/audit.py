@@ -11,6 +11,7 @@ from .protocol.status import Status, ViewEntry
 
 _BETA = {"paper": 4.0, "tuned": 2.5}
 _FLOOR_MS, _CEILING_MS = 2.0**-10, 2.0**60
+_BORDERS = {"avoid": 1e9, "never": math.inf}  # as penalties, above any that can be given in ms
 _SLACK = 1e-9  # for rounding
 TOLERANCE_MS = 2.0  # of a measured distance against a configured one,
 TOLERANCE_SHARE = 0.1  # plus this share of it
@@ -36,11 +37,13 @@ def audit(statuses: Iterable[Status]) -> list[str]:
         if status.distance == "direct":
             measured = {e.name: _counted_ms(e) for e in status.view if e.direct_ms is not None and e.name in nodes}
             distances = {name: 0.0, **measured}
+        penalties = {other: _penalty_ms(status, nodes[other]) for other in distances}
+        counted = {o: ms + penalties[o] for o, ms in distances.items() if penalties[o] < _BORDERS["avoid"]}
         checks = (
-            _check_radius(status, nodes, distances),
-            _check_invariant(status, nodes, distances),
+            _check_radius(status, nodes, counted),
+            _check_invariant(status, nodes, counted),
             _check_view(status, nodes, paths),
-            _check_head(status, nodes, distances),
+            _check_head(status, nodes, distances, penalties),
             _check_clients(status, nodes),
         )
         problems += [f"{name} {problem}" for check in checks for problem in check]
@@ -84,6 +87,12 @@ def _overlooked_heads(
     for head in heads:
         if head not in known and true.get(head, math.inf) <= _BETA[status.profile] * (status.radius_ms or 0):
             yield f"has not reached {head}, a head {true[head]:g} ms away"
+
+
+def _penalty_ms(one: Status, other: Status) -> float:
+    if None in (one.zone, other.zone) or one.zone == other.zone:
+        return 0.0
+    return max(_BORDERS[rule] if isinstance(rule, str) else rule for rule in (one.cross_zone, other.cross_zone))
 
 
 def _counted_ms(entry: ViewEntry) -> float:
@@ -166,7 +175,10 @@ def _crowds(rival: Status, head: Status, reach_ms: float) -> bool:
     if rival.radius_ms != head.radius_ms:
         return True
     back = [_counted_ms(e) if rival.distance == "direct" else e.distance_ms for e in rival.view if e.name == head.name]
-    disputed = "direct" in (rival.distance, head.distance) and not any(ms and ms <= reach_ms for ms in back)
+    penalty_ms = _penalty_ms(rival, head)
+    disputed = "direct" in (rival.distance, head.distance) and not any(
+        ms and ms + penalty_ms <= reach_ms for ms in back
+    )
     return not disputed and _free_seats(head, rival) > len(rival.clients)
 
 
@@ -190,18 +202,23 @@ def _check_view(status: Status, nodes: Mapping[str, Status], distances: Mapping[
             yield f"has {name} at {view[name].distance_ms:g} ms, not {distance:g}"
 
 
-def _check_head(status: Status, nodes: Mapping[str, Status], distances: Mapping[str, float]) -> Iterator[str]:
+def _check_head(
+    status: Status, nodes: Mapping[str, Status], distances: Mapping[str, float], penalties: Mapping[str, float]
+) -> Iterator[str]:
     heads = {
-        name: distance
+        name: distance + penalties[name]
         for name, distance in distances.items()
         if nodes[name].role == "head" and (name == status.name or _has_seat_for(nodes[name], status))
+        if penalties[name] < math.inf
     }
     if status.head is None:
         if heads:
             yield "has no head, though one is in reach"
+    elif penalties.get(status.head.name) == math.inf:
+        yield f"uses {status.head.name}, in a zone that it may never use"
     elif status.head.name not in heads:
         yield f"uses {status.head.name}, which is no head in reach"
-    elif min(heads.values()) < 0.9 * heads[status.head.name] - 0.25 - _SLACK:
+    elif min(heads.values()) < 0.9 * distances[status.head.name] + penalties[status.head.name] - 0.25 - _SLACK:
         yield f"uses {status.head.name}, though another head is clearly nearer"
 
 

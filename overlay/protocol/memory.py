@@ -152,6 +152,8 @@ class KeptTerms(Struct):
     max_clients: int | None
     moves: bool
     distance: str
+    zone: str | None = None
+    cross_zone: str | float = "avoid"
 
 
 class KeptElection(Struct):

@@ -199,7 +199,8 @@ class Node:
         return snapshot(mesh, election, self.settled(now), counters, now)
 
     def _report_census(self, records: list[Record]) -> None:
-        self._events.append(CensusTaken(members_of(records, self._election.alarms.lost(self._called_at))))
+        lost, in_view = self._election.alarms.lost(self._called_at), self._election.survey.view.by_path
+        self._events.append(CensusTaken(members_of(records, lost, in_view)))
 
     def _wake(self, now: float) -> bool:
         """Notice a stall before blaming anyone for the silence. False once the node has left."""
@@ -266,4 +267,4 @@ class Node:
 
 def _identity(head: HeadStatus | None) -> object:
     """All but its distance, a change of which is no news."""
-    return head and (head.name, head.address, head.meta)
+    return head and (head.name, head.address, head.meta, head.zone)

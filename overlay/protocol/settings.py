@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from ..address import Address
 from ..election.profiles import PROFILES
+from ..election.zones import CrossZone, read_cross_zone
 from ..errors import InputError
 
 MAX_NAME_BYTES = 128
@@ -62,10 +63,16 @@ class Settings:
     require_encryption: bool = False
     service_check: str = "off"  # one of SERVICE_CHECKS: whose services to ask the driver to check
     warm_standby: bool = False  # run the service as a standby too
+    zone: str | None = None  # None: it is in every zone
+    cross_zone: CrossZone = "avoid"
 
     def __post_init__(self) -> None:
         check_name("name", self.name)
         check_name("cluster", self.cluster)
+        if self.zone is not None:
+            check_name("zone", self.zone)
+        if read_cross_zone(self.cross_zone) != self.cross_zone:
+            raise InputError(f"cross zone must be avoid, never or a number, not {self.cross_zone!r}")
         if self.profile not in PROFILES:
             raise InputError(f"profile must be {' or '.join(PROFILES)}, not {self.profile!r}")
         check_costs(self.opening_cost, self.demand)

@@ -12,6 +12,7 @@ class HeadStatus(Struct, frozen=True):
     address: str | None  # None while a node that listens on every address has no neighbour to tell it one
     distance_ms: float
     meta: dict[str, str]
+    zone: str | None = None
 
 
 class NeighbourStatus(Struct, frozen=True):
@@ -38,6 +39,7 @@ class ViewEntry(Struct, frozen=True):
     weight: float = 1.0  # how many nodes it stands for in the radius: 0 if it is not counted, above 1 in a sample
     held_ms: float = 0.0  # the part of `direct_ms` that is put down to load, and does not count
     restarting: bool = False  # in place, so that its silence is no fault
+    zone: str | None = None
 
 
 class Refusal(Struct, frozen=True):
@@ -99,6 +101,8 @@ class Status(Struct, frozen=True):
     warm: bool = False  # it is a standby whose service runs
     backup: HeadStatus | None = None
     service_failure: str | None = None  # how its own service, or a head's as seen from here, fails the check
+    zone: str | None = None  # None: it is in every zone
+    cross_zone: str | float = "avoid"  # or "never", or a penalty in ms
 
 
 class Member(Struct, frozen=True):
@@ -114,6 +118,7 @@ class Member(Struct, frozen=True):
     standby: str | None
     clients: tuple[str, ...]
     answered: bool  # False: it runs 0.1 or lies behind such a node, and is known from others' views
+    zone: str | None = None
 
 
 class Members(Struct, frozen=True):

@@ -26,6 +26,7 @@ from support.nets import (
     time_until,
 )
 from support.requests import Requests
+from support.zones import abroad, by_letter, region
 
 from .mesh.linkstate.test_census import census
 
@@ -147,3 +148,17 @@ def test_links_to_0_2_are_encrypted_and_it_answers_a_census():
     assert {link.name: link.encrypted for link in status(net, "n0").neighbours} == {"n1": False, "n2": True}
     for asker in "n0", "n2":
         assert [member.answered for member in census(net, asker).nodes] == [True, False, True]
+
+
+def test_zones_are_kept_beside_a_node_of_0_2_which_is_in_every_zone():
+    graph = region([2, 2, 1])
+    net = served(mixed(graph, {"c0": "0.2"}, by_letter(graph, {"c0": {"opening_cost": 1000}}), cross_zone="never"))
+    assert (sorted(name[0] for name in heads(net)), abroad(net)) == (["a", "b"], set())
+    net.reconfigure("c0", opening_cost=1)
+    assert heads(served(net)) == {"c0"}
+
+
+def test_zones_cross_a_relay_of_0_2():
+    each = {"n0": {"zone": "a"}, "n1": {"opening_cost": math.inf}, "n2": {"zone": "b"}}
+    net = served(mixed(line(3, 1), {"n1": "0.2"}, each, routed=False))
+    assert (heads(net), [member.zone for member in census(net, "n0").nodes]) == ({"n0", "n2"}, ["a", None, "b"])

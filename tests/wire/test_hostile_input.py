@@ -14,7 +14,7 @@ from overlay.election.radius import RADIUS_CEILING_MS
 from overlay.errors import InputError
 from overlay.protocol.drops import Dropped
 from overlay.protocol.settings import check_name
-from overlay.protocol.wire.announcement import decode_announcement
+from overlay.protocol.wire.announcement import Zone, decode_announcement
 
 from .target import ANNOUNCEMENT, DEPTHS, Target, seeds
 
@@ -62,6 +62,13 @@ def test_an_announcement_with_a_bad_field_is_refused(index, value):
     assert decode_announcement(msgspec.msgpack.encode(VALID)).name == "n1"
     with pytest.raises(Dropped):
         decode_announcement(msgspec.msgpack.encode([*VALID[:index], value, *VALID[index + 1 :]]))
+
+
+@pytest.mark.parametrize("zone", [Zone("", 1.0), Zone("a\nb", 1.0), Zone("a", -1.0), Zone("a", math.nan)], ids=repr)
+def test_an_announcement_with_a_bad_zone_is_refused(zone):
+    valid = decode_announcement(msgspec.msgpack.encode(VALID))
+    with pytest.raises(Dropped):
+        decode_announcement(msgspec.msgpack.encode(msgspec.structs.replace(valid, zone=zone)))
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,9 @@ def assert_has(message, recorded):
     fields = json.loads(msgspec.json.encode(msgspec.structs.asdict(message)))
     if "announcement" in recorded:  # an array within the message, to which later releases append too
         del fields["announcement"][len(recorded["announcement"]) :]
+    for query, records in recorded.get("records", {}).items():  # and so is each record of a census
+        for now, then in zip(fields["records"][query], records, strict=True):
+            del now[len(then) :]
     assert {name: fields[name] for name in recorded} == recorded
 
 

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+from ...election.zones import BORDER_MS
 from .. import timers
 from ..output import Wait
 from ..view import Other, View
@@ -56,10 +57,13 @@ class Alarms:
         if due and turn.now - self._headless_noticed_at > timers.MEMORY_S:
             self._headless_noticed_at = turn.now
             why = "no node that may be one is in view"
+            heads = [other for other in survey.view.by_path if other.announcement.serving]
             if survey.serving:
                 why = "every head in reach is full"
-            elif head := next((a.name for _, _, a in survey.view.by_path if a.serving), None):
-                why = f"{head} is one, but cannot be reached directly; is a firewall in the way?"
+            elif head := next((o for o in heads if survey.penalty_ms(o) < BORDER_MS), None):
+                why = f"{head.announcement.name} is one, but cannot be reached directly; is a firewall in the way?"
+            elif heads:
+                why = f"zone {survey.settings.zone} has none, and it cannot or may not use those of other zones"
             turn.warn(f"this node has no head: {why}")
 
     def _review_losses(self, names: set[str], view: View, now: float) -> None:

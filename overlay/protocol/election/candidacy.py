@@ -334,7 +334,7 @@ class Candidacy:
                 return
             self._claimed_at = turn.now
             self._enter(Candidate.CLAIMING, "no better-placed node claims the role", turn)
-        hold_s = claim_hold_s(rivals[-1].distance_ms if rivals else 0.0, len(rivals))
+        hold_s = claim_hold_s(max((survey.without_penalty(o).distance_ms for o in rivals), default=0.0), len(rivals))
         hold_s += min(timers.FLOOD_GAPS * view.slack_s, timers.VIEW_TIMEOUT_S)
         if turn.reached(self._claimed_at + hold_s, Wait.CLAIM):
             self.cause = None

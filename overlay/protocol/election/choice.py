@@ -10,7 +10,7 @@ from ..wire.announcement import Flag, State
 from .survey import Survey
 from .turn import Turn
 
-CLEARLY_NEARER = 0.9  # of the distance to the present head
+CLEARLY_NEARER = 0.9  # of the round trip to the present head
 NOISE_MS = 0.25  # of a direct round trip
 
 
@@ -34,7 +34,7 @@ class HeadChoice:
             before = self._seen.get(node) or _Sighting(now, trusted_at, None)
             leaving = not announcement.counts_as_head or announcement.flags & Flag.FAILING
             seen[node] = before._replace(leaving_since=(before.leaving_since or now) if leaving else None)
-        self._seen, self.known = seen, {other.node_id for other in survey.view.reachable}
+        self._seen, self.known = seen, {other.node_id for other in (*survey.view.reachable, *survey.abroad)}
 
     def choose(self, survey: Survey, current: Other | None, leaving_since: float | None, turn: Turn) -> Other | None:
         """`leaving_since` is set in a node that is handing over: its working head is itself."""
@@ -56,7 +56,8 @@ class HeadChoice:
         trusted = [head for head in nearer if turn.reached(self._seen[head.node_id].trusted_at, Wait.CHOICE)]
         # The margin is against drifting distances, so a head that is new to the choice is judged on distance alone.
         new_ms = current.distance_ms - (NOISE_MS if survey.view.direct else 0.0)
-        old_ms = CLEARLY_NEARER * current.distance_ms - NOISE_MS
+        round_trip_ms = survey.without_penalty(current).distance_ms  # a zone's penalty does not drift
+        old_ms = CLEARLY_NEARER * round_trip_ms + (current.distance_ms - round_trip_ms) - NOISE_MS
         better = [head for head in trusted if head.distance_ms <= (old_ms if head.node_id in self.judged else new_ms)]
         self.judged = {head.node_id for head in ready if head in trusted or head not in nearer}
         return _nearest(better) or current

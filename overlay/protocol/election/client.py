@@ -11,6 +11,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from ...address import Address
+from ...election.zones import BORDER_MS
 from .. import timers
 from ..memory import KeptClient
 from ..output import Check, Wait, Watch
@@ -44,7 +45,7 @@ class Checkup(NamedTuple):
 class Client:
     def __init__(self, now: float) -> None:
         self.state = Seating.NONE
-        self.head: Other | None = None
+        self.head: Other | None = None  # at its round trip, with no zone's penalty
         self.recent_head: HeadStatus | None = None  # from before a stop or a crash; it is named until it proves wrong
         self.address: Address | None = None  # where it has reached that head, in direct mode
         self.standby: Standby | None = None  # of its head; or of the last one, while it has none
@@ -121,19 +122,19 @@ class Client:
         self._wanted = wanted.node_id if wanted else None
         if wanted is None:
             self._enter(
-                Seating.NONE, None, "it is a head itself" if role is Candidate.HEAD else "it has no head", view, turn
+                Seating.NONE, None, "it is a head itself" if role is Candidate.HEAD else "it has no head", survey, turn
             )
         elif _admitted(wanted, view) and (wanted == current or survey.has_checked(wanted)):
             silent = self._near_miss_at is not None and wanted == current
             why = f"{wanted.announcement.name} {'has missed a beat' if silent else 'serves it'}"
-            self._enter(Seating.SUSPECTING if silent else Seating.SEATED, wanted, why, view, turn)
+            self._enter(Seating.SUSPECTING if silent else Seating.SEATED, wanted, why, survey, turn)
         else:
             state = Seating.SWITCHING if current else Seating.JOINING
             since = self._entered_at if self.state is Seating.JOINING else turn.now
             named = current or (
                 self.head if self.head and not turn.reached(since + timers.SWITCH_S, Wait.CHOICE) else None
             )
-            self._enter(state, named, f"it asks {wanted.announcement.name} for a seat", view, turn)
+            self._enter(state, named, f"it asks {wanted.announcement.name} for a seat", survey, turn)
         kept = [wanted, current if self.moving else None]
         self.contacts = {head.node_id: _watch(head, view) for head in kept if head and view.direct}
         self._kept = {head.node_id for head in kept if head and _admitted(head, view)}
@@ -144,6 +145,7 @@ class Client:
             view = survey.view
             found = [(node, a) for node, _, a in view.by_path if a.name == recent.name]
             measured = {other.node_id for other in (*view.reachable, *view.unmeasured)}
+            measured |= {other.node_id for other in view.by_path if survey.penalty_ms(other) == BORDER_MS}
             serves = any(a.serving and a.ready and n in measured and not view.verdicts.get(n) for n, a in found)
             if self.head or not ((starting or self.moving) if serves else (starting and not found)):
                 self.recent_head = None
@@ -158,7 +160,8 @@ class Client:
         heads = (
             o for o in survey.open_heads if o.announcement.ready and not (self.head and self.head.node_id == o.node_id)
         )
-        return next(warm, None) or next(heads, None)
+        backup = next(warm, None) or next(heads, None)
+        return backup and survey.without_penalty(backup)
 
     def plan_checks(self, survey: Survey, rivals: Set[int], turn: Turn) -> dict[int, Check]:
         """Check the ready heads that it uses, wants or may give way to, and those that have failed it."""
@@ -171,12 +174,12 @@ class Client:
         is_standby = self.standby is not None and self.standby.node == survey.view.node_id
         return {o.node_id: _check(o, is_standby) for o in heads + failed if survey.settings.service_check == "all"}
 
-    def _enter(self, state: Seating, head: Other | None, reason: str, view: View, turn: Turn) -> None:
+    def _enter(self, state: Seating, head: Other | None, reason: str, survey: Survey, turn: Turn) -> None:
         """The one place where the state and the head change."""
         if state is not self.state:
             turn.log("client", CLIENT_TRANSITIONS, self.state, state, reason)
             self.state, self._entered_at = state, turn.now
-        before, self.head = self.head, head
+        view, before, self.head = survey.view, self.head, head and survey.without_penalty(head)
         if before and (head is None or head.node_id != before.node_id):
             self.failed_heads.add(before, turn.now)  # it is forgiven at once if it is still in reach
         contact = view.contacts.get(head.node_id) if head and view.direct else None

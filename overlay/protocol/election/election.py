@@ -20,6 +20,7 @@ from ..view import Other, View
 from ..wire.announcement import Announcement, Flag, Load, Prices, Queue, State
 from ..wire.messages import HeadDown, Takeover
 from .alarms import Alarms
+from .border import Border
 from .candidacy import Candidacy
 from .client import Client
 from .mover import Mover
@@ -27,7 +28,7 @@ from .prices import DEAD_BAND, dependants, own_prices
 from .queueing import Queueing
 from .roster import Roster
 from .states import HEADS, Candidate
-from .survey import Survey, take_survey
+from .survey import Survey, take_survey, zone_of
 from .turn import Turn
 
 DRIFT = 0.05  # a reload that changes a demand or a cost by less than this share is a drift, and no decision
@@ -47,6 +48,7 @@ class Election:
         self.satisfied = False  # the invariant holds here, and no change is under way
         self.takeovers = self.moves = 0
         self.yielding = False  # it hands over before a restart, since some node would not wait for it
+        self._border = Border()
         self._mover = Mover(now)
         self._move: Move | None = None  # to make at the next review
         self._prices: Prices | None = None
@@ -62,19 +64,18 @@ class Election:
         before, self.settings, self._announced = self._announced, settings, settings
         if settings.profile == "tuned" and not _differs(before.demand, settings.demand):
             self._announced = dataclasses.replace(settings, demand=before.demand)
-        terms = [(each.demand, each.max_clients, each.moves, each.distance) for each in (before, self._announced)]
+        terms = [(s.demand, s.max_clients, s.moves, s.distance, zone_of(s)) for s in (before, self._announced)]
         if terms[0] != terms[1] or _differs(before.opening_cost, settings.opening_cost):
             self._mover.reloaded(now)
 
     def remember(self) -> KeptElection:
-        terms = self._announced
         return KeptElection(
             candidacy=self.candidacy.remember(),
             client=self.client.remember(),
             standby=self.roster.standby,
             queueing=self.queueing.remember(),
             cold_until=(self._mover.young_until, self._mover.reloaded_until),
-            terms=KeptTerms(terms.opening_cost, terms.demand, terms.max_clients, terms.moves, terms.distance),
+            terms=KeptTerms(*(getattr(self._announced, name) for name in KeptTerms.__struct_fields__)),
         )
 
     def recall(self, kept: KeptElection, view: View, own: Announcement, now: float) -> None:
@@ -110,14 +111,15 @@ class Election:
             keep_lost_head = candidacy.awaits_view and view.linking and not view.direct
         else:
             keep_lost_head = candidacy.awaits_view or view.direct
-        client.choose_head(survey, candidacy.state, candidacy.entered_at, keep_lost_head, turn)
+        choices = survey.with_heads(self._border.heads_beyond(survey, client.head, candidacy.state, turn))
+        client.choose_head(choices, candidacy.state, candidacy.entered_at, keep_lost_head, turn)
         client.review_recent_head(survey, not candidacy.has_decided)
         if candidacy.serving and has_other_head != (client.head is not None):
             turn.review_again()
         head = self.settings.name if candidacy.serving else client.head.announcement.name if client.head else None
         holds = client.failed_heads.review(view, head, now)
         answers, first_answer = self.roster.review(survey, candidacy.state, turn)
-        checks = client.plan_checks(survey, candidacy.rivals, turn)
+        checks = client.plan_checks(choices, candidacy.rivals, turn)
         is_standby = client.standby is not None and client.standby.node == view.node_id
         candidacy.keep_warm(is_standby if client.seated else None, client.head, survey, turn)
         self.alarms.review(survey, candidacy.has_decided and head is None, turn)
@@ -128,7 +130,7 @@ class Election:
             queue = self.queueing.review(view, candidacy.serving, len(self.roster.clients), client.head, turn)
         own = self._announcement(survey, cold, queue)
         standby = self.roster.standby if candidacy.serving else client.standby
-        self.backup = Other(view.node_id, 0.0, own) if candidacy.warm else client.backup(survey, standby)
+        self.backup = Other(view.node_id, 0.0, own) if candidacy.warm else client.backup(choices, standby)
         quiet = candidacy.satisfied and not client.moving and Wait.CHOICE not in turn.deadlines
         self._move = self._mover.review(survey, own, quiet and own.prices is not None, cold, turn)
         if self._move:
@@ -211,8 +213,9 @@ class Election:
 
 def first_announcement(settings: Settings) -> Announcement:
     """What a node says before it knows anything."""
+    demand, meta = float(settings.demand), dict(settings.meta)
     return Announcement(
-        settings.name, None, State.CLIENT, None, None, float(settings.demand), 0, {}, dict(settings.meta), None
+        settings.name, None, State.CLIENT, None, None, demand, 0, {}, meta, None, zone=zone_of(settings)
     )
 
 

@@ -99,9 +99,11 @@ class Leaving:
         # Skip the wait only on the first check. Later, a client that has just left may still send requests.
         if settings.stopping and turn.now == self._since and not clients and not view.anonymous_clients:
             return "it has no clients"
-        if survey.complete and not survey.has_successors and (clients or not survey.open_heads):
+        stranded = survey.complete and not survey.has_successors and (clients or not survey.open_heads)
+        if stranded and (clients or not survey.abroad):  # its clients may have just left for a zone that it may not use
             return "no other node can take over"
-        self._emptied_at = min(self._emptied_at, turn.now) if has_other_head and not clients else math.inf
+        emptied = (has_other_head or stranded) and not clients
+        self._emptied_at = min(self._emptied_at, turn.now) if emptied else math.inf
         if turn.reached(self._emptied_at + timers.LINGER_S, Wait.HAND_OVER):
             return "its clients have left"
         ends_at = self._since + settings.drain_timeout_s

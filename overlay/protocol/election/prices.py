@@ -4,6 +4,7 @@ import math
 
 from ...election.moves import Move, Standing, best_move, closing_move, head_radius, sole_cover
 from ...election.profiles import PROFILES
+from ...election.zones import BORDER_MS
 from ..view import Other, View
 from ..wire.announcement import Announcement, Prices, State
 from .choice import NOISE_MS
@@ -21,7 +22,9 @@ def steady_below(true: float, announced: float | None) -> float:
 
 def own_prices(survey: Survey, is_head: bool, head: Other | None, before: Prices | None) -> Prices:
     before = before or Prices(None, None, None, None)
-    d1_ms = 0.0 if is_head else head and head.distance_ms
+    d1_ms = 0.0 if is_head else None  # a head beyond a border is as good as none
+    if head and not is_head and (penalty_ms := survey.penalty_ms(head)) < BORDER_MS:
+        d1_ms = head.distance_ms + penalty_ms
     working = [other for other in survey.open_heads if other.announcement.counts_as_head]
     d2_ms = next((o.distance_ms for o in working if not head or o.node_id != head.node_id), None)
     widest_ms = max(steady_below(survey.band[1], before.widest_ms), survey.band[0]) if survey.band else None

@@ -3,6 +3,7 @@
 import math
 from random import Random
 
+from ...election.zones import differ
 from .. import timers
 from ..output import Answer, Wait
 from ..settings import MAX_CLIENTS
@@ -53,10 +54,16 @@ class Roster:
         return answers, yes if role in HEADS and seats == math.inf else None
 
     def _name_standby(self, survey: Survey, admitted: set[int]) -> None:
-        """The client with the smallest exact radius has the most demand near it for its cost."""
+        """The client with the smallest exact radius has the most demand near it for its cost.
+
+        One in another zone comes first, since it outlives the loss of this zone. So do witnesses outside both zones.
+        """
         seated = [other for other in survey.view.reachable if other.node_id in admitted] if admitted else []
         rank = {node: a.exact_radius_ms for node, _, a in seated if a.exact_radius_ms is not None and a.radius_ms}
         warm = {node for node, _, a in seated if a.flags & Flag.WARM}  # preferred, so that no second service starts
+        zones = {node: a.zone_name for node, _, a in seated}
+        away = {node for node, zone in zones.items() if differ(zone, survey.settings.zone)}
+        rank = {node: rank[node] for node in rank.keys() & away} or rank
         best = min(rank, key=lambda node: (node not in warm, rank[node], node), default=None)
         if best is None:
             self.standby = None
@@ -64,4 +71,6 @@ class Roster:
             self.standby = Standby(best, survey.view.callers[best].name, self._rng.getrandbits(63))
         able = [node for node, _, _ in seated if self.standby and node != self.standby.node]
         kept = [node for node in self._witnesses if node in able]
-        self._witnesses = tuple(dict.fromkeys(kept + able[:MAX_WITNESSES]))[:MAX_WITNESSES]
+        its_zone = zones.get(self.standby.node) if self.standby else None
+        ranked = sorted(dict.fromkeys(kept + able), key=lambda node: (node not in away, zones[node] == its_zone))
+        self._witnesses = tuple(ranked[:MAX_WITNESSES])

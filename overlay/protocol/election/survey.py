@@ -1,7 +1,7 @@
 """What a node reads off its view: who may serve it, the radii that it may take, its bound, and how far it must hear."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from heapq import merge
 from typing import NamedTuple
 
@@ -9,9 +9,10 @@ from ...election.cost import dual_radius, lower_bound_term
 from ...election.invariant import Head
 from ...election.profiles import PROFILES
 from ...election.radius import RADIUS_CEILING_MS, exact_radius
+from ...election.zones import BORDER_MS, penalty_of
 from ..settings import Settings
 from ..view import Other, View
-from ..wire.announcement import Flag, State
+from ..wire.announcement import Flag, State, Zone, penalty_between
 
 MAX_URGENT = 64  # heads and claimants that are measured first
 DETOUR_FACTOR = 1.5  # in direct mode: a path through other daemons can be longer than the direct route,
@@ -19,8 +20,11 @@ DETOUR_MS = 2.0  # and on a LAN it is several hops that are all alike
 
 
 class Survey(NamedTuple):
-    view: View
+    view: View  # with the zones' penalties added, and without the nodes beyond a border
     settings: Settings
+    zone: Zone | None
+    abroad: list[Other]  # the nodes in reach beyond a border, each at `BORDER_MS` more than its round trip
+    round_trips_ms: Mapping[int, float]  # of the nodes whose distance holds a penalty
     serving: list[Other]  # heads in reach, and those that are handing over
     open_heads: list[Other]  # those that may serve this node
     heads: list[Head]  # the same, for the two rules
@@ -48,13 +52,13 @@ class Survey(NamedTuple):
     @property
     def has_candidates(self) -> bool:
         """Some other node could be a head, or is one and has room."""
-        others = (a for _, _, a in (*self.view.reachable, *self.view.unmeasured) if not a.seeks_successor)
+        others = (a for _, _, a in (*self._in_reach(), *self.view.unmeasured) if not a.seeks_successor)
         return any(a.state and (not self.view.direct or a.free_seats > 0) for a in others)
 
     @property
     def has_successors(self) -> bool:
         """Like `has_candidates`, but it also counts held-back nodes, which step in if nobody else can."""
-        return self.has_candidates or any(a.flags & Flag.HELD_BACK for _, _, a in self.view.reachable)
+        return self.has_candidates or any(a.flags & Flag.HELD_BACK for _, _, a in self._in_reach())
 
     @property
     def range_needed_ms(self) -> float:
@@ -66,6 +70,21 @@ class Survey(NamedTuple):
         spare = {node: ms for node, ms, _ in view.by_path if need_ms < ms <= view.range_ms}
         kept = (spare[node] for node, ms, _ in view.reachable if node in spare and _by_path_ms(ms) <= need_ms)
         return max(kept, default=need_ms)
+
+    def penalty_ms(self, other: Other) -> float:
+        return penalty_between(self.zone, other.announcement.zone)
+
+    def without_penalty(self, other: Other) -> Other:
+        """At its round trip, which is what timers and people go by."""
+        ms = self.round_trips_ms.get(other.node_id)
+        return other if ms is None else other._replace(distance_ms=ms)
+
+    def with_heads(self, beyond: list[Other]) -> "Survey":
+        """For a client, which may use these heads beyond a border too."""
+        if not beyond:
+            return self
+        open_heads = [head for head in beyond if may_serve(head, self.view)]
+        return self._replace(serving=self.serving + beyond, open_heads=self.open_heads + open_heads)
 
     def has_checked(self, head: Other) -> bool:
         """Whether this node has a verdict on that head's service, or needs none."""
@@ -80,6 +99,19 @@ class Survey(NamedTuple):
         term = lower_bound_term(demand, self.dual_radius_ms)
         return term if math.isfinite(term) else None
 
+    def _in_reach(self) -> Iterator[Other]:
+        """The nodes that this one, or one of its clients, could use as a head."""
+        yield from self.view.reachable
+        if self.abroad:
+            zones = {self.zone, *(a.zone for _, _, a in self.view.by_path if a.head == self.view.node_id)}
+            yield from (
+                o for o in self.abroad if any(penalty_between(z, o.announcement.zone) < math.inf for z in zones)
+            )
+
+
+def zone_of(settings: Settings) -> Zone | None:
+    return None if settings.zone is None else Zone(settings.zone, penalty_of(settings.cross_zone))
+
 
 def may_serve(head: Other, view: View) -> bool:
     """Whether a node in reach may be this one's head. Its distance is the one in `View.reachable`."""
@@ -90,12 +122,14 @@ def may_serve(head: Other, view: View) -> bool:
 
 
 def take_survey(view: View, settings: Settings, eligible: bool) -> Survey:
+    zone, unmeasured = zone_of(settings), view.unmeasured
+    view, abroad, round_trips_ms = _with_zones(view, zone)
     profile, others = PROFILES[settings.profile], view.reachable
     serving = [other for other in others if other.announcement.serving]
     open_heads = [head for head in serving if may_serve(head, view)]
     heads = [Head(a.name, a.radius_ms or 0.0, ms) for _, ms, a in open_heads if a.counts_as_head]
     urgent = _urgent(view) if view.direct else set()
-    pending = {n for n, _, _ in view.unmeasured if view.weights is None or n in view.weights or n in urgent}
+    pending = {n for n, _, _ in unmeasured if view.weights is None or n in view.weights or n in urgent}
     # The bound is a proof, so a node that is not measured counts at the distance that lowers it most: 0.
     candidates = [(0.0, a.exact_radius_ms) for _, _, a in view.unmeasured if a.exact_radius_ms is not None]
     candidates += [(ms, a.exact_radius_ms) for _, ms, a in others if a.exact_radius_ms is not None]
@@ -110,7 +144,8 @@ def take_survey(view: View, settings: Settings, eligible: bool) -> Survey:
         dual_ms = dual_radius([(0.0, exact_ms), *candidates])
         need_ms = max(profile.beta * band[1], exact_ms)
     else:
-        dual_ms = dual_radius(candidates)
+        # No head beyond a border has counted this node's demand, so a node that must use one can prove nothing.
+        dual_ms = 0.0 if zone and _must_cross(zone, others, abroad) else dual_radius(candidates)
         need_ms = max(heads[0].distance_ms if heads else math.inf, dual_ms if settings.demand else 0.0)
     need_ms = _by_path_ms(need_ms) if view.direct else need_ms
     whole = view.complete_to_ms > min(need_ms, view.horizon_ms)
@@ -119,6 +154,9 @@ def take_survey(view: View, settings: Settings, eligible: bool) -> Survey:
     return Survey(
         view=view,
         settings=settings,
+        zone=zone,
+        abroad=abroad,
+        round_trips_ms=round_trips_ms,
         serving=serving,
         open_heads=open_heads,
         heads=heads,
@@ -133,6 +171,30 @@ def take_survey(view: View, settings: Settings, eligible: bool) -> Survey:
         complete=whole and pending.isdisjoint(urgent),
         at_horizon=whole and need_ms > view.horizon_ms and more_beyond,
     )
+
+
+def _with_zones(view: View, zone: Zone | None) -> tuple[View, list[Other], dict[int, float]]:
+    """The one place where a zone becomes distance. Returns the fields `view`, `abroad` and `round_trips_ms`."""
+    if zone is None:
+        return view, [], {}
+    near: list[Other] = []
+    abroad: list[Other] = []
+    round_trips_ms = {}
+    for other in view.reachable:
+        node, ms, announcement = other
+        if penalty_ms := min(penalty_between(zone, announcement.zone), BORDER_MS):
+            round_trips_ms[node], other = ms, Other(node, ms + penalty_ms, announcement)
+        (near if penalty_ms < BORDER_MS else abroad).append(other)
+    near.sort(key=lambda other: other.distance_ms)
+    unmeasured = [other for other in view.unmeasured if penalty_between(zone, other.announcement.zone) < BORDER_MS]
+    return view._replace(reachable=near, unmeasured=unmeasured), abroad, round_trips_ms
+
+
+def _must_cross(zone: Zone, near: Sequence[Other], abroad: list[Other]) -> bool:
+    """Its own zone has no candidate, and one that it only avoids has."""
+    if any(a.state and a.zone_name == zone.name for _, _, a in near):
+        return False
+    return any(a.state and penalty_between(zone, a.zone) < math.inf for _, _, a in abroad)
 
 
 def _by_path_ms(direct_ms: float) -> float:

@@ -2,6 +2,7 @@
 
 from ...election.invariant import SEPARATION, head_within
 from ...election.profiles import PROFILES
+from ...election.zones import BORDER_MS
 from ...text import brief
 from ..election.election import Election
 from ..election.states import Candidate
@@ -9,6 +10,22 @@ from ..wire.announcement import Flag
 
 
 def explain(election: Election, now: float) -> str:
+    return _by_the_rules(election, now) + _about_zones(election)
+
+
+def _about_zones(election: Election) -> str:
+    survey, head = election.survey, election.client.head
+    if head and (penalty_ms := survey.penalty_ms(head)):
+        uses = f"; it uses {head.announcement.name} in zone {head.announcement.zone_name}"
+        if penalty_ms < BORDER_MS:
+            return f"{uses}, which counts as {brief(penalty_ms)} ms farther"
+        return f"{uses} until zone {survey.settings.zone} has a head for it"
+    if head or not any(a.serving for node, _, a in survey.view.by_path if node in survey.round_trips_ms):
+        return ""
+    return f"; heads outside zone {survey.settings.zone} " + ("do not count" if survey.abroad else "count as farther")
+
+
+def _by_the_rules(election: Election, now: float) -> str:
     candidacy, survey = election.candidacy, election.survey
     radius_ms, barred = candidacy.radius_ms, why_ineligible(election, now)
     if candidacy.state is Candidate.LEAVING:

@@ -1,6 +1,7 @@
 """A node's answer to a census, and the `Members` that the asker makes of all the answers."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 from ..election.election import Election
 from ..mesh.mesh import Mesh
@@ -28,6 +29,7 @@ def records_of(mesh: Mesh, election: Election, now: float) -> list[Record]:
         state=_state(election, now),
         standby=standby_of(election),
         asked={link.node: link.params.name for link in links if link.params.dialect.answers_census},
+        zone=election.settings.zone,
     )
     if len(own.asked) == len(links):
         return [own]
@@ -36,13 +38,15 @@ def records_of(mesh: Mesh, election: Election, now: float) -> list[Record]:
     records = [own]
     for node, _, a in in_view:
         head_name = a.name if a.serving else names.get(a.head) if a.head is not None else None
-        records.append(
-            Record(node, a.name, False, a.serving, a.address, a.radius_ms, head_name, 0.0 if a.serving else None)
-        )
+        ms = 0.0 if a.serving else None
+        records.append(Record(node, a.name, False, a.serving, a.address, a.radius_ms, head_name, ms, zone=a.zone_name))
     return records
 
 
-def members_of(records: list[Record], lost: list[Other]) -> Members:
+def members_of(records: list[Record], lost: list[Other], in_view: Sequence[Other] = ()) -> Members:
+    zones = {
+        node: a.zone_name for node, _, a in in_view
+    }  # a node of 0.2 drops the zone from a record that it passes on
     best = {record.node: record for record in sorted(records, key=lambda record: record.first_hand)}
     silent = {n: name for r in records for n, name in r.asked.items() if n not in best or not best[n].first_hand}
     known = sorted((record for node, record in best.items() if node not in silent), key=lambda record: record.name)
@@ -64,6 +68,7 @@ def members_of(records: list[Record], lost: list[Other]) -> Members:
             standby=r.standby,
             clients=tuple(clients[r.name]) if r.is_head else (),
             answered=r.first_hand,
+            zone=r.zone or zones.get(r.node),
         )
         for r in known
     )

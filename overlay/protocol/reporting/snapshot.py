@@ -3,6 +3,7 @@
 import math
 
 from ...election.cost import node_cost
+from ...election.zones import BORDER_MS
 from ..election.election import Election
 from ..mesh.mesh import Mesh
 from ..status import Counters, HeadStatus, NeighbourStatus, Status, ViewEntry
@@ -16,7 +17,9 @@ def serving_as(mesh: Mesh, election: Election) -> HeadStatus | None:
     if not election.candidacy.serving:
         return None
     own = mesh.router.own
-    return HeadStatus(own.name, mesh.router.with_interface(mesh.node_id, own.address), 0.0, dict(own.meta))
+    return HeadStatus(
+        own.name, mesh.router.with_interface(mesh.node_id, own.address), 0.0, dict(own.meta), own.zone_name
+    )
 
 
 def head_of(mesh: Mesh, election: Election) -> HeadStatus | None:
@@ -26,7 +29,7 @@ def head_of(mesh: Mesh, election: Election) -> HeadStatus | None:
     node, _, head = election.client.head
     reached_at = None if head.flags & Flag.ADVERTISED else election.client.address
     address = str(reached_at) if reached_at else mesh.router.with_interface(node, head.address)
-    return HeadStatus(head.name, address, _paid_ms(election), dict(head.meta))
+    return HeadStatus(head.name, address, _paid_ms(election), dict(head.meta), head.zone_name)
 
 
 def backup_of(mesh: Mesh, election: Election) -> HeadStatus | None:
@@ -34,11 +37,14 @@ def backup_of(mesh: Mesh, election: Election) -> HeadStatus | None:
         return None
     node, distance_ms, a = election.backup
     address = mesh.address_of(node, mesh.router.own if node == mesh.node_id else a)
-    return HeadStatus(a.name, address, distance_ms, dict(a.meta))
+    return HeadStatus(a.name, address, distance_ms, dict(a.meta), a.zone_name)
 
 
 def cost_of(election: Election) -> float | None:
-    settings, distance_ms = election.settings, _paid_ms(election)
+    """A penalty in ms is part of the cost. A border is not: it only limits the choice of head."""
+    settings, distance_ms, head = election.settings, _paid_ms(election), election.client.head
+    if head and (penalty_ms := election.survey.penalty_ms(head)) < BORDER_MS:
+        distance_ms += penalty_ms
     return _finite(node_cost(election.candidacy.serving, settings.opening_cost, settings.demand, distance_ms))
 
 
@@ -95,6 +101,8 @@ def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, 
         warm=candidacy.warm,
         backup=backup_of(mesh, election),
         service_failure=_service_failure(election),
+        zone=settings.zone,
+        cross_zone=settings.cross_zone,
     )
 
 
@@ -137,6 +145,7 @@ def _entry(mesh: Mesh, view: View, other: Other, names: dict[int, str]) -> ViewE
         weight=1.0 if view.weights is None else view.weights.get(node, 0.0),
         held_ms=target.rtt.held_us / 1000 if target and reachable else 0.0,
         restarting=node in mesh.sessions.excused,
+        zone=a.zone_name,
     )
 
 

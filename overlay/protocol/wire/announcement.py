@@ -78,6 +78,16 @@ class Queue(Array):
     on_trial: bool  # count no rise at all
 
 
+class Zone(msgspec.Struct, array_like=True, gc=False, frozen=True):
+    name: str
+    penalty_ms: Cost  # for its `--cross-zone`: see `election.zones`
+
+
+def penalty_between(one: Zone | None, other: Zone | None) -> float:
+    """The stricter setting counts, so that both ends agree on their distance."""
+    return max(one.penalty_ms, other.penalty_ms) if one and other and one.name != other.name else 0.0
+
+
 class Announcement(Array):
     name: str
     address: Text | None
@@ -98,6 +108,11 @@ class Announcement(Array):
     addresses: Annotated[tuple[Text, ...], Meta(max_length=MAX_ADDRESSES)] = ()  # others that neighbours reach it at
     departed: Annotated[tuple[Number, ...], Meta(max_length=MAX_DEPARTED)] = ()  # neighbours that last said goodbye
     queue: Queue | None = None
+    zone: Zone | None = None
+
+    @property
+    def zone_name(self) -> str | None:
+        return self.zone.name if self.zone else None
 
     @property
     def serving(self) -> bool:
@@ -134,7 +149,7 @@ class Announcement(Array):
     @property
     def essentials(self) -> object:
         """What a client needs of its head. A change of it is worth a new seat."""
-        return self.state, self.flags, self.radius_ms, self.address, self.meta
+        return self.state, self.flags, self.radius_ms, self.address, self.meta, self.zone
 
     def presses(self, before: "Announcement") -> bool:
         """It is a new claim or a new head, which a failover may be waiting for; or a restart, which would start one."""
@@ -157,5 +172,7 @@ def decode_announcement(body: bytes) -> Announcement:
 
 def check_announcement(announcement: Announcement) -> None:
     check_text(announcement.name, announcement.meta, announcement.address, announcement.http, *announcement.addresses)
+    if announcement.zone:
+        check_text(announcement.zone.name, {})
     if announcement.state >= State.CLAIMING and announcement.radius_ms is None:
         raise Dropped("malformed")

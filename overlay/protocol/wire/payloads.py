@@ -51,6 +51,7 @@ class Record(Array):
     state: Annotated[str, Meta(pattern="^[a-z ]{0,20}\\Z")] = ""
     standby: str | None = None
     asked: dict[Number, str] = {}  # the neighbours that it passed the query on to
+    zone: str | None = None
 
 
 class Update(Array):
@@ -96,7 +97,7 @@ def decode_update(body: bytes) -> Update:
     for records in update.records.values():
         for record in records:
             check_text(record.name, {}, record.address)
-            for name in (record.head, record.standby, *record.asked.values()):
+            for name in (record.head, record.standby, record.zone, *record.asked.values()):
                 if name is not None:
                     check_text(name, {})
     return update
