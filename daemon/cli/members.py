@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import msgspec
 from rich.cells import cell_len
 
+from overlay.election.zones import differ
 from overlay.protocol.status import Member, Members
 from overlay.text import brief, count, printable
 
@@ -35,9 +36,16 @@ def page(members: Members) -> Iterator[str]:
     """Each head comes before its clients, and nodes with no head come last."""
     nodes = sorted(members.nodes, key=_place)
     heads = [node for node in nodes if node.role == "head"]
-    yield from _aligned([COLUMNS, *map(_row, nodes)])
+    rows: list[tuple[str, ...]] = [COLUMNS, *map(_row, nodes)]
+    if any(node.zone for node in nodes):
+        cells = ["zone", *(node.zone or "-" for node in nodes)]
+        rows = [(*row[:-1], cell, row[-1]) for row, cell in zip(rows, cells, strict=True)]
+    yield from _aligned(rows)
     yield ""
     yield f"{count(len(nodes), 'node')}, {count(len(heads), 'head')}; {_cost(members)}"
+    zones = {node.name: node.zone for node in nodes}
+    if abroad := sum(differ(node.zone, zones.get(node.head or "")) for node in nodes):
+        yield f"{count(abroad, 'node')} with a head in another zone"
     if members.unreached:
         yield printable(f"not reached: {', '.join(members.unreached)}")
     if members.lost:

@@ -9,6 +9,7 @@ from rich.live import Live
 from rich.table import Column, Table
 from rich.text import Text
 
+from overlay.election.zones import differ
 from overlay.protocol.drops import REASONS
 from overlay.protocol.status import NeighbourStatus, Status, ViewEntry
 from overlay.text import brief, printable
@@ -29,6 +30,7 @@ STATES = {
 }
 STATE_STYLES = {"preparing": "yellow", "leaving": "yellow", "failing": "red"}
 DISTANCES = {"direct": "direct: the round trip to each node", "path": "path: the shortest path over links"}
+CROSS_ZONE = {"avoid": "is used only if this zone can have none", "never": "is never used"}
 
 Line = tuple[str, str, str]  # a label, its value and the value's style
 
@@ -77,12 +79,17 @@ def _page(status: Status) -> Group:
 
 def _summary(status: Status) -> Iterator[Line]:
     yield "node", f"{status.name}{_at(status.address)}, cluster {status.cluster}, profile {status.profile}", ""
+    if status.zone:
+        rule = status.cross_zone
+        effect = CROSS_ZONE.get(rule, rule) if isinstance(rule, str) else f"counts as {_ms(rule)} farther"
+        yield "zone", f"{status.zone}; a head in another zone {effect}", ""
     yield "role", status.reason, "bold"
     if status.state:  # a daemon of 0.1 reports no state, and no clients
         yield "state", STATES.get(status.state, status.state), STATE_STYLES.get(status.state, "")
     if head := status.head:
         own = status.role == "head" and head.name == status.name
         where = "this node" if own else f"{head.name}{_at(head.address)}, {_ms(head.distance_ms)} away"
+        where += f", in zone {head.zone}" if differ(status.zone, head.zone) else ""
         yield "head", where + _meta(head.meta), ""
     else:
         yield "head", "none in reach", "yellow"
@@ -145,11 +152,14 @@ def _warnings(status: Status) -> Iterator[Line]:
 def _view(status: Status) -> list[RenderableType]:
     shown = [entry for place, entry in enumerate(status.view) if place < MAX_VIEW_ROWS or entry.role == "head"]
     direct = status.distance == "direct"
+    zoned = any(entry.zone for entry in shown)
     rows = [
-        (entry.name, entry.role, *([_direct(entry)] if direct else []), _ms(entry.distance_ms), _ms(entry.radius_ms))
-        for entry in shown
+        (e.name, e.role, *[e.zone or "-"] * zoned, *[_direct(e)] * direct, _ms(e.distance_ms), _ms(e.radius_ms))
+        for e in shown
     ]
-    table = _table(["in view", "role"], [*(["direct", "by path"] if direct else ["distance"]), "radius"], rows)
+    table = _table(
+        ["in view", "role", *["zone"] * zoned], [*(["direct", "by path"] if direct else ["distance"]), "radius"], rows
+    )
     more = len(status.view) - len(shown)
     return [*table, Text(f"and {more} more clients; --json lists all", "dim")] if more else table
 

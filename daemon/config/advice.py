@@ -33,6 +33,8 @@ def warnings_about(config: Config) -> Iterator[str]:
 
 
 def _without_effect(config: Config) -> Iterator[str]:
+    if config.zone is None and config.cross_zone != Settings.cross_zone:
+        yield "--cross-zone has no effect, since a node with no --zone is in every zone"
     if distance_of(config) != "path":
         return
     given = {

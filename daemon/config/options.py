@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from overlay.address import ip_of, parse_address
 from overlay.election.profiles import PROFILES
+from overlay.election.zones import read_cross_zone
 from overlay.errors import InputError
 from overlay.protocol.settings import DISTANCES, MAX_PEERS, Settings
 
@@ -61,6 +62,13 @@ class Config:
     require_encryption: bool = _option(False, values.switch, None, "refuse nodes that cannot encrypt")
     distance: str = _option(
         Settings.distance, values.choice(*DISTANCES), "auto|direct|path", "what the election goes by"
+    )
+    zone: str | None = _option(None, values.optional_text, "NAME", "this node's zone; with none it is in every zone")
+    cross_zone: str | float = _option(
+        Settings.cross_zone,
+        read_cross_zone,
+        "avoid|never|MS",
+        "a head in another zone: a last resort, none, or farther",
     )
     moves: bool = _option(Settings.moves, values.switch, "on|off", "change heads where that lowers the cost")
     opening_cost: float = _option(Settings.opening_cost, values.number, "COST", "paid as a head; inf is never one")
@@ -148,6 +156,8 @@ def node_settings(config: Config, keys: tuple[bytes, ...] = ()) -> Settings:
         ready_timeout_s=config.hook_timeout if config.ready_check or config.service_check else math.inf,
         service_check="off" if not config.service_check else "all" if built_in(config.service_check) else "own",
         warm_standby=config.warm_standby,
+        zone=config.zone,
+        cross_zone=config.cross_zone,
     )
 
 

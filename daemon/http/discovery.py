@@ -20,7 +20,12 @@ def targets(status: Status, own: Address) -> list[TargetGroup]:
     present = {entry.name: entry.http for entry in status.view if entry.http} | {status.name: str(own)}
     taken = set(present.values())
     addresses = {entry.name: entry.http for entry in status.lost if entry.http and entry.http not in taken} | present
+    zones = {entry.name: entry.zone for entry in (*status.lost, *status.view)} | {status.name: status.zone}
     return [
-        {"targets": [address], "labels": {"__meta_overlayd_name": name, "__meta_overlayd_cluster": status.cluster}}
+        {"targets": [address], "labels": _labels(name=name, cluster=status.cluster, zone=zones[name])}
         for name, address in sorted(addresses.items())
     ]
+
+
+def _labels(**values: str | None) -> dict[str, str]:
+    return {f"__meta_overlayd_{key}": value for key, value in values.items() if value is not None}

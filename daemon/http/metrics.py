@@ -9,6 +9,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from overlay.election.zones import differ
 from overlay.protocol.status import Status
 
 from ..host.streams import dropped_lines
@@ -83,6 +84,7 @@ def _gauges(status: Status, tally: Tally) -> list[tuple[str, float | None, str]]
 
 def _role_gauges(status: Status) -> list[tuple[str, float | None, str]]:
     heads = [entry.reachable for entry in status.view if entry.role == "head"]
+    abroad = status.head is not None and differ(status.zone, status.head.zone)
     return [
         ("ready", status.ready, "1 on a head whose service runs, and that new traffic should go to."),
         ("drained", status.drained, "1 from a drain until the node is resumed."),
@@ -100,6 +102,7 @@ def _role_gauges(status: Status) -> list[tuple[str, float | None, str]]:
             bool(status.service_failure),
             "1 while this node's service, or its head's, fails the check.",
         ),
+        ("head_in_other_zone", abroad, "1 while this node uses a head in another zone than its own."),
         ("reachable_heads", heads.count(True), "Other heads in view that answer by the direct route."),
         ("unreachable_heads", heads.count(False), "Heads in view that do not answer by the direct route."),
     ]
@@ -132,6 +135,9 @@ def _identity(status: Status) -> Iterator[Metric]:
     yield _info("node", "Who this is.", {"name": status.name, "cluster": status.cluster, "profile": status.profile})
     yield _info("distance", "What the election goes by: direct or path.", {"distance": status.distance})
     yield _info("state", "The node's state in the election.", {"state": status.state})
+    if status.zone is not None:
+        rule = status.cross_zone if isinstance(status.cross_zone, str) else f"{status.cross_zone:g}"
+        yield _info("zone", "The node's zone, and its --cross-zone.", {"zone": status.zone, "cross_zone": rule})
     if status.head:
         yield _info("head", "This node's head; a head names itself.", {"head": status.head.name})
 

@@ -20,6 +20,7 @@ function groupsOf(nodes) {
 
 function notesOn(node, head) {
   const notes = [node.name === head?.standby && "standby", !PLAIN_STATES.includes(node.state) && node.state];
+  notes.push(node.zone && node.zone !== head?.zone && `zone ${shorten(node.zone)}`);
   notes.push(!node.answered && "known from others", node.name === latest?.name && "this node");
   return notes.filter(Boolean).flatMap((note) => [" ", html("em", {}, note)]);
 }
@@ -59,12 +60,12 @@ function drawCluster() {
   const { nodes, unreached } = members;
   const heads = nodes.filter((node) => node.role === "head");
   const farthest = nodes.reduce((most, node) => Math.max(most, node.role === "head" ? 0 : node.distance_ms), 0);
-  const wanted = $("find").value.trim().toLowerCase(), fits = (name) => name.toLowerCase().includes(wanted);
+  const wanted = $("find").value.trim().toLowerCase(), fits = (node) => [node.name, node.zone].some((text) => text?.toLowerCase().includes(wanted));
   const cards = [];
   let room = MAX_MEMBERS_SHOWN;
   for (const group of groupsOf(nodes)) {
-    const whole = group.head && fits(group.title);
-    const listed = group.clients.filter((node) => whole || fits(node.name)).sort((a, b) => a.distance_ms - b.distance_ms);
+    const whole = group.head && fits(group.head);
+    const listed = group.clients.filter((node) => whole || fits(node)).sort((a, b) => a.distance_ms - b.distance_ms);
     if (!whole && !listed.length) continue;
     if (room > 0) cards.push(card(group, listed.slice(0, room), farthest));
     room -= listed.length + 1;
@@ -73,7 +74,7 @@ function drawCluster() {
   $("totals").textContent = `${count(nodes.length, "node")}, ${count(heads.length, "head")}. ${costText(members)}`;
   Object.assign($("unreached"), { hidden: !unreached.length, textContent: `No answer from ${names(unreached)}.` });
   $("scale").textContent =
-    (room < 0 ? "Not all nodes are shown: search for the rest. " : cards.length ? "" : "No node has such a name. ") +
+    (room < 0 ? "Not all nodes are shown: search for the rest. " : cards.length ? "" : "No node has such a name or zone. ") +
     `Each line runs from a head to ${ms(farthest)} away. A dot is a client, and a square the standby.`;
 }
 

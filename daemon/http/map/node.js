@@ -8,10 +8,14 @@ const STATES = {
   leaving: "leaving: it serves until its clients have moved",
   ineligible: "ineligible: it may not be a head",
 };
+const CROSS_ZONE = { avoid: "others are a last resort", never: "others are never used" };
 
 let shown = [], picked = null;
 
 const names = (all) => all.slice(0, MAX_NAMES).join(", ") + (all.length > MAX_NAMES ? ` and ${all.length - MAX_NAMES} more` : "");
+
+/** A node with no zone is in every zone. */
+const zonesDiffer = (a, b) => Boolean(a?.zone && b?.zone && a.zone !== b.zone);
 
 /** The nodes to show, the most important first. `ms` is the direct round trip where that has been measured. */
 function shownNodes(status) {
@@ -27,6 +31,7 @@ function shownNodes(status) {
       link: links.get(node.name),
       isClient: clients.has(node.name),
       isStandby: node.name === status.standby,
+      abroad: zonesDiffer(node, status),
     }))
     .sort((a, b) => rank(a) - rank(b) || a.ms - b.ms)
     .slice(0, MAX_SHOWN);
@@ -62,13 +67,16 @@ function drawTable(status, nodes) {
   const others = total === 0 ? "No other node" : count(total, "node");
   $("count").textContent = `${others} in view${total > nodes.length ? `, ${nodes.length} shown` : ""}`;
   $("scroll").hidden = total === 0;
+  const zoned = nodes.some((node) => node.zone);
+  $("zone-column").hidden = !zoned;
   const byDistance = (a, b) => (a.reachable === false) - (b.reachable === false) || a.ms - b.ms;
   const rows = [...nodes].sort(byDistance).map((node) => {
     const name = node.http ? html("a", { href: `http://${node.http}/`, rel: "noreferrer" }, node.name) : node.name;
     const role = node.isStandby ? "standby" : node.isClient ? "its client" : node.role;
-    const cells = [name, role, node.distanceText, ms(node.radius_ms), linkText(node.link)];
+    const cells = [name, role, node.distanceText, ms(node.radius_ms), linkText(node.link)].map((cell) => html("td", {}, cell));
+    if (zoned) cells.splice(2, 0, html("td", { class: "zone", title: node.zone ?? "" }, shorten(node.zone ?? "–")));
     const kind = `${node.role}${node.reachable === false ? " unreachable" : ""}`;
-    return html("tr", { class: kind, "data-name": node.name }, ...cells.map((cell) => html("td", {}, cell)));
+    return html("tr", { class: kind, "data-name": node.name }, ...cells);
   });
   $("view").replaceChildren(...rows);
 }
@@ -81,6 +89,7 @@ function drawFacts(status) {
   const facts = {
     state: STATES[status.state] ?? status.state,
     head: !head ? "none in reach" : isHead && head.name === status.name ? "this node" : `${head.name}, ${ms(head.distance_ms)} away`,
+    zone: status.zone && `${status.zone}; ${CROSS_ZONE[status.cross_zone] ?? `others count as ${ms(status.cross_zone)} farther`}`,
     clients: isHead && `${clients.length}${limit}${clients.length ? `: ${names(clients.map(shorten))}` : ""}`,
     standby: standby === status.name ? `this node${status.warm ? ", warm" : ""}` : (standby ?? (direct && head && "none")),
     backup: status.backup?.name === status.name ? "this node" : status.backup?.name,
@@ -114,6 +123,7 @@ function drawWarnings(status) {
 function drawLegend(status, nodes) {
   $("key-standby").hidden = status.standby === null;
   $("key-unreachable").hidden = !nodes.some((node) => node.reachable === false);
+  $("key-abroad").hidden = !nodes.some((node) => node.abroad);
   $("key-served").hidden = !$("map").querySelector(".served");
   $("key-unmeasured").hidden = status.distance !== "direct" || !nodes.some((node) => node.reachable === null);
 }

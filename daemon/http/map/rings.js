@@ -75,7 +75,7 @@ function addLabel(layer, name, kind, spot, taken, half, needed) {
 }
 
 function marker(node, { x, y, w }, kind) {
-  const attributes = { class: `node ${node.role} ${kind}`, "data-name": node.name };
+  const attributes = { class: `node ${node.role} ${kind}${node.abroad ? " abroad" : ""}`, "data-name": node.name };
   const path = (d) => svg("path", { ...attributes, d });
   if (node.reachable === false) return path(`M${x - w} ${y - w}l${2 * w} ${2 * w}m0 ${-2 * w}l${-2 * w} ${2 * w}`);
   if (node.role === "head") return path(`M${x} ${y - w}l${w} ${w}l${-w} ${w}l${-w} ${-w}z`);
@@ -135,5 +135,6 @@ function drawMap(status, nodes) {
     (status.radius_ms === null
       ? "This node may not be a head, so it has no radius."
       : `A client has a head of no larger radius within ${BETA[status.profile]}r; a head has none within 2r.`) +
+    (status.radius_ms !== null && nodes.some((node) => node.abroad) ? " A head in another zone counts as farther than it is drawn." : "") +
     (squeezed ? " Outside the thick ring the scale is logarithmic." : "");
 }

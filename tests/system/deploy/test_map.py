@@ -262,3 +262,16 @@ def test_two_hundred_members_fit_the_width_and_can_be_searched(page, show, size)
     assert "200 nodes, 9 heads" in page.text("#totals")
     page.driver.find_element("id", "find").send_keys("HOST-199")
     assert list(page.groups().values()) == [["host-199"]]
+
+
+def test_zones_are_shown_as_text_and_can_be_searched_for(page, show):
+    odd = "<i>b</i>"
+    view = (replace(entry("fra", 0.2, "head"), zone="a"), replace(entry("lon", 0.7, "head"), zone=odd), entry("par", 1))
+    nodes = member("ams", "fra", 0.2, zone="a"), member("fra", "fra", 0.0, zone="a"), member("lon", "fra", 1, zone=odd)
+    show(status(zone="a", view=view), members=Members(nodes, 1.0, 1.0, ()))
+    assert (page.each("td.zone"), page.each("#map .abroad", "e.dataset.name")) == (["a", odd, "\N{EN DASH}"], ["lon"])
+    assert "a; others are a last resort" in page.text("#facts")
+    page.open_cluster()
+    assert [note for note in page.each(".group em") if "zone" in note] == ["zone a", f"zone {odd}"]
+    page.driver.find_element("id", "find").send_keys("<i>")
+    assert page.groups() == {"fra": ["lon"]}
