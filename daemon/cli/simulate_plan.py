@@ -8,6 +8,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from overlay.election.zones import CrossZone, read_cross_zone
 from overlay.errors import InputError
 from overlay.protocol.settings import check_costs
 from overlay.sim.dynamics.script import Script, from_scenario, steady
@@ -18,13 +19,12 @@ from overlay.sim.plan import DISTANCES, Plan
 from overlay.sim.scenario_file import MAX_TIME_S, load_scenario
 from overlay.sim.simulation import MODELS
 from overlay.solvers.optimum import DEFAULT_TIME_LIMIT_S
-from overlay.topology.costs import load_node_costs
 from overlay.topology.limits import MAX_RTT_MS
 from overlay.topology.load import load_topology
 from overlay.topology.model import Topology
 from overlay.topology.series import load_series
 
-from .topology_options import add_topology_arguments, reading_options
+from .topology_options import add_topology_arguments, listed_nodes, reading_options
 
 WAYPOINTS = "waypoints:"
 INTERVAL_S = 15.0  # a node takes about 10 s to follow a change of latency
@@ -47,6 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-moves", dest="moves", action="store_const", const="off", help="the same as --moves off")
     add("--distance", type=str.lower, choices=DISTANCES, default="auto", help="what the election goes by on a matrix")
     add("--max-clients", type=_capacity, metavar="N", help="the most clients of a head, itself not counted")
+    add(
+        "--cross-zone", type=_cross_zone, metavar="avoid|never|MS", help="between the zones of --nodes (default: avoid)"
+    )
     add("--start-up", type=_seconds, metavar="S", help="how long a head's service takes to start (default: no time)")
     add("--warm-standby", action="store_true", default=None, help="the standby runs the service too")
     add("--seed", type=int, default=0, metavar="N", help="the same seed prints the same bytes (default: 0)")
@@ -96,7 +99,10 @@ def plan_from(args: argparse.Namespace) -> Plan:
     opening_cost = Plan.opening_cost if args.opening_cost is None else args.opening_cost
     check_costs(opening_cost, args.demand)
     topology, script = _network(args)
-    listed = load_node_costs(args.nodes, topology, encoding=args.encoding, decimal=args.decimal) if args.nodes else {}
+    listed = listed_nodes(args, topology)
+    zones = {name: own.zone for name, own in listed.items() if own.zone is not None}
+    if not zones:
+        _refuse(args, ["cross_zone"], "needs zones: give --nodes a file with the columns name,zone")
     limits = {name: own.max_clients for name, own in listed.items() if own.max_clients is not None}
     plan = Plan(
         topology,
@@ -118,6 +124,8 @@ def plan_from(args: argparse.Namespace) -> Plan:
         warm_standby=bool(args.warm_standby),
         start_up_s=args.start_up or 0.0,
         capacities={name: None if most == math.inf else int(most) for name, most in limits.items()},
+        zones=zones,
+        cross_zone=Plan.cross_zone if args.cross_zone is None else args.cross_zone,
     )
     _check_direct(plan)
     if plan.models_services and plan.model != "packets":
@@ -190,6 +198,13 @@ def _load(text: str) -> Load:
     if seconds and not (len(seconds) == 2 and 0 < seconds[0] <= seconds[1] <= MAX_TIME_S):
         raise argparse.ArgumentTypeError(f"write MS, or MS,BURST,PERIOD with a burst within its period, not {text!r}")
     return Load(delay_ms, *seconds)
+
+
+def _cross_zone(text: str) -> CrossZone:
+    try:
+        return read_cross_zone(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _capacity(text: str) -> int | None:

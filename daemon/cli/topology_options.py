@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from overlay.election.profiles import PROFILES
 from overlay.protocol.settings import Settings, check_costs
+from overlay.text import printable
 from overlay.topology.costs import NodeCosts, load_node_costs
 from overlay.topology.formats.detect import FORMATS
 from overlay.topology.load import load_topology
@@ -23,7 +24,7 @@ def add_topology_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the election").add_argument
     add("--opening-cost", type=float, metavar="F", help="what a node pays as a head; inf is never a head")
     add("--demand", type=float, default=Settings.demand, metavar="C", help="what a client pays per ms (default: 1)")
-    add("--nodes", metavar="FILE", help="a CSV of name,opening_cost,demand; simulate also takes max_clients")
+    add("--nodes", metavar="FILE", help="a CSV of name,opening_cost,demand; simulate also takes max_clients, zone")
     add("--profile", choices=PROFILES, default=Settings.profile, help="the constants to elect by (default: tuned)")
 
     group = parser.add_argument_group("reading files", "Each is found from the file unless given.")
@@ -51,10 +52,21 @@ def costs_from(
 ) -> dict[str, Costs]:
     default = Costs(opening_cost if args.opening_cost is None else args.opening_cost, args.demand)
     check_costs(*default)
-    listed = load_node_costs(args.nodes, topology, encoding=args.encoding, decimal=args.decimal) if args.nodes else {}
-    if any(own.max_clients is not None for own in listed.values()):
-        print("overlayd: warning: max_clients in --nodes has no effect here: only `simulate` takes it", file=sys.stderr)
+    listed = listed_nodes(args, topology)
+    for column in ("max_clients", "zone"):
+        if any(getattr(own, column) is not None for own in listed.values()):
+            _warn(f"{column} in --nodes has no effect here: only `simulate` takes it")
     return {name: _filled(listed.get(name, NodeCosts()), default) for name in topology.graph}
+
+
+def listed_nodes(args: argparse.Namespace, topology: Topology) -> dict[str, NodeCosts]:
+    if not args.nodes:
+        return {}
+    return load_node_costs(args.nodes, topology, encoding=args.encoding, decimal=args.decimal, warn=_warn)
+
+
+def _warn(message: str) -> None:
+    print(f"overlayd: warning: {printable(message)}", file=sys.stderr)
 
 
 def _filled(own: NodeCosts, default: Costs) -> Costs:

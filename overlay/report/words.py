@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+from ..election.zones import differ
 from ..sim.outcome import Outcome
 from ..text import count
 
@@ -63,6 +64,7 @@ def settings(outcome: Outcome) -> str:
 def facts(outcome: Outcome) -> list[tuple[str, str]]:
     way = "the direct round trip" if outcome.distances == "direct" else "the shortest path"
     lines = [("cost", f"{number(outcome.cost)}, by {way} to each client's head")]
+    lines += _zones(outcome)
     if outcome.optimum == math.inf:
         lines.append(("optimum", "none, as no choice of heads can serve every client"))
     elif outcome.optimum is not None:
@@ -97,7 +99,11 @@ def clusters(outcome: Outcome, names_each: int) -> Table:
         distances = [node.distance_ms for node in clients]
         spread = [f"{value:,.1f}" for value in (fmean(distances), distances[-1])] if clients else ["-", "-"]
         rows.append((head, f"{len(members):,}", *spread, some([node.name for node in clients], names_each)))
-    return Table(("head", "nodes", "mean ms", "max ms", "clients, nearest first"), rows, range(1, 4))
+    header = ("head", "nodes", "mean ms", "max ms", "clients, nearest first")
+    if outcome.cross_zone is None:
+        return Table(header, rows, range(1, 4))
+    zones = {node.name: node.zone or "-" for node in outcome.nodes}
+    return Table(("head", "zone", *header[1:]), [(row[0], zones[row[0]], *row[1:]) for row in rows], range(2, 5))
 
 
 def comparison(outcome: Outcome) -> Table:
@@ -147,6 +153,20 @@ def _without_empty_columns(header: tuple[str, ...], rows: list[tuple[str, ...]])
 def _times(cost: float, reference: float, qualifier: str) -> str:
     share = ratio(cost, reference)
     return "" if share is None else f", so the cost is {qualifier}{share:.2f} times the optimum"
+
+
+def _zones(outcome: Outcome) -> list[tuple[str, str]]:
+    if (rule := outcome.cross_zone) is None:
+        return []
+    zones = {node.name: node.zone for node in outcome.nodes}
+    abroad = sum(differ(node.zone, zones.get(node.head or "")) for node in outcome.nodes)
+    effect = f"--cross-zone {rule}" if isinstance(rule, str) else f"{rule:g} ms added to each distance between two"
+    return [
+        (
+            "zones",
+            f"{len(set(zones.values()) - {None}):,}, with {effect}; {count(abroad, 'client')} served from another",
+        )
+    ]
 
 
 def _what_the_moves_saved(outcome: Outcome) -> list[tuple[str, str]]:

@@ -19,6 +19,7 @@ class NodeResult(Struct, frozen=True):
     head: str | None
     distance_ms: float  # the true one; infinite if the head is dead or out of reach
     view_size: int
+    zone: str | None = None
 
 
 class Sample(Struct, frozen=True):
@@ -121,6 +122,7 @@ class Outcome(Struct, frozen=True, kw_only=True):
     timeline: Timeline | None = None
     comparison: tuple[Method, ...] | None = None
     without_moves: Method | None = None  # in a comparison, `tuned` once more
+    cross_zone: str | float | None = None  # None: no node has a zone. A penalty in ms is part of every distance
 
     def clusters(self) -> dict[str, list[NodeResult]]:
         """Each head's nodes, itself included; the largest cluster first."""

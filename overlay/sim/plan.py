@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from ..election.zones import CrossZone
 from ..protocol.settings import Settings
 from ..topology.model import Topology
 from .dynamics.script import Script
@@ -40,6 +41,8 @@ class Plan:
     load: Load | None = None  # from the end of the cold start
     warm_standby: bool = False
     start_up_s: float = 0.0  # of a head's service
+    zones: Mapping[str, str] = field(default_factory=dict)  # of the nodes that have one
+    cross_zone: CrossZone = Settings.cross_zone
 
     @property
     def models_services(self) -> bool:

@@ -132,7 +132,8 @@ class Simulation:
             bytes_sent=ending.bytes_sent,
             datagrams_sent=ending.datagrams_sent,
             simulated_s=ending.simulated_s,
-            nodes=tuple(ending.nodes),
+            nodes=tuple(structs.replace(node, zone=plan.zones.get(node.name)) for node in ending.nodes),
             down=tuple(sorted(self._world.down)),
             timeline=timeline,
+            cross_zone=plan.cross_zone if plan.zones else None,
         )

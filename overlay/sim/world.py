@@ -23,6 +23,7 @@ class World:
         self.version = 0
         self._cut: set[tuple[str, str]] = set()
         self._direct, self._elects_directly = plan.direct, plan.elects_directly
+        self._zones, self._cross_zone = plan.zones, plan.cross_zone
 
     def set_rtt(self, a: str, b: str, rtt_ms: float) -> None:
         self.graph[a][b]["rtt_ms"] = rtt_ms
@@ -69,11 +70,17 @@ class World:
     def problem(self) -> Problem:
         """What cost, bound and optimum are all measured on."""
         graph = self.live_graph()
-        if self._elects_directly:
-            return Problem(graph, self.opening_costs, self.demands, direct=True, capacities=self.max_clients)
-        if self._direct:
+        if self._direct and not self._elects_directly:
             _bridge_gaps(graph)
-        return Problem(graph, self.opening_costs, self.demands, direct=self._direct)
+        return Problem(
+            graph,
+            self.opening_costs,
+            self.demands,
+            direct=self._direct,
+            capacities=self.max_clients if self._elects_directly else None,
+            zones=self._zones,
+            cross_zone=self._cross_zone,
+        )
 
     def distances_to(self, heads: Mapping[str, str | None]) -> dict[str, float]:
         """From each node to the head that it chose, for those whose choice is a live head in reach."""
@@ -83,7 +90,7 @@ class World:
                 clusters[head].add(name)
         distances = {}
         for head, waiting in clusters.items():
-            for distance_ms, name in self.problem.distances.around(head):
+            for distance_ms, name in self.problem.paid.around(head):
                 if name in waiting:
                     distances[name] = distance_ms
                     waiting.remove(name)

@@ -10,7 +10,9 @@ import networkx as nx
 
 from ..election.cost import dual_radius, lower_bound_term, node_cost
 from ..election.radius import exact_radius
+from ..election.zones import BORDER_MS, CrossZone, penalty_of
 from .distances import Distances
+from .zoned import ZonedDistances
 
 Amounts = float | Mapping[str, float]  # one value for all, or one for each node
 
@@ -23,6 +25,9 @@ class Problem:
 
     A head serves at most `capacities[name]` clients besides itself. Only the optimum heeds that: `cost` does not,
     and the lower bound need not.
+
+    Between nodes of two `zones`, `cross_zone` adds a penalty or parts them. Under `avoid`, a zone with no candidate
+    is parted from none.
     """
 
     def __init__(
@@ -33,6 +38,8 @@ class Problem:
         *,
         direct: bool = False,
         capacities: Mapping[str, int | None] | None = None,
+        zones: Mapping[str, str] | None = None,
+        cross_zone: CrossZone = "avoid",
     ) -> None:
         self.names = sorted(graph)
         self.opening_costs = _for_each(self.names, opening_cost)
@@ -40,8 +47,16 @@ class Problem:
         self.candidates = [name for name in self.names if self.opening_costs[name] < math.inf]  # may be heads
         limits = capacities or {}
         self.capacities = {name: most for name in self.candidates if (most := limits.get(name)) is not None}
-        self.direct = direct
-        self.distances = Distances(graph, direct=direct)
+        self.direct = direct  # the distances need not be a metric
+        # The second is what a client pays at any head: one may be beyond a border, while its zone elects.
+        self.distances = self.paid = Distances(graph, direct=direct)
+        if zones and (penalty_ms := penalty_of(cross_zone)):
+            if cross_zone == "avoid":
+                electing = {zones.get(name) for name in self.candidates}
+                zones = {name: zone for name, zone in zones.items() if zone in electing}
+            self.direct = direct or not all(name in zones for name in self.names)
+            self.distances = ZonedDistances(self.paid, zones, penalty_ms if penalty_ms < BORDER_MS else math.inf)
+            self.paid = self.distances if penalty_ms < BORDER_MS else self.paid
 
     def around(self, name: str) -> Iterator[tuple[float, float]]:
         """(distance, demand), nearest first, as the election's functions take them."""

@@ -1,21 +1,24 @@
-"""The file that gives nodes an opening cost, a demand and a capacity of their own."""
+"""The file that gives nodes an opening cost, a demand, a capacity and a zone of their own."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
+from unicodedata import normalize
 
 from ..errors import InputError
-from ..protocol.settings import check_costs
+from ..protocol.settings import check_costs, check_name
 from .formats.places import NAMES
 from .model import Topology
 from .names import NameIndex
 from .reading.place import error_at, quote
-from .reading.table import Header, Table, heading, read_table
+from .reading.table import Header, Table, heading, read_table, words
 
 VALUES = {"opening_cost": ("opening_cost", "cost", "f"), "demand": ("demand", "c"), "max_clients": ("max_clients",)}
 COLUMNS = {"name": NAMES, **VALUES}
 DEFAULT = {"", "-", "default", "na", "n/a", "nan", "null"}  # not `none`, which may mean 0 or never
+NO_ZONE = DEFAULT - {"default", "na"} | {"none"}  # those two are names of zones: NA is North America
 
 
 @dataclass(frozen=True)
@@ -25,12 +28,18 @@ class NodeCosts:
     opening_cost: float | None = None
     demand: float | None = None
     max_clients: float | None = None  # a whole number, or inf for no limit
+    zone: str | None = None
 
 
 def load_node_costs(
-    path: str | Path, topology: Topology, *, encoding: str | None = None, decimal: str | None = None
+    path: str | Path,
+    topology: Topology,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    warn: Callable[[str], None] = lambda message: None,
 ) -> dict[str, NodeCosts]:
-    """Read a table of `name,opening_cost,demand,max_clients`. The result has its nodes, by the topology's names."""
+    """Read a table of `name,opening_cost,demand,max_clients,zone`. The result has its nodes by the topology's names."""
     table = read_table(path, encoding=encoding, decimal=decimal)
     table.drop_footer(topology.graph)
     header = _find_header(table)
@@ -40,19 +49,54 @@ def load_node_costs(
         with table.at(row):
             name = index.find(header.cell(row, "name"))
             texts = (header.cell(row, key) for key in VALUES)
-            own = NodeCosts(*(None if text.lower() in DEFAULT else table.numbers.number(text) for text in texts))
+            cost, demand, most = (None if text.lower() in DEFAULT else table.numbers.number(text) for text in texts)
+            own = NodeCosts(cost, demand, most)
             check_costs(own.opening_cost or 0.0, own.demand or 0.0)
-            if (most := own.max_clients) and most != math.inf and (most < 0 or not most.is_integer()):
+            if most and most != math.inf and (most < 0 or not most.is_integer()):
                 raise InputError(f"max_clients must be a whole number from 0 up, or inf for no limit, not {most:g}")
             if costs.setdefault(name, own) != own:
                 raise InputError(f"{quote(name)} is listed above with other values")
-    return costs
+    try:
+        zones = _read_zones(table, header, index)
+    except InputError as error:
+        # Releases 0.1 and 0.2 skipped this column whatever it held, and their files must still open.
+        if header.columns.keys().isdisjoint(VALUES):
+            raise
+        warn(f"{error}; going on without zones")
+        return costs
+    return {name: replace(own, zone=zones.get(name)) for name, own in costs.items()}
+
+
+def _read_zones(table: Table, header: Header, index: NameIndex) -> dict[str, str | None]:
+    cells = header.row.cells
+    columns = [at for at, cell in enumerate(cells) if heading(cell) == "zone"]
+    if len(columns) > 1:
+        raise table.error(header.row, "two columns are called 'zone'")
+    if not columns:
+        for cell in cells:
+            if {"zone", "zones", "az"} & set(words(cell)) and "time" not in words(cell):
+                raise table.error(header.row, f"there is a column {quote(cell)}; did you mean zone?")
+        return {}
+    zones: dict[str, str | None] = {}
+    spellings: dict[str, str] = {}
+    for row in header.rows:
+        with table.at(row):
+            name, text = index.find(header.cell(row, "name")), " ".join(row.cell(columns[0]).split())
+            zone = None if text.lower() in NO_ZONE else text
+            if zone is not None:
+                check_name("zone", zone)
+                if (first := spellings.setdefault(normalize("NFKC", zone).casefold(), zone)) != zone:
+                    raise InputError(f"zone {quote(zone)} is {quote(first)} above: to a daemon those are two zones")
+            if zones.setdefault(name, zone) != zone:
+                raise InputError(f"{quote(name)} is listed above with another zone")
+    return zones
 
 
 def _find_header(table: Table) -> Header:
     header = next(filter(None, (table.find_header(COLUMNS, ("name", key)) for key in VALUES)), None)
+    header = header or table.find_header({**COLUMNS, "zone": ("zone",)}, ("name", "zone"))
     if not header:
-        raise error_at(table.source, table.rows[0].line, "expected the header name,opening_cost,demand")
+        raise error_at(table.source, table.rows[0].line, "expected the header name,opening_cost,demand or name,zone")
     # Other columns are allowed, so a misspelt one would quietly leave every node with the default.
     for key in sorted(COLUMNS.keys() - header.columns.keys()):
         likeness = 0.85 if key == "max_clients" else 0.7  # `clients` is another thing, not a slip

@@ -87,3 +87,34 @@ def test_the_reading_flags_reach_the_reader(write):
 def test_a_bad_flag_is_refused(write, flags):
     with pytest.raises(InputError, match="must be"):
         from_flags(write(NETWORK), *flags)
+
+
+def test_a_zone_is_text_and_may_be_the_only_column(costs):
+    found = costs("Name;Zone\nams; eu  1 \nfra;-\nNew York;NA\n")
+    assert {name: own.zone for name, own in found.items()} == {"ams": "eu 1", "fra": None, "New York": "NA"}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("name,demand,zone,Zone\nams,2,a,b\n", "two columns are called"),
+        ("name,demand,zone\nams,2,a\nams,2,b\n", "line 3: 'ams' is listed above with another zone"),
+        ("name,demand,zone\nams,2,eu\nfra,2,EU\n", "line 3: zone 'EU' is 'eu' above"),
+        (f"name,demand,zone\nams,2,{'x' * 129}\n", "line 2: zone must be 1 to 128 bytes"),
+        ("name,demand,Availability Zone\nams,2,a\n", "did you mean zone?"),
+    ],
+)
+def test_a_file_that_opened_before_there_were_zones_still_opens(load, write, content, cause):
+    warnings = []
+    found = load_node_costs(write(content, "nodes.csv"), load(NETWORK), warn=warnings.append)
+    assert (found["ams"], len(warnings), cause in warnings[0]) == (NodeCosts(None, 2), 1, True)
+
+
+def test_a_file_of_bad_zones_alone_is_refused(costs):
+    with pytest.raises(InputError, match="line 3: 'ams' is listed above with another zone"):
+        costs("name,zone\nams,a\nams,b\n")
+
+
+def test_the_test_beds_say_that_they_take_no_zones(write, capsys):
+    from_flags(write(NETWORK), "--nodes", write("name,zone\nams,a\n", "nodes.csv"))
+    assert "zone in --nodes has no effect here" in capsys.readouterr().err

@@ -64,6 +64,8 @@ class PacketsModel:
             service_check="all" if plan.models_services else "off",
             warm_standby=plan.warm_standby,
             awaits_ready=plan.start_up_s > 0,
+            zone=plan.zones.get(name),
+            cross_zone=plan.cross_zone,
         )
         self._network.hosts[name].service_start_s = plan.start_up_s
         self._network.start(settings)
