@@ -10,13 +10,14 @@ from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 
 from support.faults.run import Run, problems_of
-from support.faults.schedule import CHECKED_SEEDS, RESTART_SEEDS, SERVICE_SEEDS, generate, shrink
+from support.faults.schedule import CHECKED_SEEDS, RESTART_SEEDS, SERVICE_SEEDS, ZONED_SEEDS, generate, shrink
 from support.faults.stored import dumps
 
 from .table import Row
 
 SCHEDULES = 10_000  # of each kind
-SEEDS = [first + index for index in range(SCHEDULES) for first in (0, SERVICE_SEEDS, CHECKED_SEEDS, RESTART_SEEDS)]
+FIRST_SEEDS = (0, SERVICE_SEEDS, CHECKED_SEEDS, RESTART_SEEDS, ZONED_SEEDS)
+SEEDS = [first + index for index in range(SCHEDULES) for first in FIRST_SEEDS]
 
 
 def play(seed: int) -> tuple[float, str | None]:

@@ -7,6 +7,7 @@ import msgspec
 import networkx as nx
 
 from overlay.audit import audit, distance_errors
+from overlay.election.zones import differ
 from overlay.protocol.election.states import Candidate
 from overlay.protocol.settings import Settings
 from overlay.protocol.wire import announcement as wire
@@ -16,7 +17,7 @@ from support import released
 from support.nets import KEY, OTHER_KEY, overlay_of, random_costs
 from support.requests import Requests
 
-from .schedule import FAULTS_FOR_S
+from .schedule import FAULTS_FOR_S, random_zone
 from .watch import Watch
 
 RECOVERY_S = 180.0  # it covers the hold-down after a fourth failure
@@ -34,6 +35,7 @@ class Run:
         self.graph = schedule.graph.copy()
         self.net = Network(self.graph, routed=schedule.routed, seed=schedule.seed)
         self.costs = dict(schedule.costs)
+        self.zones = dict(schedule.zones)
         self.watch = Watch(self.net)
         self.versions = schedule.versions if released.available() else {}
         self.firewalled = set()
@@ -88,10 +90,9 @@ class Run:
     def start(self, name):
         keys = (KEY, OTHER_KEY) if self.schedule.keyed else ()
         gated = {"awaits_ready": True, "ready_timeout_s": 10} if name in self.schedule.service_start_s else {}
+        own = self.costs[name] | self.zones.get(name, {})
         self.net.start(
-            Settings(
-                name, profile=self.schedule.profile, keys=keys, **gated, **self.schedule.service, **self.costs[name]
-            )
+            Settings(name, profile=self.schedule.profile, keys=keys, **gated, **self.schedule.service, **own)
         )
 
     def change(self, name, **settings):
@@ -115,6 +116,24 @@ class Run:
     def reprice(self, fault, rng):
         self.costs[fault.node] = self.costs[fault.node] | random_costs(rng, self.schedule.scale_ms)
         self.change(fault.node, **self.costs[fault.node])
+
+    def rezone(self, fault, rng):
+        self.zones[fault.node] = self.zones[fault.node] | {"zone": random_zone(rng)}
+        self.change(fault.node, **self.zones[fault.node])
+
+    def drain_zone(self, fault, rng):
+        """Planned changes spare n0, so that some node can always take over."""
+        names = [n for n in self.zone_of(fault.node) if self.versions.get(n) != "0.1"]
+        names = [n for n in names if not (self.schedule.planned and n == "n0")]
+        for name in names:
+            self.change(name, drained=True)
+        return (lambda: [self.change(name, drained=False) for name in names]) if rng.random() < 0.6 else None
+
+    def lose_zone(self, fault, rng):
+        return self.sever(list(nx.edge_boundary(self.graph, self.zone_of(fault.node))))
+
+    def zone_of(self, name):
+        return [other for other, own in self.zones.items() if own["zone"] == self.zones[name]["zone"]]
 
     def resize(self, fault, rng):
         self.change(fault.node, max_clients=rng.choice([None, 0, 1, 3]))
@@ -270,6 +289,7 @@ class Run:
             for entry in status.view
             if status.head is None and entry.role == "head" and (name, entry.name) not in self.firewalled
             if (head := statuses.get(entry.name)) and (head.max_clients is None or len(head.clients) < head.max_clients)
+            if not (differ(status.zone, head.zone) and "never" in (status.cross_zone, head.cross_zone))
         ]
 
     def wrong_services(self):

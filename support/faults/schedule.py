@@ -19,6 +19,8 @@ SERVICE_SEEDS = 1_000_000  # from here on, seeds give `_service_schedule`
 CHECKED_SEEDS = 2_000_000  # and from here on, the same with service checks and load
 CHECKED_KINDS = ["kill_service", "freeze_service", "break_service", "hide_service", "load"]
 RESTART_SEEDS = 3_000_000  # and from here on, one of those with restarts in place
+ZONED_SEEDS = 5_000_000  # and from here on, any of those three with zones
+CROSS_ZONE_MS = (0.1, 1.0, 10.0)  # times the scale
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,15 @@ class Schedule:
     planned: bool = False  # the faults are all planned changes to a settled cluster, so no request may fail
     versions: dict = field(default_factory=dict)  # of the nodes that run 0.1 or 0.2
     service: dict = field(default_factory=dict)  # the settings of the service check, on every node
+    zones: dict = field(default_factory=dict)  # each node's `zone` and `cross_zone`
 
     def only(self, indices):
         return replace(self, faults=tuple(self.faults[index] for index in indices))
 
 
 def generate(seed):
+    if seed >= ZONED_SEEDS:
+        return _zoned_schedule(seed)
     if seed >= RESTART_SEEDS:
         return _restart_schedule(seed)
     if seed >= CHECKED_SEEDS:
@@ -112,6 +117,23 @@ def _restart_schedule(seed):
     schedule = rng.choice([_service_schedule, _checked_schedule])(seed)
     more = _faults(rng, schedule.graph, ["restart_in_place"], rng.randint(1, 4))
     return replace(schedule, faults=tuple(sorted((*schedule.faults, *more), key=lambda fault: fault.at_s)))
+
+
+def _zoned_schedule(seed):
+    """Mostly one rule for all. Planned changes have no `never`, under which a drained zone rightly loses requests."""
+    rng = Random(f"zones {seed}")
+    schedule = rng.choice([_service_schedule, _checked_schedule, _restart_schedule])(seed)
+    rules = ["avoid", "avoid", *(share * schedule.scale_ms for share in CROSS_ZONE_MS)]
+    rules += ["never", "never"] * (not schedule.planned)
+    rules = rules if rng.random() < 0.2 else [rng.choice(rules)]
+    zones = {name: {"zone": random_zone(rng), "cross_zone": rng.choice(rules)} for name in schedule.graph}
+    kinds = ["rezone", "drain_zone"] if schedule.planned else ["rezone", "drain_zone", "lose_zone"]
+    more = _faults(rng, schedule.graph, kinds, rng.randint(0, 2), spared="n0" if schedule.planned else None)
+    return replace(schedule, zones=zones, faults=tuple(sorted((*schedule.faults[:6], *more), key=lambda f: f.at_s)))
+
+
+def random_zone(rng):
+    return rng.choices(["a", "b", "c", None], [4, 4, 2, 1])[0]
 
 
 def _faults(rng, graph, kinds, count, spared=None):
