@@ -12,6 +12,7 @@ class HeadStatus(Struct, frozen=True):
     address: str | None  # None while a node that listens on every address has no neighbour to tell it one
     distance_ms: float
     meta: dict[str, str]
+    zone: str | None = None
 
 
 class NeighbourStatus(Struct, frozen=True):
@@ -40,6 +41,7 @@ class ViewEntry(Struct, frozen=True):
     restarting: bool = False  # in place, so that its silence is no fault
     closed: bool = False  # NAT or a firewall lets no connection from here in, so it is a head of last resort
     outside: bool = False  # it cannot connect to this node, so its demand does not count here
+    zone: str | None = None
 
 
 class Refusal(Struct, frozen=True):
@@ -101,6 +103,8 @@ class Status(Struct, frozen=True):
     warm: bool = False  # it is a standby whose service runs
     backup: HeadStatus | None = None
     service_failure: str | None = None  # how its own service, or a head's as seen from here, fails the check
+    zone: str | None = None  # None: it is in every zone
+    cross_zone: str | float = "avoid"  # or "never", or a penalty in ms
     translated: tuple[str, ...] = ()  # the addresses of NAT at which neighbours see it
     closed: tuple[str, ...] = ()  # the addresses at which it is seen, and that let no connection in
 
@@ -123,6 +127,7 @@ class Member(Struct, frozen=True):
     standby: str | None
     clients: tuple[str, ...]
     answered: bool  # False: it runs 0.1 or lies behind such a node, and is known from others' views
+    zone: str | None = None
 
 
 class Members(Struct, frozen=True):

@@ -3,6 +3,7 @@
 import math
 
 from ...election.cost import node_cost
+from ...election.zones import BORDER_MS
 from ..election.election import Election
 from ..mesh.mesh import Mesh
 from ..status import Counters, HeadStatus, NeighbourStatus, Status, ViewEntry
@@ -16,7 +17,7 @@ def serving_as(mesh: Mesh, election: Election, for_others: bool = True) -> HeadS
     if not election.candidacy.serving:
         return None
     own = mesh.router.own
-    return HeadStatus(own.name, mesh.whereabouts.own_name(for_others), 0.0, dict(own.meta))
+    return HeadStatus(own.name, mesh.whereabouts.own_name(for_others), 0.0, dict(own.meta), own.zone_name)
 
 
 def head_of(mesh: Mesh, election: Election) -> HeadStatus | None:
@@ -25,18 +26,21 @@ def head_of(mesh: Mesh, election: Election) -> HeadStatus | None:
         return serving_as(mesh, election, for_others=False) or election.client.recent_head
     node, _, head = election.client.head
     address = mesh.whereabouts.name(node, head, election.client.address)
-    return HeadStatus(head.name, address, _paid_ms(election), dict(head.meta))
+    return HeadStatus(head.name, address, _paid_ms(election), dict(head.meta), head.zone_name)
 
 
 def backup_of(mesh: Mesh, election: Election) -> HeadStatus | None:
     if election.backup is None:
         return None
     node, distance_ms, a = election.backup
-    return HeadStatus(a.name, mesh.address_of(node, a), distance_ms, dict(a.meta))
+    return HeadStatus(a.name, mesh.address_of(node, a), distance_ms, dict(a.meta), a.zone_name)
 
 
 def cost_of(election: Election) -> float | None:
-    settings, distance_ms = election.settings, _paid_ms(election)
+    """A penalty in ms is part of the cost. A border is not: it only limits the choice of head."""
+    settings, distance_ms, head = election.settings, _paid_ms(election), election.client.head
+    if head and (penalty_ms := election.survey.penalty_ms(head)) < BORDER_MS:
+        distance_ms += penalty_ms
     return _finite(node_cost(election.candidacy.serving, settings.opening_cost, settings.demand, distance_ms))
 
 
@@ -95,6 +99,8 @@ def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, 
         service_failure=_service_failure(election),
         translated=tuple(map(str, mesh.inbound.translated)),
         closed=tuple(barrier.address for barrier in mesh.inbound.barriers),
+        zone=settings.zone,
+        cross_zone=settings.cross_zone,
     )
 
 
@@ -139,6 +145,7 @@ def _entry(mesh: Mesh, view: View, other: Other, names: dict[int, str]) -> ViewE
         restarting=node in mesh.sessions.excused,
         closed=node in view.closed,
         outside=node in view.outside,
+        zone=a.zone_name,
     )
 
 

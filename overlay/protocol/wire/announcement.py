@@ -85,6 +85,16 @@ class Barrier(Array):
     translated: bool  # it is a router's. Otherwise it is the node's own, behind a firewall
 
 
+class Zone(msgspec.Struct, array_like=True, gc=False, frozen=True):
+    name: str
+    penalty_ms: Cost  # for its `--cross-zone`: see `election.zones`
+
+
+def penalty_between(one: Zone | None, other: Zone | None) -> float:
+    """The stricter setting counts, so that both ends agree on their distance."""
+    return max(one.penalty_ms, other.penalty_ms) if one and other and one.name != other.name else 0.0
+
+
 class Announcement(Array):
     name: str
     address: Text | None
@@ -105,8 +115,13 @@ class Announcement(Array):
     addresses: Annotated[tuple[Text, ...], Meta(max_length=MAX_ADDRESSES)] = ()  # others that neighbours reach it at
     departed: Annotated[tuple[Number, ...], Meta(max_length=MAX_DEPARTED)] = ()  # neighbours that last said goodbye
     queue: Queue | None = None
+    zone: Zone | None = None
     offered: Annotated[tuple[Text, ...], Meta(max_length=2 * MAX_ADDRESSES)] = ()  # its own, where nobody sees it yet
     barriers: Annotated[tuple[Barrier, ...], Meta(max_length=MAX_ADDRESSES)] = ()
+
+    @property
+    def zone_name(self) -> str | None:
+        return self.zone.name if self.zone else None
 
     @property
     def serving(self) -> bool:
@@ -143,7 +158,7 @@ class Announcement(Array):
     @property
     def essentials(self) -> object:
         """What a client needs of its head. A change of it is worth a new seat."""
-        return self.state, self.flags, self.radius_ms, self.address, self.meta, self.barriers
+        return self.state, self.flags, self.radius_ms, self.address, self.meta, self.zone, self.barriers
 
     @property
     def whereabouts(self) -> object:
@@ -172,5 +187,7 @@ def decode_announcement(body: bytes) -> Announcement:
 def check_announcement(announcement: Announcement) -> None:
     addresses = (*announcement.addresses, *announcement.offered, *(each.address for each in announcement.barriers))
     check_text(announcement.name, announcement.meta, announcement.address, announcement.http, *addresses)
+    if announcement.zone:
+        check_text(announcement.zone.name, {})
     if announcement.state >= State.CLAIMING and announcement.radius_ms is None:
         raise Dropped("malformed")
