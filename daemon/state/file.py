@@ -38,6 +38,7 @@ class RecentHead(msgspec.Struct, frozen=True):
     address: str
     distance_ms: Annotated[float, msgspec.Meta(ge=0)]
     meta: dict[str, str]
+    zone: str | None = None
 
 
 class State(_Versioned, frozen=True):
@@ -69,6 +70,7 @@ def parse_state(data: bytes) -> State:
         one_host(member)
     if head := state.head:
         check_name("the head's name", head.name)
+        check_name("the head's zone", head.zone or head.name)
         check_meta(head.meta)
         parse_address(head.address)
     return state

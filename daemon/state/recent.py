@@ -13,7 +13,7 @@ def recent_head(file: StateFile, config: Config) -> HeadStatus | None:
     saved = file.state.head
     if not saved or saved.cluster != config.cluster or saved.name == config.name or abs(file.age_s) > RECENT_S:
         return None
-    return HeadStatus(saved.name, saved.address, saved.distance_ms, saved.meta)
+    return HeadStatus(saved.name, saved.address, saved.distance_ms, saved.meta, saved.zone)
 
 
 def save_head(file: StateFile, config: Config, driver: Driver) -> None:
@@ -22,6 +22,6 @@ def save_head(file: StateFile, config: Config, driver: Driver) -> None:
     head = driver.backup if change.head == change.serving else change.head
     saved = None
     if head and head.address:
-        saved = RecentHead(config.cluster, head.name, head.address, head.distance_ms, head.meta)
+        saved = RecentHead(config.cluster, head.name, head.address, head.distance_ms, head.meta, head.zone)
     if saved != file.state.head:
         file.update(head=saved)

@@ -113,10 +113,14 @@ def test_a_head_that_crashes_just_after_its_restart_gets_no_grace():
 
 def test_a_head_remembers_its_load():
     net = joined(sites([4]))
-    net.load = Load(200)
+    (first,), net.load = heads(net), Load(200)
     net.run_for(15 + timers.TRIAL_S + 10)
+    net.load = None
+    net.stop(first)  # it would tell the head again
+    net.run_for(10)
     began_at = net.now
     restart(net, *net.nodes)
+    net.load = Load(200)
     net.run_for(20)
     assert (changes_since(net, began_at), status(net, *heads(net)).load_delay_ms) == ([], 200)
 
