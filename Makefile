@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test test-release test-system lint fuzz bench clean
+.PHONY: demo test test-long test-release test-system lint fuzz bench clean
 
 demo: $(INSTALLED)
 	$(BIN)/overlayd demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal -m "not long"
+
+test-long: $(INSTALLED)
+	$(BIN)/pytest -n 3 --dist worksteal -m long
 
 # Installs 0.1 and 0.2 from the repository's history, and holds this tree against each.
 test-release: $(INSTALLED)

@@ -121,6 +121,7 @@ async def test_a_program_that_hangs_in_its_trial_is_ended(tmp_path, monkeypatch)
         await trial.try_out(config("a"))
 
 
+@pytest.mark.long
 def test_under_a_new_name_it_hands_over_first(pair, launcher):
     pid = pair.head.pid
     pair.head.restart(name="renamed", opening_cost=1000)
@@ -129,6 +130,7 @@ def test_under_a_new_name_it_hands_over_first(pair, launcher):
     assert pair.head.pid == pid
 
 
+@pytest.mark.long
 def test_a_signal_during_a_restart_waits_for_the_new_program(pair):
     install(pair.program, "import os\nif sys.argv[1] == 'run': os.kill(os.getpid(), 15)")
     pair.head.restart()

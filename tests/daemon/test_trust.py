@@ -3,6 +3,8 @@
 import socket
 from contextlib import closing
 
+import pytest
+
 from overlay.protocol.wire.envelope import Envelope
 from overlay.protocol.wire.messages import Knock, decode_sessionless
 from overlayd.config.files import new_key, read_keys
@@ -70,6 +72,7 @@ def test_a_replayed_capture_changes_nothing_even_after_a_restart(launcher, key_f
         assert (changes(member), member.status().head) == ((0, 0), None)
 
 
+@pytest.mark.long
 def test_a_key_rotation_and_a_rolling_restart_of_the_clients_change_no_head(launcher, key_file):
     old, new = key_file.read_text(), new_key()
     head = launcher.start("head", key_file=key_file, opening_cost=5)

@@ -12,10 +12,18 @@ from support.faults.run import Run, problems_of
 from support.faults.schedule import CHECKED_SEEDS, NAT_SEEDS, RESTART_SEEDS, SERVICE_SEEDS, generate
 from support.faults.stored import dumps, loads
 
-SLICE = {0: 40, SERVICE_SEEDS: 15, CHECKED_SEEDS: 15, RESTART_SEEDS: 8, NAT_SEEDS: 1}
+SLICE = {0: 40, SERVICE_SEEDS: 15, CHECKED_SEEDS: 15, RESTART_SEEDS: 8, NAT_SEEDS: 4}
+QUICK = 2  # of each kind, in `make test`
 
 
-@pytest.mark.parametrize("seed", [first + index for first, size in SLICE.items() for index in range(size)])
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(first + index, marks=[pytest.mark.long] * (index >= QUICK))
+        for first, size in SLICE.items()
+        for index in range(size)
+    ],
+)
 def test_the_cluster_recovers_once_the_faults_stop(seed):
     assert problems_of(generate(seed)) == []
 

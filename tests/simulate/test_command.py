@@ -29,6 +29,7 @@ def test_the_text_names_heads_clusters_and_figures_and_notices_go_to_stderr(simu
     assert "round trips in ms" not in run.out
 
 
+@pytest.mark.long
 def test_without_the_lab_extra_a_seed_prints_the_same_bytes_under_any_hash_seed(tmp_path):
     runs = [
         f"{EUROPE}|--opening-cost|15|--scenario|{FAILOVER}|--loss|5%|--jitter|5%|--seed|3|--json",

@@ -18,6 +18,7 @@ from tests.testbed.watching import alive, children
 PATIENT = "--timeout", 120
 
 
+@pytest.mark.long
 def test_a_scenario_is_played_and_each_repair_is_reported(tmp_path):
     links = write_links(tmp_path, "[bold]a,b,20", "b,$(c),20")
     nodes = tmp_path / "nodes.csv"
@@ -37,6 +38,7 @@ def test_a_scenario_is_played_and_each_repair_is_reported(tmp_path):
     assert "\x1b" not in result.stdout
 
 
+@pytest.mark.long
 def test_keep_serves_until_ctrl_c_and_then_leaves_nothing(tmp_path):
     scenario = tmp_path / "scenario.txt"
     scenario.write_text("0 demand a 1\n")

@@ -21,6 +21,7 @@ from .target import ANNOUNCEMENT, DEPTHS, Target, seeds
 VALID = ["n1", "192.0.2.1:1", 3, 1.0, 1.0, 1.0, 0, {}, {}, None]
 
 
+@pytest.mark.long
 def test_mutated_messages_are_dropped_or_taken_but_never_crash():
     rng, target, corpus = Random(0), Target(), list(seeds())
     malformed = {}  # by network: an input can end one at any time, so the last may have had few

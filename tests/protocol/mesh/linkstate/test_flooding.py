@@ -14,6 +14,7 @@ from overlay.protocol.wire.messages import Hello
 from support.nets import KEY, at_rest, graph_of, heads, line, record_datagrams, record_events, settled, started, status
 
 
+@pytest.mark.long
 def test_on_a_line_no_announcement_ever_gets_past_a_range_and_views_do_not_grow(monkeypatch):
     heard = set()
     put = flooding.Database.put
@@ -69,6 +70,7 @@ def test_at_rest_only_hellos_are_sent_and_three_links_take_under_330_bytes_a_sec
     assert sum(len(data) + 28 for _, _, data in sent) / 60 / 10 < 330
 
 
+@pytest.mark.long
 def test_a_node_with_256_links_is_announced_across_datagrams():
     """prometheus/alertmanager#1412"""
     graph = graph_of(*(("hub", f"n{i}", 20) for i in range(256)))

@@ -43,6 +43,7 @@ def split(net, graph, action):
             action(a, b)
 
 
+@pytest.mark.long
 def test_joined_nodes_find_their_nearest_keep_few_links_and_outlive_the_seed():
     graph = plane(Random(1), 40, 200)
     net = settled(graph, network=ROUTED, opening_cost=100)
@@ -57,6 +58,7 @@ def test_joined_nodes_find_their_nearest_keep_few_links_and_outlive_the_seed():
     assert nx.is_connected(overlay_of(at_rest(net)))
 
 
+@pytest.mark.long
 def test_joins_and_a_rolling_restart_of_the_clients_change_no_role():
     graph = plane(Random(2), 10, 4)
     net = Network(graph, routed=True)
@@ -73,6 +75,7 @@ def test_joins_and_a_rolling_restart_of_the_clients_change_no_role():
 
 
 @pytest.mark.parametrize("apart_s", [5, 400])
+@pytest.mark.long
 def test_a_partition_heals_though_the_sides_are_out_of_range_and_the_seed_is_dead(apart_s):
     graph = two_sites(5)
     net = settled(graph, network=ROUTED, opening_cost=10)
@@ -107,6 +110,7 @@ def test_joining_through_a_node_of_a_fixed_network_adds_no_link_within_it():
     assert neighbours(net, "a2") == {"a1"}
 
 
+@pytest.mark.long
 def test_multicast_alone_forms_a_cluster_and_merges_two_that_started_apart():
     graph = two_sites(10)
     net = started(graph, groups=(GROUP,), opening_cost=1e4)
@@ -129,6 +133,7 @@ def test_a_reload_that_removes_the_last_seed_stops_the_search():
     assert status(net, "n1").distance == "path"
 
 
+@pytest.mark.long
 def test_steady_chosen_links_are_quieter_than_serf_and_a_dead_client_is_noticed_sooner():
     """Serf sends 357 B/s or more at rest, and marks an agent failed after 5.9 s or more."""
     net = joined(lan(16), keys=(KEY,))
@@ -162,6 +167,7 @@ def test_a_link_is_not_swapped_because_its_first_knock_was_slow():
     assert set(selection) == set(linked)
 
 
+@pytest.mark.long
 def test_scheduling_noise_on_a_lan_does_not_keep_links_and_probes_busy():
     def bytes_per_s(rng):
         net = joined(lan(12, 0.6))
