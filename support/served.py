@@ -131,7 +131,8 @@ class ServedLan(Servers):
 
     def launch(self, *, proxies: bool = True) -> None:
         for number, server in enumerate(self.servers):
-            self.daemons[server.name].start()
+            if not self.daemons[server.name].process:
+                self.daemons[server.name].start()
             if proxies:
                 server.start_proxy("haproxy" if number % 2 else "nginx")
 

@@ -23,6 +23,7 @@ async def is_head(daemon):
 
 
 @in_loop
+@pytest.mark.long
 async def test_a_drain_and_a_stop_wait_for_the_successor(tmp_path, overlayd):
     async def command(*words):
         return await asyncio.to_thread(overlayd, *words, "--control", "control")

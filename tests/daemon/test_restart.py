@@ -53,6 +53,7 @@ class Pair:
         for daemon in self.head, self.client:
             daemon.program = [self.program]
             daemon.start()
+            wait_until(lambda daemon=daemon: head_of(daemon) == "head")  # in turn, or the client might be a head first
         launcher.settle(lambda statuses: statuses[0].standby == "client")
         wait_until(lambda: {"head client head head", "client client client head"} <= set(lines(self.hooks)))
         self.hooks.unlink()
@@ -89,6 +90,7 @@ def test_a_restart_takes_a_newer_program_and_new_ports_and_changes_nothing_else(
     assert "head head client " in lines(pair.hooks)
 
 
+@pytest.mark.long
 def test_the_old_daemon_stays_unless_the_new_program_can_take_over(pair, overlayd):
     def restart():
         code, _, complaint = overlayd("restart", "--config", pair.head.config_path)
@@ -138,6 +140,7 @@ def test_a_signal_during_a_restart_waits_for_the_new_program(pair):
     assert lines(pair.hooks)[:2] == ["client client head client", "head head client "]
 
 
+@pytest.mark.long
 def test_after_a_crash_a_client_answers_at_once_and_a_head_runs_its_hook(pair, launcher):
     udp, tcp = map(launcher.resources.enter_context, both_kinds(("127.0.0.1", 0)))
     activate(pair.client, [tcp, udp])

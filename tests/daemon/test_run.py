@@ -23,6 +23,7 @@ def test_a_port_in_use_gets_one_line(kind, flag):
     assert (ended.returncode, ended.stderr) == (2, f"overlayd: cannot bind {address} ({flag}): the port is in use\n")
 
 
+@pytest.mark.long
 def test_a_graceful_stop_moves_the_clients_without_a_time_out(launcher, tmp_path):
     hook = f'echo "$OVERLAYD_ROLE$OVERLAYD_STOPPING" >> {tmp_path}/roles'
     first = launcher.start("first", opening_cost=1, on_change=hook)
@@ -35,6 +36,7 @@ def test_a_graceful_stop_moves_the_clients_without_a_time_out(launcher, tmp_path
     assert lines(tmp_path / "roles")[-2:] == ["head", "client1"]
 
 
+@pytest.mark.long
 def test_a_node_that_was_frozen_blames_nobody(launcher):
     """hashicorp/consul#1180: nodes short of CPU kept declaring healthy peers dead."""
     head = launcher.start("head", opening_cost=5)
@@ -49,6 +51,7 @@ def test_a_node_that_was_frozen_blames_nobody(launcher):
     assert [daemon.status().counters.role_changes for daemon in (head, frozen)] == before
 
 
+@pytest.mark.long
 def test_reloads_during_an_election_converge_and_a_bad_one_changes_nothing(launcher):
     """acassen/keepalived#2387: a reload during an election left two masters."""
     a = launcher.start("a", opening_cost=50, env={"OVERLAYD_DEMAND": "2"})
@@ -84,6 +87,7 @@ def test_a_reload_that_comes_during_the_start_is_not_lost(launcher):
     wait_until(lambda: daemon.status().opening_cost == 5 and "reloaded" in daemon.log())
 
 
+@pytest.mark.long
 def test_a_node_that_its_seed_ignores_says_so(launcher, key_file):
     seed = launcher.start("seed", key_file=launcher.key_file())
     stranger = launcher.start("stranger", key_file=key_file, join=[seed.address])

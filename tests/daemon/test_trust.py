@@ -21,6 +21,7 @@ def changes(daemon):
     return counters.role_changes, counters.head_changes
 
 
+@pytest.mark.long
 def test_strangers_change_nothing_and_are_counted(launcher, key_file, tmp_path):
     """Also prometheus/alertmanager#2250 (a reused address merged two clusters) and hashicorp/serf#579."""
     (other_key := tmp_path / "other").write_text(new_key())
@@ -39,6 +40,7 @@ def test_strangers_change_nothing_and_are_counted(launcher, key_file, tmp_path):
     assert member.log().count("refused") == 3
 
 
+@pytest.mark.long
 def test_a_replayed_capture_changes_nothing_even_after_a_restart(launcher, key_file):
     def replay():
         for data in capture:

@@ -86,6 +86,8 @@ def test_beside_daemons_of_0_2_no_request_fails(routed, tmp_path):
         daemon.options["on_change"] = f'OVERLAYD_SERVE=$([ "$OVERLAYD_ROLE" = client ] || echo 1) {HOOK}'
         if name in ("n2", "n3"):
             daemon.prefix = ["env", f"PYTHONPATH={tmp_path}"]
+    lan.daemons["n0"].start()
+    wait_until(lambda: lan.daemons["n0"].status().ready, what="the first head")
     assert lan.start().name == "n0"
     assert "overlayd_restarts_total" not in metrics(lan.daemons["n2"])
     with lan.requests(lan.servers) as streams:
