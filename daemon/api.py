@@ -29,7 +29,7 @@ class Daemon:
         self._config = config
         self._inheritance = inheritance or Inheritance()
         self._listeners: Listeners
-        self._prepared = self._suspended = False
+        self._suspended = False
         self._control: str | None = None
         self._stack = AsyncExitStack()
         self._started: Service | None = None
@@ -143,7 +143,7 @@ class Daemon:
 
         Raises `TimeoutError`, and runs on, if a hook or a hand-over does not end.
         """
-        await self._prepare_restart(keep_role=True)
+        await self._running_service.prepare_restart(keep_role=True)
         listeners, self._suspended = self._listeners.copies(), True
         await self._stack.aclose()
         return Inheritance(listeners, self._service.kept())
@@ -151,11 +151,6 @@ class Daemon:
     async def restart(self) -> None:
         """What `overlayd restart` calls. Only `overlayd run` knows how to replace its process."""
         raise InputError("it is a part of another program, which must restart it")
-
-    async def _prepare_restart(self, *, keep_role: bool) -> None:
-        if not self._prepared:
-            await self._running_service.prepare_restart(keep_role)
-            self._prepared = True
 
     @property
     def _running_service(self) -> Service:

@@ -49,7 +49,7 @@ class _ProcessDaemon(Daemon):
                 options = await self._successor.try_out(self.config)
                 changed = [name for name, value in identity_of(self.config).items() if options.get(name) != value]
                 log.info("restarting in place%s", f", as a new node: its {changed[0]} has changed" if changed else "")
-                await self._prepare_restart(keep_role=not changed)
+                await self._running_service.prepare_restart(keep_role=not changed)
             except (InputError, RuntimeError, TimeoutError) as error:
                 log.error("restart failed, the old program stays: %s", error)
                 raise

@@ -142,6 +142,8 @@ class Service:
                     await self.hooks.finish()  # in case that task was cancelled
 
     async def prepare_restart(self, keep_role: bool) -> None:
+        if self._restarting.ready:
+            return
         limit_s = self.config.drain_timeout + 2 * self.config.hook_timeout + timers.RESTART_GRACE_S
         await self._restarting.prepare(keep_role, limit_s)
         self._following.cancel()  # the next daemon runs the hook for whatever changes from here on

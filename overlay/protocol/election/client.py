@@ -66,6 +66,9 @@ class Client:
     def moving(self) -> bool:
         return self.state in (Seating.JOINING, Seating.SWITCHING)
 
+    def is_standby(self, view: View) -> bool:
+        return self.standby is not None and self.standby.node == view.node_id
+
     def remember(self) -> KeptClient:
         head = self.head.node_id if self.head else None
         return KeptClient(self.state.value, head, self._wanted, self._choice.known, self._choice.judged)
@@ -172,7 +175,7 @@ class Client:
         self.service_failure = f"at {failed[0].announcement.name} {verdicts[failed[0].node_id]}" if failed else None
         if self.service_failure and not before:
             turn.warn(f"the service check {self.service_failure}; does a firewall hide the service?")
-        is_standby = self.standby is not None and self.standby.node == survey.view.node_id
+        is_standby = self.is_standby(survey.view)
         return {o.node_id: _check(o, is_standby) for o in heads + failed if survey.settings.service_check == "all"}
 
     def _enter(self, state: Seating, head: Other | None, reason: str, survey: Survey, turn: Turn) -> None:

@@ -122,8 +122,7 @@ class Election:
         holds = client.failed_heads.review(view, head, now)
         answers, first_answer = self.roster.review(survey, candidacy.state, turn)
         checks = client.plan_checks(choices, candidacy.rivals, turn)
-        is_standby = client.standby is not None and client.standby.node == view.node_id
-        candidacy.keep_warm(is_standby if client.seated else None, client.head, survey, turn)
+        candidacy.keep_warm(client.is_standby(view) if client.seated else None, client.head, survey, turn)
         self.alarms.review(survey, candidacy.has_decided and head is None, turn)
         self.alarms.review_barrier(view, client.head, turn)
 
@@ -168,11 +167,11 @@ class Election:
 
     def _step_in(self, survey: Survey, turn: Turn) -> None:
         """A standby need not claim the role when its head's service fails, nor a warm one when its head leaves."""
-        candidacy, head, standby = self.candidacy, self.client.head, self.client.standby
+        candidacy, head = self.candidacy, self.client.head
         if not head or candidacy.state not in (Candidate.WAITING, Candidate.CLAIMING):
             return
         a = next((a for node, _, a in survey.serving if node == head.node_id), None)
-        if a and a.seeks_successor and standby and standby.node == survey.view.node_id:
+        if a and a.seeks_successor and self.client.is_standby(survey.view):
             candidacy.service.doubt()  # check ours again: what broke the head's service may have broken it too
             self.takeovers += candidacy.take_role(survey, f"it was the standby of {a.name}, whose service failed", turn)
         elif a and a.flags & Flag.LEAVING and candidacy.warm:
