@@ -10,6 +10,7 @@ debian_packages=(
     catatonit mmdebstrap podman runc systemd-container           # the unit and the image
     docker.io docker-compose iptables                            # the image on a real engine
     bind9-dnsutils dnsmasq-base haproxy nginx-light              # clients of the DNS port
+    curl                                                         # the example's hook, and a ready check
     prometheus
     chromium chromium-driver fonts-dejavu-core
 )
