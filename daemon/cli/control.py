@@ -11,6 +11,10 @@ from ..control import client
 from ..control.messages import EXIT_CODES, Answer
 
 
+class Off(InputError):
+    """The daemon has no control socket."""
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_flag(parser, "the file that the daemon was started with")
     parser.add_argument("--control", metavar="PATH", help="the daemon's control socket (default: the only one here)")
@@ -19,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def ask(args: argparse.Namespace, command: str) -> Answer:
     try:
-        return client.ask(_place(args), command)
+        return client.ask(place(args), command)
     except client.NoAnswer as error:
         return Answer("failed", str(error))
 
@@ -35,7 +39,7 @@ def report(answer: Answer) -> int:
     return EXIT_CODES[answer.outcome]
 
 
-def _place(args: argparse.Namespace) -> str:
+def place(args: argparse.Namespace, patience_s: float = client.SILENCE_S) -> str:
     """A flag that names a daemon beats a variable that names another, as in a hook's environment."""
     given = overriding_options(args)
     control, name, file = given.get("control"), given.get("name"), config_file(args)
@@ -46,15 +50,15 @@ def _place(args: argparse.Namespace) -> str:
             control = file_options(file).get("control")
         except InputError as error:  # a daemon can still be found by its file, and be drained
             try:
-                return client.find(file, name)
+                return client.find(file, name, patience_s)
             except client.NoAnswer:
                 raise error from None
     if control is None and not (args.config or args.name):
         control = default_options().get("control")
     if control == "off":
-        raise InputError("the control socket is off, so there is no way to reach the daemon")
+        raise Off("the control socket is off, so there is no way to reach the daemon")
     if control in (None, "auto"):
-        return client.find(file, name)
-    if args.name and (found := client.identify(control).name) != args.name:
+        return client.find(file, name, patience_s)
+    if args.name and (found := client.identify(control, patience_s).name) != args.name:
         raise InputError(f"the daemon at {control} is {found}, not {args.name}")
     return str(control)

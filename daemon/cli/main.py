@@ -19,6 +19,7 @@ from overlay.text import printable
 COMMANDS = {
     "run": "run the daemon",
     "status": "show a daemon's role, and why it has it",
+    "head": "print where this node's head is",
     "members": "list every node of the cluster, with its head",
     "drain": "make a daemon hand over, and take no role",
     "resume": "let a drained daemon be a head again",

@@ -1,6 +1,7 @@
 """A command's end of the control socket: find the one daemon that is meant, and ask it."""
 
 import contextlib
+import math
 import os
 import socket
 import struct
@@ -29,12 +30,12 @@ class Forbidden(NoAnswer):
     """The daemon is another user's."""
 
 
-def ask(place: str, command: str) -> Answer:
+def ask(place: str, command: str, patience_s: float = SILENCE_S) -> Answer:
     try:
         with socket.socket(socket.AF_UNIX) as sock:
-            _limit_connect(sock)
+            _limit_connect(sock, patience_s)
             sock.connect(to_sockaddr(place))
-            sock.settimeout(SILENCE_S)
+            sock.settimeout(patience_s)
             if not may_control(os.geteuid(), peer_uid(sock)):
                 raise PermissionError
             with contextlib.suppress(BrokenPipeError):  # a daemon that turns us away has said why
@@ -50,31 +51,32 @@ def ask(place: str, command: str) -> Answer:
     except PermissionError:
         raise Forbidden(f"{place} belongs to another user: run this as that user, or as root") from None
     except (TimeoutError, BlockingIOError):
-        raise NoAnswer(f"the daemon at {place} has been silent for {SILENCE_S} s") from None
+        raise NoAnswer(f"the daemon at {place} has been silent for {patience_s:g} s") from None
     except OSError as error:
         raise NoAnswer(f"cannot ask {place}: {error.strerror or error}") from None
     except (msgspec.DecodeError, UnicodeError, RecursionError):
         raise NoAnswer(f"what listens at {place} is not overlayd") from None
 
 
-def _limit_connect(sock: socket.socket) -> None:
+def _limit_connect(sock: socket.socket, limit_s: float) -> None:
     """With Python's own time-out, `connect` would fail at once while the daemon's queue is full.
 
     A 32-bit system may have a `timeval` of 32-bit or of 64-bit numbers. The kernel's answer shows which.
     """
     size = len(sock.getsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, 16))
-    sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, struct.pack("qq" if size == 16 else "ii", SILENCE_S, 0))
+    limit = struct.pack("qq" if size == 16 else "ii", math.ceil(limit_s), 0)
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, limit)
 
 
-def identify(place: str) -> Identity:
-    answer = ask(place, "identify")
+def identify(place: str, patience_s: float = SILENCE_S) -> Identity:
+    answer = ask(place, "identify", patience_s)
     try:
         return msgspec.convert(answer.result, Identity)
     except msgspec.ValidationError:
         raise NoAnswer(f"{place}: {answer.message}") from None
 
 
-def find(config_file: Path | None, name: str | None) -> str:
+def find(config_file: Path | None, name: str | None, patience_s: float = SILENCE_S) -> str:
     """The place of the one daemon that was started with this file and has this name. None fits every daemon."""
     fitting: dict[str, str] = {}
     others: list[str] = []
@@ -83,7 +85,7 @@ def find(config_file: Path | None, name: str | None) -> str:
         if elsewhere and fits_here:
             break
         try:
-            who = identify(place)
+            who = identify(place, patience_s)
             described = f"--control {place} is {who.name} on {who.address}"
             fits = name in (None, who.name) and (config_file is None or _same(config_file, who.config_file))
         except Absent:

@@ -2,11 +2,14 @@
 
 from contextlib import closing
 from http.client import HTTPConnection, HTTPException
+from typing import TypeVar
 
 import msgspec
 
 from overlay.address import Address
 from overlay.protocol.status import Status
+
+T = TypeVar("T")
 
 MAX_BODY_BYTES = 16 << 20
 _LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # where to find a daemon that listens on every address
@@ -34,9 +37,15 @@ def fetch_status(address: Address, timeout_s: float = 5.0) -> Status:
 
 
 def fetch_status_and_json(address: Address, timeout_s: float = 5.0) -> tuple[Status, bytes]:
+    return fetch(address, "/v1/status", Status, timeout_s)
+
+
+def fetch(address: Address, path: str, kind: type[T], timeout_s: float = 5.0) -> tuple[T, bytes]:
     """The JSON keeps the fields that a newer daemon has and this release does not know."""
-    code, body = get(address, "/v1/status", timeout_s)
+    code, body = get(address, path, timeout_s)
     try:
-        return msgspec.json.decode(body, type=Status), body
+        return msgspec.json.decode(body, type=kind), body
     except (msgspec.DecodeError, UnicodeError, RecursionError):
+        if code == 404 and b"/v1/status" in body:  # a daemon lists the routes that it has
+            raise Unreachable(f"the daemon at {address} is too old to have {path}: upgrade it") from None
         raise Unreachable(f"what answers at {address} is not overlayd (HTTP status {code})") from None
