@@ -1,5 +1,6 @@
 """A node inside an asyncio program. `overlayd run` is this, with signals and logging added."""
 
+import logging
 import socket
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack
@@ -11,10 +12,13 @@ from overlay.protocol.events import Changed
 from overlay.protocol.status import Members, Status
 
 from .config.options import Config
+from .config.reloading import key_news, not_applied, refuse_stale_files
 from .control import commands, endpoint, server
 from .inheritance import Inheritance
 from .net.listeners import Listeners
 from .service import Service
+
+log = logging.getLogger(__name__)
 
 
 class Daemon:
@@ -130,9 +134,17 @@ class Daemon:
         On `InputError` nothing has changed, and the metrics report a failed reload.
         """
         service = self._running_service
+        before, old_keys = service.config, service.driver.settings.fingerprints
         service.reload_succeeded = False
-        service.reconfigure(config() if callable(config) else config)
+        config = config() if callable(config) else config
+        refuse_stale_files(config)
+        service.reconfigure(config)
         service.reload_succeeded = True
+        keys = service.driver.settings.fingerprints
+        if news := key_news(old_keys, keys):
+            log.info("%s", news)
+        for warning in not_applied(before, config, keys != old_keys):
+            log.warning("%s", warning)
 
     def reload(self) -> None:
         """What `overlayd reload` calls: read the key file again. Override it to load a configuration too."""

@@ -55,6 +55,10 @@ class Driver:
         self.stranded = 0  # clients that this node still had when its latest time as a head ended
 
     @property
+    def settings(self) -> Settings:
+        return self._node.settings
+
+    @property
     def stopping(self) -> bool:
         """True from the start of the last hand-over."""
         return not self.running or self._node.settings.stopping

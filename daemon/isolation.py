@@ -4,9 +4,12 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from overlay.protocol.status import Status
+from overlay.address import Address, parse_address
+from overlay.protocol.settings import Settings
 
-from .config.options import Config
+from .config.options import Config, is_loopback
+from .driver import Driver
+from .net.resolver import Resolver
 
 INTERVAL_S = 10.0
 MAX_NAMED = 3
@@ -14,13 +17,23 @@ MAX_NAMED = 3
 log = logging.getLogger(__name__)
 
 
-async def warn_of_isolation(config: Callable[[], Config], status: Callable[[], Status]) -> None:
+async def warn_if_alone(config: Callable[[], Config], driver: Driver, resolver: Resolver, bound: Address) -> None:
     was_alone = False
     while True:
         await asyncio.sleep(INTERVAL_S)
-        others = [*config().join, *config().peer]
-        alone = bool(others) and not status().neighbours
+        given = {text: resolver.resolved([parse_address(text)]) for text in (*config().join, *config().peer)}
+        others = [text for text, records in given.items() if not _is_self(records, driver.settings, bound.port)]
+        alone = bool(others) and not driver.status().neighbours
         if alone and not was_alone:
             named = ", ".join(others[:MAX_NAMED]) + (", ..." if len(others) > MAX_NAMED else "")
             log.warning("this node is alone, with no link to %s: `overlayd ping HOST` tells why", named)
         was_alone = alone
+
+
+def _is_self(records: tuple[Address, ...], settings: Settings, port: int) -> bool:
+    """One configuration for every host names the seed on the seed too."""
+    own = {*settings.local, settings.bound, settings.advertise}
+    return bool(records) and all(
+        record in own or (settings.bound is None and record.port == port and is_loopback(record.host))
+        for record in records
+    )

@@ -27,7 +27,7 @@ from .http.metrics import Tally
 from .http.routes import Routes
 from .http.server import serve
 from .inheritance import Kept, identity_of
-from .isolation import warn_of_isolation
+from .isolation import warn_if_alone
 from .net import icmp
 from .net.interfaces import LocalAddresses
 from .net.listeners import Listeners
@@ -108,7 +108,7 @@ class Service:
             stack.push_async_callback(state.flush)
         self._tasks.replace("udp", receive_from, udp.socket, self._receive)
         self._tasks.replace("addresses", self._local.follow, self._update)
-        self._tasks.replace("isolation", warn_of_isolation, lambda: self.config, self.driver.status)
+        self._tasks.replace("alone", warn_if_alone, lambda: self.config, self.driver, self._resolver, udp.address)
         if listener:
             routes = Routes(self.driver, self._tally)
             for each in (listener, *map(stack.enter_context, listeners.take_rest("http"))):

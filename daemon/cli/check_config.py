@@ -7,13 +7,17 @@ import sys
 
 from overlay.address import parse_address
 from overlay.errors import InputError
-from overlay.text import printable
+from overlay.protocol.settings import fingerprint
+from overlay.text import count, printable
 
 from ..config import toml
 from ..config.advice import warnings_about
 from ..config.files import read_keys
 from ..config.options import OPTIONS, Config
-from ..config.sources import add_options, load_config
+from ..config.reloading import keys_in_words
+from ..config.sources import add_options, config_file, load_config
+
+NO_FILE = "no configuration file was read, only flags, variables and defaults: to check one, name it"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +32,8 @@ def main(args: argparse.Namespace) -> int:
         raise InputError("name one file, with or without --config")
     args.config = args.file or args.config
     config = load_config(args)
-    keys = len(read_keys(config.key_file))
+    keys = [fingerprint(key) for key in read_keys(config.key_file)]
+    file = config_file(args)
     if args.takes_over is not None:
         _check_takeover(args.takes_over, config)
     for warning in warnings_about(config):
@@ -37,9 +42,13 @@ def main(args: argparse.Namespace) -> int:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # TOML is UTF-8 in every locale
         shown = {key: getattr(config, key) for key in OPTIONS} | {"http": config.http or "off"}
+        if not file:
+            print(f"# {NO_FILE}")
         print(toml.dumps({key: value for key, value in shown.items() if value is not None}), end="")
     else:
-        print(f"ok: {config.name} in cluster {config.cluster}, with {keys or 'no'} key{'s' * (keys > 1)}")
+        keyed = f"{count(len(keys), 'key')}: {keys_in_words(keys)}" if keys else "no key"
+        print(printable(f"ok: {config.name} in cluster {config.cluster}, with {keyed}"))
+        print(printable(f"read {file}") if file else NO_FILE)
     return 0
 
 

@@ -8,12 +8,14 @@ import msgspec
 from rich.cells import cell_len
 
 from overlay.election.zones import differ
-from overlay.protocol.status import Member, Members
+from overlay.protocol.status import Disagreement, Member, Members
 from overlay.text import brief, count, printable
 
 from . import control
 
-COLUMNS = ("name", "role", "head", "distance", "address", "note")
+MAX_NAMED = 4  # of the nodes that share a setting
+COLUMNS = ("name", "role", "head", "distance", "address", "zone", "cost", "demand", "version", "keys", "note")
+OPTIONAL = ("zone", "keys")  # left out where no node has one
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,10 +39,8 @@ def page(members: Members) -> Iterator[str]:
     nodes = sorted(members.nodes, key=_place)
     heads = [node for node in nodes if node.role == "head"]
     rows: list[tuple[str, ...]] = [COLUMNS, *map(_row, nodes)]
-    if any(node.zone for node in nodes):
-        cells = ["zone", *(node.zone or "-" for node in nodes)]
-        rows = [(*row[:-1], cell, row[-1]) for row, cell in zip(rows, cells, strict=True)]
-    yield from _aligned(rows)
+    columns = [c for c in zip(*rows, strict=True) if c[0] not in OPTIONAL or set(c[1:]) - {"-", "?"}]
+    yield from _aligned(zip(*columns, strict=True))
     yield ""
     yield f"{count(len(nodes), 'node')}, {count(len(heads), 'head')}; {_cost(members)}"
     zones = {node.name: node.zone for node in nodes}
@@ -50,6 +50,19 @@ def page(members: Members) -> Iterator[str]:
         yield printable(f"not reached: {', '.join(members.unreached)}")
     if members.lost:
         yield printable(f"vanished without a goodbye: {', '.join(members.lost)}")
+    if any(node.keys is None for node in nodes):
+        yield "?: not known, as daemons of 0.1 and 0.2 neither tell it nor pass it on"
+    for disagreement in members.disagreements:
+        yield printable(_in_words(disagreement))
+
+
+def _in_words(disagreement: Disagreement) -> str:
+    setting = {"keys": "keys differ", "version": "versions differ"}.get(disagreement.setting)
+    groups = (
+        f"{value} ({', '.join(names) if len(names) <= MAX_NAMED else count(len(names), 'node')})"
+        for value, names in disagreement.nodes.items()
+    )
+    return f"{setting or f'--{disagreement.setting} differs'}: {'; '.join(groups)}"
 
 
 def _place(node: Member) -> tuple[bool, str, bool, str]:
@@ -69,8 +82,17 @@ def _row(node: Member) -> tuple[str, ...]:
         node.head or ("none" if node.answered else "unknown"),
         "-" if node.distance_ms is None else f"{brief(node.distance_ms)} ms",
         node.address or "-",
+        node.zone or "-",
+        _amount(node.opening_cost),
+        _amount(node.demand),
+        node.version or "?",
+        "?" if node.keys is None else " ".join(node.keys) or "-",
         ", ".join(notes),
     )
+
+
+def _amount(value: float | str | None) -> str:
+    return "?" if value is None else f"{float(value):g}"
 
 
 def _cost(members: Members) -> str:

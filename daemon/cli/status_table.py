@@ -14,6 +14,8 @@ from overlay.protocol.drops import REASONS
 from overlay.protocol.status import NeighbourStatus, Status, ViewEntry
 from overlay.text import brief, printable
 
+from ..config.reloading import keys_in_words
+
 MAX_VIEW_ROWS = 20  # every head is shown besides
 MAX_REFUSAL_ROWS = 5
 MAX_NAMES = 12  # in one line
@@ -111,6 +113,8 @@ def _summary(status: Status) -> Iterator[Line]:
     opening_cost = "inf" if status.opening_cost is None else f"{status.opening_cost:g}"
     yield "costs", f"opening cost {opening_cost}, demand {status.demand:g}", ""
     yield "share", f"{_number(status.cost)} of the cluster's cost, {_number(status.lower_bound)} of its lower bound", ""
+    if status.keys:
+        yield "keys", keys_in_words(status.keys), ""
     if not status.neighbours:
         yield "links", "none; `overlayd ping HOST` tells why a peer is not linking", ""
 

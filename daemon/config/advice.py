@@ -8,12 +8,14 @@ from overlay.address import ip_of, parse_address
 from overlay.protocol.settings import Settings
 
 from .options import Config, distance_of, is_loopback
+from .reloading import stale_files
 from .sources import misspelt_variables, options_under_meta
 
 
 def warnings_about(config: Config) -> Iterator[str]:
     yield from misspelt_variables()
     yield from options_under_meta(config)
+    yield from stale_files(config)
     yield from _without_effect(config)
     listen = parse_address(config.listen, any_port=True).host
     own = ip_of(listen)

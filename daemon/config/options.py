@@ -15,6 +15,7 @@ from overlay.election.zones import read_cross_zone
 from overlay.errors import InputError
 from overlay.protocol.settings import DISTANCES, MAX_PEERS, Settings
 
+from ..version import VERSION
 from . import values
 from .check import built_in
 from .values import HTTP_PORT, UDP_PORT, Reader
@@ -158,6 +159,7 @@ def node_settings(config: Config, keys: tuple[bytes, ...] = ()) -> Settings:
         warm_standby=config.warm_standby,
         zone=config.zone,
         cross_zone=config.cross_zone,
+        version=VERSION,
     )
 
 

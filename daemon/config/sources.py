@@ -2,8 +2,8 @@
 
 import argparse
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ NEVER_META = frozenset(
 @dataclass(frozen=True, kw_only=True)
 class LoadedConfig(Config):
     file: str | None  # as an absolute path; by this a command with `--config` finds the daemon
+    overridden: Mapping[str, Any] = field(default_factory=dict)  # the file's values that lost to other ones
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -55,7 +56,12 @@ def add_options(parser: argparse.ArgumentParser, keys: Iterable[str] = OPTIONS) 
 
 def load_config(args: argparse.Namespace) -> Config:
     file = config_file(args)
-    return LoadedConfig(file=str(file.absolute()) if file else None, **RUN_DEFAULTS | given_options(args))
+    defaults, written, stronger = default_options(), file_options(file) if file else {}, overriding_options(args)
+    return LoadedConfig(
+        file=str(file.absolute()) if file else None,
+        overridden={key: value for key, value in written.items() if stronger.get(key, value) != value},
+        **RUN_DEFAULTS | defaults | written | stronger,
+    )
 
 
 def given_options(args: argparse.Namespace) -> dict[str, Any]:

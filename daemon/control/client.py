@@ -80,6 +80,7 @@ def find(config_file: Path | None, name: str | None, patience_s: float = SILENCE
     """The place of the one daemon that was started with this file and has this name. None fits every daemon."""
     fitting: dict[str, str] = {}
     others: list[str] = []
+    identities: list[Identity] = []  # of the fitting daemons that answered
     fits_here = False  # a command in a container means that container's daemon, if it has one
     for elsewhere, place in sorted((in_other_container(place), place) for place in default_places()):
         if elsewhere and fits_here:
@@ -87,7 +88,9 @@ def find(config_file: Path | None, name: str | None, patience_s: float = SILENCE
         try:
             who = identify(place, patience_s)
             described = f"--control {place} is {who.name} on {who.address}"
+            described += f", started with {who.config_file}" if who.config_file else ""
             fits = name in (None, who.name) and (config_file is None or _same(config_file, who.config_file))
+            identities += [who] * fits
         except Absent:
             continue
         except Forbidden as error:
@@ -100,11 +103,19 @@ def find(config_file: Path | None, name: str | None, patience_s: float = SILENCE
         else:
             others.append(described)
     if len(fitting) > 1:
-        raise InputError(f"several daemons run here; choose with --name or --control: {_listed([*fitting.values()])}")
+        flags = _telling_flags(identities, len(fitting))
+        raise InputError(f"several daemons run here; choose with {flags}: {_listed([*fitting.values()])}")
     if not fitting:
         wanted = (f" named {name}" if name else "") + (f" started with {config_file}" if config_file else "")
         raise Absent(f"found no daemon{wanted}: {_listed(others) or 'is it running, and does it have a --control?'}")
     return next(iter(fitting))
+
+
+def _telling_flags(identities: list[Identity], daemons: int) -> str:
+    """Only those by which each of the daemons can be chosen."""
+    names, files = {who.name for who in identities}, {who.config_file for who in identities if who.config_file}
+    values = {"--name": names, "--config": files}
+    return " or ".join([*(flag for flag, distinct in values.items() if len(distinct) == daemons), "--control"])
 
 
 def _same(file: Path, other: str | None) -> bool:

@@ -12,8 +12,9 @@ from overlay.protocol.status import Status
 from overlay.text import count
 
 from ..config.advice import warnings_about
+from ..config.reloading import key_news, not_applied, original_key_file
 from ..config.sources import LoadedConfig
-from .messages import Answer, Identity
+from .messages import Answer, Identity, Reloaded
 
 if TYPE_CHECKING:
     from ..api import Daemon
@@ -30,12 +31,15 @@ async def status(daemon: "Daemon") -> Answer:
 
 
 async def reload(daemon: "Daemon") -> Answer:
-    name = daemon.config.name
+    before, old_keys, name = daemon.config, daemon.status().keys, daemon.config.name
     try:
         daemon.reload()
     except InputError as error:
         return Answer("refused", f"{name} keeps its old settings: {error}")
-    return Answer("done", f"{name} has reloaded", tuple(warnings_about(daemon.config)))
+    config, keys = daemon.config, daemon.status().keys
+    message = "; ".join(filter(None, (f"{name} has reloaded", key_news(old_keys, keys))))
+    warnings = (*not_applied(before, config, keys != old_keys), *warnings_about(config))
+    return Answer("done", message, warnings, Reloaded(keys, original_key_file(config)))
 
 
 async def restart(daemon: "Daemon") -> Answer | None:

@@ -38,6 +38,13 @@ class Identity(msgspec.Struct, frozen=True):
     config_file: str | None
 
 
+class Reloaded(msgspec.Struct, frozen=True):
+    """The result of `reload`."""
+
+    keys: tuple[str, ...]  # fingerprints
+    copied_from: str | None  # the key file, if the daemon reads only a copy of it
+
+
 def encode(message: Request | Answer) -> bytes:
     return msgspec.json.encode(message) + b"\n"
 

@@ -37,6 +37,12 @@ def dialect_of(capabilities: int) -> Dialect:
     )
 
 
+def old_release(announcement: Announcement) -> str | None:
+    """The version of a daemon that is too old to tell it."""
+    dialect = dialect_of(announcement.capabilities)
+    return None if dialect.waits_for_restarts else "0.2" if dialect.answers_census else "0.1"
+
+
 def implied_seat(announcement: Announcement) -> Seat:
     """A head of 0.1 serves whoever reaches it, and has no standby."""
     return Seat(True, 0, announcement, ASSUMED_FAILOVER_MS, None, ())

@@ -1,5 +1,6 @@
 """What a node is told. Host names are resolved before they get here."""
 
+import hashlib
 import math
 import re
 from collections.abc import Mapping
@@ -68,6 +69,7 @@ class Settings:
     local: tuple[Address, ...] = ()  # every address that it listens on, best first. With none, it cannot notice NAT
     zone: str | None = None  # None: it is in every zone
     cross_zone: CrossZone = "avoid"
+    version: str = ""  # of the program, for the census
 
     def __post_init__(self) -> None:
         check_name("name", self.name)
@@ -110,12 +112,21 @@ class Settings:
     def makes_moves(self) -> bool:
         return self.moves and self.profile == "tuned"
 
+    @property
+    def fingerprints(self) -> tuple[str, ...]:
+        return tuple(map(fingerprint, self.keys))
+
     def elects_directly(self, joined_by_others: bool) -> bool:
         if self.distance != "auto":
             return self.distance == "direct"
         if self.profile == "paper":
             return False
         return bool(self.seeds or (joined_by_others and not self.peers and not self.groups))
+
+
+def fingerprint(key: bytes) -> str:
+    """A name for a key that may be shown. It is a keyed hash that no tag or session key is derived by."""
+    return hashlib.blake2s(key=key, person=b"ov-print", digest_size=4).hexdigest()
 
 
 def check_name(what: str, name: str) -> None:

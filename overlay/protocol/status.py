@@ -107,6 +107,7 @@ class Status(Struct, frozen=True):
     cross_zone: str | float = "avoid"  # or "never", or a penalty in ms
     translated: tuple[str, ...] = ()  # the addresses of NAT at which neighbours see it
     closed: tuple[str, ...] = ()  # the addresses at which it is seen, and that let no connection in
+    keys: tuple[str, ...] = ()  # the fingerprints of those that it has loaded; the first signs
 
     @property
     def head_is_closed(self) -> bool:
@@ -128,6 +129,17 @@ class Member(Struct, frozen=True):
     clients: tuple[str, ...]
     answered: bool  # False: it runs 0.1 or lies behind such a node, and is known from others' views
     zone: str | None = None
+    # A node of 0.1 or 0.2 does not tell these, and one of 0.2 drops them from the answers that it passes on.
+    version: str | None = None
+    opening_cost: float | Literal["inf"] | None = None
+    demand: float | None = None
+    keys: tuple[str, ...] | None = None  # as in `Status`
+    settings: dict[str, str] = {}  # those that ought to agree, by flag
+
+
+class Disagreement(Struct, frozen=True):
+    setting: str  # a flag, "keys" or "version"
+    nodes: dict[str, tuple[str, ...]]  # by value, the most common first
 
 
 class Members(Struct, frozen=True):
@@ -138,3 +150,4 @@ class Members(Struct, frozen=True):
     lower_bound: float | None
     unreached: tuple[str, ...]  # nodes that were asked, and did not answer
     lost: tuple[str, ...] = ()  # nodes that lately left the asker's view without a goodbye
+    disagreements: tuple[Disagreement, ...] = ()

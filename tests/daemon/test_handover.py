@@ -6,7 +6,7 @@ import json
 import pytest
 
 from overlay.protocol.node import Node
-from overlay.protocol.status import Member, Members
+from overlay.protocol.status import Disagreement, Member, Members
 from overlayd.cli.members import page
 from tests.daemon.helpers import config, embedded, fetch, head_of, in_loop, lines, linked, until
 
@@ -120,7 +120,9 @@ async def test_callers_share_a_census_even_if_one_gives_up(monkeypatch):
 
 def test_the_table_of_members_groups_clients_under_their_head():
     def member(name, role, head, distance_ms, state, clients=(), standby=None, answered=True):
-        return Member(name, role, head, distance_ms, None, None, None, None, state, standby, clients, answered)
+        terms = {"version": "1.0", "opening_cost": "inf" if head is None else 5, "demand": 1, "keys": ()}
+        known = (name, role, head, distance_ms, None, None, None, None, state, standby, clients, answered)
+        return Member(*known, **terms if answered else {})
 
     nodes = (
         member("ams", "client", "fra", 7.123, "drained"),
@@ -128,14 +130,17 @@ def test_the_table_of_members_groups_clients_under_their_head():
         member("fra", "head", "fra", 0, "head", ("ams",), "ams"),
         member("old", "client", None, None, "", answered=False),
     )
-    assert list(page(Members(nodes, None, None, ("lon",)))) == [
-        "name     role    head     distance  address  note",
-        "fra      head    fra      0 ms      -        1 client, standby ams",
-        "  ams    client  fra      7.12 ms   -        drained",
-        "bad\\x1b  client  none     -         -        waiting",
-        "old      client  unknown  -         -        known only from others",
+    odd = Disagreement("moves", {"on": tuple("abcde"), "off": ("ams", "bad\x1b")})
+    assert list(page(Members(nodes, None, None, ("lon",), (), (odd,)))) == [
+        "name     role    head     distance  address  cost  demand  version  note",
+        "fra      head    fra      0 ms      -        5     1       1.0      1 client, standby ams",
+        "  ams    client  fra      7.12 ms   -        5     1       1.0      drained",
+        "bad\\x1b  client  none     -         -        inf   1       1.0      waiting",
+        "old      client  unknown  -         -        ?     ?       ?        known only from others",
         "",
         "4 nodes, 1 head; the cost is unknown, as not every node answered",
         "not reached: lon",
+        "?: not known, as daemons of 0.1 and 0.2 neither tell it nor pass it on",
+        "--moves differs: on (5 nodes); off (ams, bad\\x1b)",
     ]
     assert list(page(Members(nodes, 110, 100, ())))[-1].endswith("lower bound 100: at most 1.10 times the optimum")

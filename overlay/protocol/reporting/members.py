@@ -1,13 +1,19 @@
 """A node's answer to a census, and the `Members` that the asker makes of all the answers."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
+from ..compat import old_release
 from ..election.election import Election
 from ..mesh.mesh import Mesh
 from ..status import Member, Members
 from ..view import Other
-from ..wire.payloads import Record
+from ..wire.announcement import Announcement, State
+from ..wire.payloads import Record, Terms
+from .agreement import disagreements, shared_settings
 from .snapshot import cost_of, head_of, lower_bound_of, standby_of
 
 
@@ -30,6 +36,7 @@ def records_of(mesh: Mesh, election: Election, now: float) -> list[Record]:
         standby=standby_of(election),
         asked={link.node: link.params.name for link in links if link.params.dialect.answers_census},
         zone=election.settings.zone,
+        terms=_terms(election),
     )
     if len(own.asked) == len(links):
         return [own]
@@ -44,9 +51,7 @@ def records_of(mesh: Mesh, election: Election, now: float) -> list[Record]:
 
 
 def members_of(records: list[Record], lost: list[Other], in_view: Sequence[Other] = ()) -> Members:
-    zones = {
-        node: a.zone_name for node, _, a in in_view
-    }  # a node of 0.2 drops the zone from a record that it passes on
+    announced = {node: a for node, _, a in in_view}
     best = {record.node: record for record in sorted(records, key=lambda record: record.first_hand)}
     silent = {n: name for r in records for n, name in r.asked.items() if n not in best or not best[n].first_hand}
     known = sorted((record for node, record in best.items() if node not in silent), key=lambda record: record.name)
@@ -54,30 +59,56 @@ def members_of(records: list[Record], lost: list[Other], in_view: Sequence[Other
     for record in known:
         if record.head != record.name:
             clients[record.head].append(record.name)
-    nodes = tuple(
-        Member(
-            name=r.name,
-            role="head" if r.is_head else "client",
-            head=r.head,
-            distance_ms=r.distance_ms,
-            address=r.address,
-            radius_ms=r.radius_ms,
-            cost=r.cost,
-            lower_bound=r.lower_bound,
-            state=r.state,
-            standby=r.standby,
-            clients=tuple(clients[r.name]) if r.is_head else (),
-            answered=r.first_hand,
-            zone=r.zone or zones.get(r.node),
-        )
-        for r in known
-    )
+    nodes = tuple(_member(record, clients[record.name], announced.get(record.node)) for record in known)
     # A restarted node's former self may still be listed by a neighbour, and is no absentee.
     unreached = tuple(sorted(set(silent.values()) - {record.name for record in known}))
     costs, bounds = [node.cost for node in nodes], [node.lower_bound for node in nodes]
     cost, bound = (None, None) if unreached else (_total(costs), _total(bounds))
     gone = {other.announcement.name for other in lost} - {node.name for node in nodes} - set(unreached)
-    return Members(nodes, cost, bound, unreached, tuple(sorted(gone)))
+    return Members(nodes, cost, bound, unreached, tuple(sorted(gone)), disagreements(nodes))
+
+
+def _member(record: Record, clients: list[str], announced: Announcement | None) -> Member:
+    member = Member(
+        name=record.name,
+        role="head" if record.is_head else "client",
+        head=record.head,
+        distance_ms=record.distance_ms,
+        address=record.address,
+        radius_ms=record.radius_ms,
+        cost=record.cost,
+        lower_bound=record.lower_bound,
+        state=record.state,
+        standby=record.standby,
+        clients=tuple(clients) if record.is_head else (),
+        answered=record.first_hand,
+        zone=record.zone,
+    )
+    if terms := record.terms:
+        return replace(
+            member,
+            version=terms.version or None,
+            opening_cost=terms.opening_cost if math.isfinite(terms.opening_cost) else "inf",
+            demand=terms.demand,
+            keys=terms.keys,
+            settings=terms.settings,
+        )
+    if announced is None:
+        return member
+    # A node of 0.2 drops the zone and the terms from a record that it passes on, so take what the view has.
+    return replace(
+        member,
+        zone=record.zone or announced.zone_name,
+        version=old_release(announced),
+        opening_cost=announced.load.opening_cost if announced.load and announced.state is State.HEAD else None,
+        demand=announced.demand,
+    )
+
+
+def _terms(election: Election) -> Terms:
+    own = election.settings
+    shared = shared_settings(own, election.survey.view.direct)
+    return Terms(own.version, float(own.opening_cost), float(own.demand), own.fingerprints, shared)
 
 
 def _total(values: list[float | None]) -> float | None:

@@ -101,6 +101,7 @@ def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, 
         closed=tuple(barrier.address for barrier in mesh.inbound.barriers),
         zone=settings.zone,
         cross_zone=settings.cross_zone,
+        keys=settings.fingerprints,
     )
 
 

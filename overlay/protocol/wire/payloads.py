@@ -8,14 +8,16 @@ import msgspec
 from msgspec import Meta
 
 from ..drops import Dropped
-from ..settings import FAILOVER_RANGE_S, MAX_HORIZON_MS
+from ..settings import FAILOVER_RANGE_S, MAX_AMOUNT, MAX_HORIZON_MS, MAX_KEYS
 from .announcement import MAX_ANNOUNCEMENT_BYTES, Announcement, Cost, Millis, check_announcement
 from .messages import Array, Number, Text, check_text, decode
 
 MAX_WITNESSES = 3
+MAX_SETTINGS = 32
 
 Interest = Annotated[int, Meta(ge=0, le=int(MAX_HORIZON_MS * 2000))]  # a range, rounded up
 Body = Annotated[bytes, Meta(max_length=MAX_ANNOUNCEMENT_BYTES)]
+Word = Annotated[str, Meta(pattern=r"^[a-zA-Z0-9 .+-]{0,40}\Z")]
 
 
 class Offer(Array):
@@ -35,6 +37,16 @@ class Patch(Array):
     data: Body
 
 
+class Terms(Array):
+    """How a node is set up."""
+
+    version: Word
+    opening_cost: Cost
+    demand: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
+    keys: Annotated[tuple[Word, ...], Meta(max_length=MAX_KEYS)]  # fingerprints
+    settings: Annotated[dict[Word, Word], Meta(max_length=MAX_SETTINGS)]  # those that ought to agree
+
+
 class Record(Array):
     """One node's line in a census."""
 
@@ -52,6 +64,7 @@ class Record(Array):
     standby: str | None = None
     asked: dict[Number, str] = {}  # the neighbours that it passed the query on to
     zone: str | None = None
+    terms: Terms | None = None
 
 
 class Update(Array):

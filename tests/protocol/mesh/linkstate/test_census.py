@@ -1,10 +1,24 @@
 """Any node can list the whole cluster, far beyond its range."""
 
+import math
+
 import pytest
 
 from overlay.protocol.events import CensusTaken
-from overlay.protocol.settings import Settings
-from support.nets import at_rest, joined, line, record_datagrams, record_events, settled, sites, status, time_until
+from overlay.protocol.settings import Settings, fingerprint
+from support.nets import (
+    KEY,
+    OTHER_KEY,
+    at_rest,
+    joined,
+    line,
+    record_datagrams,
+    record_events,
+    settled,
+    sites,
+    status,
+    time_until,
+)
 
 
 def census(net, name):
@@ -64,3 +78,19 @@ def test_a_node_that_crashed_is_named_until_it_is_back():
     assert members.cost
     net.start(Settings("n2"))
     assert census(at_rest(net), "n0").lost == ()
+
+
+def test_it_tells_how_each_node_is_set_up_and_where_they_disagree():
+    each = {"n1": {"opening_cost": math.inf, "demand": 3}, "n2": {"moves": False, "keys": (KEY, OTHER_KEY)}}
+    members = census(settled(line(3, 10), each, opening_cost=5, keys=(KEY,), version="9.1"), "n0")
+    assert [(m.opening_cost, m.demand, m.version) for m in members.nodes] == [
+        (5, 1, "9.1"),
+        ("inf", 3, "9.1"),
+        (5, 1, "9.1"),
+    ]
+    one, two = fingerprint(KEY), fingerprint(OTHER_KEY)
+    assert {each.setting: each.nodes for each in members.disagreements} == {
+        "keys": {one: ("n0", "n1"), f"{one} {two}": ("n2",)},
+        "moves": {"on": ("n0", "n1"), "off": ("n2",)},
+    }
+    assert census(settled(line(3, 10)), "n0").disagreements == ()
