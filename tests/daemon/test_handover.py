@@ -143,4 +143,4 @@ def test_the_table_of_members_groups_clients_under_their_head():
         "?: not known, as daemons of 0.1 and 0.2 neither tell it nor pass it on",
         "--moves differs: on (5 nodes); off (ams, bad\\x1b)",
     ]
-    assert list(page(Members(nodes, 110, 100, ())))[-1].endswith("lower bound 100: at most 1.10 times the optimum")
+    assert list(page(Members(nodes, 110, 100, ())))[-2].endswith("lower bound 100: at most 1.10 times the optimum")
