@@ -10,15 +10,17 @@ if TYPE_CHECKING:
 
     from .api import Daemon
     from .config.options import Config
+    from .history import Event
     from .inheritance import Inheritance
 
-__all__ = ["Changed", "Config", "Daemon", "Inheritance", "InputError", "Members", "Status"]
+__all__ = ["Changed", "Config", "Daemon", "Event", "Inheritance", "InputError", "Members", "Status"]
 
 # Imported on first use, so that each subcommand pays only for what it needs.
 _HOMES = {
     "Changed": "overlay.protocol.events",
     "Config": ".config.options",
     "Daemon": ".api",
+    "Event": ".history",
     "Inheritance": ".inheritance",
     "InputError": "overlay.errors",
     "Members": "overlay.protocol.status",

@@ -12,8 +12,9 @@ from overlay.protocol.events import Changed
 from overlay.protocol.status import Members, Status
 
 from .config.options import Config
-from .config.reloading import key_news, not_applied, refuse_stale_files
+from .config.reloading import key_news, not_applied, refuse_stale_files, reload_news
 from .control import commands, endpoint, server
+from .history import Event
 from .inheritance import Inheritance
 from .net.listeners import Listeners
 from .service import Service
@@ -102,6 +103,10 @@ class Daemon:
         """A snapshot with the fields of `/v1/status`."""
         return self._service.driver.status()
 
+    def events(self) -> tuple[Event, ...]:
+        """What `overlayd events` prints, oldest first."""
+        return tuple(self._service.driver.history.events)
+
     async def changes(self) -> AsyncIterator[Changed]:
         """Yield the present role and head, then each change, until the daemon stops.
 
@@ -136,13 +141,18 @@ class Daemon:
         service = self._running_service
         before, old_keys = service.config, service.driver.settings.fingerprints
         service.reload_succeeded = False
-        config = config() if callable(config) else config
-        refuse_stale_files(config)
-        service.reconfigure(config)
+        try:
+            config = config() if callable(config) else config
+            refuse_stale_files(config)
+            service.reconfigure(config)
+        except InputError:  # the cause may quote the file, and anyone may read the events
+            service.driver.history.add("reload", "refused, so the old settings stay")
+            raise
         service.reload_succeeded = True
         keys = service.driver.settings.fingerprints
-        if news := key_news(old_keys, keys):
-            log.info("%s", news)
+        service.driver.history.add("reload", reload_news(before, config, old_keys, keys))
+        if keys or old_keys:
+            log.info("%s", key_news(old_keys, keys))
         for warning in not_applied(before, config, keys != old_keys):
             log.warning("%s", warning)
 

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+import re
 import time
 from collections.abc import AsyncIterator, Callable
 from typing import Any
@@ -26,6 +27,8 @@ from overlay.protocol.node import Node
 from overlay.protocol.settings import Settings
 from overlay.protocol.status import HeadStatus, Members, Status
 
+from .history import History
+
 log = logging.getLogger(__name__)
 
 
@@ -48,6 +51,7 @@ class Driver:
         self._news = asyncio.Event()
         self._failure: BaseException | None = None
         self._census: asyncio.Future[Members | None] | None = None
+        self.history = History()
         self.latest = Changed("client", None, "client: starting")
         self.backup: HeadStatus | None = None  # `latest.backup` may be older
         self.head_changed_at = -math.inf
@@ -71,6 +75,8 @@ class Driver:
     def start(self, settings: Settings, memory: bytes | None = None, recent_head: HeadStatus | None = None) -> None:
         self._node = Node(settings, time.monotonic(), memory=memory, recent_head=recent_head)
         self.running = True
+        how = "restarted in place as" if memory else "started as"
+        self.history.add("daemon", f"{how} overlayd {settings.version}" + ", drained" * settings.drained)
         self._tick()
 
     def receive(self, data: bytes, source: Address, waited_s: float) -> None:
@@ -96,6 +102,7 @@ class Driver:
 
     def reconfigure(self, settings: Settings) -> None:
         if settings != self._node.settings:
+            self.history.note_settings(self._node.settings, settings)
             self._call(self._node.reconfigure, settings)
 
     def status(self) -> Status:
@@ -167,6 +174,7 @@ class Driver:
         match event:
             case Changed():
                 self._log_change(event)
+                self.history.note_change(event, self.settings.name)
                 if event.serving:
                     self.stranded = 0
                 if self.latest.head and self.latest.head.name != (event.head and event.head.name):
@@ -174,7 +182,7 @@ class Driver:
                 self.latest = event
                 self._wake_readers()
             case BackupChanged():
-                log.info("%s", event)
+                self._tell("backup", str(event))
                 self.backup = event.backup
             case CheckService():
                 self._check(event)
@@ -185,18 +193,22 @@ class Driver:
             case CensusTaken():
                 self._end_census(event.members)
             case LinkUp():
-                log.info("link to %s (%s) is up, %.3g ms", event.name, event.address, event.rtt_ms)
+                self._tell("link", f"link to {event.name} ({event.address}) is up, {event.rtt_ms:.3g} ms")
             case LinkDown():
-                log.info("link to %s (%s) is down: %s", event.name, event.address, event.reason)
+                self._tell("link", f"link to {event.name} ({event.address}) is down: {event.reason}")
             case Notice():
-                log.warning("%s", event.message)
+                self._tell("warning", event.message, logging.WARNING)
             case _:
                 log.debug("%s", event)
+
+    def _tell(self, kind: str, message: str, level: int = logging.INFO) -> None:
+        log.log(level, "%s", message)
+        self.history.add(kind, message)
 
     def _log_change(self, change: Changed) -> None:
         before = self.latest
         if change.role == before.role == "client" and change.serve != before.serve:
-            log.info("this node is %s a warm standby", "to be" if change.serve else "no longer")
+            self._tell("standby", f"this node is {'to be' if change.serve else 'no longer'} a warm standby")
         if _in_words(change) != _in_words(before):
             log.info("%s", _in_words(change))
 
@@ -223,8 +235,9 @@ class Driver:
 
 
 def _in_words(change: Changed) -> str:
-    head = change.head
-    return change.reason + (f" (head {head.name} at {head.address})" if head and head.address else "")
+    """The log's line begins with the role and a colon, which is what scripts look for."""
+    head, reason = change.head, re.sub("^client of ", "client: it uses ", change.reason)
+    return reason + (f" (head {head.name} at {head.address})" if head and head.address else "")
 
 
 class _Changes(AsyncIterator[Changed]):

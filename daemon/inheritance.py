@@ -15,6 +15,7 @@ from overlay.address import Address
 from overlay.errors import InputError
 
 from .config.options import Config
+from .history import History
 from .host.hooks import Told
 from .net.listeners import Listener
 from .net.remotes import Control
@@ -32,6 +33,7 @@ class Kept(msgspec.Struct):
     healthy: bool
     hosts: dict[str, list[str]]  # what each configured name resolved to
     remotes: list[tuple[Address, Control | None, float]]
+    history: History = msgspec.field(default_factory=History)
 
 
 class _Parcel(msgspec.Struct):

@@ -15,6 +15,7 @@ from overlay.protocol import timers
 from overlay.protocol.events import Changed
 from overlay.protocol.settings import MAX_PEERS, Settings
 
+from .advertised import Advertised
 from .config.files import read_keys
 from .config.options import Config, is_loopback, node_settings
 from .driver import Driver
@@ -82,7 +83,7 @@ class Service:
         self._local = LocalAddresses(udp)
         self._multicast = Multicast(udp, self.driver.receive, self._tasks)
         self._members = RememberedMembers(state, config, self.driver.members)
-        self._warned_of_advertise: str | None = None
+        self._advertised = Advertised(lambda: self.config, udp.address, self._resolver)
 
     @classmethod
     async def start(cls, config: Config, stack: AsyncExitStack, listeners: Listeners, kept: Kept | None) -> "Service":
@@ -112,7 +113,7 @@ class Service:
         if listener:
             routes = Routes(self.driver, self._tally)
             for each in (listener, *map(stack.enter_context, listeners.take_rest("http"))):
-                await stack.enter_async_context(serve(each, routes, self._advertised_http_host))
+                await stack.enter_async_context(serve(each, routes, lambda: self._advertised.http_host(self.http)))
         if self.dns:
             await self.dns.start(self._tasks, stack)
         self._following = self._tasks.start("hooks", self.hooks.follow, self.driver.changes())
@@ -158,6 +159,7 @@ class Service:
             healthy=self._health.healthy,
             hosts=self._resolver.hosts,
             remotes=self.udp.remotes.remember(),
+            history=self.driver.history,
         )
 
     async def drain(self) -> int:
@@ -187,7 +189,7 @@ class Service:
     def _start_node(self, kept: Kept | None) -> None:
         memory = kept.memory if kept and kept.identity == identity_of(self.config) else None
         if kept:
-            self._health.healthy, self._resolver.hosts = kept.healthy, kept.hosts
+            self._health.healthy, self._resolver.hosts, self.driver.history = kept.healthy, kept.hosts, kept.history
             self.udp.remotes.recall(kept.remotes)
         if kept and memory:
             self.hooks.recall(kept.told)
@@ -196,7 +198,7 @@ class Service:
         self._adopt(self.config)
         self.driver.start(self._settings(), memory, None if memory else recent_head(self.state, self.config))
         if kept and memory:
-            self._hook_ended(kept.told.change)  # a ready check may have been under way
+            self._await_ready(kept.told.change)  # a ready check may have been under way
 
     def _end_node(self) -> None:
         if self._restarting.ready and self._restarting.announced:
@@ -223,7 +225,7 @@ class Service:
         self._health.configure(config)
         self._members.configure(config)
         self._multicast.configure(config.interface)
-        self._resolver.configure([*_addresses(config.peer), *_addresses(config.join), *self._advertised()])
+        self._resolver.configure([*_addresses(config.peer), *_addresses(config.join), *self._advertised.given()])
         probe = icmp.probe if config.probe == "icmp" else None
         self._tasks.replace("icmp", probe, self._neighbours, self.driver.record_rtt)
 
@@ -240,7 +242,7 @@ class Service:
             drained=self.state.state.drained or self._restarting.yielding,
             restarting=self._restarting.announced,
             stopping=self._stopping,
-            advertise=self._own_address(),
+            advertise=self._advertised.address(),
             bound=None if is_wildcard(bound) else bound,
             local=self._local.addresses,
             http=self.http if reachable else None,
@@ -252,28 +254,6 @@ class Service:
     def _seeds(self) -> tuple[Address, ...]:
         remembered = (address for address in self._members.seeds if self.udp.reaches(address.host))
         return tuple(dict.fromkeys([*self._resolver.resolved(_addresses(self.config.join)), *remembered]))[:MAX_PEERS]
-
-    def _own_address(self) -> Address | None:
-        """Debian gives a host's own name the address 127.0.1.1, which would send remote clients to themselves."""
-        bound, given = self.udp.address, self._advertised()
-        usable = found = self._resolver.resolved(given)
-        if given and not is_loopback(given[0].host) and not is_loopback(bound.host):
-            usable = tuple(address for address in found if not is_loopback(address.host))
-        if found and not usable and self._warned_of_advertise != self.config.advertise:
-            self._warned_of_advertise = self.config.advertise
-            log.warning(
-                "--advertise %s is %s, which no other host can reach: ignoring it", given[0].host, found[0].host
-            )
-        return next(iter(usable), None)
-
-    def _advertised_http_host(self) -> str | None:
-        """The host that the other nodes list for this HTTP port, if `--advertise` decides that."""
-        if not (self.config.advertise and self.http and is_wildcard(self.http) and (address := self._own_address())):
-            return None
-        return None if self.http.host == "0.0.0.0" and ":" in address.host else address.host
-
-    def _advertised(self) -> list[Address]:
-        return [parse_address(self.config.advertise, self.udp.address.port)] if self.config.advertise else []
 
     def _neighbours(self) -> list[Address]:
         return [parse_address(link.address, any_port=True) for link in self.driver.status().neighbours if link.up]
@@ -289,6 +269,10 @@ class Service:
             self.udp.send(data, address)
 
     def _hook_ended(self, change: Changed) -> None:
+        self.driver.history.note_hook(self.hooks.failure)
+        self._await_ready(change)
+
+    def _await_ready(self, change: Changed) -> None:
         work = self._readiness.mark_when_ready if change.serve else None
         self._tasks.replace("ready", work, change.term)
 

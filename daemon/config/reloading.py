@@ -6,7 +6,7 @@ from pathlib import Path
 
 from overlay.errors import InputError
 
-from .options import Config
+from .options import OPTIONS, Config
 from .sources import LoadedConfig
 
 _MOUNT_ESCAPES = {ord(character): f"\\{ord(character):03o}" for character in " \t\n\\"}
@@ -23,6 +23,18 @@ def key_news(before: Sequence[str], now: Sequence[str]) -> str:
     dropped = ", ".join(key for key in before if key not in now)
     news = f"its keys are now {keys_in_words(now)}" if now else "it has no key now"
     return news + (f"; it no longer accepts {dropped}" if dropped else "")
+
+
+def reload_news(before: Config, config: Config, old_keys: Sequence[str], keys: Sequence[str]) -> str:
+    """Only numbers are quoted: a command may hold a password, and anyone may read the events."""
+    changed = [
+        key.replace("_", "-")
+        + (f" from {old:g} to {new:g}" if isinstance(old, float) and isinstance(new, float) else "")
+        for key in OPTIONS
+        if (old := getattr(before, key)) != (new := getattr(config, key))
+    ]
+    news = f"changed {', '.join(changed)}" if changed else "no option changed"
+    return f"{news}; {key_news(old_keys, keys)}" if keys != old_keys else news
 
 
 def stale_files(config: Config) -> Iterator[str]:

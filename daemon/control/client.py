@@ -16,6 +16,7 @@ from .messages import MAX_ANSWER_BYTES, Answer, Identity, Request, encode
 
 SILENCE_S = 10  # a daemon that is at work says so every second
 MAX_LISTED = 8
+_TOO_NEW = ("this daemon has no command", "not a request: Object contains unknown field")  # as 0.2 words it
 
 
 class NoAnswer(Exception):
@@ -45,7 +46,7 @@ def ask(place: str, command: str, patience_s: float = SILENCE_S) -> Answer:
                     pass
         if not line:
             raise NoAnswer(f"the daemon at {place} hung up before it answered")
-        return msgspec.json.decode(line, type=Answer)
+        answer = msgspec.json.decode(line, type=Answer)
     except (FileNotFoundError, ConnectionRefusedError):
         raise Absent(f"no daemon listens at {place}") from None
     except PermissionError:
@@ -56,6 +57,9 @@ def ask(place: str, command: str, patience_s: float = SILENCE_S) -> Answer:
         raise NoAnswer(f"cannot ask {place}: {error.strerror or error}") from None
     except (msgspec.DecodeError, UnicodeError, RecursionError):
         raise NoAnswer(f"what listens at {place} is not overlayd") from None
+    if answer.outcome == "refused" and answer.message.startswith(_TOO_NEW):
+        return Answer("refused", f"the daemon is older than this program, and has no `{command}`: upgrade the daemon")
+    return answer
 
 
 def _limit_connect(sock: socket.socket, limit_s: float) -> None:

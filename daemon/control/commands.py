@@ -30,6 +30,10 @@ async def status(daemon: "Daemon") -> Answer:
     return Answer("done", result=daemon.status())
 
 
+async def events(daemon: "Daemon") -> Answer:
+    return Answer("done", result=daemon.events())
+
+
 async def reload(daemon: "Daemon") -> Answer:
     before, old_keys, name = daemon.config, daemon.status().keys, daemon.config.name
     try:
@@ -103,12 +107,13 @@ COMMANDS: dict[str, Callable[["Daemon"], Awaitable[Answer | None]]] = {
     "resume": resume,
     "members": members,
     "status": status,
+    "events": events,
 }
 
 
 async def run(daemon: "Daemon", command: str) -> Answer | None:
     if command not in COMMANDS:
         raise InputError(f"this daemon has no command {command!r}, only {', '.join(COMMANDS)}")
-    if not daemon.running and command != "identify":
+    if not daemon.running and command not in ("identify", "events"):
         return Answer("failed", f"{daemon.config.name} is stopping")
     return await COMMANDS[command](daemon)

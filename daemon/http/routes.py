@@ -33,6 +33,7 @@ class Routes:
             "/v1/status": lambda _: _json(driver.status()),
             "/v1/head": lambda _: _json(driver.status().head if driver.running else driver.latest.head),
             "/v1/heads": lambda _: _heads(driver),
+            "/v1/events": lambda _: _json(driver.history.events),
             "/v1/targets": lambda own: _json(targets(driver.status(), own)),
         }
         self._members = CachedMembers(driver.census)

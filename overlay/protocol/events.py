@@ -23,6 +23,7 @@ class Changed:
     term: int = 0  # grows whenever the service should be started, or its hook run again
     serve: bool = False  # the service should run here: on a head, and on a warm standby
     backup: HeadStatus | None = None  # where to send a request that the head fails
+    former_head: str = ""  # what became of the head that this change leaves, such as "stopped answering"
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from .mesh.linkstate.census import Census
 from .mesh.mesh import Mesh
 from .mesh.urgency import Urgency
 from .output import BACKGROUND, Wait
-from .reporting.explain import explain
 from .reporting.members import members_of, records_of
+from .reporting.reasons import fate_of, role_reason
 from .reporting.snapshot import backup_of, head_of, serving_as, snapshot
 from .settings import Settings
 from .status import Counters, HeadStatus, Role, Status
@@ -259,9 +259,12 @@ class Node:
         restarted = (service.wanted, service.term) != (before.serve, before.term)
         if moved or restarted or (new_backup and head and self.settings.warm_standby):
             self._role_changes += role != self.role
-            self._head_changes += (head and head.name) != (before.head and before.head.name)
+            new_head = (head and head.name) != (before.head and before.head.name)
+            self._head_changes += new_head
             self.role, self._changed_at = role, now
-            self._latest = Changed(role, head, explain(election, now), serving, service.term, service.wanted, backup)
+            reason = role_reason(election, now)
+            fate = fate_of(before.head.name, election, now) if new_head and before.head else ""
+            self._latest = Changed(role, head, reason, serving, service.term, service.wanted, backup, fate)
             self._events.append(self._latest)
 
 

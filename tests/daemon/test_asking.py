@@ -43,7 +43,7 @@ def test_status_says_why_and_keeps_names_as_text(cluster, overlayd, monkeypatch,
     monkeypatch.setenv("http_proxy", f"http://{silent.http}")
     code, out, _ = overlayd("status", "--http", f"http://{cluster.client.http}/")
     assert code == 0
-    assert f"client: {MARKUP}, radius" in out
+    assert f"client of {MARKUP}, " in out
     assert f"{MARKUP} at {cluster.head.address}" in out
     assert "port=80" in out
     assert "it has no key" in overlayd("status", "--config", cluster.head.config_path)[1]

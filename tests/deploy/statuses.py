@@ -25,7 +25,7 @@ def status(**changes):
         head=HeadStatus(name="fra", address="192.0.2.7:7468", distance_ms=8.0, meta={}),
         neighbours=(),
         view=(entry("fra", 8.0, "head"),),
-        reason="client: fra, radius 8, is a head 8 ms away, within 40",
+        reason="client of fra, 8 ms away. It would elect a nearer head if fra were over 40 ms away",
         cluster="overlayd",
         address=None,
         healthy=True,

@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-_SCRIPTS = ("elements.js", "rings.js", "node.js", "cluster.js", "main.js")
+_SCRIPTS = ("elements.js", "rings.js", "node.js", "events.js", "cluster.js", "main.js")
 
 
 @cache

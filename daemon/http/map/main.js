@@ -38,13 +38,14 @@ async function poll() {
     JSON.stringify({ ...state, counters: null, refused: null, held_back_ms: state?.held_back_ms > 0 });
   const before = latest;
   [latest, heardAt] = [status, new Date()];
-  if (before) noteChange(before, status);
   if (news(before) !== news(status) || status.held_back_ms > before.held_back_ms) draw();
+  refreshEvents(before?.reason !== status.reason);
   refreshCluster();
 }
 
 addEventListener("resize", draw);
 addEventListener("hashchange", draw);
+$("with-links").addEventListener("change", drawEvents);
 $("find").addEventListener("input", drawCluster);
 addEventListener("pointerover", (event) => pick(event.target.closest?.("[data-name]")?.dataset.name ?? null));
 poll();

@@ -1,6 +1,6 @@
 // The view of this node: its facts, the table of nodes in view, and the rings.
 
-const MAX_SHOWN = 400, MAX_NAMES = 8, MAX_CHANGES = 6;
+const MAX_SHOWN = 400, MAX_NAMES = 8;
 const STATES = {
   head: "head, ready",
   preparing: "preparing: its service is not ready yet",
@@ -135,13 +135,4 @@ function drawNode(status) {
   drawMap(status, shown);
   drawLegend(status, shown);
   pick(picked);
-}
-
-function noteChange(before, after) {
-  const describe = ({ role, head, state }) =>
-    role === "head" ? (state === "head" ? role : `head, ${state}`) : head ? `client of ${head.name}` : "client with no head";
-  if (describe(before) === describe(after)) return;
-  $("history").hidden = false;
-  $("changes").prepend(html("li", {}, `${new Date().toLocaleTimeString()}: ${describe(before)} → ${describe(after)}`));
-  $("changes").children[MAX_CHANGES]?.remove();
 }

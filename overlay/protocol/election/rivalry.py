@@ -54,7 +54,7 @@ def against(
         return None
     if other.load and clients and radius_ms <= TUNED_BAND * its_radius_ms:  # it counts clients, so it may yet yield
         at = max(at, met_at + timers.SITTING_HEAD_WAIT_S)
-    return Verdict(at, radius_ms, f"{other.name}, radius {brief(its_radius_ms)}, is a head {brief(ms)} ms away")
+    return Verdict(at, radius_ms, f"{other.name} is a better-placed head, {brief(ms)} ms away")
 
 
 class Rivals:

@@ -9,7 +9,7 @@ from ..mesh.mesh import Mesh
 from ..status import Counters, HeadStatus, NeighbourStatus, Status, ViewEntry
 from ..view import Other, View
 from ..wire.announcement import Flag
-from .explain import explain
+from .reasons import role_reason
 
 
 def serving_as(mesh: Mesh, election: Election, for_others: bool = True) -> HeadStatus | None:
@@ -73,7 +73,7 @@ def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, 
         head=head_of(mesh, election),
         neighbours=_neighbours(mesh),
         view=tuple(_entry(mesh, view, other, names) for other in view.by_path),
-        reason=explain(election, now),
+        reason=role_reason(election, now),
         cluster=settings.cluster,
         address=mesh.router.own.address,
         healthy=settings.healthy,

@@ -125,8 +125,9 @@ def test_a_much_cheaper_node_displaces_a_head():
 
 def test_a_client_explains_itself():
     net = settled(graph_of(("ams", "fra", 7.1)), {"fra": {"opening_cost": 4}}, opening_cost=8, profile="paper")
-    assert status(net, "ams").reason == "client: fra, radius 8, is a head 7.1 ms away, within 64"
-    assert status(net, "fra").reason == "head: no other head of radius 8 or less is within 16 ms"
+    reason = "client of fra, 7.1 ms away. It would elect a nearer head if fra were over 64 ms away"
+    assert status(net, "ams").reason == reason
+    assert status(net, "fra").reason == "head: no better-placed head is within 16 ms, so it keeps the role"
 
 
 def test_a_heads_meta_and_address_reach_clients_several_hops_away():

@@ -50,7 +50,7 @@ def test_a_head_that_is_overdue_or_leaving_is_no_rival():
 
 def test_the_rival_that_can_take_over_first_decides():
     rig = Rig.in_office()
-    assert rig.step(1, head(2, 1, 30, flags=Flag.UNREADY), head(3, 2, 30)).events[0].reason.startswith("n3, radius 30")
+    assert rig.step(1, head(2, 1, 30, flags=Flag.UNREADY), head(3, 2, 30)).events[0].reason.startswith("n3 is a better")
     assert rig.state is Candidate.LEAVING
 
 

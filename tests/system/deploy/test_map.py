@@ -95,7 +95,7 @@ class MockDaemon(BaseHTTPRequestHandler):
         self.send_header("Content-Type", "text/html" if is_page else "application/json")
         self.end_headers()
         self.server.asked.append(self.path)
-        answer = self.server.members if self.path == "/v1/members" else self.server.status
+        answer = {"/v1/members": self.server.members, "/v1/events": []}.get(self.path, self.server.status)
         self.wfile.write(map_page.page() if is_page else msgspec.json.encode(answer))
 
     def log_message(self, *_):
@@ -150,7 +150,11 @@ def test_the_map_follows_a_failover_and_keeps_markup_as_text(page, launcher):
     first.kill()
     wait_until(lambda: page.heads() == {image} and image in page.text("#reason"), what="the new head on the map")
     assert script not in page.each("#map .node", "e.dataset.name")
-    assert f"client of {script}" in page.text("#changes")
+    wait_until(lambda: f"the head is {image}" in page.text("#changes"), what="the event")
+    assert f"the head is {script}" in page.text("#changes")  # from before the page was opened
+    assert "link to" not in page.text("#changes")
+    page.driver.find_element("id", "with-links").click()
+    assert f"link to {image}" in page.text("#changes")
     page.open_cluster()
     assert page.groups() == {image: ["watcher"]}
     assert len(page.each("script")) == 1

@@ -1,4 +1,4 @@
-"""Why a node has its role, in one line."""
+"""Why a node has its role, and why it has left a head, each in one line."""
 
 from ...election.invariant import SEPARATION, head_within
 from ...election.profiles import PROFILES
@@ -6,11 +6,28 @@ from ...election.zones import BORDER_MS
 from ...text import brief
 from ..election.election import Election
 from ..election.states import Candidate
-from ..wire.announcement import Flag
+from ..wire.announcement import Flag, State
 
 
-def explain(election: Election, now: float) -> str:
+def role_reason(election: Election, now: float) -> str:
     return _by_the_rules(election, now) + _about_zones(election)
+
+
+def fate_of(name: str, election: Election, now: float) -> str:
+    """What became of the head that this node used until now, in words that follow "which". Empty if nothing did."""
+    survey, view = election.survey, election.survey.view
+    if name == election.settings.name:
+        return ""
+    other = next((other for other in view.by_path if other.announcement.name == name), None)
+    if other is None or other.node_id in view.departed:
+        vanished = any(lost.announcement.name == name for lost in election.alarms.lost(now))
+        return "vanished without a goodbye" if vanished else "has left"
+    a = next((a for node, _, a in (*view.reachable, *survey.abroad) if node == other.node_id), None)
+    if a is None:
+        return "stopped answering"
+    if a.flags & Flag.FAILING or view.verdicts.get(other.node_id):
+        return "failed the service check"
+    return "" if a.state is State.HEAD else "gave up the role"
 
 
 def _about_zones(election: Election) -> str:
@@ -39,7 +56,7 @@ def _by_the_rules(election: Election, now: float) -> str:
         return f"head: its service check {candidacy.service.failure}; {hope}"
     if candidacy.serving:
         radius_ms = radius_ms or 0.0
-        why = f"no other head of radius {brief(radius_ms)} or less is within {brief(SEPARATION * radius_ms)} ms"
+        why = f"no better-placed head is within {brief(SEPARATION * radius_ms)} ms, so it keeps the role"
         if near := head_within(SEPARATION, radius_ms, survey.heads):
             why = f"{near.name} is near, but has not taken over its clients"
         why = candidacy.cause or why
@@ -51,12 +68,17 @@ def _by_the_rules(election: Election, now: float) -> str:
     if radius_ms is None or not candidacy.has_decided:
         return "client: starting, and looking for neighbours"
     beta = PROFILES[election.settings.profile].beta
-    reach = brief(beta * radius_ms)
-    if head := head_within(beta, radius_ms, survey.heads):
-        away = brief(head.distance_ms)
-        return f"client: {head.name}, radius {brief(head.radius_ms)}, is a head {away} ms away, within {reach}"
-    doing = "claiming the role" if candidacy.state is Candidate.CLAIMING else "an election is under way"
-    return f"client: no head of radius {brief(radius_ms)} or less is within {reach} ms; {doing}"
+    covering, used = head_within(beta, radius_ms, survey.heads), election.client.head
+    if covering is None:
+        doing = "it is claiming the role" if candidacy.state is Candidate.CLAIMING else "an election is under way"
+        return f"client: no suitable head is within {brief(beta * radius_ms)} ms, so {doing}"
+    if used is None:
+        return f"client: it is asking {covering.name}, {brief(covering.distance_ms)} ms away, to be its head"
+    name = used.announcement.name
+    several = any(head.name != name and head.distance_ms <= survey.reach_ms for head in survey.heads)
+    reach = brief(survey.reach_ms)
+    unless = f"none were within {reach} ms" if several else f"{name} were over {reach} ms away"
+    return f"client of {name}, {brief(used.distance_ms)} ms away. It would elect a nearer head if {unless}"
 
 
 def why_ineligible(election: Election, now: float) -> str | None:

@@ -1,0 +1,64 @@
+"""What has changed at this node, for `overlayd events`. It outlives a restart in place, and is never stored."""
+
+from datetime import UTC, datetime
+
+from msgspec import Struct
+
+from overlay.protocol.events import Changed
+from overlay.protocol.settings import Settings
+from overlay.protocol.status import Role
+from overlay.text import brief, printable
+
+MAX_EVENTS = 1000
+MAX_ROUTINE = 200  # of each kind but the two below, so that a flapping link or hook cannot push those out
+VITAL = ("role", "head")
+MAX_CHARACTERS = 500
+
+
+class Event(Struct, frozen=True):
+    time: str  # in UTC, as 2026-01-01T03:00:00.000Z
+    kind: str
+    message: str
+
+
+class History(Struct):
+    events: list[Event] = []  # oldest first
+    # As last told. The node that goes on after a restart reports both again, which is no news.
+    role: Role = "client"
+    head: str | None = None
+
+    def add(self, kind: str, message: str) -> None:
+        events = self.events
+        alike = [] if kind in VITAL else [at for at, event in enumerate(events) if event.kind == kind]
+        if len(alike) >= MAX_ROUTINE:
+            del events[alike[0]]
+        time = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        events.append(Event(time, kind, printable(message)[:MAX_CHARACTERS]))
+        del events[:-MAX_EVENTS]
+
+    def note_change(self, change: Changed, own_name: str) -> None:
+        head, before = change.head, self.head
+        if change.role != self.role:
+            self.add("role", f"now a {change.reason}")
+        if (head and head.name) != before:
+            if head is None:
+                news = "there is no head"
+            elif head.name == own_name:
+                news = "the head is this node"
+            else:
+                news = f"the head is {head.name}, {brief(head.distance_ms)} ms away"
+            was = f"; it was {'this node' if before == own_name else before}" if before else ""
+            self.add("head", news + was + (f", which {change.former_head}" if before and change.former_head else ""))
+        self.role, self.head = change.role, head.name if head else None
+
+    def note_hook(self, failure: str | None) -> None:
+        if failure:
+            self.add("hook", f"the on-change hook {failure}")
+
+    def note_settings(self, before: Settings, now: Settings) -> None:
+        if now.healthy != before.healthy:
+            self.add("health", f"the health check {'passes' if now.healthy else 'fails'}")
+        if now.drained != before.drained:
+            self.add("drain", "drained: it takes no role" if now.drained else "resumed: it may be a head again")
+        if now.stopping and not before.stopping:
+            self.add("daemon", "stopping")

@@ -1,0 +1,107 @@
+"""`overlayd events`, `/v1/events` and `Daemon.events`."""
+
+import asyncio
+import json
+import re
+from dataclasses import replace
+
+import msgspec
+import pytest
+
+from overlay.protocol.events import Changed
+from overlayd import Daemon, InputError, history
+from overlayd.cli import asking, events
+from overlayd.control.client import NoAnswer
+from overlayd.history import Event, History
+from overlayd.inheritance import Kept
+from support.nets import at_rest, joined, lan
+from tests.daemon.helpers import embedded, fetch, in_loop, until
+
+
+@pytest.mark.parametrize(
+    ("fault", "fate"),
+    [
+        (lambda net: net.crash("n0"), "stopped answering"),
+        (lambda net: net.reconfigure("n0", drained=True), "gave up the role"),
+        (lambda net: net.stop("n0"), "has left"),
+    ],
+    ids=["crash", "drain", "goodbye"],
+)
+def test_every_client_tells_what_became_of_its_head(fault, fate):
+    net = joined(lan(4), {"n0": {"opening_cost": 10}})
+    fault(net)
+    at_rest(net)
+    for client in "n1", "n2", "n3":
+        told = History()
+        for _, name, change in net.changes:
+            if name == client:
+                told.note_change(change, name)
+        about_heads = [event.message for event in told.events if event.kind == "head"]
+        assert about_heads[0] == "the head is n0, 0.3 ms away"
+        assert about_heads[1].endswith(f"; it was n0, which {fate}")
+        assert [event.kind for event in told.events].count("role") == (net.nodes[client].role == "head")
+
+
+def test_the_list_is_bounded_and_a_flapping_link_pushes_no_role_out():
+    told = History()
+    told.note_change(Changed("head", None, "head: x"), "a")
+    for turn in range(history.MAX_EVENTS + 1):
+        told.add("link", str(turn))
+    assert (told.events[0].kind, len(told.events), told.events[-1].message) == ("role", 201, "1000")
+    for _ in range(history.MAX_EVENTS):
+        told.add("head", "x" * 5000)
+    assert (len(told.events), len(told.events[0].message)) == (history.MAX_EVENTS, history.MAX_CHARACTERS)
+
+
+def test_text_from_a_peer_forges_no_line():
+    told = History()
+    told.add("link", "a\n2026-01-01 03:00:00.000  head  \x1b[2J")
+    assert told.events[0].message == "a\\n2026-01-01 03:00:00.000  head  \\x1b[2J"
+    assert events._line(Event("2026-01-01T03:00:00.000Z", "a\n", "\x1b")).isprintable()
+
+
+@in_loop
+async def test_they_are_the_same_everywhere_and_outlive_a_restart_in_place(overlayd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    async with embedded("a", control="control", on_change="exit 3", hook_retries=0) as first:
+        await until(lambda: first.status().ready)
+        first.reconfigure(replace(first.config, demand=2, ready_check="true secret"))
+        with pytest.raises(InputError):
+            first.reconfigure(replace(first.config, name="b"))
+        inheritance = await first.suspend()
+    inheritance.kept = msgspec.msgpack.decode(msgspec.msgpack.encode(inheritance.kept), type=Kept)
+    async with Daemon(first.config, inheritance) as second:
+        assert [(event.kind, re.split(" as |:", event.message)[0]) for event in second.events()] == [
+            ("daemon", "started"),
+            ("role", "now a head"),
+            ("head", "the head is this node"),
+            ("hook", "the on-change hook exited with status 3"),
+            ("reload", "changed demand from 1 to 2, ready-check"),
+            ("reload", "refused, so the old settings stay"),
+            ("daemon", "restarted in place"),
+        ]
+        listed = json.loads((await fetch(second, "/v1/events"))[1])
+        assert listed == list(msgspec.to_builtins(second.events()))
+        assert re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z", listed[0]["time"])
+        for where in ["--control", "control"], ["--http", second.http_address]:
+            out = (await asyncio.to_thread(overlayd, "events", "--json", *where))[1]
+            assert list(map(json.loads, out.splitlines())) == listed
+
+
+def test_follow_prints_each_event_once_and_outlasts_the_daemon(overlayd, monkeypatch):
+    a, b, c = (Event(f"2026-01-01T03:00:0{second}.000Z", "head", text) for second, text in enumerate("abc"))
+    answers = iter([[a], [a, b], NoAnswer("away"), NoAnswer("away"), [c], KeyboardInterrupt()])
+
+    def read(*_):
+        if isinstance(answer := next(answers), BaseException):
+            raise answer
+        return answer
+
+    monkeypatch.setattr(asking, "read", read)
+    monkeypatch.setattr(events, "FOLLOW_INTERVAL_S", 0)
+    code, out, err = overlayd("events", "--follow")
+    assert (code, [line[-1] for line in out.splitlines()], err) == (
+        0,
+        ["a", "b", "c"],
+        "overlayd: away; still trying\n",
+    )
