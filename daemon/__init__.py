@@ -6,14 +6,25 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from overlay.errors import InputError
     from overlay.protocol.events import Changed
-    from overlay.protocol.status import Members, Status
+    from overlay.protocol.status import Explanation, Matrix, Members, Status
 
     from .api import Daemon
     from .config.options import Config
     from .history import Event
     from .inheritance import Inheritance
 
-__all__ = ["Changed", "Config", "Daemon", "Event", "Inheritance", "InputError", "Members", "Status"]
+__all__ = [
+    "Changed",
+    "Config",
+    "Daemon",
+    "Event",
+    "Explanation",
+    "Inheritance",
+    "InputError",
+    "Matrix",
+    "Members",
+    "Status",
+]
 
 # Imported on first use, so that each subcommand pays only for what it needs.
 _HOMES = {
@@ -21,8 +32,10 @@ _HOMES = {
     "Config": ".config.options",
     "Daemon": ".api",
     "Event": ".history",
+    "Explanation": "overlay.protocol.status",
     "Inheritance": ".inheritance",
     "InputError": "overlay.errors",
+    "Matrix": "overlay.protocol.status",
     "Members": "overlay.protocol.status",
     "Status": "overlay.protocol.status",
 }

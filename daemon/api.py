@@ -5,11 +5,12 @@ import socket
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack
 from functools import partial
-from typing import Self
+from typing import Self, TypeVar
 
 from overlay.errors import InputError
 from overlay.protocol.events import Changed
-from overlay.protocol.status import Members, Status
+from overlay.protocol.reporting.matrix import MAX_NODES
+from overlay.protocol.status import Explanation, Matrix, Members, Status
 
 from .config.options import Config
 from .config.reloading import key_news, not_applied, refuse_stale_files, reload_news
@@ -18,6 +19,8 @@ from .history import Event
 from .inheritance import Inheritance
 from .net.listeners import Listeners
 from .service import Service
+
+T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +57,8 @@ class Daemon:
                 listeners.add("control", listener)
             self._started = await Service.start(self._config, stack, listeners, kept)
             if listener:
-                await stack.enter_async_context(server.serve(listener, partial(commands.run, self)))
+                run, progress = partial(commands.run, self), partial(commands.progress, self)
+                await stack.enter_async_context(server.serve(listener, run, progress))
             self._stack = stack.pop_all()
         return self
 
@@ -118,9 +122,28 @@ class Daemon:
 
     async def members(self) -> Members:
         """Ask the whole cluster for what `overlayd members --json` prints. Concurrent callers share one answer."""
-        if (members := await self._service.driver.census()) is None:
-            raise RuntimeError("the Daemon has stopped")
-        return members
+        return _unless_stopped(await self._service.driver.census())
+
+    async def explain(self, node: str | None = None) -> Explanation:
+        """What `overlayd explain --json` prints. Raises `InputError` if `node` is not in view."""
+        explanation = _unless_stopped(await self._service.driver.explain(node))
+        if not explanation.candidates:
+            raise InputError(
+                f"{self.config.name} has no node named {node!r} in view: it is too far to matter here, "
+                "or is not running (`overlayd members` lists all)"
+            )
+        return explanation
+
+    async def matrix(self) -> Matrix:
+        """Have every node measure every other. Concurrent callers share one answer."""
+        if (matrix := _unless_stopped(await self._service.driver.matrix()).matrix) is None:
+            raise InputError(f"the matrix is limited to clusters of {MAX_NODES} nodes")
+        return matrix
+
+    @property
+    def matrix_progress(self) -> float:
+        """From 0 to 1, while `matrix` is measuring."""
+        return self._service.driver.matrix_progress
 
     async def drain(self) -> int:
         """Hand over, and take no role until `resume`. Cancelling the wait does not undo it.
@@ -185,3 +208,9 @@ class Daemon:
         if self._started is None:
             raise RuntimeError("start the Daemon first, with `async with`")
         return self._started
+
+
+def _unless_stopped(answer: T | None) -> T:
+    if answer is None:
+        raise RuntimeError("the Daemon has stopped")
+    return answer

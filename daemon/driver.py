@@ -6,6 +6,7 @@ import math
 import re
 import time
 from collections.abc import AsyncIterator, Callable
+from functools import partial
 from typing import Any
 
 from msgspec.structs import replace
@@ -17,17 +18,20 @@ from overlay.protocol.events import (
     Changed,
     CheckService,
     Event,
+    Explained,
     HandedOver,
     LinkDown,
     LinkUp,
+    MatrixMeasured,
     Notice,
     SendFromFreshPort,
 )
 from overlay.protocol.node import Node
 from overlay.protocol.settings import Settings
-from overlay.protocol.status import HeadStatus, Members, Status
+from overlay.protocol.status import Explanation, HeadStatus, Members, Status
 
 from .history import History
+from .pending import Pending
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +54,9 @@ class Driver:
         self._timer_at = math.inf
         self._news = asyncio.Event()
         self._failure: BaseException | None = None
-        self._census: asyncio.Future[Members | None] | None = None
+        self._census = Pending[Members]()
+        self._explanations = Pending[Explanation]()
+        self._matrix = Pending[MatrixMeasured]()
         self.history = History()
         self.latest = Changed("client", None, "client: starting")
         self.backup: HeadStatus | None = None  # `latest.backup` may be older
@@ -93,12 +99,18 @@ class Driver:
 
     async def census(self) -> Members | None:
         """Ask the whole cluster, which takes up to 20 s. Callers at the same time share one. None if the node stops."""
-        if not self.running:
-            return None
-        if (census := self._census) is None:
-            census = self._census = asyncio.get_running_loop().create_future()
-            self._call(self._node.take_census)
-        return await asyncio.shield(census)
+        return await self._census.ask(None, lambda: self._call(self._node.take_census)) if self.running else None
+
+    async def explain(self, name: str | None) -> Explanation | None:
+        begin = partial(self._call, self._node.explain, name)
+        return await self._explanations.ask(name, begin) if self.running else None
+
+    async def matrix(self) -> MatrixMeasured | None:
+        return await self._matrix.ask(None, lambda: self._call(self._node.measure_matrix)) if self.running else None
+
+    @property
+    def matrix_progress(self) -> float:
+        return self._node.matrix_progress
 
     def reconfigure(self, settings: Settings) -> None:
         if settings != self._node.settings:
@@ -191,7 +203,11 @@ class Driver:
             case HandedOver():
                 self.stranded = event.stranded
             case CensusTaken():
-                self._end_census(event.members)
+                self._census.answer(None, event.members)
+            case Explained():
+                self._explanations.answer(event.name, event.explanation)
+            case MatrixMeasured():
+                self._matrix.answer(None, event)
             case LinkUp():
                 self._tell("link", f"link to {event.name} ({event.address}) is up, {event.rtt_ms:.3g} ms")
             case LinkDown():
@@ -221,13 +237,9 @@ class Driver:
             self.latest = Changed("client", None, "client: stopped")
         if self._timer:
             self._timer.cancel()
-        self._end_census(None)
+        for pending in self._census, self._explanations, self._matrix:
+            pending.end()
         self._wake_readers()
-
-    def _end_census(self, members: Members | None) -> None:
-        if self._census:
-            self._census.set_result(members)
-            self._census = None
 
     def _wake_readers(self) -> None:
         self._news.set()

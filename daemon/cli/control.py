@@ -21,19 +21,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--name", metavar="NAME", help="the daemon's name, where several run")
 
 
-def ask(args: argparse.Namespace, command: str) -> Answer:
+def ask(args: argparse.Namespace, command: str, node: str | None = None) -> Answer:
     try:
-        return client.ask(place(args), command)
+        return client.ask(place(args), command, node=node, progress=tell)
     except client.NoAnswer as error:
         return Answer("failed", str(error))
+
+
+def tell(news: str) -> None:
+    print(f"overlayd: {printable(news)}", file=sys.stderr)
 
 
 def report(answer: Answer) -> int:
     """Print what the daemon said, and return the exit code."""
     for warning in answer.warnings:
-        print(f"overlayd: warning: {printable(warning)}", file=sys.stderr)
+        tell(f"warning: {warning}")
     if answer.outcome != "done":
-        print(f"overlayd: {printable(answer.message)}", file=sys.stderr)
+        tell(answer.message)
     elif answer.message:
         print(printable(answer.message))
     return EXIT_CODES[answer.outcome]

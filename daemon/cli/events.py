@@ -47,7 +47,7 @@ def _follow(args: argparse.Namespace, shown: set[Event]) -> None:
             events = asking.read(args, "events", list[Event])
         except NoAnswer as error:
             if not away:
-                control.report(Answer("failed", f"{error}; still trying"))
+                control.tell(f"{error}; still trying")
             away = True
             continue
         _print((event for event in events if event not in shown), args.json)

@@ -20,6 +20,7 @@ COMMANDS = {
     "run": "run the daemon",
     "status": "show a daemon's role, and why it has it",
     "head": "print where this node's head is",
+    "explain": "tell why the head is the head, and not another node",
     "events": "list what has changed at this node, and when",
     "members": "list every node of the cluster, with its head",
     "drain": "make a daemon hand over, and take no role",

@@ -2,16 +2,16 @@
 
 import argparse
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import msgspec
-from rich.cells import cell_len
 
 from overlay.election.zones import differ
-from overlay.protocol.status import Disagreement, Member, Members
+from overlay.protocol.status import Disagreement, Matrix, Member, Members
 from overlay.text import brief, count, printable
 
-from . import control
+from . import control, matrix_csv
+from .columns import aligned
 
 MAX_NAMED = 4  # of the nodes that share a setting
 COLUMNS = ("name", "role", "head", "distance", "address", "zone", "cost", "demand", "version", "keys", "note")
@@ -19,19 +19,31 @@ OPTIONAL = ("zone", "keys")  # left out where no node has one
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Takes up to 20 s. Exits 0 even if some nodes were not reached, and 1 if no daemon answers."
+    parser.epilog = "Exits 0 even if some nodes were not reached, and 1 if no daemon answers."
     parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument("--matrix", action="store_true", help="measure all round trips, and print CSV for simulate")
     control.add_arguments(parser)
 
 
 def main(args: argparse.Namespace) -> int:
-    answer = control.ask(args, "members")
+    answer = control.ask(args, "matrix" if args.matrix else "members")
     if answer.outcome == "done" and args.json:
         print(json.dumps(answer.result, indent=2))
+    elif answer.outcome == "done" and args.matrix:
+        _print_matrix(msgspec.convert(answer.result, Matrix))
     elif answer.outcome == "done":
         for line in page(msgspec.convert(answer.result, Members)):
             print(line)
     return control.report(answer)
+
+
+def _print_matrix(matrix: Matrix) -> None:
+    print(*matrix_csv.lines(matrix), sep="\n")
+    size = len(matrix.members.nodes)
+    measured = sum(size - 1 - row.count(None) for row in matrix.round_trips_ms) // 2
+    control.tell(f"measured {count(measured, 'round trip')} between {count(size, 'node')}")
+    for remark in matrix_csv.remarks(matrix):
+        control.tell(f"warning: {remark}")
 
 
 def page(members: Members) -> Iterator[str]:
@@ -40,7 +52,7 @@ def page(members: Members) -> Iterator[str]:
     heads = [node for node in nodes if node.role == "head"]
     rows: list[tuple[str, ...]] = [COLUMNS, *map(_row, nodes)]
     columns = [c for c in zip(*rows, strict=True) if c[0] not in OPTIONAL or set(c[1:]) - {"-", "?"}]
-    yield from _aligned(zip(*columns, strict=True))
+    yield from aligned(zip(*columns, strict=True))
     yield ""
     yield f"{count(len(nodes), 'node')}, {count(len(heads), 'head')}; {_cost(members)}"
     zones = {node.name: node.zone for node in nodes}
@@ -103,11 +115,3 @@ def _cost(members: Members) -> str:
     if not bound:
         return f"cost {brief(cost)}, with no lower bound"
     return f"cost {brief(cost)}, lower bound {brief(bound)}: at most {cost / bound:.2f} times the optimum"
-
-
-def _aligned(rows: Iterable[tuple[str, ...]]) -> Iterator[str]:
-    """Lines are never folded, so that they stay whole for grep."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        yield "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)).rstrip()

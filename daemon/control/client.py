@@ -5,6 +5,7 @@ import math
 import os
 import socket
 import struct
+from collections.abc import Callable
 from pathlib import Path
 
 import msgspec
@@ -12,7 +13,7 @@ import msgspec
 from overlay.errors import InputError
 
 from .endpoint import default_places, in_other_container, may_control, peer_uid, to_sockaddr
-from .messages import MAX_ANSWER_BYTES, Answer, Identity, Request, encode
+from .messages import MAX_ANSWER_BYTES, PROGRESS, Answer, Identity, Request, encode
 
 SILENCE_S = 10  # a daemon that is at work says so every second
 MAX_LISTED = 8
@@ -31,7 +32,14 @@ class Forbidden(NoAnswer):
     """The daemon is another user's."""
 
 
-def ask(place: str, command: str, patience_s: float = SILENCE_S) -> Answer:
+def ask(
+    place: str,
+    command: str,
+    patience_s: float = SILENCE_S,
+    *,
+    node: str | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Answer:
     try:
         with socket.socket(socket.AF_UNIX) as sock:
             _limit_connect(sock, patience_s)
@@ -40,10 +48,11 @@ def ask(place: str, command: str, patience_s: float = SILENCE_S) -> Answer:
             if not may_control(os.geteuid(), peer_uid(sock)):
                 raise PermissionError
             with contextlib.suppress(BrokenPipeError):  # a daemon that turns us away has said why
-                sock.sendall(encode(Request(command)))
+                sock.sendall(encode(Request(command, node)))
             with sock.makefile("rb") as lines:
-                while (line := lines.readline(MAX_ANSWER_BYTES)) == b"\n":
-                    pass
+                while (line := lines.readline(MAX_ANSWER_BYTES)) == b"\n" or line.startswith(PROGRESS):
+                    if line != b"\n":
+                        progress(line.removeprefix(PROGRESS).decode().strip())
         if not line:
             raise NoAnswer(f"the daemon at {place} hung up before it answered")
         answer = msgspec.json.decode(line, type=Answer)

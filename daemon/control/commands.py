@@ -14,7 +14,7 @@ from overlay.text import count
 from ..config.advice import warnings_about
 from ..config.reloading import key_news, not_applied, original_key_file
 from ..config.sources import LoadedConfig
-from .messages import Answer, Identity, Reloaded
+from .messages import Answer, Identity, Reloaded, Request
 
 if TYPE_CHECKING:
     from ..api import Daemon
@@ -93,8 +93,20 @@ async def _unsaved(daemon: "Daemon") -> tuple[str, ...]:
 
 
 async def members(daemon: "Daemon") -> Answer:
+    return await _from_others(daemon, daemon.members())
+
+
+async def explain(daemon: "Daemon", node: str | None = None) -> Answer:
+    return await _from_others(daemon, daemon.explain(node))
+
+
+async def matrix(daemon: "Daemon") -> Answer:
+    return await _from_others(daemon, daemon.matrix())
+
+
+async def _from_others(daemon: "Daemon", asking: Awaitable[object]) -> Answer:
     try:
-        return Answer("done", result=await daemon.members())
+        return Answer("done", result=await asking)
     except RuntimeError:
         return Answer("failed", f"{daemon.config.name} stopped before the others had answered")
 
@@ -108,12 +120,21 @@ COMMANDS: dict[str, Callable[["Daemon"], Awaitable[Answer | None]]] = {
     "members": members,
     "status": status,
     "events": events,
+    "explain": explain,
+    "matrix": matrix,
 }
 
 
-async def run(daemon: "Daemon", command: str) -> Answer | None:
+async def run(daemon: "Daemon", request: Request) -> Answer | None:
+    command = request.command
+    if request.node is not None and command != "explain":
+        raise InputError("only explain takes a node")
     if command not in COMMANDS:
         raise InputError(f"this daemon has no command {command!r}, only {', '.join(COMMANDS)}")
     if not daemon.running and command not in ("identify", "events"):
         return Answer("failed", f"{daemon.config.name} is stopping")
-    return await COMMANDS[command](daemon)
+    return await (COMMANDS[command](daemon) if request.node is None else explain(daemon, request.node))
+
+
+def progress(daemon: "Daemon", request: Request) -> str:
+    return f"measuring: {daemon.matrix_progress:.0%} of the round trips are in" if request.command == "matrix" else ""

@@ -1,6 +1,7 @@
 """What crosses the control socket: one request, then one answer, each a line of JSON.
 
 While a command runs, the daemon sends empty lines, so that the client can tell a slow command from a frozen daemon.
+`matrix` sends `# ` and its progress in their place.
 """
 
 from typing import Annotated, Any, Literal
@@ -12,15 +13,17 @@ from overlay.errors import InputError
 MAX_REQUEST_BYTES = 1024
 MAX_ANSWER_BYTES = 16 << 20
 KEEPALIVE_S = 1.0
+PROGRESS = b"# "
 
 Outcome = Literal["done", "failed", "refused"]
 EXIT_CODES: dict[Outcome, int] = {"done": 0, "failed": 1, "refused": 2}
 
 
-class Request(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class Request(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     """An unknown field is refused: a newer client may mean it to narrow what the command does."""
 
     command: Annotated[str, msgspec.Meta(max_length=40)]
+    node: str | None = None  # for `explain`
 
 
 class Answer(msgspec.Struct, frozen=True):

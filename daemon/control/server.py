@@ -14,12 +14,13 @@ from overlay.errors import InputError
 
 from ..net.connections import serve_connections
 from .endpoint import may_control, peer_uid
-from .messages import KEEPALIVE_S, MAX_REQUEST_BYTES, Answer, encode, parse_request
+from .messages import KEEPALIVE_S, MAX_REQUEST_BYTES, PROGRESS, Answer, Request, encode, parse_request
 
 MAX_CLIENTS = 16  # one more is turned away, so that a command under way is never cut off
 TIMEOUT_S = 5.0  # for the client to send its request, and again to take the answer
 
-Runner = Callable[[str], Coroutine[Any, Any, Answer | None]]  # takes a command's name
+Runner = Callable[[Request], Coroutine[Any, Any, Answer | None]]
+Progress = Callable[[Request], str]  # in words, or empty
 
 # A command that is to be answered by the next program keeps a copy of this descriptor, and returns None.
 asker: ContextVar[int] = ContextVar("asker")
@@ -27,8 +28,8 @@ asker: ContextVar[int] = ContextVar("asker")
 log = logging.getLogger(__name__)
 
 
-def serve(listener: socket.socket, run: Runner) -> AbstractAsyncContextManager[None]:
-    converse = partial(_converse, run)
+def serve(listener: socket.socket, run: Runner, progress: Progress) -> AbstractAsyncContextManager[None]:
+    converse = partial(_converse, run, progress)
     return serve_connections(listener, converse, most=MAX_CLIENTS, read_limit=MAX_REQUEST_BYTES, admit=_admit)
 
 
@@ -42,17 +43,20 @@ def _admit(writer: asyncio.StreamWriter, clients: int) -> bool:
     return False
 
 
-async def _converse(run: Runner, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+async def _converse(
+    run: Runner, progress: Progress, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+) -> None:
     try:
         request = parse_request(await _read_line(reader))
     except InputError as error:
         await _send(writer, encode(Answer("refused", str(error))))
         return
     asker.set(writer.get_extra_info("socket").fileno())
-    running = asyncio.create_task(_answer(run, request.command))
+    running = asyncio.create_task(_answer(run, request))
     try:
         while not (await asyncio.wait([running], timeout=KEEPALIVE_S))[0]:
-            await _send(writer, b"\n")  # this fails once the client has left
+            told = progress(request).encode()
+            await _send(writer, (told and PROGRESS + told) + b"\n")  # this fails once the client has left
         if answer := running.result():
             await _send(writer, encode(answer))
     finally:
@@ -67,13 +71,13 @@ async def _read_line(reader: asyncio.StreamReader) -> bytes:
         raise InputError(f"a request may have up to {MAX_REQUEST_BYTES} bytes") from None
 
 
-async def _answer(run: Runner, command: str) -> Answer | None:
+async def _answer(run: Runner, request: Request) -> Answer | None:
     try:
-        return await run(command)
+        return await run(request)
     except InputError as error:
         return Answer("refused", str(error))
     except Exception:
-        log.exception("the command %r failed", command)
+        log.exception("the command %r failed", request.command)
         return Answer("failed", "an internal error: see the daemon's log")
 
 

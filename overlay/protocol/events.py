@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..address import Address
-from .status import HeadStatus, Members, Role
+from .status import Explanation, HeadStatus, Matrix, Members, Role
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,17 @@ class CensusTaken:
         return f"the census found {len(self.members.nodes)} nodes"
 
 
+@dataclass(frozen=True)
+class Explained:
+    name: str | None  # as it was asked
+    explanation: Explanation
+
+
+@dataclass(frozen=True)
+class MatrixMeasured:
+    matrix: Matrix | None  # None: the cluster is too large
+
+
 Event = (
     Changed
     | BackupChanged
@@ -111,4 +122,6 @@ Event = (
     | Transition
     | HandedOver
     | CensusTaken
+    | Explained
+    | MatrixMeasured
 )

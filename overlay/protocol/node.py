@@ -14,19 +14,17 @@ from ..address import Address
 from ..errors import InputError
 from . import timers
 from .election.election import Election, first_announcement
-from .events import BackupChanged, CensusTaken, Changed, Event
+from .events import BackupChanged, Changed, Event
 from .memory import Memory, decode_memory
-from .mesh.linkstate.census import Census
 from .mesh.mesh import Mesh
 from .mesh.urgency import Urgency
 from .output import BACKGROUND, Wait
-from .reporting.members import members_of, records_of
+from .reporting.inquiries import Inquiries
 from .reporting.reasons import fate_of, role_reason
 from .reporting.snapshot import backup_of, head_of, serving_as, snapshot
 from .settings import Settings
 from .status import Counters, HeadStatus, Role, Status
 from .wire.messages import encode
-from .wire.payloads import Record
 
 
 class Node:
@@ -49,9 +47,10 @@ class Node:
         self.role: Role = "client"
         self.deadline = self._review_at = now
         self._events: list[Event] = []
-        self._census = Census(lambda now: records_of(self._mesh, self._election, now), self._report_census)
+        self._inquiries = Inquiries(lambda: (self._mesh, self._election), self._events, rng)
         own = first_announcement(settings)
-        self._mesh: Mesh = Mesh(own, settings, self._census, self._events, rng, now, kept.mesh if kept else None)
+        answer = self._inquiries.answer
+        self._mesh: Mesh = Mesh(own, settings, answer, self._events, rng, now, kept.mesh if kept else None)
         self._election: Election = Election(self._mesh.node_id, settings, rng, now)
         self._earliest = dict.fromkeys(Urgency, now)  # for the next review
         self._rerouting_until = -math.inf
@@ -134,10 +133,25 @@ class Node:
 
     def take_census(self, now: float) -> None:
         """Ask the whole cluster, unless this node is doing so already. A `CensusTaken` event brings the answer."""
-        if self._wake(now) and not self._census.asking:
-            self._census.begin(self._rng.getrandbits(63), None, now)
-            self._mesh.router.flush(now)
+        if self._wake(now):
+            self._inquiries.take_census(now)
             self._schedule(now)
+
+    def explain(self, name: str | None, now: float) -> None:
+        """Ask the candidates nearby, or the one of this name, why they are no head. `Explained` brings the answer."""
+        if self._wake(now):
+            self._inquiries.explain(name, now)
+            self._schedule(now)
+
+    def measure_matrix(self, now: float) -> None:
+        """Have every node measure every other, unless that is under way. `MatrixMeasured` brings the answer."""
+        if self._wake(now):
+            self._inquiries.measure(now)
+            self._schedule(now)
+
+    @property
+    def matrix_progress(self) -> float:
+        return self._inquiries.progress
 
     def record_rtt(self, address: Address, rtt_ms: float, now: float) -> None:
         """A round trip to a neighbour that was measured outside. While these come, they replace the hellos'."""
@@ -197,10 +211,6 @@ class Node:
             restarts=self._restarts,
         )
         return snapshot(mesh, election, self.settled(now), counters, now)
-
-    def _report_census(self, records: list[Record]) -> None:
-        lost, in_view = self._election.alarms.lost(self._called_at), self._election.survey.view.by_path
-        self._events.append(CensusTaken(members_of(records, lost, in_view)))
 
     def _wake(self, now: float) -> bool:
         """Notice a stall before blaming anyone for the silence. False once the node has left."""

@@ -151,3 +151,29 @@ class Members(Struct, frozen=True):
     unreached: tuple[str, ...]  # nodes that were asked, and did not answer
     lost: tuple[str, ...] = ()  # nodes that lately left the asker's view without a goodbye
     disagreements: tuple[Disagreement, ...] = ()
+
+
+class Matrix(Struct, frozen=True):
+    members: Members
+    round_trips_ms: tuple[tuple[float | None, ...], ...]  # in the order of `members.nodes`; None if not measured
+
+
+class Verdict(Struct, frozen=True):
+    """On one candidate."""
+
+    name: str
+    distance_ms: float | None  # None if it is out of reach, or not measured
+    verdict: str  # a word for programs, such as "drained"
+    reason: str  # for people
+    winning_cost: float | None = None  # an opening cost at which it would be a head
+    replaces_head: bool = False  # at that cost, this node's head would give way to it
+
+
+class Explanation(Struct, frozen=True):
+    """Encoded as JSON it is `overlayd explain --json`."""
+
+    name: str
+    reason: str  # as in `Status`
+    head: HeadStatus | None
+    candidates: tuple[Verdict, ...]  # the head first, then the nearest
+    more: int  # nodes in view that are left out

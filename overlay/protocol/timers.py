@@ -105,6 +105,8 @@ WARM_WAIT_S = 2.0  # otherwise a saving of one opening cost must last this long,
 # Census
 CENSUS_SILENCE_S = 3.0  # it ends when no answer has come for this long,
 CENSUS_LIMIT_S = 20.0  # or after this
+SOUNDING_LIMIT_S = 8.0  # a node that is asked for round trips answers with those that it has by then
+RECENT_S = 60.0  # samples of a round trip that are no older than this spare it the probes
 
 # Candidacy
 STARTUP_WAIT_S = 1.5  # a new node waits this long to be found, before it takes itself to be alone
@@ -156,4 +158,5 @@ assert MOVE_WAIT_S > (DRIFT_GAPS + 1) * ANNOUNCE_GAP_S, "prices have arrived bef
 assert CHECK_INTERVAL_S + CHECK_PATIENCE_S < HEAD_CHECK_PATIENCE_S / 2, "a head judges its service before its clients"
 assert QUEUE_MEMORY_S + EVIDENCE_S < RETRIAL_S, "the last head has forgotten a delay by the next trial"
 assert SWITCH_S < FIRST_HAND_S, "a client that is reaching the standby still takes it for a head"
+assert SOUNDING_LIMIT_S + CENSUS_SILENCE_S < CENSUS_LIMIT_S, "relays still pass on the last round trips"
 assert 2 * RESTART_NOTICE_S < RESTART_GRACE_S, "most of the grace is left for the new program"

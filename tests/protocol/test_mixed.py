@@ -10,6 +10,7 @@ from overlay.protocol.node import Node
 from overlay.protocol.settings import Settings
 from overlay.sim.network import Network
 from support import released
+from support.inquiries import explain, matrix
 from support.nets import (
     KEY,
     at_rest,
@@ -29,6 +30,7 @@ from support.requests import Requests
 from support.zones import abroad, by_letter, region
 
 from .mesh.linkstate.test_census import census
+from .reporting.test_matrix import pairs, true_pairs
 
 pytestmark = pytest.mark.skipif(not released.available(), reason="0.1 and 0.2 are not in this clone's history")
 
@@ -162,3 +164,14 @@ def test_zones_cross_a_relay_of_0_2():
     each = {"n0": {"zone": "a"}, "n1": {"opening_cost": math.inf}, "n2": {"zone": "b"}}
     net = served(mixed(line(3, 1), {"n1": "0.2"}, each, routed=False))
     assert (heads(net), [member.zone for member in census(net, "n0").nodes]) == ({"n0", "n2"}, ["a", None, "b"])
+
+
+def test_the_matrix_and_the_explanation_tell_what_they_can_of_older_nodes():
+    graph = no_metric(Random(2), 5, 60)
+    net = served(mixed(graph, {"n1": "0.1", "n2": "0.2"}, {"n0": {"opening_cost": 100}}, opening_cost=2000))
+    found = matrix(net, "n3")
+    assert pairs(found) == pytest.approx(true_pairs(graph) | {("n1", "n2"): None, ("n2", "n1"): None}, abs=0.002)
+    assert [node.version for node in found.members.nodes[1:3]] == ["0.1", "0.2"]
+    verdicts = {each.name: each.verdict for each in explain(net, "n3").candidates}
+    assert verdicts == {"n0": "head", "n1": "unknown", "n2": "unknown", "n3": "dearer", "n4": "dearer"}
+    served(net)

@@ -81,3 +81,13 @@ def test_every_raw_answer_has_its_outcome_and_every_field(release, current, laun
         before, now = (raw_answer(head, command) for head in heads)
         assert now["outcome"] == before["outcome"], command
         assert json_fields(before) - json_fields(now) == set(), command
+
+
+def test_a_new_command_tells_that_the_daemon_is_too_old_and_head_works(release, current, launcher):
+    head, spare = start_group(release, launcher)
+    await_standby(head, spare)
+    for where in ["--control", socket_of(spare)], ["--http", spare.http]:
+        assert current.overlayd("head", "--format", "{name}", *where) == "head\n"
+        assert "upgrade" in current.overlayd("events", *where, exit_code=1)
+    for command in ["explain"], ["explain", "head"], ["members", "--matrix"]:
+        assert "older than this program" in current.overlayd(*command, "--control", socket_of(spare), exit_code=2)

@@ -35,8 +35,9 @@ from .checks import Checks
 from .direct.callers import Callers
 from .direct.contacts import Contacts
 from .direct.prober import Prober
+from .direct.sounder import Sounder
 from .direct.targets import Targets
-from .linkstate.census import Census
+from .linkstate.census import Answer, Census
 from .linkstate.database import Database
 from .linkstate.range import horizon_ms
 from .linkstate.router import Router
@@ -63,7 +64,7 @@ class Mesh:
         self,
         own: Announcement,
         settings: Settings,
-        census: Census,
+        answer: Answer,
         events: list[Event],
         rng: Random,
         now: float,
@@ -77,13 +78,17 @@ class Mesh:
         self.database = database = Database(node_id, now)
         self.sessions = sessions = Sessions(outbox, events, rng)
         self._handshakes = handshakes = Handshakes(node_id, settings, outbox, rng, now)
-        self.router = Router(database, own, census, sessions, self.drops, events, self._wake, self._link_changed)
+        self.prober = prober = Prober(outbox, handshakes, sessions.health, self._wake, rng, now)
+        self._sounder = Sounder(node_id, prober, lambda: self.router)
+        self.census = census = Census(answer, self._sounder, self._wake)
+        self.router: Router = Router(
+            database, own, census, sessions, self.drops, events, self._wake, self._link_changed
+        )
         self.inbound = inbound = Inbound(outbox, events, self._wake, rng)
         sessions.on_dial = inbound.receive
         self.whereabouts = Whereabouts(self.router, inbound)
         discovery = Discovery(rng, self._missing_from_view, self.whereabouts.contact)
         self.links = Links(node_id, self.router, discovery, sessions, handshakes, lambda: len(database.held))
-        self.prober = prober = Prober(outbox, handshakes, sessions.health, self._wake, rng, now)
         self._targets = Targets(prober, self.router)
         self.contacts = Contacts(sessions, handshakes, prober, outbox, self._wake, self._recheck_peer, rng)
         self.callers = Callers(sessions, prober, self._wake, self._recheck_peer)
@@ -147,6 +152,7 @@ class Mesh:
     def on_local_stall(self, now: float) -> None:
         self._stalled = True
         self.prober.on_local_stall()
+        self._sounder.prober.on_local_stall()
         self.checks.on_local_stall(now)
         for session in self.sessions.by_id.values():
             session.on_local_stall(now)
@@ -251,7 +257,8 @@ class Mesh:
         elif isinstance(message, Probe):
             self.prober.answer(message, self.node_id, source, size, waited_s, now)
         elif isinstance(message, ProbeReply):
-            self.prober.receive(message, now - waited_s, now)
+            prober = self.prober if self.prober.awaits(message) else self._sounder.prober
+            prober.receive(message, now - waited_s, now)
         elif isinstance(message, WitnessQuery):
             self.contacts.on_query(message, source, size, now)
         elif isinstance(message, WitnessReply):

@@ -17,10 +17,12 @@ from .agreement import disagreements, shared_settings
 from .snapshot import cost_of, head_of, lower_bound_of, standby_of
 
 
-def records_of(mesh: Mesh, election: Election, now: float) -> list[Record]:
-    """This node's own record first. Beside a neighbour that cannot answer, also one for each node in view."""
+def records_of(mesh: Mesh, election: Election, to_question: bool, now: float) -> list[Record]:
+    """This node's own record first. Beside a neighbour that answers no plain query, also one for each in view."""
     head = head_of(mesh, election)
     links = [link for link in mesh.links.by_node.values() if link.up]
+    dialects = ((link, link.params.dialect) for link in links)
+    asked = [link for link, can in dialects if (can.answers_questions if to_question else can.answers_census)]
     own = Record(
         node=mesh.node_id,
         name=election.settings.name,
@@ -34,11 +36,11 @@ def records_of(mesh: Mesh, election: Election, now: float) -> list[Record]:
         lower_bound=lower_bound_of(election),
         state=_state(election, now),
         standby=standby_of(election),
-        asked={link.node: link.params.name for link in links if link.params.dialect.answers_census},
+        asked={link.node: link.params.name for link in asked},
         zone=election.settings.zone,
         terms=_terms(election),
     )
-    if len(own.asked) == len(links):
+    if to_question or len(asked) == len(links):
         return [own]
     in_view = election.survey.view.by_path
     names = {node: a.name for node, _, a in in_view} | {mesh.node_id: own.name}
@@ -50,18 +52,24 @@ def records_of(mesh: Mesh, election: Election, now: float) -> list[Record]:
     return records
 
 
-def members_of(records: list[Record], lost: list[Other], in_view: Sequence[Other] = ()) -> Members:
-    announced = {node: a for node, _, a in in_view}
+def known_records(records: list[Record]) -> tuple[list[Record], set[str]]:
+    """The best record of each node, by name; and the names of those that were asked and did not answer."""
     best = {record.node: record for record in sorted(records, key=lambda record: record.first_hand)}
     silent = {n: name for r in records for n, name in r.asked.items() if n not in best or not best[n].first_hand}
     known = sorted((record for node, record in best.items() if node not in silent), key=lambda record: record.name)
+    return known, set(silent.values())
+
+
+def members_of(records: list[Record], lost: list[Other], in_view: Sequence[Other] = ()) -> Members:
+    announced = {node: a for node, _, a in in_view}
+    known, silent = known_records(records)
     clients = defaultdict(list)
     for record in known:
         if record.head != record.name:
             clients[record.head].append(record.name)
     nodes = tuple(_member(record, clients[record.name], announced.get(record.node)) for record in known)
     # A restarted node's former self may still be listed by a neighbour, and is no absentee.
-    unreached = tuple(sorted(set(silent.values()) - {record.name for record in known}))
+    unreached = tuple(sorted(silent - {record.name for record in known}))
     costs, bounds = [node.cost for node in nodes], [node.lower_bound for node in nodes]
     cost, bound = (None, None) if unreached else (_total(costs), _total(bounds))
     gone = {other.announcement.name for other in lost} - {node.name for node in nodes} - set(unreached)

@@ -36,9 +36,10 @@ class Capability:
     ENCRYPTION = 64  # offered only in a handshake, by a node with a key
     RESTART = 128  # it waits for a node that announces a restart in place
     DIAL_BACK = 512  # it sends from a fresh port when a neighbour asks
+    QUESTIONS = 1024  # it takes a `Question` in place of a plain query of the census
 
 
-CAPABILITIES = (Capability.ENCRYPTION - 1) | Capability.RESTART | Capability.DIAL_BACK
+CAPABILITIES = (Capability.ENCRYPTION - 1) | Capability.RESTART | Capability.DIAL_BACK | Capability.QUESTIONS
 
 
 class Array(Struct, array_like=True, gc=False):

@@ -9,11 +9,13 @@ from msgspec import Meta
 
 from ..drops import Dropped
 from ..settings import FAILOVER_RANGE_S, MAX_AMOUNT, MAX_HORIZON_MS, MAX_KEYS
-from .announcement import MAX_ANNOUNCEMENT_BYTES, Announcement, Cost, Millis, check_announcement
+from .announcement import MAX_ANNOUNCEMENT_BYTES, Announcement, Cost, Delay, Millis, check_announcement
 from .messages import Array, Number, Text, check_text, decode
 
 MAX_WITNESSES = 3
 MAX_SETTINGS = 32
+MAX_SUBJECTS = 80  # so that a question fits an update
+MAX_CANDIDATES = 32
 
 Interest = Annotated[int, Meta(ge=0, le=int(MAX_HORIZON_MS * 2000))]  # a range, rounded up
 Body = Annotated[bytes, Meta(max_length=MAX_ANNOUNCEMENT_BYTES)]
@@ -47,6 +49,32 @@ class Terms(Array):
     settings: Annotated[dict[Word, Word], Meta(max_length=MAX_SETTINGS)]  # those that ought to agree
 
 
+class Subject(Array):
+    """A node to measure."""
+
+    node: Number
+    address: Annotated[str, Meta(max_length=64)]  # empty if it has none
+    answers_probes: bool
+
+
+class Question(Array):
+    """A query of the census that asks for more than records: for round trips, or else for prospects."""
+
+    query: Number
+    measure: Annotated[tuple[Subject, ...], Meta(max_length=MAX_SUBJECTS)] = ()
+    candidates: Annotated[tuple[Number, ...], Meta(max_length=MAX_CANDIDATES)] = ()  # only these answer
+    head: Number | None = None  # that a candidate is to replace
+
+
+class Prospect(Array):
+    """What it would take for a client to be a head."""
+
+    cost: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)] | None  # an opening cost at which it would be one
+    replaces: bool  # and the head in the question would give way to it
+    saving: Cost | None  # of the priced move that it is waiting to make as it is
+    seats: Number | None  # its limit on clients
+
+
 class Record(Array):
     """One node's line in a census."""
 
@@ -65,6 +93,8 @@ class Record(Array):
     asked: dict[Number, str] = {}  # the neighbours that it passed the query on to
     zone: str | None = None
     terms: Terms | None = None
+    prospect: Prospect | None = None
+    round_trips_us: Annotated[tuple[Delay, ...], Meta(max_length=MAX_SUBJECTS)] = ()  # to the subjects; 0 is none
 
 
 class Update(Array):
@@ -79,7 +109,7 @@ class Update(Array):
     unsubscribed: list[Number] = []
     patches: list[Patch] = []
     hold_ms: Number = 0  # the receiver failed the sender as its head, and should not take the role for this long
-    queries: list[Number] = []  # censuses to answer and to pass on
+    queries: list[Number | Question] = []  # censuses to answer and to pass on
     records: dict[Number, list[Record]] = {}  # answers, by query
 
 
@@ -107,6 +137,9 @@ _SEAT = msgspec.msgpack.Decoder(Seat)
 
 def decode_update(body: bytes) -> Update:
     update = decode(_UPDATE, body)
+    for query in update.queries:
+        if isinstance(query, Question):
+            check_text("subjects", {}, *(subject.address for subject in query.measure))
     for records in update.records.values():
         for record in records:
             check_text(record.name, {}, record.address)

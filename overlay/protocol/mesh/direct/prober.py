@@ -68,6 +68,11 @@ class Target:
         return sorted((address for address in addresses if self.rank(address) <= worst), key=self.rank)
 
 
+@dataclass(slots=True)
+class Budget:
+    batch_at: float  # when the next batch may go
+
+
 class Prober:
     def __init__(
         self,
@@ -89,7 +94,7 @@ class Prober:
         self._queue: list[tuple[float, int]] = []  # (due at, node); an entry that its target disagrees with is void
         self._waiting: dict[int, tuple[int, Address, float]] = {}  # by nonce: node, address, when it was sent
         self._silent_at: dict[Address, int] = {}  # nodes out of reach, by their last address
-        self._batch_at = now
+        self._budget = Budget(now)
         self._refresh_at = math.inf
         self._refresh_s = timers.PROBE_REFRESH_S
         self._urgent_turn = False
@@ -99,6 +104,15 @@ class Prober:
     def idle(self) -> bool:
         """Only routine probes are to come."""
         return all(target.reachable is not None for target in self.targets.values())
+
+    def sibling(self) -> "Prober":
+        """Another prober that shares this one's budget, and whose findings wake nobody."""
+        other = Prober(self._outbox, self._handshakes, self._health, lambda _: None, self._rng, 0.0)
+        other._budget = self._budget
+        return other
+
+    def awaits(self, reply: ProbeReply) -> bool:
+        return reply.nonce in self._waiting
 
     def add(self, node: int, target: Target, now: float) -> None:
         self.targets[node] = target
@@ -161,13 +175,13 @@ class Prober:
         if now >= self._refresh_at:
             self._refresh(now)
         queue, left = self._queue, BATCH
-        while queue and left and queue[0][0] <= now and now >= self._batch_at:
+        while queue and left and queue[0][0] <= now and now >= self._budget.batch_at:
             due_at, node = heappop(queue)
             if (target := self.targets.get(node)) and target.due_at == due_at:
                 self._probe(node, target, now)
                 left -= 1
         if left < BATCH:
-            self._batch_at = now + timers.PROBE_BATCH_S + self._health.pause_s
+            self._budget.batch_at = now + timers.PROBE_BATCH_S + self._health.pause_s
         self._schedule()
 
     def _refresh(self, now: float) -> None:
@@ -266,7 +280,9 @@ class Prober:
         self._schedule()
 
     def _schedule(self) -> None:
-        self.deadline = min(self._refresh_at, max(self._queue[0][0], self._batch_at) if self._queue else math.inf)
+        self.deadline = min(
+            self._refresh_at, max(self._queue[0][0], self._budget.batch_at) if self._queue else math.inf
+        )
 
 
 def _pause_s(failures: int) -> float:

@@ -51,7 +51,7 @@ def test_it_crosses_a_network_with_no_routing_and_costs_nothing_once_it_is_over(
     sent = record_datagrams(net)
     net.run_for(30)
     assert max(len(data) for _, _, data in sent) < 50  # hellos
-    assert not any(node._census._queries for node in net.nodes.values())
+    assert not any(node._mesh.census._queries for node in net.nodes.values())
 
 
 def test_a_node_that_does_not_answer_is_named_and_leaves_no_total():

@@ -1,0 +1,110 @@
+"""What an operator asks through the census: the members, an explanation, or the matrix. Both ends are here."""
+
+from collections.abc import Callable
+from functools import partial
+from random import Random
+
+from .. import timers
+from ..compat import dialect_of
+from ..election.election import Election
+from ..events import CensusTaken, Event, Explained, MatrixMeasured
+from ..mesh.linkstate.allowance import Allowance
+from ..mesh.mesh import Mesh
+from ..status import Members
+from ..view import Other
+from ..wire.payloads import MAX_SUBJECTS, Question, Record
+from .candidates import explanation, head_id, nearby
+from .matrix import MAX_NODES, Rows
+from .members import known_records, members_of, records_of
+from .prospect import prospect_of
+from .snapshot import head_of
+
+MAX_PROSPECTS = 16  # worked out in `CENSUS_SILENCE_S`, since each takes many passes over the view
+
+
+class Inquiries:
+    def __init__(self, parts: Callable[[], tuple[Mesh, Election]], events: list[Event], rng: Random) -> None:
+        self._parts = parts
+        self._events = events
+        self._rng = rng
+        self._allowance = Allowance(MAX_PROSPECTS, timers.CENSUS_SILENCE_S)
+        self._counting = self._measuring = False
+        self._round: tuple[Question, int, int] | None = None  # of the matrix: the columns before it, and all
+
+    @property
+    def progress(self) -> float:
+        """The share of the matrix that has come in."""
+        if self._round is None:
+            return 0.0
+        question, before, size = self._round
+        answered = min(self._parts()[0].census.answers_to(question.query) / size, 1.0)
+        return (before + answered * len(question.measure)) / size
+
+    def answer(self, question: Question | None, now: float) -> list[Record]:
+        mesh, election = self._parts()
+        records, settings = records_of(mesh, election, question is not None, now), election.settings
+        lacks_only_a_price = settings.healthy and not (settings.drained or settings.stopping)
+        is_client = records[0].state in ("client", "warm", "ineligible")
+        asked = question and mesh.node_id in question.candidates
+        if question and asked and lacks_only_a_price and is_client and self._allowance.take(now):
+            records[0].prospect = prospect_of(election.survey, mesh.router.own, question.head)
+        return records
+
+    def take_census(self, now: float) -> None:
+        if not self._counting:
+            self._counting = True
+            self._parts()[0].census.ask(self._new_id(), self._counted, now)
+
+    def explain(self, name: str | None, now: float) -> None:
+        mesh, election = self._parts()
+        nodes, more = nearby(election.survey, mesh.router.own, name)
+        asked = tuple(
+            node
+            for node, _, a in nodes
+            if not a.serving and (node == mesh.node_id or dialect_of(a.capabilities).answers_questions)
+        )
+        question = Question(self._new_id(), candidates=asked, head=head_id(election))
+        mesh.census.ask(question, partial(self._explained, name, nodes, more), now)
+
+    def measure(self, now: float) -> None:
+        if not self._measuring:
+            self._measuring = True
+            self._parts()[0].census.ask(self._new_id(), self._listed, now)
+
+    def _counted(self, records: list[Record], now: float) -> None:
+        self._counting = False
+        self._events.append(CensusTaken(self._members(records, now)))
+
+    def _explained(self, name: str | None, nodes: list[Other], more: int, records: list[Record], now: float) -> None:
+        mesh, election = self._parts()
+        found = explanation(election, head_of(mesh, election), nodes, more, records, now)
+        self._events.append(Explained(name, found))
+
+    def _listed(self, records: list[Record], now: float) -> None:
+        members = self._members(records, now)
+        if len(members.nodes) > MAX_NODES:
+            self._measuring = False
+            self._events.append(MatrixMeasured(None))
+        else:
+            self._measure_from(0, Rows(members, known_records(records)[0]), now)
+
+    def _measure_from(self, first: int, rows: Rows, now: float) -> None:
+        """A few columns at a time, since a question must fit one update."""
+        if not (subjects := tuple(rows.subjects[first : first + MAX_SUBJECTS])):
+            self._measuring, self._round = False, None
+            self._events.append(MatrixMeasured(rows.matrix()))
+            return
+
+        def answered(records: list[Record], now: float) -> None:
+            rows.add(subjects, records)
+            self._measure_from(first + MAX_SUBJECTS, rows, now)
+
+        self._round = Question(self._new_id(), measure=subjects), first, len(rows.subjects)
+        self._parts()[0].census.ask(self._round[0], answered, now)
+
+    def _members(self, records: list[Record], now: float) -> Members:
+        election = self._parts()[1]
+        return members_of(records, election.alarms.lost(now), election.survey.view.by_path)
+
+    def _new_id(self) -> int:
+        return self._rng.getrandbits(63)
