@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import re
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from overlayd.cli import asking, events
 from overlayd.control.client import NoAnswer
 from overlayd.history import Event, History
 from overlayd.inheritance import Kept
-from support.nets import at_rest, joined, lan
+from support.nets import at_rest, graph_of, joined, lan
 from tests.daemon.helpers import embedded, fetch, in_loop, until
 
 
@@ -40,6 +41,14 @@ def test_every_client_tells_what_became_of_its_head(fault, fate):
         assert about_heads[0] == "the head is n0, 0.3 ms away"
         assert about_heads[1].endswith(f"; it was n0, which {fate}")
         assert [event.kind for event in told.events].count("role") == (net.nodes[client].role == "head")
+
+
+def test_a_head_that_is_left_for_a_nearer_one_is_called_farther():
+    net = joined(
+        graph_of(("a", "c", 10), ("b", "c", 20), ("a", "b", 25)), {"c": {"opening_cost": math.inf}}, opening_cost=1
+    )
+    net.set_rtt("a", "c", 40)
+    assert [change.former_head for _, name, change in at_rest(net).changes if name == "c"][-1] == "is farther"
 
 
 def test_the_list_is_bounded_and_a_flapping_link_pushes_no_role_out():

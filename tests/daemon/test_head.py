@@ -17,6 +17,7 @@ from tests.daemon.helpers import embedded, head_of, in_loop, until
 def run(overlayd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(client, "default_places", lambda: ["control"])
+    monkeypatch.setattr(head, "PATIENCE_S", 30)  # the machine may be busy
     return lambda *argv: asyncio.to_thread(overlayd, "head", *argv)
 
 

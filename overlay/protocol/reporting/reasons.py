@@ -1,5 +1,7 @@
 """Why a node has its role, and why it has left a head, each in one line."""
 
+import math
+
 from ...election.invariant import SEPARATION, head_within
 from ...election.profiles import PROFILES
 from ...election.zones import BORDER_MS
@@ -27,7 +29,11 @@ def fate_of(name: str, election: Election, now: float) -> str:
         return "stopped answering"
     if a.flags & Flag.FAILING or view.verdicts.get(other.node_id):
         return "failed the service check"
-    return "" if a.state is State.HEAD else "gave up the role"
+    if a.state is not State.HEAD:
+        return "gave up the role"
+    distances_ms = {node: ms for node, ms, _ in (*view.reachable, *survey.abroad)}
+    new = election.client.head
+    return "is farther" if new and distances_ms.get(new.node_id, math.inf) < distances_ms[other.node_id] else ""
 
 
 def _about_zones(election: Election) -> str:

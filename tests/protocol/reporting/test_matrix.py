@@ -6,6 +6,7 @@ from random import Random
 import pytest
 
 from overlay.protocol import timers
+from overlay.protocol.compat import dialect_to_measure
 from overlay.protocol.drops import Dropped
 from overlay.protocol.mesh.direct import prober, sounder
 from overlay.protocol.reporting import inquiries
@@ -109,6 +110,18 @@ def test_no_flood_of_questions_gets_more_than_the_budget_or_the_allowance(monkey
     assert 100 < max(each_second.values()) <= prober.BATCH * (1 / timers.PROBE_BATCH_S + 1)
     assert (len(each_address), max(each_address.values()) <= 10) == (200, True)
     assert status(net, "n0").settled
+
+
+def test_the_election_and_the_matrix_probe_from_one_budget():
+    net = joined(lan(2))
+    mesh, later = net.nodes["n0"]._mesh, net.now + 1
+    both = mesh.prober, mesh._sounder.prober
+    before = sum(each.sent for each in both)
+    for each in both:
+        for node in range(prober.BATCH):
+            each.add(node, prober.Target(dialect_to_measure(True), 0.0, addresses=[net.hosts["n1"].address]), later)
+        each.tick(later)
+    assert sum(each.sent for each in both) - before == prober.BATCH
 
 
 @pytest.mark.parametrize("subjects", [[Subject(1, "a\n:1", True)], [Subject(1, "", True)] * (MAX_SUBJECTS + 1)])
