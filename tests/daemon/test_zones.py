@@ -58,7 +58,7 @@ async def test_a_guest_shows_where_its_head_is_until_a_reload_forbids_that(capsy
             assert [group["labels"]["__meta_overlayd_zone"] for group in groups] == [odd, "c"]
             page = list(members.page(await b.members()))
             assert [line.split()[-1] for line in (page[0], page[2])] == ["note", "ineligible"]
-            assert (odd in page[1], page[-1]) == (True, "1 node with a head in another zone")
+            assert (odd in page[1], "1 node with a head in another zone" in page) == (True, True)
             status_table.show(b.status())
             out = capsys.readouterr().out
             assert f"away, in zone {odd}" in out

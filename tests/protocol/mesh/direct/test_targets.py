@@ -7,7 +7,6 @@ import pytest
 
 from overlay.protocol.election.election import Election, first_announcement
 from overlay.protocol.mesh.direct.targets import MAX_TARGETS, Targets
-from overlay.protocol.mesh.linkstate.census import Census
 from overlay.protocol.mesh.mesh import Mesh
 from overlay.protocol.settings import Settings
 from overlay.protocol.view import View
@@ -21,7 +20,7 @@ class Measurer:
     """A mesh's targets and contacts under a real election. Every probe has its result by the next review."""
 
     def __init__(self):
-        self.mesh = Mesh(first_announcement(SETTINGS), SETTINGS, Census(list, list), [], Random(0), 0.0)
+        self.mesh = Mesh(first_announcement(SETTINGS), SETTINGS, lambda *_: [], [], Random(0), 0.0)
         self.targets = Targets(self.mesh.prober, self.mesh.router)
         self.election = Election(1, SETTINGS, Random(0), -10.0)
 
