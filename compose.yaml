@@ -5,7 +5,6 @@
 
 x-daemon: &daemon
   build: .
-  init: true # reaps what hooks leave behind
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]

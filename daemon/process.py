@@ -14,7 +14,7 @@ from .config.advice import warnings_about
 from .config.options import Config
 from .control import server
 from .control.messages import Answer, encode
-from .host import logs, streams, systemd
+from .host import logs, orphans, streams, systemd
 from .inheritance import Inheritance, identity_of
 from .net.listeners import activated
 from .net.sockets import NotThereYet
@@ -104,6 +104,7 @@ class _Process:
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._stop, number, main_task)
         watchdog = asyncio.create_task(systemd.feed_watchdog())
+        reaper = asyncio.create_task(orphans.reap())
         inheritance: Inheritance | None = Inheritance.receive() or Inheritance(activated(config))
         while inheritance:  # again only if this program has to go on after all
             streams.inherit(inheritance.descriptors, inheritance.children)
@@ -112,6 +113,7 @@ class _Process:
             if inheritance := await self._serve(self._daemon, inheritance):
                 config, self._failure = self._daemon.config, self._replace(inheritance)
         watchdog.cancel()
+        reaper.cancel()
 
     async def _serve(self, daemon: _ProcessDaemon, inherited: Inheritance) -> Inheritance | None:
         """Returns what the next daemon inherits, if there is to be one."""
