@@ -33,6 +33,8 @@ spec:
     spec:
       # A stop may take a hand-over (8 s), the hook that is running (30 s) and the last hook (30 s).
       terminationGracePeriodSeconds: 75
+      # A tainted node needs a daemon too. List only some taints here to keep it off the others.
+      tolerations: [{ operator: Exists }]
       automountServiceAccountToken: false
       # Kubernetes would turn each Service named overlayd-* into OVERLAYD_* variables.
       enableServiceLinks: false
