@@ -2,10 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test test-long test-release test-system lint fuzz bench clean
+.PHONY: deb demo test test-long test-release test-system lint fuzz bench clean
 
 demo: $(INSTALLED)
 	$(BIN)/overlayd demo
+
+# Needs Debian's python3-venv. The package is for this release of Debian and this architecture.
+deb: build/deb-tools/installed
+	build/deb-tools/bin/python deploy/debian/build.py dist
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 3 --dist worksteal -m "not long"
@@ -25,7 +29,7 @@ test-system: $(INSTALLED)
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --strict overlay daemon
+	$(BIN)/mypy --strict overlay daemon deploy/debian
 	$(BIN)/lint-imports --no-cache
 
 FUZZ_S ?= 300
@@ -43,4 +47,9 @@ $(INSTALLED): pyproject.toml
 	@echo "Installing into .venv, once; this takes a minute or two."
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[lab,mininet,dev]'
+	touch $@
+
+build/deb-tools/installed: deploy/debian/requirements.txt
+	/usr/bin/python3 -m venv build/deb-tools
+	build/deb-tools/bin/pip install --quiet --requirement $<
 	touch $@
