@@ -1,6 +1,8 @@
 import shutil
 import subprocess
+import tempfile
 import urllib.request
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from overlayd.config.options import Config
@@ -24,11 +26,22 @@ def run(*command, **options):
     return result.stdout
 
 
+@contextmanager
+def in_memory():
+    """A folder with a short path, for a whole system's files, which take long to write to a disk."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as made:
+        run("mount", "-t", "tmpfs", "tmpfs", made)
+        try:
+            yield Path(made)
+        finally:
+            run("umount", "--lazy", made)
+
+
 def get(host, url, headers=None):
-    """Fetch `http://url` from a test host, whatever proxy is configured."""
+    """Fetch `http://url` from a test host, or from the one that this thread is on, whatever proxy is configured."""
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     request = urllib.request.Request(f"http://{url}", headers=headers or {})
-    with host.entered(), opener.open(request, timeout=10) as response:
+    with host.entered() if host else nullcontext(), opener.open(request, timeout=10) as response:
         return response.read()
 
 

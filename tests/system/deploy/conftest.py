@@ -1,25 +1,42 @@
 """What the unit and the image are installed from, made once a run with this machine's apt sources and pip settings."""
 
+import shlex
 import shutil
 import sys
 import tomllib
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 
 from support.namespaces import Namespaces
-from tests.system.deploy.commands import PROJECT, copy_sources, run
+from tests.system.deploy.archive import index
+from tests.system.deploy.commands import PROJECT, copy_sources, in_memory, run
 from tests.system.deploy.engine import BASE, IMAGE, start_engine
-from tests.system.deploy.machine import CONFIGURE, boot, install
+from tests.system.deploy.machine import KEY, boot, unpack
 from tests.system.deploy.wheel_server import BUILD_ARGUMENTS, offering
+
+OFFERED = "nginx apt-cacher-ng systemd-resolved iproute2"  # for the machines to install
 
 
 @pytest.fixture(scope="session")
 def debian(tmp_path_factory):
-    """A tar file of a small Debian 12 with Python and systemd."""
+    """A tar file of a small Debian 12 with Python and systemd. The folder `archive` beside it is a source for apt."""
     tar = tmp_path_factory.mktemp("debian") / "base.tar"
+    archive = tar.with_name("archive")
+    (archive / "partial").mkdir(parents=True)
     sources = [path for name in ("sources.list", "*.d/*.list", "*.d/*.sources") for path in Path("/etc/apt").glob(name)]
-    run("mmdebstrap", "--variant=apt", "--include=python3,python3-venv,systemd,dbus", "bookworm", tar, *sources)
+    download = f"apt-get install --yes --download-only -o Dir::Cache::Archives={shlex.quote(str(archive))} {OFFERED}"
+    options = ("--variant=apt", "--include=python3,python3-venv,systemd,dbus")
+    run(
+        "mmdebstrap",
+        *options,
+        f"--customize-hook=APT_CONFIG=$MMDEBSTRAP_APT_CONFIG {download}",
+        "bookworm",
+        tar,
+        *sources,
+    )
+    index(archive)
     yield tar
     tar.unlink()
 
@@ -36,20 +53,55 @@ def wheels(tmp_path_factory):
 
 
 @pytest.fixture(scope="package")
-def booted(tmp_path_factory, debian, wheels):
-    root = tmp_path_factory.mktemp("machine")
-    install(root, debian, wheels)
-    with Namespaces() as namespaces, boot(root, namespaces.lan()) as machine:
+def package(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("package")
+    copy_sources(folder, "Makefile", "deploy", "docs", "examples")
+    run("make", "deb", cwd=folder)
+    (built,) = folder.glob("dist/*.deb")
+    return built
+
+
+@pytest.fixture(scope="package")
+def booting(debian, wheels, package):
+    @contextmanager
+    def booting(name, lan):
+        with in_memory() as root:
+            unpack(root, name, debian, package)
+            with boot(root, lan, {"/archive": debian.with_name("archive"), "/wheels": wheels}) as machine:
+                yield machine
+
+    return booting
+
+
+@pytest.fixture
+def machines(booting, namespaces):
+    """Boots fresh machines of the given names, on one LAN. A failure shows their journals."""
+    with ExitStack() as stack:
+
+        def boot_all(*names):
+            lan = namespaces.lan()
+            booted = [stack.enter_context(booting(name, lan)) for name in names]
+            stack.callback(lambda: print(*(machine.journal() for machine in booted), sep="\n\n"))
+            return booted
+
+        yield boot_all
+
+
+@pytest.fixture(scope="package")
+def booted(booting):
+    with Namespaces() as namespaces, booting("booted", namespaces.lan()) as machine:
+        machine.sh("apt install ./overlayd_*.deb; systemctl disable overlayd")
         yield machine
-    shutil.rmtree(root)
 
 
 @pytest.fixture
 def machine(booted):
-    """The booted machine as it was after the installation, with the daemon stopped. A failure shows its journal."""
+    """A machine with the package and a new key, and the daemon stopped. A failure shows its journal."""
+    booted.configure()
+    booted.sh(f"overlayd keygen | install -m 640 -g overlayd /dev/stdin {KEY}; rm -f /var/lib/overlayd/state.json")
     yield booted
     print(booted.journal())
-    booted.sh("systemctl stop overlayd; systemctl revert overlayd; systemctl reset-failed" + CONFIGURE)
+    booted.sh("systemctl stop overlayd; systemctl revert overlayd; systemctl reset-failed")
 
 
 @pytest.fixture(scope="package")

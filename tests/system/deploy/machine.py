@@ -1,48 +1,39 @@
-"""A Debian booted in systemd-nspawn, with overlayd installed as docs/deployment.md says."""
+"""Debians booted in systemd-nspawn, each a host on a LAN. Commands run as root, in /root."""
 
+import os
 import shutil
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-import msgspec
-
-from overlay.protocol.status import Status
-from overlayd.testbed.launcher import wait_until
-from tests.system.deploy.commands import PROJECT, copy_sources, run
+from overlayd.testbed.launcher import heads, problems, wait_until
+from tests.system.deploy.cgroups import own_cgroup
+from tests.system.deploy.commands import PROJECT, run
+from tests.system.deploy.engine import status_at
+from tests.system.deploy.manual import blocks
 
 NSPAWN = ("systemd-nspawn", "--quiet", "--register=no", "--keep-unit", "--console=pipe", "--link-journal=no")
 CONFIG = "/etc/overlayd/overlayd.toml"
 KEY = "/etc/overlayd/key"
-INSTALL = """
-    cd /root
-    /usr/bin/python3 -m venv /opt/overlayd
-    /opt/overlayd/bin/pip install --no-index --find-links /wheels .
-    ln -s /opt/overlayd/bin/overlayd /usr/local/bin/
-    cp systemd/overlayd.service /etc/systemd/system/
-"""
-CONFIGURE = """
-    cd /root
-    install -D -m 644 systemd/overlayd.toml /etc/overlayd/overlayd.toml
-    overlayd keygen | install -m 600 /dev/stdin /etc/overlayd/key
-"""
+SEED = "seed.example.org"  # as in the manual
+# The manual's commands ask no question, and apt needs no network.
+FILES = {
+    "etc/apt/sources.list": "deb [trusted=yes] file:/archive ./",
+    "etc/apt/apt.conf.d/yes": 'APT::Get::Assume-Yes "true"; Dpkg::Use-Pty "false";',
+}
 
 
 class Machine:
     def __init__(self, root, lan, host, init_pid):
         self.root, self.lan, self.host = root, lan, host
-        self._enter = (
-            "nsenter",
-            "--all",
-            f"--target={init_pid}",
-            "env",
-            "-i",
-            "PATH=/usr/local/bin:/usr/sbin:/usr/bin",
-        )
+        self.name = self.file("/etc/hostname").read_text().strip()
+        variables = ("PATH=/usr/local/bin:/usr/sbin:/usr/bin", "DEBIAN_FRONTEND=noninteractive")
+        self._enter = ("nsenter", "--all", f"--target={init_pid}", "env", "-i", "--chdir=/root", *variables)
 
     def sh(self, script):
-        return run(*self._enter, "sh", "-ec", script).strip()
+        return run(*self._enter, "sh", "-ec", script, timeout=300).strip()
 
     def succeeds(self, script):
         return subprocess.run([*self._enter, "sh", "-ec", script], capture_output=True).returncode == 0
@@ -55,13 +46,15 @@ class Machine:
         self.file(CONFIG).write_text((PROJECT / "systemd/overlayd.toml").read_text() + "\n".join(lines) + "\n")
 
     def drop_in(self, name, unit="overlayd.service"):
-        self.sh(f"install -D -m 644 -t /etc/systemd/system/{unit}.d /root/systemd/{name}; systemctl daemon-reload")
+        self.sh(
+            f"install -D -m 644 -t /etc/systemd/system/{unit}.d /usr/share/overlayd/{name}; systemctl daemon-reload"
+        )
 
     def show(self, key, unit="overlayd"):
         return self.sh(f"systemctl show --value --property {key} {unit}")
 
-    def status(self):
-        return msgspec.json.decode(self.sh("overlayd status --json"), type=Status)
+    def status(self, port=9468):
+        return status_at(self.host, f"127.0.0.1:{port}")
 
     def copy_key(self, launcher):
         return shutil.copy(self.file(KEY), launcher.group.directory)
@@ -79,28 +72,74 @@ class Machine:
         return self.sh("journalctl --sync; journalctl --no-pager --output short-precise --lines 150")
 
 
-def install(root, debian, wheels):
+def unpack(root, name, debian, package):
+    """A fresh Debian, with the package's file in /root."""
     run("tar", "-xf", debian, "-C", root)
     root.chmod(0o755)
-    (root / "etc/hostname").write_text("booted\n")
-    copy_sources(root / "root")
-    run(*NSPAWN, "-D", root, "--private-network", f"--bind-ro={wheels}:/wheels", "sh", "-ec", INSTALL + CONFIGURE)
+    shutil.rmtree(root / "etc/apt/sources.list.d")
+    for path, text in (FILES | {"etc/hostname": name}).items():
+        (root / path).write_text(f"{text}\n")
+    shutil.copy(package, root / "root")
 
 
 @contextmanager
-def boot(root, lan):
+def boot(root, lan, folders):
+    """`folders` appear inside, by the path that each has there."""
     host = lan.add_host()
-    command = [*NSPAWN, "-D", root, f"--network-namespace-path={host.path}", "--boot"]
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL) as nspawn:
+    (root / "etc/hosts").write_text(f"127.0.0.1 localhost\n{lan.hosts[0].ipv4} {SEED}\n")
+    binds = [f"--bind-ro={folder}:{path}" for path, folder in folders.items()]
+    command = [*NSPAWN, "-D", root, *binds, f"--network-namespace-path={host.path}", "--boot"]
+    command.append("--capability=CAP_NET_ADMIN")
+    with own_cgroup() as joining, subprocess.Popen([*joining, *command], stdin=subprocess.DEVNULL) as nspawn:
         try:
             machine = Machine(root, lan, host, wait_until(lambda: _init_pid(nspawn), what="the machine's init"))
             wait_until(lambda: machine.succeeds("systemctl is-active multi-user.target"), what="the boot")
+            machine.sh("apt-get update")
             yield machine
         finally:
-            nspawn.send_signal(signal.SIGTERM)  # an orderly shutdown
+            for pid in _children(nspawn):  # an orderly shutdown would wait for hand-overs
+                os.kill(int(pid), signal.SIGKILL)
+
+
+def on_each(machines, script):
+    with ThreadPoolExecutor() as pool:
+        return list(pool.map(lambda machine: machine.sh(script), machines))
+
+
+def form_cluster(machines):
+    """Install the package and start it, as the manual says. The first machine is the seed, and starts as the head."""
+    install, make_key, start = blocks("deployment.md", "The Debian package")
+    seed, *others = machines
+    on_each(machines, install)
+    for machine in machines:
+        assert (machine.show("ActiveState"), machine.show("UnitFileState")) == ("inactive", "enabled")
+    seed.sh(make_key + start)
+    seed.wait_for_head(seed.name)
+    for machine in others:
+        shutil.copy(seed.file("/root/overlayd.key"), machine.file("/root"))
+    on_each(others, start)
+    settle(machines)
+
+
+def settle(machines, port=9468):
+    """Wait until all use one head that is ready, and return its machine."""
+
+    def elected():
+        statuses = [machine.status(port) for machine in machines]
+        used = {status.head and status.head.name for status in statuses}
+        at_rest = not problems(statuses) and any(status.ready for status in statuses)
+        return at_rest and len(used) == 1 and used == heads(statuses) and used.pop()
+
+    name = wait_until(elected, what="one head", interval_s=0.3)
+    return next(machine for machine in machines if machine.name == name)
 
 
 def _init_pid(nspawn):
     assert nspawn.poll() is None, "systemd-nspawn ended"
-    children = Path(f"/proc/{nspawn.pid}/task/{nspawn.pid}/children").read_text().split()
-    return next((pid for pid in children if Path(f"/proc/{pid}/comm").read_text() == "systemd\n"), None)
+    return next((pid for pid in _children(nspawn) if Path(f"/proc/{pid}/comm").read_text() == "systemd\n"), None)
+
+
+def _children(process):
+    if process.poll() is not None:
+        return []
+    return Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()

@@ -7,9 +7,11 @@ from urllib.parse import quote
 import pytest
 import yaml
 
+from overlayd.config.files import new_key
 from overlayd.testbed.launcher import wait_until
 from tests.system.deploy.commands import PROJECT, get, longest_stop_s
 from tests.system.deploy.engine import BASE, status_at, wait_for_one_head
+from tests.system.deploy.manual import blocks
 from tests.system.deploy.wheel_server import BUILD_ARGUMENTS
 
 SERVICES = yaml.safe_load((PROJECT / "compose.yaml").read_text())["services"]
@@ -37,7 +39,7 @@ def compose(docker, clone, tmp_path):
     return compose
 
 
-def test_the_daemons_come_up_scale_replace_a_killed_head_and_stop(docker, compose):
+def test_the_daemons_come_up_scale_change_keys_replace_a_killed_head_and_stop(docker, compose, clone):
     def settle():
         """The head's name, and each running daemon's container by its name."""
         running = [name for name in docker("ps", "--format={{.Names}}").split() if "node-" in name]
@@ -62,6 +64,10 @@ def test_the_daemons_come_up_scale_replace_a_killed_head_and_stop(docker, compos
     assert sorted(containers) == [*DAEMONS, "node-d-2", "node-d-3"]
     prometheus_shows("up == 1", containers)
     prometheus_shows("overlayd_is_head == 1", [head])
+
+    (clone / "keys.txt").write_text(f"{docker('exec', containers[head], 'cat', '/keys/key')}\n{new_key()}\n")
+    rotation = blocks("deployment.md", "Compose")[0].replace("docker compose", "docker-compose --project-name=test")
+    assert docker.run("sh", "-ec", rotation, cwd=clone).count("its keys are now") == len(containers)
 
     docker("kill", containers.pop(head))
     head, survivors = settle()

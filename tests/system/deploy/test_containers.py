@@ -1,14 +1,16 @@
 """The image, built by `docker build` and run by `docker run`."""
 
 import json
+import re
 from functools import partial
 
 import pytest
 
 from overlayd.config.files import new_key
 from overlayd.testbed.launcher import wait_until
-from tests.system.deploy.commands import get
+from tests.system.deploy.commands import get, run
 from tests.system.deploy.engine import BASE, IMAGE, status_at, wait_for_one_head
+from tests.system.deploy.manual import blocks
 
 INSECURE = "--env=OVERLAYD_INSECURE=true"
 CONFINED = ("--read-only", "--cap-drop=ALL", "--security-opt=no-new-privileges")
@@ -89,12 +91,42 @@ def test_a_read_only_container_of_any_user_remembers_its_members(docker):
     wait_until(lambda: f"state file: {other}:7468" in docker.logs("seed"), what="the rejoin", interval_s=0.5)
 
 
-def test_process_1_of_a_read_only_container_restarts_in_place(docker):
-    start(docker, "one", *CONFINED, INSECURE)
-    wait_until(lambda: "head: " in docker.logs("one"), what="the role", interval_s=0.3)
+def test_process_1_of_a_read_only_container_restarts_in_place_and_reaps_orphans(docker):
+    def is_there(pid):  # a zombie is
+        return docker.succeeds("exec", "one", "test", "-e", f"/proc/{pid}")
+
+    def end(pid):
+        assert docker("exec", "one", "grep", "PPid", f"/proc/{pid}/status").split() == ["PPid:", "1"]
+        docker("exec", "one", "sh", "-c", f"kill {pid}")
+        wait_until(lambda: not is_there(pid), what="the orphan to be reaped", interval_s=0.3)
+
+    hook = "sleep 900 & first=$!; sleep 900 & echo orphans $first $!; exit 7"
+    start(docker, "one", *CONFINED, INSECURE, flags=["--on-change", hook, "--hook-retries=0"])
+    wait_until(lambda: "exited with status 7 (role head)" in docker.logs("one"), what="the hook", interval_s=0.3)
+    first, second = re.search(r"orphans (\d+) (\d+)", docker.logs("one")).groups()
+    end(first)
     assert docker("exec", "one", "overlayd", "restart").endswith("and is still a head")
+    end(second)
     docker("stop", "one")
     assert docker.inspect("one")["State"]["ExitCode"] == 0
+
+
+def test_with_the_manuals_mount_a_reload_loads_a_key_file_that_was_replaced(docker, launcher, tmp_path):
+    mount = re.search(r"-v /etc/overlayd(\S+)", blocks("deployment.md", "Containers")[0])[1]
+    (folder := tmp_path / "etc").mkdir(0o755)
+
+    def install(key):
+        run("install", "-m", "400", "-o", "7468", key, folder / "key")
+
+    (tmp_path / "old").write_text(new_key())
+    install(tmp_path / "old")
+    start(docker, "one", "--network=host", f"--volume={folder}{mount}", "--env=OVERLAYD_KEY_FILE=/keys/key")
+    other, here = docker.lan.add_host(), docker.host.ipv4
+    launcher.start("peer", netns=other.path, listen=f"{other.ipv4}:7468", peer=[here], key_file=launcher.key_file())
+    wait_until(lambda: status_at(other, f"{here}:9468").counters.drops["key"], what="a refusal of the new key")
+    install(launcher.key_file())
+    docker("exec", "one", "overlayd", "reload")
+    wait_until(lambda: status_at(other, f"{here}:9468").view, what="the peer", interval_s=0.3)
 
 
 def test_a_command_finds_the_daemon_of_its_own_container(docker, tmp_path):
@@ -104,7 +136,7 @@ def test_a_command_finds_the_daemon_of_its_own_container(docker, tmp_path):
         flags = ["--config", FILE, f"--name={name}", f"--listen=127.0.0.1:{port}", f"--http=127.0.0.1:{port}"]
         start(docker, name, "--network=host", *CONFINED, file, flags=flags)
     mounted(tmp_path, "opening-cost = 8\n")
-    assert docker("exec", "two", "overlayd", "reload") == "two has reloaded"
+    assert docker("exec", "two", "overlayd", "reload").startswith("two has reloaded")
     assert [status_at(docker.host, f"127.0.0.1:{port}").opening_cost for port in (7001, 7002)] == [7, 8]
 
 

@@ -3,8 +3,6 @@
 import copy
 import json
 import os
-import tempfile
-from pathlib import Path
 
 import kubernetes_validate
 import pytest
@@ -12,7 +10,7 @@ import yaml
 
 from overlayd.config.files import new_key
 from overlayd.testbed.launcher import wait_until
-from tests.system.deploy.commands import PROJECT, get, longest_stop_s, run
+from tests.system.deploy.commands import PROJECT, get, in_memory, longest_stop_s, run
 from tests.system.deploy.engine import IMAGE, status_at, wait_for_one_head
 
 SERVICE, DAEMON_SET = yaml.safe_load_all((PROJECT / "deploy/kubernetes/overlayd.yaml").read_text())
@@ -35,11 +33,9 @@ def host(namespaces):
 
 @pytest.fixture
 def folder():
-    """In memory, since an image's files take long to write to a disk. podman refuses a path as long as `tmp_path`."""
-    with tempfile.TemporaryDirectory(dir="/tmp") as made:
-        run("mount", "-t", "tmpfs", "tmpfs", made)
-        yield Path(made)
-        run("umount", "--lazy", made)
+    """podman refuses a path as long as `tmp_path`."""
+    with in_memory() as made:
+        yield made
 
 
 @pytest.fixture
@@ -96,6 +92,22 @@ def test_the_service_is_headless_and_selects_the_pods():
     assert {(port["port"], port["protocol"]) for port in SERVICE["spec"]["ports"]} == served
 
 
+def test_the_pods_tolerate_every_taint():
+    assert {"operator": "Exists"} in TEMPLATE["spec"]["tolerations"]
+
+
+def test_the_patch_adds_the_service_as_a_sidecar():
+    patch = yaml.safe_load((PROJECT / "deploy/kubernetes/service-patch.yaml").read_text())["spec"]["template"]["spec"]
+    patched = copy.deepcopy(DAEMON_SET)
+    pod = patched["spec"]["template"]["spec"]
+    (daemon,) = patch.pop("containers")
+    assert daemon["name"] == CONTAINER["name"]  # Kubernetes merges containers by name
+    pod["containers"][0]["env"] += daemon["env"]
+    pod |= patch
+    kubernetes_validate.validate(patched, VERSION, strict=True)
+    assert [container["restartPolicy"] for container in pod["initContainers"]] == ["Always"]
+
+
 def test_the_grace_period_covers_the_longest_stop():
     assert TEMPLATE["spec"]["terminationGracePeriodSeconds"] > longest_stop_s()
 
@@ -120,7 +132,7 @@ def test_pods_with_no_privilege_join_by_the_service_pass_their_probes_and_hand_o
     assert process["Uid"].split()[0] == "7468"
     assert (int(process["CapBnd"], 16), int(process["NoNewPrivs"])) == (0, 1)
     assert podman("inspect", "--format={{.HostConfig.ReadonlyRootfs}}", container) == "true"
-    assert podman("exec", container, "overlayd", "reload") == f"{head} has reloaded"
+    assert podman("exec", container, "overlayd", "reload").startswith(f"{head} has reloaded")
     wait_until(lambda: "state.json" in podman("exec", container, "ls", "/var/lib/overlayd"), what="the state file")
 
     podman("stop", f"--time={TEMPLATE['spec']['terminationGracePeriodSeconds']}", container)

@@ -17,17 +17,14 @@ ExecStop=/bin/sleep 3
 def head(machine):
     """The machine as a lone head, with `worker.service` running because of that."""
     machine.file("/etc/systemd/system/worker.service").write_text(WORKER)
-    machine.drop_in("roles/head-only.conf", "worker.service")
+    machine.drop_in("head-only.conf", "worker.service")
     machine.sh(f"""
-        cp /root/systemd/roles/overlayd-* /etc/systemd/system/
-        systemctl enable overlayd-role@head.path overlayd-role@client.path
         systemctl add-wants overlayd-head.target worker.service
         sed -i 's/^#on-change/on-change/' {CONFIG}
         systemctl start overlayd
     """)
     wait_for_worker(machine, "active")
-    yield machine
-    machine.sh("systemctl stop overlayd; systemctl disable overlayd-role@head.path overlayd-role@client.path")
+    return machine
 
 
 def wait_for_worker(machine, state):
@@ -69,7 +66,7 @@ def test_the_services_of_two_roles_never_run_at_once(head, launcher):
     head.sh("systemctl stop overlayd worker")
     for unit in "worker", "follower":
         head.file(f"/etc/systemd/system/{unit}.service").write_text(WORKER + alone)
-    head.drop_in("roles/head-only.conf", "follower.service")
+    head.drop_in("head-only.conf", "follower.service")
     head.sh("""
         sed -i 's/overlayd-head/overlayd-client/' /etc/systemd/system/follower.service.d/head-only.conf
         systemctl add-wants overlayd-client.target follower.service
@@ -89,6 +86,17 @@ def test_the_services_of_two_roles_never_run_at_once(head, launcher):
             systemctl stop overlayd worker follower
             cd /etc/systemd/system && rm -r follower.service* overlayd-client.target.wants
         """)
+
+
+def test_a_check_may_ask_systemd_whether_the_worker_runs(head):
+    check = "systemctl is-active --quiet worker"
+    head.sh(f"""
+        systemctl stop overlayd worker
+        printf '%s = "{check}"\\n' ready-check service-check >> {CONFIG}
+        systemctl start overlayd
+    """)
+    wait_until(lambda: head.status().ready, 20, "the checks to pass")  # a head that fails them waits 30 s
+    assert "the ready check passes" in head.journal()
 
 
 def test_the_installed_configuration_passes_and_lets_ping_in(head):

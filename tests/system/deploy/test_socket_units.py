@@ -9,19 +9,16 @@ from tests.daemon.test_restart import look_up
 from tests.system.deploy.machine import CONFIG
 
 SOCKETS = "overlayd-dns.socket overlayd-http.socket"
-UPGRADE = 'sed -i "s/^VERSION = .*/VERSION = \\"{}\\"/" /opt/overlayd/lib/*/site-packages/overlayd/version.py'
+MODULE = "/usr/lib/overlayd/lib/*/site-packages/overlayd/version.py"
+UPGRADE = f'sed -i "s/^VERSION = .*/VERSION = \\"9.9.0\\"/" {MODULE}'
 
 
 @pytest.fixture
 def activated(machine):
     machine.configure(f'service-check = "{CHECK}"')
-    machine.sh(f"cp /root/systemd/*.socket /etc/systemd/system/; systemctl enable --now {SOCKETS}")
+    machine.sh(f"cp -p {MODULE} /root; systemctl enable --now {SOCKETS}")
     yield machine
-    machine.sh(f"""
-        systemctl disable --now {SOCKETS}
-        rm /etc/systemd/system/overlayd-*.socket
-        cp /root/daemon/version.py /opt/overlayd/lib/*/site-packages/overlayd/
-    """)
+    machine.sh(f"systemctl disable --now {SOCKETS}; cp -p /root/version.py {MODULE}")
 
 
 @pytest.mark.parametrize("recipe", ["nginx", "haproxy"])
@@ -44,7 +41,7 @@ def test_no_request_fails_through_an_upgrade_in_place_or_a_restart_of_the_unit(a
 
     stream, pid = Requests(machine.host, through_proxy), machine.show("MainPID")
     launcher.resources.callback(stream.stop)
-    machine.sh(f"{UPGRADE.format('9.9.0')}; sed -i 's/^#demand = 1/demand = 1.01/' {CONFIG}")
+    machine.sh(f"{UPGRADE}; sed -i 's/^#demand = 1/demand = 1.01/' {CONFIG}")
     assert machine.sh("overlayd restart") == "booted has restarted as overlayd 9.9.0, and is still a head"
     assert (machine.show("MainPID"), machine.show("ActiveState"), machine.status().demand) == (pid, "active", 1.01)
     for _ in "as the head", "as a client":

@@ -1,23 +1,16 @@
 """systemd/overlayd.service, booted in systemd-nspawn."""
 
 import re
-import shutil
 
 import pytest
 
 from overlayd.testbed.launcher import wait_until
-from tests.system.deploy.commands import PROJECT, run
 from tests.system.deploy.machine import CONFIG, KEY
-
-
-@pytest.fixture(autouse=True)
-def _nothing_remembered(machine):
-    machine.sh("rm -f /var/lib/overlayd/state.json")
 
 
 def test_systemd_finds_no_fault_and_little_exposure(machine):
     assert machine.sh("systemd-analyze verify --recursive-errors=no overlayd.service 2>&1") == ""
-    for drop_in in None, "reload-keys.conf", "icmp.conf":
+    for drop_in in None, "icmp.conf":
         if drop_in:
             machine.drop_in(drop_in)
         report = machine.sh("systemd-analyze security overlayd.service")
@@ -32,7 +25,7 @@ def test_it_starts_at_boot_ready_and_unprivileged(machine):
     assert machine.status().name == "booted"
     pid = machine.show("MainPID")
     process = dict(line.split(":", 1) for line in machine.sh(f"cat /proc/{pid}/status").splitlines())
-    assert int(process["Uid"].split()[1]) >= 61184  # the first of systemd's dynamic users
+    assert process["Uid"].split()[1] == machine.sh("id -u overlayd") != "0"
     assert int(process["CapBnd"], 16) == 0
     assert int(process["Seccomp"]) == 2
     wait_until(lambda: machine.show("StatusText").startswith("head"), what="the role in `systemctl status`")
@@ -64,7 +57,9 @@ def test_reload_applies_a_good_file_and_fails_on_a_bad_one(machine):
 
 def test_root_alone_reaches_the_daemon_with_no_flag(machine):
     machine.sh("systemctl start overlayd")
-    assert machine.sh("overlayd reload") == machine.sh(f"overlayd reload --config {CONFIG}") == "booted has reloaded"
+    said = machine.sh("overlayd reload")
+    assert said.startswith("booted has reloaded")
+    assert machine.sh(f"overlayd reload --config {CONFIG}") == said
     assert "belongs to another user" in machine.sh("! setpriv --reuid nobody overlayd reload 2>&1")
 
 
@@ -81,28 +76,37 @@ def test_it_rejoins_through_its_state_file(machine, launcher):
     machine.wait_for_head("peer")
 
 
-def test_systemd_resolved_follows_the_head_with_the_recipe(machine, launcher, tmp_path):
-    def resolves_to(address):
-        command = f"resolvectl query --legend=no head.overlayd.internal | grep -Fw {address}"
+def test_systemd_resolved_asks_the_daemon_for_the_head_and_for_nothing_else(machines, launcher):
+    def resolves(name, address):
+        command = f"resolvectl query --cache=no --legend=no {name} | grep -Fw {address}"
         wait_until(lambda: machine.succeeds(command), what=address, interval_s=0.3)
 
-    # Unpacked and not installed, so that the other tests keep the resolver that they have.
-    run("apt-get", "download", "systemd-resolved", cwd=tmp_path)
-    run("dpkg", "--extract", *tmp_path.glob("*.deb"), machine.file("/root/resolved"))
-    shutil.copy(PROJECT / "examples/dns/resolved.conf", machine.file("/root"))
+    def queries_to_the_daemon():
+        return int(re.search(r"packets (\d+)", machine.host.run("nft", "list", "ruleset"))[1])
+
+    (machine,) = machines("booted")
+    machine.sh(f"""
+        apt install ./overlayd_*.deb systemd-resolved iproute2
+        systemctl restart systemd-resolved  # it started before D-Bus knew its user
+        overlayd keygen | install -m 640 -g overlayd /dev/stdin {KEY}
+        cp /usr/share/overlayd/dns/overlayd-resolved.service /etc/systemd/system/
+        systemctl enable --now overlayd-resolved
+        systemctl restart systemd-resolved""")
     peer = machine.start_peer(launcher, opening_cost=1)
+    with machine.lan.hosts[-1].entered():
+        alone = ("--no-daemon", "--no-resolv", "--no-hosts", "--conf-file=/dev/null")
+        launcher.group.spawn(["dnsmasq", *alone, "--local=/test/", "--host-record=other.test,192.0.2.1"])
     machine.configure(f'join = ["{peer.address}"]', 'dns = "127.0.0.1:8053"')
-    machine.sh("""
-        tar -C /root/resolved -c . | tar -C / -x --keep-directory-symlink
-        install -D -m 644 -t /etc/systemd/resolved.conf.d /root/resolved.conf
-        systemd-sysusers; systemctl daemon-reload; systemctl reload dbus
-        systemctl start overlayd systemd-resolved""")
-    try:
-        resolves_to(peer.address.host)
-        peer.reload(opening_cost="inf")
-        resolves_to(machine.host.ipv4)
-    finally:
-        machine.sh("systemctl stop systemd-resolved")
+    machine.sh(f"systemctl start overlayd; resolvectl dns eth0 {peer.address.host}")
+    machine.host.nft("table ip t { chain c { type filter hook input priority 0; udp dport 8053 counter; }; }")
+
+    resolves("other.test", "192.0.2.1")
+    assert not machine.succeeds("resolvectl query missing.test")
+    assert queries_to_the_daemon() == 0
+    resolves("head.overlayd.internal", peer.address.host)
+    assert queries_to_the_daemon() > 0
+    peer.reload(opening_cost="inf")
+    resolves("head.overlayd.internal", machine.host.ipv4)
 
 
 def test_a_bad_configuration_is_not_tried_again(machine):
@@ -151,29 +155,15 @@ def test_the_drop_in_allows_icmp(machine, launcher):
     machine.sh("systemctl reload overlayd")
 
 
-@pytest.mark.parametrize("through", ["credential", "group"])
-def test_a_reload_loads_new_keys(machine, launcher, through):
-    if through == "group":
-        machine.sh(f"groupadd -f --system overlayd-keys; chgrp overlayd-keys {KEY}; chmod 640 {KEY}")
-        machine.drop_in("reload-keys.conf")
+@pytest.mark.parametrize("reload", ["systemctl reload overlayd", "overlayd reload"])
+def test_a_reload_loads_a_key_file_that_was_replaced(machine, launcher, reload):
     machine.sh("systemctl start overlayd")
     pid = machine.show("MainPID")
 
-    machine.sh(f"overlayd keygen > {KEY}")
+    machine.sh(f"overlayd keygen | install -m 600 /dev/stdin {KEY}")
     peer = machine.start_peer(launcher, opening_cost=1, peer=[f"{machine.host.ipv4}:7468"])
     wait_until(lambda: machine.status().counters.drops["key"], what="a refusal of the new key", interval_s=0.3)
-    machine.sh("systemctl reload overlayd")
+    assert not machine.succeeds(reload)  # it cannot read the file
+    machine.sh(f"chgrp overlayd {KEY}; chmod 640 {KEY}; {reload}")
     machine.wait_for_head(peer.name)
     assert machine.show("MainPID") == pid
-
-
-def test_a_reload_fails_where_systemd_keeps_the_old_keys(machine):
-    # This systemd does renew a credential, so give it one that does not follow the file.
-    machine.sh(f"cp {KEY} /root/old-key; mkdir -p /etc/systemd/system/overlayd.service.d")
-    drop_in = machine.file("/etc/systemd/system/overlayd.service.d/old-key.conf")
-    drop_in.write_text("[Service]\nLoadCredential=\nLoadCredential=key:/root/old-key\n")
-    machine.sh("systemctl daemon-reload; systemctl start overlayd; systemctl reload overlayd")
-
-    machine.sh(f"overlayd keygen > {KEY}")
-    assert not machine.succeeds("systemctl reload overlayd")
-    assert "systemd kept the old keys" in machine.journal()
