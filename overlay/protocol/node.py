@@ -4,7 +4,8 @@ The daemon and the simulator drive this same object. After every call, send what
 arrange to call `tick` at `deadline`. Times are seconds on any monotonic clock.
 
 Inside, a change only schedules a review: the mesh makes a view, the election answers it, and the mesh carries that
-out. Reviews are spaced out, so a burst costs one run of Dijkstra's algorithm and one update on each link.
+out. Reviews are spaced out, so a burst costs one run of Dijkstra's algorithm and one update on each link. News that
+no failover waits for at a client, such as prices, is only relayed at first, and reviewed when its flood has passed.
 """
 
 import math
@@ -46,6 +47,7 @@ class Node:
         self._rng = rng = rng or SystemRandom()
         self.role: Role = "client"
         self.deadline = self._review_at = now
+        self._election_at = now  # until then, news is only relayed at `_review_at`
         self._events: list[Event] = []
         self._inquiries = Inquiries(lambda: (self._mesh, self._election), self._events, rng)
         own = first_announcement(settings)
@@ -105,7 +107,7 @@ class Node:
             # Hellos and probes are timed from `now`, so let them go out before a review takes its time.
             self._review_deferred = not (self._mesh.outbox.empty or self._review_deferred)
             if not self._review_deferred:
-                self._review(now)
+                (self._review if now >= self._election_at else self._relay)(now)
                 self._schedule(now)
 
     def reconfigure(self, settings: Settings, now: float) -> None:
@@ -230,6 +232,9 @@ class Node:
             urgency, mesh.urgency = max(urgency, mesh.urgency), Urgency.NONE
             due_at = now if urgency is Urgency.NOW else max(now + timers.GATHER_S, self._earliest[urgency])
             self._review_at, self._busy = min(self._review_at, due_at), True
+            # A client reads a whole flood of prices at once. A head cannot wait, as it counts its clients by them.
+            waits = urgency is Urgency.RELAY and self.role == "client"
+            self._election_at = min(self._election_at, now + waits * timers.flood_s(len(mesh.database.held)))
         deadline = self._review_at
         for timed in mesh.timers:
             if (at := timed.deadline) < deadline:
@@ -248,14 +253,23 @@ class Node:
         size = len(mesh.database.held)
         gap_s = timers.REVIEW_GAP_S + timers.REVIEW_GAP_PER_NODE_S * size
         routine_gap_s = gap_s if now < self._rerouting_until else max(gap_s, timers.routine_gap_s(size))
-        routine_at = self._earliest[Urgency.ROUTINE] = now + routine_gap_s + view.slack_s
+        routine_at = now + routine_gap_s + view.slack_s
+        self._earliest[Urgency.ROUTINE] = self._earliest[Urgency.RELAY] = routine_at
         soon_at = self._earliest[Urgency.SOON] = now if Wait.VERDICT in output.deadlines else now + gap_s + view.slack_s
         self._review_at = max(soon_at, min([max(mesh.router.deadline, routine_at), *output.deadlines.values()]))
+        self._election_at = self._review_at
         self._busy = mesh.router.deadline < math.inf or not BACKGROUND.issuperset(output.deadlines)
 
         if radius_ms != self._election.candidacy.radius_ms:
             self._changed_at = now
         self._report_change(now)
+
+    def _relay(self, now: float) -> None:
+        mesh = self._mesh
+        mesh.router.relay(now)
+        gap_s = timers.routine_gap_s(len(mesh.database.held)) + mesh.sessions.health.slack_s
+        self._earliest[Urgency.RELAY] = now + gap_s
+        self._review_at = self._election_at
 
     def _report_change(self, now: float) -> None:
         mesh, election, before = self._mesh, self._election, self._latest

@@ -5,6 +5,7 @@ Time jumps to the next event, and all chance comes from one seed.
 
 from __future__ import annotations
 
+import gc
 import heapq
 import itertools
 import math
@@ -62,6 +63,10 @@ class Host:
     @property
     def local(self) -> tuple[Address, ...]:
         return tuple(dict.fromkeys(filter(None, (self.address, self.ipv6, *self.legs.values()))))
+
+    @property
+    def plain(self) -> bool:
+        return not (self.nat or self.legs or self.ipv6)
 
     def source_for(self, to: Address) -> Address | None:
         """None if it lacks that IP version."""
@@ -243,10 +248,15 @@ class Network:
         heapq.heappush(self._queue, (time, next(self._serial), action, arguments))
 
     def run_until(self, time: float) -> None:
-        queue = self._queue
-        while queue and queue[0][0] <= time:
-            self.now, _, action, arguments = heapq.heappop(queue)
-            action(*arguments)
+        queue, collecting = self._queue, gc.isenabled()
+        gc.disable()  # its passes over the state of all nodes would take a third of a large simulation's time
+        try:
+            while queue and queue[0][0] <= time:
+                self.now, _, action, arguments = heapq.heappop(queue)
+                action(*arguments)
+        finally:
+            if collecting:
+                gc.enable()
         self.now = max(self.now, time)
 
     def run_for(self, seconds: float) -> None:
@@ -436,6 +446,8 @@ class Network:
             for name in host.links:
                 if name in self.nodes and GROUP in self.nodes[name].settings.groups:
                     self._transmit(host, self.hosts[name], data, host.legs.get(name, host.address))
+        elif (receiver := self._at_address.get(to)) and host.plain and receiver.plain and not port:
+            self._transmit(host, receiver, data, host.address)  # what `_route` would find, in a fifth of the time
         elif route := self._route(host, to, port):
             self._transmit(host, route[0], data, route[1])
 

@@ -58,7 +58,10 @@ class Roster:
 
         One in another zone comes first, since it outlives the loss of this zone. So do witnesses outside both zones.
         """
-        seated = [other for other in survey.view.reachable if other.node_id in admitted] if admitted else []
+        if not admitted:
+            self.standby, self._witnesses = None, ()
+            return
+        seated = [other for other in survey.view.reachable if other.node_id in admitted]
         rank = {node: a.exact_radius_ms for node, _, a in seated if a.exact_radius_ms is not None and a.radius_ms}
         warm = {node for node, _, a in seated if a.flags & Flag.WARM}  # preferred, so that no second service starts
         zones = {node: a.zone_name for node, _, a in seated}

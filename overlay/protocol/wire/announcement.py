@@ -1,7 +1,9 @@
 """What a node says of itself to every node in range."""
 
 import enum
+import math
 from typing import Annotated
+from weakref import WeakValueDictionary
 
 import msgspec
 from msgspec import Meta
@@ -27,6 +29,9 @@ class State(enum.IntEnum):
     CLIENT = 1
     CLAIMING = 2  # a client that becomes a head unless it is contested
     HEAD = 3
+
+
+_HEAD = State.HEAD  # to look a member up takes longer than the rest of a property
 
 
 class Flag:
@@ -95,7 +100,7 @@ def penalty_between(one: Zone | None, other: Zone | None) -> float:
     return max(one.penalty_ms, other.penalty_ms) if one and other and one.name != other.name else 0.0
 
 
-class Announcement(Array):
+class Announcement(Array, gc=True, weakref=True):
     name: str
     address: Text | None
     state: State
@@ -125,12 +130,12 @@ class Announcement(Array):
 
     @property
     def serving(self) -> bool:
-        return self.state is State.HEAD or bool(self.flags & Flag.LEAVING)
+        return self.state is _HEAD or bool(self.flags & Flag.LEAVING)
 
     @property
     def counts_as_head(self) -> bool:
         """To the two rules."""
-        return self.state is State.HEAD and not self.flags & Flag.OVERDUE
+        return self.state is _HEAD and not self.flags & Flag.OVERDUE
 
     @property
     def seeks_successor(self) -> bool:
@@ -148,7 +153,7 @@ class Announcement(Array):
     @property
     def free_seats(self) -> float:
         load = self.load
-        return float("inf") if load is None or load.capacity is None else load.capacity - load.clients
+        return math.inf if load is None or load.capacity is None else load.capacity - load.clients
 
     @property
     def phase(self) -> tuple[State, int, bool, bool]:
@@ -174,13 +179,30 @@ class Announcement(Array):
         same = replace(self, links=before.links, exact_radius_ms=before.exact_radius_ms, prices=before.prices)
         return before.exact_radius_ms is not None and same == before and before.links.keys() == self.links.keys()
 
+    def only_repriced_from(self, before: "Announcement") -> bool:
+        """It differs only in figures that no failover or hand-over at a client waits for."""
+        return before == replace(
+            self,
+            radius_ms=self.radius_ms if self.state > State.CLIENT else before.radius_ms,
+            exact_radius_ms=before.exact_radius_ms,
+            range_us=before.range_us,
+            head=before.head,
+            load=before.load,
+            prices=before.prices,
+        )
+
 
 _ANNOUNCEMENT = msgspec.msgpack.Decoder(Announcement)
+_HELD: WeakValueDictionary[bytes, Announcement] = WeakValueDictionary()
 
 
 def decode_announcement(body: bytes) -> Announcement:
-    announcement = decode(_ANNOUNCEMENT, body)
-    check_announcement(announcement)
+    """The nodes of a simulation share the result for as long as one of them holds it, so it must not be changed."""
+    announcement = _HELD.get(body)
+    if announcement is None:
+        announcement = decode(_ANNOUNCEMENT, body)
+        check_announcement(announcement)
+        _HELD[body] = announcement
     return announcement
 
 

@@ -74,7 +74,7 @@ class Standpoint(NamedTuple):
 
     def may_try(self, node: Announcement, seen_at: Address) -> bool:
         """A private address behind another's NAT is some other host's here, or nobody's."""
-        routers = barred_hosts(node, translated=True)
+        routers = node.barriers and barred_hosts(node, translated=True)
         if not routers or seen_at.host in routers or not is_private(seen_at.host) or self.shares_nat(node):
             return True
         if realm_of(seen_at.host) not in self.realms:

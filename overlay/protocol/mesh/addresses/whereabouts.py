@@ -102,16 +102,16 @@ class Whereabouts:
         held, realm = self._router.database.held.get(node), realm_of(knocker.host)
         if realm is None or realm_of(met_at.host) is None:
             return met_at, False
-        if held:
+        a = held.announcement if held else None
+        if a and (a.addresses or a.offered or a.barriers or version_of(met_at.host) != realm.version):
             # From outside, a knocker's address may be its router's. From a private one, it is the knocker's own.
             there = Standpoint(frozenset([realm]), frozenset([knocker.host]))
-            a = held.announcement
             if there.shares_nat(a) and (inner := [w for w in there.ways_to(a) if self._is_inner(w, knocker)]):
                 return inner[0], True
             there = there._replace(routers=frozenset())
             if version_of(met_at.host) != realm.version or not there.may_try(a, met_at):
                 met_at = next(iter(there.ways_to(a)), met_at)
-        behind_nat = any(barrier.translated for barrier in self._inbound.barriers)
+        behind_nat = self._inbound.barriers and any(barrier.translated for barrier in self._inbound.barriers)
         return None if behind_nat and is_private(met_at.host) and not realm.private else (met_at, False)
 
     @staticmethod

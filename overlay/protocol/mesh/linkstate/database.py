@@ -16,6 +16,8 @@ from ...wire.payloads import Offer, Patch
 
 MAX_GOODBYES = 64
 
+_new = tuple.__new__  # a third of the time of calling a named tuple's class
+
 
 class Held(NamedTuple):
     offer: Offer
@@ -32,6 +34,7 @@ class News:
         self.pressing: set[int] = set()  # among those: see `Announcement.presses`
         self.unlinked: set[int] = set()  # nodes that a neighbour of theirs no longer lists
         self.ranges = False  # a range or a path
+        self.weighty = False  # some version is more than `Announcement.only_repriced_from` the last
 
 
 class Database:
@@ -47,31 +50,37 @@ class Database:
         self.queues: dict[int, Queue] = {}  # of the few nodes that announce one
         self.news = News()
         self._links: dict[int, dict[int, int]] = {}
+        self._others: dict[int, Other] = {}  # in the order of `distance_us`
         self._stale = False
 
     def put(self, offer: Offer, announcement: Announcement) -> None:
         node, links, news = offer.node, announcement.links, self.news
         record = self.held.get(node)
         if record is None or record.offer is not offer:
-            self.held[node] = Held(offer, announcement, record.offer if record else None)
+            self.held[node] = _new(Held, (offer, announcement, record.offer if record else None))
             self.patches.pop(node, None)
             news.versions.add(node)
         else:  # a draft of this node's own
-            self.held[node] = record._replace(announcement=announcement)
+            self.held[node] = _new(Held, (offer, announcement, record.previous))
         self._links[node] = links
+        if other := self._others.get(node):
+            self._others[node] = _new(Other, (node, other.distance_ms, announcement))
         if announcement.queue:
             self.queues[node] = announcement.queue
         else:
             self.queues.pop(node, None)
         if record is None:
-            self._stale = True
+            self._stale = news.weighty = True
             return
         before = record.announcement
+        news.ranges |= before.range_us != announcement.range_us
+        if announcement.only_repriced_from(before) and (not before.load or before.phase == announcement.phase):
+            return
+        news.weighty = True
         if before.phase != announcement.phase:
             news.phases.add(node)
             if announcement.presses(before):
                 news.pressing.add(node)
-        news.ranges |= before.range_us != announcement.range_us
         if before.links != links:
             self._stale = True
             unlinked = before.links.keys() - links.keys()
@@ -94,8 +103,7 @@ class Database:
 
     def others(self) -> list[Other]:
         """Every reachable node but this one, nearest first."""
-        held, new = self.held, tuple.__new__  # a third of the time of calling the class
-        return [new(Other, (n, us / 1000, held[n].announcement)) for n, us in self.distance_us.items() if us]
+        return list(self._others.values())
 
     def refresh(self, now: float) -> None:
         """Run Dijkstra's algorithm, if a link has changed.
@@ -128,4 +136,10 @@ class Database:
                         heappush(heap, (total_us, other))
                     elif total_us == best[other]:
                         predecessors[other].append(node)
+        held, before_us, others = self.held, self.distance_us, self._others
+        self._others = {
+            n: others[n] if before_us.get(n) == us else _new(Other, (n, us / 1000, held[n].announcement))
+            for n, us in done.items()
+            if us
+        }
         self.distance_us, self.predecessors, self.frontier_us = done, predecessors, frontier_us

@@ -156,12 +156,14 @@ class Flooding:
             else:
                 feed.due |= news.versions & feed.sent.keys()
 
+    def has_told_all(self, neighbour: int, address: str) -> bool:
+        feed = self.feeds[neighbour]
+        return feed.current and not feed.due and not feed.requests and feed.told == (self._interest_us, address)
+
     def update_for(self, neighbour: int, rtt_us: int, address: str, room: int = BODY_BYTES) -> Update | None:
         """What the neighbour has not been told yet, if anything."""
         feed = self.feeds[neighbour]
         told = (self._interest_us, address)
-        if feed.current and not feed.due and not feed.requests and feed.told == told:
-            return None
         update = Update(self._interest_us, "" if feed.subscribes and feed.told[1] == address else address, [], [])
         if not feed.current:
             self._revise_offers(feed, self._wanted(neighbour, rtt_us), update)
@@ -234,7 +236,8 @@ class Flooding:
     def _route(self) -> None:
         database, feeds, own = self._database, self.feeds, self._database.node
         predecessors = database.predecessors
-        left = {node: database.held[node].announcement.range_us - us for node, us in database.distance_us.items()}
+        held = database.held
+        left = {node: held[node].announcement.range_us - us for node, us in database.distance_us.items()}
         for node in reversed(database.distance_us):
             for before in predecessors[node]:
                 if left[node] > left[before]:

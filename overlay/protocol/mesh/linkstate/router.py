@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Mapping, Set
+from functools import lru_cache
 
 from msgspec.structs import replace
 
@@ -115,10 +116,14 @@ class Router:
             flags=own.flags | self.direct * Flag.DIRECT | (settings.advertise is not None) * Flag.ADVERTISED,
         )
         announcer.publish(whole, now)
+        self.relay(now)
+        return announcer.published or whole, announcer.offer.sequence
+
+    def relay(self, now: float) -> None:
+        """Pass the news on. The paths must be up to date."""
         self.flooding.plan()
         self.database.news = News()
         self.flush(now)
-        return announcer.published or whole, announcer.offer.sequence
 
     def flush(self, now: float) -> None:
         for link in self.links.values():
@@ -151,12 +156,7 @@ class Router:
     def link_heard(self, link: Session, fixed: bool, now: float) -> None:
         """Slow a steady chosen link down. Direct sessions do the close watching, so no failover waits for it."""
         interval_s = timers.HELLO_INTERVAL_S
-        if (
-            not fixed
-            and link.rtt.steady
-            and now - link.opened_at >= timers.QUIET_AFTER_S
-            and self._is_direct(link.node)
-        ):
+        if not fixed and link.rtt.calm and now - link.opened_at >= timers.QUIET_AFTER_S and self._is_direct(link.node):
             quiet_s = min(timers.QUIET_INTERVAL_PER_LINK_S * len(self.links), timers.QUIET_INTERVAL_LIMIT_S)
             interval_s = max(interval_s, quiet_s)
         link.liveness.pace(interval_s, now)
@@ -183,8 +183,10 @@ class Router:
         news = self.database.news
         if news.phases or news.unlinked or update.queries or update.records:
             self._wake(Urgency.SOON)
-        elif news.versions or self.flooding.stale or update.seen_as or update.hold_ms:
+        elif news.weighty or update.seen_as or update.hold_ms:
             self._wake(Urgency.ROUTINE)
+        elif news.versions or self.flooding.stale:
+            self._wake(Urgency.RELAY)
         if update.hold_ms:
             self.told_to_hold_until = max(self.told_to_hold_until, now + update.hold_ms / 1000)
         if update.queries or update.records:
@@ -196,14 +198,16 @@ class Router:
         rtt_us, node = link.rtt.rtt_us, link.node
         if rtt_us is None or not link.channel.idle or self.announcer.published is None:
             return
+        seen_as = _seen_as(link.address)
+        if self.flooding.has_told_all(node, seen_as) and not self._holds and self.census.deadline == math.inf:
+            return
         extras = self.flooding.empty_update(node)
         room = BODY_BYTES - self.census.fill(node, extras)
         hold_until = self._holds.get(link.params.name, now)
         if hold_until > max(now, self._holds_sent.get(node, now)):
             self._holds_sent[node] = hold_until
             extras.hold_ms = round(1000 * (hold_until - now))
-        seen_as = Address(link.address.host.partition("%")[0], link.address.port)
-        if update := self.flooding.update_for(node, rtt_us, str(seen_as), room):
+        if update := self.flooding.update_for(node, rtt_us, seen_as, room):
             update.queries, update.records, update.hold_ms = extras.queries, extras.records, extras.hold_ms
         elif extras.queries or extras.records or extras.hold_ms:
             update = extras
@@ -224,3 +228,9 @@ class Router:
                 drifts = max(us, before_us) < DRIFT_FACTOR * min(us, before_us) + DRIFT_US
                 listed[node] = before_us if drifts and self._is_direct(node) else us
         self._listed = listed
+
+
+@lru_cache(maxsize=4096)
+def _seen_as(address: Address) -> str:
+    """Without the interface, which means nothing at the other end."""
+    return str(Address(address.host.partition("%")[0], address.port))

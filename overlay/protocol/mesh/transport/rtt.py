@@ -20,9 +20,11 @@ WINDOW = 9
 MAX_SAMPLES = 64  # in any `RISE_S`; several sessions may feed one filter
 LOW = 2  # the index of the sample that stands for a sorted window
 LEAST_SHARE = 0.05  # a smaller move is not worth an announcement
-GREATEST_SHARE = 0.6  # however noisy the link, a doubling is followed
+GREATEST_SHARE = 0.6  # however noisy the link, a doubling is followed,
+BUSY_HOST_US = 10_000  # unless it is less than this, which waits for a processor can add
 LEAST_MOVE_US = 250  # scheduling noise on a LAN
 UNSTEADY_US = 2000  # a smaller difference is not worth extra samples, or a busy LAN would never go quiet
+SPIKE_SAMPLES = 2  # so many odd samples in a row are common between busy hosts
 NOISE_FACTOR = 2.0
 UNREST_SAMPLES = 64
 UNREST_FACTOR = 3.0  # on a Wi-Fi trace, a fifth as many moves as without
@@ -36,12 +38,13 @@ class RttFilter:
         self.paid_us = 0
         self.floor_us = 0  # what was paid before the present rise
         self.steady = False  # the latest sample gives no reason to think that the value will move
+        self.calm = False  # nor do the last few, if a busy host may have held them up
         self.spread_us = 0  # how far the middle sample lies from what is paid
         self._samples: list[int] = []
         self._times: list[float] = []
         self._unrest = 0.0  # the running mean of the step between samples, as a share of the round trip
         self._first_at = self._rose_at = math.inf
-        self._excused_us = 0
+        self._excused_us = self._odd_samples = 0
         self._frozen = False
 
     @property
@@ -100,7 +103,11 @@ class RttFilter:
             excused = self.floor_us <= sample < self.floor_us + self._excused_us
             self._revise(now)
             agrees = within_noise or excused or abs(sample - self.paid_us) <= UNSTEADY_US
-            self.steady = agrees and not (self._frozen and self.held_us)  # a trial needs prompt samples
+            on_trial = self._frozen and self.held_us  # a trial needs prompt samples
+            self.steady = agrees and not on_trial
+            self._odd_samples = 0 if agrees else self._odd_samples + 1
+            spike = self._odd_samples <= SPIKE_SAMPLES and abs(sample - self.paid_us) <= BUSY_HOST_US
+            self.calm = (agrees or spike) and not on_trial
         elif len(samples) >= FIRST_SAMPLES:
             self._begin(sorted(samples)[1], now)
 
@@ -160,12 +167,14 @@ class RttFilter:
         noise = NOISE_FACTOR * steps[len(steps) // 2]
         if ordered[LOW] < paid_us:
             low, high = ordered[LOW], paid_us
+            most = GREATEST_SHARE * low
         else:
+            most = max(GREATEST_SHARE * paid_us, BUSY_HOST_US)
             lasted = self._times[0] <= now - timers.RISE_S
             low, high = paid_us, min(self._samples) if lasted else paid_us
             if ordered[-1] - ordered[0] > LEAST_SHARE * ordered[0]:  # a steady window is no burst, whatever came before
                 noise = max(noise, UNREST_FACTOR * self._unrest * paid_us)
-        clearly = max(LEAST_MOVE_US, min(LEAST_SHARE * low + noise, GREATEST_SHARE * low))
+        clearly = max(LEAST_MOVE_US, min(LEAST_SHARE * low + noise, most))
         if high - low > clearly:
             self.paid_us = ordered[LOW]
             return False
