@@ -14,7 +14,7 @@ from ...memory import KeptDiscovery
 from ...settings import Settings
 from ...wire.messages import Challenge, decode_contact
 from .backoff import Backoff
-from .selection import NEAR, Candidate, NeighbourSelection
+from .selection import NEAR, Candidate, NeighbourSelection, clearly_nearer
 
 KNOCKS_PER_ROUND = 4
 NEAR_IN_DIRECT_MODE = 4  # links then carry only the flood, whose cost grows with their number
@@ -110,7 +110,7 @@ class Discovery:
         known = self.selection.members.get(node)
         if known is not None:
             member.rtt_s = min(member.rtt_s, 1.25 * known.rtt_s)  # one slow answer is no reason to leave it
-        elif self.searching:
+        elif self.searching and not self._has_met_enough():
             self._quiet_at = max(self._quiet_at, now + timers.SEARCH_QUIET_S)
         self.selection.add(node, member)
         self._mark_tried(member.address)
@@ -165,6 +165,10 @@ class Discovery:
         else:
             self._group_at = now + (1.0 if alone else timers.MULTICAST_INTERVAL_S * max(1.0, crowd))
         return members, self._groups
+
+    def _has_met_enough(self) -> bool:
+        """As on a LAN: it has members to draw far links from, and no other could be clearly nearer than its nearest."""
+        return len(self.selection.members) >= ENOUGH_MEMBERS and not clearly_nearer(0.0, self.selection.near_within_s)
 
     def _stop(self) -> None:
         self.active, self.searching, self.stopped = False, False, True

@@ -26,6 +26,10 @@ class Candidate:
     asked_at: float | None = None  # the first knock that it has not answered
 
 
+def clearly_nearer(rtt_s: float, than_s: float) -> bool:
+    return rtt_s < SWAP_SHARE * than_s - NOISE_S
+
+
 class NeighbourSelection:
     def __init__(self, rng: Random) -> None:
         self.members: dict[int, Candidate] = {}
@@ -50,7 +54,13 @@ class NeighbourSelection:
         return node in self._kept
 
     def by_distance(self) -> list[int]:
-        return sorted(self.members, key=lambda node: self.members[node].rtt_s)
+        rtts_s = {node: member.rtt_s for node, member in self.members.items()}
+        return sorted(rtts_s, key=rtts_s.__getitem__)
+
+    @property
+    def near_within_s(self) -> float:
+        """The longest round trip among the members that the near links would go to."""
+        return sorted([member.rtt_s for member in self.members.values()])[: self.near_links][-1]
 
     def rtt_to(self, address: Address) -> float:
         return next((member.rtt_s for member in self.members.values() if member.address == address), 0.0)
@@ -89,7 +99,7 @@ class NeighbourSelection:
         while free and len(self.near) < self.near_links:
             self.near.append(free.pop(0))
         self.near.sort(key=self._rtt_s)
-        while free and self._rtt_s(free[0]) < SWAP_SHARE * self._rtt_s(self.near[-1]) - NOISE_S:
+        while free and clearly_nearer(self._rtt_s(free[0]), self._rtt_s(self.near[-1])):
             self.near = sorted([*self.near[:-1], free.pop(0)], key=self._rtt_s)
         while free and len(self.far) < FAR:
             # The search meets mostly near members, so draw from the farther half.

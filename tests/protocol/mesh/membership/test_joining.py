@@ -7,6 +7,7 @@ import networkx as nx
 import pytest
 
 from overlay.address import Address
+from overlay.protocol import timers
 from overlay.protocol.mesh.membership.links import MAX_CHOSEN_LINKS
 from overlay.protocol.mesh.membership.selection import Candidate, NeighbourSelection
 from overlay.protocol.node import Node
@@ -178,3 +179,23 @@ def test_scheduling_noise_on_a_lan_does_not_keep_links_and_probes_busy():
         return sum(len(data) + 16 + 28 for _, _, data in sent) / 60 / 12  # with a tag and the IP headers
 
     assert fmean(bytes_per_s(Random(seed)) for seed in range(3)) < 380  # one run is 4% off, either way
+
+
+@pytest.mark.long
+def test_waits_of_some_ms_at_busy_hosts_add_little_traffic():
+    def bytes_in_a_minute():
+        net.run_for(30)
+        before = net.sent_bytes
+        net.run_for(60)
+        return net.sent_bytes - before
+
+    net, rng = joined(lan(20, 0.4)), Random(0)
+    idle = bytes_in_a_minute()
+    net.noise = lambda a, b: rng.uniform(0, 16) if rng.random() < 0.3 else 0.0
+    assert bytes_in_a_minute() < 1.25 * idle
+
+
+@pytest.mark.long
+def test_on_a_lan_the_first_search_ends_once_it_has_met_enough_members():
+    net = started(lan(60), network={"routed": True})
+    assert time_until(net, lambda: all(s.neighbours for s in net.statuses()), step_s=0.25) < timers.SEARCH_LIMIT_S - 1
