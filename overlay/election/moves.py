@@ -12,6 +12,7 @@ from .invariant import SEPARATION
 
 MARGIN = 0.05  # in a cold start, a move must save this share of the mover's opening cost
 LATER_MARGIN = 0.2  # and afterwards this, or heads would follow every passing swing of latency
+STANDARD_ERRORS = 2.0  # are taken off a saving that rests on a sample, or the luckiest sample would make the move
 HEAD_SLACK = 0.04  # a head takes a radius this share above the low end of its band
 
 
@@ -31,6 +32,7 @@ class Standing(NamedTuple):
     free_seats: float = math.inf  # in a client that prices, its capacity
     dependants: int = 0  # other nodes whose `head` or `sole_cover` it is; who sees fewer cannot price its closing
     doubt_ms: float = 0.0  # the pricing node's allowance for noise in this node's distances
+    weight: float = 1.0  # how many nodes its distance from the pricing node stands for, if that has only a sample
 
 
 Others = Iterable[tuple[float, Standing]]  # with the distance to each in ms
@@ -78,7 +80,7 @@ def best_move(me: Standing, radius_ms: float, others: Others, beta: float, margi
     comers = [(ms, node) for ms, node in nodes if ms < node.d1_ms or node is me]
     # A full head crowds nobody, but would begin to if a client left it.
     crowded |= {n.head for _, n in comers if n.head in heads and heads[n.head][1].free_seats <= 0}
-    gain = -me.opening_cost - sum(_extra(node, ms) for ms, node in comers)
+    gain = -me.opening_cost - _estimated_extra(comers)
     taken = len(comers) - 1
     moves = [Move("open", gain, None, taken, radius_ms)] if not crowded and taken <= me.free_seats else []
     if len(crowded) <= 1 and (old := next(iter(crowded), me.head)) in heads:
@@ -91,7 +93,8 @@ def best_move(me: Standing, radius_ms: float, others: Others, beta: float, margi
             and taken + sum(ms <= n.d2_ms or n.sole_cover == old for ms, n in rest) <= me.free_seats
             and _seated(sum(ms > n.d2_ms for ms, n in orphans), (h for _, h in heads.values()), old)
         ):
-            saving = gain + heads[old][1].opening_cost - sum(_extra(n, min(ms, n.d2_ms)) for ms, n in orphans)
+            movers = comers + [(min(ms, n.d2_ms), n) for ms, n in orphans]
+            saving = heads[old][1].opening_cost - me.opening_cost - _estimated_extra(movers)
             moves.append(Move("replace", saving, old, taken + len(orphans), radius_ms))
     worthwhile = (move for move in moves if move.saving > margin * me.opening_cost)
     return max(worthwhile, key=lambda move: move.saving, default=None)
@@ -114,6 +117,13 @@ def _extra(node: Standing, new_ms: float) -> float:
     return node.demand * (new_ms - node.d1_ms + node.doubt_ms) if node.demand else 0.0
 
 
+def _estimated_extra(movers: Others) -> float:
+    """How much more they would all pay at these distances, erring on the high side where they are a sample."""
+    extras = [(node.weight, _extra(node, ms)) for ms, node in movers if node.weight]
+    variance = sum(weight * (weight - 1) * extra**2 for weight, extra in extras if weight > 1 and math.isfinite(extra))
+    return sum(weight * extra for weight, extra in extras) + STANDARD_ERRORS * math.sqrt(variance)
+
+
 def _covers(radius_ms: float, ms: float, node: Standing, beta: float) -> bool:
     return node.widest_ms is not None and radius_ms <= node.widest_ms and ms + node.doubt_ms <= beta * node.widest_ms
 
@@ -124,9 +134,10 @@ def _seated(strays: int, heads: Iterable[Standing], closing: Hashable) -> bool:
 
 
 def reason(move: Move, mover: str) -> str:
-    """Such as "n7 serves these 12 clients for 31 less"."""
+    """Such as "the total cost is 31 lower if n7 serves these 12 clients"."""
     who = "other heads serve" if move.kind == "close" else f"{mover} serves"
     whom = {0: "itself", 1: "this client"}.get(move.clients, f"these {move.clients} clients")
     if math.isinf(move.saving):
         return f"{who} clients that had no head"
-    return f"{who} {whom} for {f'{move.saving:,.0f}' if move.saving >= 10 else f'{move.saving:.2g}'} less"
+    saving = f"{move.saving:,.0f}" if move.saving >= 10 else f"{move.saving:.2g}"
+    return f"the total cost is {saving} lower if {who} {whom}"

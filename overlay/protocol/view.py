@@ -59,6 +59,7 @@ class View(NamedTuple):
     reachable: Sequence[Other] = ()  # nearest first, at the distances that count. In path mode it is `by_path`
     unmeasured: Sequence[Other] = ()  # in direct mode, those not known to be in or out of reach
     weights: Mapping[int, float] | None = None  # in a large view, the sample: how many nodes each stands for
+    least_ms: Mapping[int, float] = {}  # how near those outside the sample may be, judging by the sample
     noise_ms: Mapping[int, float] = {}  # of each direct round trip
     routes: Mapping[int, Route] = {}
     range_ms: float = 0.0  # how far this node has asked to hear

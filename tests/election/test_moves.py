@@ -42,6 +42,12 @@ def test_a_client_opens_for_a_group_that_is_far_from_its_head():
     assert line(FAR_GROUP, "h")("b") == Move("open", 30 - 2 - 10, None, 2, 2)
 
 
+def test_a_saving_on_a_sample_is_scaled_up_and_loses_two_standard_errors():
+    group = {"h": 0, "b": 10} | {f"c{n}": 10 for n in range(16)}
+    sampled = {name: {"weight": 2.0 * (index % 2)} for index, name in enumerate(group) if name[0] == "c"}
+    assert line(group, "h", **sampled)("b").saving == line(group, "h")("b").saving - 2 * math.sqrt(8 * 2 * 10**2)
+
+
 def test_a_client_replaces_a_head_that_is_off_centre():
     assert line(OFF_CENTRE, "h")("b") == Move("replace", 13 - 6, "h", 4, 2)
 
@@ -129,9 +135,14 @@ def test_a_head_keeps_its_radius_while_the_band_drifts_a_little():
 
 
 def test_the_reason_is_a_plain_sentence():
-    assert reason(Move("replace", 31.2, "n1", 12, 1), "n7") == "n7 serves these 12 clients for 31 less"
-    assert reason(Move("close", 0.253, "n7", 1, 1), "n7") == "other heads serve this client for 0.25 less"
-    assert reason(Move("open", 1200, None, 0, 1), "n7") == "n7 serves itself for 1,200 less"
+    assert (
+        reason(Move("replace", 31.2, "n1", 12, 1), "n7") == "the total cost is 31 lower if n7 serves these 12 clients"
+    )
+    assert (
+        reason(Move("close", 0.253, "n7", 1, 1), "n7")
+        == "the total cost is 0.25 lower if other heads serve this client"
+    )
+    assert reason(Move("open", 1200, None, 0, 1), "n7") == "the total cost is 1,200 lower if n7 serves itself"
     assert reason(Move("open", math.inf, None, 2, 1), "n7") == "n7 serves clients that had no head"
 
 

@@ -187,7 +187,7 @@ class Election:
 
     def _announcement(self, survey: Survey, cold: bool, queue: Queue | None) -> Announcement:
         settings, candidacy, head, load = survey.settings, self.candidacy, self.client.head, None
-        if not settings.makes_moves or survey.view.weights:
+        if not settings.makes_moves:
             self._prices = None
         elif candidacy.satisfied and not self.client.moving:
             self._prices = own_prices(survey, candidacy.state in HEADS, head, self._prices)

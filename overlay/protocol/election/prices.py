@@ -43,14 +43,15 @@ def dependants(view: View) -> int:
 def plan_move(survey: Survey, own: Announcement) -> Move | None:
     """This node's best move, if any saves enough."""
     view, settings = survey.view, survey.settings
-    if survey.band is None or view.unmeasured or survey.at_horizon:
+    if survey.band is None or survey.measuring or survey.at_horizon:
         return None
-    others = [(other.distance_ms, _standing(other, view)) for other in view.reachable if other.announcement.prices]
+    # A node outside the sample adds nothing to a saving. Its path tells whether it would be covered, and take a seat.
+    others = [(o.distance_ms, _standing(o, view)) for o in (*view.reachable, *view.unmeasured) if o.announcement.prices]
     me = _standing(Other(view.node_id, 0.0, own), view)
     if me.is_head:
         return closing_move(me, others)
     seats = math.inf if survey.capacity is None else survey.capacity
-    me = me._replace(opening_cost=settings.opening_cost, free_seats=seats)
+    me = me._replace(opening_cost=settings.opening_cost, free_seats=seats, weight=1.0)
     return best_move(me, head_radius(survey.band), others, PROFILES[settings.profile].beta)
 
 
@@ -72,6 +73,7 @@ def _standing(other: Other, view: View) -> Standing:
         dependants=a.load.dependants if a.load else 0,
         # The two ends measure a direct route separately, and the one that happened to measure it short would move.
         doubt_ms=NOISE_MS + view.noise_ms.get(node, 0.0) if view.direct else 0.0,
+        weight=1.0 if view.weights is None else view.weights.get(node, 0.0),
     )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from heapq import merge
+from operator import itemgetter
 from typing import NamedTuple
 
 from ...election.cost import dual_radius, lower_bound_term
@@ -128,27 +129,26 @@ def take_survey(view: View, settings: Settings, eligible: bool) -> Survey:
     zone, unmeasured = zone_of(settings), view.unmeasured
     view, abroad, round_trips_ms = _with_zones(view, zone)
     profile, others = PROFILES[settings.profile], view.reachable
-    serving = [other for other in others if other.announcement.serving]
-    open_heads = [head for head in serving if may_serve(head, view)]
+    head, leaving = State.HEAD, Flag.LEAVING  # `Announcement.serving`, in half the time
+    serving = [other for other in others if (a := other.announcement).state is head or a.flags & leaving]
+    open_heads = [other for other in serving if may_serve(other, view)]
     heads = [Head(a.name, a.radius_ms or 0.0, ms) for _, ms, a in open_heads if a.counts_as_head]
     urgent = _urgent(view) if view.direct else set()
     pending = {n for n, _, _ in unmeasured if view.weights is None or n in view.weights or n in urgent}
-    # The bound is a proof, so a node that is not measured counts at the distance that lowers it most: 0.
-    candidates = [(0.0, a.exact_radius_ms) for _, _, a in view.unmeasured if a.exact_radius_ms is not None]
-    candidates += [(ms, a.exact_radius_ms) for _, ms, a in others if a.exact_radius_ms is not None]
+    at_least = _at_least(view, {} if pending else view.least_ms)
     band, exact_ms = None, math.inf
     if eligible:
-        here = settings.demand + sum(a.demand for _, _, a in view.unmeasured)
-        around = [(0.0, here), *[(ms, a.demand) for _, ms, a in others]]
-        exact_ms = min(exact_radius(settings.opening_cost, around), RADIUS_CEILING_MS)
+        exact_ms = min(exact_radius(settings.opening_cost, _all_demand(settings, at_least)), RADIUS_CEILING_MS)
         if view.direct:
             around = _demand_around(view, settings, view.unmeasured if pending else ())
+        else:
+            around = _all_demand(settings, others)
         band = profile.band(settings.opening_cost, around)
-        dual_ms = dual_radius([(0.0, exact_ms), *candidates])
+        dual_ms = dual_radius(_candidates(exact_ms, at_least))
         need_ms = max(profile.beta * band[1], exact_ms)
     else:
         # No head beyond a border has counted this node's demand, so a node that must use one can prove nothing.
-        dual_ms = 0.0 if zone and _must_cross(zone, others, abroad) else dual_radius(candidates)
+        dual_ms = 0.0 if zone and _must_cross(zone, others, abroad) else dual_radius(_candidates(math.inf, at_least))
         need_ms = max(heads[0].distance_ms if heads else math.inf, dual_ms if settings.demand else 0.0)
     need_ms = _by_path_ms(need_ms) if view.direct else need_ms
     whole = view.complete_to_ms > min(need_ms, view.horizon_ms)
@@ -213,7 +213,8 @@ def _clients(view: View) -> list[str]:
 
 def _urgent(view: View) -> set[int]:
     """Its own head and standby, and the nearest heads and claimants. Those that cannot serve it come last."""
-    heads = [o for o in view.by_path if (a := o.announcement).state >= State.CLAIMING or a.proposal or a.serving]
+    claiming, leaving = State.CLAIMING, Flag.LEAVING
+    heads = [o for o in view.by_path if (a := o.announcement).state >= claiming or a.flags & leaving or a.proposal]
     if len(heads) > MAX_URGENT:
         possible = {other.node_id for other in (*view.reachable, *view.unmeasured)}
         heads.sort(key=lambda head: not (head.node_id in possible and may_serve(head, view)))
@@ -221,17 +222,45 @@ def _urgent(view: View) -> set[int]:
     return {*(head.node_id for head in heads[:MAX_URGENT]), *view.contacts, *(s.node for s in standbys if s)}
 
 
-def _demand_around(view: View, settings: Settings, unmeasured: Sequence[Other]) -> list[tuple[float, float]]:
+def _at_least(view: View, least_ms: Mapping[int, float]) -> Sequence[Other]:
+    """The distances for the bound, nearest first. Those that are not measured are as low as they may be."""
+    if not view.unmeasured:
+        return view.reachable
+    assumed = [tuple.__new__(Other, (node, least_ms.get(node, 0.0), a)) for node, _, a in view.unmeasured]
+    return sorted([*assumed, *view.reachable], key=itemgetter(1))
+
+
+# These three are lazy, since a radius needs only the nearest few of a large view.
+
+
+def _candidates(own_radius_ms: float, others: Sequence[Other]) -> Iterator[tuple[float, float]]:
+    """(distance, exact radius) of this node and of the others that may be heads, up to where none can be better."""
+    yield 0.0, own_radius_ms
+    best_ms = own_radius_ms
+    for _, ms, a in others:
+        if ms >= best_ms:
+            return
+        if a.exact_radius_ms is not None and a.exact_radius_ms < best_ms:
+            best_ms = max(ms, a.exact_radius_ms)
+            yield ms, a.exact_radius_ms
+
+
+def _all_demand(settings: Settings, others: Sequence[Other]) -> Iterator[tuple[float, float]]:
+    yield 0.0, settings.demand
+    for _, ms, announcement in others:
+        yield ms, announcement.demand
+
+
+def _demand_around(view: View, settings: Settings, unmeasured: Sequence[Other]) -> Iterator[tuple[float, float]]:
     """(distance, demand), nearest first, of this node and of as many others as it could serve.
 
     Until a node is measured, its path stands in for its distance.
     """
     weights = view.weights
     seats = math.inf if settings.max_clients is None else settings.max_clients
-    around = [(0.0, settings.demand)]
-    others = merge(view.reachable, unmeasured, key=lambda other: other.distance_ms) if unmeasured else view.reachable
+    yield 0.0, settings.demand
+    others = merge(view.reachable, unmeasured, key=itemgetter(1)) if unmeasured else view.reachable
     for node, ms, announcement in others:
         if weight := min(1.0 if weights is None else weights.get(node, 0.0), seats):
-            around.append((ms, weight * announcement.demand))
+            yield ms, weight * announcement.demand
             seats -= weight
-    return around

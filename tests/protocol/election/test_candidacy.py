@@ -198,7 +198,10 @@ def test_the_announced_exact_radius_is_never_too_high_and_ignores_small_rises():
 def test_a_head_that_yields_to_a_wider_one_takes_that_radius_and_says_why():
     rig = elected(moves=True)
     assert rig.review(3, head(radius_ms=50, proposal=Proposal(12, 1, 3))) is Candidate.LEAVING
-    assert (rig.own.radius_ms >= 50, rig.transitions[-2].reason) == (True, "n2 serves these 3 clients for 12 less")
+    assert (rig.own.radius_ms >= 50, rig.transitions[-2].reason) == (
+        True,
+        "the total cost is 12 lower if n2 serves these 3 clients",
+    )
 
 
 def test_a_new_node_asks_to_hear_others_only_once_it_has_its_links():

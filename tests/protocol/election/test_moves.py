@@ -57,7 +57,13 @@ def test_a_better_placed_node_takes_over_and_says_why_unless_a_node_nearby_takes
     assert net.settle()
     assert heads(net) == ({"hub"} if moves else {"edge"})
     reasons = [change.reason for name, change in changes_since(net, began_at) if name == "hub"]
-    assert any(re.fullmatch(r"head: hub serves these 7 clients for 14 less", reason) for reason in reasons) == moves
+    assert (
+        any(
+            re.fullmatch(r"head: the total cost is 14 lower if hub serves these 7 clients", reason)
+            for reason in reasons
+        )
+        == moves
+    )
 
 
 def test_the_papers_profile_makes_no_move():

@@ -15,6 +15,7 @@ from ... import timers
 from ...compat import Dialect, dialect_of
 from ...drops import Dropped
 from ...memory import KeptTarget
+from ...wire.announcement import Announcement
 from ...wire.messages import Probe, ProbeReply
 from ...wire.outbox import Outbox
 from ..addresses.standpoint import Rank
@@ -38,7 +39,7 @@ SPEED_UP, SLOW_DOWN = 4, 1.15  # of routine probes: for each round trip that shi
 class Target:
     dialect: Dialect
     path_s: float  # a first guess at its round trip
-    announced: object = None  # what `addresses` was made from
+    announced: Announcement | None = None  # what `addresses` was made from
     addresses: list[Address] = field(default_factory=list)
     worse: dict[Address, Rank] = field(default_factory=dict)  # those of its addresses that are not the best
     rtt: RttFilter = field(default_factory=RttFilter)

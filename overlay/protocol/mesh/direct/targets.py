@@ -1,6 +1,7 @@
 """Whom the prober measures, at which addresses, and what that makes of a view."""
 
 from collections.abc import Sequence, Set
+from operator import itemgetter
 
 from ....address import Address, ip_of, parse_address
 from ...compat import dialect_of
@@ -43,17 +44,18 @@ class Targets:
             target = targets.get(node)
             if target is None:
                 target = self._add(other, now) if weights is None or node in weights else None
-            elif target.announced != announcement.whereabouts:
-                self._readdress(node, target, announcement)
-                if not target.reachable or target.worse:
-                    self._prober.recheck(node, now)
+            elif target.announced is not announcement:
+                self._follow(node, target, announcement, now)
             if target is None or target.reachable is None:
                 unmeasured.append(other)
             elif target.reachable:
                 reachable.append(tuple.__new__(Other, (node, (target.rtt.rtt_us or 0) / 1000, announcement)))
                 noise_ms[node] = target.rtt.spread_us / 1000
-        reachable.sort(key=lambda other: other.distance_ms)
-        return view._replace(reachable=reachable, unmeasured=unmeasured, weights=weights, noise_ms=noise_ms)
+        least_ms = _least_distances(view.by_path, reachable) if weights else {}
+        reachable.sort(key=itemgetter(1))
+        return view._replace(
+            reachable=reachable, unmeasured=unmeasured, weights=weights, least_ms=least_ms, noise_ms=noise_ms
+        )
 
     def prioritise(self, urgent: Set[int], view: View, now: float) -> bool:
         """Measure these first, in the sample or not. True if that has made a distance known at once."""
@@ -82,8 +84,15 @@ class Targets:
         self._prober.add(node, target, now)
         return target
 
+    def _follow(self, node: int, target: Target, announcement: Announcement, now: float) -> None:
+        before, target.announced = target.announced, announcement
+        if before is None or before.whereabouts != announcement.whereabouts:
+            self._readdress(node, target, announcement)
+            if not target.reachable or target.worse:
+                self._prober.recheck(node, now)
+
     def _readdress(self, node: int, target: Target, announcement: Announcement) -> None:
-        standpoint, target.announced = self._standpoint, announcement.whereabouts
+        standpoint, target.announced = self._standpoint, announcement
         texts = [self._router.with_interface(node, text) for text in (announcement.address, *announcement.addresses)]
         seen = (parse_address(text) for text in texts if text)
         addresses = [address for address in seen if standpoint.may_try(announcement, address)]
@@ -98,7 +107,7 @@ class Targets:
     def _forget(self, view: View, weights: dict[int, float]) -> None:
         """It runs before the view is read, so that every node that a view calls reachable has a target."""
         targets = self._prober.targets
-        for node in targets.keys() - {other.node_id for other in view.by_path} - view.contacts.keys():
+        for node in targets.keys() - map(itemgetter(0), view.by_path) - view.contacts.keys():
             del targets[node]
         if (excess := len(targets) - MAX_TARGETS) > 0:
             spare = [n for n, t in targets.items() if not (n in weights or t.urgent or n in view.contacts)]
@@ -110,6 +119,21 @@ class Targets:
 def _sample(by_path: Sequence[Other], own: int) -> dict[int, float] | None:
     if len(by_path) <= NEAREST + SAMPLED:
         return None
-    rest = [other.node_id for other in by_path[NEAREST:]]
+    demands = {node: announcement.demand for node, _, announcement in by_path[NEAREST:]}
+    heavy = sum(demands.values()) / SAMPLED  # no sampled node could stand for one with more demand than this
+    rest = [node for node, demand in demands.items() if demand <= heavy]
     sampled = sorted(rest, key=own.__xor__)[:SAMPLED]  # ids are random, so this is a fair draw that stays put
-    return {other.node_id: 1.0 for other in by_path[:NEAREST]} | dict.fromkeys(sampled, len(rest) / SAMPLED)
+    certain = [*(other.node_id for other in by_path[:NEAREST]), *demands.keys() - rest]
+    return dict.fromkeys(certain, 1.0) | dict.fromkeys(sampled, len(rest) / len(sampled))
+
+
+def _least_distances(by_path: Sequence[Other], reachable: Sequence[Other]) -> dict[int, float]:
+    """Take no node to be nearer than every measured one that is as far by path. Both lists are in that order."""
+    measured_ms = {node: ms for node, ms, _ in reachable}
+    floor_ms, least_ms = reachable[-1].distance_ms if reachable else 0.0, {}
+    for node, path_ms, _ in reversed(by_path):
+        if (ms := measured_ms.get(node)) is None:
+            least_ms[node] = floor_ms if floor_ms < path_ms else path_ms
+        elif ms < floor_ms:
+            floor_ms = ms
+    return least_ms

@@ -23,6 +23,7 @@ from support.nets import (
     lan,
     neighbours,
     no_metric,
+    plane,
     record_events,
     sites,
     started,
@@ -74,7 +75,7 @@ def test_the_cost_is_true_and_the_bound_is_a_bound_where_latency_is_no_metric(se
     assert 0.6 * best <= sum(s.lower_bound for s in statuses) <= best + 1e-9
 
 
-def test_a_sample_sets_the_radius_and_the_nodes_left_out_only_lower_the_bound(monkeypatch):
+def test_a_sample_sets_the_radius_and_the_bound(monkeypatch):
     whole = joined(lan(14, 2)).statuses()
     monkeypatch.setattr(targets, "NEAREST", 2)
     monkeypatch.setattr(targets, "SAMPLED", 3)
@@ -82,7 +83,20 @@ def test_a_sample_sets_the_radius_and_the_nodes_left_out_only_lower_the_bound(mo
     assert all(sum(entry.weight for entry in s.view) == pytest.approx(13) for s in sampled)
     assert all(sum(entry.weight > 0 for entry in s.view) == 5 for s in sampled)
     assert sorted(s.radius_ms for s in sampled) == pytest.approx(sorted(s.radius_ms for s in whole), rel=0.1)
-    assert sum(s.lower_bound for s in sampled) < 0.95 * sum(s.lower_bound for s in whole)
+    assert sum(s.lower_bound for s in sampled) == pytest.approx(sum(s.lower_bound for s in whole))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(3))
+def test_moves_are_priced_on_a_sample_and_the_bound_stays_one(monkeypatch, seed):
+    monkeypatch.setattr(targets, "NEAREST", 12)
+    monkeypatch.setattr(targets, "SAMPLED", 9)
+    graph = plane(Random(seed), 30, 100)
+    unmoved, moved = (joined(graph, opening_cost=200, moves=moves).statuses() for moves in (False, True))
+    best = optimum(Problem(graph, 200, direct=True)).cost
+    assert any(entry.weight == 0 for s in moved for entry in s.view)
+    assert sum(s.cost for s in moved) < min(sum(s.cost for s in unmoved), 1.08 * best)
+    assert 0.8 * best <= sum(s.lower_bound for s in moved) <= best
 
 
 def test_a_node_at_rest_probes_one_other_in_five_seconds():

@@ -65,3 +65,18 @@ def test_seventy_heads_that_cannot_serve_do_not_keep_an_empty_one_from_being_mea
     unreachable = useless if trouble == "unreachable" else ()
     asked = [measurer.review(now, *heads, unreachable=unreachable) for now in (0, 1, 2, 3)]
     assert asked[-2:] == [{900}] * 2
+
+
+def test_a_far_node_with_much_of_the_demand_is_measured_and_stands_for_itself():
+    view = Measurer().view(0, client(900, 9.0, demand=50.0))
+    assert (view.weights[900], sum(view.weights.values())) == (1, pytest.approx(len(CROWD)))
+
+
+def test_a_node_outside_the_sample_may_be_as_near_as_any_measured_one_that_is_as_far_by_path():
+    measurer = Measurer()
+    measurer.targets.prioritise({500, 900}, measurer.view(0), 0)
+    measurer.probe()
+    for node, rtt_us in (500, 1500), (900, 8000):
+        measurer.mesh.prober.targets[node].rtt.rtt_us = rtt_us
+    least_ms = measurer.view(1).least_ms
+    assert [least_ms[node] for node in (400, 600, 850, 1000)] == [1.5, 6, 8, 8]
