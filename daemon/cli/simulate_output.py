@@ -12,16 +12,17 @@ from pathlib import Path
 
 from overlay.errors import InputError
 from overlay.sim.outcome import Outcome
-from overlay.sim.plan import Progress, no_progress
+from overlay.sim.plan import Progress
 from overlay.topology.model import Topology
 
 QUIET_S = 1.0  # a run that is over by then shows no bar
+LINE_GAP_S = 30.0  # between lines of progress, where there is no terminal for a bar
 
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     if not sys.stderr.isatty():
-        yield no_progress
+        yield _progress_lines()
         return
     from rich import progress as rich
     from rich.console import Console, RenderableType
@@ -36,14 +37,27 @@ def progress_bar() -> Iterator[Progress]:
     with LateBar(*columns, rich.TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
 
         def progress(stage: str, share: float | None) -> None:
-            if not bar.tasks or bar.tasks[0].description != stage:
+            if not bar.tasks or bar.tasks[0].description.partition(":")[0] != stage.partition(":")[0]:
                 for task in bar.task_ids:
                     bar.remove_task(task)
                 bar.add_task(stage, total=None)
+            bar.update(bar.task_ids[0], description=stage)
             if share is not None:
                 bar.update(bar.task_ids[0], total=1.0, completed=min(share, 0.99))
 
         yield progress
+
+
+def _progress_lines() -> Progress:
+    due_at = time.monotonic() + LINE_GAP_S
+
+    def progress(stage: str, share: float | None) -> None:
+        nonlocal due_at
+        if time.monotonic() >= due_at:
+            due_at = time.monotonic() + LINE_GAP_S
+            print(f"overlayd: {stage}{'' if share is None else f' ({share:.0%})'}", file=sys.stderr, flush=True)
+
+    return progress
 
 
 def check_picture_path(flag: str, path: Path | None, suffixes: Sequence[str]) -> None:

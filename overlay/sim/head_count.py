@@ -29,7 +29,7 @@ def opening_cost_for(heads: int, plan: Plan, progress: Progress = no_progress) -
         def count(opening_cost: float) -> int:
             trial = Simulation(
                 replace(plan, model=model, opening_cost=opening_cost),
-                lambda _, share: progress(f"trying opening cost {opening_cost:g}", share),
+                lambda stage, share: progress(f"trying opening cost {opening_cost:g}: {stage}", share),
             )
             return trial.cold_start()
 

@@ -13,7 +13,8 @@ from .load import Load
 
 DISTANCES = ("auto", "direct", "path")
 
-Progress = Callable[[str, float | None], None]  # what is being done, and the share of it that is done, if known
+# Takes a stage, with any details after a colon, and the share of it that is done, if that is known.
+Progress = Callable[[str, float | None], None]
 
 
 def no_progress(stage: str, share: float | None) -> None:

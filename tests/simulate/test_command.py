@@ -103,3 +103,11 @@ def test_a_bar_shows_on_a_terminal_once_the_run_is_long(simulate, stars, monkeyp
     assert shown(0, Terminal())
     assert not shown(3600, Terminal())
     assert not shown(0, io.StringIO())
+
+
+def test_a_long_run_tells_its_progress_where_there_is_no_terminal(simulate, stars, monkeypatch):
+    assert "cold start" not in simulate(stars, "--opening-cost", 10).err
+    monkeypatch.setattr("overlayd.cli.simulate_output.LINE_GAP_S", 0)
+    told = [line for line in simulate(stars, "--opening-cost", 10).err.splitlines() if "cold start" in line]
+    assert told[0] == "overlayd: cold start, tuned: 0 s simulated, 0 heads after 0 role changes"
+    assert told[-1].endswith("s simulated, 2 heads after 2 role changes")

@@ -25,7 +25,6 @@ from .base import Ending
 MAX_NODES = 2_000  # the final check takes every distance
 SETTLE_LIMIT_S = 600.0  # moves near each other take turns
 WATCH_STEP_S = 0.1  # the resolution of a scenario's timeline
-TYPICAL_COLD_START_S = 5.0
 
 
 class PacketsModel:
@@ -96,10 +95,9 @@ class PacketsModel:
         network, settled = self._network, False
         while not settled and network.now < SETTLE_LIMIT_S:
             settled = network.settle(SETTLE_STEP_S)
-            share = sum(node.settled(network.now) for node in network.nodes.values()) / len(network.nodes)
-            self._progress(
-                f"cold start, {self._plan.profile}", (share + min(network.now / TYPICAL_COLD_START_S, 1)) / 2
-            )
+            # Nobody knows how many moves are to come, so say what has happened and give no share.
+            roles = f"{count(self.count_heads(), 'head')} after {count(network.role_changes, 'role change')}"
+            self._progress(f"cold start, {self._plan.profile}: {network.now:.0f} s simulated, {roles}", None)
             yield network.now
         if settled:
             self._settled_after_s = round(network.changes[-1][0], 6) if network.changes else 0.0
