@@ -6,7 +6,7 @@ import sys
 
 from .table import HEADER
 
-REAL = ["direct_real", "failover", "handover", "link_failure", "cold_start", "idle", "flood", "zones"]
+REAL = ["direct_real", "failover", "handover", "link_failure", "cold_start", "idle", "flood", "zones", "matrix"]
 VIRTUAL = ["quality", "direct", "scale", "lan", "calm", "busy"]
 LONG = ["false_alarms", "loaded", "service", "campaign", "soak"]
 NAMES = REAL + VIRTUAL + LONG

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from .simulated import files, ratios, ratios_in_rounds, seattle, speed
+from .simulated import cold_starts, files, ratios, ratios_in_rounds, seattle, speed
 from .table import Row
 
 
 def measure() -> Iterator[Row]:
-    for part in (ratios, ratios_in_rounds, seattle, speed, files):
+    for part in (ratios, ratios_in_rounds, seattle, speed, cold_starts, files):
         yield from part.measure()
