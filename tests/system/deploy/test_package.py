@@ -66,7 +66,7 @@ def running(hosts, unit):
 
 
 def serve_nginx(hosts):
-    (commands,) = blocks("deployment.md", "Running a service only on a head")
+    (commands,) = blocks("operating.md", "Run the service only on heads")
     install, configure = commands.split("\n", 1)
     on_each(hosts, f"{install}\nuname -n > /var/www/html/index.html")
     for host in reversed(hosts):  # the head comes last
