@@ -195,7 +195,7 @@ def test_a_bad_file_gets_one_line_that_names_it(overlayd, file, content, cause):
 
 
 @pytest.mark.parametrize("key", ["max_clients", "require-encryption", "drain-timeout", "failover"])
-def test_meta_that_the_first_release_took_still_opens_though_it_now_names_an_option(overlayd, file, key):
+def test_meta_that_0_1_took_still_opens_though_it_now_names_an_option(overlayd, file, key):
     file.write_text(f'[meta]\n{key} = "5"\n')
     code, out, err = overlayd("check-config", "--show", str(file))
     assert (code, tomllib.loads(out)["meta"]) == (0, {key: "5"})

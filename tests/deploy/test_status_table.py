@@ -70,7 +70,7 @@ def test_nat_is_shown_with_what_it_lets_in(lines):
     } <= set(lines(status(distance="direct", translated=outer, closed=outer, view=view)))
 
 
-def test_nothing_is_claimed_that_the_first_release_does_not_report(lines):
+def test_nothing_is_claimed_that_0_1_does_not_report(lines):
     fields = msgspec.to_builtins(status(role="head", head=ITSELF))
     of_0_1 = {field.name: fields[field.name] for field in msgspec.structs.fields(Status) if field.required}
     labels = {line.split(" | ")[0] for line in lines(msgspec.convert(of_0_1, Status))}
