@@ -3,10 +3,11 @@
 LANs of 16 and of 64 hosts run daemons, and two more run Serf, all at once, joined through one seed and keyed. Once they
 have been at rest for 30 s, nobody talks to them for 60 s. Traffic is the mean of the IP bytes that each host sends, so
 with IP, UDP and TCP headers. Memory is the largest resident set. CPU is the mean share of a core, and the largest,
-which is a head's or its standby's. Time to ready runs from starting a lone daemon until it tells systemd's socket
-`READY=1`, and is the median of five.
+which is a head's or its standby's. Then a loop keeps each core busy, and traffic is measured again in the same way.
+Time to ready runs from starting a lone daemon until it tells systemd's socket `READY=1`, and is the median of five.
 """
 
+import os
 import socket
 import statistics
 import time
@@ -29,6 +30,8 @@ STARTS = 5
 TARGET_MIB = 45
 TARGET_CPU_PERCENT = 0.5
 TARGET_READY_S = 0.5
+
+Rig = tuple[RoutedNetwork, list[int]]  # with the ids of its processes
 
 
 class Meter:
@@ -68,10 +71,11 @@ def measure() -> Iterator[Row]:
         return
     with ExitStack() as stack:
         rigs = {size: (_daemons(size, stack), _serf(size, stack)) for size in SIZES}
-        time.sleep(QUIETING_S)
-        meters = {size: [Meter(*rig) for rig in pair] for size, pair in rigs.items()}
-        time.sleep(WINDOW_S)
-        usages = {size: [meter.read() for meter in pair] for size, pair in meters.items()}
+        usages = _usages(rigs)
+        spinners = stack.enter_context(Launcher()).group
+        for _ in os.sched_getaffinity(0):
+            spinners.spawn(["sh", "-c", "while :; do :; done"])
+        busy = _usages(rigs)
     for size, (ours, serf) in usages.items():
         yield Row(f"Serf: an idle agent, one of {size}", f"{serf.bytes_per_s:.0f} B/s, {serf.mib:.1f} MiB, {serf.cpu}")
         what = f"an idle daemon, one of {size}"
@@ -80,6 +84,16 @@ def measure() -> Iterator[Row]:
         yield Row(f"{what}: memory", f"{ours.mib:.1f} MiB", f"at most {TARGET_MIB} MiB", ours.mib <= TARGET_MIB)
         met = ours.cpu_percent <= TARGET_CPU_PERCENT
         yield Row(f"{what}: CPU", ours.cpu, f"at most {TARGET_CPU_PERCENT}% in the mean", met)
+    for size, (ours, serf) in busy.items():
+        what, target = f"one of {size}, with every core busy: traffic", f"at most Serf's {serf.bytes_per_s:.0f} B/s"
+        yield Row(what, f"{ours.bytes_per_s:.0f} B/s", target, ours.bytes_per_s <= serf.bytes_per_s)
+
+
+def _usages(rigs: dict[int, tuple[Rig, Rig]]) -> dict[int, list[Usage]]:
+    time.sleep(QUIETING_S)
+    meters = {size: [Meter(*rig) for rig in pair] for size, pair in rigs.items()}
+    time.sleep(WINDOW_S)
+    return {size: [meter.read() for meter in pair] for size, pair in meters.items()}
 
 
 def _time_to_ready_s() -> float:
@@ -95,12 +109,12 @@ def _time_to_ready_s() -> float:
         return time.monotonic() - began
 
 
-def _daemons(size: int, stack: ExitStack) -> tuple[RoutedNetwork, list[int]]:
+def _daemons(size: int, stack: ExitStack) -> Rig:
     cluster = stack.enter_context(RoutedCluster(lan(size)))
     cluster.start(timeout_s=300)
     return cluster.network, [daemon.pid for daemon in cluster.daemons.values()]
 
 
-def _serf(size: int, stack: ExitStack) -> tuple[RoutedNetwork, list[int]]:
+def _serf(size: int, stack: ExitStack) -> Rig:
     agents = Agents(lan(size), stack.enter_context(Launcher()))
     return agents.network, [process.pid for process in agents.processes.values()]

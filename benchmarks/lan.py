@@ -1,15 +1,19 @@
 """Hosts on one LAN, 0.2 to 0.6 ms apart, joined through one seed and keyed, in virtual time; then one more joins.
 
-State is the simulator's resident memory for each node. `python -m benchmarks.lan HOSTS [MAX_CLIENTS]` runs one size.
+State is the simulator's resident memory for each node. It is less than a daemon's, as the nodes share announcements.
+The head's processor time is that of the protocol, without sockets.
+`python -m benchmarks.lan HOSTS [MAX_CLIENTS]` runs one size.
 """
 
 import gc
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations
 from pathlib import Path
 from random import Random
 from resource import getpagesize
+from time import process_time
+from unittest.mock import patch
 
 import networkx as nx
 
@@ -36,6 +40,22 @@ def resident_bytes() -> int:
     return int(Path("/proc/self/statm").read_text().split()[1]) * getpagesize()
 
 
+def share_of_a_core(net: Network, name: str) -> float:
+    node, times_s = net.nodes[name], []
+
+    def timed(method: Callable[..., None]) -> Callable[..., None]:
+        def call(*arguments: object) -> None:
+            began = process_time()
+            method(*arguments)
+            times_s.append(process_time() - began)
+
+        return call
+
+    with patch.multiple(node, receive=timed(node.receive), tick=timed(node.tick)):
+        net.run_for(WINDOW_S)
+    return sum(times_s) / WINDOW_S
+
+
 def one_size(hosts: int) -> Iterator[Row]:
     net, what = network(hosts), f"{hosts:,} hosts on one LAN"
     *names, newcomer = net.hosts
@@ -51,6 +71,7 @@ def one_size(hosts: int) -> Iterator[Row]:
     net.run_for(CALM_AFTER_S)
     idle = spent(net, lambda: net.run_for(WINDOW_S))
     yield Row(f"{what}: at rest", f"{(idle.bytes + IP_HEADERS * idle.datagrams) / hosts / WINDOW_S:.0f} B/s a node")
+    yield Row(f"{what}: the head at rest", f"{share_of_a_core(net, heads(net)[0]):.1%} of a core")
     net.start(Settings(newcomer, keys=KEYS))
     join = spent(net, lambda: net.run_for(WINDOW_S))
     datagrams, kilobytes = (join.datagrams - idle.datagrams) / hosts, (join.bytes - idle.bytes) / hosts / 1000
