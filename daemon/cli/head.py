@@ -4,6 +4,7 @@ import argparse
 import re
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from overlay.errors import InputError
 from overlay.protocol.status import HeadStatus
@@ -19,6 +20,7 @@ _BRACES = re.compile(r"\{\{|\}\}|\{([^{}]*)\}|[{}]")
 
 
 class _Status(Struct):
+    name: str
     head: HeadStatus | None
 
 
@@ -36,11 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     _check(args.format)
     try:
-        head = asking.read(args, "status", _Status, PATIENCE_S).head
+        status = asking.read(args, "status", _Status, PATIENCE_S)
     except NoAnswer as error:
         return control.report(Answer("failed", str(error)))
-    if head is None:
+    if (head := status.head) is None:
         return 1
+    if head.name == status.name and not head.address:  # alone on 0.0.0.0, no peer has told it its address
+        head = replace(head, address=args.http or "127.0.0.1:0")
     try:
         print(filled(args.format, head))
     except KeyError as error:

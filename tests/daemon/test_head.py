@@ -40,6 +40,13 @@ async def test_it_prints_the_head_to_every_user_and_nothing_without_one(run, mon
 
 
 @in_loop
+async def test_a_lone_head_that_listens_everywhere_names_this_host(run):
+    async with embedded("a", control="control", listen="0.0.0.0:0", insecure=True) as a:
+        await until(lambda: head_of(a))
+        assert await run() == (0, "127.0.0.1\n", "")
+
+
+@in_loop
 async def test_it_does_not_wait_long_for_a_frozen_daemon(run, monkeypatch):
     monkeypatch.setattr(head, "PATIENCE_S", 0.05)
     with socket.socket(socket.AF_UNIX) as frozen:
