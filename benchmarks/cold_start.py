@@ -18,7 +18,7 @@ from .rigs.machine import compile_sources, cpu_s
 from .table import Row
 
 SIZE = 50
-TARGET_S = 10.0
+TARGET_S = 8.0
 CHANGES_PER_HEAD = 2.5
 RUNS = 5
 
