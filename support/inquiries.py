@@ -6,14 +6,14 @@ from .nets import record_events, time_until
 
 
 def explain(net, asker, node=None):
-    return _ask(net, asker, Explained, net.nodes[asker].explain, node).explanation
+    return ask(net, asker, Explained, net.nodes[asker].explain, node).explanation
 
 
 def matrix(net, asker):
-    return _ask(net, asker, MatrixMeasured, net.nodes[asker].measure_matrix).matrix
+    return ask(net, asker, MatrixMeasured, net.nodes[asker].measure_matrix).matrix
 
 
-def _ask(net, asker, kind, method, *arguments):
+def ask(net, asker, kind, method, *arguments):
     answers = record_events(net, kind)
     method(*arguments, net.now)
     net.reconfigure(asker)  # changes nothing, and has the network take the node's output

@@ -3,7 +3,9 @@
 Each target is a function that returns valid inputs to start from, and what to feed them to.
 """
 
+import asyncio
 import contextlib
+import socket
 import sys
 import tempfile
 from pathlib import Path
@@ -23,6 +25,30 @@ def encrypted():
     from support.nets import KEY
 
     return wire([(KEY,)])
+
+
+def answers():
+    from tests.wire.answers import Asker
+
+    asker = Asker()
+    return list(asker.seeds()), asker.feed
+
+
+def service():
+    from overlay.address import Address
+    from overlayd.net.service_port import _get
+
+    loop = asyncio.new_event_loop()
+
+    def feed(data):
+        ours, theirs = socket.socketpair()
+        with ours, theirs:
+            ours.setblocking(False)
+            theirs.sendall(data)
+            theirs.shutdown(socket.SHUT_WR)
+            assert loop.run_until_complete(_get(ours, Address("::1", 80), "/")) in (None, *range(200, 1000))
+
+    return [b"HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\nHTTP/1.1 200 OK\r\n\r\n", b"HTTP/1.0 503\n"], feed
 
 
 def dns():
@@ -53,7 +79,7 @@ def control():
             text = str(error)
         assert encode(Answer("refused", text)).count(b"\n") == 1
 
-    return [b'{"command": "reload"}\n', rb'{"command": "\u00e9\n", "more": [1.5, {"a": null}]}'], feed
+    return [b'{"command": "explain", "node": "a"}\n', rb'{"command": "\u00e9\n", "more": [1.5, {"a": null}]}'], feed
 
 
 def state():
@@ -63,10 +89,12 @@ def state():
         with contextlib.suppress(ValueError, NotOurs):
             parse_state(data)
 
-    return [b'{"version": 1, "cluster": "a", "members": ["192.0.2.1:1", "[fe80::1%eth0]:1"], "drained": true}'], feed
+    members = b'{"version": 1, "cluster": "a", "members": ["192.0.2.1:1", "[fe80::1%eth0]:1"], "drained": true}'
+    head = b'{"cluster": "a", "name": "b", "address": "[::1]:1", "distance_ms": 1, "meta": {"k": "v"}, "zone": "z"}'
+    return [members, b'{"version": 1, "served_as": "head", "head": %s}' % head], feed
 
 
-TARGETS = {target.__name__: target for target in (wire, encrypted, dns, control, state)}
+TARGETS = {target.__name__: target for target in (wire, encrypted, answers, service, dns, control, state)}
 
 
 def main():

@@ -16,6 +16,7 @@ from overlay.protocol.drops import Dropped
 from overlay.protocol.settings import check_name
 from overlay.protocol.wire.announcement import Zone, decode_announcement
 
+from .answers import Asker
 from .target import ANNOUNCEMENT, DEPTHS, Target, seeds
 
 VALID = ["n1", "192.0.2.1:1", 3, 1.0, 1.0, 1.0, 0, {}, {}, None]
@@ -33,6 +34,17 @@ def test_mutated_messages_are_dropped_or_taken_but_never_crash():
         target.feed(bytes(data))
         malformed[target.networks] = target.victim()._mesh.drops.counts["malformed"]
     assert sum(malformed.values()) > 100
+
+
+@pytest.mark.long
+def test_mutated_answers_to_a_census_still_make_a_page_of_plain_text():
+    rng, asker = Random(0), Asker()
+    corpus = list(asker.seeds())
+    for _ in range(600):
+        data = bytearray(rng.choice(corpus))
+        data[rng.randrange(1, len(data))] = rng.randrange(256)
+        asker.feed(bytes(data))
+    assert asker.taken > 100
 
 
 RADII = st.floats(0, RADIUS_CEILING_MS)
