@@ -97,7 +97,8 @@ class Election:
 
         view, dead, token, refused_reports = client.check_head(view, turn)
         unaided = self.settings.restarting and view.impatient_peers
-        self.yielding = unaided and candidacy.serving and self.survey.has_candidates
+        # It stays out until it has restarted, or it could be elected again before its peers have heard of that.
+        self.yielding = unaided and (candidacy.serving or self.yielding) and self.survey.has_candidates
         eligible = self.settings.may_be_head and now >= candidacy.hold_down.until and not self.yielding
         view = within_barriers(view, eligible)
         survey = self.survey = take_survey(view, self._announced, eligible)
@@ -197,7 +198,7 @@ class Election:
                 self._load_cost = float(settings.opening_cost)
             load = Load(len(self.roster.clients), survey.capacity, self._load_cost, needed_by)
         flags = candidacy.flags | (settings.may_be_head and survey.band is None) * Flag.HELD_BACK
-        flags |= (settings.restarting and not self.yielding) * Flag.RESTARTING
+        flags |= (settings.restarting and not (self.yielding and candidacy.serving)) * Flag.RESTARTING
         if settings.makes_moves:
             flags |= Flag.MOVES | (cold and candidacy.serving) * Flag.COLD
         return replace(
