@@ -55,6 +55,7 @@ class Host:
     service_start_s: float = 0.0  # from the start of its hook
     service: Service = field(default_factory=Service)
     term: int = 0  # that its service was last started for
+    hook_ends_at: float = 0.0  # of that term
     wake_at: float = math.inf
     stalled_until: float = -math.inf
     paused: bool = False  # in a restart in place
@@ -293,8 +294,8 @@ class Network:
         host.node = self.nodes[host.name] = node
         host.wake_at, host.paused = math.inf, False
         self._drain(host, node)
-        if host.term and host.service.up_at < math.inf:
-            self.at(max(now, host.service.up_at), self._call, host, node, node.mark_ready, host.term)
+        if host.term:  # its hook ends, whatever has become of the service
+            self.at(max(now, host.hook_ends_at), self._call, host, node, node.mark_ready, host.term)
 
     def _readdress(self, host: Host, address: Address) -> None:
         if address != host.address:
@@ -393,10 +394,10 @@ class Network:
         if not (change.serve or change.role == "head"):
             host.service.stop()
         elif change.term != host.term or not change.term:
-            host.term = change.term
-            host.service.start(self.now + host.service_start_s)
+            host.term, host.hook_ends_at = change.term, self.now + host.service_start_s
+            host.service.start(host.hook_ends_at)
             if change.term and node.settings.awaits_ready:
-                self.at(self.now + host.service_start_s, self._call, host, node, node.mark_ready, change.term)
+                self.at(host.hook_ends_at, self._call, host, node, node.mark_ready, change.term)
 
     def _run_check(self, host: Host, node: Node, check: CheckService) -> None:
         self.checks += 1
