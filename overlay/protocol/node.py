@@ -276,11 +276,14 @@ class Node:
         serving, head, backup = serving_as(mesh, election), head_of(mesh, election), backup_of(mesh, election)
         role: Role = "head" if serving else "client"
         service = election.candidacy.service
-        if new_backup := _identity(backup) != _identity(self._backup):
+        if _identity(backup) != _identity(self._backup):
             self._backup = backup
             self._events.append(BackupChanged(backup))
         moved = (_identity(head), _identity(serving)) != (_identity(before.head), _identity(before.serving))
         restarted = (service.wanted, service.term) != (before.serve, before.term)
+        if service.failure and not restarted:
+            backup = before.backup  # a new one would run the hook, and so restart a service that is being replaced
+        new_backup = _identity(backup) != _identity(before.backup)
         if moved or restarted or (new_backup and head and self.settings.warm_standby):
             self._role_changes += role != self.role
             new_head = (head and head.name) != (before.head and before.head.name)

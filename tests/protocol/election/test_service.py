@@ -279,6 +279,19 @@ def test_a_warm_standby_whose_service_dies_is_replaced_and_is_nobodys_backup():
     assert {s.backup.name for s in net.statuses()} == {status(net, head).standby} != {first}
 
 
+@pytest.mark.parametrize("freeze", [False, True])
+@pytest.mark.parametrize("victim", ["head", "standby"])
+def test_a_new_backup_does_not_tell_a_failed_service_to_run_just_before_it_is_stopped(victim, freeze):
+    net, head = cluster(warm_standby=True)
+    standby, began_at = status(net, head).standby, net.now
+    failed = head if victim == "head" else standby
+    net.kill_service(failed, freeze=freeze)
+    net.run_for(5)
+    changes = [change for name, change in changes_since(net, began_at) if name == failed]
+    assert all(change.backup and change.backup.name == standby for change in changes if change.serve)
+    assert (changes[-1].serve, changes[-1].backup.name) == (False, status(net, failed).backup.name)
+
+
 def test_a_warm_standby_is_kept_though_a_better_one_comes():
     net, head = cluster(each={"n0": {"opening_cost": 10}, "n1": {"opening_cost": 90}}, warm_standby=True)
     net.reconfigure("n2", opening_cost=40)
