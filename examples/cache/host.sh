@@ -14,7 +14,8 @@ for file in *.conf; do
     sed "s|@NAME@|$name|; s|@ADDRESS@|$ADDRESS|; s|@USER@|$user|; s|@ORIGIN@|${ORIGIN:-127.0.0.10:9000}|" \
         "$file" >"$FOLDER/$file"
 done
-[ -s "$FOLDER/front.pid" ] && kill -0 "$(cat "$FOLDER/front.pid")" 2>/dev/null ||
+# The file outlives a loss of power, and its number may then be another process's.
+pgrep -F "$FOLDER/front.pid" -f 'nginx: master .* front.conf' >/dev/null 2>&1 ||
     nginx -p "$FOLDER" -e error.log -c front.conf
 
 echo "$name logs to $FOLDER/overlayd.log"
