@@ -8,7 +8,7 @@ from .table import HEADER
 
 REAL = ["direct_real", "failover", "handover", "link_failure", "cold_start", "idle", "flood", "zones", "matrix"]
 VIRTUAL = ["quality", "direct", "scale", "lan", "calm", "busy"]
-LONG = ["false_alarms", "loaded", "service", "campaign", "head_days", "soak"]
+LONG = ["false_alarms", "loaded", "service", "day", "campaign", "head_days", "soak"]
 NAMES = REAL + VIRTUAL + LONG
 
 

@@ -9,7 +9,10 @@ with host.entered():
 """
 
 import json
-from contextlib import ExitStack
+import os
+import signal
+from contextlib import ExitStack, suppress
+from pathlib import Path
 
 from overlayd.testbed.netns import Namespace
 
@@ -34,6 +37,15 @@ class Host(Namespace):
 
     def unblock(self):
         self.nft("delete table inet blocked")
+
+    def end_processes(self):
+        """Hooks and services leave the launcher's process group, but not the namespace that was made for them."""
+        namespace = os.readlink(self.path)
+        for _ in range(2):  # a hook may have started one more meanwhile
+            for process in Path("/proc").glob("[0-9]*"):
+                with suppress(OSError):
+                    if os.readlink(process / "ns/net") == namespace and int(process.name) != os.getpid():
+                        os.kill(int(process.name), signal.SIGKILL)
 
 
 class Lan(Namespace):

@@ -9,10 +9,9 @@ with ServedLan(warm_standby=True) as lan:
 
 import os
 import shlex
-import signal
 import subprocess
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -86,15 +85,6 @@ class Server:
         with self.host.entered(), (self.folder / "front.log").open("ab") as log:
             self._group.spawn(commands[recipe], stdout=log, stderr=log)
 
-    def end_processes(self) -> None:
-        """Hooks and services leave the launcher's process group, but not the namespace that was made for them."""
-        namespace = os.readlink(self.host.path)
-        for _ in range(2):  # a hook may have started one more meanwhile
-            for process in Path("/proc").glob("[0-9]*"):
-                with suppress(OSError):
-                    if os.readlink(process / "ns/net") == namespace and int(process.name) != os.getpid():
-                        os.kill(int(process.name), signal.SIGKILL)
-
 
 class Servers(ExitStack):
     def __init__(self, size: int) -> None:
@@ -103,7 +93,7 @@ class Servers(ExitStack):
         self.launcher = self.enter_context(Launcher())
         self.servers = [Server(self.launcher, self.lan.add_host(ipv6=False), f"n{number}") for number in range(size)]
         for server in self.servers:
-            self.callback(server.end_processes)
+            self.callback(server.host.end_processes)
 
 
 class ServedLan(Servers):

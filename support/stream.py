@@ -12,7 +12,7 @@ from overlayd.testbed.netns import Namespace
 
 PAUSE_S = 0.02
 PATIENCE_S = 10  # for an answer
-LONGEST_STREAM_S = 900
+LONGEST_STREAM_S = 3600
 MAX_PENDING = 512  # later ones wait their turn, and that time counts
 
 

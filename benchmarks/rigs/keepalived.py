@@ -53,36 +53,11 @@ def tracking() -> Iterator[tuple[Server, Requests]]:
         master, backup, client = made.servers
         for server, peer, priority in (master, backup, 150), (backup, master, 100):
             server.run_hook(serve=True)
-            (server.folder / "keepalived.conf").write_text(f"""
-                global_defs {{
-                    script_user root
-                }}
-                vrrp_script service {{
-                    script "{shutil.which("curl")} -fs --noproxy * -m 1 http://{server.host.ipv4}:{SERVICE_PORT}/ready"
-                    interval 1
-                    fall 2
-                }}
-                vrrp_instance head {{
-                    version 3
-                    interface eth0
-                    virtual_router_id 1
-                    priority {priority}
-                    advert_int 1
-                    unicast_src_ip {server.host.ipv4}
-                    unicast_peer {{
-                        {peer.host.ipv4}
-                    }}
-                    virtual_ipaddress {{
-                        {_SHARED_ADDRESS}/24
-                    }}
-                    track_script {{
-                        service
-                    }}
-                }}
-                """)
+            config = tracking_config(server.host.ipv4, peer.host.ipv4, priority, _SHARED_ADDRESS)
+            (server.folder / "keepalived.conf").write_text(config)
             with server.host.entered():
-                command = ["keepalived", *_FLAGS, *_files(server.folder / "keepalived")]
-                made.launcher.group.spawn(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+                quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+                made.launcher.group.spawn(command(server.folder / "keepalived"), **quiet)
         fetch = partial(get, _SHARED_ADDRESS, SERVICE_PORT)
         with client.host.entered():
             wait_until(lambda: fetch() == master.name, what="the master")
@@ -91,6 +66,43 @@ def tracking() -> Iterator[tuple[Server, Requests]]:
             yield master, stream
         finally:
             stream.stop()
+
+
+def tracking_config(own: str, peer: str, priority: int, shared: str, router_id: int = 1, more: str = "") -> str:
+    """For one of two hosts that share an address, and give it up if their service fails. `more` is for the instance."""
+    return f"""
+        global_defs {{
+            script_user root
+        }}
+        vrrp_script service {{
+            script "{shutil.which("curl")} -fs --noproxy * -m 1 http://{own}:{SERVICE_PORT}/ready"
+            interval 1
+            fall 2
+        }}
+        vrrp_instance head {{
+            version 3
+            interface eth0
+            virtual_router_id {router_id}
+            priority {priority}
+            advert_int 1
+            unicast_src_ip {own}
+            unicast_peer {{
+                {peer}
+            }}
+            virtual_ipaddress {{
+                {shared}/24
+            }}
+            track_script {{
+                service
+            }}
+            {more}
+        }}
+        """
+
+
+def command(stem: Path) -> list[str]:
+    """It reads `stem`.conf, and writes its process ids beside that."""
+    return ["keepalived", *_FLAGS, f"--use-file={stem}.conf", f"--pid={stem}.pid", f"--vrrp_pid={stem}.vrrp"]
 
 
 def _start(host: RoutedHost, peer: RoutedHost, priority: int, advert_s: float, stem: Path) -> subprocess.Popen[bytes]:
@@ -111,11 +123,7 @@ def _start(host: RoutedHost, peer: RoutedHost, priority: int, advert_s: float, s
             }}
         }}
         """)
-    return host.spawn("keepalived", *_FLAGS, *_files(stem), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, bufsize=0)
-
-
-def _files(stem: Path) -> list[str]:
-    return [f"--use-file={stem}.conf", f"--pid={stem}.pid", f"--vrrp_pid={stem}.vrrp"]
+    return host.spawn(*command(stem), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, bufsize=0)
 
 
 def _await_state(process: subprocess.Popen[bytes], state: str) -> None:
