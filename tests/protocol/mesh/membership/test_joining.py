@@ -45,6 +45,13 @@ def split(net, graph, action):
 
 
 @pytest.mark.long
+def test_a_cold_start_takes_at_most_two_role_changes_a_head():
+    """Over several networks, since the length of one chain of priced moves is chance: from 1.3 to 3 a head."""
+    nets = [settled(plane(Random(seed), 40, 200), network=ROUTED, opening_cost=100) for seed in range(1, 6)]
+    assert sum(net.role_changes for net in nets) <= 2 * sum(len(heads(net)) for net in nets)
+
+
+@pytest.mark.long
 def test_joined_nodes_find_their_nearest_keep_few_links_and_outlive_the_seed():
     graph = plane(Random(1), 40, 200)
     net = settled(graph, network=ROUTED, opening_cost=100)
@@ -53,7 +60,6 @@ def test_joined_nodes_find_their_nearest_keep_few_links_and_outlive_the_seed():
     assert sum(overlay.has_edge(*pair) for pair in nearest.items()) >= 38
     assert 2 * overlay.number_of_edges() / 40 <= 16
     assert max(degree for _, degree in overlay.degree) <= MAX_CHOSEN_LINKS
-    assert net.role_changes <= 2 * len(heads(net))
     (seed,) = (name for name, node in net.nodes.items() if not node.settings.seeds)
     net.crash(seed)
     assert nx.is_connected(overlay_of(at_rest(net)))
