@@ -26,7 +26,7 @@ class Restarting:
                     self._intend(announced=False, yielding=False)  # or the grace would run out during the hook
             self.ready = True
         except TimeoutError:
-            raise TimeoutError(f"its hook or its hand-over has not ended after {limit_s:g} s") from None
+            raise TimeoutError(f"its hook or a hand-over has not ended after {limit_s:g} s") from None
         finally:
             if not self.ready:
                 self._intend(announced=False, yielding=False)

@@ -38,7 +38,7 @@ class Requests:
                 self._named.pop(name, None)
                 self._up_at.pop(name, None)
         for at, name, change in net.changes[self._seen :]:
-            if name in net.nodes:
+            if name in net.nodes and net.hosts[name].told:  # otherwise it is from before a stop and a new start
                 self._note(at, name, change)
         self._seen = len(net.changes)
         self._cached = {

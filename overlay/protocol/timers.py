@@ -79,7 +79,7 @@ HOLD_DOWN_S = 10.0  # a node that failed takes no role for this long, doubled wi
 
 # A restart in place
 RESTART_GRACE_S = 10.0  # peers wait this long. The service runs meanwhile, so it can be ample for a slow host
-RESTART_NOTICE_S = 3.0  # the longest wait for peers to acknowledge the announcement: some may be restarting too
+RESTART_NOTICE_S = RESTART_GRACE_S / 2  # for acknowledgements: a peer may need as long to restart as this node will
 
 # Checks of the service
 CHECK_INTERVAL_S = 0.5  # of a node's own
@@ -159,4 +159,3 @@ assert CHECK_INTERVAL_S + CHECK_PATIENCE_S < HEAD_CHECK_PATIENCE_S / 2, "a head 
 assert QUEUE_MEMORY_S + EVIDENCE_S < RETRIAL_S, "the last head has forgotten a delay by the next trial"
 assert SWITCH_S < FIRST_HAND_S, "a client that is reaching the standby still takes it for a head"
 assert SOUNDING_LIMIT_S + CENSUS_SILENCE_S < CENSUS_LIMIT_S, "relays still pass on the last round trips"
-assert 2 * RESTART_NOTICE_S < RESTART_GRACE_S, "most of the grace is left for the new program"

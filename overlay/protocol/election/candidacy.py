@@ -53,6 +53,7 @@ class Candidacy:
         self._rivals = Rivals([])
         self._warm_until, self._warm_by = -math.inf, math.inf
         self._has_room = True  # for the clients of its head
+        self._emptied_at = -math.inf  # when its last client left
         self._startup_ends_at = now + timers.STARTUP_WAIT_S
         self._unsure_since: float | None = None
         self._uncovered_since = self._claimed_at = now
@@ -112,6 +113,7 @@ class Candidacy:
         self._warm_until, self._warm_by = kept.warm_until, kept.warm_by
         self.hold_down.recall(kept.hold_down)
         self.service.recall(kept.service)
+        self._emptied_at = math.inf
         self._begin(Candidate(kept.state), now)
         self.entered_at = kept.entered_at
         if self.has_decided:
@@ -133,6 +135,7 @@ class Candidacy:
 
     def review(self, survey: Survey, has_other_head: bool, replacing: int | None, turn: Turn) -> None:
         """`has_other_head` is said of its own traffic. `replacing`: a head that this one has priced out."""
+        self._emptied_at = math.inf if survey.clients else min(self._emptied_at, turn.now)
         self._follow_eligibility(survey, turn)
         if self.state in HEADS:
             self._rivals.review(survey, self.radius_ms or 0.0, turn.now)
@@ -202,7 +205,7 @@ class Candidacy:
         elif state is Candidate.FAILING:
             self._handover = Failing(now)
         elif state is Candidate.LEAVING:
-            self._handover = Leaving(now)
+            self._handover = Leaving(now >= self._emptied_at + timers.LINGER_S, now)
 
     @property
     def _resting_state(self) -> Candidate:

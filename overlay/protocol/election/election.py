@@ -186,6 +186,10 @@ class Election:
             else:
                 self.candidacy.take_role(survey, reason(move, self.settings.name), turn)
 
+    def _handing_over(self, survey: Survey) -> bool:
+        """Here or nearby. A hand-over has a time limit, which a pause of a client or a successor would use up."""
+        return self.candidacy.state is Candidate.LEAVING or any(a.flags & Flag.LEAVING for _, _, a in survey.serving)
+
     def _announcement(self, survey: Survey, cold: bool, queue: Queue | None) -> Announcement:
         settings, candidacy, head, load = survey.settings, self.candidacy, self.client.head, None
         if not settings.makes_moves:
@@ -198,7 +202,8 @@ class Election:
                 self._load_cost = float(settings.opening_cost)
             load = Load(len(self.roster.clients), survey.capacity, self._load_cost, needed_by)
         flags = candidacy.flags | (settings.may_be_head and survey.band is None) * Flag.HELD_BACK
-        flags |= (settings.restarting and not (self.yielding and candidacy.serving)) * Flag.RESTARTING
+        if settings.restarting and not self._handing_over(survey):
+            flags |= Flag.RESTARTING
         if settings.makes_moves:
             flags |= Flag.MOVES | (cold and candidacy.serving) * Flag.COLD
         return replace(

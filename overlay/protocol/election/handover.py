@@ -86,9 +86,11 @@ class Failing:
 
 
 class Leaving:
-    def __init__(self, now: float) -> None:
+    def __init__(self, unused: bool, now: float) -> None:
+        """`unused`: no client has been there for so long that none still sends requests."""
         self.flags = Flag.LEAVING
         self._since = now
+        self._unused = unused
         self._emptied_at = math.inf
 
     def end(self, survey: Survey, has_other_head: bool, failing: bool, turn: Turn) -> str | None:
@@ -96,8 +98,8 @@ class Leaving:
         settings, view, clients = survey.settings, survey.view, len(survey.clients)
         if failing or not settings.healthy:
             return "its service is failing, so there is nothing to wait for"
-        # Skip the wait only on the first check. Later, a client that has just left may still send requests.
-        if settings.stopping and turn.now == self._since and not clients and not view.anonymous_clients:
+        self._unused = self._unused and not clients and not view.anonymous_clients
+        if settings.stopping and self._unused:
             return "it has no clients"
         stranded = survey.complete and not survey.has_successors and (clients or not survey.open_heads)
         if stranded and (clients or not survey.abroad):  # its clients may have just left for a zone that it may not use

@@ -80,7 +80,7 @@ class Contacts(SessionOwner):
         contacts = {}
         for node, call in self._calls.items():
             seat, session, silence = call.seat, call.session, None
-            if call.target.polled and call.target.reachable and node in database.held:
+            if call.target.answers_polls and call.target.reachable and node in database.held:
                 seat = implied_seat(database.held[node].announcement)
             if session and call.silent_since == session.liveness.heard_at:
                 witnessed_s = tuple(call.witnessed_s.values())
@@ -99,7 +99,8 @@ class Contacts(SessionOwner):
                 continue
             direct = target.dialect.direct_sessions
             call = self._calls[node] = _Call(target, Watch(timers.DEAD_INTERVAL_S), now if direct else math.inf)
-            call.seat, target.polled, target.in_session = each.seat, not direct, each.seat is not None
+            call.seat, target.in_session = each.seat, each.seat is not None
+            target.polled = target.answers_polls = not direct
             if each.session:
                 call.session = self._sessions.reopen(each.session, self, now)
                 self._poll(call.session, target, now)
@@ -117,7 +118,6 @@ class Contacts(SessionOwner):
             else:
                 self._calls[node], target.polled = _Call(target, watch, math.inf), True
                 self._prober.recheck(node, now)
-                self._wake(Urgency.NOW)  # for its implied seat
         self.tick(now)
 
     def lose(self, node: int, now: float, *, bar: bool = False) -> None:
@@ -250,6 +250,6 @@ class Contacts(SessionOwner):
 
     def _end(self, node: int, now: float) -> None:
         if call := self._calls.pop(node, None):
-            call.target.polled = call.target.in_session = False
+            call.target.polled = call.target.answers_polls = call.target.in_session = False
             if call.session:
                 self._sessions.release(call.session, now)

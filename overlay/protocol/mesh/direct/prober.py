@@ -47,6 +47,7 @@ class Target:
     reachable: bool | None = None  # None until it is known
     urgent: bool = False  # the election waits for it
     polled: bool = False  # a contact that takes no session
+    answers_polls: bool = False  # it has answered since it became one; `reachable` may be minutes old
     in_session: bool = False  # a contact, whose session decides whether it is in reach
     unanswered: int = 0
     rechecks: int = 0
@@ -249,7 +250,10 @@ class Prober:
             self._plan(node, sent_at + (timers.HELLO_INTERVAL_S if target.rechecks else timers.POLL_INTERVAL_S))
         if measured_before:
             self._adapt_refresh(target.rechecks, now)
-        if before != (True, rtt.values, address):
+        if target.polled and not target.answers_polls:
+            target.answers_polls = True
+            self._wake(Urgency.NOW)  # for its implied seat
+        elif before != (True, rtt.values, address):
             self._wake(Urgency.SOON if target.urgent else Urgency.ROUTINE)
 
     def _adapt_refresh(self, rechecks: int, now: float) -> None:
