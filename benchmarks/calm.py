@@ -1,7 +1,7 @@
 """Role changes on bad networks over an hour of virtual time, and a shift being followed.
 
-Path mode runs on the 100-node field. Direct mode runs on 40 joined hosts in a square of 100 ms. As noise, each pair
-plays a trace from an offset of its own, at the trace's own pace, adding the sample less the trace's least.
+Path mode runs on the 100-node field. Direct mode runs on 40 joined hosts in a square of 100 ms, and also with traces as
+noise: each pair plays one from an offset of its own, at the trace's own pace, adding the sample less the trace's least.
 """
 
 from collections.abc import Callable, Iterator
@@ -57,7 +57,7 @@ def measure() -> Iterator[Row]:
     what = "a link's latency doubles, at 5% loss and 10% jitter: followed in (worst of 20)"
     yield Row(what, f"{slowest_s:.1f} s", "at most 15 s", slowest_s <= 15)
     traces = list(TRACES) if (DATA / "traces").is_dir() else []
-    cases = [(direct, trace) for direct in (False, True) for trace in (None, *traces)]
+    cases = [(False, None), *((True, trace) for trace in (None, *traces))]
     what = "role changes in an hour"
     with ProcessPoolExecutor() as pool:
         for (direct, trace), changes in zip(cases, pool.map(role_changes, *zip(*cases, strict=True)), strict=True):

@@ -1,11 +1,11 @@
-"""The simulator's table. Each part runs alone too, as in `python -m benchmarks simulated.speed`."""
+"""The cost of the heads on operators' maps, and through the Seattle series, in virtual time."""
 
 from collections.abc import Iterator
 
-from .simulated import cold_starts, files, ratios, ratios_in_rounds, seattle, speed
+from .simulated import ratios, seattle
 from .table import Row
 
 
 def measure() -> Iterator[Row]:
-    for part in (ratios, ratios_in_rounds, seattle, speed, cold_starts, files):
-        yield from part.measure()
+    yield from ratios.measure()
+    yield from seattle.measure()

@@ -1,1 +1,1 @@
-"""The parts of the `quality` benchmark."""
+"""The benchmarks that run what `overlayd simulate` runs."""

@@ -3,6 +3,7 @@
 Each network is run at opening costs of 1 and 4 times its median distance. Each of those is run with uniform costs,
 and with every opening cost scaled by 1/4 to 4 and every demand by 1/2 to 2, log-uniformly.
 The margin of the moves was chosen on every other network, so the rest are reported apart.
+What the moves and the `tuned` profile gain is shown in the round model, which is much quicker.
 """
 
 import random
@@ -28,22 +29,26 @@ NETWORKS = {
 }
 SOURCES = [f"topohub:{group}/{name}" for group, names in NETWORKS.items() for name in names.split()]
 HELD_OUT = SOURCES[1::2]
-VARIANTS = {"`tuned`": {}, "`tuned` without moves": {"moves": False}, "`paper`": {"profile": "paper"}}
+VARIANTS = {
+    "`tuned` in `packets`": {},
+    "`tuned` without moves in `rounds`": {"model": "rounds", "moves": False},
+    "`paper` in `rounds`": {"model": "rounds", "profile": "paper"},
+}
 MEAN_TARGET, WORST_TARGET, CERTIFICATE_TARGET, CHANGES_TARGET = 1.04, 1.20, 0.75, 2.5
 
 
-def measure(model: str = "packets") -> Iterator[Row]:
+def measure() -> Iterator[Row]:
     runs: dict[str, dict[str, Outcome]] = defaultdict(dict)
     held_out = set()
     for source in SOURCES:
         for label, plan in _instances(source):
             baseline = Baseline(limit_s=60)
             for variant, changes in VARIANTS.items():
-                runs[variant][label] = Simulation(replace(plan, model=model, **changes), baseline=baseline).run()
+                runs[variant][label] = Simulation(replace(plan, **changes), baseline=baseline).run()
             if source in HELD_OUT:
                 held_out.add(label)
     for variant, outcomes in runs.items():
-        yield from _rows(variant, model, outcomes, held_out)
+        yield from _rows(variant, outcomes, held_out)
 
 
 def _instances(source: str) -> Iterator[tuple[str, Plan]]:
@@ -59,10 +64,10 @@ def _instances(source: str) -> Iterator[tuple[str, Plan]]:
         yield f"{topology.name}, {factor}×, varied", replace(uniform, opening_costs=opening_costs, demands=demands)
 
 
-def _rows(variant: str, model: str, outcomes: dict[str, Outcome], held_out: set[str]) -> Iterator[Row]:
+def _rows(variant: str, outcomes: dict[str, Outcome], held_out: set[str]) -> Iterator[Row]:
     def row(what: str, measured: str, target: str, met: bool) -> Row:
-        what = f"{variant} in `{model}`, {len(outcomes)} instances of {len(SOURCES)} real networks: {what}"
-        return Row(what, measured, target, met) if variant == "`tuned`" else Row(what, measured)
+        what = f"{variant}, {len(outcomes)} instances of {len(SOURCES)} real networks: {what}"
+        return Row(what, measured) if VARIANTS[variant] else Row(what, measured, target, met)
 
     ratios = {label: outcome.cost / outcome.optimum for label, outcome in outcomes.items()}
     mean, worst = fmean(ratios.values()), max(ratios, key=ratios.get)
@@ -87,7 +92,7 @@ def _rows(variant: str, model: str, outcomes: dict[str, Outcome], held_out: set[
 
     sound = sum(outcome.settled and outcome.invariant_holds for outcome in outcomes.values())
     yield Row(
-        f"{variant} in `{model}`: instances that settle and pass the central check",
+        f"{variant}: instances that settle and pass the central check",
         str(sound),
         "all",
         sound == len(ratios),

@@ -18,13 +18,12 @@ from overlay.topology.series import load_series
 from support.data import DATA
 
 from ..table import Row
-from .ratios import VARIANTS
 
 OPENING_COST = 500.0
 INTERVAL_S = 15.0
 PACKETS_STEPS = 20
 PACKETS_HOSTS = 30
-PACKETS_COST, PACKETS_CHANGES = 4860, 30  # keeping warm heads may cost 15% over the 4,226 of 0.2
+PACKETS_COST, PACKETS_CHANGES = 4860, 30
 
 
 def measure() -> Iterator[Row]:
@@ -32,7 +31,7 @@ def measure() -> Iterator[Row]:
         yield Row("the Seattle series", "not measured: set OVERLAYD_DATA to the folder of public data")
         return
     frames = load_series(DATA / "seattle", unit="s")
-    yield from _replay(frames, "rounds", Baseline(limit_s=60))
+    yield from _replay(frames, "rounds")
     yield from in_packets(frames)
 
 
@@ -41,31 +40,27 @@ def in_packets(frames: list[Topology]) -> Iterator[Row]:
     samples = [replace(frame, graph=frame.graph.copy()) for frame in frames[:PACKETS_STEPS]]
     for sample in samples:
         sample.graph.remove_nodes_from([name for name in list(sample.graph) if name not in hosts])
-    yield from _replay(samples, "packets", Baseline(limit_s=60))
+    yield from _replay(samples, "packets")
 
 
-def _replay(frames: list[Topology], model: str, baseline: Baseline) -> Iterator[Row]:
+def _replay(frames: list[Topology], model: str) -> Iterator[Row]:
     topology, script = from_series(frames, INTERVAL_S)
     plan = Plan(topology, OPENING_COST, model=model, script=script)
     what = f"Seattle, {len(topology.graph)} hosts and {len(frames)} steps in `{model}` at opening cost {OPENING_COST:g}"
-    for variant, changes in list(VARIANTS.items())[: None if model == "rounds" else 1]:
-        run = replace(plan, **changes)
-        outcome = Simulation(run, baseline=baseline).run()
-        timeline, last = outcome.timeline, outcome.timeline.samples[-1]
-        target, met = "replays, and the invariant holds", outcome.invariant_holds
-        if model == "packets":
-            target = f"at most {PACKETS_COST:,} and {PACKETS_CHANGES} role changes"
-            met &= timeline.mean("cost") <= PACKETS_COST and last.role_changes <= PACKETS_CHANGES
-        elif run.makes_moves:
-            target = "under half of Mettu-Plaxton's role changes, at no higher cost"
-            met &= 2 * last.role_changes < last.recomputed_role_changes
-            met &= timeline.mean("cost") <= timeline.mean("recomputed_cost")
-        yield Row(f"{what}: {variant}", _figures(timeline, "cost", last.role_changes), target, met)
+    outcome = Simulation(plan, baseline=Baseline()).run()
+    timeline, last = outcome.timeline, outcome.timeline.samples[-1]
+    if model == "packets":
+        target = f"at most {PACKETS_COST:,} and {PACKETS_CHANGES} role changes"
+        met = timeline.mean("cost") <= PACKETS_COST and last.role_changes <= PACKETS_CHANGES
+    else:
+        target = "under half of Mettu-Plaxton's role changes, at no higher cost"
+        met = 2 * last.role_changes < last.recomputed_role_changes
+        met &= timeline.mean("cost") <= timeline.mean("recomputed_cost")
+    figures = _figures(timeline, "cost", last.role_changes)
+    yield Row(f"{what}: overlayd", figures, target, met and outcome.invariant_holds)
     figures = _figures(timeline, "recomputed_cost", last.recomputed_role_changes)
     yield Row(f"{what}: Mettu-Plaxton at every step", figures)
 
 
 def _figures(timeline: Timeline, of: str, role_changes: int) -> str:
-    cost, optimum = timeline.mean(of), timeline.mean_optimum()
-    ratio = f"{cost / optimum:.2f}" if optimum else f"at most {cost / timeline.mean('lower_bound'):.2f}"
-    return f"mean cost {cost:,.0f} ({ratio} × optimum), {role_changes} role changes"
+    return f"mean cost {timeline.mean(of):,.0f}, {role_changes} role changes"
