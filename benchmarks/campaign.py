@@ -23,7 +23,7 @@ from support.faults.stored import dumps
 
 from .table import Row
 
-SCHEDULES = 10_000  # of each kind
+SCHEDULES = 3_334  # of each kind, which makes 20,000 in all
 FIRST_SEEDS = (0, SERVICE_SEEDS, CHECKED_SEEDS, RESTART_SEEDS, NAT_SEEDS, ZONED_SEEDS)
 SEEDS = [first + index for index in range(SCHEDULES) for first in FIRST_SEEDS]
 

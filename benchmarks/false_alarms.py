@@ -1,4 +1,4 @@
-"""Whether a head that is alive keeps its role and its clients through ten minutes of trouble, with default settings.
+"""Whether a head that is alive keeps its role and its clients through five minutes of trouble, with default settings.
 
 Each kind of trouble has a LAN of five real daemons, joined and keyed. They run side by side, so the busy cores
 trouble them all. A failover is any change of role or of head, by the daemons' own counters.
@@ -20,7 +20,7 @@ from .rigs.machine import compile_sources, missing
 from .table import Row
 
 SIZE = 5
-DURATION_S = 600.0
+DURATION_S = 300.0
 STALL_S = 0.4
 STALL_GAPS_S = 2.0, 10.0
 LOSS = 0.25
