@@ -4,6 +4,7 @@ Each run has a new LAN of four hosts in network namespaces, joined and keyed. Th
 the head, and `--service-check` asks it by HTTP. Two hosts use the nginx recipe and two the HAProxy recipe. Each host
 sends a GET every 20 ms, tries it once and waits up to 10 s. A host is served again with the first answer after its last
 request that failed or took over 1 s. Independent LANs run side by side, and the whole takes about 11 minutes.
+The cases in which a service is out of reach wait until the busy LANs are done, since one of them times a start.
 """
 
 import random
@@ -11,7 +12,7 @@ import signal
 import statistics
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, wait
 from typing import NamedTuple
 
 from support.served import ServedLan, Server, Servers, wait_for_another
@@ -43,10 +44,13 @@ def measure() -> Iterator[Row]:
         yield Row("service", reason)
         return
     compile_sources()
-    lanes = [_cold, _warm, _keepalived, _out_of_reach, service_at_rest.wrong_port, service_at_rest.sound]
-    with ProcessPoolExecutor(len(lanes)) as pool:  # as threads, one lane's work would hold up another's requests
-        for rows in pool.map(_rows_of, lanes):
-            yield from rows
+    lanes = [_cold, _warm, _keepalived, service_at_rest.sound]
+    with ProcessPoolExecutor(len(lanes) + 1) as pool:  # as threads, one lane's work would hold up another's requests
+        wrong_port = pool.submit(_rows_of, service_at_rest.wrong_port)
+        busy = [pool.submit(_rows_of, lane) for lane in lanes]
+        wait(busy)
+        for rows in *busy, pool.submit(_rows_of, _out_of_reach), wrong_port:
+            yield from rows.result()
 
 
 def _rows_of(lane: Callable[[], Iterator[Row]]) -> list[Row]:
