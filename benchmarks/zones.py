@@ -1,14 +1,13 @@
-"""Zones: the quality of the heads under a penalty, and the loss of a whole zone.
+"""Zones: the quality of the heads under a penalty, and the loss of a whole zone, in virtual time.
 
-Quality is simulated. Each region of the AWS matrix gets three zones of two hosts, 0.2 ms apart within a zone and 0.7 ms
+For quality, each region of the AWS matrix gets three zones of two hosts, 0.2 ms apart within a zone and 0.7 ms
 across. Cost and optimum both go by the round trips with the penalty.
 
 For the loss, one group spans three such zones of five hosts, under a penalty of 1 ms. The clock runs from the fault
-until every survivor names a live head: in virtual time, and for real daemons by the time stamps of their logs.
+until every survivor names a live head. `zones_real` does the same to real daemons.
 """
 
 import random
-import time
 from collections.abc import Iterator
 from itertools import combinations, product
 from statistics import fmean, median
@@ -19,14 +18,11 @@ from overlay.sim.plan import Plan
 from overlay.sim.simulation import Simulation
 from overlay.topology.load import load_topology
 from overlay.topology.model import Topology
-from overlayd.testbed.launcher import heads as real_heads
 from support.data import DATA
 from support.nets import graph_of, heads
-from support.routed import RoutedCluster
-from support.zones import ACROSS_MS, IN_ZONE_MS, failover_s, hosts_in, region, zoned
+from support.zones import ACROSS_MS, IN_ZONE_MS, failover_s, hosts_in, zoned
 
-from .rigs import head_log
-from .rigs.machine import compile_sources, missing, spread
+from .rigs.machine import spread
 from .table import Row
 
 AWS = DATA / "matrices" / "aws.csv"
@@ -35,15 +31,13 @@ PENALTIES_MS = (2.0, 10.0, 50.0)
 OPENING_COSTS = (20.0, 100.0, 500.0)
 TARGET_RATIO = 1.05
 SIZES, PENALTY_MS = (5, 5, 5), 1.0
-SIMULATED_RUNS, REAL_RUNS = 40, 5
+RUNS = 40
 AS_FAST = 1.1  # beats come every 0.27 s, so the medians of a few runs differ by chance
-REST_S = 2.0  # for the standby to measure its witnesses
 
 
 def measure() -> Iterator[Row]:
     yield from quality()
     yield from simulated_loss()
-    yield from real_loss()
 
 
 def quality() -> Iterator[Row]:
@@ -86,37 +80,10 @@ def simulated_loss() -> Iterator[Row]:
         (head,) = heads(net)
         return failover_s(net, hosts_in(net, head[0]) if whole_zone else [head])
 
-    yield from _compare("simulated", *([time_s(seed, whole) for seed in range(SIMULATED_RUNS)] for whole in (0, 1)))
+    yield from compare("simulated", *([time_s(seed, whole) for seed in range(RUNS)] for whole in (0, 1)))
 
 
-def real_loss() -> Iterator[Row]:
-    if reason := missing("ip", root=True):
-        yield Row("real daemons lose a zone", reason)
-        return
-    compile_sources()
-    yield from _compare("real daemons", *([_real_s(whole) for _ in range(REAL_RUNS)] for whole in (False, True)))
-
-
-def _real_s(whole_zone: bool) -> float:
-    with RoutedCluster(Topology("region", region(SIZES), routed=True), cross_zone=PENALTY_MS) as cluster:
-        for name, daemon in cluster.daemons.items():
-            daemon.options["zone"] = name[0]
-        cluster.start()
-        time.sleep(REST_S)
-        statuses = cluster.settle()
-        (head,) = real_heads(statuses.values())
-        victims = [name for name in statuses if name == head or (whole_zone and name[0] == head[0])]
-        survivors = [daemon for name, daemon in cluster.daemons.items() if name not in victims]
-        time.sleep(random.random())  # any moment between two beats
-        began = time.time()
-        for name in victims:
-            cluster.network.silence(name)
-        return head_log.seconds_until(
-            head_log.all_name_a_live_head, survivors, dict.fromkeys(statuses, head), began, 60
-        )
-
-
-def _compare(how: str, head_s: list[float], zone_s: list[float]) -> Iterator[Row]:
+def compare(how: str, head_s: list[float], zone_s: list[float]) -> Iterator[Row]:
     yield Row(f"{how}: the head falls silent, median of {len(head_s)}", spread(head_s))
     met = median(zone_s) <= AS_FAST * median(head_s)
     yield Row(f"{how}: its whole zone does", spread(zone_s), f"at most {AS_FAST} times that", met)
