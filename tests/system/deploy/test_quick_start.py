@@ -1,0 +1,30 @@
+"""A new user's first steps: the README's quick start and then docs/operating.md, as they are written."""
+
+import shutil
+
+from overlayd.testbed.launcher import wait_until
+from tests.system.deploy.machine import on_each, settle
+from tests.system.deploy.manual import blocks
+
+
+def test_two_hosts_get_from_the_package_to_a_request_through_the_name(machines):
+    hosts = seed, other = machines("ams", "fra")
+    _, quick_start = blocks("../README.md", "overlayd")
+    install, make_key, start = quick_start.split("\n", 2)
+    on_each(hosts, f"{install}\nuname -n > /var/www/html/index.html")
+    seed.sh(make_key)
+    shutil.copy(seed.file("/root/overlayd.key"), other.file("/root"))
+    answers = on_each(hosts, start)
+    assert answers == [settle(hosts).name] * 2
+
+    (only_on_heads,) = blocks("operating.md", "Run the service only on heads")
+    for host in hosts:
+        host.sh(only_on_heads)
+        head = settle(hosts)
+    (through_the_name,) = blocks("operating.md", "Send requests to the name")
+    assert [said.splitlines()[-1] for said in on_each(hosts, through_the_name)] == [head.name] * 2
+
+    (successor,) = set(hosts) - {head}
+    head.sh("overlayd drain")
+    wait_until(lambda: head.show("ActiveState", "nginx") == "inactive", what="the old head's nginx to stop")
+    assert on_each(hosts, through_the_name.splitlines()[-1]) == [successor.name] * 2
