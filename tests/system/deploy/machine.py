@@ -12,7 +12,7 @@ from overlayd.testbed.launcher import heads, problems, wait_until
 from tests.system.deploy.cgroups import own_cgroup
 from tests.system.deploy.commands import PROJECT, run
 from tests.system.deploy.engine import status_at
-from tests.system.deploy.manual import blocks
+from tests.system.deploy.manual import daemon_only
 
 NSPAWN = ("systemd-nspawn", "--quiet", "--register=no", "--keep-unit", "--console=pipe", "--link-journal=no")
 CONFIG = "/etc/overlayd/overlayd.toml"
@@ -108,7 +108,7 @@ def on_each(machines, script):
 
 def form_cluster(machines):
     """Install the package and start it, as the manual says. The first machine is the seed, and starts as the head."""
-    install, make_key, start = blocks("deployment.md", "The Debian package")
+    install, make_key, start = daemon_only()
     seed, *others = machines
     on_each(machines, install)
     for machine in machines:

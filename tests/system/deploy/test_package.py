@@ -10,7 +10,7 @@ from support import stream
 from tests.system.deploy.archive import with_version
 from tests.system.deploy.commands import PROJECT, copy_sources, get, run
 from tests.system.deploy.machine import CONFIG, KEY, form_cluster, on_each, settle
-from tests.system.deploy.manual import blocks
+from tests.system.deploy.manual import blocks, daemon_only
 
 RELAY = "--config /etc/overlayd/relay.toml"
 RELEASES = {"0.1": "6cdd40a", "0.2": "a4ea2ff"}
@@ -98,7 +98,7 @@ def upgrade(hosts, newer):
     for host in hosts:
         host.sh("rm overlayd_*.deb")
         host.file(f"/root/{newer.name}").write_bytes(newer.read_bytes())
-    for host, said in zip(hosts, on_each(hosts, blocks("deployment.md", "The Debian package")[0]), strict=True):
+    for host, said in zip(hosts, on_each(hosts, daemon_only()[0]), strict=True):
         assert said.count(f"{host.name} has restarted as overlayd 9.9.0, and is still a") == 2, said
 
 
@@ -187,7 +187,7 @@ def test_the_install_by_pip_runs_each_releases_unit_and_moves_to_the_package(mac
     (machine,) = machines("booted")
     copy_sources(machine.file("/root"))
     (by_pip,) = blocks("deployment.md", "Without the package")
-    _, make_key, start = blocks("deployment.md", "The Debian package")
+    _, make_key, start = daemon_only()
     machine.sh(f"export PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels\n{by_pip}{make_key}{start}")
     machine.wait_for_head("booted")
 

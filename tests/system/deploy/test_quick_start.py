@@ -4,17 +4,16 @@ import shutil
 
 from overlayd.testbed.launcher import wait_until
 from tests.system.deploy.machine import on_each, settle
-from tests.system.deploy.manual import blocks
+from tests.system.deploy.manual import blocks, quick_start
 
 
 def test_two_hosts_get_from_the_package_to_a_request_through_the_name(machines):
     hosts = seed, other = machines("ams", "fra")
-    _, quick_start = blocks("../README.md", "overlayd")
-    install, make_key, start = quick_start.split("\n", 2)
-    on_each(hosts, f"{install}\nuname -n > /var/www/html/index.html")
+    install, make_key, start, request = quick_start()
+    on_each(hosts, f"{install}uname -n > /var/www/html/index.html")
     seed.sh(make_key)
     shutil.copy(seed.file("/root/overlayd.key"), other.file("/root"))
-    answers = on_each(hosts, start)
+    answers = on_each(hosts, start + request)
     assert answers == [settle(hosts).name] * 2
 
     (only_on_heads,) = blocks("operating.md", "Run the service only on heads")
