@@ -12,6 +12,7 @@ from overlayd.cli import explain as explain_command
 from overlayd.cli import matrix_csv, members
 from support import inquiries
 from support.nets import line, started
+from tests.wire.target import INPUTS_PER_NETWORK
 
 
 def _members(net):
@@ -33,7 +34,6 @@ def _as_sent(result):
 
 
 PAGES = _members, _explanation, _matrix
-INPUTS_PER_NETWORK = 200
 
 
 class Asker:
