@@ -68,7 +68,7 @@ class _Judge:
         seen = other if node == survey.view.node_id else self._in_reach.get(node)
         record = self._records.get(node)
         distance_ms = survey.without_penalty(seen).distance_ms if seen else None
-        ruling = ("head", "it is the head") if node == self._head_id else self._out_of_bounds(other, seen)
+        ruling = self._as_own_head(seen or other) if node == self._head_id else self._out_of_bounds(other, seen)
         if ruling is None and seen and seen.announcement.serving:
             ruling = self._as_other_head(seen)
         prospect = record.prospect if record and ruling is None else None
@@ -89,14 +89,22 @@ class _Judge:
             return "closed", "NAT or a firewall lets no connection from here in"
         return None
 
-    def _as_other_head(self, seen: Other) -> Ruling:
-        survey, a = self._survey, seen.announcement
+    def _trouble(self, head: Other) -> Ruling | None:
+        a = head.announcement
         if a.state is not State.HEAD:
             return "leaving", "it is handing over"
-        if a.flags & Flag.FAILING or survey.view.verdicts.get(seen.node_id):
-            return "failing", "it is a head, but its service fails the check"
-        if not a.ready:
-            return "preparing", "it is a head, but its service is not ready yet"
+        if a.flags & Flag.FAILING or self._survey.view.verdicts.get(head.node_id):
+            return "failing", "its service fails the check"
+        return None if a.ready else ("preparing", "its service is not ready yet")
+
+    def _as_own_head(self, head: Other) -> Ruling:
+        trouble = self._trouble(head) if head.announcement.serving else None
+        return "head", f"it is the head, but {trouble[1]}" if trouble else "it is the head"
+
+    def _as_other_head(self, seen: Other) -> Ruling:
+        survey, a = self._survey, seen.announcement
+        if trouble := self._trouble(seen):
+            return trouble[0], f"it is a head, but {trouble[1]}"
         if seen.node_id != survey.view.node_id and seen not in survey.open_heads:
             return "full", f"it is a head, but is full with {count(a.clients, 'client')}"
         if self._head is None:

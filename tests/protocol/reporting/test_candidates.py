@@ -77,6 +77,16 @@ def test_another_head_is_full_or_farther():
     ]
 
 
+def test_a_head_that_is_kept_though_its_service_fails_is_told_as_such():
+    net = joined(lan(3), {"n0": {"opening_cost": 10}}, opening_cost=math.inf, service_check="all")
+    net.hosts["n0"].service.broken = True
+    net.run_for(10)
+    found = [verdicts(net, asker)["n0"] for asker in ("n0", "n1")]
+    assert {(each.verdict, each.reason) for each in found} == {
+        ("head", "it is the head, but its service fails the check")
+    }
+
+
 def test_a_move_that_waits_for_its_saving_to_last_is_told():
     net = joined(lan(4), {"n0": {"opening_cost": 90}})
     net.run_for(125)  # the group is warm
