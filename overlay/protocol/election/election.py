@@ -187,8 +187,12 @@ class Election:
                 self.candidacy.take_role(survey, reason(move, self.settings.name), turn)
 
     def _handing_over(self, survey: Survey) -> bool:
-        """Here or nearby. A hand-over has a time limit, which a pause of a client or a successor would use up."""
-        return self.candidacy.state is Candidate.LEAVING or any(a.flags & Flag.LEAVING for _, _, a in survey.serving)
+        """Here or nearby. A hand-over has a time limit, which a pause of a client or a successor would use up.
+
+        Beside older daemons only its own counts. Heads then hand over to restart, and could wait for each other.
+        """
+        nearby = not survey.view.impatient_peers and any(a.flags & Flag.LEAVING for _, _, a in survey.serving)
+        return nearby or self.candidacy.state is Candidate.LEAVING
 
     def _announcement(self, survey: Survey, cold: bool, queue: Queue | None) -> Announcement:
         settings, candidacy, head, load = survey.settings, self.candidacy, self.client.head, None
