@@ -1,4 +1,4 @@
-"""What requests suffer when a head's service fails, beside keepalived with a `track_script`.
+"""What requests suffer when a head or its service fails, beside keepalived with a `track_script`.
 
 Each run has a new LAN of four hosts in network namespaces, joined and keyed. The worked example's hook runs nginx on
 the head, and `--service-check` asks it by HTTP. Two hosts use the nginx recipe and two the HAProxy recipe. Each host
@@ -29,7 +29,13 @@ AFTER_S = 4.0  # the requests go on for this long after they have moved, which i
 REACH_TARGET_S = 15.0
 
 Fault = Callable[[ServedLan, Server], None]
-SERVICE_FAULTS = {"`kill -9` of the service": (signal.SIGKILL, 2.0), "a frozen service": (signal.SIGSTOP, 4.0)}
+SILENCE, CRASH, FREEZE = "a silent head", "`kill -9` of the service", "a frozen service"
+HOST_FAULTS: dict[str, Callable[[Server], object]] = {
+    SILENCE: lambda head: head.host.ip("link set eth0 down"),
+    CRASH: lambda head: head.signal_service(signal.SIGKILL),
+    FREEZE: lambda head: head.signal_service(signal.SIGSTOP),
+}
+TARGETS_S = {CRASH: 2.0, FREEZE: 4.0}
 
 
 class Run(NamedTuple):
@@ -60,18 +66,20 @@ def _rows_of(lane: Callable[[], Iterator[Row]]) -> list[Row]:
 def _cold() -> Iterator[Row]:
     starts = [_time_start_up() for _ in range(RUNS)]
     yield Row(f"the service's start-up, from its hook until it answers, median of {RUNS}", spread(starts))
-    for fault, (number, target_s) in SERVICE_FAULTS.items():
-        runs = [_run(_signal(number), own_host=True) for _ in range(RUNS)]
-        met = statistics.median(run.served_again_s for run in runs) <= target_s + statistics.median(starts)
-        what = f"{fault} until all hosts are served again, median of {RUNS}"
-        yield Row(what, _describe(runs), f"{target_s:g} s and the start-up", met)
+    for fault in HOST_FAULTS:
+        runs = [_run(_on_host(fault), own_host=fault != SILENCE) for _ in range(RUNS)]
+        what = f"{fault} until all live hosts are served again, median of {RUNS}"
+        if target_s := TARGETS_S.get(fault):
+            met = statistics.median(run.served_again_s for run in runs) <= target_s + statistics.median(starts)
+            yield Row(what, _describe(runs), f"{target_s:g} s and the start-up", met)
+        else:
+            yield Row(what, _describe(runs))
 
 
 def _warm() -> Iterator[Row]:
     faults: dict[str, Fault] = {
-        "a silent head": lambda _, head: head.host.ip("link set eth0 down"),
         "`kill -9` of the daemon": lambda lan, head: lan.daemons[head.name].kill(),
-        **{fault: _signal(number) for fault, (number, _) in SERVICE_FAULTS.items()},
+        **{fault: _on_host(fault) for fault in HOST_FAULTS},
     }
     for name, fault in faults.items():
         runs = [_run(fault, warm_standby=True) for _ in range(WARM_RUNS)]
@@ -92,19 +100,19 @@ def _out_of_reach() -> Iterator[Row]:
 
 
 def _keepalived() -> Iterator[Row]:
-    for fault, (number, _) in SERVICE_FAULTS.items():
+    for fault, inflict in HOST_FAULTS.items():
         runs = []
         for _ in range(RUNS):
             with keepalived.tracking() as (master, stream):
                 began = _at_any_moment()
-                master.signal_service(number)
+                inflict(master)
                 wait_for_another([stream], master.name)
             runs.append(_sum_up([stream], began))
         yield Row(f"keepalived with a `track_script`, one client: {fault}, median of {RUNS}", _describe(runs))
 
 
-def _signal(number: int) -> Fault:
-    return lambda _, head: head.signal_service(number)
+def _on_host(fault: str) -> Fault:
+    return lambda _, head: HOST_FAULTS[fault](head)
 
 
 def _run(fault: Fault, *, own_host: bool = False, warm_standby: bool = False) -> Run:
