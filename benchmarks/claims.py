@@ -1,4 +1,17 @@
-"""The paper's claims, measured in its round model: the values of docs/paper.md. Everything is seeded."""
+"""The paper's claims, measured in its round model: the values of docs/paper.md. Everything is seeded.
+
+- Radius, cost, certificate: 2,000 graphs of up to 12 nodes, against the exact optimum. Half have distances on the edges
+  of balls; half include costs of 0 and `inf`, and demands of 0.
+- Rounds, recovery: 2,000 graphs of up to 40 nodes, from random roles and radii.
+- Theorem 4: 50 runs of 10 nodes that move between way-points, in 75 steps each.
+- Single events, on up to 9 nodes in the plane: a node moves to just past the point where a radius or an invariant
+  fails. Every order of activation is then explored.
+- Faults: 500 on a network of 200 nodes, with opening costs from 0.5 to 8. A link's latency changes by up to 8 times, or
+  a head may no longer be one.
+
+The optimum of up to 20 nodes comes from branch and bound, which is tested against all subsets. Larger ones come from
+HiGHS, which is tested against that.
+"""
 
 import random
 from collections.abc import Iterator
