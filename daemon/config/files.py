@@ -2,6 +2,7 @@
 
 import base64
 import os
+import re
 import secrets
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,17 @@ def read_toml(file: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{file}: not valid TOML: it is nested too deeply") from None
     except ValueError as error:
-        raise InputError(f"{file}: not valid TOML: {error}") from None
+        raise InputError(f"{file}: {_set_twice(text, str(error)) or f'not valid TOML: {error}'}") from None
+
+
+def _set_twice(text: str, error: str) -> str | None:
+    """tomllib names neither the key nor its first line, and a line that was appended twice is the usual mistake."""
+    if not (place := re.match(r"Cannot overwrite a value \(at (?:line (\d+)|end)", error)):
+        return None
+    lines = text.split("\n")[: int(place[1]) if place[1] else None]
+    keys = [line.partition("=")[0].strip() if "=" in line else None for line in lines]
+    earlier = [number for number, key in enumerate(keys[:-1], 1) if key and key == keys[-1]]
+    return f"{keys[-1]!r:.80} is set twice, on lines {earlier[-1]} and {len(keys)}: keep one" if earlier else None
 
 
 def new_key() -> str:

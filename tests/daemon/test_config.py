@@ -177,6 +177,9 @@ def test_a_bad_flag_gets_one_line_that_names_it(overlayd, flags, cause):
     [
         (b"peers = []", "unknown key 'peers'; did you mean peer?"),
         (b"opening-cost = 1\nopening_cost = 2", "set twice"),
+        (b"zone = 'a'\n#zone = 'b'\nzone = 'c'\ndemand = 1\n", "'zone' is set twice, on lines 1 and 3"),
+        (b"dns = 'off'\r\ndns='off'", "'dns' is set twice, on lines 1 and 2"),
+        (b"meta = { a = 1, a.b = 2 }", "not valid TOML"),
         (b"opening-cost = true", "opening-cost: expected a number"),
         (b"peer = [7468]", "peer: expected text"),
         (b"\nname = ams", "line 2"),
