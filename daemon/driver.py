@@ -182,6 +182,10 @@ class Driver:
             self._timer_at = deadline
             self._timer = asyncio.get_running_loop().call_later(deadline - time.monotonic(), self._tick)
 
+    def warn(self, message: str) -> None:
+        """In the log and among the events."""
+        self._tell("warning", message, logging.WARNING)
+
     def _report(self, event: Event) -> None:
         match event:
             case Changed():
@@ -213,7 +217,7 @@ class Driver:
             case LinkDown():
                 self._tell("link", f"link to {event.name} ({event.address}) is down: {event.reason}")
             case Notice():
-                self._tell("warning", event.message, logging.WARNING)
+                self.warn(event.message)
             case _:
                 log.debug("%s", event)
 

@@ -1,7 +1,6 @@
 """Warn of a node that was told where others are and has no link. A keyed seed ignores a wrong key in silence."""
 
 import asyncio
-import logging
 from collections.abc import Callable
 
 from overlay.address import Address, parse_address
@@ -14,8 +13,6 @@ from .net.resolver import Resolver
 INTERVAL_S = 10.0
 MAX_NAMED = 3
 
-log = logging.getLogger(__name__)
-
 
 async def warn_if_alone(config: Callable[[], Config], driver: Driver, resolver: Resolver, bound: Address) -> None:
     was_alone = False
@@ -25,8 +22,9 @@ async def warn_if_alone(config: Callable[[], Config], driver: Driver, resolver: 
         others = [text for text, records in given.items() if not _is_self(records, driver.settings, bound.port)]
         alone = bool(others) and not driver.status().neighbours
         if alone and not was_alone:
-            named = ", ".join(others[:MAX_NAMED]) + (", ..." if len(others) > MAX_NAMED else "")
-            log.warning("this node is alone, with no link to %s: `overlayd ping HOST` tells why", named)
+            named = [text if given[text] else f"{text} (which does not resolve)" for text in others[:MAX_NAMED]]
+            listed = ", ".join(named) + (", ..." if len(others) > MAX_NAMED else "")
+            driver.warn(f"this node is alone, with no link to {listed}: `overlayd ping HOST --config FILE` tells why")
         was_alone = alone
 
 

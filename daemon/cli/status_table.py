@@ -25,7 +25,7 @@ STATES = {
     "ineligible": "ineligible: it may not be a head",
     "waiting": "waiting: better-placed nodes claim the role first",
     "claiming": "claiming: it becomes a head unless another contests that",
-    "preparing": "preparing: not ready until its hook has ended and its checks pass",
+    "preparing": "preparing: not ready until its checks pass and any hook has ended",
     "head": "head, ready",
     "failing": "failing: its service fails the check, and it gives way once another head is ready",
     "leaving": "leaving: it serves its clients until they have another head",
@@ -116,7 +116,7 @@ def _summary(status: Status) -> Iterator[Line]:
     if status.keys:
         yield "keys", keys_in_words(status.keys), ""
     if not status.neighbours:
-        yield "links", "none; `overlayd ping HOST` tells why a peer is not linking", ""
+        yield "links", "none; `overlayd ping HOST --config FILE` tells why a peer is not linking", ""
 
 
 def _standby(status: Status) -> str:

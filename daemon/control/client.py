@@ -120,7 +120,7 @@ def find(config_file: Path | None, name: str | None, patience_s: float = SILENCE
         raise InputError(f"several daemons run here; choose with {flags}: {_listed([*fitting.values()])}")
     if not fitting:
         wanted = (f" named {name}" if name else "") + (f" started with {config_file}" if config_file else "")
-        raise Absent(f"found no daemon{wanted}: {_listed(others) or 'is it running, and does it have a --control?'}")
+        raise Absent(f"found no daemon{wanted}: {_listed(others) or 'none runs, or it has no --control'}")
     return next(iter(fitting))
 
 

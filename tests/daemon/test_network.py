@@ -12,7 +12,7 @@ import ping3
 import pytest
 
 from overlay.address import Address
-from overlayd import InputError
+from overlayd import InputError, isolation
 from overlayd.net import icmp, multicast, resolver, udp
 from overlayd.net.sockets import from_sockaddr, to_sockaddr
 from overlayd.testbed.launcher import wait_until
@@ -95,6 +95,13 @@ async def test_a_peer_that_cannot_be_sent_to_costs_no_other_its_datagrams(caplog
         assert samples((await fetch(b, "/metrics"))[1])["overlayd_send_errors_total"] > 0
         assert a.status().neighbours[0].loss == 0
     assert caplog.text.count("cannot send to [::1]:9") == 1
+
+
+@in_loop
+async def test_a_misspelt_seed_is_named_among_the_events(records, monkeypatch):
+    monkeypatch.setattr(isolation, "INTERVAL_S", 0.05)
+    async with embedded("a", join=["sede.test"]) as a:
+        await until(lambda: any("sede.test:7468 (which does not resolve)" in event.message for event in a.events()))
 
 
 @in_loop
