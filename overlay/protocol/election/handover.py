@@ -72,7 +72,7 @@ class Failing:
         if turn.reached(self._tried_at + _try_s(survey), Wait.HAND_OVER):
             self.flags &= ~Flag.OVERDUE
             self._asked_at, self._tried_at = now + timers.MEMORY_S, math.inf
-            why = "it fails on another host too, so the check or the origin may be at fault"
+            why = "it fails on another host too, so the check or something that the service needs may be at fault"
         elif trying or not turn.reached(self._asked_at + timers.VIEW_TIMEOUT_S * survey.has_successors, Wait.HAND_OVER):
             return False
         elif turn.reached(self._restart_at, Wait.SECOND_TRY):

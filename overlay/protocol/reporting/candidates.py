@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from ...election.zones import BORDER_MS
 from ...text import brief, count
+from .. import timers
 from ..election.election import Election
 from ..election.survey import Survey
 from ..status import Explanation, HeadStatus, Verdict
@@ -62,6 +63,8 @@ class _Judge:
         load = used.announcement.load if (used := election.client.head) else None
         self._head_cost = load.opening_cost if load else None if used or not head else election.settings.opening_cost
         self._head_clients = load.clients if load else len(survey.clients)
+        flags = used.announcement.flags if used else election.candidacy.flags
+        self._head_stays_failing = bool(flags & Flag.FAILING and not flags & Flag.OVERDUE)
 
     def verdict(self, other: Other) -> Verdict:
         survey, node = self._survey, other.node_id
@@ -132,6 +135,9 @@ class _Judge:
             return "due", f"it would lower the cost by {brief(prospect.saving)}, and takes the role if that lasts"
         if head is None or record.head != head.name:
             return "covered", f"its own head, {record.head}, is near enough to it" if record.head else "it has no head"
+        if self._head_stays_failing:
+            when = f"within {timers.MEMORY_S / 60:g} minutes, or once {head.name} is drained"
+            return "covered", f"a successor failed too, so the next is tried {when}"
         if prospect and prospect.seats is not None and prospect.seats < self._head_clients:
             return (
                 "full",

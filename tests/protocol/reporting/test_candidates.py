@@ -87,6 +87,22 @@ def test_a_head_that_is_kept_though_its_service_fails_is_told_as_such():
     }
 
 
+def test_a_candidate_that_waits_because_a_successor_has_failed_is_told_so_and_a_drain_ends_the_wait():
+    each = {"n0": {"opening_cost": 90}, "n2": {"drained": True}}
+    net = joined(lan(3), each, service_check="all", ready_timeout_s=30)
+    net.hosts["n0"].service.broken = net.hosts["n1"].service.broken = True
+    net.run_for(60)
+    net.reconfigure("n2", drained=False)
+    net.run_for(5)
+    assert {verdicts(net, asker)["n2"].reason for asker in ("n0", "n2")} == {
+        "a successor failed too, so the next is tried within 10 minutes, or once n0 is drained"
+    }
+    net.hosts["n1"].service.broken = False
+    net.reconfigure("n0", drained=True)
+    net.run_for(5)
+    assert [(s.service_failure, s.head.name != "n0") for s in net.statuses()] == [(None, True)] * 3
+
+
 def test_a_move_that_waits_for_its_saving_to_last_is_told():
     net = joined(lan(4), {"n0": {"opening_cost": 90}})
     net.run_for(125)  # the group is warm
