@@ -27,3 +27,7 @@ def test_two_hosts_get_from_the_package_to_a_request_through_the_name(machines):
     head.sh("overlayd drain")
     wait_until(lambda: head.show("ActiveState", "nginx") == "inactive", what="the old head's nginx to stop")
     assert on_each(hosts, through_the_name.splitlines()[-1]) == [successor.name] * 2
+
+    successor.sh("systemctl kill --signal KILL nginx")  # no other host may take over
+    wait_until(lambda: successor.show("NRestarts", "nginx") == "1", what="systemd to start nginx again", interval_s=0.3)
+    wait_until(lambda: head.succeeds("curl -f http://127.0.0.1:8000/"), what="an answer", interval_s=0.3)
