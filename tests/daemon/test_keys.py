@@ -105,11 +105,11 @@ async def test_a_node_does_not_warn_of_having_no_link_to_itself(option, records,
     records["seed.test"] = ["127.0.0.1"]
     async with embedded("seed") as seed, embedded("deaf", cluster="other") as deaf:
         own = [seed.address, seed.address.replace("127.0.0.1", "seed.test")]
-        monkeypatch.setattr(isolation.log, "disabled", True)
-        seed.reconfigure(replace(seed.config, **{option: own}))
-        await until(lambda: not seed._service._resolver.unresolved)
-        await asyncio.sleep(0.05)
-        monkeypatch.setattr(isolation.log, "disabled", False)
+        with monkeypatch.context() as unresolved:  # until its own name resolves, it is right to warn
+            unresolved.setattr(seed._service.driver, "warn", lambda _: None)
+            seed.reconfigure(replace(seed.config, **{option: own}))
+            await until(lambda: not seed._service._resolver.unresolved)
+            await asyncio.sleep(0.05)
         seed.reconfigure(replace(seed.config, **{option: [*own, deaf.address]}))
         await until(lambda: "alone" in caplog.text)
         assert f"with no link to {deaf.address}:" in caplog.text
