@@ -3,7 +3,8 @@ ARG BASE=python:3.13-slim
 
 FROM ${BASE} AS build
 # pip reads these, for a build behind a proxy or with no network. Put the files that they name in vendor/,
-# as in PIP_CERT=vendor/ca.pem or PIP_FIND_LINKS=vendor.
+# as in --build-arg PIP_CERT=vendor/ca.pem. For no network, set PIP_NO_INDEX=1 and PIP_FIND_LINKS=vendor after
+#   pip download --python-version 3.13 --only-binary :all: -d vendor . setuptools
 ARG PIP_CERT
 ARG PIP_FIND_LINKS
 ARG PIP_INDEX_URL

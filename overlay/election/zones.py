@@ -1,4 +1,8 @@
-"""What `--cross-zone` adds to the distance between two zones."""
+"""What `--cross-zone` adds to the distance between two zones.
+
+`avoid` is a border, and no large penalty. No finite penalty gives a head to a zone with little demand, and a huge one
+would leak into radii, prices and the range.
+"""
 
 import math
 

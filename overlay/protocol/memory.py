@@ -4,6 +4,8 @@ The successor may be a later release. So a new field needs a default, and unknow
 only for a change that one of the two would misread. Times are on the monotonic clock, which both share.
 
 A memory holds the counters that serve as the cipher's nonces. It must be used once, and never be stored.
+
+It includes the sessions. A node that made its links anew would leave the view for a moment, and radii would change.
 """
 
 import msgspec

@@ -52,26 +52,35 @@ class Daemons:
         }
 
     def settle(self, timeout_s: float = 60.0) -> set[str]:
-        """Wait until the daemons are at rest and pass the independent check, and return the heads' names."""
+        """Wait until the daemons are at rest and pass the independent check, and return the heads' names.
+
+        Raises `TimeoutError` if they do not.
+        """
         return heads(self._launcher.settle(timeout_s=timeout_s))
 
     def status(self, name: str) -> Status:
+        """That daemon's status, with the fields of `/v1/status`."""
         return self._daemons[name].status()
 
     def log(self, name: str) -> str:
+        """What that daemon has logged."""
         return self._daemons[name].log()
 
     def print_table(self) -> None:
+        """Print roles, heads and distances."""
         down = {name: "down" for name, daemon in self._daemons.items() if not daemon.process}
         Console().print(node_table({status.name: status for status in self._launcher.statuses()}, down))
 
     def crash(self, name: str) -> None:
+        """Kill that daemon, with no goodbye."""
         self._daemons[name].kill()
 
     def start(self, name: str) -> None:
+        """Start a crashed daemon again."""
         self._daemons[name].start()
 
     def stop(self) -> None:
+        """Kill all daemons, as leaving the `with` block does."""
         self._launcher.close()
 
     def __enter__(self) -> Self:

@@ -3,6 +3,8 @@
 One client of each head, the standby, hears rapid beats, and gives the head up early if they stop and other clients
 agree. A false failover starts and stops services, which is worse than a slow one. So a standby with no witness does
 nothing special: its session times out like any client's.
+
+It uses no ICMP. A closed port could reveal a crash sooner, but the beats alone replace a head within a second.
 """
 
 from collections.abc import Callable, Set

@@ -9,6 +9,8 @@ alone proves nothing: the link may really have gone bad. So the first time, the 
 3. It announces that delay as known. Its new head takes it over, and clients keep their head's for when they serve.
 4. The mesh leaves a known delay out of every round trip to a node that announces it.
 5. A delay that never lets up may be a fault by now. So in time the group forgets it, and the trial repeats.
+
+Byte counters could spare the trial, but they cannot tell a full uplink from a large one, and the simulator has none.
 """
 
 import math

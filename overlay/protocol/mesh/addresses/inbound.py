@@ -2,6 +2,9 @@
 
 A masquerade and a stateful firewall pass only answers, so that datagram is lost. One-to-one NAT and a forwarded port
 let it in.
+
+Probes cannot tell, since a node's own probes open its router to the answers. Each client could probe from a fresh port
+instead. But the node would then not know whose demand to leave out, or which heads it cannot replace.
 """
 
 import math

@@ -3,6 +3,8 @@
 A link counts when both ends list it, at the lower of their two round trips. So a dead node is unreachable as soon
 as its neighbours stop listing it, whoever still holds its announcement. Distances are whole microseconds, which
 makes every node's sums agree exactly.
+
+The paths are computed afresh. That takes little of the processor time even while 1,000 hosts start.
 """
 
 import math

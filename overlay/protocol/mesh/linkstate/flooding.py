@@ -8,6 +8,9 @@
 4. A node holds an announcement while a neighbour offers it, and a moment longer. Nothing is ever refreshed.
 5. An offer is only a name. The receiver subscribes to each origin at its next hop, so a version reaches it once.
    A pressing version goes by every link all the same, since the next hop may be the node that has just died.
+
+A relay subtracts shortest-path distances, not the path that a copy took. So the order in which copies arrive does not
+matter, and a link that shortens carries announcements farther with no new flood.
 """
 
 import math

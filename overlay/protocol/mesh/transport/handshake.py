@@ -2,6 +2,9 @@
 
 The node that is knocked at keeps no session until its cookie comes back, and answers with no more bytes than it
 got. The same exchange times a member, trades contacts, and tells who now lives at an address.
+
+Any member can answer a copy of a knock, so the knocker checks who answered. A field that named the addressee would not
+bind members of 0.1 and 0.2, and a knock at a seed cannot name one.
 """
 
 from collections.abc import Callable
