@@ -33,6 +33,7 @@ SHIFT_NOTICED_S = RISE_S + 4.0
 NAME_LOOKUP_S = 5.0  # until others' `peers` follow a node that moved
 KERNEL_WAIT_S = 1.0  # the longest wait in a socket that the daemon is told of
 REORDER_S = 0.03
+HOOK_TIMEOUT_S = 30.0  # the daemon's default
 RESTART_S = 1.0  # from a pause until the new program runs
 PAUSE_POLL_S = 0.02
 SETTLE_STEP_S = 0.25
@@ -53,9 +54,11 @@ class Host:
     make_node: Callable[[Settings, float, Random], Node] = Node
     starts: int = 0
     service_start_s: float = 0.0  # from the start of its hook
+    hook_waits: bool = True  # until the service is up. Otherwise the hook returns at once
     service: Service = field(default_factory=Service)
     term: int = 0  # that its service was last started for
     hook_ends_at: float = 0.0  # of that term
+    ready_at: float = 0.0  # when the ready check of that term passes
     wake_at: float = math.inf
     stalled_until: float = -math.inf
     paused: bool = False  # in a restart in place
@@ -95,6 +98,7 @@ class Network:
         self.tap: Callable[[str, Address, bytes], None] | None = None  # sees every datagram sent
         self.on_event: Callable[[str, Event], None] | None = None
         self.noise: Callable[[str, str], float] | None = None  # more round trip between two hosts now, in ms
+        self.lossy: Callable[[str, str], float] | None = None  # the chance of a loss from one host to another now
         self.load: Load | None = None
         self._users = Users()
         self._graph = graph
@@ -133,13 +137,13 @@ class Network:
         host.told = None
         self._roles[name] = "client"
         self._users.note(name, None)
-        host.service.stop()
+        host.service.die()
         self._disturb(FAULT_NOTICED_S if host.starts > 1 else 0.0)
         self._drain(host, node)
 
     def crash(self, name: str) -> None:
         self.hosts[name].node = None
-        self.hosts[name].service.stop()
+        self.hosts[name].service.die()
         del self.nodes[name]
         self._users.note(name, None)
         self._disturb(FAULT_NOTICED_S)
@@ -168,7 +172,7 @@ class Network:
         if freeze:
             service.frozen = service.up_at < math.inf
         else:
-            service.stop()
+            service.die()
         self._disturb(FAULT_NOTICED_S + 1)
 
     def take_census(self, name: str) -> None:
@@ -295,7 +299,7 @@ class Network:
         host.wake_at, host.paused = math.inf, False
         self._drain(host, node)
         if host.term:  # its hook ends, whatever has become of the service
-            self.at(max(now, host.hook_ends_at), self._call, host, node, node.mark_ready, host.term)
+            self._report_hook(host, node)
 
     def _readdress(self, host: Host, address: Address) -> None:
         if address != host.address:
@@ -394,10 +398,17 @@ class Network:
         if not (change.serve or change.role == "head"):
             host.service.stop()
         elif change.term != host.term or not change.term:
-            host.term, host.hook_ends_at = change.term, self.now + host.service_start_s
-            host.service.start(host.hook_ends_at)
+            up_at = self.now + host.service_start_s
+            host.service.start(up_at)
+            host.term = change.term
+            host.hook_ends_at = min(up_at, self.now + HOOK_TIMEOUT_S) if host.hook_waits else self.now
+            has_ready_check = host.hook_waits or node.settings.service_check == "off"
+            host.ready_at = up_at if has_ready_check else self.now
             if change.term and node.settings.awaits_ready:
-                self.at(host.hook_ends_at, self._call, host, node, node.mark_ready, change.term)
+                self._report_hook(host, node)
+
+    def _report_hook(self, host: Host, node: Node) -> None:
+        self.at(max(self.now, host.ready_at), self._call, host, node, node.mark_ready, host.term)
 
     def _run_check(self, host: Host, node: Node, check: CheckService) -> None:
         self.checks += 1
@@ -461,6 +472,8 @@ class Network:
         if self.load and self._users.of[sender.name]:
             delay_s += self.load.delay_at(self.now) / 1000
         chance = self._rng.random
+        if self.lossy and chance() < self.lossy(sender.name, receiver.name):
+            return
         for _ in range(2 if self.duplication and chance() < self.duplication else 1):
             if self.loss and chance() < self.loss:
                 continue

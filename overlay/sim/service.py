@@ -18,6 +18,10 @@ class Service:
         self.up_at, self.frozen = ready_at if self.frozen else min(self.up_at, ready_at), False
 
     def stop(self) -> None:
+        """As a hook does."""
+        self.die()
+
+    def die(self) -> None:
         self.up_at, self.frozen = math.inf, False
 
     def serves(self, now: float, *, remote: bool) -> bool:

@@ -9,6 +9,7 @@ import networkx as nx
 from overlay.address import Address
 from overlay.audit import audit, distance_errors
 from overlay.election.zones import differ
+from overlay.protocol import timers
 from overlay.protocol.election.states import Candidate
 from overlay.protocol.settings import Settings
 from overlay.protocol.wire import announcement as wire
@@ -19,17 +20,20 @@ from support.nat import lay_out, misled
 from support.nets import KEY, OTHER_KEY, overlay_of, random_costs
 from support.requests import Requests
 
+from .properties import Properties
 from .schedule import FAULTS_FOR_S, random_zone
+from .troubles import LASTING_TROUBLES, Troubles, UsedService
 from .watch import Watch
 
 RECOVERY_S = 180.0  # it covers the hold-down after a fourth failure
+LONG_RECOVERY_S = timers.MEMORY_S + RECOVERY_S  # minutes of trouble can take the back-off to its limit
 LOAD_S = 25.0
 REMEASURED_S = 35.0
 FILTER_S = 10.0  # until no sample from the faults is left in a link's window
-LINKS_OF = {"0.1": attrgetter("_neighbours"), "0.2": attrgetter("_links"), None: attrgetter("_mesh.links")}
+LINKS_OF = {"0.1": "_neighbours", "0.2": "_links", "0.3": "_mesh.links", None: "_mesh.links"}
 
 
-class Run:
+class Run(Troubles):
     """Each kind of fault is a method. One that does not last returns what ends it."""
 
     def __init__(self, schedule):
@@ -43,8 +47,12 @@ class Run:
         self.versions = schedule.versions if released.available() else {}
         self.firewalled = set()
         self.quiet_after_s = None  # from the end of the faults until the last change of any role or head
+        self.properties = Properties(self)
+        self.recovery_s = LONG_RECOVERY_S if schedule.troubled_for_s else RECOVERY_S
         for name, host in self.net.hosts.items():
+            host.service = UsedService(name, self.properties, kills=schedule.hook == "kills")
             host.service_start_s = schedule.service_start_s.get(name, 0.0)
+            host.hook_waits = schedule.hook == "waits"
             if name in self.versions:
                 host.make_node = released.node_of(self.versions[name])
             self.start(name)
@@ -55,7 +63,11 @@ class Run:
             if not net.settle(RECOVERY_S):
                 return ["never settled at the start"]
             requests = Requests(net, every_s=0.1)
-        ends_at = net.now + FAULTS_FOR_S
+        elif self.schedule.troubled_for_s and not self.schedule.from_the_start and not net.settle(LONG_RECOVERY_S):
+            return ["never settled at the start"]
+        ends_at = net.now + (self.schedule.troubled_for_s or FAULTS_FOR_S)
+        if not (self.schedule.planned or self.schedule.troubled_for_s):
+            self.properties.excuse_until(ends_at + FILTER_S + LOAD_S)
         for fault in self.schedule.faults:
             net.at(net.now + fault.at_s, self.inflict, fault)
         net.run_until(ends_at + FILTER_S)
@@ -65,28 +77,31 @@ class Run:
             net.run_for(REMEASURED_S)
             found = self.at_rest()
         self.quiet_after_s = max(0.0, net.changes[-1][0] - ends_at) if net.changes else 0.0
-        if self.quiet_after_s > RECOVERY_S:
+        if self.quiet_after_s > self.recovery_s:
             found.append(f"the last change came {self.quiet_after_s:.0f} s after the faults")
         if requests and requests.failed:
             found.append(f"{len(requests.failed)} requests failed, the first as {requests.failed[0]}")
-        return self.watch.problems + found
+        return self.watch.problems + self.properties.problems + found
 
     def at_rest(self):
         net = self.net
-        if not net.settle(RECOVERY_S):
+        if not net.settle(self.recovery_s):
             return [f"never settled: {[(s.name, s.reason) for s in net.statuses() if not s.settled]}"]
         found = audit(net.statuses()) + self.wrong_links() + self.wrong_tables() + self.unserved()
         return found + self.wrong_services() + self.wrong_addresses()
 
     def inflict(self, fault):
         needs_node = fault.kind not in ("weather", "one_way", "cut", "partition", "latency", "move", "firewall")
+        needs_node = needs_node and not (self.schedule.troubled_for_s and fault.kind in LASTING_TROUBLES)
         if needs_node and (fault.node not in self.net.nodes or self.net.nodes[fault.node].settings.stopping):
             return
         if self.versions.get(fault.node) == "0.1" and fault.kind in ("drain", "shut_down", "broken_hook", "resize"):
             return
         if fault.node in self.versions and fault.kind.endswith("_service"):  # those cannot notice
             return
+        self.properties.note_fault()
         if end := getattr(self, fault.kind)(fault, Random(fault.seed)):
+            self.net.at(self.net.now + fault.lasts_s, self.properties.note_fault)
             self.net.at(self.net.now + fault.lasts_s, end)
 
     def start(self, name):
@@ -334,7 +349,7 @@ class Run:
         """Nodes can find each other only through an address that one of them still has."""
         leads = nx.Graph(overlay)
         for name, node in self.net.nodes.items():
-            links = LINKS_OF[self.versions.get(name)](node)
+            links = attrgetter(LINKS_OF[self.versions.get(name)])(node)
             known = [*node.settings.seeds, *links.discovery._silent.addresses()]
             pairs = ((name, self.net.connects(name, address)) for address in known)
             leads.add_edges_from(pair for pair in pairs if pair[1] in self.net.nodes and pair not in self.firewalled)

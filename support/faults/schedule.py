@@ -1,11 +1,12 @@
 """Seeded schedules of faults: a small network, its costs, and what befalls it and when."""
 
+import math
 from dataclasses import dataclass, field, replace
 from random import Random
 
 import networkx as nx
 
-from support.nets import lan, no_metric, plane, random_costs, random_graph
+from support.nets import lan, no_metric, plane, random_costs, random_graph, sites
 from support.released import COMMITS
 
 FAULTS_FOR_S = 10.0
@@ -22,6 +23,14 @@ RESTART_SEEDS = 3_000_000  # and from here on, one of those with restarts in pla
 NAT_SEEDS = 4_000_000  # and from here on, hosts behind NAT and of two IP versions
 PLACES = ["nat a", "nat a", "nat a", "nat b", "nat b", "one to one", "dual stack", "dual stack", "ipv6"]
 ZONED_SEEDS = 5_000_000  # and from here on, any of the second to the fourth kind with zones
+SECOND_FAULT_SEEDS = 6_000_000  # and from here on, slow and overlapping troubles of the service: see `troubles.py`
+TROUBLES_BEGIN_WITHIN_S = 60.0
+TROUBLES = [
+    *("bad_deploy", "bad_deploy", "bad_deploy", "broken_site", "outage", "saturate", "pauses", "wrong_check"),
+    *("crash_head", "kill_service", "freeze_service", "drain_head", "undercut"),
+    *("lossy_head", "lossy_role", "swings", "block_tcp"),
+]
+TROUBLES_BESIDE_OLDER = ["bad_deploy", "crash_head", "kill_service", "drain_head", "undercut"]
 CROSS_ZONE_MS = (0.1, 1.0, 10.0)  # times the scale
 
 
@@ -53,12 +62,17 @@ class Schedule:
     service: dict = field(default_factory=dict)  # the settings of the service check, on every node
     places: dict = field(default_factory=dict)  # see `support.nat.lay_out`
     zones: dict = field(default_factory=dict)  # each node's `zone` and `cross_zone`
+    hook: str = "waits"  # for the service; or it "returns" at once; or it also "kills" a service that does not answer
+    troubled_for_s: float = 0.0  # if set, the faults are `troubles.py`'s, and all end after this long
+    from_the_start: bool = False  # the troubles do not wait for the first head
 
     def only(self, indices):
         return replace(self, faults=tuple(self.faults[index] for index in indices))
 
 
 def generate(seed):
+    if seed >= SECOND_FAULT_SEEDS:
+        return _second_fault_schedule(seed)
     if seed >= ZONED_SEEDS:
         return _zoned_schedule(seed)
     if seed >= NAT_SEEDS:
@@ -147,6 +161,43 @@ def _zoned_schedule(seed):
     kinds = ["rezone", "drain_zone"] if schedule.planned else ["rezone", "drain_zone", "lose_zone"]
     more = _faults(rng, schedule.graph, kinds, rng.randint(0, 2), spared="n0" if schedule.planned else None)
     return replace(schedule, zones=zones, faults=tuple(sorted((*schedule.faults[:6], *more), key=lambda f: f.at_s)))
+
+
+def _second_fault_schedule(seed):
+    """One site or two, whose service is checked and may be slow to start. n0 may always be a head."""
+    rng = Random(seed)
+    if rng.random() < 0.65:
+        graph = lan(rng.randint(2, 7))
+    else:
+        graph = sites([rng.randint(1, 4), rng.randint(1, 3)], far_ms=rng.choice([8, 40, 150]))
+        graph = nx.relabel_nodes(graph, {name: f"n{index}" for index, name in enumerate(graph)})
+    costs = {name: {"opening_cost": rng.choices([100.0, 30.0, 300.0, math.inf], [12, 1, 1, 2])[0]} for name in graph}
+    costs["n0"] = {"opening_cost": 100.0}
+    start_s = rng.choice([0.3, 0.3, 0.3, 2.0, 2.0, 15.0, 15.0, 45.0])
+    older = [name for name in graph if name != "n0" and rng.random() < 0.4] if rng.random() < 0.15 else []
+    troubled_for_s = 660.0 if rng.random() < 0.05 else 120.0 + 4 * start_s
+    faults = []
+    for _ in range(rng.randint(1, 3)):
+        node, kind = rng.choice(list(graph)), rng.choice(TROUBLES_BESIDE_OLDER if older else TROUBLES)
+        at_s = rng.choice([0.0, rng.uniform(0, 10), rng.uniform(0, TROUBLES_BEGIN_WITHIN_S)])
+        lasts_s = rng.choice([troubled_for_s - at_s, rng.uniform(1, 50)])
+        faults.append(Fault(at_s, kind, node, rng.choice(list(graph[node])), lasts_s, rng.getrandbits(32)))
+    return Schedule(
+        seed=seed,
+        graph=graph,
+        routed=rng.random() < 0.85,
+        scale_ms=10.0,
+        profile="tuned",
+        keyed=False,
+        costs=costs,
+        faults=tuple(sorted(faults, key=lambda fault: fault.at_s)),
+        service_start_s=dict.fromkeys(graph, start_s),
+        versions={name: rng.choice(list(COMMITS)) for name in older},
+        service={"service_check": rng.choice(["all", "all", "own"]), "warm_standby": rng.random() < 0.5},
+        hook="waits" if older else rng.choice(["waits", "returns", "kills"] if start_s < 30 else ["returns", "kills"]),
+        troubled_for_s=troubled_for_s,
+        from_the_start=not older and rng.random() < 0.15,
+    )
 
 
 def random_zone(rng):

@@ -46,9 +46,10 @@ def test_a_stored_schedule_gets_defaults_for_the_fields_that_it_lacks():
     assert (schedule.planned, schedule.versions, schedule.costs["a"]) == (False, {}, {"opening_cost": math.inf})
 
 
-def test_mixed_schedules_draw_from_both_releases():
+def test_mixed_schedules_draw_from_every_release():
     drawn = {frozenset(generate(SERVICE_SEEDS + index).versions.values()) for index in range(100)}
-    assert {frozenset({"0.1"}), frozenset({"0.2"}), frozenset({"0.1", "0.2"})} <= drawn
+    assert {frozenset({"0.1"}), frozenset({"0.2"}), frozenset({"0.3"})} < drawn
+    assert any(len(versions) > 1 for versions in drawn)
 
 
 def test_the_campaign_notices_a_node_that_never_forgets(monkeypatch):
