@@ -35,7 +35,6 @@ def answers():
 
 
 def service():
-    from overlay.address import Address
     from overlayd.net.service_port import _get
 
     loop = asyncio.new_event_loop()
@@ -46,7 +45,7 @@ def service():
             ours.setblocking(False)
             theirs.sendall(data)
             theirs.shutdown(socket.SHUT_WR)
-            assert loop.run_until_complete(_get(ours, Address("::1", 80), "/")) in (None, *range(200, 1000))
+            assert loop.run_until_complete(_get(ours, "[::1]:80", "/")) in (None, *range(200, 1000))
 
     return [b"HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\nHTTP/1.1 200 OK\r\n\r\n", b"HTTP/1.0 503\n"], feed
 

@@ -1,19 +1,25 @@
-"""The built-in forms of `--service-check`. They name no host, since that is whichever one runs the service."""
+"""The built-in forms of `--service-check`. A check goes to whichever host runs the service, whatever its URL names."""
 
+import contextlib
 import re
+import unicodedata
 from typing import NamedTuple
 
+from overlay.address import parse_address
 from overlay.errors import InputError
 
 MAX_PATH_CHARACTERS = 1024
-_FORMS = "write tcp://:PORT, http://:PORT/PATH or a shell command"
+DEFAULT_PORT = 80
+_FORMS = "write tcp://:PORT, http://:PORT/PATH, http://NAME:PORT/PATH or a shell command"
 # No command starts like this, so a near miss is refused and not handed to the shell.
 _MEANT_AS_BUILT_IN = re.compile(r"[a-z][a-z0-9+.-]*://|(tcp|https?):|[\w.-]*:[0-9]+(/|$)|[0-9]+$", re.IGNORECASE)
+_HEADER_SAFE = re.compile(r"[\w.-]+|\[[0-9A-Fa-f:.]+\]", re.ASCII)
 
 
 class BuiltIn(NamedTuple):
     port: int
     path: str | None  # None: a connection is enough
+    host_header: str | None = None  # None: the address that is checked
 
 
 def built_in(check: str) -> BuiltIn | None:
@@ -26,19 +32,66 @@ def built_in(check: str) -> BuiltIn | None:
         raise InputError("https:// is not built in: use tcp://:PORT, or a command such as curl")
     if scheme not in ("tcp", "http"):
         raise InputError(f"{_FORMS}, not {check[:80]!r}")
-    authority, slash, path = rest.partition("/")
-    if authority and not authority.startswith(":"):
-        raise InputError(f"leave the host out, as in {scheme}://:8080: the check goes to each head's own address")
-    port = authority[1:]
-    if not re.fullmatch(r"[0-9]{1,5}", port) or not 1 <= int(port) <= 65535:
-        raise InputError(f"the port must be a number from 1 to 65535, as in {scheme}://:8080, not {port[:80]!r}")
-    if scheme == "tcp":
-        if path:
-            raise InputError("tcp:// takes no path: to ask for one, write http://:PORT/PATH")
-        return BuiltIn(int(port), None)
-    if len(path) >= MAX_PATH_CHARACTERS or not re.fullmatch(r'[!"$-~]*', path):
+    authority, _, path = rest.partition("/")
+    return _tcp(authority, path) if scheme == "tcp" else _http(authority, f"/{path}")
+
+
+def _tcp(authority: str, path: str) -> BuiltIn:
+    name, port = _split(authority)
+    if name:
+        raise InputError("tcp:// takes no host: write tcp://:PORT, and the check goes to each head's own address")
+    if path:
+        raise InputError("tcp:// takes no path: to ask for one, write http://:PORT/PATH")
+    return BuiltIn(_port(port or "", "tcp"), None)
+
+
+def _http(authority: str, path: str) -> BuiltIn:
+    if "@" in authority:  # the other messages would repeat the password
+        raise InputError("http:// takes no user or password: use a command such as curl")
+    name, written_port = _split(authority)
+    host = _host(name) if name else None
+    port = DEFAULT_PORT if host and written_port is None else _port(written_port or "", "http")
+    if len(path) > MAX_PATH_CHARACTERS or not re.fullmatch(r'[!"$-~]*', path):
         raise InputError(
             f"the path must be up to {MAX_PATH_CHARACTERS} ASCII characters with no space or #, "
-            f"not {(slash + path)[:80]!r}: write others as %XX"
+            f"not {path[:80]!r}: write others as %XX"
         )
-    return BuiltIn(int(port), "/" + path)
+    if host and port != DEFAULT_PORT:  # as curl and browsers send the header
+        host = f"{host}:{port}"
+    return BuiltIn(port, path, host)
+
+
+def _split(authority: str) -> tuple[str, str | None]:
+    """The name, and the port if there is one. A colon in brackets belongs to an IPv6 address."""
+    name, colon, port = authority.rpartition(":")
+    return (name, port) if colon and "]" not in port else (authority, None)
+
+
+def _port(port: str, scheme: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,5}", port) or not 1 <= int(port) <= 65535:
+        raise InputError(f"the port must be a number from 1 to 65535, as in {scheme}://:8080, not {port[:80]!r}")
+    return int(port)
+
+
+def _host(name: str) -> str:
+    """The name as a Host header has it."""
+    host = ".".join(map(_ascii_label, name.split(".")))
+    if _HEADER_SAFE.fullmatch(host):
+        with contextlib.suppress(InputError):
+            parse_address(host, DEFAULT_PORT)  # it knows the limits of names and addresses
+            return host
+    raise InputError(
+        "the host must be a name or an IP address, as in http://example.org:8080 or http://[2001:db8::1]:8080, "
+        f"or be left out, as in http://:8080, not {name[:80]!r}"
+    )
+
+
+def _ascii_label(label: str) -> str:
+    """Python's codec follows IDNA 2003, which makes "ss" of "ß" where browsers do not. So it may change no letter."""
+    if label.isascii():
+        return label
+    with contextlib.suppress(UnicodeError):
+        encoded = label.encode("idna")
+        if encoded.decode("idna") == unicodedata.normalize("NFC", label.lower()):
+            return encoded.decode()
+    raise InputError(f"write {label[:80]!r} of the host's name in its ASCII form, which begins with xn--")

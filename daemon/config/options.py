@@ -88,7 +88,11 @@ class Config:
     hook_timeout: float = _option(30.0, values.seconds, "SECONDS", "a hook that takes longer is killed")
     hook_retries: int = _option(3, values.retries, "N", "how often a failed hook runs again, while its state holds")
     service_check: str | None = _option(
-        None, values.service_check, "CHECK", "tcp://:PORT, http://:PORT/PATH or a command; a head that fails gives way"
+        None,
+        values.service_check,
+        "CHECK",
+        "tcp://:PORT, http://:PORT/PATH, http://NAME:PORT/PATH (NAME is only sent as the Host header) or a command; "
+        "a head that fails gives way",
     )
     warm_standby: bool = _option(False, values.switch, None, "the standby runs the service too, in direct mode")
     ready_check: str | None = _option(

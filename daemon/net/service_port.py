@@ -31,7 +31,7 @@ async def ask(check: BuiltIn, host: str, timeout_s: float) -> str | None:
                 await _connect(sock, address)
                 if check.path is None:
                     return None
-                status = await _get(sock, address, check.path)
+                status = await _get(sock, check.host_header or _as_host_header(address), check.path)
             if status is None:
                 return f"got no HTTP answer from {address}"
             await _read_rest(sock)
@@ -86,8 +86,13 @@ async def _connect(sock: socket.socket, address: Address) -> None:
         raise OSError(code, os.strerror(code))
 
 
-async def _get(sock: socket.socket, address: Address, path: str) -> int | None:
-    loop, host = asyncio.get_running_loop(), Address(address.host.partition("%")[0], address.port)
+def _as_host_header(address: Address) -> str:
+    """Without the interface of a link-local address, which means nothing to the server."""
+    return str(Address(address.host.partition("%")[0], address.port))
+
+
+async def _get(sock: socket.socket, host: str, path: str) -> int | None:
+    loop = asyncio.get_running_loop()
     request = f"GET {path} HTTP/1.1\r\nHost: {host}\r\nUser-Agent: overlayd\r\nConnection: close\r\n\r\n"
     await loop.sock_sendall(sock, request.encode())
     answer = b""

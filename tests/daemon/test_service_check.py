@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import socket
 
 import dns.asyncquery
 import dns.message
@@ -36,10 +37,26 @@ class Service:
     async def _converse(self, reader, writer):
         self.open += 1
         with contextlib.suppress(OSError, EOFError, asyncio.CancelledError), contextlib.closing(writer):
-            self.requests.append(await reader.readuntil(b"\r\n\r\n"))
-            writer.write(self.answer)
+            self.requests.append(request := await reader.readuntil(b"\r\n\r\n"))
+            writer.write(self.answer_to(request))
             await reader.read()
         self.open -= 1
+
+    def answer_to(self, request):
+        return self.answer
+
+
+class NamedService(Service):
+    """Answers 400 unless the one Host header has its name, as Django does."""
+
+    def __init__(self, name):
+        super().__init__(OK)
+        self.name, self.hosts = name, set()
+
+    def answer_to(self, request):
+        (host,) = (line.removeprefix("Host: ") for line in request.decode().split("\r\n") if line.startswith("Host:"))
+        self.hosts.add(host)
+        return self.answer if host.rpartition(":")[0] == self.name else b"HTTP/1.1 400 Bad Request\r\n\r\n"
 
 
 @pytest.mark.parametrize(
@@ -48,6 +65,8 @@ class Service:
         ("tcp://:53", BuiltIn(53, None), "all"),
         (" HTTP://:80", BuiltIn(80, "/"), "all"),
         ("http://:80/a?b=http://c", BuiltIn(80, "/a?b=http://c"), "all"),
+        ("http://shop.example:8000/up", BuiltIn(8000, "/up", "shop.example:8000"), "all"),
+        ("http://shop.example/a@b:1", BuiltIn(80, "/a@b:1", "shop.example"), "all"),
         ("curl -f http://localhost:80/", None, "own"),
         ("off", None, "off"),
     ],
@@ -58,10 +77,35 @@ def test_clients_run_only_the_built_in_forms(check, parsed, reach):
 
 
 @pytest.mark.parametrize(
+    ("authority", "port", "header"),
+    [
+        ("localhost:80", 80, "localhost"),
+        ("Shop_1.example.:08000", 8000, "Shop_1.example.:8000"),
+        ("192.0.2.1:81", 81, "192.0.2.1:81"),
+        ("[2001:db8::1]", 80, "[2001:db8::1]"),
+        ("[2001:db8::1]:81", 81, "[2001:db8::1]:81"),
+        ("Bücher.example:81", 81, "xn--bcher-kva.example:81"),
+        ("bu\N{COMBINING DIAERESIS}cher.example", 80, "xn--bcher-kva.example"),
+        ("xn--fa-hia.example", 80, "xn--fa-hia.example"),
+    ],
+)
+def test_a_name_becomes_the_host_header(authority, port, header):
+    assert built_in(f"http://{authority}") == BuiltIn(port, "/", header)
+
+
+BAD_NAMES = "a b", " a", "a\n", "a\r\nCookie: b", "ü\r\nb", "a%0d", "a?b", "a..b", "-a", "a" * 64, "a." * 127 + "a"
+BAD_ADDRESSES = "1.2.3.256", "::1", "[::1", "[::1]a", "[1.2.3.4]", "[:::]", "[fe80::1%eth0]"
+
+
+@pytest.mark.parametrize(
     ("check", "message"),
     [
-        ("http://localhost:80/", "leave the host out"),
-        ("tcp://[::1]:80", "leave the host out"),
+        *[(check, "takes no host: write tcp://:PORT") for check in ("tcp://a:80", "tcp://a", "tcp://[::1]:80")],
+        *[(f"http://{name}:80/", "the host must be") for name in (*BAD_NAMES, *BAD_ADDRESSES)],
+        ("http://8080/", "as in http://:8080"),
+        *[(f"http://{name}/", "xn--") for name in ("faß.example", "a\N{ZERO WIDTH JOINER}b", "ü" * 64, "\udcff")],
+        ("http://user:secret@a/", "takes no user or password: use a command such as curl$"),
+        *[(check, "the port must be") for check in ("http:///", "http://a:/", "http://a:0/", "http://a:80\r\n/")],
         ("https://:443/", "not built in"),
         *[(check, "write tcp://:PORT") for check in ("udp://:53", ":80", "80", "tcp:80", "localhost:80/a")],
         *[(check, "the port must be") for check in ("tcp://", "tcp://:0", "tcp://:65536", "http://:http/")],
@@ -105,6 +149,40 @@ async def test_both_forms_work_over_ipv6():
         assert [await ask(BuiltIn(port, path), "::1", 10) for path in (None, "/up")] == [None, None]
     assert service.requests[0].startswith(f"GET /up HTTP/1.1\r\nHost: [::1]:{port}\r\n".encode())
     assert await ask(BuiltIn(port, None), "::1", 10) == f"failed at [::1]:{port}: connection refused"
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", pytest.param("::1", marks=needs_ipv6)])
+@pytest.mark.parametrize(
+    ("name", "sent"),
+    [("shop.invalid", "shop.invalid"), ("bücher.invalid", "xn--bcher-kva.invalid"), ("127.0.0.9", "127.0.0.9")],
+)
+@in_loop
+async def test_a_server_that_wants_its_name_passes_only_with_it_and_nothing_is_resolved(
+    address, name, sent, monkeypatch
+):
+    async with NamedService(sent).on(address) as port:
+        for resolver in "getaddrinfo", "gethostbyname":
+            monkeypatch.setattr(socket, resolver, lambda host, *_, **__: pytest.fail(f"{host} was looked up"))
+        said = [await ask(built_in(f"http://{each}:{port}/"), address, 10) for each in (name, "", "other.invalid")]
+    refused = f"got HTTP status 400 from {Address(address, port)}"
+    assert said == [None, refused, refused]
+
+
+@in_loop
+async def test_a_reload_adds_the_name_and_both_the_head_and_its_client_send_it():
+    async with (service := NamedService("shop.invalid")).on() as port:
+        unnamed, named = (f"http://{name}:{port}/" for name in ("", service.name))
+        async with embedded("a", drain_timeout=0, service_check=unnamed) as a:
+            await until(lambda: a.status().state == "failing")
+            assert a.status().service_failure == f"got HTTP status 400 from 127.0.0.1:{port}"
+            a.reconfigure(config("a", drain_timeout=0, service_check=named))
+            await until(lambda: a.status().ready)
+            async with embedded("b", join=[a.address], opening_cost="inf", service_check=named) as b:
+                await until(lambda: head_of(b) == "a")
+                counts = samples((await fetch(b, "/metrics"))[1])
+    assert counts["overlayd_service_checks_total", "passed"] > 0
+    assert counts["overlayd_service_checks_total", "failed"] == 0
+    assert service.hosts == {f"127.0.0.1:{port}", f"shop.invalid:{port}"}
 
 
 def test_a_node_checks_itself_where_others_reach_it():
