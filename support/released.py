@@ -1,4 +1,4 @@
-"""The nodes of 0.1 and 0.2 themselves, taken from the repository's history, to run beside today's in virtual time."""
+"""The nodes of 0.1, 0.2 and 0.3 themselves, from the repository's history, to run beside today's in virtual time."""
 
 import atexit
 import dataclasses
@@ -15,7 +15,7 @@ from pathlib import Path
 
 from overlay.protocol import events, status
 
-COMMITS = {"0.1": "6cdd40a", "0.2": "a4ea2ff"}
+COMMITS = {"0.1": "6cdd40a", "0.2": "a4ea2ff", "0.3": "e8304dd"}
 
 
 @cache

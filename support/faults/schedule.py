@@ -6,7 +6,6 @@ from random import Random
 import networkx as nx
 
 from support.nets import lan, no_metric, plane, random_costs, random_graph
-from support.released import COMMITS
 
 FAULTS_FOR_S = 10.0
 KINDS = [
@@ -105,7 +104,7 @@ def _service_schedule(seed):
             own["max_clients"] = rng.choice([None, 0, 1, 2, 3])
     older = [name for name in graph if rng.random() < 0.4] if rng.random() < 0.25 else []
     faults = _faults(rng, graph, [*KINDS[:-2], *SERVICE_KINDS], rng.randint(1, 8))
-    keyed, versions = rng.random() < 0.2, {name: rng.choice(list(COMMITS)) for name in older}
+    keyed, versions = rng.random() < 0.2, {name: rng.choice(["0.1", "0.2"]) for name in older}
     return Schedule(seed, graph, routed, scale_ms, "tuned", keyed, costs, faults, start_s, versions=versions)
 
 

@@ -1,4 +1,4 @@
-"""Nodes of 0.1 and 0.2 in simulated clusters with NAT and two IP versions."""
+"""Nodes of each release in simulated clusters with NAT and two IP versions."""
 
 import pytest
 
@@ -19,7 +19,7 @@ def test_offers_pass_through_an_older_seed():
     assert not any(own.counters.drops["malformed"] for own in net.statuses())
 
 
-@pytest.mark.parametrize("version", ["0.1", "0.2"])
+@pytest.mark.parametrize("version", released.COMMITS)
 def test_older_hosts_share_the_head_of_their_branch_and_of_the_public_site(version):
     net = branches([2, 3], 30)
     for name in "a1", "b2":
