@@ -17,7 +17,7 @@ test: $(INSTALLED)
 test-long: $(INSTALLED)
 	$(BIN)/pytest -n 3 --dist worksteal -m long
 
-# Installs 0.1 and 0.2 from the repository's history, and holds this tree against each.
+# Installs 0.1, 0.2 and 0.3 from the repository's history, and holds this tree against each.
 test-release: $(INSTALLED)
 	$(BIN)/pytest -o addopts=--strict-markers --timeout 900 -ra tests/release
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-RELEASES = {"0.1": "6cdd40a", "0.2": "a4ea2ff"}  # oldest first
+RELEASES = {"0.1": "6cdd40a", "0.2": "a4ea2ff", "0.3": "e8304dd"}  # oldest first
 ROOT = Path(__file__).parents[2]
 
 
@@ -40,6 +40,11 @@ class Install:
         daemon.program = self.program
         daemon.start()
         return daemon
+
+    def put_at(self, path):
+        """Make `path` this install's `overlayd`. A daemon that was started by that path restarts into it."""
+        path.write_text(f"#!{self.python} -I\nimport overlayd.__main__\n")
+        path.chmod(0o755)
 
     def describe(self, question, *arguments):
         """The answer of a function in `describe.py`, run in this install."""

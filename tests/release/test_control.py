@@ -7,9 +7,7 @@ import socket
 from overlayd.testbed.launcher import wait_until
 from tests.daemon.helpers import head_of
 
-from .installs import json_fields, since
-
-pytestmark = since("0.2")
+from .installs import json_fields, only, since
 
 
 def start_group(install, launcher):
@@ -33,6 +31,7 @@ def socket_of(daemon):
     return re.search(r"@overlayd-\w+", daemon.log())[0]
 
 
+@since("0.2")
 def test_the_commands_of_each_install_control_a_daemon_of_the_other(both_ways, launcher):
     commands, daemons = both_ways
     head, spare = start_group(daemons, launcher)
@@ -69,6 +68,7 @@ def raw_answer(daemon, command):
         return json.loads(next(line for line in lines if line.strip()))
 
 
+@since("0.2")
 def test_every_raw_answer_has_its_outcome_and_every_field(release, current, launcher):
     groups = [start_group(install, launcher) for install in (release, current)]
     for group in groups:
@@ -81,8 +81,12 @@ def test_every_raw_answer_has_its_outcome_and_every_field(release, current, laun
         before, now = (raw_answer(head, command) for head in heads)
         assert now["outcome"] == before["outcome"], command
         assert json_fields(before) - json_fields(now) == set(), command
+        if command == "restart":  # the answers that follow have every field only at rest
+            for group in groups:
+                await_standby(*group)
 
 
+@only("0.2")
 def test_a_new_command_tells_that_the_daemon_is_too_old_and_head_works(release, current, launcher):
     head, spare = start_group(release, launcher)
     await_standby(head, spare)
@@ -91,3 +95,18 @@ def test_a_new_command_tells_that_the_daemon_is_too_old_and_head_works(release, 
         assert "upgrade" in current.overlayd("events", *where, exit_code=1)
     for command in ["explain"], ["explain", "head"], ["members", "--matrix"]:
         assert "older than this program" in current.overlayd(*command, "--control", socket_of(spare), exit_code=2)
+
+
+@since("0.3")
+def test_the_questions_of_each_install_are_answered_by_a_daemon_of_the_other(both_ways, launcher):
+    commands, daemons = both_ways
+    head, spare = start_group(daemons, launcher)
+    await_standby(head, spare)
+    control = "--control", socket_of(spare)
+    for where in control, ("--http", spare.http):
+        assert commands.overlayd("head", "--format", "{name}", *where) == "head\n"
+        assert "the head is head" in commands.overlayd("events", *where)
+    explained = json.loads(commands.overlayd("explain", "--json", *control))
+    assert (explained["name"], explained["candidates"][0]["name"]) == ("spare", "head")
+    assert "head" in commands.overlayd("explain", "head", *control)
+    assert re.search(r"(?m)^head,.*\d.*\nspare,.*\d", commands.overlayd("members", "--matrix", *control))

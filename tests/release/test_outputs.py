@@ -18,6 +18,7 @@ from .installs import json_fields
 
 ROLES = "head", "client"
 SINCE_0_2 = {"dns": "127.0.0.1:0", "max_clients": 8}  # some metrics and fields show only with these
+SINCE_0_3 = {"zone": "eu", "service_check": "true", "warm_standby": True}
 
 
 def start_pair(install, launcher, options):
@@ -62,7 +63,7 @@ def pairs(release, current):
     def start(install, launcher):
         if release.version == "0.1":
             return start_pair(install, launcher, {})
-        pair = start_pair(install, launcher, SINCE_0_2)
+        pair = start_pair(install, launcher, SINCE_0_2 if release.version == "0.2" else SINCE_0_2 | SINCE_0_3)
         lose_a_node(install, launcher, pair)
         return pair
 

@@ -5,11 +5,10 @@ import json
 from overlayd.testbed.launcher import wait_until
 from tests.daemon.helpers import linked
 
-from .installs import since
-
-pytestmark = since("0.2")
+from .installs import only, since
 
 
+@since("0.2")
 def test_the_other_install_finds_the_drain_and_the_members(both_ways, launcher, tmp_path):
     writer, reader = both_ways
     state_file, control = tmp_path / "state", launcher.group.directory / "control"
@@ -31,6 +30,7 @@ def test_the_other_install_finds_the_drain_and_the_members(both_ways, launcher, 
     assert [rewritten[key] for key in ("cluster", "members")] == [written[key] for key in ("cluster", "members")]
 
 
+@since("0.2")
 def test_the_release_opens_a_file_with_a_head_and_a_role(release, current, launcher, tmp_path):
     state_file = tmp_path / "state"
     seed = current.start(launcher, "seed", opening_cost=1, warm_standby=True)
@@ -45,16 +45,14 @@ def test_the_release_opens_a_file_with_a_head_and_a_role(release, current, launc
     assert "damaged" not in after.log()
 
 
+@only("0.2")
 def test_a_restart_into_the_release_is_refused(release, current, launcher, tmp_path):
-    def install(which):
-        (program := tmp_path / "overlayd").write_text(f"#!{which.python} -I\nimport overlayd.__main__\n")
-        program.chmod(0o755)
-        return program
-
+    """test_restart.py restarts into the later releases."""
+    current.put_at(program := tmp_path / "overlayd")
     daemon = launcher.add("host")
-    daemon.program = [install(current)]
+    daemon.program = [program]
     daemon.start()
     wait_until(daemon.status)
-    install(release)
+    release.put_at(program)
     assert "stop and start the daemon" in current.overlayd("restart", "--config", daemon.config_path, exit_code=2)
     assert daemon.status().name == "host"

@@ -2,16 +2,17 @@
 
 import itertools
 import json
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import networkx as nx
 import pytest
 
 from overlay.topology.model import Topology
-from overlayd.testbed.launcher import Launcher, wait_until
+from overlayd.testbed.launcher import wait_until
 from overlayd.testbed.loopback import Loopback
 
 from .installs import RELEASES
+from .side_by_side import side_by_side
 
 HOSTS = "east1", "west1", "east2", "west2", "east3", "west3"
 WITHIN_MS, BETWEEN_MS = 2, 150
@@ -101,8 +102,15 @@ def upgrade_and_roll_back(release, current, launcher):
 
 
 def mix_and_upgrade(releases, current, launcher):
-    old, new = releases["0.1"], releases["0.2"]
-    installs = {"east1": old, "east2": new, "east3": current, "west1": new, "west2": current, "west3": old}
+    """Each version is a head in turn. A site has room for three of the four, and both have 0.3 and this tree."""
+    installs = {
+        "east1": releases["0.1"],
+        "east2": releases["0.3"],
+        "east3": current,
+        "west1": releases["0.2"],
+        "west2": current,
+        "west3": releases["0.3"],
+    }
     daemons = start_cluster(launcher, installs)
     for heads in {"east1", "west1"}, {"east2", "west2"}, {"east3", "west3"}:
         for name, daemon in daemons.items():
@@ -110,27 +118,17 @@ def mix_and_upgrade(releases, current, launcher):
         await_service(daemons, f"only {sorted(heads)} may be heads", heads)
     for daemon in daemons.values():
         daemon.reload(opening_cost=OPENING_COST)
-    # In this order all three versions run until the third host stops.
-    for name in "west3", "west1", "east1", "east2":
+    # In this order all four versions run until the second host stops.
+    for name in "west3", "west1", "east2", "east1":
         replace(daemons, name, current)
 
 
 @pytest.fixture(scope="module")
 def upgrades(releases, current):
-    """Each upgrade, under way. They mostly wait for timers, so they run side by side."""
-
-    def run(upgrade, installs):
-        with Launcher() as launcher:
-            try:
-                upgrade(installs, current, launcher)
-            except BaseException as error:
-                for daemon in launcher.daemons:
-                    error.add_note(f"--- {daemon.name}\n{daemon.log() if daemon.log_path.exists() else ''}")
-                raise
-
-    with ThreadPoolExecutor(len(releases) + 1) as pool:
-        started = {version: pool.submit(run, upgrade_and_roll_back, each) for version, each in releases.items()}
-        yield started | {"mixed": pool.submit(run, mix_and_upgrade, releases)}
+    """Each upgrade, under way."""
+    scenarios = {version: partial(upgrade_and_roll_back, each, current) for version, each in releases.items()}
+    with side_by_side(scenarios | {"mixed": partial(mix_and_upgrade, releases, current)}) as started:
+        yield started
 
 
 @pytest.mark.parametrize("version", RELEASES)
@@ -138,5 +136,5 @@ def test_two_sites_are_upgraded_host_by_host_and_one_host_is_rolled_back(upgrade
     upgrades[version].result()  # raises what went wrong
 
 
-def test_three_versions_serve_each_other_and_are_upgraded_host_by_host(upgrades):
+def test_four_versions_serve_each_other_and_are_upgraded_host_by_host(upgrades):
     upgrades["mixed"].result()
