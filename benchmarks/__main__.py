@@ -27,6 +27,7 @@ TURNS = [
     ["flood"],
     ["simulated.speed"],
     ["service"],
+    ["second_faults"],
     ["loaded", "soak"],
     ["day"],
     ["false_alarms"],

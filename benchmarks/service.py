@@ -24,7 +24,6 @@ from .rigs.machine import compile_sources, missing, spread
 from .table import Row
 
 RUNS, WARM_RUNS, REACH_RUNS = 9, 5, 3
-SLOW_S = 1.0
 AFTER_S = 4.0  # the requests go on for this long after they have moved, which is longer than any answer is cached
 REACH_TARGET_S = 15.0
 
@@ -151,14 +150,9 @@ def _time_start_up() -> float:
 
 
 def _sum_up(streams: list[Requests], began: float) -> Run:
-    def served_again_at(stream: Requests) -> float:
-        bad = [o.began_at for o in stream.outcomes if o.error or o.ended_at - o.began_at > SLOW_S]
-        since = max([began, *bad])
-        return min((o.ended_at for o in stream.outcomes if o.began_at > since), default=float("inf"))
-
     outcomes = [outcome for stream in streams for outcome in stream.outcomes]
     return Run(
-        served_again_s=max(map(served_again_at, streams)) - began,
+        served_again_s=max(stream.served_again_at(began) for stream in streams) - began,
         requests=len(outcomes),
         failed=sum(len(stream.failures) for stream in streams),
         slowest_s=max(outcome.ended_at - outcome.began_at for outcome in outcomes),

@@ -1,5 +1,6 @@
-"""The part of `service` in which no head should be replaced: a wrong check, a slow or fitful service, and idleness."""
+"""The part of `service` with a sound service: the alert for a wrong check, a slow or fitful service, and idleness."""
 
+import contextlib
 import http.client
 import json
 import statistics
@@ -12,40 +13,30 @@ from overlay.address import Address
 from overlayd.http import client
 from overlayd.testbed.launcher import wait_until
 from support.namespaces import Host
-from support.served import SERVICE_PORT, ServedLan, through_proxy
+from support.served import SERVICE_PORT, ServedLan
 
 from .table import Row
 
 ALERTS = Path(__file__).parents[1] / "deploy/monitoring/alerts.yml"
-WRONG_PORT_S, STRAIN_S = 600, 120
+ALERT, ALERT_LIMIT_S = "OverlaydServiceFailing", 600
+STRAIN_S = 120
 LOAD, ANSWERS_PER_S = 30, 20  # so each request waits 1.5 s for its turn
 IDLE_SIZE, QUIETING_S, IDLE_S = 16, 30, 60
 ETHERNET_HEADER = 14
 
 
 def wrong_port() -> Iterator[Row]:
+    """Only the alert. `second_faults` measures what such a check does to requests and roles."""
     with ServedLan(service_check=f"http://:{SERVICE_PORT + 1}/ready") as lan:
         began = time.monotonic()
-        lan.launch()
+        lan.launch(proxies=False)
         watcher = _start_prometheus(lan)
-        for server in lan.servers:
-            with server.host.entered():
-                wait_until(through_proxy, what="a first answer", interval_s=0.25)
-        served_s = time.monotonic() - began
-        with lan.requests(lan.servers, pause_s=0.5) as streams:
-            time.sleep(began + WRONG_PORT_S - time.monotonic())
-        changes = _role_changes(lan)
+        with watcher.entered(), contextlib.suppress(TimeoutError):
+            wait_until(lambda: ALERT in _firing(), ALERT_LIMIT_S, interval_s=1)
         with watcher.entered():
-            alerts = json.loads(client.get(Address("127.0.0.1", 9090), "/api/v1/alerts")[1])["data"]["alerts"]
-    firing = sorted({alert["labels"]["alertname"] for alert in alerts if alert["state"] == "firing"})
-    failed, sent = sum(len(s.failures) for s in streams), sum(len(s.outcomes) for s in streams)
-    yield Row(
-        f"a check with the wrong port on every host, for {WRONG_PORT_S // 60} minutes from the start",
-        f"{changes} role changes, the first election included; firing: {', '.join(firing) or 'nothing'}; "
-        f"all served after {served_s:.0f} s, and then {failed} of {sent:,} requests failed",
-        "3 role changes, and the alert",
-        changes <= 3 and "OverlaydServiceFailing" in firing,
-    )
+            firing = _firing()
+        measured = f"after {time.monotonic() - began:.0f} s, firing: {', '.join(firing) or 'nothing'}"
+    yield Row("a check with the wrong port on every host, from the start", measured, "the alert", ALERT in firing)
 
 
 def sound() -> Iterator[Row]:
@@ -129,8 +120,9 @@ def _start_prometheus(lan: ServedLan) -> Host:
     return host
 
 
-def _role_changes(lan: ServedLan) -> int:
-    return sum(status.counters.role_changes for status in lan.launcher.statuses())
+def _firing() -> list[str]:
+    alerts = json.loads(client.get(Address("127.0.0.1", 9090), "/api/v1/alerts")[1])["data"]["alerts"]
+    return sorted({alert["labels"]["alertname"] for alert in alerts if alert["state"] == "firing"})
 
 
 def _changes(lan: ServedLan) -> int:

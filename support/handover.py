@@ -33,11 +33,15 @@ SLOW_START = f"{{ sleep {START_S}; {shlex.quote(str(HOOK))}; }}"
 READY = f"curl -fs --noproxy '*' http://127.0.0.1:{SERVICE_PORT}/ready"
 
 
-def head_by_http():
+def named_head():
     code, body = client.get(HTTP, "/v1/head")
     if code != 200:
         raise OSError("/v1/head names no head")
-    return parse_address(json.loads(body)["address"]).host
+    return json.loads(body)
+
+
+def head_by_http():
+    return parse_address(named_head()["address"]).host
 
 
 def head_by_dns():

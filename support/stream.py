@@ -1,6 +1,7 @@
 """Real HTTP requests from a host in a namespace. Each has a connection of its own, and is tried once."""
 
 import http.client
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from overlayd.testbed.netns import Namespace
 
 PAUSE_S = 0.02
 PATIENCE_S = 10  # for an answer
+SLOW_S = 1.0  # a host whose answers take longer does not count as served
 LONGEST_STREAM_S = 3600
 MAX_PENDING = 512  # later ones wait their turn, and that time counts
 
@@ -22,12 +24,17 @@ class Outcome(NamedTuple):
     served_by: str | None
     error: str | None
 
+    @property
+    def is_good(self) -> bool:
+        return not self.error and self.ended_at - self.began_at <= SLOW_S
+
 
 class Requests:
     """A steady stream. A request that hangs does not hold up the next."""
 
     def __init__(self, host: Namespace, fetch: Callable[[], str], pause_s: float = PAUSE_S) -> None:
         self.outcomes: list[Outcome] = []
+        self.pause_s = pause_s
         self._stopping = threading.Event()
         with host.entered():  # a thread stays in the namespace in which it was started
             self._thread = threading.Thread(target=self._run, args=[fetch, pause_s])
@@ -42,10 +49,16 @@ class Requests:
         wait_until(lambda: [o.served_by for o in self.outcomes[-in_a_row:]] == [name] * in_a_row, what=name)
         return next(outcome.ended_at for outcome in self.outcomes if outcome.served_by == name)
 
-    def stop(self) -> None:
-        """Returns when every request has ended."""
+    def served_again_at(self, since: float) -> float:
+        """The time of the first answer after the last request that failed or was slow."""
+        since = max([since, *(outcome.began_at for outcome in self.outcomes if not outcome.is_good)])
+        return min((outcome.ended_at for outcome in self.outcomes if outcome.began_at > since), default=math.inf)
+
+    def stop(self, *, wait: bool = True) -> None:
+        """Send no more, and wait until every request has ended."""
         self._stopping.set()
-        self._thread.join()
+        if wait:
+            self._thread.join()
 
     def _run(self, fetch: Callable[[], str], pause_s: float) -> None:
         due_at = time.monotonic()
@@ -61,6 +74,15 @@ class Requests:
         except Exception as error:  # the pool would swallow it
             result = None, repr(error)
         self.outcomes.append(Outcome(began_at, time.monotonic(), *result))
+
+
+class RequestsInTurn(Requests):
+    """One user, who waits for each request to end and then pauses."""
+
+    def _run(self, fetch: Callable[[], str], pause_s: float) -> None:
+        end = time.monotonic() + LONGEST_STREAM_S
+        while time.monotonic() < end and not self._stopping.wait(pause_s):
+            self._request(fetch, time.monotonic())
 
 
 def get(host: str, port: int, connect_s: float = PATIENCE_S, method: str = "GET", body: bytes | None = None) -> str:
