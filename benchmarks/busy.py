@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import fmean, median
 
-from overlay.protocol.timers import EVIDENCE_S, RETRIAL_S
+from overlay.protocol.timers import EVIDENCE_S, RETEST_S
 from overlay.sim.load import Load
 from overlay.sim.network import Network
 from support.busy import churn, drift, fill_downlink, new_heads, slow_host, traffic, warm
@@ -66,7 +66,7 @@ def bad_link(delay_ms: int, history: bool) -> Row:
         net.run_for(20)
     (head,) = heads(net)
     slow_host(net, head, delay_ms)
-    limit_s = RETRIAL_S + EVIDENCE_S if history else 30
+    limit_s = RETEST_S + EVIDENCE_S if history else 30
     took_s = time_until(net, lambda: all(head_of(net, n) != head for n in net.nodes.keys() - {head}), 2 * limit_s, 1)
     what = f"a head's link gains {delay_ms} ms {'after such a load' if history else 'whoever serves'}: left after"
     return Row(what, f"{took_s:,.0f} s", f"at most {limit_s:,.0f} s", took_s <= limit_s)

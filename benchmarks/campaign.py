@@ -14,6 +14,7 @@ from support.faults.schedule import (
     CHECKED_SEEDS,
     NAT_SEEDS,
     RESTART_SEEDS,
+    SECOND_FAULT_SEEDS,
     SERVICE_SEEDS,
     ZONED_SEEDS,
     generate,
@@ -23,8 +24,8 @@ from support.faults.stored import dumps
 
 from .table import Row
 
-SCHEDULES = 3_334  # of each kind, which makes 20,000 in all
-FIRST_SEEDS = (0, SERVICE_SEEDS, CHECKED_SEEDS, RESTART_SEEDS, NAT_SEEDS, ZONED_SEEDS)
+SCHEDULES = 2_858  # of each kind, which makes 20,000 in all
+FIRST_SEEDS = (0, SERVICE_SEEDS, CHECKED_SEEDS, RESTART_SEEDS, NAT_SEEDS, ZONED_SEEDS, SECOND_FAULT_SEEDS)
 SEEDS = [first + index for index in range(SCHEDULES) for first in FIRST_SEEDS]
 
 

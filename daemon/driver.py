@@ -78,6 +78,10 @@ class Driver:
         """`Status.ready`, cheap enough for a load balancer to poll."""
         return self.running and self._node.ready
 
+    @property
+    def launching(self) -> bool:
+        return self._node.launching
+
     def start(self, settings: Settings, memory: bytes | None = None, recent_head: HeadStatus | None = None) -> None:
         self._node = Node(settings, time.monotonic(), memory=memory, recent_head=recent_head)
         self.running = True
@@ -91,11 +95,14 @@ class Driver:
     def record_rtt(self, address: Address, rtt_ms: float) -> None:
         self._call(self._node.record_rtt, address, rtt_ms)
 
+    def hook_ended(self, term: int) -> None:
+        self._call(self._node.hook_ended, term)
+
     def mark_ready(self, term: int) -> None:
         self._call(self._node.mark_ready, term)
 
-    def service_checked(self, check_id: int, failure: str | None) -> None:
-        self._call(self._node.service_checked, check_id, failure)
+    def service_checked(self, check_id: int, failure: str | None, refused: bool) -> None:
+        self._call(self._node.service_checked, check_id, failure, refused=refused)
 
     async def census(self) -> Members | None:
         """Ask the whole cluster, which takes up to 20 s. Callers at the same time share one. None if the node stops."""

@@ -114,7 +114,7 @@ def _counted_demand(status: Status) -> float:
 
 
 def _check_radius(status: Status, nodes: Mapping[str, Status], distances: Mapping[str, float]) -> Iterator[str]:
-    if status.opening_cost is None or not status.healthy or status.drained or status.held_back_ms:
+    if status.opening_cost is None or not status.healthy or status.drained or _sits_out(status):
         if status.role == "head":
             yield "is a head, and may not be one"
         return
@@ -136,6 +136,11 @@ def _check_radius(status: Status, nodes: Mapping[str, Status], distances: Mappin
         low, high = (min(max(radius, _FLOOR_MS), _CEILING_MS) for radius in (rho, 1.5 * rho))
     if status.radius_ms is None or not low * (1 - _SLACK) <= status.radius_ms <= high * (1 + _SLACK):
         yield f"has radius {status.radius_ms}, not from {low:g} to {high:g}"
+
+
+def _sits_out(status: Status) -> bool:
+    """A node of 0.2 or 0.3 has no radius while it is held back."""
+    return bool(status.held_back_ms) and status.radius_ms is None
 
 
 def _solve(opening_cost: float, around: list[tuple[float, float]]) -> float:
@@ -162,10 +167,18 @@ def _check_invariant(status: Status, nodes: Mapping[str, Status], distances: Map
         heads = [other.name for other in rivals if _crowds(other, status, reach)]
     else:
         heads = [other.name for other in rivals if _has_seat_for(other, status)]
-    if status.role == "head" and heads:
+    needed = any(_is_kept_from_a_head(nodes[name]) for name in status.clients if name in nodes)
+    if status.role == "head" and heads and not needed:
         yield f"is a head, and so is {heads[0]}, of no larger radius, within {reach:g} ms"
-    if status.role == "client" and not heads:
+    if status.role == "client" and not heads and not (status.held_back_ms and status.head):
         yield f"is a client with no head of radius {radius:g} or less within {reach:g} ms"
+
+
+def _is_kept_from_a_head(client: Status) -> bool:
+    """A firewall, NAT or a border may then leave it only its own head, which must not give way."""
+    others = [e for e in client.view if e.role == "head" and not (client.head and e.name == client.head.name)]
+    abroad = client.radius_ms is None and client.zone and any(e.zone not in (None, client.zone) for e in others)
+    return bool(abroad or client.service_failure) or any(e.closed or e.reachable is False for e in others)
 
 
 def _free_seats(head: Status, asker: Status) -> float:

@@ -5,6 +5,7 @@ import dataclasses
 import importlib
 import inspect
 import io
+import math
 import shutil
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from overlay.protocol import events, status
+from overlay.sim.network import HOOK_TIMEOUT_S
 
 COMMITS = {"0.1": "6cdd40a", "0.2": "a4ea2ff", "0.3": "e8304dd"}
 
@@ -63,6 +65,12 @@ class _OlderNode:
         self.settings = settings
         self._node.reconfigure(self._own_settings(), now)
 
+    def hook_ended(self, term, now):
+        """No release asks for this."""
+
+    def service_checked(self, check_id, failure, now, *, refused):
+        self._node.service_checked(check_id, failure, now)
+
     def status(self, now):
         return _as_today(self._node.status(now))
 
@@ -71,7 +79,9 @@ class _OlderNode:
 
     def _own_settings(self):
         names = (field.name for field in dataclasses.fields(self._settings_type))
-        return self._settings_type(**{name: getattr(self.settings, name) for name in names})
+        # A daemon of 0.2 or 0.3 gave a start as long as a hook, if it had a check to tell the start's end.
+        known = vars(self.settings) | {"ready_timeout_s": HOOK_TIMEOUT_S if self.settings.awaits_ready else math.inf}
+        return self._settings_type(**{name: known[name] for name in names})
 
 
 def _as_today(value):

@@ -3,6 +3,7 @@
 import contextlib
 import re
 import unicodedata
+import zlib
 from typing import NamedTuple
 
 from overlay.address import parse_address
@@ -34,6 +35,11 @@ def built_in(check: str) -> BuiltIn | None:
         raise InputError(f"{_FORMS}, not {check[:80]!r}")
     authority, _, path = rest.partition("/")
     return _tcp(authority, path) if scheme == "tcp" else _http(authority, f"/{path}")
+
+
+def digest_of(check: str) -> int:
+    """The same for two spellings of one check. Commands are alike, since no other node can run them."""
+    return zlib.crc32(repr(tuple(form)).encode()) if (form := built_in(check)) else 0
 
 
 def _tcp(authority: str, path: str) -> BuiltIn:

@@ -2,7 +2,6 @@
 
 # ruff: noqa: RUF009  (`_option` returns a dataclass field)
 
-import math
 import os
 import socket
 from collections.abc import Mapping, Sequence
@@ -17,7 +16,7 @@ from overlay.protocol.settings import DISTANCES, MAX_PEERS, Settings
 
 from ..version import VERSION
 from . import values
-from .check import built_in
+from .check import built_in, digest_of
 from .values import HTTP_PORT, UDP_PORT, Reader
 
 
@@ -79,7 +78,10 @@ class Config:
         Settings.failover_s, values.failover, "SECONDS", "how long a head may be silent, in direct mode"
     )
     drain_timeout: float = _option(
-        Settings.drain_timeout_s, values.drain_timeout, "SECONDS", "the longest hand-over; 0 stops at once"
+        Settings.drain_timeout_s,
+        values.drain_timeout,
+        "SECONDS",
+        "the longest hand-over in a drain or a stop; 0 stops at once",
     )
     horizon: float = _option(Settings.horizon_ms, values.number, "MS", "the farthest round trip to hear from")
     probe: str = _option("hello", values.choice("hello", "icmp"), "hello|icmp", "what measures a link's round trip")
@@ -100,7 +102,9 @@ class Config:
     )
     health_check: str | None = _option(None, values.optional_text, "COMMAND", "no head while this command fails")
     health_interval: float = _option(2.0, values.seconds, "SECONDS", "the pause between health checks")
-    health_timeout: float = _option(5.0, values.seconds, "SECONDS", "the time limit of a check of any kind")
+    health_timeout: float = _option(
+        5.0, values.seconds, "SECONDS", "the time limit of a check; a service check gets at least 14 s"
+    )
     log_level: str = _option(
         "info", values.choice("debug", "info", "warning", "error"), "LEVEL", "debug, info, warning or error"
     )
@@ -158,8 +162,8 @@ def node_settings(config: Config, keys: tuple[bytes, ...] = ()) -> Settings:
         failover_s=config.failover,
         drain_timeout_s=config.drain_timeout,
         awaits_ready=bool(config.on_change or config.ready_check),
-        ready_timeout_s=config.hook_timeout if config.ready_check or config.service_check else math.inf,
         service_check="off" if not config.service_check else "all" if built_in(config.service_check) else "own",
+        check_digest=digest_of(config.service_check or ""),
         warm_standby=config.warm_standby,
         zone=config.zone,
         cross_zone=config.cross_zone,

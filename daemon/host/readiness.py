@@ -25,8 +25,9 @@ class Readiness:
 
     async def mark_when_ready(self, term: int) -> None:
         """Start this when the hook for `term` has ended."""
+        self._driver.hook_ended(term)
         began_at, logged = time.monotonic(), logging.NOTSET
-        while (config := self._config()).ready_check and self._is_starting():
+        while (config := self._config()).ready_check and self._driver.launching:
             variables = {"OVERLAYD_NAME": config.name}
             failure = await run_command(config.ready_check, variables, config.health_timeout, quiet=True)
             waited_s = time.monotonic() - began_at
@@ -39,7 +40,3 @@ class Readiness:
                 log.log(level, "not ready after %.1f s: the ready check %s", waited_s, failure)
             await asyncio.sleep(min(max(SHORTEST_PAUSE_S, waited_s / SLOWDOWN), LONGEST_PAUSE_S))
         self._driver.mark_ready(term)
-
-    def _is_starting(self) -> bool:
-        status = self._driver.status()
-        return status.state == "preparing" or (status.role == "client" and status.serve and not status.warm)

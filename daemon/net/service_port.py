@@ -16,6 +16,8 @@ from .sockets import family_of, from_sockaddr, is_wildcard, to_sockaddr
 MAX_ANSWER_BYTES = 16_384
 REST_S = 0.05  # for the rest of an answer, after its status
 LOOPBACK_S = 0.05
+RECONNECT_S = 1.0
+MAX_CONNECTS = 10  # in one check
 _REFUSED = os.strerror(errno.ECONNREFUSED).lower()
 _INTERIM = re.compile(rb"(?:HTTP/1\.1 1[0-9]{2}[^\n]*\n(?:[^\r\n]+\r?\n)*\r?\n)*")  # such as 103 Early Hints
 _STATUS = re.compile(rb"HTTP/1\.[01] ([2-9][0-9]{2})[ \r\n]")
@@ -23,12 +25,11 @@ _STATUS = re.compile(rb"HTTP/1\.[01] ([2-9][0-9]{2})[ \r\n]")
 
 async def ask(check: BuiltIn, host: str, timeout_s: float) -> str | None:
     """Say how the check failed, or None. Of the answer, only the three digits of its status are ever repeated."""
-    address, family = Address(host, check.port), family_of(host)
+    address = Address(host, check.port)
     try:
-        with socket.socket(family) as sock:
-            sock.setblocking(False)
+        with contextlib.ExitStack() as sockets:
             async with asyncio.timeout(timeout_s):
-                await _connect(sock, address)
+                sock = await _connect(address, sockets)
                 if check.path is None:
                     return None
                 status = await _get(sock, check.host_header or _as_host_header(address), check.path)
@@ -47,11 +48,15 @@ async def ask(check: BuiltIn, host: str, timeout_s: float) -> str | None:
 async def ask_own(check: BuiltIn, host: str, timeout_s: float) -> str | None:
     """As `ask`, but it names a common mistake, which a check by hand on the same host would not show."""
     failure = await ask(check, host, timeout_s)
-    if failure and failure.endswith(_REFUSED) and not is_loopback(host):
+    if failure and was_refused(failure) and not is_loopback(host):
         for loopback in "127.0.0.1", "::1":
             if await ask(check._replace(path=None), loopback, LOOPBACK_S) is None:
                 return f"{failure}, though the port is open on {loopback}"
     return failure
+
+
+def was_refused(failure: str) -> bool:
+    return _REFUSED in failure
 
 
 def own_host(listening: Address, announced: str | None) -> str:
@@ -72,18 +77,33 @@ def own_host(listening: Address, announced: str | None) -> str:
     return "127.0.0.1"
 
 
-async def _connect(sock: socket.socket, address: Address) -> None:
-    """Not `sock_connect`, which takes the interface of a link-local address to a resolver's thread."""
-    loop, ended = asyncio.get_running_loop(), asyncio.Event()
-    with contextlib.suppress(BlockingIOError):
-        sock.connect(to_sockaddr(address, sock.family))
-    loop.add_writer(sock, ended.set)
-    try:
-        await ended.wait()
-    finally:
-        loop.remove_writer(sock)
+async def _connect(address: Address, sockets: contextlib.ExitStack) -> socket.socket:
+    """Try afresh every second, since the kernel's own pauses double, and a few lost packets would then fail a check.
+
+    `sock_connect` would take the interface of a link-local address to a resolver's thread.
+    """
+    loop = asyncio.get_running_loop()
+    first: asyncio.Future[socket.socket] = loop.create_future()
+
+    def ended(sock: socket.socket) -> None:
+        if not first.done():
+            first.set_result(sock)
+
+    with contextlib.ExitStack() as watching:
+        for _ in range(MAX_CONNECTS):
+            sock = sockets.enter_context(socket.socket(family_of(address.host)))
+            sock.setblocking(False)
+            with contextlib.suppress(BlockingIOError):
+                sock.connect(to_sockaddr(address, sock.family))
+            loop.add_writer(sock, ended, sock)
+            watching.callback(loop.remove_writer, sock)
+            await asyncio.wait([first], timeout=RECONNECT_S)
+            if first.done():
+                break
+        sock = await first
     if code := sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
         raise OSError(code, os.strerror(code))
+    return sock
 
 
 def _as_host_header(address: Address) -> str:

@@ -16,7 +16,7 @@ STANDARD_ERRORS = 2.0  # are taken off a saving that rests on a sample, or the l
 HEAD_SLACK = 0.04  # a head takes a radius this share above the low end of its band
 
 
-class Standing(NamedTuple):
+class Position(NamedTuple):
     """What a node announces so that others can price moves."""
 
     id: Hashable
@@ -33,9 +33,10 @@ class Standing(NamedTuple):
     dependants: int = 0  # other nodes whose `head` or `sole_cover` it is; who sees fewer cannot price its closing
     doubt_ms: float = 0.0  # the pricing node's allowance for noise in this node's distances
     weight: float = 1.0  # how many nodes its distance from the pricing node stands for, if that has only a sample
+    replaceable: bool = True  # False in a head whose clients the pricing node could not serve
 
 
-Others = Iterable[tuple[float, Standing]]  # with the distance to each in ms
+Others = Iterable[tuple[float, Position]]  # with the distance to each in ms
 
 
 class Move(NamedTuple):
@@ -70,7 +71,7 @@ def sole_cover(
     return None if spare else min(needs, key=needs.__getitem__, default=None)
 
 
-def best_move(me: Standing, radius_ms: float, others: Others, beta: float, margin: float = MARGIN) -> Move | None:
+def best_move(me: Position, radius_ms: float, others: Others, beta: float, margin: float = MARGIN) -> Move | None:
     """What a client saves as a head of `radius_ms`: alone, or in place of the head in its way, or else of its own."""
     nodes = [(0.0, me), *others]
     heads = {node.id: (ms, node) for ms, node in nodes if node.is_head}
@@ -88,7 +89,8 @@ def best_move(me: Standing, radius_ms: float, others: Others, beta: float, margi
         rest = [(ms, node) for ms, node in tied if ms >= node.d1_ms and node is not me]
         orphans = [(ms, node) for ms, node in rest if node.head == old]
         if (
-            len(tied) > heads[old][1].dependants
+            heads[old][1].replaceable
+            and len(tied) > heads[old][1].dependants
             and all(_covers(radius_ms, ms, n, beta) for ms, n in tied if n.sole_cover == old and n is not me)
             and taken + sum(ms <= n.d2_ms or n.sole_cover == old for ms, n in rest) <= me.free_seats
             and _seated(sum(ms > n.d2_ms for ms, n in orphans), (h for _, h in heads.values()), old)
@@ -100,7 +102,7 @@ def best_move(me: Standing, radius_ms: float, others: Others, beta: float, margi
     return max(worthwhile, key=lambda move: move.saving, default=None)
 
 
-def closing_move(me: Standing, others: Others, margin: float = MARGIN) -> Move | None:
+def closing_move(me: Position, others: Others, margin: float = MARGIN) -> Move | None:
     """Whether a head should close, and leave its clients to the other heads."""
     nodes = [me, *(node for _, node in others)]
     clients = [node for node in nodes if node.head == me.id]
@@ -112,7 +114,7 @@ def closing_move(me: Standing, others: Others, margin: float = MARGIN) -> Move |
     return None
 
 
-def _extra(node: Standing, new_ms: float) -> float:
+def _extra(node: Position, new_ms: float) -> float:
     """How much more it would pay at another head."""
     return node.demand * (new_ms - node.d1_ms + node.doubt_ms) if node.demand else 0.0
 
@@ -124,11 +126,11 @@ def _estimated_extra(movers: Others) -> float:
     return sum(weight * extra for weight, extra in extras) + STANDARD_ERRORS * math.sqrt(variance)
 
 
-def _covers(radius_ms: float, ms: float, node: Standing, beta: float) -> bool:
+def _covers(radius_ms: float, ms: float, node: Position, beta: float) -> bool:
     return node.widest_ms is not None and radius_ms <= node.widest_ms and ms + node.doubt_ms <= beta * node.widest_ms
 
 
-def _seated(strays: int, heads: Iterable[Standing], closing: Hashable) -> bool:
+def _seated(strays: int, heads: Iterable[Position], closing: Hashable) -> bool:
     """They may all go to one head. It must not fill up, since it would then cover its own clients alone."""
     return all(not 0 < head.free_seats <= strays for head in heads if head.id != closing)
 

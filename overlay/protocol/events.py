@@ -74,12 +74,12 @@ class Notice:
 
 @dataclass(frozen=True)
 class Transition:
-    """One of the two state machines changed its state. It is for debugging: programs follow `Changed`."""
+    """One of the state machines changed its state. It is for debugging: programs follow `Changed`."""
 
     before: str
     after: str
     reason: str
-    machine: str = "candidate"  # or "client"
+    machine: str = "candidate"  # or "client", or "service"
 
     def __str__(self) -> str:
         return f"{self.machine}: {self.before} -> {self.after}: {self.reason}"

@@ -8,6 +8,8 @@ A memory holds the counters that serve as the cipher's nonces. It must be used o
 It includes the sessions. A node that made its links anew would leave the view for a moment, and radii would change.
 """
 
+import math
+
 import msgspec
 from msgspec import Struct
 
@@ -115,8 +117,13 @@ class KeptService(Struct):
     wanted: bool
     first_term: int
     ready_term: int
-    fails_from: float
+    fails_from: float  # only 0.3 goes by this; later releases read it where `state` is missing
     failure: str | None
+    state: str = ""
+    mendings: int = 0
+    started_at: float = math.inf
+    start_s: float | None = None
+    slow: tuple[float, float] = (0.0, -math.inf)  # the slowest recent answer, and until when it is remembered
 
 
 class KeptCandidacy(Struct):
@@ -126,7 +133,7 @@ class KeptCandidacy(Struct):
     radius_ms: float | None
     exact_radius_ms: float | None
     warm_until: float
-    warm_by: float
+    warm_by: float  # only 0.3 reads this
     hold_down: tuple[int, float, float]  # strikes, the time of the latest, and its end
     service: KeptService
 

@@ -15,6 +15,7 @@ from ..address import Address
 from ..errors import InputError
 from . import timers
 from .election.election import Election, first_announcement
+from .election.states import Run
 from .events import BackupChanged, Changed, Event
 from .memory import Memory, decode_memory
 from .mesh.mesh import Mesh
@@ -67,8 +68,8 @@ class Node:
         if kept:
             self.role, self._changed_at = kept.role, -math.inf
             self._election.recall(kept.election, self._mesh.view(now), self._mesh.router.own, now)
-            recent_head = None if self._election.candidacy.has_decided else kept.head
-        self._election.client.recent_head = recent_head
+            recent_head = None if self._election.role.has_decided else kept.head
+        self._election.seat.recent_head = recent_head
         if kept or recent_head:
             self._review(now)
             self._schedule(now)
@@ -82,6 +83,11 @@ class Node:
     def ready(self) -> bool:
         """`Status.ready`, without the cost of a status."""
         return self._election.ready
+
+    @property
+    def launching(self) -> bool:
+        """The service is wanted, and this run of it still waits for `mark_ready`."""
+        return self._election.succession.service.state is Run.LAUNCHING
 
     @property
     def idle(self) -> bool:
@@ -121,16 +127,25 @@ class Node:
             self._election.configure(settings, now)
             self._schedule(now, urgency)
 
+    def hook_ended(self, term: int, now: float) -> None:
+        """The hook for the `Changed` of this term has ended, so the time that its service gets to start begins."""
+        if self._wake(now):
+            self._election.succession.service.hook_ended(term)
+            self._schedule(now, Urgency.SOON)
+
     def mark_ready(self, term: int, now: float) -> None:
         """The service that was started for the `Changed` of this term is running. See `Settings.awaits_ready`."""
         if self._wake(now):
-            self._election.candidacy.service.mark_ready(term)
+            self._election.succession.service.mark_ready(term)
             self._schedule(now, Urgency.SOON)
 
-    def service_checked(self, check_id: int, failure: str | None, now: float) -> None:
-        """The result of a `CheckService`: None if it passed, or words that follow "the service check"."""
+    def service_checked(self, check_id: int, failure: str | None, now: float, *, refused: bool = False) -> None:
+        """The result of a `CheckService`: None if it passed, or words that follow "the service check".
+
+        `refused` says that nothing seems to be listening, so that a new start of the service could do no harm.
+        """
         if self._wake(now):
-            self._mesh.checks.on_result(check_id, failure, now)
+            self._mesh.checks.on_result(check_id, failure, refused, now)
             self._schedule(now)
 
     def take_census(self, now: float) -> None:
@@ -208,7 +223,7 @@ class Node:
             stalls=self._stalls,
             drops=dict(mesh.drops.counts),
             probes=mesh.prober.sent,
-            takeovers=election.takeovers,
+            takeovers=election.succession.takeovers,
             moves=election.moves,
             restarts=self._restarts,
         )
@@ -242,7 +257,7 @@ class Node:
         self.deadline = now + timers.LONGEST_SLEEP_S if deadline == math.inf else deadline
 
     def _review(self, now: float) -> None:
-        mesh, radius_ms = self._mesh, self._election.candidacy.radius_ms
+        mesh, radius_ms = self._mesh, self._election.placement.radius_ms
         view = mesh.view(now)
         output = self._election.review(view, now)
         self._events += output.events
@@ -260,7 +275,7 @@ class Node:
         self._election_at = self._review_at
         self._busy = mesh.router.deadline < math.inf or not BACKGROUND.issuperset(output.deadlines)
 
-        if radius_ms != self._election.candidacy.radius_ms:
+        if radius_ms != self._election.placement.radius_ms:
             self._changed_at = now
         self._report_change(now)
 
@@ -275,21 +290,21 @@ class Node:
         mesh, election, before = self._mesh, self._election, self._latest
         serving, head, backup = serving_as(mesh, election), head_of(mesh, election), backup_of(mesh, election)
         role: Role = "head" if serving else "client"
-        service = election.candidacy.service
+        service = election.succession.service
         if _identity(backup) != _identity(self._backup):
             self._backup = backup
             self._events.append(BackupChanged(backup))
         moved = (_identity(head), _identity(serving)) != (_identity(before.head), _identity(before.serving))
         restarted = (service.wanted, service.term) != (before.serve, before.term)
-        if service.failure and not restarted:
-            backup = before.backup  # a new one would run the hook, and so restart a service that is being replaced
+        if service.wanted and not service.works and not restarted:
+            backup = before.backup  # a new one would run the hook, which may kill a service that is starting or slow
         new_backup = _identity(backup) != _identity(before.backup)
         if moved or restarted or (new_backup and head and self.settings.warm_standby):
             self._role_changes += role != self.role
             new_head = (head and head.name) != (before.head and before.head.name)
             self._head_changes += new_head
             self.role, self._changed_at = role, now
-            reason = role_reason(election, now)
+            reason = role_reason(election)
             fate = fate_of(before.head.name, election, now) if new_head and before.head else ""
             self._latest = Changed(role, head, reason, serving, service.term, service.wanted, backup, fate)
             self._events.append(self._latest)

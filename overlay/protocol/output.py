@@ -13,11 +13,13 @@ from .wire.payloads import Seat, Standby
 class Wait(enum.Enum):
     """Everything that the election can be waiting for."""
 
-    NEXT_REVIEW = enum.auto()  # this one changed something that an earlier step had read
+    NEXT_REVIEW = enum.auto()  # this one has changed something after its last pass
     VIEW = enum.auto()  # to be complete and calm
     CLAIM = enum.auto()
     RIVAL = enum.auto()  # another head, which may yield
-    HAND_OVER = enum.auto()
+    TRIAL = enum.auto()  # for a starting service to have had its time
+    HAND_OVER = enum.auto()  # for the last requests to a former head or backup
+    EVICTION = enum.auto()  # of the clients over a lowered limit
     HOLD_DOWN = enum.auto()
     REASSERT = enum.auto()
     CHOICE = enum.auto()  # of a head
@@ -25,12 +27,14 @@ class Wait(enum.Enum):
     MOVE = enum.auto()
     ALARM = enum.auto()
     WARM_HEAD = enum.auto()  # for a saving to have lasted long enough, or a cold start to end
-    QUEUE = enum.auto()  # for a trial to end, or a known delay to be forgotten
-    SECOND_TRY = enum.auto()  # of a failing head, to find a successor
+    QUEUE = enum.auto()  # for a probation to end, or a known delay to be forgotten
+    LOSS = enum.auto()  # of packets, to have lasted
+    MENDING = enum.auto()  # of a service that does not work
+    FORGETTING = enum.auto()  # a failure, or a slow answer
 
 
-# These can take hours, and a node that waits for them is at rest.
-BACKGROUND = {Wait.WARM_HEAD, Wait.QUEUE, Wait.SECOND_TRY}
+# These can go on for hours, and a node that waits for them is at rest.
+BACKGROUND = {Wait.WARM_HEAD, Wait.QUEUE, Wait.LOSS, Wait.MENDING, Wait.FORGETTING}
 
 
 class Watch(NamedTuple):
@@ -47,6 +51,9 @@ class Check(NamedTuple):
     interval_s: float
     retry_s: float  # after a failure
     patience_s: float  # with no pass for this long, it has failed
+    series: object  # when this changes, the results so far are void
+    checkers: int = 1  # how many nodes share the service's time for checks of this kind
+    network_s: float = 0.0  # the part of a check that costs the service nothing
 
 
 class Answer(NamedTuple):
@@ -60,8 +67,8 @@ class Answer(NamedTuple):
     patience_s: float
     move_on: bool = False
 
-    def seat(self, sequence: int, announcement: Announcement) -> Seat:
-        return Seat(self.admitted, sequence, announcement, self.failover_ms, self.standby, self.witnesses, self.move_on)
+    def seat(self, sequence: int, own: Announcement, lossy: bool) -> Seat:
+        return Seat(self.admitted, sequence, own, self.failover_ms, self.standby, self.witnesses, self.move_on, lossy)
 
 
 class Output(NamedTuple):

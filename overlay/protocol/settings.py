@@ -56,14 +56,14 @@ class Settings:
     moves: bool = True  # make priced moves, under the tuned profile
     max_clients: int | None = None  # counts in direct mode only
     failover_s: float = 0.8  # the longest silence of a head; more would not replace it within a second
-    drain_timeout_s: float = 8.0  # the longest hand-over
+    drain_timeout_s: float = 8.0  # the longest hand-over in a drain or a stop
     drained: bool = False  # hand over, and take no role
     stopping: bool = False  # the same, in a node that is about to leave
     restarting: bool = False  # ask the peers to wait. See `Node.may_pause`
     awaits_ready: bool = False  # a new head is not ready until `Node.mark_ready`
-    ready_timeout_s: float = math.inf  # after this it is passed over; sooner, if another is ready first
     require_encryption: bool = False
     service_check: str = "off"  # one of SERVICE_CHECKS: whose services to ask the driver to check
+    check_digest: int = 0  # the same on two nodes if their service checks are
     warm_standby: bool = False  # run the service as a standby too
     bound: Address | None = None  # the one address that it listens on; None if it listens on all
     local: tuple[Address, ...] = ()  # every address that it listens on, best first. With none, it cannot notice NAT

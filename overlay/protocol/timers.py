@@ -11,6 +11,7 @@ MEMORY_S = 600.0  # how long trouble is remembered: failures, false alarms, move
 HELLO_INTERVAL_S = 1.0  # also the pace at which a round trip is sampled while it may be shifting
 HELLO_LATE_S = 0.15  # a hello this late makes the peer suspect. That costs only a few hellos, so it can come early
 ECHO_LATE_S = 0.5  # the same for an echo, beyond the two hello intervals that it may wait
+DOUBT_INTERVAL_S = 0.2  # between hellos to or from a head, while it is not clear whether a loss was chance
 SUSPECT_INTERVAL_S = 0.05  # between hellos to a suspected peer
 SAMPLE_GAP_S = 0.5  # between samples that count: hellos that one stall held up must not pass for a lasting rise
 RISE_S = 8.9  # a rise of a round trip must last this long to count: nine hello intervals, less their jitter
@@ -75,7 +76,15 @@ SUCCESSOR_WAIT_S = 1.5  # clients of a leaving head wait this long for an electi
 RECOUNT_S = 2.3  # a head that was cut off counts its former clients until their sessions have timed out
 SITTING_HEAD_WAIT_S = 4.5  # a head with clients gives a rival that it has just met this long to yield
 REASSERT_S = 1.0  # after a rival has given up and run its hook, the head that stays runs its own again
-HOLD_DOWN_S = 10.0  # a node that failed takes no role for this long, doubled with each further failure
+CHOSEN_HAND_OVER_S = 30.0  # the least that clients get to move, when the election chose the change and not the operator
+HOLD_DOWN_S = 10.0  # a node that failed displaces no working head for this long, doubled with each further strike
+LOSS_LASTS_S = 10.0  # before a lossy head hands over: by then the clients' quiet links show if all of them lose packets
+
+# Trials
+FIRST_GAP_S = 3.0  # beyond the last start-up, until a second host is tried. Four gaps then add up to 25 s
+LONGEST_GAP_S = 60.0  # keeps a check that is wrong everywhere to under 20 trials in 10 minutes
+LONGEST_START_S = 150.0  # that a group remembers
+MEND_S = 20.0  # between runs of the hook for a service that has exited
 
 # A restart in place
 RESTART_GRACE_S = 10.0  # peers wait this long. The service runs meanwhile, so it can be ample for a slow host
@@ -84,15 +93,18 @@ RESTART_NOTICE_S = RESTART_GRACE_S / 2  # for acknowledgements: a peer may need 
 # Checks of the service
 CHECK_INTERVAL_S = 0.5  # of a node's own
 CHECK_RETRY_S = 0.075  # after a failure, so that a crash is certain within half a second
-CHECK_PATIENCE_S = 2.25  # with no pass for this long it is frozen; a slower answer than this is not tolerated at once
+CHECK_PATIENCE_S = 2.25  # a service that has always been quick is suspect when no check has passed for this long
+PATIENCE_LIMIT_S = 15.0  # the same for one that is known to be slow; also the longest pause between its checks
+CHECK_LIMIT_S = 14.0  # a check waits this long for a late answer, whatever `--health-timeout` says
+SLOW_ANSWER_S = 0.25  # a quicker answer is not worth remembering
 HEAD_CHECK_INTERVAL_S = 2.0  # of a client, at its head; longer where the head has many clients
 HEAD_CHECK_PATIENCE_S = 6.0  # the head notices a fault of its own first, so clients act only on what it cannot see
 
 # A node's own queue
-TRIAL_S = 30.0  # no rise counts against the successor of a head that had grown farther, while the evidence comes in
+PROBATION_S = 30.0  # no rise counts against the successor of a head that had grown farther, while the evidence comes in
 EVIDENCE_S = 120.0  # after a node has shed its traffic, a fall of its round trips within this time is put down to that
 QUEUE_MEMORY_S = 3600.0  # a known delay is kept this long after it was last seen
-RETRIAL_S = 7080.0  # a delay that never lets up may be a fault by now; with the evidence, that is known in two hours
+RETEST_S = 7080.0  # a delay that never lets up may be a fault by now; with the evidence, that is known in two hours
 
 # Priced moves
 PRICE_GAP_S = 0.5  # between pricings, each of which reads the whole view
@@ -156,6 +168,8 @@ assert VIEW_TIMEOUT_S < SITTING_HEAD_WAIT_S < RETURNED_HEAD_WAIT_S, "a returning
 assert POLL_INTERVAL_S + HELLO_LATE_S + DEAD_INTERVAL_S < RECOUNT_S < SITTING_HEAD_WAIT_S, "rivals compare true counts"
 assert MOVE_WAIT_S > (DRIFT_GAPS + 1) * ANNOUNCE_GAP_S, "prices have arrived before a move is proposed"
 assert CHECK_INTERVAL_S + CHECK_PATIENCE_S < HEAD_CHECK_PATIENCE_S / 2, "a head judges its service before its clients"
-assert QUEUE_MEMORY_S + EVIDENCE_S < RETRIAL_S, "the last head has forgotten a delay by the next trial"
+assert CHECK_LIMIT_S < PATIENCE_LIMIT_S, "a patient node survives one check that hangs"
+assert 2 * PATIENCE_LIMIT_S <= CHOSEN_HAND_OVER_S, "clients can check a slow successor, and slow requests can end"
+assert QUEUE_MEMORY_S + EVIDENCE_S < RETEST_S, "the last head has forgotten a delay by the next test"
 assert SWITCH_S < FIRST_HAND_S, "a client that is reaching the standby still takes it for a head"
 assert SOUNDING_LIMIT_S + CENSUS_SILENCE_S < CENSUS_LIMIT_S, "relays still pass on the last round trips"

@@ -1,5 +1,6 @@
 """What the mesh tells the election. A view is never changed: each review gets a new one."""
 
+import enum
 import math
 from collections.abc import Mapping, Sequence, Set
 from typing import NamedTuple
@@ -42,6 +43,8 @@ class Contact(NamedTuple):
     address: Address | None
     seat: Seat | None = None  # the other end's latest answer
     silence: Silence | None = None
+    loss: float = 0.0  # the share of the other end's recent datagrams that did not arrive
+    lossy: bool = False  # so many are lost that it is no chance
 
 
 class Caller(NamedTuple):
@@ -50,6 +53,21 @@ class Caller(NamedTuple):
     name: str
     rtt_s: float
     admitted: bool | None  # what it was last answered; None if it is waiting for an answer
+
+
+class Fault(enum.Enum):
+    REFUSAL = enum.auto()  # nothing listens: the service has exited, or is starting
+    BAD_ANSWER = enum.auto()
+    SILENCE = enum.auto()  # only a suspicion, since the service may be slow
+
+
+class Verdict(NamedTuple):
+    """What the checks of one service add up to."""
+
+    failure: str | None = None  # words that follow "the service check"; None if it passes
+    fault: Fault | None = None
+    waited_s: float = 0.0  # for the latest pass, or for an answer so far
+    series: object = None  # as in its `Check`; None if it comes from before a restart in place
 
 
 class View(NamedTuple):
@@ -74,7 +92,8 @@ class View(NamedTuple):
     departed: Set[int] = frozenset()  # the latest nodes that said goodbye
     contacts: Mapping[int, Contact] = {}
     callers: Mapping[int, Caller] = {}
-    verdicts: Mapping[int, str | None] = {}  # on each service that is checked: how it fails, or None if it passes
+    verdicts: Mapping[int, Verdict] = {}  # by the node whose service it is, this one included
+    doubtful_links: Mapping[int, bool] = {}  # for each neighbour, whether its link has lately lost datagrams
     closed: Set[int] = frozenset()  # in reach, but NAT or a firewall lets no connection from this node in
     outside: Set[int] = frozenset()  # in reach, but they cannot connect to this node
     # These tell what has happened since the last view.

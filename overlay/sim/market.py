@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Set
 
-from ..election.moves import Move, Standing, best_move, closing_move, head_radius, sole_cover
+from ..election.moves import Move, Position, best_move, closing_move, head_radius, sole_cover
 from ..solvers.problem import Problem
 
 WIDEST_SHARE = 0.96  # a daemon rounds the top of its band down, by up to this much
@@ -29,7 +29,7 @@ class Market:
         self._views = problem.distances.views(self._ranges_ms)
         self._heard: dict[str, dict[str, float]] = {name: {} for name in problem.names}  # node -> head -> distance
         self._announced: dict[str, float] = {}  # head -> radius
-        self._standings: dict[str, Standing] = {}
+        self._standings: dict[str, Position] = {}
         self._dependants: Counter[Hashable] = Counter()
         self._changed: set[str] = set()  # since the last offers
         self._announce(problem.names)
@@ -90,7 +90,7 @@ class Market:
             self._standings[head] = self._standings[head]._replace(dependants=self._dependants[head])
             self._changed.add(head)
 
-    def _standing(self, name: str) -> Standing:
+    def _standing(self, name: str) -> Position:
         problem, is_head = self._problem, name in self._announced
         heard = sorted((distance_ms, head) for head, distance_ms in self._heard[name].items())
         nearest: list[tuple[float, str | None]] = [(0.0, name)] if is_head else []
@@ -99,7 +99,7 @@ class Market:
         widest_ms = max(WIDEST_SHARE * self._bands[name][1], self._bands[name][0]) if name in self._bands else None
         heads = [(other, self._announced[other], distance_ms) for distance_ms, other in heard]
         cover = sole_cover(widest_ms, heads, self._beta, name if is_head else None)
-        return Standing(
+        return Position(
             *(name, problem.demands[name], head, d1_ms, d2_ms, widest_ms, cover, is_head),
             radius_ms=self._announced.get(name, 0.0),
             opening_cost=problem.opening_costs[name],

@@ -11,6 +11,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from random import Random
 from typing import Any
 
@@ -21,10 +22,10 @@ from ..protocol.events import Changed, CheckService, Event, SendFromFreshPort
 from ..protocol.node import Node
 from ..protocol.settings import Settings
 from ..protocol.status import Status
-from ..protocol.timers import RISE_S
+from ..protocol.timers import CHECK_LIMIT_S, RISE_S
 from .load import Load, Users
 from .nat import Nat
-from .service import CHECK_TIMEOUT_S, Service
+from .service import REFUSED, Service
 
 GROUP = Address("239.255.74.68", 7469)  # reaches every graph neighbour that has it in `Settings.groups`
 
@@ -408,6 +409,8 @@ class Network:
                 self._report_hook(host, node)
 
     def _report_hook(self, host: Host, node: Node) -> None:
+        if host.hook_ends_at < host.ready_at:
+            self.at(max(self.now, host.hook_ends_at), self._call, host, node, node.hook_ended, host.term)
         self.at(max(self.now, host.ready_at), self._call, host, node, node.mark_ready, host.term)
 
     def _run_check(self, host: Host, node: Node, check: CheckService) -> None:
@@ -417,14 +420,15 @@ class Network:
             if check.own
             else self.hosts.get(self.connects(host.name, Address(check.host or "", host.address.port)) or "")
         )
-        after_s = CHECK_TIMEOUT_S
+        after_s = CHECK_LIMIT_S
         failure: str | None = "timed out"
         if server is host:
             after_s, failure = host.service.check(self.now, remote=False)
         elif server and server.name not in host.cut and host.name not in server.cut:
             after_s, failure = server.service.check(self.now, remote=True)
             after_s += 4 * host.links.get(server.name, 0.0)  # a connection, and a request
-        self.at(self.now + after_s, self._call, host, node, node.service_checked, check.check_id, failure)
+        report = partial(node.service_checked, refused=failure == REFUSED)
+        self.at(self.now + after_s, self._call, host, node, report, check.check_id, failure)
 
     def _drain(self, host: Host, node: Node) -> None:
         for data, to in node.take_datagrams():

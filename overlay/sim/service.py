@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
-CHECK_TIMEOUT_S = 5.0  # the daemon's default
+from ..protocol.timers import CHECK_LIMIT_S
+
+REFUSED = "was refused"
 
 
 @dataclass(slots=True)
@@ -30,5 +32,5 @@ class Service:
     def check(self, now: float, *, remote: bool) -> tuple[float, str | None]:
         """How long it takes beyond the network, and how it fails."""
         if self.frozen or (self.hidden and remote):
-            return CHECK_TIMEOUT_S, f"timed out after {CHECK_TIMEOUT_S:g} s"
-        return 0.0, "was refused" if self.broken or now + 1e-9 < self.up_at else None
+            return CHECK_LIMIT_S, f"timed out after {CHECK_LIMIT_S:g} s"
+        return 0.0, REFUSED if self.broken or now + 1e-9 < self.up_at else None

@@ -4,6 +4,7 @@ import math
 
 import networkx as nx
 
+from overlay.protocol.timers import PATIENCE_LIMIT_S
 from support.nets import overlay_of
 
 SAMPLE_S = 0.5
@@ -12,7 +13,6 @@ MAX_STARTS = 6  # of a group whose checks pass, in any window
 MAX_STARTS_WHILE_FAILING = 20
 FAULT_CALLS_FOR_S = 45.0  # beyond the start-ups: until then, a start is put down to the latest fault
 SHARED_CAUSE_S = 30.0
-FIRST_MENDING_S = 150.0  # of a service that nobody has seen start
 SLOWEST_GAP_S = 60.0
 
 
@@ -20,15 +20,17 @@ class Properties:
     def __init__(self, run):
         self.problems = []
         self.net = run.net
+        self.starts = []  # of a service: when, and where
         self.named = {}  # each live node's head
         self._run = run
         self._start_s = max(run.schedule.service_start_s.values(), default=0.0)
         self._seen = 0
         self._fault_at = self._excused_until = 0.0
+        self._slow_at = -math.inf  # when a service last kept a check waiting
         self._most_broken = 0  # since all were last served
         self._served_before = False
         self._unserved_since = {}
-        self._starts = []  # when, and whether the checks passed then
+        self._starts = []  # those that count: when, and whether the checks passed then
         self.net.at(0.0, self._sample)
 
     def excuse_until(self, at):
@@ -38,9 +40,16 @@ class Properties:
     def note_fault(self):
         self._fault_at = max(self._fault_at, self.net.now)
 
+    def note_slow_answer(self):
+        self._slow_at = self.net.now
+
     def users_of(self, name):
         self._follow_changes()
         return {user for user, head in self.named.items() if head == name and user in self.net.nodes}
+
+    def unserved(self):
+        self._follow_changes()
+        return [name for name in self.net.nodes if not self._serves(self.named.get(name), name)]
 
     def note_stop(self, name):
         """No harm, and planned is safe: only the operator stops a working service that is in use."""
@@ -54,6 +63,7 @@ class Properties:
     def note_start(self, name):
         """Bounded churn. A start that a broken service calls for does not count."""
         services, now = [host.service for host in self.net.hosts.values()], self.net.now
+        self.starts.append((now, name))
         if now < self._fault_at + FAULT_CALLS_FOR_S + 2 * self._start_s or not all(s.sound for s in services):
             return
         passing = not any(service.wrong_checks for service in services)
@@ -76,19 +86,18 @@ class Properties:
             return
         old, new = net.nodes.get(before), net.hosts[after].service
         starting = net.now < new.up_at < math.inf
-        if starting and old and old.settings.may_be_head and self._serves(before, name):
-            if not self._run.versions.keys() & {before, after}:
-                self._fail("no harm", f"{name} went from {before}, which works, to {after}, which is starting")
+        both_new = not self._run.versions.keys() & {before, after}
+        if starting and both_new and old and old.settings.may_be_head and self._serves(before, name):
+            self._fail("no harm", f"{name} went from {before}, which works, to {after}, which is starting")
 
     def _sample(self):
         """Served if possible."""
         net = self.net
-        self._follow_changes()
-        unserved = [name for name in net.nodes if not self._serves(self.named.get(name), name)]
+        unserved = self.unserved()
         self._unserved_since = {name: self._unserved_since.get(name, net.now) for name in unserved}
         broken = sum(not host.service.sound or host.service.hidden for host in net.hosts.values())
         self._most_broken = max(self._most_broken, broken) if unserved else 0
-        self._served_before = self._served_before or (len(unserved) < len(net.nodes) and not broken)
+        self._served_before = self._served_before or not (unserved or broken)
         for name, since in self._unserved_since.items():
             waited_s = net.now - max(since, self._fault_at)
             if waited_s > self._allowed_s(broken) and (server := self._possible_server(name)):
@@ -96,12 +105,16 @@ class Properties:
         net.at(net.now + SAMPLE_S, self._sample)
 
     def _allowed_s(self, broken):
-        """The manual's times. The first broken host may be the head, and the rest are successors."""
-        successors = broken
-        allowed_s = 15.0 if successors <= 2 else 40.0 + SLOWEST_GAP_S * max(0, successors - 4)
-        allowed_s += (1 + successors) * self._start_s
-        if self._most_broken > broken:  # a cause has ended, and services that had exited must be started again
-            allowed_s += SHARED_CAUSE_S if self._served_before else FIRST_MENDING_S
+        """The manual's times, if every broken host is tried as a successor."""
+        allowed_s = 15.0 if broken <= 2 else 40.0 + SLOWEST_GAP_S * max(0, broken - 4)
+        allowed_s += (1 + broken) * self._start_s
+        if self.net.now < self._slow_at + WINDOW_S:  # checks of a slow service are patient, and take turns
+            hidden = any(host.service.hidden for host in self.net.hosts.values())  # which only the clients notice
+            allowed_s += PATIENCE_LIMIT_S * (2 + len(self.net.nodes) if hidden else 2)
+        if not self._served_before and self._fault_at:  # a start that nobody has seen yet is given minutes
+            allowed_s += WINDOW_S
+        elif self._most_broken > broken:  # a cause has ended, and services that had exited must be started again
+            allowed_s += SHARED_CAUSE_S
         return allowed_s
 
     def _possible_server(self, name):

@@ -85,6 +85,9 @@ class Run(Troubles):
 
     def at_rest(self):
         net = self.net
+        mended_by = net.now + self.recovery_s  # a failing head is settled between two runs of its hook
+        while net.now < mended_by and any(own.service_failure for own in net.statuses()):
+            net.run_for(1)
         if not net.settle(self.recovery_s):
             return [f"never settled: {[(s.name, s.reason) for s in net.statuses() if not s.settled]}"]
         found = audit(net.statuses()) + self.wrong_links() + self.wrong_tables() + self.unserved()
@@ -106,7 +109,7 @@ class Run(Troubles):
 
     def start(self, name):
         keys = (KEY, OTHER_KEY) if self.schedule.keyed else ()
-        gated = {"awaits_ready": True, "ready_timeout_s": 10} if name in self.schedule.service_start_s else {}
+        gated = {"awaits_ready": True} if name in self.schedule.service_start_s else {}
         own = self.costs[name] | self.zones.get(name, {})
         self.net.start(
             Settings(name, profile=self.schedule.profile, keys=keys, **gated, **self.schedule.service, **own)
@@ -290,10 +293,9 @@ class Run(Troubles):
     def scramble(self, fault, rng):
         """It believes a wrong role, radius and range, and must find that out itself."""
         node = self.net.nodes[fault.node]
-        candidacy = node._election.candidacy
-        candidacy.state = rng.choice([Candidate.INELIGIBLE, Candidate.CLIENT, Candidate.CLAIMING, Candidate.HEAD])
-        candidacy._handover = None
-        candidacy.radius_ms = candidacy.exact_radius_ms = self.schedule.scale_ms * 10 ** rng.uniform(-2, 2)
+        role, placement = node._election.role, node._election.placement
+        role.state = rng.choice([Candidate.INELIGIBLE, Candidate.CLIENT, Candidate.CLAIMING, Candidate.HEAD])
+        placement.radius_ms = placement.exact_radius_ms = self.schedule.scale_ms * 10 ** rng.uniform(-2, 2)
         node._mesh.router.range_us = rng.choice([0, 10**7])
         self.change(fault.node)
 

@@ -2,7 +2,8 @@
 
 import math
 
-from overlay.sim.service import CHECK_TIMEOUT_S, Service
+from overlay.protocol.timers import CHECK_LIMIT_S
+from overlay.sim.service import REFUSED, Service
 
 # These need no live node of their own, since they strike services or the network.
 LASTING_TROUBLES = ("bad_deploy", "broken_site", "outage", "saturate", "pauses", "wrong_check", "lossy_role", "swings")
@@ -29,7 +30,7 @@ class UsedService(Service):
 
     def start(self, ready_at):
         now = self._properties.net.now
-        if self._kills and self.up_at < math.inf and not self._answers_a_hook(now):
+        if self._kills and self.up_at < math.inf and not self.serves(now, remote=False):
             self.stop()
         if self.up_at == math.inf or self.frozen:
             self._properties.note_start(self._name)
@@ -45,22 +46,18 @@ class UsedService(Service):
 
     def check(self, now, *, remote):
         after_s, failure = super().check(now, remote=remote)
-        if failure:
-            return after_s, failure
-        if "hangs" in self.deploys:
-            return CHECK_TIMEOUT_S, "timed out"
-        after_s = self._answer_s(now)
-        if after_s > CHECK_TIMEOUT_S:
-            return CHECK_TIMEOUT_S, "timed out"
-        return after_s, "got HTTP status 500" if self.deploys else next(iter(self.wrong_checks), None)
+        if "hangs" in self.deploys and not failure:
+            after_s, failure = CHECK_LIMIT_S, "timed out"
+        elif not failure:
+            after_s = self._answer_s(now)
+            failure = "got HTTP status 500" if self.deploys else next(iter(self.wrong_checks), None)
+        if after_s and not remote:
+            self._properties.net.at(now + min(after_s, PAUSE_S), self._properties.note_slow_answer)
+        return after_s, failure
 
     def _answer_s(self, now):
         loaded = self.loaded_answer_s and self._properties.users_of(self._name)
         return max(self.paused_until - now, self.loaded_answer_s if loaded else 0.0)
-
-    def _answers_a_hook(self, now):
-        """A hook asks as the manual's does, and waits for 3 s."""
-        return self.serves(now, remote=False) and self._answer_s(now) <= 3
 
 
 class Troubles:
@@ -110,7 +107,7 @@ class Troubles:
             self.net.at(self.net.now + index * PAUSE_EVERY_S, pause)
 
     def wrong_check(self, fault, rng):
-        failure = rng.choice(["got HTTP status 404", "was refused"])
+        failure = rng.choice(["got HTTP status 404", REFUSED])
         for host in self.net.hosts.values():
             host.service.wrong_checks.append(failure)
         return lambda: [host.service.wrong_checks.remove(failure) for host in self.net.hosts.values()]

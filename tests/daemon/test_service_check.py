@@ -196,15 +196,46 @@ async def test_one_check_too_many_ends_the_oldest():
     results, tasks = {}, Tasks(pytest.fail)
     async with (service := Service(b"")).on() as port:
         options = config("a", service_check=f"http://:{port}/", health_timeout=600)
-        checks = ServiceChecks(lambda: options, Address("127.0.0.1", 1), results.__setitem__, tasks)
+        checks = ServiceChecks(
+            lambda: options, Address("127.0.0.1", 1), lambda n, *how: results.update({n: how}), tasks
+        )
         for number in range(MAX_IN_FLIGHT):
             checks.start(CheckService(number, None, True))
         await until(lambda: len(service.requests) == MAX_IN_FLIGHT)
         service.answer = OK
         checks.start(CheckService(99, None, True))
-        await until(lambda: results and service.open == MAX_IN_FLIGHT - 1, timeout_s=5)
+        await until(lambda: 99 in results and service.open == MAX_IN_FLIGHT - 1, timeout_s=5)
         await tasks.close()
-    assert results == {99: None}
+    assert results == {0: ("got no answer in time", False), 99: (None, False)}
+
+
+@in_loop
+async def test_a_check_waits_for_a_late_answer_beyond_the_health_timeout_and_tells_a_refusal_apart():
+    async def answer_late(reader, writer):
+        await asyncio.sleep(0.5)
+        writer.write(OK)
+        writer.close()
+
+    results, tasks = [], Tasks(pytest.fail)
+    async with await asyncio.start_server(answer_late, "127.0.0.1", 0) as server:
+        options = config("a", service_check=f"http://:{server.sockets[0].getsockname()[1]}/", health_timeout=0.1)
+        checks = ServiceChecks(lambda: options, Address("127.0.0.1", 1), lambda _, *how: results.append(how), tasks)
+        checks.start(CheckService(1, None, True))
+        await until(lambda: results)
+    checks.start(CheckService(2, None, True))
+    await until(lambda: len(results) == 2)
+    assert [(failure and failure.rpartition(": ")[2], refused) for failure, refused in results] == [
+        (None, False),
+        ("connection refused", True),
+    ]
+
+
+def test_two_nodes_compare_their_checks_by_port_path_and_host_and_not_by_spelling():
+    def digest(check):
+        return node_settings(config("a", service_check=check)).check_digest
+
+    assert digest("http://:80") == digest("HTTP://:80/")
+    assert len({digest(check) for check in ("http://:80/", "http://:81/", "http://:80/a", "tcp://:80", "true")}) == 5
 
 
 @in_loop

@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from overlay.election.moves import Move, Standing, best_move, closing_move, head_radius, reason, sole_cover
+from overlay.election.moves import Move, Position, best_move, closing_move, head_radius, reason, sole_cover
 from overlay.election.profiles import PAPER, TUNED
 from overlay.sim.rounds import Rounds
 from support.paper.events import scattered
@@ -22,7 +22,7 @@ def line(places, heads, **own):
         away = sorted((abs(at - places[head]), head) for head in heads)
         (d1, head), (d2, _), *_ = *away, (math.inf, None)
         cover = sole_cover(6, [(h, 2, ms) for ms, h in away if h != name], BETA, name if name in heads else None)
-        nodes[name] = Standing(name, 1.0, head, d1, d2, 6, cover, name in heads, 2, 10)._replace(**own.get(name, {}))
+        nodes[name] = Position(name, 1.0, head, d1, d2, 6, cover, name in heads, 2, 10)._replace(**own.get(name, {}))
 
     def price(name):
         others = [(abs(places[name] - places[other]), node) for other, node in nodes.items() if other != name]

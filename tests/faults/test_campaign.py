@@ -9,11 +9,12 @@ import pytest
 
 from benchmarks.campaign import play
 from support.faults.run import Run, problems_of
-from support.faults.schedule import CHECKED_SEEDS, NAT_SEEDS, RESTART_SEEDS, SERVICE_SEEDS, generate
+from support.faults.schedule import CHECKED_SEEDS, NAT_SEEDS, RESTART_SEEDS, SECOND_FAULT_SEEDS, SERVICE_SEEDS, generate
 from support.faults.stored import dumps, loads
 
-SLICE = {0: 40, SERVICE_SEEDS: 15, CHECKED_SEEDS: 15, RESTART_SEEDS: 8, NAT_SEEDS: 4}
+SLICE = {0: 40, SERVICE_SEEDS: 15, CHECKED_SEEDS: 15, RESTART_SEEDS: 8, NAT_SEEDS: 4, SECOND_FAULT_SEEDS: 20}
 QUICK = 2  # of each kind, in `make test`
+QUICK_BYTES = 5000  # of a stored schedule; a larger one has dozens of nodes
 
 
 @pytest.mark.parametrize(
@@ -28,7 +29,13 @@ def test_the_cluster_recovers_once_the_faults_stop(seed):
     assert problems_of(generate(seed)) == []
 
 
-@pytest.mark.parametrize("path", sorted(Path(__file__).with_name("schedules").iterdir()), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.long] * (path.stat().st_size > QUICK_BYTES))
+        for path in sorted(Path(__file__).with_name("schedules").iterdir())
+    ],
+)
 def test_a_shrunk_schedule_that_found_a_fault(path):
     assert problems_of(loads(path.read_text())) == []
 

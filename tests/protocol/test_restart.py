@@ -114,7 +114,7 @@ def test_a_head_that_crashes_just_after_its_restart_gets_no_grace():
 def test_a_head_remembers_its_load():
     net = joined(sites([4]))
     (first,), net.load = heads(net), Load(200)
-    net.run_for(15 + timers.TRIAL_S + 10)
+    net.run_for(15 + timers.PROBATION_S + 10)
     net.load = None
     net.stop(first)  # it would tell the head again
     net.run_for(10)

@@ -12,7 +12,7 @@ from support.nets import KEY, at_rest, changes_since, head_of, heads, lan, recor
 
 pytestmark = pytest.mark.skipif(not released.available(), reason="the releases are not in this clone's history")
 
-SERVED = {"service_check": "all", "warm_standby": True, "awaits_ready": True, "ready_timeout_s": 30, "keys": (KEY,)}
+SERVED = {"service_check": "all", "warm_standby": True, "awaits_ready": True, "keys": (KEY,)}
 COSTS = {"n0": 10, "n1": 50, "n2": float("inf"), "n3": float("inf")}  # the head, its standby and two clients
 MIXES = pytest.mark.parametrize("older", [("n0", "n2"), ("n1", "n2"), tuple(COSTS)], ids=["head", "standby", "all"])
 

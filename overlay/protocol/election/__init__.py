@@ -1,1 +1,1 @@
-"""Whether this node is a head, and which head it uses. The election reads a `View`, and knows no socket."""
+"""The election, in four steps: standing, placement, succession and seat. Start at `election.py`."""

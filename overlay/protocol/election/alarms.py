@@ -8,6 +8,7 @@ from ...election.zones import BORDER_MS
 from .. import timers
 from ..output import Wait
 from ..view import Other, View
+from .standing import Peer, Standing
 from .survey import Survey
 from .turn import Turn
 
@@ -37,11 +38,11 @@ class Alarms:
         self._review_head(survey, headless and not survey.settings.stopping, turn)
         self._review_losses(distinct, survey.view, turn.now)
 
-    def review_barrier(self, view: View, head: Other | None, turn: Turn) -> None:
-        if head and head.node_id in view.closed and head.node_id != self._closed_head:
+    def review_barrier(self, head: Peer | None, turn: Turn) -> None:
+        if head and head.standing is Standing.CLOSED and head.node_id != self._closed_head:
             self._closed_head = head.node_id
             turn.warn(
-                f"its head {head.announcement.name} is behind NAT or a firewall that lets no connection from here in, "
+                f"its head {head.name} is behind NAT or a firewall that lets no connection from here in, "
                 "and no other node can serve it"
             )
 
@@ -67,9 +68,9 @@ class Alarms:
             self._headless_noticed_at = turn.now
             why = "no node that may be one is in view"
             heads = [other for other in survey.view.by_path if other.announcement.serving]
-            if survey.serving:
+            if survey.peers.heads:
                 why = "every head in reach is full"
-            elif head := next((o for o in heads if survey.penalty_ms(o) < BORDER_MS), None):
+            elif head := next((o for o in heads if survey.peers.penalty_ms(o.announcement) < BORDER_MS), None):
                 why = f"{head.announcement.name} is one, but cannot be reached directly; is a firewall in the way?"
             elif heads:
                 why = f"zone {survey.settings.zone} has none, and it cannot or may not use those of other zones"

@@ -1,7 +1,9 @@
 """One review: a view goes in, and an output comes out.
 
-The steps run in the order of `Election.review`. Each is handed the results of earlier ones, and holds no other step.
-Where one reads a later step's result, that is from the previous review, and a change of it asks for another.
+    view -> standing -> placement -> succession -> seat -> output
+
+Each step reads the results of those before it. Of later steps it knows only `Own`, and the role, as the last pass left
+them. When a pass changes either, the steps run again on the same view, so no output rests on a stale reading.
 """
 
 import dataclasses
@@ -10,58 +12,71 @@ from random import Random
 
 from msgspec.structs import asdict, replace
 
-from ...election.invariant import SEPARATION, head_within
-from ...election.moves import Move, reason
-from ...text import count
-from ..memory import KeptElection, KeptTerms
-from ..output import Output, Wait
+from ..memory import KeptCandidacy, KeptElection, KeptTerms
+from ..output import Answer, Output, Wait
 from ..settings import Settings
 from ..view import Other, View
-from ..wire.announcement import Announcement, Flag, Load, Prices, Queue, State
+from ..wire.announcement import NO_FACTS, Announcement, Flag, Load, Prices, ServiceFacts, State
 from ..wire.messages import HeadDown, Takeover
 from .alarms import Alarms
-from .barriers import within_barriers
-from .border import Border
-from .candidacy import Candidacy
-from .client import Client
+from .backoff import GROUP_STRIKES, Backoff
+from .choice import Serving
 from .mover import Mover
+from .placement import Placement
 from .prices import DEAD_BAND, dependants, own_prices
 from .queueing import Queueing
 from .roster import Roster
-from .states import HEADS, Candidate
-from .survey import Survey, take_survey, zone_of
-from .turn import Turn
+from .seat import Seat
+from .standing import Peer, Standing, Standings, zone_of
+from .states import HEADS, Candidate, Role
+from .succession import Succession
+from .survey import Survey, take_survey
+from .trials import gap_s
+from .turn import Own, Turn
 
 DRIFT = 0.05  # a reload that changes a demand or a cost by less than this share is a drift, and no decision
 REPORT_COPIES = 2  # a client that misses both finds out by itself
+MAX_PASSES = 6  # in one review. Any more wait for the next
+AT_REST = (Candidate.HEAD, Candidate.FAILING, Candidate.CLIENT, Candidate.INELIGIBLE)
 
 
 class Election:
     def __init__(self, node_id: int, settings: Settings, rng: Random, now: float) -> None:
         self.settings = self._announced = settings  # in the second, the demand ignores a drift
-        self.survey = take_survey(View(node_id), settings, settings.may_be_head)
-        self.candidacy = Candidacy(settings, now)
-        self.client = Client(now)
+        self.role = Role(now)
+        self.backoff = Backoff()
+        self._standings = Standings()
+        self.placement = Placement(self.role, self.backoff, settings, now)
+        self.succession = Succession(self.role, self.backoff, now)
         self.roster = Roster(rng)
+        self.seat = Seat(now)
         self.queueing = Queueing()
         self.alarms = Alarms()
-        self.backup: Other | None = None
-        self.satisfied = False  # the invariant holds here, and no change is under way
-        self.takeovers = self.moves = 0
-        self.yielding = False  # it hands over before a restart, since some node would not wait for it
-        self._border = Border()
         self._mover = Mover(now)
-        self._move: Move | None = None  # to make at the next review
+        self.yielding = False  # it hands over before a restart, since some node would not wait for it
+        self._has_yielded = False  # for the restart that is under way
+        self.backup: Other | None = None  # at its round trip
+        self.satisfied = False  # the invariant holds here, and no change is under way
+        self.moves = 0
+        self._own = Own()
         self._prices: Prices | None = None
         self._load_cost = float(settings.opening_cost)
+        self._answers: tuple[dict[int, Answer], Answer | None] = {}, None
+        self.survey = self._survey(View(node_id), Turn(now))
 
     @property
     def ready(self) -> bool:
-        """It is a head whose service runs, and that new traffic should go to."""
-        return self.candidacy.state in (Candidate.HEAD, Candidate.LEAVING) and self.client.head is None
+        """This node is a head whose service runs, and new traffic should go to it."""
+        return self.role.serving and self.succession.service.works and self.seat.head is None
 
     def configure(self, settings: Settings, now: float) -> None:
-        self.candidacy.configure(self.settings, settings, now)
+        if self.settings.healthy and not settings.healthy:
+            self.backoff.add(now)
+            self.backoff.go_last(self.survey.view)
+        elif settings.healthy and not self.settings.healthy:
+            self.backoff.hold(now)
+        elif self.settings.drained and not settings.drained:
+            self.backoff.forgive(now)
         before, self.settings, self._announced = self._announced, settings, settings
         if settings.profile == "tuned" and not _differs(before.demand, settings.demand):
             self._announced = dataclasses.replace(settings, demand=before.demand)
@@ -70,9 +85,21 @@ class Election:
             self._mover.reloaded(now)
 
     def remember(self) -> KeptElection:
+        role, placement, succession = self.role, self.placement, self.succession
+        candidacy = KeptCandidacy(
+            state=role.state.value,
+            entered_at=role.entered_at,
+            cause=role.cause,
+            radius_ms=placement.radius_ms,
+            exact_radius_ms=placement.exact_radius_ms,
+            warm_until=succession.warm_until,
+            warm_by=math.inf,
+            hold_down=self.backoff.remember(),
+            service=succession.service.remember(),
+        )
         return KeptElection(
-            candidacy=self.candidacy.remember(),
-            client=self.client.remember(),
+            candidacy=candidacy,
+            client=self.seat.remember(),
             standby=self.roster.standby,
             queueing=self.queueing.remember(),
             cold_until=(self._mover.young_until, self._mover.reloaded_until),
@@ -80,9 +107,16 @@ class Election:
         )
 
     def recall(self, kept: KeptElection, view: View, own: Announcement, now: float) -> None:
-        """Settings that differ from those before the restart count as a reload."""
-        self.candidacy.recall(kept.candidacy, now)
-        self.client.recall(kept.client, view)
+        """`own` is what the node last announced. Settings that differ from before the restart count as a reload."""
+        role, succession, candidacy, facts = self.role, self.succession, kept.candidacy, own.service_facts
+        role.state, role.entered_at, role.cause = Candidate(candidacy.state), candidacy.entered_at, candidacy.cause
+        self.placement.resume(candidacy.radius_ms, candidacy.exact_radius_ms, now)
+        self.backoff.recall(candidacy.hold_down, facts.place or int(now < candidacy.hold_down[2] and not own.state))
+        self.survey = self._survey(view, Turn(now))
+        succession.service.recall(candidacy.service, now)
+        succession.resume(self.survey, own, candidacy.warm_until)
+        self.seat.recall(kept.client, self.survey.peers)
+        self._own = Own(facts.trial, head=kept.client.head, wanted=kept.client.wanted)
         self.queueing.recall(kept.queueing, own.queue)
         self.roster.standby, self._prices = kept.standby, own.prices
         self._mover.young_until, self._mover.reloaded_until = kept.cold_until
@@ -90,137 +124,206 @@ class Election:
         self.configure(self.settings, now)
 
     def review(self, view: View, now: float) -> Output:
-        candidacy, client, turn = self.candidacy, self.client, Turn(now)
-        # Ignore the report of a failure if we may still have clients: the reporter was cut off, not us.
-        if view.told_to_hold_s and not (self.roster.clients or (candidacy.serving and view.anonymous_clients)):
-            candidacy.hold_down.extend(view.told_to_hold_s, now)
-
-        view, dead, token, refused_reports = client.check_head(view, turn)
-        unaided = self.settings.restarting and view.impatient_peers
-        # It stays out until it has restarted, or it could be elected again before its peers have heard of that.
-        self.yielding = unaided and (candidacy.serving or self.yielding) and self.survey.has_candidates
-        eligible = self.settings.may_be_head and now >= candidacy.hold_down.until and not self.yielding
-        view = within_barriers(view, eligible)
-        survey = self.survey = take_survey(view, self._announced, eligible)
-        reports = self._take_over(dead, token, survey, turn) if dead and token is not None else []
-        self._make_move(survey, turn)
-        starting, has_other_head = not candidacy.has_decided, client.head is not None
+        turn, role, seat = Turn(now), self.role, self.seat
+        self._heed_hold(view, now)
+        self._review_yielding(view)
         # A new node asks to hear others only once it has its links, which spares it their early versions.
-        listens = not starting or not (view.searching or (view.linking and candidacy.awaits_view))
-        candidacy.review(survey, has_other_head, self._mover.replacing, turn)
-        self._step_in(survey, turn)
+        listens = role.has_decided or not (view.searching or (view.linking and self.placement.awaits_view))
 
-        if candidacy.has_decided:
-            keep_lost_head = candidacy.awaits_view and view.linking and not view.direct
+        survey = self.survey = self._survey(view, turn)
+        waits = turn.deadlines
+        for _ in range(MAX_PASSES):
+            turn.deadlines, before = dict(waits), (role.state, self._own)
+            own = self._pass(survey, turn)
+            if before == (role.state, self._own):
+                break
         else:
-            keep_lost_head = candidacy.awaits_view or view.direct
-        choices = survey.with_heads(self._border.heads_beyond(survey, client.head, candidacy.state, turn))
-        client.choose_head(choices, candidacy.state, candidacy.entered_at, keep_lost_head, turn)
-        client.review_recent_head(survey, not candidacy.has_decided)
-        if candidacy.serving and has_other_head != (client.head is not None):
             turn.review_again()
-        head = self.settings.name if candidacy.serving else client.head.announcement.name if client.head else None
-        holds = client.failed_heads.review(view, head, now)
-        answers, first_answer = self.roster.review(survey, candidacy.state, turn)
-        checks = client.plan_checks(choices, candidacy.rivals, turn)
-        candidacy.keep_warm(client.is_standby(view) if client.seated else None, client.head, survey, turn)
-        self.alarms.review(survey, candidacy.has_decided and head is None, turn)
-        self.alarms.review_barrier(view, client.head, turn)
 
-        cold = self._mover.is_cold(client.head if candidacy.satisfied else None, turn)
-        queue = None
+        self.succession.mend(survey, self._own, turn)
         if self.settings.profile == "tuned":
-            queue = self.queueing.review(view, candidacy.serving, len(self.roster.clients), client.head, turn)
-        own = self._announcement(survey, cold, queue)
-        standby = self.roster.standby if candidacy.serving else client.standby
-        self.backup = Other(view.node_id, 0.0, own) if candidacy.warm else client.backup(choices, standby)
-        quiet = candidacy.satisfied and not client.moving and Wait.CHOICE not in turn.deadlines
-        self._move = self._mover.review(survey, own, quiet and own.prices is not None, cold, turn)
-        if self._move:
-            turn.review_again()
-        self.satisfied = quiet and not self._move and Wait.MOVE not in turn.deadlines
+            own.queue = self.queueing.review(view, role.serving, len(self.roster.clients), seat.head, turn)
+        head = self.settings.name if role.serving else seat.head.name if seat.head else None
+        self.alarms.review(survey, role.has_decided and head is None, turn)
+        self.alarms.review_barrier(seat.head, turn)
+        self.backup = self._backup(survey, own)
+        checks = seat.plan_checks(survey, self.placement.rivals.keys(), turn)
+        if check := self.succession.service.check:
+            checks[view.node_id] = check
+        death = survey.peers.death
         return Output(
             announcement=replace(own, proposal=self._mover.proposal),
-            need_ms=survey.range_needed_ms if listens else None,
-            urgent=survey.urgent | client.contacts.keys(),
-            contacts=client.contacts,
-            checks=checks | ({view.node_id: check} if (check := candidacy.service.check) else {}),
-            answers=answers,
-            first_answer=first_answer,
-            holds=holds,
-            lost=[dead.node_id] if dead else [],
-            reports=reports,
-            refused_reports=refused_reports,
+            need_ms=survey.range_needed_ms(seat.looks_farther) if listens else None,
+            urgent=survey.urgent | seat.contacts.keys(),
+            contacts=seat.contacts,
+            checks=checks,
+            answers=self._answers[0],
+            first_answer=self._answers[1],
+            holds=seat.failed_heads.review(view, death.head if death else None, head, now),
+            lost=[death.head] if death else [],
+            reports=self._reports(survey),
+            refused_reports=len(view.reports) - bool(death and death.report),
             events=turn.events,
             deadlines=turn.deadlines,
         )
 
-    def _take_over(self, head: Other, token: int, survey: Survey, turn: Turn) -> list[tuple[int, HeadDown]]:
-        """As the standby of a dead head. Returns the news for that head's other clients."""
-        a, takeover = head.announcement, Takeover.DECLINED
-        cause = f"it was the standby of {a.name}, which fell silent with {count(a.clients, 'client')}"
-        crowded = head_within(SEPARATION, self.candidacy.radius_ms or 0.0, survey.heads)
-        if not crowded and self.candidacy.take_role(survey, cause, turn):
-            takeover = Takeover.READY if self.candidacy.state is Candidate.HEAD else Takeover.STARTING
-            self.takeovers += 1
-        clients = [node for node, _, other in survey.view.by_path if other.head == head.node_id]
-        return [(node, HeadDown(token, takeover)) for node in clients] * REPORT_COPIES
+    def _survey(self, view: View, turn: Turn) -> Survey:
+        """Step 1, and the figures that follow from it."""
+        eligible = self.settings.may_be_head and not self.yielding
+        peers = self._standings.review(view, self._announced, eligible, self._own.head, turn)
+        return take_survey(peers, self._announced, eligible)
 
-    def _step_in(self, survey: Survey, turn: Turn) -> None:
-        """A standby need not claim the role when its head's service fails, nor a warm one when its head leaves."""
-        candidacy, head = self.candidacy, self.client.head
-        if not head or candidacy.state not in (Candidate.WAITING, Candidate.CLAIMING):
-            return
-        a = next((a for node, _, a in survey.serving if node == head.node_id), None)
-        if a and a.seeks_successor and self.client.is_standby(survey.view):
-            candidacy.service.doubt()  # check ours again: what broke the head's service may have broken it too
-            self.takeovers += candidacy.take_role(survey, f"it was the standby of {a.name}, whose service failed", turn)
-        elif a and a.flags & Flag.LEAVING and candidacy.warm:
-            candidacy.take_role(survey, f"it was the warm standby of {a.name}, which is handing over", turn)
+    def _pass(self, survey: Survey, turn: Turn) -> Announcement:
+        """Steps 2 to 4. Returns what the node would announce after them."""
+        role, placement, succession, seat, own = self.role, self.placement, self.succession, self.seat, self._own
+        view, service = survey.view, succession.service
 
-    def _make_move(self, survey: Survey, turn: Turn) -> None:
-        if move := self._move:
-            self.moves += 1
-            if move.kind == "close":
-                self.candidacy.step_down(reason(move, self.settings.name), turn)
-            else:
-                self.candidacy.take_role(survey, reason(move, self.settings.name), turn)
+        placement.review(survey, own, turn)
+        succession.review(survey, own, placement.radius_ms, placement.rivals.keys(), turn)
+        self._answers = self.roster.review(survey, role.state, turn)
+        if role.has_decided:
+            keep_lost_head = placement.awaits_view and view.linking and not view.direct
+        else:
+            keep_lost_head = placement.awaits_view or view.direct
+        seat.review(survey, role, self._serving(), gap_s(1, service.habits.start_s), keep_lost_head, turn)
+        self._review_backoff(survey.peers.head(own.head), survey, turn)
+
+        # The next priced move is planned from what the node announces now, and made by placement in a later pass.
+        at_rest = placement.holds and role.state in AT_REST
+        cold = self._mover.is_cold(seat.head if at_rest else None, turn)
+        announcement = self._announcement(survey, at_rest, cold)
+        quiet = at_rest and not seat.moving and Wait.CHOICE not in turn.deadlines
+        may_move = quiet and announcement.prices is not None and not own.move
+        move = self._mover.review(survey, announcement, may_move, cold, lambda: placement.is_held(own, turn), turn)
+        self.moves += move is not None
+        self.satisfied = quiet and not move and Wait.MOVE not in turn.deadlines
+
+        trial = succession.trial
+        self._own = Own(
+            trial=trial.number if trial else 0,
+            overdue=bool(trial and trial.overdue),
+            head=seat.head.node_id if seat.head else None,
+            wanted=seat.wanted,
+            standby=seat.is_standby(view) if seat.in_session else None,
+            cold=cold,
+            move=move,
+            replacing=self._mover.replacing,
+        )
+        return announcement
+
+    def _serving(self) -> Serving | None:
+        service, trial = self.succession.service, self.succession.trial
+        if not self.role.serving:
+            return None
+        return Serving(self.role.entered_at, service.works, -1 if service.works else trial.number if trial else 0)
+
+    def _review_yielding(self, view: View) -> None:
+        """A head that yields stays out until it has restarted, or it could be elected before its peers hear of that.
+
+        It tries only once, since its successor may run out of seats again and again.
+        """
+        unaided = self.settings.restarting and view.impatient_peers
+        begins = self.role.serving and not self._has_yielded
+        self.yielding = unaided and (begins or self.yielding) and self.survey.has_successors
+        self._has_yielded = unaided and (self.yielding or self._has_yielded)
+
+    def _heed_hold(self, view: View, now: float) -> None:
+        """Ignore the report of a failure if this node may still have clients: the reporter was cut off, and not it."""
+        if view.told_to_hold_s and not (self.roster.clients or (self.role.serving and view.anonymous_clients)):
+            if now >= self.backoff.until or not self.backoff.place:
+                self.backoff.go_last(view)
+            self.backoff.extend(view.told_to_hold_s, now)
+
+    def _review_backoff(self, former: Peer | None, survey: Survey, turn: Turn) -> None:
+        """`former` is the head that this node used before this pass, as that head stands now."""
+        backoff, head, now = self.backoff, self.seat.head, turn.now
+        served = self.ready or bool(head and head.serves)
+        if former and served and (head is None or head.node_id != former.node_id):
+            chosen = former.serves and former.announcement.state is not State.INELIGIBLE
+            if former.standing is Standing.LOSSY or (chosen and not self._own.cold):
+                backoff.strike(now, GROUP_STRIKES)
+        if not backoff.place:
+            if not (self.ready or (head and (head.ready or head.standing is Standing.LOSSY))):
+                backoff.lift(now)  # the head that the hold protected has failed or is leaving
+        elif self.seat.loses_packets:
+            backoff.hold(now)  # the fault for which it went last in line may be this loss
+        elif served and turn.reached(backoff.forgotten_at, Wait.FORGETTING):
+            backoff.place = 0
+
+    def _backup(self, survey: Survey, own: Announcement) -> Other | None:
+        if self.succession.warm:
+            return Other(survey.view.node_id, 0.0, own)
+        return self.seat.backup(survey.peers, self.roster.standby if self.role.serving else self.seat.standby)
+
+    def _reports(self, survey: Survey) -> list[tuple[int, HeadDown]]:
+        """The news for the other clients of a dead head, if this node is its standby."""
+        death = survey.peers.death
+        if death is None or death.report:
+            return []
+        takeovers = {Candidate.HEAD: Takeover.READY, Candidate.PREPARING: Takeover.STARTING}
+        report = HeadDown(death.token, takeovers.get(self.role.state, Takeover.DECLINED))
+        return [(node, report) for node, _, other in survey.view.by_path if other.head == death.head] * REPORT_COPIES
+
+    def _announcement(self, survey: Survey, at_rest: bool, cold: bool) -> Announcement:
+        settings, role, head, load = survey.settings, self.role, self.seat.head, None
+        if not settings.makes_moves:
+            self._prices = None
+        elif at_rest and not self.seat.moving:
+            self._prices = own_prices(survey, role.state in HEADS, head, self._prices)
+        if role.serving:
+            needed_by = dependants(survey.view) if self._prices else 0
+            if not math.isclose(self._load_cost, settings.opening_cost, rel_tol=DEAD_BAND):
+                self._load_cost = float(settings.opening_cost)
+            load = Load(len(self.roster.clients), survey.capacity, self._load_cost, needed_by)
+        flags = self.succession.flags | self.seat.flags
+        if settings.restarting and not self._handing_over(survey):
+            flags |= Flag.RESTARTING
+        if settings.makes_moves:
+            flags |= Flag.MOVES
+            if cold and role.serving:
+                flags |= Flag.COLD
+        return replace(
+            first_announcement(settings),
+            state=self._wire_state(survey),
+            radius_ms=self.placement.radius_ms,
+            exact_radius_ms=self.placement.exact_radius_ms,
+            flags=flags,
+            head=head.node_id if head else None,
+            load=load,
+            prices=self._prices,
+            service=self._service_facts(),
+        )
+
+    def _wire_state(self, survey: Survey) -> State:
+        """A leaving head says that it is a client, so that the two rules elect its successor with no special case.
+
+        A daemon of 0.1 moves to any nearer head, ready or not. So beside one, a trial only says that it is claiming.
+        """
+        if survey.band is None:
+            return State.INELIGIBLE
+        if self.role.state not in HEADS:
+            return State.CLAIMING if self.role.state is Candidate.CLAIMING else State.CLIENT
+        if self.succession.trial and survey.view.anonymous_clients:
+            sitting = (head for head in survey.peers.heads if head.announcement.state is State.HEAD and not head.trial)
+            return State.CLAIMING if any(sitting) else State.HEAD
+        return State.HEAD
+
+    def _service_facts(self) -> ServiceFacts | None:
+        facts, habits, trial = ServiceFacts(self.backoff.place), self.succession.service.habits, self.succession.trial
+        if self.role.serving:
+            facts.trial = trial.number if trial and self.role.state in HEADS else 0
+            facts.start_ms = None if habits.start_s is None else round(1000 * habits.start_s)
+            facts.slow_ms = round(1000 * habits.slow_s)
+            facts.check = self.settings.check_digest if self.settings.service_check != "off" else None
+        return None if facts == NO_FACTS else facts
 
     def _handing_over(self, survey: Survey) -> bool:
         """Here or nearby. A hand-over has a time limit, which a pause of a client or a successor would use up.
 
         Beside older daemons only its own counts. Heads then hand over to restart, and could wait for each other.
         """
-        nearby = not survey.view.impatient_peers and any(a.flags & Flag.LEAVING for _, _, a in survey.serving)
-        return nearby or self.candidacy.state is Candidate.LEAVING
-
-    def _announcement(self, survey: Survey, cold: bool, queue: Queue | None) -> Announcement:
-        settings, candidacy, head, load = survey.settings, self.candidacy, self.client.head, None
-        if not settings.makes_moves:
-            self._prices = None
-        elif candidacy.satisfied and not self.client.moving:
-            self._prices = own_prices(survey, candidacy.state in HEADS, head, self._prices)
-        if candidacy.serving:
-            needed_by = dependants(survey.view) if self._prices else 0
-            if not math.isclose(self._load_cost, settings.opening_cost, rel_tol=DEAD_BAND):
-                self._load_cost = float(settings.opening_cost)
-            load = Load(len(self.roster.clients), survey.capacity, self._load_cost, needed_by)
-        flags = candidacy.flags | (settings.may_be_head and survey.band is None) * Flag.HELD_BACK
-        if settings.restarting and not self._handing_over(survey):
-            flags |= Flag.RESTARTING
-        if settings.makes_moves:
-            flags |= Flag.MOVES | (cold and candidacy.serving) * Flag.COLD
-        return replace(
-            first_announcement(settings),
-            state=candidacy.wire_state,
-            radius_ms=candidacy.radius_ms,
-            exact_radius_ms=candidacy.exact_radius_ms,
-            flags=flags,
-            head=head.node_id if head else None,
-            load=load,
-            prices=self._prices,
-            queue=queue,
-        )
+        nearby = any(head.announcement.flags & Flag.LEAVING for head in survey.peers.heads)
+        return (nearby and not survey.view.impatient_peers) or self.role.state is Candidate.LEAVING
 
 
 def first_announcement(settings: Settings) -> Announcement:

@@ -1,15 +1,16 @@
 """When to make a priced move: price while all is quiet, wait, propose, and act unless outbid."""
 
 import math
+from collections.abc import Callable
 
 from ...election.moves import MARGIN, Move
 from .. import timers
 from ..output import Wait
 from ..view import Other
 from ..wire.announcement import Announcement, Flag, Proposal, State
-from .candidacy import claim_hold_s
-from .hold_down import Strikes
+from .placement import claim_hold_s
 from .prices import plan_move
+from .standing import Peer
 from .survey import Survey
 from .turn import Turn
 
@@ -42,20 +43,24 @@ class Mover:
         self._price_at = now
         self._move: Move | None = None
         self._since = now  # of the move, of the proposal, or of the replacing
-        self._made = Strikes()  # noise may have misled it, so each move doubles the wait for the next
 
     def reloaded(self, now: float) -> None:
         self.reloaded_until = now + timers.COLD_START_S
 
-    def is_cold(self, head: Other | None, turn: Turn) -> bool:
+    def is_cold(self, head: Peer | None, turn: Turn) -> bool:
         """Whether its group has just started or been reloaded. A newcomer to a warm group is not cold."""
         if head and not head.announcement.flags & Flag.COLD:
             self.young_until = -math.inf
         cold_here = not turn.reached(max(self.young_until, self.reloaded_until), Wait.WARM_HEAD)
         return cold_here or bool(head and head.announcement.flags & Flag.COLD)
 
-    def review(self, survey: Survey, own: Announcement, quiet: bool, cold: bool, turn: Turn) -> Move | None:
-        """The move to make now, if any. `quiet` says that nothing is changing in this node."""
+    def review(
+        self, survey: Survey, own: Announcement, quiet: bool, cold: bool, is_held: Callable[[], bool], turn: Turn
+    ) -> Move | None:
+        """The move to make now, if any. `quiet` says that nothing is changing in this node.
+
+        `is_held` is asked only when a move is worth making, since it brings a review at the end of the hold.
+        """
         if self.replacing is not None and self._still_replacing(survey, own, turn):
             return None
         view, now = survey.view, turn.now
@@ -64,14 +69,14 @@ class Mover:
             self._move = self.proposal = None
             return None
         hold_s = claim_hold_s(min(near[-1].distance_ms, survey.reach_ms) if near else 0.0, len(near))
-        price_at = min(self._price_at, self._due_at(survey, hold_s, len(near), now))
+        price_at = min(self._price_at, self._due_at(survey, hold_s, len(near)))
         if not turn.reached(price_at, Wait.MOVE if self._move or cold else Wait.WARM_HEAD):
             return None
         self._price_at = now + timers.PRICE_GAP_S + timers.routine_gap_s(len(near))
         before, move = self._move, plan_move(survey, own)
         cost = survey.settings.opening_cost
         worthwhile_at = self._patience.ends_at(0.0 if move is None else move.saving / cost if cost else 1.0, now)
-        if move is None or not (cold or turn.reached(worthwhile_at - timers.GATHER_S, Wait.WARM_HEAD)):
+        if move is None or not (cold or turn.reached(worthwhile_at - timers.GATHER_S, Wait.WARM_HEAD)) or is_held():
             self._move = self.proposal = None
             return None
         if (
@@ -80,23 +85,22 @@ class Mover:
             or abs(move.saving - before.saving) > SAME_SAVING * move.saving
         ):
             self._move, self._since, self.proposal = move, now, None
-        if not turn.reached(self._due_at(survey, hold_s, len(near), now), Wait.MOVE):
+        if not turn.reached(self._due_at(survey, hold_s, len(near)), Wait.MOVE):
             return None
         replaced = move.replaced if isinstance(move.replaced, int) else None
         if self.proposal is None:
             self.proposal, self._since = Proposal(move.saving, replaced, move.clients), now
             turn.reached(now + hold_s, Wait.MOVE)
             return None
-        self._made.add(now)
         self._move, self._since = None, now
         self.proposal, self.replacing = (self.proposal, replaced) if move.kind == "replace" else (None, None)
         return move
 
-    def _due_at(self, survey: Survey, hold_s: float, near: int, now: float) -> float:
+    def _due_at(self, survey: Survey, hold_s: float, near: int) -> float:
         """When to propose the move, or to make the one that is proposed."""
         if self._move is None or self.proposal:
             return self._since + hold_s if self._move else math.inf
-        wait_s = (timers.MOVE_WAIT_S + hold_s + timers.flood_s(near)) * 2.0 ** self._made.count(now)
+        wait_s = timers.MOVE_WAIT_S + hold_s + timers.flood_s(near)
         least = MARGIN * survey.settings.opening_cost
         return self._since + wait_s + timers.MOVE_SPREAD_S * math.sqrt(least / self._move.saving)
 
@@ -104,11 +108,10 @@ class Mover:
         """The proposal stands until the old head has seen it, since that is how it learns to leave."""
         if not own.ready:
             self._since = turn.now
-        stays = any(node == self.replacing and a.state is State.HEAD for node, _, a in survey.serving)
+        stays = any(h.node_id == self.replacing and h.announcement.state is State.HEAD for h in survey.peers.heads)
         if own.state is State.HEAD and stays and not turn.reached(self._since + timers.MOVE_LIMIT_S, Wait.MOVE):
             return True
         self.proposal = self.replacing = None
-        turn.review_again()  # rule 2 applies to that head again
         return False
 
     def _outbid(self, near: list[Other], own_id: int) -> bool:
@@ -122,6 +125,6 @@ class Mover:
 
 def _all_quiet(near: list[Other], direct: bool) -> bool:
     """No node nearby is changing its role, and each takes part by the same distances, so none would undo a move."""
-    kind = Flag.MOVES | direct * Flag.DIRECT
-    watched = Flag.MOVES | Flag.DIRECT | Flag.UNREADY | Flag.LEAVING
+    kind = Flag.MOVES | Flag.DIRECT if direct else Flag.MOVES
+    watched = Flag.MOVES | Flag.DIRECT | Flag.UNREADY | Flag.LEAVING | Flag.OVERDUE
     return all(a.prices and a.flags & watched == kind and a.state is not State.CLAIMING for _, _, a in near)

@@ -2,14 +2,15 @@
 
 import math
 
-from ...election.moves import Move, Standing, best_move, closing_move, head_radius, sole_cover
+from ...election.moves import Move, Position, best_move, closing_move, head_radius, sole_cover
 from ...election.profiles import PROFILES
 from ...election.zones import BORDER_MS
 from ..view import Other, View
 from ..wire.announcement import Announcement, Prices, State
-from .choice import NOISE_MS
+from .standing import COUNTING, Peer, Standing
 from .survey import Survey
 
+NOISE_MS = 0.25  # of a direct round trip
 DEAD_BAND = 0.04  # an announced radius may lie this share below the true one, and so changes seldom
 DISTANCE_BAND = 0.01  # the same for a distance, either way. It is narrower, since savings are differences of these
 
@@ -20,15 +21,15 @@ def steady_below(true: float, announced: float | None) -> float:
     return (1 - DEAD_BAND / 2) * true
 
 
-def own_prices(survey: Survey, is_head: bool, head: Other | None, before: Prices | None) -> Prices:
+def own_prices(survey: Survey, is_head: bool, head: Peer | None, before: Prices | None) -> Prices:
     before = before or Prices(None, None, None, None)
     d1_ms = 0.0 if is_head else None  # a head beyond a border is as good as none
-    if head and not is_head and (penalty_ms := survey.penalty_ms(head)) < BORDER_MS:
-        d1_ms = head.distance_ms + penalty_ms
-    working = [other for other in survey.open_heads if other.announcement.counts_as_head]
+    if head and not is_head and head.distance_ms < BORDER_MS:
+        d1_ms = head.distance_ms
+    working = [other for other in survey.peers.heads if other.open and other.standing in COUNTING]
     d2_ms = next((o.distance_ms for o in working if not head or o.node_id != head.node_id), None)
     widest_ms = max(steady_below(survey.band[1], before.widest_ms), survey.band[0]) if survey.band else None
-    heads = ((node, a.radius_ms or 0.0, ms) for node, ms, a in working)
+    heads = ((other.node_id, other.radius_ms, other.distance_ms) for other in working)
     own = survey.view.node_id if is_head else None
     cover = sole_cover(widest_ms, heads, PROFILES[survey.settings.profile].beta, own)
     cover = cover if isinstance(cover, int) else None
@@ -42,12 +43,17 @@ def dependants(view: View) -> int:
 
 def plan_move(survey: Survey, own: Announcement) -> Move | None:
     """This node's best move, if any saves enough."""
-    view, settings = survey.view, survey.settings
+    view, peers, settings = survey.view, survey.peers, survey.settings
     if survey.band is None or survey.measuring or survey.at_horizon:
         return None
+    if any(head.standing is Standing.HIDDEN for head in survey.near_heads):
+        return None  # what keeps this node from that head's service may keep that head's clients from this node's
     # A node outside the sample adds nothing to a saving. Its path tells whether it would be covered, and take a seat.
-    others = [(o.distance_ms, _standing(o, view)) for o in (*view.reachable, *view.unmeasured) if o.announcement.prices]
-    me = _standing(Other(view.node_id, 0.0, own), view)
+    priced = (other for other in (*peers.reachable, *peers.unmeasured) if other.announcement.prices)
+    positions = ((other.distance_ms, _position(other, survey)) for other in priced)
+    # A node that cannot connect to this one matters only as a head, from which this one must keep its distance.
+    others = [(ms, position) for ms, position in positions if position.is_head or position.id not in view.outside]
+    me = _position(Other(view.node_id, 0.0, own), survey)
     if me.is_head:
         return closing_move(me, others)
     seats = math.inf if survey.capacity is None else survey.capacity
@@ -55,18 +61,20 @@ def plan_move(survey: Survey, own: Announcement) -> Move | None:
     return best_move(me, head_radius(survey.band), others, PROFILES[settings.profile].beta)
 
 
-def _standing(other: Other, view: View) -> Standing:
+def _position(other: Other, survey: Survey) -> Position:
     node, _, a = other
     assert a.prices
-    return Standing(
+    view = survey.view
+    is_head = a.state is State.HEAD and node not in survey.peers.shut_out
+    return Position(
         id=node,
-        demand=a.demand,
-        head=node if a.state is State.HEAD else a.head,
+        demand=0.0 if node in view.outside else a.demand,
+        head=node if is_head else a.head,
         d1_ms=math.inf if a.prices.d1_us is None else a.prices.d1_us / 1000,
         d2_ms=math.inf if a.prices.d2_us is None else a.prices.d2_us / 1000,
         widest_ms=a.prices.widest_ms,
         sole_cover=a.prices.sole_cover,
-        is_head=a.state is State.HEAD,
+        is_head=is_head,
         radius_ms=a.radius_ms or 0.0,
         opening_cost=a.load.opening_cost if a.load else math.inf,
         free_seats=a.free_seats if view.direct else math.inf,
@@ -74,6 +82,7 @@ def _standing(other: Other, view: View) -> Standing:
         # The two ends measure a direct route separately, and the one that happened to measure it short would move.
         doubt_ms=NOISE_MS + view.noise_ms.get(node, 0.0) if view.direct else 0.0,
         weight=1.0 if view.weights is None else view.weights.get(node, 0.0),
+        replaceable=node not in view.outside,
     )
 
 

@@ -1,16 +1,16 @@
 """Tells the delay that a node's own traffic adds from distance.
 
 A busy head queues its own hellos, so it looks far away and is replaced, and then its successor is. A rise in latency
-alone proves nothing: the link may really have gone bad. So the first time, the head is replaced, and that is the trial.
+alone proves nothing: the link may really have gone bad. So the first time, the head is replaced, as a test.
 
-1. The successor of a head that had grown farther is on trial: no rise counts against it for a while.
+1. The successor of a head that had grown farther is on probation: no rise counts against it for a while.
 2. The old head watches its round trips. If most of them fall once its clients have gone, the delay was its load's.
    So does a client that became a head because its own downloads had made every other node look far.
 3. It announces that delay as known. Its new head takes it over, and clients keep their head's for when they serve.
 4. The mesh leaves a known delay out of every round trip to a node that announces it.
-5. A delay that never lets up may be a fault by now. So in time the group forgets it, and the trial repeats.
+5. A delay that never lets up may be a fault by now. So in time the group forgets it, and the test repeats.
 
-Byte counters could spare the trial, but they cannot tell a full uplink from a large one, and the simulator has none.
+Byte counters could spare the test, but they cannot tell a full uplink from a large one, and the simulator has none.
 """
 
 import math
@@ -19,8 +19,9 @@ from statistics import median_high, median_low
 from .. import timers
 from ..memory import KeptQueueing
 from ..output import Wait
-from ..view import Other, Route, View
+from ..view import Route, View
 from ..wire.announcement import Queue
+from .standing import Peer
 from .turn import Turn
 
 LEAST_MS = 2.0  # a smaller delay is noise
@@ -47,9 +48,9 @@ class Queueing:
         self.delay_ms = 0.0  # what this node's known queue adds now
         self._own, self._group = _Memory(), _Memory()
         self._announced: Queue | None = None
-        self._head: Other | None = None  # the latest, at its least distance
+        self._head: Peer | None = None  # the latest, at its least distance
         self._head_grew = False
-        self._trial_ends_at = self._watch_ends_at = self._deaf_until = -math.inf
+        self._probation_ends_at = self._watch_ends_at = self._deaf_until = -math.inf
         self._delayed_since = math.inf
         self._was_client = False
         self._most_clients = 0
@@ -57,20 +58,24 @@ class Queueing:
 
     def remember(self) -> KeptQueueing:
         own, group = ((memory.ms, memory.until) for memory in (self._own, self._group))
-        return KeptQueueing(own, group, self._delayed_since, self._trial_ends_at)
+        return KeptQueueing(own, group, self._delayed_since, self._probation_ends_at)
 
     def recall(self, kept: KeptQueueing, announced: Queue | None) -> None:
         (self._own.ms, self._own.until), (self._group.ms, self._group.until) = kept.own, kept.group
-        self._delayed_since, self._trial_ends_at, self._announced = kept.delayed_since, kept.trial_ends_at, announced
+        self._delayed_since, self._probation_ends_at, self._announced = (
+            kept.delayed_since,
+            kept.trial_ends_at,
+            announced,
+        )
 
-    def review(self, view: View, serving: bool, clients: int, head: Other | None, turn: Turn) -> Queue | None:
+    def review(self, view: View, serving: bool, clients: int, head: Peer | None, turn: Turn) -> Queue | None:
         """What to announce."""
         took_role = serving and self._was_client
         self._was_client = not serving and (head is not None or self._was_client)
         if not serving and head:
             self._follow_head(head)
         if took_role and self._head_grew:
-            self._trial_ends_at = turn.now + timers.TRIAL_S
+            self._probation_ends_at = turn.now + timers.PROBATION_S
         # A quiet link is sampled too seldom to show a burst, so a head goes by the sessions of its clients.
         watched = view.routes.keys() & view.callers.keys() or view.routes.keys()
         rises = [view.routes[node].rise_ms for node in watched]
@@ -78,10 +83,10 @@ class Queueing:
         known_ms = self._announced.known_us / 1000 if self._announced else 0.0
         self.delay_ms = rise_ms if rise_ms >= LEAST_MS and any(r.held_ms for r in view.routes.values()) else 0.0
         self._delayed_since = min(self._delayed_since, turn.now) if self.delay_ms else math.inf
-        if known_ms and turn.reached(self._delayed_since + timers.RETRIAL_S, Wait.QUEUE):
+        if known_ms and turn.reached(self._delayed_since + timers.RETEST_S, Wait.QUEUE):
             self._own, self._group, known_ms = _Memory(), _Memory(), 0.0
             self._deaf_until, self._delayed_since = turn.now + timers.EVIDENCE_S, math.inf
-            self._trial_ends_at = turn.now + timers.QUIET_INTERVAL_LIMIT_S  # first let its quiet links wake up
+            self._probation_ends_at = turn.now + timers.QUIET_INTERVAL_LIMIT_S  # first let its quiet links wake up
         elif head and not serving:
             self._group = _Memory()  # a client knows just what its head knows
         self._own.review(max(self._fall_ms(view, took_role, clients, turn), known_ms * (rise_ms >= LEAST_MS)), turn)
@@ -91,16 +96,16 @@ class Queueing:
         delay_us, before = round(1000 * self.delay_ms), self._announced
         if before and abs(delay_us - before.delay_us) <= DELAY_BAND * delay_us:
             delay_us = before.delay_us
-        on_trial = serving and not turn.reached(self._trial_ends_at, Wait.QUEUE)
-        self._announced = Queue(known_us, delay_us, on_trial) if known_us or on_trial else None
+        on_probation = serving and not turn.reached(self._probation_ends_at, Wait.QUEUE)
+        self._announced = Queue(known_us, delay_us, on_probation) if known_us or on_probation else None
         if self._announced != before:
             turn.review_again()  # the distances in this view were counted by the old announcement
         return self._announced
 
-    def _follow_head(self, head: Other) -> None:
-        if not self._head or head.node_id != self._head.node_id or head.distance_ms < self._head.distance_ms:
+    def _follow_head(self, head: Peer) -> None:
+        if not self._head or head.node_id != self._head.node_id or head.round_trip_ms < self._head.round_trip_ms:
             self._head = head
-        self._head_grew = head.distance_ms >= self._head.distance_ms + LEAST_MS
+        self._head_grew = head.round_trip_ms >= self._head.round_trip_ms + LEAST_MS
 
     def _fall_ms(self, view: View, took_role: bool, clients: int, turn: Turn) -> float:
         """How far most of its round trips have fallen since it shed its traffic, if it did so lately."""
@@ -121,13 +126,13 @@ class Queueing:
         unlike = sum(not fall_ms / 2 <= ms <= 2 * fall_ms for ms in falls)
         return fall_ms if fall_ms >= LEAST_MS and unlike <= (len(falls) + 1) // 3 else 0.0
 
-    def _heard_ms(self, view: View, serving: bool, head: Other | None) -> float:
+    def _heard_ms(self, view: View, serving: bool, head: Peer | None) -> float:
         """The delay that its head knows of; in a head, that its clients or its predecessor do."""
-        tellers = [head] if head else []
+        tellers = [head.announcement] if head else []
         if serving:
             own, former = view.node_id, self._head.node_id if self._head else None
-            tellers = [o for o in view.by_path if o.announcement.head == own or o.node_id == former]
-        return max((a.queue.known_us / 1000 for _, _, a in tellers if a.queue), default=0.0)
+            tellers = [a for node, _, a in view.by_path if a.head == own or node == former]
+        return max((a.queue.known_us / 1000 for a in tellers if a.queue), default=0.0)
 
 
 def _fall_of(route: Route, before_ms: float) -> float:

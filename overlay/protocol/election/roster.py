@@ -39,7 +39,7 @@ class Roster:
             seated = (seated + sorted(asking, key=lambda node: callers[node].rtt_s))[:limit]
         ends_at = turn.now + survey.settings.drain_timeout_s
         until = {node: self._moving_on.get(node, ends_at) for node in surplus}
-        self._moving_on = {node: at for node, at in until.items() if not turn.reached(at, Wait.HAND_OVER)}
+        self._moving_on = {node: at for node, at in until.items() if not turn.reached(at, Wait.EVICTION)}
         self.clients = [callers[node].name for node in (*seated, *self._moving_on)] + by_path
         self._name_standby(survey, set(seated) if view.direct and role in HEADS else set())
 
@@ -56,14 +56,18 @@ class Roster:
     def _name_standby(self, survey: Survey, admitted: set[int]) -> None:
         """The client with the smallest exact radius has the most demand near it for its cost.
 
-        One in another zone comes first, since it outlives the loss of this zone. So do witnesses outside both zones.
+        One that has not failed comes first. Then one in another zone does, since it outlives the loss of this zone.
+        So do witnesses outside both zones.
         """
         if not admitted:
             self.standby, self._witnesses = None, ()
             return
-        seated = [other for other in survey.view.reachable if other.node_id in admitted]
-        rank = {node: a.exact_radius_ms for node, _, a in seated if a.exact_radius_ms is not None and a.radius_ms}
-        warm = {node for node, _, a in seated if a.flags & Flag.WARM}  # preferred, so that no second service starts
+        seated = [other for other in survey.peers.reachable if other.node_id in admitted]
+        fit = [(n, a) for n, _, a in seated if a.radius_ms and not a.serving and n not in survey.peers.shut_out]
+        first_in_line = min((a.service_facts.place for _, a in fit), default=0)
+        fit = [(node, a) for node, a in fit if a.service_facts.place == first_in_line or a.flags & Flag.WARM]
+        rank = {node: a.exact_radius_ms for node, a in fit if a.exact_radius_ms is not None}
+        warm = {node for node, a in fit if a.flags & Flag.WARM}  # preferred, so that no second service starts
         zones = {node: a.zone_name for node, _, a in seated}
         away = {node for node, zone in zones.items() if differ(zone, survey.settings.zone)}
         rank = {node: rank[node] for node in rank.keys() & away} or rank

@@ -1,4 +1,4 @@
-"""The service on this host: whether it should run, and whether it does. A head runs it, and so may a standby."""
+"""The service on this host: whether it works, what its group has learnt of it, and when to run its hook again."""
 
 import math
 
@@ -6,61 +6,178 @@ from .. import timers
 from ..memory import KeptService
 from ..output import Check, Wait
 from ..settings import Settings
-from ..view import View
+from ..view import Fault, Verdict, View
+from ..wire.announcement import ServiceFacts
+from .states import SERVICE_TABLE, Machine, On, Run
 from .turn import Turn
 
-OWN_CHECK = Check(timers.CHECK_INTERVAL_S, timers.CHECK_RETRY_S, timers.CHECK_PATIENCE_S)
+PATIENCE_FACTOR = 3  # times the slowest recent answer: a service that is silent for so long is suspect
+START_MARGIN = 1.25  # a start may take this much longer than the last one did
 
 
-class Service:
+class Habits:
+    """How long the service takes to start and to answer. A head announces both, and its clients keep them."""
+
     def __init__(self) -> None:
+        self.start_s: float | None = None  # from the end of the hook. None until the group has seen a start
+        self.slow_s = 0.0  # the slowest recent answer
+        self.slow_until = -math.inf
+
+    @property
+    def patience_s(self) -> float:
+        return patience_for(self.slow_s)
+
+    def learn(self, head: ServiceFacts, now: float) -> None:
+        if head.start_ms is not None:
+            self.start_s = head.start_ms / 1000
+        self.note_answer(head.slow_ms / 1000, now)
+
+    def note_start(self, took_s: float) -> None:
+        """A start that waited for something else looks slow, and would delay every trial. So a rise comes in steps."""
+        most_s = timers.LONGEST_START_S if self.start_s is None else 2 * self.start_s + timers.FIRST_GAP_S
+        self.start_s = min(took_s, most_s, timers.LONGEST_START_S)
+
+    def note_answer(self, took_s: float, now: float) -> None:
+        took_s = min(took_s, timers.PATIENCE_LIMIT_S)
+        if took_s >= max(timers.SLOW_ANSWER_S, self.slow_s / 2):
+            self.slow_s = max(self.slow_s, took_s)
+            self.slow_until = now + timers.MEMORY_S
+
+    def fade(self, turn: Turn) -> None:
+        if self.slow_s and turn.reached(self.slow_until, Wait.FORGETTING):
+            self.slow_s = 0.0
+
+
+def patience_for(slow_s: float) -> float:
+    return min(max(timers.CHECK_PATIENCE_S, PATIENCE_FACTOR * slow_s), timers.PATIENCE_LIMIT_S)
+
+
+class Service(Machine[Run]):
+    def __init__(self, now: float) -> None:
+        super().__init__("service", SERVICE_TABLE, Run.OFF, now)
         self.term = 0  # each new one runs the hook
-        self.wanted = False
-        self.works = False
-        self.passed_last_check = False  # it stays True while a new check is awaited
-        self.failure: str | None = None  # by its check, once it has had the time to start
+        self.habits = Habits()
+        self.verdict: Verdict | None = None  # of its check, if that fails
+        self.failure: str | None = None  # the same in words, once the service has had the time to start
         self.check: Check | None = None
-        self._first_term = self._ready_term = 0  # the term in which this run began; the latest whose hook has ended
-        self._fails_from = math.inf
-        self._doubted = False
+        self.hook_ended_at = math.inf  # in the present term
+        self.started_at = math.inf  # when the hook ended that started or last mended it
+        self.mendings = 0  # since it last passed
+        self._first_term = 0  # of this run
+        self._hook_term = self._ready_term = 0  # the latest whose hook has ended, and whose ready check has passed
+        self._doubts = 0
+
+    @property
+    def wanted(self) -> bool:
+        return self.state is not Run.OFF
+
+    @property
+    def works(self) -> bool:
+        return self.state is Run.WORKING
+
+    @property
+    def has_worked(self) -> bool:
+        return self.state in (Run.WORKING, Run.DOUBTED, Run.FAILED)
+
+    @property
+    def refuses(self) -> bool:
+        return self.verdict is not None and self.verdict.fault is Fault.REFUSAL
 
     def remember(self) -> KeptService:
-        return KeptService(self.term, self.wanted, self._first_term, self._ready_term, self._fails_from, self.failure)
+        return KeptService(
+            term=self.term,
+            wanted=self.wanted,
+            first_term=self._first_term,
+            ready_term=self._ready_term,
+            fails_from=-math.inf if self.has_worked or self.failure else math.inf,
+            failure=self.failure,
+            state=self.state.value,
+            mendings=self.mendings,
+            started_at=self.started_at,
+            start_s=self.habits.start_s,
+            slow=(self.habits.slow_s, self.habits.slow_until),
+        )
 
-    def recall(self, kept: KeptService) -> None:
+    def recall(self, kept: KeptService, now: float) -> None:
         self.term, self._first_term, self._ready_term = kept.term, kept.first_term, kept.ready_term
-        self.wanted, self._fails_from, self.failure = kept.wanted, kept.fails_from, kept.failure
+        self._hook_term = kept.ready_term
+        self.failure, self.mendings, self.started_at = kept.failure, kept.mendings, kept.started_at
+        self.habits.start_s = kept.start_s
+        self.habits.slow_s, self.habits.slow_until = kept.slow
+        if kept.state:
+            self.state = Run(kept.state)
+        elif kept.wanted:  # 0.3 kept no state, but counted a service's failures from the moment that it worked
+            self.state = Run.FAILED if kept.failure else Run.WORKING if kept.fails_from <= now else Run.LAUNCHING
+
+    def hook_ended(self, term: int) -> None:
+        self._hook_term = max(self._hook_term, term)
 
     def mark_ready(self, term: int) -> None:
+        self.hook_ended(term)
         self._ready_term = max(self._ready_term, term)
 
-    def start(self) -> None:
-        """Begin a term. A service that runs already stays as it is."""
+    def run_hook(self, why: str, turn: Turn) -> None:
+        """Begin a term. That starts the service, unless it runs already."""
         self.term += 1
-        if not self.wanted:
-            self.wanted, self._first_term = True, self.term
+        self.hook_ended_at = math.inf
+        if self.fire(On.START, why, turn):
+            self._first_term = self.term
 
-    def doubt(self) -> None:
-        """Forget that it works, until it has passed a new check."""
-        self._doubted = True
+    def mend(self, turn: Turn) -> None:
+        self.run_hook("it is to be mended", turn)
+        self.started_at = math.inf
+        self.mendings += 1
 
-    def stop(self) -> None:
-        self.wanted = self.works = self.passed_last_check = False
-        self.failure, self.check, self._fails_from = None, None, math.inf
+    def doubt(self, why: str, turn: Turn) -> None:
+        if self.check and self.fire(On.DOUBT, why, turn):
+            self._doubts += 1
+
+    def stop(self, why: str, turn: Turn) -> None:
+        self.fire(On.STOP, why, turn)
+        self.verdict = self.failure = self.check = None
+        self.started_at, self.mendings = math.inf, 0
 
     def review(self, view: View, settings: Settings, turn: Turn) -> None:
-        started = self.wanted and (self._ready_term >= self._first_term or not settings.awaits_ready)
-        self.check = OWN_CHECK if started and settings.service_check != "off" else None
-        verdict = view.verdicts.get(view.node_id, "") if self.check else None  # empty while it is not known
-        if self._doubted and self.check:
-            self.check, verdict = None, ""  # the mesh drops a check's verdict with it
-            turn.review_again()
-        self.works, self._doubted = started and verdict is None, False
-        self.passed_last_check = self.works or (self.passed_last_check and verdict == "")
-        if started:
-            start_up_s = 0.0 if self.works else max(settings.drain_timeout_s, timers.LINGER_S)
-            self._fails_from = min(self._fails_from, turn.now + start_up_s)
-        failure = verdict if verdict and turn.reached(self._fails_from, Wait.HAND_OVER) else None
+        self.habits.fade(turn)
+        if not self.wanted:
+            return
+        if self._hook_term >= self.term or not settings.awaits_ready:
+            self.hook_ended_at = min(self.hook_ended_at, turn.now)
+            self.started_at = min(self.started_at, turn.now)
+        if self._ready_term >= self._first_term or not settings.awaits_ready:
+            self.fire(On.LAUNCHED, "its hook has ended, and any ready check has passed", turn)
+        if self.state is Run.LAUNCHING:
+            return
+        if settings.service_check == "off":
+            self.check = None
+            self._follow(Verdict(), turn)
+            return
+        # A verdict counts only for the check that it came from: not for one before a doubt, a stop or a reload.
+        series = (settings.check_digest, self._first_term, self._doubts)
+        verdict = view.verdicts.get(view.node_id)
+        if verdict and verdict.series in (series, None):
+            self._follow(verdict, turn)
+        self.check = Check(timers.CHECK_INTERVAL_S, timers.CHECK_RETRY_S, self.habits.patience_s, series)
+
+    def mending_pause_s(self, doublings: int) -> float:
+        """A hook may kill what it finds, so the pause lets a start finish."""
+        start_s = START_MARGIN * (self.habits.start_s or 0.0) + timers.FIRST_GAP_S
+        return min(max(timers.MEND_S, start_s) * 2.0 ** min(doublings, 8), timers.MEMORY_S)
+
+    def _follow(self, verdict: Verdict, turn: Turn) -> None:
+        habits, had_worked = self.habits, self.has_worked
+        if verdict.failure is None:
+            if self.fire(On.PASSES, "its check passes", turn) and not had_worked:
+                habits.note_start(max(0.0, turn.now - self.started_at))
+            habits.note_answer(verdict.waited_s, turn.now)
+            self.verdict, self.mendings = None, 0
+        else:
+            if self.fire(On.GIVES_CAUSE, f"its check {verdict.failure}", turn) and verdict.fault is Fault.SILENCE:
+                habits.note_answer(verdict.waited_s, turn.now)  # it may only be slow, and so will its successor be
+            self.verdict = verdict
+        in_time_until = self.started_at + (habits.start_s or 0.0) + timers.PATIENCE_LIMIT_S
+        counts = verdict.failure and (had_worked or self.failure or turn.reached(in_time_until, Wait.TRIAL))
+        failure = verdict.failure if counts else None
         if failure and not self.failure:
             turn.warn(f"the service check {failure}")
         elif self.failure and not failure:

@@ -1,47 +1,181 @@
-"""The states of the node's two machines, and the changes that are allowed. docs/architecture.md draws both."""
+"""The node's three state machines. Each table says which event leads where, and docs/architecture.md draws them."""
 
 import enum
+from collections.abc import Mapping
+from typing import Generic, TypeVar
+
+from ..events import Transition
+from .turn import Turn
+
+
+class On(enum.Enum):
+    """The events."""
+
+    # Placement fires these at the candidate.
+    VIEW_SETTLES = "its view settles"
+    BARRED = "it may not be a head"
+    ALLOWED = "it may be a head again"
+    UNCOVERED = "rule 1 is broken"
+    COVERED = "it need not claim"
+    ITS_TURN = "its turn comes"
+    OUTBID = "a better claim comes"
+    STILL_NEEDED = "it is needed after all"
+    # Placement and succession both fire these at the candidate.
+    CHOSEN = "it takes the role"
+    GIVES_WAY = "another head works"
+    SUPERFLUOUS = "its trial is one too many"
+    # Succession fires these at the candidate.
+    WORKS = "it serves well"
+    FAILS = "it serves badly"
+    HANDED_OVER = "the hand-over ends"
+    # The service
+    START = "it is wanted"
+    STOP = "it is not wanted"
+    LAUNCHED = "its hook and ready check end"
+    PASSES = "its check passes"
+    GIVES_CAUSE = "its check fails"
+    DOUBT = "its head's service fails"
+    # The seat
+    NO_HEAD = "it wants no head"
+    ASKS = "it asks, with no head"
+    ASKS_ANOTHER = "it asks another head"
+    ADMITTED = "its head serves it"
+    MISSES_BEAT = "its head misses a beat"
 
 
 class Candidate(enum.Enum):
     STARTING = "starting"  # looking for neighbours, and waiting for its first view
-    INELIGIBLE = "ineligible"  # it may not be a head: it is drained, unhealthy or held back, or its cost is inf
-    CLIENT = "client"  # a head covers it
+    INELIGIBLE = "ineligible"  # it may not be a head: it is drained or unhealthy, or its cost is inf
+    CLIENT = "client"  # a head covers it, or it is held back
     WAITING = "waiting"  # no head covers it, and better-placed nodes claim first
     CLAIMING = "claiming"  # it becomes a head unless it is contested
-    PREPARING = "preparing"  # a head whose service is starting
+    PREPARING = "preparing"  # a trial: a head whose service is starting
     HEAD = "head"
-    FAILING = "failing"  # a head whose service fails its check; it stays only until another is ready
+    FAILING = "failing"  # a head that asks for a successor, since its check fails or it loses packets
     LEAVING = "leaving"  # it serves its clients until they have another head
 
 
-CANDIDATE_TRANSITIONS = {
-    Candidate.STARTING: {Candidate.CLIENT, Candidate.INELIGIBLE},
-    Candidate.INELIGIBLE: {Candidate.CLIENT},
-    Candidate.CLIENT: {Candidate.WAITING, Candidate.PREPARING, Candidate.INELIGIBLE},
-    Candidate.WAITING: {Candidate.CLAIMING, Candidate.PREPARING, Candidate.CLIENT, Candidate.INELIGIBLE},
-    Candidate.CLAIMING: {Candidate.PREPARING, Candidate.WAITING, Candidate.CLIENT, Candidate.INELIGIBLE},
-    Candidate.PREPARING: {Candidate.HEAD, Candidate.FAILING, Candidate.CLIENT, Candidate.INELIGIBLE},
-    Candidate.HEAD: {Candidate.LEAVING, Candidate.FAILING},
-    Candidate.FAILING: {Candidate.HEAD, Candidate.CLIENT, Candidate.INELIGIBLE},
-    Candidate.LEAVING: {Candidate.HEAD, Candidate.CLIENT, Candidate.INELIGIBLE},
+CANDIDATE_TABLE = {
+    Candidate.STARTING: {On.VIEW_SETTLES: Candidate.CLIENT},
+    Candidate.INELIGIBLE: {On.ALLOWED: Candidate.CLIENT},
+    Candidate.CLIENT: {
+        On.UNCOVERED: Candidate.WAITING,
+        On.CHOSEN: Candidate.PREPARING,
+        On.BARRED: Candidate.INELIGIBLE,
+    },
+    Candidate.WAITING: {
+        On.ITS_TURN: Candidate.CLAIMING,
+        On.CHOSEN: Candidate.PREPARING,
+        On.COVERED: Candidate.CLIENT,
+        On.BARRED: Candidate.INELIGIBLE,
+    },
+    Candidate.CLAIMING: {
+        On.CHOSEN: Candidate.PREPARING,
+        On.OUTBID: Candidate.WAITING,
+        On.COVERED: Candidate.CLIENT,
+        On.BARRED: Candidate.INELIGIBLE,
+    },
+    Candidate.PREPARING: {
+        On.WORKS: Candidate.HEAD,
+        On.FAILS: Candidate.FAILING,
+        On.GIVES_WAY: Candidate.LEAVING,
+        On.SUPERFLUOUS: Candidate.CLIENT,
+        On.BARRED: Candidate.INELIGIBLE,
+    },
+    Candidate.HEAD: {On.FAILS: Candidate.FAILING, On.GIVES_WAY: Candidate.LEAVING, On.BARRED: Candidate.LEAVING},
+    Candidate.FAILING: {
+        On.WORKS: Candidate.HEAD,
+        On.GIVES_WAY: Candidate.LEAVING,
+        On.SUPERFLUOUS: Candidate.CLIENT,
+        On.BARRED: Candidate.LEAVING,
+    },
+    Candidate.LEAVING: {On.STILL_NEEDED: Candidate.PREPARING, On.HANDED_OVER: Candidate.CLIENT},
 }
 HEADS = (Candidate.PREPARING, Candidate.HEAD, Candidate.FAILING)  # to the invariant
 SERVING = (*HEADS, Candidate.LEAVING)  # to hooks and programs, whose role is then "head"
 
 
+class Run(enum.Enum):
+    """The service on this host."""
+
+    OFF = "off"
+    LAUNCHING = "launching"  # its hook is running, or its ready check has not passed
+    STARTING = "starting"  # its service check has not passed yet
+    WORKING = "working"
+    DOUBTED = "doubted"  # it worked, and must pass a new check
+    FAILED = "failed"  # it worked, and now fails its check
+
+
+SERVICE_TABLE = {
+    Run.OFF: {On.START: Run.LAUNCHING},
+    Run.LAUNCHING: {On.LAUNCHED: Run.STARTING, On.STOP: Run.OFF},
+    Run.STARTING: {On.PASSES: Run.WORKING, On.STOP: Run.OFF},
+    Run.WORKING: {On.GIVES_CAUSE: Run.FAILED, On.DOUBT: Run.DOUBTED, On.STOP: Run.OFF},
+    Run.DOUBTED: {On.PASSES: Run.WORKING, On.GIVES_CAUSE: Run.FAILED, On.STOP: Run.OFF},
+    Run.FAILED: {On.PASSES: Run.WORKING, On.STOP: Run.OFF},
+}
+
+
 class Seating(enum.Enum):
     NONE = "none"  # it uses no other node as its head
-    JOINING = "joining"  # it has no working head, and is reaching one and its service
+    JOINING = "joining"  # it has no head, and is reaching one and its service
     SEATED = "seated"
     SWITCHING = "switching"  # it keeps its head until the next has admitted it, and passed its check
     SUSPECTING = "suspecting"  # it is the standby, and its head has missed a beat
 
 
-CLIENT_TRANSITIONS = {
-    Seating.NONE: {Seating.JOINING, Seating.SEATED},
-    Seating.JOINING: {Seating.SEATED, Seating.SWITCHING, Seating.NONE},
-    Seating.SEATED: {Seating.SWITCHING, Seating.SUSPECTING, Seating.JOINING, Seating.NONE},
-    Seating.SWITCHING: {Seating.SEATED, Seating.SUSPECTING, Seating.JOINING, Seating.NONE},
-    Seating.SUSPECTING: {Seating.SEATED, Seating.SWITCHING, Seating.JOINING, Seating.NONE},
+_WITH_A_HEAD = {
+    On.NO_HEAD: Seating.NONE,
+    On.ASKS: Seating.JOINING,
+    On.ASKS_ANOTHER: Seating.SWITCHING,
+    On.ADMITTED: Seating.SEATED,
+    On.MISSES_BEAT: Seating.SUSPECTING,
 }
+SEAT_TABLE = {
+    Seating.NONE: {On.ASKS: Seating.JOINING, On.ADMITTED: Seating.SEATED},
+    Seating.JOINING: {On.NO_HEAD: Seating.NONE, On.ASKS_ANOTHER: Seating.SWITCHING, On.ADMITTED: Seating.SEATED},
+    **{
+        state: {event: after for event, after in _WITH_A_HEAD.items() if after is not state}
+        for state in (Seating.SEATED, Seating.SWITCHING, Seating.SUSPECTING)
+    },
+}
+
+_State = TypeVar("_State", bound=enum.Enum)
+
+
+class Machine(Generic[_State]):
+    def __init__(self, name: str, table: Mapping[_State, Mapping[On, _State]], state: _State, now: float) -> None:
+        self.state = state
+        self.entered_at = now
+        self._name = name
+        self._table = table
+
+    def fire(self, event: On, reason: str, turn: Turn) -> bool:
+        """The one place where a state changes. An event that the state's row does not list changes nothing."""
+        after = self._table[self.state].get(event)
+        if after is not None:
+            turn.events.append(Transition(self.state.value, after.value, reason, self._name))
+            self.state, self.entered_at = after, turn.now
+        return after is not None
+
+
+class Role(Machine[Candidate]):
+    """The candidate's machine. Placement and succession both drive it."""
+
+    def __init__(self, now: float) -> None:
+        super().__init__("candidate", CANDIDATE_TABLE, Candidate.STARTING, now)
+        self.cause: str | None = None  # why it took or is giving up the role, if not by the two rules alone
+
+    @property
+    def has_decided(self) -> bool:
+        return self.state is not Candidate.STARTING
+
+    @property
+    def serving(self) -> bool:
+        return self.state in SERVING
+
+    def fire_for(self, event: On, cause: str, turn: Turn) -> bool:
+        """Take or give up the role, for a cause that `status` shows from then on."""
+        if fired := self.fire(event, cause, turn):
+            self.cause = cause
+        return fired

@@ -1,17 +1,16 @@
-"""The time of one review, and what its steps want done afterwards. No step keeps a deadline of its own."""
+"""What the steps of one review share: the time, what they want done afterwards, and what later steps had decided."""
 
 import math
-from collections.abc import Mapping
-from enum import Enum
-from typing import TypeVar
+from typing import NamedTuple
 
-from ..events import Event, Notice, Transition
+from ...election.moves import Move
+from ..events import Event, Notice
 from ..output import Wait
-
-_State = TypeVar("_State", bound=Enum)
 
 
 class Turn:
+    """No step keeps a deadline of its own."""
+
     def __init__(self, now: float) -> None:
         self.now = now
         self.deadlines: dict[Wait, float] = {}
@@ -29,6 +28,15 @@ class Turn:
     def warn(self, message: str) -> None:
         self.events.append(Notice(message))
 
-    def log(self, machine: str, table: Mapping[_State, set[_State]], before: _State, after: _State, why: str) -> None:
-        assert after in table[before], (machine, before, after)
-        self.events.append(Transition(before.value, after.value, why, machine))
+
+class Own(NamedTuple):
+    """All that a step knows of the steps after it. When a pass over the steps changes this, there is another."""
+
+    trial: int = 0  # the number of this node's trial, if it is one
+    overdue: bool = False  # that trial has had its time
+    head: int | None = None  # the other node that this one uses
+    wanted: int | None = None  # the one that it uses, or is moving to
+    standby: bool | None = None  # whether its head names it as the standby; None while it has no session with one
+    cold: bool = True  # its group has just started or been reloaded
+    move: Move | None = None  # a priced move that is due
+    replacing: int | None = None  # the head that this one has priced out, until that head begins to leave

@@ -1,37 +1,44 @@
-"""When to check a service, and when the results add up to a failure. The driver runs each check.
+"""When to check a service, and what the results add up to. The driver runs each check.
 
-A service has failed after `FAILURES` in a row, or when none has passed for a while. Checks overlap while they go
-unanswered, so one that hangs is no failure, and a service that is only slow keeps passing.
+One check of a service is in flight at a time, and the pause after it is several times as long as it took. So checks
+cannot overload a slow service. A service has failed after `FAILURES` in a row. One that passes no check for a while is
+only suspect: its check stays in flight, since a late answer proves that the service lives.
 """
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
+from .. import timers
 from ..events import CheckService, Event
 from ..output import Check
+from ..view import Fault, Verdict
 from .urgency import Urgency, Wake
 
 FAILURES = 7  # a service that fails one check in ten does this once in ten million times
 SLOWDOWN = 10  # a check that keeps failing is repeated after the time that it has failed for, divided by this
-MAX_UNANSWERED = 32  # for each service; the oldest is forgotten
+REST = 12  # times as long as a check took. The head's checks then take a twelfth of a worker, and so do its clients'
+FIRST_ANSWER_S = 1.0  # the most that the first pass counts as, since a service may accept checks while it starts
 
 
 @dataclass(slots=True)
 class _Monitor:
     check: Check
     next_at: float
-    unanswered: list[int] = field(default_factory=list)
+    in_flight: int | None = None
+    sent_at: float = math.inf
     doubted_since: float = math.inf  # the first check after the latest pass
-    sent: int = 0  # since that pass
-    failures: int = 0
-    failure: str | None = None  # the latest
+    unanswered_since: float = math.inf  # the first check after the latest answer of any kind
+    took_s: float = math.inf  # the service's part of the latest check
+    failures: int = 0  # since the latest pass
+    latest: Verdict | None = None  # of those failures
+    has_passed: bool = False
 
 
 class Checks:
     def __init__(self, own: int, host_of: Callable[[int], str | None], events: list[Event], wake: Wake) -> None:
         self.deadline = math.inf
-        self.verdicts: dict[int, str | None] = {}  # by node: how its service fails, or None if it passes
+        self.verdicts: dict[int, Verdict] = {}  # by the node whose service it is
         self._own = own
         self._host_of = host_of
         self._events = events
@@ -39,13 +46,20 @@ class Checks:
         self._monitors: dict[int, _Monitor] = {}
         self._serial = 0
 
+    def remember(self) -> dict[int, str | None]:
+        return {node: verdict.failure for node, verdict in self.verdicts.items()}
+
+    def recall(self, kept: dict[int, str | None]) -> None:
+        self.verdicts = {node: Verdict(words, Fault.BAD_ANSWER if words else None) for node, words in kept.items()}
+
     def keep(self, wanted: Mapping[int, Check], now: float) -> None:
-        for node in (self._monitors.keys() | self.verdicts.keys()) - wanted.keys():
+        void = {n for n, each in self._monitors.items() if n in wanted and wanted[n].series != each.check.series}
+        for node in ((self._monitors.keys() | self.verdicts.keys()) - wanted.keys()) | void:
             self._monitors.pop(node, None)
             self.verdicts.pop(node, None)
         for node, check in wanted.items():
             monitor = self._monitors.setdefault(node, _Monitor(check, now))
-            if check.interval_s < monitor.check.interval_s:
+            if check.interval_s < monitor.check.interval_s and monitor.took_s < timers.SLOW_ANSWER_S:
                 monitor.next_at = min(monitor.next_at, now + check.interval_s)
             monitor.check = check
         self.tick(now)
@@ -53,54 +67,80 @@ class Checks:
     def tick(self, now: float) -> None:
         self.deadline = math.inf
         for node, monitor in self._monitors.items():
-            if now >= monitor.next_at:
+            if monitor.in_flight is None and now >= monitor.next_at:
                 self._send(node, monitor, now)
-            fails_at = math.inf if self.verdicts.get(node) else monitor.doubted_since + monitor.check.patience_s
-            if now >= fails_at:
-                self._judge(node, monitor.failure or f"has not answered for {monitor.check.patience_s:g} s")
-            self.deadline = min(self.deadline, monitor.next_at, fails_at if now < fails_at else math.inf)
-
-    def on_result(self, check_id: int, failure: str | None, now: float) -> None:
-        for node, monitor in self._monitors.items():
-            if check_id not in monitor.unanswered:
+            if monitor.in_flight is None:
+                self.deadline = min(self.deadline, monitor.next_at)
+            if self._fails(node):
                 continue
-            monitor.unanswered.remove(check_id)
-            check = monitor.check
-            if failure is None:
-                if node != self._own:  # extra checks went out while this one waited, so pause longer to keep the rate
-                    rounds = 1 if monitor.failure else max(1, monitor.sent)
-                    monitor.next_at = min(monitor.doubted_since, now) + check.interval_s * rounds
-                elif not monitor.unanswered:  # otherwise keep the pace, or a slow service's passes would come in bursts
-                    monitor.next_at = min(monitor.doubted_since, now) + check.interval_s
-                monitor.doubted_since, monitor.sent, monitor.failures, monitor.failure = math.inf, 0, 0, None
-                self._judge(node, None)
-            elif monitor.doubted_since < math.inf:  # otherwise a later check has passed
-                monitor.failures, monitor.failure = monitor.failures + 1, failure
-                monitor.next_at = now + self._pause_s(monitor, check.retry_s, now)
-                if monitor.failures >= FAILURES and not self.verdicts.get(node):
-                    self._judge(node, failure)
+            patience_s = monitor.check.patience_s
+            if now >= monitor.doubted_since + patience_s:
+                silent = Verdict(f"has not answered for {patience_s:.3g} s", Fault.SILENCE, patience_s)
+                self._judge(node, monitor, monitor.latest or silent)
+            else:
+                self.deadline = min(self.deadline, monitor.doubted_since + patience_s)
+
+    def on_result(self, check_id: int, failure: str | None, refused: bool, now: float) -> None:
+        for node, monitor in self._monitors.items():
+            if monitor.in_flight == check_id:
+                monitor.in_flight = None
+                self._take_result(node, monitor, failure, refused, now)
         self.tick(now)
 
     def on_local_stall(self, now: float) -> None:
+        """This node did not run, so the wait so far is no evidence against a service."""
         for monitor in self._monitors.values():
+            monitor.sent_at = max(monitor.sent_at, now)
             monitor.doubted_since = max(monitor.doubted_since, now)
+            monitor.unanswered_since = max(monitor.unanswered_since, now)
+
+    def _take_result(self, node: int, monitor: _Monitor, failure: str | None, refused: bool, now: float) -> None:
+        check, took_s = monitor.check, max(0.0, now - monitor.sent_at - monitor.check.network_s)
+        # One slow answer may be a pause, and must not put off the check that would notice a crash.
+        rest_s = min(REST * min(took_s, monitor.took_s), timers.PATIENCE_LIMIT_S) * check.checkers
+        monitor.took_s = took_s
+        if failure is None:
+            waited_s = now - monitor.unanswered_since
+            waited_s = waited_s if monitor.has_passed else min(waited_s, FIRST_ANSWER_S)
+            monitor.next_at = max(monitor.sent_at + check.interval_s, now + rest_s)
+            monitor.doubted_since = monitor.unanswered_since = math.inf
+            monitor.failures, monitor.latest, monitor.has_passed = 0, None, True
+            self._judge(node, monitor, Verdict(waited_s=waited_s))
+            return
+        if took_s >= timers.CHECK_PATIENCE_S:  # the check gave up
+            monitor.latest = Verdict(failure, Fault.SILENCE, took_s)
+        else:
+            monitor.latest = Verdict(failure, Fault.REFUSAL if refused else Fault.BAD_ANSWER)
+            monitor.unanswered_since = math.inf
+        monitor.failures += 1
+        if monitor.failures >= FAILURES or self._fails(node):
+            self._judge(node, monitor, monitor.latest)
+        slowed_s = min((now - monitor.doubted_since) / SLOWDOWN, check.interval_s)
+        # A check that gave up has waited already, and until a verdict the next one is urgent.
+        rests = self._fails(node) and monitor.latest.fault is not Fault.SILENCE
+        monitor.next_at = now + max(check.retry_s, slowed_s, rest_s if rests else 0.0)
 
     def _send(self, node: int, monitor: _Monitor, now: float) -> None:
-        host, check = self._host_of(node), monitor.check
+        host = self._host_of(node)
         if host is None and node != self._own:  # no program could be told where it is either
-            monitor.next_at = now + check.interval_s
-            self._judge(node, None)
+            monitor.next_at = now + monitor.check.interval_s
+            self._judge(node, monitor, Verdict())
             return
         self._serial += 1
         self._events.append(CheckService(self._serial, host, node == self._own))
-        monitor.unanswered = [*monitor.unanswered[1 - MAX_UNANSWERED :], self._serial]
-        monitor.doubted_since, monitor.sent = min(monitor.doubted_since, now), monitor.sent + 1
-        monitor.next_at = now + self._pause_s(monitor, check.patience_s / (FAILURES - 1), now)
+        monitor.in_flight, monitor.sent_at = self._serial, now
+        monitor.doubted_since = min(monitor.doubted_since, now)
+        monitor.unanswered_since = min(monitor.unanswered_since, now)
 
-    def _pause_s(self, monitor: _Monitor, least_s: float, now: float) -> float:
-        return min(max(least_s, (now - monitor.doubted_since) / SLOWDOWN), max(least_s, monitor.check.interval_s))
+    def _fails(self, node: int) -> bool:
+        return node in self.verdicts and self.verdicts[node].failure is not None
 
-    def _judge(self, node: int, failure: str | None) -> None:
-        if node not in self.verdicts or self.verdicts[node] != failure:
-            self.verdicts[node] = failure
+    def _judge(self, node: int, monitor: _Monitor, verdict: Verdict) -> None:
+        before = self.verdicts.get(node)
+        if before is None or before.fault is not verdict.fault:
             self._wake(Urgency.NOW)
+        elif verdict.failure:
+            return  # the first words stay, or each result would be news
+        elif node == self._own and max(before.waited_s, verdict.waited_s) >= timers.SLOW_ANSWER_S:
+            self._wake(Urgency.SOON)
+        self.verdicts[node] = verdict._replace(series=monitor.check.series)

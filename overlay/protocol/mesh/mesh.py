@@ -133,7 +133,7 @@ class Mesh:
             targets=self.prober.remember(),
             contacts=self.contacts.remember(),
             callers=self.callers.remember(),
-            verdicts=self.checks.verdicts,
+            verdicts=self.checks.remember(),
         )
 
     def receive(self, data: bytes, source: Address, now: float, waited_s: float) -> None:
@@ -192,6 +192,7 @@ class Mesh:
             contacts=contacts,
             callers=callers,
             verdicts=dict(self.checks.verdicts),
+            doubtful_links={node: link.window.doubtful for node, link in self.links.by_node.items()},
             lost_link=bool(database.news.unlinked),
             stalled=self._stalled,
             reports=tuple(self._reports.values()),
@@ -238,7 +239,7 @@ class Mesh:
                 target.rtt = link.rtt  # they were one filter
         self.contacts.recall(kept.contacts, now)
         self.callers.recall(kept.callers, now)
-        self.checks.verdicts = kept.verdicts
+        self.checks.recall(kept.verdicts)
         self.sessions.rekey(self._settings.require_encryption, now)
 
     def _host_of(self, node: int) -> str | None:

@@ -15,7 +15,8 @@ def excuse_queues(filters: Iterable[tuple[int, RttFilter]], database: Database, 
     own = database.queues.get(database.node, NO_QUEUE)
     for node, rtt in filters:
         its = database.queues.get(node, NO_QUEUE)
-        up_to_us = HEADROOM * (own.known_us + its.known_us)
+        # The two ends of a route mostly know of one and the same delay, so their figures must not add up.
+        up_to_us = HEADROOM * max(own.known_us, its.known_us)
         rtt.excuse(up_to_us, own.on_trial or its.on_trial, database.distance_us.get(node), now)
 
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 from ...election.zones import BORDER_MS
 from ...text import brief, count
-from .. import timers
 from ..election.election import Election
+from ..election.standing import SEEKING, Standing
 from ..election.survey import Survey
 from ..status import Explanation, HeadStatus, Verdict
 from ..view import Other
-from ..wire.announcement import Announcement, Flag, State
+from ..wire.announcement import Announcement, Flag
 from ..wire.payloads import MAX_CANDIDATES, Record
 from .reasons import role_reason
 
@@ -18,10 +18,20 @@ from .reasons import role_reason
 BARRED = {
     "drained": ("drained", "it is drained, until `overlayd resume`"),
     "unhealthy": ("unhealthy", "its health check is failing"),
-    "held back": ("held back", "it is held back after a failure"),
+    "held back": ("held back", "it is held back after a failure or a change of head"),
     "starting": ("starting", "it is starting"),
     "waiting": ("electing", "it is taking part in an election"),
     "claiming": ("electing", "it is claiming the role"),
+}
+
+# The word for programs, by a head's standing.
+TROUBLES = {
+    Standing.STARTING: "preparing",
+    Standing.OVERDUE: "preparing",
+    Standing.FAILING: "failing",
+    Standing.HIDDEN: "failing",
+    Standing.LOSSY: "failing",
+    Standing.LEAVING: "leaving",
 }
 
 Ruling = tuple[str, str]  # a word for programs, and the reason for people
@@ -37,9 +47,9 @@ def nearby(survey: Survey, own: Announcement, name: str | None) -> tuple[list[Ot
 
 
 def head_id(election: Election) -> int | None:
-    if head := election.client.head:
+    if head := election.seat.head:
         return head.node_id
-    return election.survey.view.node_id if election.candidacy.serving else None
+    return election.survey.view.node_id if election.role.serving else None
 
 
 def explanation(
@@ -50,7 +60,21 @@ def explanation(
         map(judge.verdict, nodes),
         key=lambda v: (v.verdict != "head", math.inf if v.distance_ms is None else v.distance_ms, v.name),
     )
-    return Explanation(election.settings.name, role_reason(election, now), head, tuple(verdicts), more)
+    return Explanation(election.settings.name, role_reason(election), head, tuple(verdicts), more)
+
+
+def _own_standing(election: Election) -> Standing:
+    """As its clients would judge it."""
+    succession = election.succession
+    if succession.service.failure:
+        return Standing.FAILING
+    if succession.lossy:
+        return Standing.LOSSY
+    if succession.flags & Flag.LEAVING:
+        return Standing.LEAVING
+    if succession.trial:
+        return Standing.OVERDUE if succession.trial.overdue else Standing.STARTING
+    return Standing.WORKING
 
 
 class _Judge:
@@ -58,19 +82,17 @@ class _Judge:
         self._survey = survey = election.survey
         self._head, self._head_id = head, head_id(election)
         self._records = records
-        # As the election sees them: with the zones' penalties, and with what this node knows better than the flood.
-        self._in_reach = {other.node_id: other for other in (*survey.view.reachable, *survey.abroad)}
-        load = used.announcement.load if (used := election.client.head) else None
+        self._in_reach = {other.node_id: other for other in (*survey.peers.reachable, *survey.peers.abroad)}
+        load = used.announcement.load if (used := election.seat.head) else None
         self._head_cost = load.opening_cost if load else None if used or not head else election.settings.opening_cost
         self._head_clients = load.clients if load else len(survey.clients)
-        flags = used.announcement.flags if used else election.candidacy.flags
-        self._head_stays_failing = bool(flags & Flag.FAILING and not flags & Flag.OVERDUE)
+        self._own_standing = _own_standing(election)
 
     def verdict(self, other: Other) -> Verdict:
         survey, node = self._survey, other.node_id
         seen = other if node == survey.view.node_id else self._in_reach.get(node)
         record = self._records.get(node)
-        distance_ms = survey.without_penalty(seen).distance_ms if seen else None
+        distance_ms = survey.peers.round_trip_ms(seen) if seen else None
         ruling = self._as_own_head(seen or other) if node == self._head_id else self._out_of_bounds(other, seen)
         if ruling is None and seen and seen.announcement.serving:
             ruling = self._as_other_head(seen)
@@ -80,11 +102,11 @@ class _Judge:
         return Verdict(other.announcement.name, distance_ms, word, reason, cost, replaces)
 
     def _out_of_bounds(self, other: Other, seen: Other | None) -> Ruling | None:
-        survey, penalty_ms = self._survey, self._survey.penalty_ms(other)
+        survey, penalty_ms = self._survey, self._survey.peers.penalty_ms(other.announcement)
         if penalty_ms >= BORDER_MS:
             rule = "is never used" if penalty_ms == math.inf else "is only a last resort"
             return "foreign", f"it is in zone {other.announcement.zone_name}, and a head in another zone {rule}"
-        if seen is None and any(o.node_id == other.node_id for o in survey.view.unmeasured):
+        if seen is None and any(o.node_id == other.node_id for o in survey.peers.unmeasured):
             return "unmeasured", "its round trip has not been measured"
         if seen is None:
             return "unreachable", "it does not answer by the direct route; is a firewall in the way?"
@@ -92,29 +114,26 @@ class _Judge:
             return "closed", "NAT or a firewall lets no connection from here in"
         return None
 
-    def _trouble(self, head: Other) -> Ruling | None:
-        a = head.announcement
-        if a.state is not State.HEAD:
-            return "leaving", "it is handing over"
-        if a.flags & Flag.FAILING or self._survey.view.verdicts.get(head.node_id):
-            return "failing", "its service fails the check"
-        return None if a.ready else ("preparing", "its service is not ready yet")
+    def _standing(self, node: int) -> Standing | None:
+        if node == self._survey.view.node_id:
+            return self._own_standing
+        return head.standing if (head := self._survey.peers.head(node)) else None
 
     def _as_own_head(self, head: Other) -> Ruling:
-        trouble = self._trouble(head) if head.announcement.serving else None
-        return "head", f"it is the head, but {trouble[1]}" if trouble else "it is the head"
+        standing = self._standing(head.node_id)
+        return "head", f"it is the head, but {standing.value}" if standing in TROUBLES else "it is the head"
 
     def _as_other_head(self, seen: Other) -> Ruling:
         survey, a = self._survey, seen.announcement
-        if trouble := self._trouble(seen):
-            return trouble[0], f"it is a head, but {trouble[1]}"
-        if seen.node_id != survey.view.node_id and seen not in survey.open_heads:
+        if (standing := self._standing(seen.node_id)) in TROUBLES:
+            return TROUBLES[standing], f"it is a head, but {standing.value}"
+        if (peer := survey.peers.head(seen.node_id)) and not peer.open:
             return "full", f"it is a head, but is full with {count(a.clients, 'client')}"
         if self._head is None:
             return "joining", "it is a head, but has not admitted this node"
         if self._head_id == survey.view.node_id:
             return "other head", f"it is another head, with {count(a.clients, 'client')} of its own"
-        if (penalty_ms := survey.penalty_ms(seen)) and seen.distance_ms - penalty_ms < self._head.distance_ms:
+        if (penalty_ms := survey.peers.penalty_ms(a)) and seen.distance_ms - penalty_ms < self._head.distance_ms:
             return "foreign", f"it is a head in zone {a.zone_name}, which counts as {brief(penalty_ms)} ms farther"
         how = "farther than" if seen.distance_ms > self._head.distance_ms else "not clearly nearer than"
         return "farther", f"it is a head too, but {how} {self._head.name}"
@@ -135,9 +154,8 @@ class _Judge:
             return "due", f"it would lower the cost by {brief(prospect.saving)}, and takes the role if that lasts"
         if head is None or record.head != head.name:
             return "covered", f"its own head, {record.head}, is near enough to it" if record.head else "it has no head"
-        if self._head_stays_failing:
-            when = f"within {timers.MEMORY_S / 60:g} minutes, or once {head.name} is drained"
-            return "covered", f"a successor failed too, so the next is tried {when}"
+        if self._head_id is not None and self._standing(self._head_id) in SEEKING:
+            return "electing", "it is in line for a trial, if the hosts that are being tried do not get ready"
         if prospect and prospect.seats is not None and prospect.seats < self._head_clients:
             return (
                 "full",

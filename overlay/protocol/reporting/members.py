@@ -14,6 +14,7 @@ from ..view import Other
 from ..wire.announcement import Announcement, State
 from ..wire.payloads import Record, Terms
 from .agreement import disagreements, shared_settings
+from .reasons import held_back_for_s
 from .snapshot import cost_of, head_of, lower_bound_of, standby_of
 
 
@@ -27,9 +28,9 @@ def records_of(mesh: Mesh, election: Election, to_question: bool, now: float) ->
         node=mesh.node_id,
         name=election.settings.name,
         first_hand=True,
-        is_head=election.candidacy.serving,
+        is_head=election.role.serving,
         address=mesh.router.own.address,
-        radius_ms=election.candidacy.radius_ms,
+        radius_ms=election.placement.radius_ms,
         head=head.name if head else None,
         distance_ms=head.distance_ms if head else None,
         cost=cost_of(election),
@@ -124,13 +125,13 @@ def _total(values: list[float | None]) -> float | None:
 
 
 def _state(election: Election, now: float) -> str:
-    candidacy = election.candidacy
-    if candidacy.serving:
-        return candidacy.state.value
+    role = election.role
+    if role.serving:
+        return role.state.value
     if election.settings.drained:
         return "drained"
     if not election.settings.healthy:
         return "unhealthy"
-    if candidacy.warm:
+    if election.succession.warm:
         return "warm"
-    return "held back" if now < candidacy.hold_down.until else candidacy.state.value
+    return "held back" if held_back_for_s(election, now) else role.state.value

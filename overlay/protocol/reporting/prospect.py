@@ -53,15 +53,16 @@ def _winning_cost(survey: Survey, own: Announcement, head: int | None) -> tuple[
 
 def _costs_to_try(survey: Survey) -> Iterator[float]:
     """The last is 0, at which even a node with no demand is a head."""
-    dearest = max([Settings.opening_cost, *(a.load.opening_cost for _, _, a in survey.serving if a.load)])
+    loads = (head.announcement.load for head in survey.peers.heads)
+    dearest = max([Settings.opening_cost, *(load.opening_cost for load in loads if load)])
     first = min(survey.settings.opening_cost, DEAREST * dearest, MAX_AMOUNT)
     yield from (float(f"{first * STEP**step:.2g}") for step in range(MAX_STEPS))
     yield from [0.0] * 3
 
 
 def _at_cost(survey: Survey, cost: float) -> Survey:
-    settings = replace(survey.settings, opening_cost=cost, zone=None)  # the view has the zones' penalties already
-    return survey._replace(settings=settings, band=take_survey(survey.view, settings, True).band)
+    settings = replace(survey.settings, opening_cost=cost)
+    return survey._replace(settings=settings, band=take_survey(survey.peers, settings, True).band)
 
 
 def _uncovered(trial: Survey) -> bool:
@@ -74,10 +75,9 @@ def _uncovered(trial: Survey) -> bool:
 def _crowds_out(trial: Survey, head: int | None) -> bool:
     """Rule 2 would make that head give way."""
     seats = math.inf if trial.capacity is None else trial.capacity
-    return any(
-        node == head and ms <= CLEARLY * SEPARATION * (a.radius_ms or 0.0) and a.clients < seats
-        for node, ms, a in trial.open_heads
-    )
+    found = next((each for each in trial.peers.heads if each.node_id == head and each.open), None)
+    too_near = found is not None and found.distance_ms <= CLEARLY * SEPARATION * found.radius_ms
+    return found is not None and too_near and found.announcement.clients < seats
 
 
 def _may_move(survey: Survey, own: Announcement) -> bool:

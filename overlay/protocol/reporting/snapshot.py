@@ -9,12 +9,12 @@ from ..mesh.mesh import Mesh
 from ..status import Counters, HeadStatus, NeighbourStatus, Status, ViewEntry
 from ..view import Other, View
 from ..wire.announcement import Flag
-from .reasons import role_reason
+from .reasons import held_back_for_s, role_reason
 
 
 def serving_as(mesh: Mesh, election: Election, for_others: bool = True) -> HeadStatus | None:
     """This node as its clients see it, or its own host, if it is a head."""
-    if not election.candidacy.serving:
+    if not election.role.serving:
         return None
     own = mesh.router.own
     return HeadStatus(own.name, mesh.whereabouts.own_name(for_others), 0.0, dict(own.meta), own.zone_name)
@@ -22,10 +22,10 @@ def serving_as(mesh: Mesh, election: Election, for_others: bool = True) -> HeadS
 
 def head_of(mesh: Mesh, election: Election) -> HeadStatus | None:
     """Where this node's traffic should go."""
-    if election.client.head is None:
-        return serving_as(mesh, election, for_others=False) or election.client.recent_head
-    node, _, head = election.client.head
-    address = mesh.whereabouts.name(node, head, election.client.address)
+    if election.seat.head is None:
+        return serving_as(mesh, election, for_others=False) or election.seat.recent_head
+    node, head = election.seat.head.node_id, election.seat.head.announcement
+    address = mesh.whereabouts.name(node, head, election.seat.address)
     return HeadStatus(head.name, address, _paid_ms(election), dict(head.meta), head.zone_name)
 
 
@@ -38,42 +38,42 @@ def backup_of(mesh: Mesh, election: Election) -> HeadStatus | None:
 
 def cost_of(election: Election) -> float | None:
     """A penalty in ms is part of the cost. A border is not: it only limits the choice of head."""
-    settings, distance_ms, head = election.settings, _paid_ms(election), election.client.head
-    if head and (penalty_ms := election.survey.penalty_ms(head)) < BORDER_MS:
+    settings, distance_ms, head = election.settings, _paid_ms(election), election.seat.head
+    if head and (penalty_ms := election.survey.peers.penalty_ms(head.announcement)) < BORDER_MS:
         distance_ms += penalty_ms
-    return _finite(node_cost(election.candidacy.serving, settings.opening_cost, settings.demand, distance_ms))
+    return _finite(node_cost(election.role.serving, settings.opening_cost, settings.demand, distance_ms))
 
 
 def lower_bound_of(election: Election) -> float | None:
     """With a demand that has drifted, only the lower of the true and the counted one keeps the proof."""
     demand = min(election.settings.demand, election.survey.settings.demand)
-    return election.survey.lower_bound(demand) if election.candidacy.has_decided else None
+    return election.survey.lower_bound(demand) if election.role.has_decided else None
 
 
 def standby_of(election: Election) -> str | None:
-    client = election.client
-    standby = election.roster.standby if election.candidacy.serving else client.standby if client.seated else None
+    seat = election.seat
+    standby = election.roster.standby if election.role.serving else seat.standby if seat.in_session else None
     return standby.name if standby else None
 
 
 def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, now: float) -> Status:
-    candidacy, survey, settings, view = election.candidacy, election.survey, election.settings, election.survey.view
+    role, survey, settings, view = election.role, election.survey, election.settings, election.survey.view
     names = {node: announcement.name for node, _, announcement in view.by_path} | {view.node_id: settings.name}
-    held_back_s = candidacy.hold_down.until - now
+    held_back_s = held_back_for_s(election, now)
     return Status(
         name=settings.name,
-        role="head" if candidacy.serving else "client",
+        role="head" if role.serving else "client",
         profile=settings.profile,
         settled=settled,
         opening_cost=_finite(settings.opening_cost),
         demand=float(settings.demand),
-        radius_ms=candidacy.radius_ms,
+        radius_ms=election.placement.radius_ms,
         cost=cost_of(election),
         lower_bound=lower_bound_of(election),
         head=head_of(mesh, election),
         neighbours=_neighbours(mesh),
         view=tuple(_entry(mesh, view, other, names) for other in view.by_path),
-        reason=role_reason(election, now),
+        reason=role_reason(election),
         cluster=settings.cluster,
         address=mesh.router.own.address,
         healthy=settings.healthy,
@@ -83,7 +83,7 @@ def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, 
         refused=mesh.drops.refused(now),
         counters=counters,
         distance="direct" if view.direct else "path",
-        state=candidacy.state.value,
+        state=role.state.value,
         ready=election.ready,
         drained=settings.drained,
         clients=tuple(sorted(election.roster.clients)),
@@ -91,10 +91,10 @@ def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, 
         standby=standby_of(election),
         held_back_ms=round(1000 * held_back_s, 3) if held_back_s > 0 else None,
         lost=tuple(_entry(mesh, view, other, names) for other in election.alarms.lost(now)),
-        load_delay_ms=election.queueing.delay_ms if candidacy.serving else _held_ms(election),
+        load_delay_ms=election.queueing.delay_ms if role.serving else _held_ms(election),
         counted_demand=None if survey.settings.demand == settings.demand else float(survey.settings.demand),
-        serve=candidacy.service.wanted,
-        warm=candidacy.warm,
+        serve=election.succession.service.wanted,
+        warm=election.succession.warm,
         backup=backup_of(mesh, election),
         service_failure=_service_failure(election),
         translated=tuple(map(str, mesh.inbound.translated)),
@@ -106,19 +106,19 @@ def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, 
 
 
 def _service_failure(election: Election) -> str | None:
-    head = election.client.head
+    head = election.seat.head
     told = f"fails at {head.announcement.name}" if head and head.announcement.flags & Flag.FAILING else None
-    return election.candidacy.service.failure or election.client.service_failure or told
+    return election.succession.service.failure or election.seat.service_failure or told
 
 
 def _paid_ms(election: Election) -> float:
-    head = election.client.head
-    return round(head.distance_ms + _held_ms(election), 3) if head else math.inf
+    head = election.seat.head
+    return round(head.round_trip_ms + _held_ms(election), 3) if head else math.inf
 
 
 def _held_ms(election: Election) -> float:
     """What load adds to the round trip to its head. Along a path, only the two ends can tell."""
-    view, head = election.survey.view, election.client.head
+    view, head = election.survey.view, election.seat.head
     if head is None:
         return 0.0
     if view.direct:

@@ -17,10 +17,13 @@ from .messages import MAX_LINKS, MAX_RTT_US, Array, Number, Text, check_text, de
 MAX_ANNOUNCEMENT_BYTES = 12_000
 MAX_ADDRESSES = 4
 MAX_DEPARTED = 4
+MAX_ORDINAL = 2**31  # of a trial, and of a place in line
 
 Millis = Annotated[float, Meta(ge=0, le=RADIUS_CEILING_MS)]
 Cost = Annotated[float, Meta(ge=0)]
 Range = Annotated[int, Meta(ge=0, le=int(MAX_HORIZON_MS * 1000))]
+Ordinal = Annotated[int, Meta(ge=0, le=MAX_ORDINAL)]
+Duration = Annotated[int, Meta(ge=0, le=600_000)]  # in ms
 Delay = Annotated[int, Meta(ge=0, le=MAX_RTT_US)]
 
 
@@ -41,12 +44,17 @@ class Flag:
     LEAVING = 8  # it still serves its clients, though its state says that it is no head
     LAST_CALL = 16  # and will stop in a moment
     MOVES = 32  # it takes part in priced moves
-    HELD_BACK = 64  # it is ineligible only for as long as another node can be a head
-    OVERDUE = 128  # a head that is slow to get ready, so that others elect a second beside it
+    HELD_BACK = 64  # 0.2 and 0.3 send it: it is ineligible only for as long as another node can be a head
+    OVERDUE = 128  # a head that asks for another beside it: it is slow to get ready, failing, or ready and lossy
     COLD = 256  # a head that has just been started or reloaded, so that priced moves need not wait
-    FAILING = 512  # a head whose service fails its check. It is UNREADY too, and OVERDUE while it asks for a successor
+    FAILING = 512  # a head whose service fails its check. It is UNREADY and OVERDUE too
     WARM = 1024  # a standby whose service runs
     RESTARTING = 2048  # it is about to fall silent, and will be back within the grace
+    NO_OTHER_HEAD = 4096  # a client that cannot use the other heads in its view, so its own must not give way
+    LOSSY_HEAD = 8192  # a client that loses packets to or from its head, and not from its other neighbours
+
+
+_IN_TRANSIT = Flag.LEAVING | Flag.UNREADY
 
 
 class Load(Array):
@@ -59,7 +67,7 @@ class Load(Array):
 
 
 class Prices(Array):
-    """What others need to price a move: see `election.moves.Standing`."""
+    """What others need to price a move: see `election.moves.Position`."""
 
     d1_us: Number | None
     d2_us: Number | None
@@ -80,7 +88,20 @@ class Queue(Array):
 
     known_us: Delay  # shown to come and go with the traffic, and so no part of a distance
     delay_us: Delay  # at present
-    on_trial: bool  # count no rise at all
+    on_trial: bool  # it is on probation: count no rise at all
+
+
+class ServiceFacts(Array):
+    """What a group needs to know of a node's service. A node that is no head sends only its place."""
+
+    place: Ordinal = 0  # in the line of those that have failed
+    trial: Ordinal = 0  # its number among the trials that have started since the group was last served
+    start_ms: Duration | None = None  # how long the last start took, from the end of the hook
+    slow_ms: Duration = 0  # the slowest recent answer to a check
+    check: Number | None = None  # a digest of its service check
+
+
+NO_FACTS = ServiceFacts()
 
 
 class Barrier(Array):
@@ -123,6 +144,11 @@ class Announcement(Array, gc=True, weakref=True):
     zone: Zone | None = None
     offered: Annotated[tuple[Text, ...], Meta(max_length=2 * MAX_ADDRESSES)] = ()  # its own, where nobody sees it yet
     barriers: Annotated[tuple[Barrier, ...], Meta(max_length=MAX_ADDRESSES)] = ()
+    service: ServiceFacts | None = None
+
+    @property
+    def service_facts(self) -> ServiceFacts:
+        return self.service or NO_FACTS
 
     @property
     def zone_name(self) -> str | None:
@@ -130,17 +156,8 @@ class Announcement(Array, gc=True, weakref=True):
 
     @property
     def serving(self) -> bool:
-        return self.state is _HEAD or bool(self.flags & Flag.LEAVING)
-
-    @property
-    def counts_as_head(self) -> bool:
-        """To the two rules."""
-        return self.state is _HEAD and not self.flags & Flag.OVERDUE
-
-    @property
-    def seeks_successor(self) -> bool:
-        """Its service fails, and it has not given up hope that another node's works."""
-        return bool(self.flags & Flag.FAILING and self.flags & Flag.OVERDUE)
+        """It runs the service as a head, as one that is handing over, or as a trial."""
+        return self.state is _HEAD or bool(self.flags & _IN_TRANSIT)
 
     @property
     def ready(self) -> bool:
@@ -156,14 +173,14 @@ class Announcement(Array, gc=True, weakref=True):
         return math.inf if load is None or load.capacity is None else load.capacity - load.clients
 
     @property
-    def phase(self) -> tuple[State, int, bool, bool]:
+    def phase(self) -> object:
         """What elections and hand-overs wait for. A change of it is passed on at once."""
-        return self.state, self.flags, self.free_seats > 0, self.proposal is None
+        return self.state, self.flags, self.free_seats > 0, self.proposal is None, self.service
 
     @property
     def essentials(self) -> object:
         """What a client needs of its head. A change of it is worth a new seat."""
-        return self.state, self.flags, self.radius_ms, self.address, self.meta, self.zone, self.barriers
+        return self.state, self.flags, self.radius_ms, self.address, self.meta, self.zone, self.barriers, self.service
 
     @property
     def whereabouts(self) -> object:

@@ -129,6 +129,7 @@ class Seat(Array):
     standby: Standby | None
     witnesses: Annotated[tuple[Number, ...], Meta(max_length=MAX_WITNESSES)]  # told to the standby alone
     move_on: bool = False  # the head is over its limit, and serves this client only until it has another
+    lossy: bool = False  # the head loses many of this client's datagrams
 
 
 _UPDATE = msgspec.msgpack.Decoder(Update)

@@ -10,8 +10,10 @@ from random import Random
 from msgspec.structs import replace
 
 from overlay.protocol.election.election import Election
+from overlay.protocol.election.standing import Standings
 from overlay.protocol.election.states import Candidate, Seating
 from overlay.protocol.election.survey import take_survey
+from overlay.protocol.election.turn import Turn
 from overlay.protocol.events import Transition
 from overlay.protocol.output import Wait
 from overlay.protocol.settings import Settings
@@ -62,7 +64,8 @@ def view_of(*reachable, unreachable=(), **fields):
 
 
 def survey_of(*others, settings=SETTINGS, eligible=True, **fields):
-    return take_survey(view_of(*others, **{"horizon_ms": settings.horizon_ms} | fields), settings, eligible)
+    view = view_of(*others, **{"horizon_ms": settings.horizon_ms} | fields)
+    return take_survey(Standings().review(view, settings, eligible, None, Turn(0.0)), settings, eligible)
 
 
 class Rig:
@@ -90,10 +93,11 @@ class Rig:
             if not isinstance(event, Transition):
                 self.events.append(event)
                 continue
-            self.transitions.append(event)
             if event.machine == "candidate":
+                self.transitions.append(event)
                 self.state = Candidate(event.after)
-            else:
+            elif event.machine == "client":
+                self.transitions.append(event)
                 self.seating = Seating(event.after)
         return self.output
 
@@ -110,7 +114,7 @@ class Rig:
         return self
 
     def mark_ready(self, term):
-        self.election.candidacy.service.mark_ready(term)
+        self.election.succession.service.mark_ready(term)
 
     def deadline(self, wait):
         return self.output.deadlines.get(wait, inf)

@@ -59,7 +59,7 @@ def test_a_flapping_health_check_is_held_back_longer_each_time(network):
         held_s.append(status(net, "n0").held_back_ms / 1000)
         net.run_for(5)
     assert (held_s, net.role_changes) == ([10, 20, 40, 80, 160], 3)
-    assert status(net, "n0").reason == "client: it is held back after a failure"
+    assert status(net, "n0").reason == "client: it is held back after a failure, and n1 serves it meanwhile"
     net.run_for(160)
     assert heads(at_rest(net)) == {"n0"}
 

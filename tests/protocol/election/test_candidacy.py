@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from overlay.protocol.election.states import CANDIDATE_TRANSITIONS, CLIENT_TRANSITIONS, Candidate
+from overlay.protocol.election.states import CANDIDATE_TABLE, SEAT_TABLE, SERVICE_TABLE, Candidate
 from overlay.protocol.output import Wait
 from overlay.protocol.wire.announcement import Flag, Proposal, State
 
@@ -94,9 +94,9 @@ def test_a_node_that_may_not_be_a_head_has_no_radius():
 def test_the_diagrams_in_the_docs_are_the_tables():
     page = (Path(__file__).parents[3] / "docs" / "architecture.md").read_text()
     blocks = re.findall(r"^```mermaid\n\s*stateDiagram(.*?)^```", page, re.MULTILINE | re.DOTALL)
-    assert [set(re.findall(r"^ *(\w+) --> (\w+)", block, re.MULTILINE)) for block in blocks] == [
-        {(before.value, after.value) for before, afters in table.items() for after in afters}
-        for table in (CANDIDATE_TRANSITIONS, CLIENT_TRANSITIONS)
+    assert [set(re.findall(r"^ *(\w+) --> (\w+): (.*)", block, re.MULTILINE)) for block in blocks] == [
+        {(before.value, after.value, event.value) for before, row in table.items() for event, after in row.items()}
+        for table in (CANDIDATE_TABLE, SERVICE_TABLE, SEAT_TABLE)
     ]
 
 
@@ -217,9 +217,9 @@ def test_a_head_that_is_preparing_is_ready_once_it_has_nothing_to_wait_for():
 
 def test_a_late_word_from_the_service_does_not_make_a_client_a_head():
     rig = elected(awaits_ready=True)
-    assert rig.review(3, head(radius_ms=20)) is Candidate.CLIENT
+    assert rig.review(3, head(radius_ms=20)) is Candidate.LEAVING
     rig.mark_ready(1)
-    assert rig.review(4, head(radius_ms=20)) is Candidate.CLIENT
+    assert [rig.review(now, head(radius_ms=20)) for now in (4, 6)] == [Candidate.LEAVING, Candidate.CLIENT]
 
 
 def test_a_head_that_may_no_longer_be_one_leaves_until_the_hand_over_ends():
@@ -254,7 +254,7 @@ def test_a_head_begins_a_new_term_once_a_rival_has_given_way():
     rig = elected()
     for now, rival in (3, head(radius_ms=50)), (4, client(radius_ms=50)), (5, client(radius_ms=50)):
         assert rig.review(now, rival) is Candidate.HEAD
-    assert rig.election.candidacy.service.term == 2
+    assert rig.election.succession.service.term == 2
 
 
 def test_a_node_that_has_handed_over_is_a_plain_client_and_rule_2_no_longer_concerns_it():

@@ -6,7 +6,7 @@ import pytest
 
 from overlay.protocol.election.states import Candidate
 from overlay.protocol.output import Wait
-from overlay.protocol.wire.announcement import Flag, State
+from overlay.protocol.wire.announcement import Flag, ServiceFacts, State
 
 from .rigs import Rig, answered, client, followers, head, load
 
@@ -35,10 +35,15 @@ def test_with_no_head_it_takes_the_nearest_that_is_ready_or_else_one_that_is_not
     assert Chooser(own=None).choose(1, unready) == 3
 
 
-def test_it_leaves_a_working_head_only_for_one_that_is_ready():
+def test_it_leaves_a_head_only_for_one_that_is_ready():
     unready = head(3, 1, flags=Flag.UNREADY)
     assert Chooser(unready).choose(1, OWN, unready) == 2
-    assert Chooser(unready).choose(1, head(2, 10, flags=Flag.UNREADY), unready) == 3
+    assert Chooser(unready).choose(1, head(2, 10, flags=Flag.UNREADY), unready) == 2
+
+
+def test_with_no_ready_head_it_takes_the_one_that_has_run_longest_since_the_check_may_be_wrong():
+    older, newer = (head(n, ms, flags=Flag.UNREADY, service=ServiceFacts(trial=n)) for n, ms in ((3, 5), (4, 1)))
+    assert Chooser(own=None).choose(1, older, newer) == 3
 
 
 def test_a_head_that_drifts_nearer_must_be_clearly_nearer():

@@ -93,7 +93,7 @@ def test_the_standby_asks_halfway_and_gives_the_head_up_at_the_failover_time():
     assert rig.output.contacts == {2: Watch(pytest.approx(0.85), 0.4, (3, 4))}
     assert (rig.verdict_after(), rig.output.lost, rig.state) == (0.8, [2], Candidate.HEAD)
     assert [each.after for each in rig.transitions if each.machine == "client"] == ["seated", "suspecting", "none"]
-    assert rig.election.takeovers == 1
+    assert rig.election.succession.takeovers == 1
 
 
 @pytest.mark.parametrize("standby", [None, 3])

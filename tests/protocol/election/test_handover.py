@@ -11,7 +11,7 @@ from support.nets import at_rest, changes_since, head_of, heads, lan, record_eve
 from support.requests import Requests
 
 MODES = pytest.mark.parametrize("routed", [True, False], ids=["direct", "path"])
-GATED = {"awaits_ready": True, "ready_timeout_s": 30}
+GATED = {"awaits_ready": True}
 
 
 def serving(graph, routed, each=None, absent=(), **common):
@@ -68,11 +68,13 @@ def test_clients_wait_for_the_successor_and_do_not_visit_a_far_head(routed):
 @MODES
 def test_a_successor_that_never_gets_ready_is_passed_over(routed):
     net = serving(lan(4), routed, {"n0": {"opening_cost": 10}, "n1": {"opening_cost": 50}})
-    net.hosts["n1"].service_start_s, net.hosts["n2"].service_start_s, net.hosts["n3"].service_start_s = 1e6, 0.5, 0.5
+    for name, start_s in ("n1", 1e6), ("n2", 0.5), ("n3", 0.5):
+        net.hosts[name].service_start_s, net.hosts[name].hook_waits = start_s, False
     requests, notices = Requests(net), record_events(net, Notice)
     net.reconfigure("n0", drained=True)
     time_until(net, lambda: "n0" not in heads(net))
-    assert heads(net) < {"n2", "n3"}
+    assert {head_of(net, name) for name in net.nodes} in ({"n2"}, {"n3"})
+    time_until(net, lambda: "n1" not in heads(net))
     assert (requests.failed, [(name, "passed over" in notice.message) for name, notice in notices]) == (
         [],
         [("n1", True)],
@@ -86,7 +88,7 @@ def test_the_only_possible_head_keeps_the_role_though_it_is_never_ready():
     net.start(Settings("n1", opening_cost=math.inf))
     notices = record_events(net, Notice)
     net.run_for(100)
-    assert (head_of(net, "n1"), status(net, "n0").ready, net.role_changes, len(notices)) == ("n0", False, 1, 1)
+    assert (head_of(net, "n1"), status(net, "n0").ready, net.role_changes, notices) == ("n0", False, 1, [])
 
 
 @MODES
@@ -153,8 +155,8 @@ def test_a_slow_service_that_fits_the_drain_timeout_loses_no_request(routed, sta
 def test_a_head_runs_its_hook_again_after_a_rival_that_never_got_ready():
     net = serving(lan(4), True, absent={"n3"})
     (head,) = heads(net)
-    net.hosts["n3"].service_start_s = 1e6
+    net.hosts["n3"].service_start_s, net.hosts["n3"].hook_waits = 1e6, False
     net.start(Settings("n3", opening_cost=10, **GATED))
-    net.run_for(36)
+    net.run_for(24)
     name, last = changes_since(net, 0)[-1]
     assert (heads(net), name, last.term) == ({head}, head, 2)

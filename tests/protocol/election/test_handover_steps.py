@@ -7,7 +7,7 @@ import pytest
 from overlay.protocol.election.states import SERVING, Candidate
 from overlay.protocol.events import HandedOver, Notice
 from overlay.protocol.output import Wait
-from overlay.protocol.wire.announcement import Flag
+from overlay.protocol.wire.announcement import Flag, ServiceFacts
 
 from .rigs import Rig, answered, client, followers, head, ineligible, load
 
@@ -19,10 +19,6 @@ FULL = head(load=load(1, 1))
 def leaving(**changes):
     """A head that is told at time 0 to hand over."""
     return Rig.in_office().configure(0, **changes or {"drained": True})
-
-
-def preparing(**settings):
-    return Rig.in_office(awaits_ready=True, **settings)
 
 
 def waits_until(rig, now, *others, clients=0, **fields):
@@ -88,48 +84,68 @@ def test_a_node_that_refused_a_seat_because_it_is_no_head_may_still_be_the_succe
     assert waits_until(leaving(), 0, CANDIDATE, clients=1, direct=True, contacts={2: answered(False)}) == 6
 
 
-def test_a_head_that_is_not_ready_in_time_is_passed_over_and_gets_twice_as_long_next_time():
-    rig = preparing(ready_timeout_s=30)
-    assert (waits_until(rig, 29, CANDIDATE), rig.own.flags, rig.events) == (30, Flag.UNREADY, [])
-    assert (waits_until(rig, 30, CANDIDATE), rig.deadline(Wait.HOLD_DOWN), len(rig.events)) == (None, 40, 1)
-    assert rig.own.flags == Flag.HELD_BACK
-    assert [waits_until(rig, now, CANDIDATE) for now in (99, 100)] == [None, 160]
+def launched(now=0, **settings):
+    """A trial whose hook has ended, and whose ready check has not passed."""
+    rig = Rig.in_office(awaits_ready=True, **settings)
+    rig.election.succession.service.hook_ended(1)
+    rig.review(now)
+    return rig
 
 
-def test_with_nobody_to_pass_to_it_stays_and_warns_once():
-    rig = preparing(ready_timeout_s=30)
-    assert [waits_until(rig, now, NOBODY) for now in (30, 31)] == [inf, inf]
-    assert (rig.deadline(Wait.HOLD_DOWN), len(rig.events)) == (inf, 1)
+def trial(node, number, flags=Flag.UNREADY | Flag.OVERDUE):
+    return head(node, radius_ms=50, flags=flags, service=ServiceFacts(trial=number))
 
 
-def test_a_successor_is_overdue_after_half_the_drain_timeout_until_it_is_ready():
-    rig = preparing(ready_timeout_s=30)
-    assert (waits_until(rig, 1, OLD_HEAD), rig.own.flags) == (4, Flag.UNREADY)
-    assert (waits_until(rig, 4, OLD_HEAD), rig.own.flags) == (30, Flag.UNREADY | Flag.OVERDUE)
+@pytest.mark.parametrize("drain_timeout_s", [0, 8, 80])
+def test_a_trial_is_overdue_one_gap_after_its_hook_has_ended_and_no_time_limit_ends_it(drain_timeout_s):
+    rig = launched(20, drain_timeout_s=drain_timeout_s)
+    assert (rig.deadline(Wait.TRIAL), rig.own.flags) == (23, Flag.UNREADY)
+    for now in 23, 5000:
+        assert (rig.review(now, CANDIDATE), rig.own.flags) == (Candidate.PREPARING, Flag.UNREADY | Flag.OVERDUE)
     rig.mark_ready(1)
-    assert (rig.review(5), rig.own.flags) == (Candidate.HEAD, 0)
-    rig.configure(6, drained=True).review(6)
-    rig.configure(7, drained=False).review(7)
-    assert (rig.review(8), rig.own.flags) == (Candidate.PREPARING, Flag.UNREADY)
+    assert (rig.review(5001), rig.own.flags, rig.own.service.trial) == (Candidate.HEAD, 0, 0)
 
 
-def test_a_slow_hook_with_no_ready_check_is_never_overdue():
-    rig = preparing()
-    assert (waits_until(rig, 100, OLD_HEAD), rig.own.flags) == (inf, Flag.UNREADY)
+def test_a_hook_that_is_still_running_is_never_overdue():
+    rig = Rig.in_office(awaits_ready=True)
+    assert (rig.review(100, OLD_HEAD), rig.deadline(Wait.TRIAL), rig.own.flags) == (
+        Candidate.PREPARING,
+        inf,
+        Flag.UNREADY,
+    )
 
 
 @pytest.mark.parametrize(
     ("now", "second", "outrun"),
-    [(4, {}, True), (3, {}, False), (4, {"flags": Flag.UNREADY}, False), (4, {"ms": 132}, False)],
+    [(4, {}, True), (2, {}, False), (4, {"flags": Flag.UNREADY}, False), (4, {"ms": 132}, False)],
     ids=["ready", "not overdue yet", "not ready either", "out of reach"],
 )
-def test_an_overdue_successor_gives_up_once_a_second_one_is_ready(now, second, outrun):
-    state = preparing(ready_timeout_s=30).review(now, OLD_HEAD, head(3, radius_ms=50, **second))
-    assert state is (Candidate.INELIGIBLE if outrun else Candidate.PREPARING)
+def test_an_overdue_trial_gives_up_once_another_is_ready(now, second, outrun):
+    state = launched().review(now, OLD_HEAD, head(3, radius_ms=50, **second))
+    assert (state is not Candidate.PREPARING) == outrun
 
 
-def test_it_gives_up_even_if_the_second_one_gave_it_the_last_seat():
-    rig = preparing(ready_timeout_s=30)
+def test_it_gives_up_even_if_the_other_gave_it_the_last_seat_and_goes_last_in_line():
+    rig, in_line = launched(), client(5, service=ServiceFacts(place=4))
     rig.review(4, OLD_HEAD)
-    rig.step(5, head(3, load=load(1, 1)), direct=True, contacts={3: answered()})
-    assert rig.deadline(Wait.HOLD_DOWN) == 15
+    rig.step(5, head(3, load=load(1, 1)), in_line, direct=True, contacts={3: answered()})
+    assert (rig.state, rig.election.backoff.until, rig.own.service.place) == (Candidate.LEAVING, 15, 5)
+
+
+@pytest.mark.parametrize(
+    ("older", "newer", "ends"), [([1], [3, 4, 5], True), ([1], [3, 4], False), ([], [2, 3, 4, 5], False)]
+)
+def test_a_fifth_trial_ends_the_second_oldest_and_never_the_oldest(older, newer, ends):
+    rig, before = Rig(-2.5, awaits_ready=True), [trial(10 + number, number) for number in older]
+    for now in -1, -0.5, 0:
+        rig.review(now, *before)
+    assert rig.own.service.trial == len(older) + 1
+    rig.review(1, *before, *(trial(10 + number, number) for number in newer[:-1]), trial(9, newer[-1], Flag.UNREADY))
+    assert (rig.state not in SERVING) == ends
+
+
+def test_a_hand_over_that_the_election_chose_outlasts_the_drain_timeout_and_is_undone_for_a_client_with_no_other_head():
+    rig, better = Rig.in_office(drain_timeout_s=0), head(radius_ms=20)
+    assert [rig.review(now, better, *followers(1)) for now in (1, 20)] == [Candidate.LEAVING] * 2
+    stuck = ineligible(100, head=1, flags=Flag.NO_OTHER_HEAD)
+    assert [rig.review(now, better, stuck) for now in (21, 100)] == [Candidate.HEAD] * 2

@@ -4,14 +4,13 @@ from math import inf
 
 import pytest
 
-from overlay.protocol.election.hold_down import MAX_REMEMBERED
+from overlay.protocol.election.backoff import MAX_REMEMBERED
 from overlay.protocol.election.states import Candidate
 from overlay.protocol.output import Wait
-from overlay.protocol.wire.announcement import Flag
 
 from .rigs import Rig, client, followers, head, ineligible
 
-OTHER_HEAD = head(3, radius_ms=20)
+OTHER_HEAD = head(3, 200, 20)  # too far to cover node 1, which would claim the role if it were not held back
 
 
 def held_until(rig, now, failed_at=None):
@@ -30,9 +29,9 @@ def test_the_hold_doubles_up_to_ten_minutes_and_is_forgotten_after_ten_more(agai
 
 def test_a_lasting_failure_is_held_from_its_end_and_a_first_recovery_is_not_held():
     rig = Rig(-2, healthy=False)
-    assert rig.configure(0, healthy=True).review(0, OTHER_HEAD) is Candidate.CLIENT
-    assert (held_until(rig, 50, failed_at=1), rig.own.flags) == (60, Flag.HELD_BACK)
-    assert [rig.review(now, OTHER_HEAD) for now in (59.9, 60)] == [Candidate.INELIGIBLE, Candidate.CLIENT]
+    assert rig.configure(0, healthy=True).review(0, OTHER_HEAD) is Candidate.CLAIMING
+    assert (held_until(rig, 50, failed_at=1), rig.own.service.place) == (60, 1)
+    assert [rig.review(now, OTHER_HEAD) for now in (59.9, 60)] == [Candidate.CLIENT, Candidate.CLAIMING]
 
 
 def test_a_failure_that_lasted_over_ten_minutes_still_counts_when_the_next_comes():
@@ -40,19 +39,19 @@ def test_a_failure_that_lasted_over_ten_minutes_still_counts_when_the_next_comes
     assert [held_until(rig, 700, failed_at=0), held_until(rig, 720)] == [710, 740]
 
 
-def test_the_hold_ends_when_nobody_else_can_be_a_head_or_the_operator_resumes():
+def test_the_hold_lapses_while_no_head_serves_it_and_ends_when_the_operator_resumes():
     alone, resumed = Rig(-2), Rig(-2)
     assert held_until(alone, 0) == held_until(resumed, 0) == 10
     assert alone.review(1, ineligible()) is Candidate.CLAIMING
-    assert resumed.configure(1, drained=True).configure(1, drained=False).review(1, OTHER_HEAD) is Candidate.CLIENT
+    assert resumed.configure(1, drained=True).configure(1, drained=False).review(1, OTHER_HEAD) is Candidate.CLAIMING
 
 
-@pytest.mark.parametrize(("clients", "anonymous", "until"), [(0, False, 12), (1, False, inf), (0, True, inf)])
+@pytest.mark.parametrize(("clients", "anonymous", "until"), [(0, False, 12), (1, False, -inf), (0, True, -inf)])
 def test_a_head_that_is_told_it_failed_believes_that_only_if_it_has_no_clients(clients, anonymous, until):
     rig, others = Rig.in_office(), (client(radius_ms=50), *followers(clients))
     rig.review(1, *others)
     rig.review(2, *others, told_to_hold_s=10, anonymous_clients=anonymous)
-    assert rig.deadline(Wait.HOLD_DOWN) == until
+    assert rig.election.backoff.until == until
 
 
 def failed(*others, **fields):

@@ -51,15 +51,13 @@ def test_it_waits_then_proposes_then_takes_the_role_once_the_proposal_has_stood(
     assert 2 < proposed_at < 2.5
     assert (rig.proposal(proposed_at + 0.3, sitting()), rig.state) == (Proposal(31, 2, 1), Candidate.CLIENT)
     assert not rig.election.satisfied
-    assert Wait.NEXT_REVIEW in rig.step(proposed_at + 0.4, sitting()).deadlines
-    assert (rig.state, rig.election.satisfied) == (Candidate.CLIENT, False)
-    rig.step(proposed_at + 0.42, sitting())
+    rig.step(proposed_at + 0.4, sitting())
     assert (rig.state, rig.own.proposal.replaced, rig.election.moves) == (Candidate.HEAD, 2, 1)
 
 
-def test_a_move_is_not_made_by_a_node_that_was_drained_since_it_fell_due():
+def test_a_move_is_not_made_by_a_node_that_was_drained_since_it_proposed_it():
     rig = Mover()
-    rig.step(now := rig.proposed(sitting()) + 0.4, sitting())
+    now = rig.proposed(sitting()) + 0.4
     assert (rig.configure(now, drained=True).proposal(now, sitting()), rig.state) == (None, Candidate.INELIGIBLE)
 
 
@@ -70,12 +68,14 @@ def test_a_greater_saving_is_proposed_sooner_and_a_second_move_later():
     for now in 4, 7:  # it gives way to a narrower head
         rig.review(now, head(4, radius_ms=20))
     assert rig.state is Candidate.CLIENT
-    assert rig.proposed(sitting(), now=10) - 10 > Mover().proposed(sitting()) + 1
+    assert (rig.proposed(sitting(), now=10), rig.deadline(Wait.HOLD_DOWN)) == (inf, 17)
+    assert rig.proposed(sitting(), now=17) < 20
 
 
 def test_against_a_warm_head_a_saving_must_last_and_earns_credit_at_the_rate_of_each_moment():
     rig = Mover()
     assert rig.proposed(sitting(149, cold=False)) == inf
+    rig.review(rig.deadline(Wait.WARM_HEAD), sitting(149, cold=False))  # the next pricing
     assert (rig.election.satisfied, rig.deadline(Wait.WARM_HEAD)) == (True, pytest.approx(8 * WARM_WAIT_S, abs=0.01))
     rig.review(4 * WARM_WAIT_S, sitting(124, cold=False))
     assert rig.deadline(Wait.WARM_HEAD) == pytest.approx((4 + 64 / 2) * WARM_WAIT_S, abs=0.01)

@@ -8,16 +8,22 @@ from overlay.protocol.wire.announcement import Load, Prices
 from .rigs import client, head, load, survey_of, view_of
 
 
+def prices_beside(*heads, before=None):
+    """Of a client of the nearest."""
+    survey = survey_of(*heads)
+    return own_prices(survey, False, survey.peers.heads[0], before)
+
+
 def test_prices_name_the_two_nearest_heads_and_the_only_one_that_covers():
     near, far = head(2, 10), head(3, 200)
-    assert own_prices(survey_of(near, far), False, near, None) == Prices(10_000, 200_000, pytest.approx(51.45), 2)
+    assert prices_beside(near, far) == Prices(10_000, 200_000, pytest.approx(51.45), 2)
     assert own_prices(survey_of(far), True, None, None) == Prices(0, 200_000, pytest.approx(51.45), 1)
     assert own_prices(survey_of(eligible=False), False, None, None) == Prices(None, None, None, None)
 
 
 @pytest.mark.parametrize(("d1_us", "widest_ms", "kept"), [(10_050, 51, True), (10_200, 50, False), (9800, 53, False)])
 def test_prices_stay_as_announced_while_they_are_nearly_true(d1_us, widest_ms, kept):
-    prices = own_prices(survey_of(head(ms=10)), False, head(ms=10), Prices(d1_us, None, widest_ms, 2))
+    prices = prices_beside(head(ms=10), before=Prices(d1_us, None, widest_ms, 2))
     assert (prices.d1_us == d1_us, prices.widest_ms == widest_ms) == (kept, kept)
 
 

@@ -21,7 +21,7 @@ def site(routed=True, hosts=4, **settings):
 
 
 def hasten(monkeypatch):
-    for timer, seconds in ("RETRIAL_S", 120), ("QUEUE_MEMORY_S", 40), ("EVIDENCE_S", 30):
+    for timer, seconds in ("RETEST_S", 120), ("QUEUE_MEMORY_S", 40), ("EVIDENCE_S", 30):
         monkeypatch.setattr(timers, timer, seconds)
 
 
@@ -29,7 +29,7 @@ def with_history(routed=True, delay_ms=60):
     """Its second head is loaded, and past its trial."""
     net, _, began_at = site(routed)
     net.load = Load(delay_ms)
-    net.run_for(15 + timers.TRIAL_S + 10)
+    net.run_for(15 + timers.PROBATION_S + 10)
     assert len(new_heads(net, began_at)) == 1
     return net, *heads(net), net.now
 
@@ -111,7 +111,7 @@ def test_links_that_go_bad_whoever_serves_are_no_evidence(routed):
     slow_host(net, first, 60)
     client = max(net.nodes.keys() - {first})
     assert time_until(net, lambda: head_of(net, client) != first, step_s=0.5) < 15
-    net.run_for(timers.TRIAL_S)
+    net.run_for(timers.PROBATION_S)
     bad = {first, second := head_of(net, client)}
     net.noise = lambda a, b: 60.0 * len({a, b} & bad)
     client = max(net.nodes.keys() - bad)
@@ -176,7 +176,7 @@ def test_noise_on_the_one_slow_link_of_a_new_head_is_no_evidence():
     net.set_rtt("n1", "n2", 17)
     net.noise = lambda a, b: 5.0 * ("n2" in (a, b) and "n2" not in heads(net))
     time_until(net, lambda: "n2" in heads(net), step_s=0.5)
-    net.run_for(timers.TRIAL_S + 10)
+    net.run_for(timers.PROBATION_S + 10)
     assert [(link.rtt_ms, link.held_ms) for link in status(net, "n2").neighbours] == [(17, 0)]
 
 
@@ -185,7 +185,7 @@ def test_a_small_known_delay_hides_no_part_of_a_far_greater_one():
     net.load = None
     for other in net.nodes.keys() - {head}:
         net.set_rtt(head, other, 201)
-    net.run_for(timers.TRIAL_S + 20)
+    net.run_for(timers.PROBATION_S + 20)
     assert {link.rtt_ms for link in status(net, head).neighbours} == {201}
 
 

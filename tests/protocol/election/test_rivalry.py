@@ -16,10 +16,10 @@ STAYS = None
 AT_ONCE = (-inf, 40)
 
 
-def verdict(rival, now=100.0, clients=2, ready=True, opening_cost=100, **fields):
+def verdict(rival, now=100.0, clients=2, opening_cost=100, **fields):
     """(not before, radius to take), for a head of radius 40 that met the rival at time 0."""
     survey = survey_of(rival, *followers(clients), settings=Settings("a", opening_cost=opening_cost), **fields)
-    found = against(rival, 0.0, 40, Candidate.HEAD if ready else Candidate.PREPARING, survey, now)
+    found = against(survey.peers.heads[0], 0.0, 40, survey, now)
     return found and found[:2]
 
 
@@ -29,7 +29,6 @@ def verdict(rival, now=100.0, clients=2, ready=True, opening_cost=100, **fields)
         pytest.param(head(radius_ms=30, ms=80), AT_ONCE, id="narrower and near"),
         pytest.param(head(radius_ms=30, ms=81), STAYS, id="too far"),
         pytest.param(head(radius_ms=41), STAYS, id="wider"),
-        pytest.param(head(radius_ms=30, flags=Flag.UNREADY), (inf, 40), id="not ready"),
         pytest.param(head(radius_ms=50, proposal=Proposal(12, 1, 3)), AT_ONCE, id="it has priced this one out"),
         pytest.param(head(radius_ms=50, proposal=Proposal(12, 7, 3)), STAYS, id="it has priced another out"),
     ],
@@ -38,8 +37,9 @@ def test_rule_2(rival, expected):
     assert verdict(rival) == expected
 
 
-def test_a_head_that_is_not_ready_itself_does_not_wait_for_its_rival():
-    assert verdict(head(radius_ms=30, flags=Flag.UNREADY), ready=False) == AT_ONCE
+@pytest.mark.parametrize(("awaits_ready", "state"), [(False, Candidate.HEAD), (True, Candidate.CLIENT)])
+def test_only_a_head_that_is_not_ready_itself_gives_way_to_a_rival_that_is_not(awaits_ready, state):
+    assert Rig.in_office(awaits_ready=awaits_ready).review(1, head(radius_ms=30, flags=Flag.UNREADY)) is state
 
 
 def test_a_head_that_is_overdue_or_leaving_is_no_rival():
@@ -93,7 +93,7 @@ def terms_after(rig, *views):
     terms = []
     for later_s in 0.5, 1:
         rig.review(len(views) + later_s, *views[-1])
-        terms.append(rig.election.candidacy.service.term)
+        terms.append(rig.election.succession.service.term)
     return terms
 
 

@@ -1,4 +1,4 @@
-"""A head whose service fails is replaced, one whose service works is not, and a fault everywhere moves little."""
+"""A head whose service fails is replaced, one whose service works is not. `test_trials.py` has second faults."""
 
 import math
 from random import Random
@@ -8,7 +8,8 @@ import pytest
 from overlay.protocol import timers
 from overlay.protocol.events import BackupChanged, Notice
 from overlay.sim.network import Network
-from overlay.sim.service import Service
+from overlay.sim.service import REFUSED, Service
+from support.busy import new_heads
 from support.nets import (
     at_rest,
     changes_since,
@@ -24,7 +25,7 @@ from support.nets import (
 )
 
 MODES = pytest.mark.parametrize("routed", [True, False], ids=["direct", "path"])
-CHECKED = {"service_check": "all", "awaits_ready": True, "ready_timeout_s": 30}
+CHECKED = {"service_check": "all", "awaits_ready": True}
 
 
 def starting(graph=None, routed=True, each=None, start_s=0.5, **common) -> Network:
@@ -55,7 +56,7 @@ def test_a_head_whose_service_dies_gives_way_and_is_held_back_and_its_hook_is_to
     began_at = net.now
     net.kill_service(head, freeze=freeze)
     assert time_until(net, all_served(net)) <= within_s + 0.5
-    net.run_for(0.1)
+    time_until(net, lambda: head not in heads(net), 9)  # a frozen service may only be slow, and gets time to answer
     changes = changes_since(net, began_at)
     assert [(c.role, c.serve) for name, c in changes if name == head][-1] == ("client", False)
     assert all(change.head for _, change in changes)
@@ -93,41 +94,6 @@ def test_clients_leave_a_head_whose_service_they_cannot_reach_and_stay_away(rout
     time_until(net, lambda: heads(net) == {"n0"} and all_served(net)(), 200, 1)
 
 
-@MODES
-@pytest.mark.parametrize("warm", [False, True], ids=["cold", "warm"])
-@pytest.mark.parametrize("since", ["the start", "later"])
-def test_a_check_that_fails_everywhere_costs_one_try_and_clients_keep_their_head(routed, warm, since):
-    net = starting(routed=routed, warm_standby=warm)
-    notices = record_events(net, Notice)
-    if since == "later":
-        at_rest(net)
-    for host in net.hosts.values():
-        host.service.broken = True
-    time_until(net, lambda: all(s.head for s in net.statuses()))
-    (head,), began_at = heads(net), net.now
-    net.run_for(100)
-    assert (heads(net), net.role_changes, all(s.service_failure for s in net.statuses())) == ({head}, 3, True)
-    assert {change.head.name for _, change in changes_since(net, began_at)} == {head}
-    assert any(name == head and "fails on another host too" in notice.message for name, notice in notices)
-    for host in net.hosts.values():
-        host.service.broken = False
-    net.run_for(3)
-    assert (status(net, head).ready, net.role_changes) == (True, 3)
-    assert not any(s.service_failure for s in at_rest(net).statuses())
-
-
-def test_another_successor_is_tried_much_later(monkeypatch):
-    monkeypatch.setattr(timers, "MEMORY_S", 40)
-    net, head = cluster()
-    for name in head, status(net, head).standby:
-        net.hosts[name].service.broken = True
-    net.run_for(65)
-    assert heads(net) == {head}
-    for name in net.nodes.keys() - {head}:
-        net.hosts[name].service.broken = False
-    assert time_until(net, all_served(net)) < 10
-
-
 def test_the_only_possible_head_runs_its_hook_again():
     net, head = cluster(each={"n0": {"opening_cost": 1}}, opening_cost=math.inf)
     began_at = net.now
@@ -136,17 +102,21 @@ def test_the_only_possible_head_runs_its_hook_again():
     assert [(name, change.role, change.term) for name, change in changes_since(net, began_at)] == [("n0", "head", 2)]
 
 
-def test_and_again_ever_more_seldom_while_that_does_not_help():
-    net, head = cluster(each={"n0": {"opening_cost": 1}}, opening_cost=math.inf)
-    began_at, net.hosts[head].service.broken = net.now, True
-    net.run_for(80)
-    assert [round(at - began_at) for at, _, _ in net.changes if at > began_at] == pytest.approx([1, 11, 31, 71], abs=1)
+@pytest.mark.parametrize(
+    ("failure", "runs_at_s"), [(REFUSED, [1, 21, 42, 62, 83, 103, 124]), ("got HTTP status 500", [1, 41, 122])]
+)
+def test_and_again_while_that_does_not_help_but_ever_more_seldom_if_it_may_be_serving(failure, runs_at_s, monkeypatch):
+    net, _ = cluster(each={"n0": {"opening_cost": 1}}, opening_cost=math.inf)
+    began_at = net.now
+    monkeypatch.setattr(Service, "check", lambda *_, **__: (0.0, failure))
+    net.run_for(130)
+    assert [at - began_at for at, _, _ in net.changes if at > began_at] == pytest.approx(runs_at_s, abs=1)
 
 
 def test_a_failing_head_gives_way_though_it_takes_its_successors_last_seat():
     net, head = cluster(lan(2), max_clients=1)
     net.kill_service(head)
-    assert time_until(net, lambda: head not in heads(net)) < 2
+    assert time_until(net, lambda: head not in heads(net)) < 2 + timers.LINGER_S
     assert all_served(at_rest(net))()
 
 
@@ -158,12 +128,11 @@ def test_a_successor_that_crashes_is_no_sign_of_a_common_fault():
     assert time_until(net, all_served(net), step_s=0.5) < 25
 
 
-def test_a_head_hears_of_a_successor_beyond_its_own_reach():
+def test_a_failing_head_gives_way_to_a_successor_beyond_its_own_reach():
     net, head = cluster(lan(4, 10), each={"n0": {"opening_cost": 1}})
-    for host in net.hosts.values():
-        host.service.broken = True
-    net.run_for(100)
-    assert (heads(net), net.role_changes) == ({head}, 3)
+    net.hosts[head].service.broken = True
+    assert time_until(net, lambda: head not in heads(net)) < 5
+    assert all_served(net)()
 
 
 def test_a_leaving_head_whose_service_dies_does_not_wait_for_its_clients():
@@ -194,7 +163,7 @@ def test_a_service_that_turns_slower_than_the_patience_costs_one_change_and_no_m
 def test_a_standby_that_cannot_serve_is_nobodys_backup(flaw):
     each = {"n0": {"opening_cost": 10}, "n1": {"opening_cost": 20, "max_clients": 2 if flaw == "no room" else None}}
     net = starting(each=each, warm_standby=True)
-    net.hosts["n1"].service_start_s = 0.5 if flaw == "no room" else 1e6
+    net.hosts["n1"].service_start_s, net.hosts["n1"].hook_waits = 0.5 if flaw == "no room" else 1e6, False
     net.run_for(38)
     assert {s.backup and s.backup.name for s in net.statuses()} in ([{None}] if flaw == "no room" else [{"n2"}, {"n3"}])
 
@@ -213,7 +182,6 @@ def test_a_head_whose_clients_find_a_far_head_good_enough_runs_its_hook_again():
     [
         pytest.param(lambda rng: (2.0, None), id="slow"),
         pytest.param(lambda rng: (0.0, "answered 500" if rng.random() < 0.1 else None), id="one in ten fails"),
-        pytest.param(lambda rng: (5.0, "timed out") if rng.random() < 0.1 else (0.0, None), id="one in ten hangs"),
     ],
 )
 def test_a_slow_or_flaky_service_moves_nobody_and_gets_few_more_checks(trouble, monkeypatch):
@@ -223,6 +191,16 @@ def test_a_slow_or_flaky_service_moves_nobody_and_gets_few_more_checks(trouble, 
     net.run_for(200)
     assert changes_since(net, began_at) == []
     assert net.checks - checks < 1.4 * 200 * (2 + 3 / 2)
+
+
+def test_a_service_that_leaves_one_check_in_ten_unanswered_makes_its_group_patient(monkeypatch):
+    net, _ = cluster()
+    rng, hangs = Random(0), (timers.CHECK_LIMIT_S, "timed out")
+    monkeypatch.setattr(Service, "check", lambda *_, **__: hangs if rng.random() < 0.1 else (0.0, None))
+    began_at = net.now
+    net.run_for(600)
+    assert len(new_heads(net, began_at)) <= 6
+    assert all_served(net)()
 
 
 def test_a_command_is_run_only_where_the_service_is():
@@ -274,7 +252,7 @@ def test_a_warm_standby_whose_service_dies_is_replaced_and_is_nobodys_backup():
     net, head = cluster(warm_standby=True)
     first = status(net, head).standby
     net.kill_service(first)
-    net.run_for(3)
+    net.run_for(4)
     assert (status(net, first).serve, heads(net), net.role_changes) == (False, {head}, 1)
     assert {s.backup.name for s in net.statuses()} == {status(net, head).standby} != {first}
 
@@ -286,7 +264,7 @@ def test_a_new_backup_does_not_tell_a_failed_service_to_run_just_before_it_is_st
     standby, began_at = status(net, head).standby, net.now
     failed = head if victim == "head" else standby
     net.kill_service(failed, freeze=freeze)
-    net.run_for(5)
+    net.run_for(12)
     changes = [change for name, change in changes_since(net, began_at) if name == failed]
     assert all(change.backup and change.backup.name == standby for change in changes if change.serve)
     assert (changes[-1].serve, changes[-1].backup.name) == (False, status(net, failed).backup.name)

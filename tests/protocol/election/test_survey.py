@@ -27,11 +27,11 @@ FULL = head(load=load(2, 2))
 )
 def test_which_heads_are_open_to_this_node(other, options, covers):
     survey = survey_of(other, **options)
-    assert (len(survey.serving), len(survey.open_heads), len(survey.heads)) == (1, covers, covers)
+    assert ([each.open for each in survey.peers.heads], len(survey.heads)) == ([covers], covers)
 
 
 def test_a_full_head_can_take_over_only_in_path_mode():
-    assert [survey_of(FULL, direct=direct).has_candidates for direct in (True, False)] == [False, True]
+    assert [survey_of(FULL, direct=direct).has_successors for direct in (True, False)] == [False, True]
 
 
 def test_it_waits_only_for_nodes_within_its_need_that_will_have_a_radius():
@@ -106,10 +106,10 @@ def test_a_node_beyond_the_horizon_shows_whether_it_is_held_or_only_listed(whole
 @pytest.mark.parametrize(("direct_ms", "range_ms", "kept"), [(131, 400, True), (132, 400, False), (131, 299, False)])
 def test_a_range_keeps_a_node_that_is_near_by_the_direct_route_however_long_its_path(direct_ms, range_ms, kept):
     survey = survey_of(client(ms=direct_ms), direct=True, by_path=[client(ms=300)], range_ms=range_ms)
-    assert survey.range_needed_ms == (300 if kept else survey.need_ms)
+    assert survey.range_needed_ms(False) == (300 if kept else survey.need_ms)
 
 
 def test_a_range_keeps_a_candidate_until_it_is_measured():
     """Were it let go, the need would grow and bring it back unmeasured, for ever."""
     survey = survey_of(head(3), eligible=False, direct=True, unmeasured=[client(ms=300, radius_ms=1)], range_ms=400)
-    assert (survey.need_ms < 300, survey.range_needed_ms) == (True, None)
+    assert (survey.need_ms < 300, survey.range_needed_ms(False)) == (True, None)

@@ -50,7 +50,7 @@ def test_each_candidate_gets_the_one_reason_that_rules_it_out():
         "n0": ("head", "it is the head"),
         "n1": ("covered", "n0 is near enough to it, and a change would gain too little"),
         "n2": ("drained", "it is drained, until `overlayd resume`"),
-        "n3": ("held back", "it is held back after a failure"),
+        "n3": ("held back", "it is held back after a failure or a change of head"),
         "n4": ("dearer", "its opening cost is 400, and that of n0 is 50"),
         "n5": ("full", "it has room for 2 clients, and n0 has 8"),
         "n6": ("foreign", "it is in zone b, and a head in another zone is only a last resort"),
@@ -87,20 +87,19 @@ def test_a_head_that_is_kept_though_its_service_fails_is_told_as_such():
     }
 
 
-def test_a_candidate_that_waits_because_a_successor_has_failed_is_told_so_and_a_drain_ends_the_wait():
-    each = {"n0": {"opening_cost": 90}, "n2": {"drained": True}}
-    net = joined(lan(3), each, service_check="all", ready_timeout_s=30)
-    net.hosts["n0"].service.broken = net.hosts["n1"].service.broken = True
-    net.run_for(60)
-    net.reconfigure("n2", drained=False)
-    net.run_for(5)
-    assert {verdicts(net, asker)["n2"].reason for asker in ("n0", "n2")} == {
-        "a successor failed too, so the next is tried within 10 minutes, or once n0 is drained"
+def test_a_candidate_that_waits_for_its_trial_is_told_so():
+    net = joined(lan(7), {"n0": {"opening_cost": 90}}, service_check="all")
+    for host in net.hosts.values():
+        host.service.broken = True
+    net.run_for(12)
+    found = verdicts(net, "n0")
+    assert {(each.verdict, each.reason) for name, each in found.items() if net.nodes[name].role == "client"} == {
+        ("electing", "it is in line for a trial, if the hosts that are being tried do not get ready")
     }
-    net.hosts["n1"].service.broken = False
-    net.reconfigure("n0", drained=True)
-    net.run_for(5)
-    assert [(s.service_failure, s.head.name != "n0") for s in net.statuses()] == [(None, True)] * 3
+    assert {each.reason for name, each in found.items() if name != "n0" and net.nodes[name].role == "head"} == {
+        "it is a head, but its service is not ready yet",
+        "it is a head, but its service is slow to get ready, so other hosts are tried beside it",
+    }
 
 
 def test_a_move_that_waits_for_its_saving_to_last_is_told():

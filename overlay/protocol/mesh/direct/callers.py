@@ -91,9 +91,10 @@ class Callers(SessionOwner):
         if call.answer is None or not session.channel.idle:
             return
         sequence, own = self._own
-        if call.told != (news := (call.answer, own.essentials)):
+        lossy = session.window.lossy
+        if call.told != (news := (call.answer, own.essentials, lossy)):
             call.told = news
-            self._sessions.send(session, encode(call.answer.seat(sequence, replace(own, links={}))), now)
+            self._sessions.send(session, encode(call.answer.seat(sequence, replace(own, links={}), lossy)), now)
             self._sessions.pace(session, call.answer.interval_s, now)
             session.liveness.dead_interval_s = call.answer.patience_s
 

@@ -86,7 +86,8 @@ class Contacts(SessionOwner):
                 witnessed_s = tuple(call.witnessed_s.values())
                 silence = Silence(session.liveness.heard_at, session.window.loss, session.liveness.rtt_s, witnessed_s)
             address = session.address if session and not call.target.rank(session.address) else call.target.address
-            contacts[node] = Contact(address, seat, silence)
+            loss, lossy = (session.window.loss, session.window.lossy) if session else (0.0, False)
+            contacts[node] = Contact(address, seat, silence, loss, lossy)
         return contacts
 
     def remember(self) -> dict[int, KeptContact]:

@@ -35,6 +35,11 @@ class Liveness:
         self._hello_at = min(self._hello_at, now + interval_s)
         self._schedule()
 
+    def hurry(self, now: float) -> None:
+        """Send the next hello early, for one more sample of the loss."""
+        self._hello_at = min(self._hello_at, now + timers.DOUBT_INTERVAL_S)
+        self._schedule()
+
     def announce_next(self, now: float) -> float | None:
         """A hello is going out: the time until the next, or None for the usual interval."""
         if self._interval_s == timers.HELLO_INTERVAL_S:

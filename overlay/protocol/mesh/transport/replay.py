@@ -4,6 +4,11 @@ from ...drops import Dropped
 
 WINDOW = 128
 _MASK = (1 << WINDOW) - 1
+# A running score tells a loss of 20% from one of 5%, which a share of the window would take minutes to do. A datagram
+# adds 1 if some before it are missing, and otherwise takes off this much. So an outage counts as one loss.
+CREDIT = 0.125
+LOSSY_SCORE = 7.0  # a loss of 20% gets here in about 70 datagrams, and one of 5% once in some 100,000
+MAX_SCORE = 10.0
 
 
 class ReplayWindow:
@@ -11,6 +16,12 @@ class ReplayWindow:
         """Every counter up to `highest` counts as seen. They start at 1."""
         self.highest = highest
         self._seen = (1 << min(highest + 1, WINDOW)) - 1  # bit n: counter `highest - n` arrived
+        self._score = 0.0
+        self.lossy = False  # from `LOSSY_SCORE` until the score is back at 0
+
+    @property
+    def doubtful(self) -> bool:
+        return self._score > 0
 
     def admit(self, counter: int) -> bool:
         """Record the counter, and tell whether it is the newest so far."""
@@ -18,12 +29,19 @@ class ReplayWindow:
         if ahead > 0:
             self._seen = (self._seen << min(ahead, WINDOW) | 1) & _MASK
             self.highest = counter
+            self._add(1.0 if ahead > 1 else -CREDIT)
             return True
         if -ahead >= WINDOW or self._seen >> -ahead & 1:
             raise Dropped("replay")
         self._seen |= 1 << -ahead
+        self._add(-1.0)  # it was only overtaken
         return False
 
     @property
     def loss(self) -> float:
         return 1 - self._seen.bit_count() / min(self.highest + 1, WINDOW)
+
+    def _add(self, points: float) -> None:
+        if points > 0 or self._score:
+            self._score = min(max(self._score + points, 0.0), MAX_SCORE)
+            self.lossy = self._score >= LOSSY_SCORE or (self.lossy and self._score > 0)

@@ -103,11 +103,11 @@ class RttFilter:
             excused = self.floor_us <= sample < self.floor_us + self._excused_us
             self._revise(now)
             agrees = within_noise or excused or abs(sample - self.paid_us) <= UNSTEADY_US
-            on_trial = self._frozen and self.held_us  # a trial needs prompt samples
-            self.steady = agrees and not on_trial
+            on_probation = self._frozen and self.held_us  # a probation needs prompt samples
+            self.steady = agrees and not on_probation
             self._odd_samples = 0 if agrees else self._odd_samples + 1
             spike = self._odd_samples <= SPIKE_SAMPLES and abs(sample - self.paid_us) <= BUSY_HOST_US
-            self.calm = (agrees or spike) and not on_trial
+            self.calm = (agrees or spike) and not on_probation
         elif len(samples) >= FIRST_SAMPLES:
             self._begin(sorted(samples)[1], now)
 
@@ -126,7 +126,7 @@ class RttFilter:
         if up_to_us != self._excused_us:  # the rise is judged afresh
             self._rose_at = math.inf
         self._excused_us, self._frozen = up_to_us, frozen
-        if up_to_us and path_us and now < self._first_at + timers.TRIAL_S:
+        if up_to_us and path_us and now < self._first_at + timers.PROBATION_S:
             self.floor_us = min(self.floor_us, path_us)
         if self.paid_us:
             self._count(now)
@@ -142,12 +142,12 @@ class RttFilter:
         self._count(now)
 
     def _count(self, now: float) -> None:
-        """An excuse lapses in the end, since a rise on this route alone does not make its node call a new trial."""
+        """An excuse lapses in the end, since a rise on this route alone does not make its node test the delay anew."""
         counted_us = paid_us = self.paid_us
         if paid_us != self.floor_us:
             back = paid_us < self.floor_us or _close(paid_us, self.floor_us)
             self._rose_at = math.inf if back else min(self._rose_at, now)
-            counts_at = self._rose_at + (timers.RETRIAL_S + timers.EVIDENCE_S if self._excused_us else 0.0)
+            counts_at = self._rose_at + (timers.RETEST_S + timers.EVIDENCE_S if self._excused_us else 0.0)
             if paid_us < self.floor_us or now >= counts_at + timers.EVIDENCE_S:
                 self.floor_us = paid_us
             elif now < counts_at and paid_us - self.floor_us <= OTHER_CAUSE * self._excused_us:

@@ -111,6 +111,11 @@ class Session:
         """The handshake's round trip stands in until the session has measured its own."""
         return self.rtt.paid_us / 1e6 or self.params.rtt_s
 
+    @property
+    def samples_loss(self) -> bool:
+        """A head and its client have lost datagrams, and it is not clear yet whether that was chance."""
+        return self.window.doubtful and not self.window.lossy and self.params.purpose is Purpose.CLIENT
+
     def remember(self) -> KeptSession:
         params = self.params
         return KeptSession(

@@ -119,7 +119,10 @@ class Sessions:
                 return
             raise Dropped("session")
         message = decode_in_session(session.unseal(opened))
+        was_lossy = session.window.lossy
         session.admit(opened, source, size)
+        if session.window.lossy != was_lossy:
+            session.owner.measured(session, False, now)
         if isinstance(message, Hello):
             self._on_hello(session, message, opened.counter, now - waited_s, now)
         else:
@@ -154,7 +157,7 @@ class Sessions:
         if not wanted and not session.wanted_there:
             self.release(session, now)
             return
-        session.say_hello(liveness.polls or liveness.suspected_since is not None, wanted, now)
+        session.say_hello(liveness.polls or liveness.suspected_since is not None or session.samples_loss, wanted, now)
         if liveness.suspected_since is not None:
             session.owner.suspected(session, liveness.suspected_since, now)
 
@@ -164,6 +167,8 @@ class Sessions:
         owner.heard(session, now)
         if hello.asks:
             session.say_hello(False, owner.wants(session), now)
+        if session.samples_loss:
+            session.liveness.hurry(now)
         if session.rtt.values != before:
             owner.measured(session, not was_up, now)
         if session.path_mtu.testing and not hello.asks:

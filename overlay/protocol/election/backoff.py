@@ -1,0 +1,118 @@
+"""The one back-off, which bounds how often heads change whatever the cause.
+
+A node that is *held back* does not displace a working head: it makes no claim and no priced move, and as a lossy head
+it does not hand over. The hold doubles with each strike. It never delays a trial, since it lapses while the node is not
+served. A node gets a strike in two ways:
+
+- It loses the role, or its service fails. It then also goes *last in line*, for the claim and for the standby.
+- Its group leaves a working head. All of the group see that, so a cause that follows the role cannot send the role
+  round the hosts that have not had it yet.
+
+A node cannot see its own crash or a lost path. So the clients that it failed remember those by its name, and tell it
+when it links with them again.
+"""
+
+import math
+
+from .. import timers
+from ..view import View
+from ..wire.announcement import MAX_ORDINAL
+
+MAX_STRIKES = 7  # by then a hold has reached its limit
+GROUP_STRIKES = 3  # for leaving a working head. The holds are then 40, 320 and 600 s: three changes in ten minutes
+MAX_REMEMBERED = 16  # heads that failed this node
+
+
+class Strikes:
+    """It counts a trouble that repeats. Ten minutes without one clear the count."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._latest_at = -math.inf
+
+    def count(self, now: float) -> int:
+        return self._count if now < self._latest_at + timers.MEMORY_S else 0
+
+    def add(self, now: float, strikes: int = 1) -> None:
+        self._count = min(self.count(now) + strikes, MAX_STRIKES)
+        self._latest_at = now
+
+
+class Backoff(Strikes):
+    def __init__(self) -> None:
+        super().__init__()
+        self.until = -math.inf  # the end of the hold
+        self.place = 0  # in line. Those that have not failed are at 0, and each that fails goes behind all others
+
+    @property
+    def forgotten_at(self) -> float:
+        return self._latest_at + timers.MEMORY_S
+
+    def remember(self) -> tuple[int, float, float]:
+        return self._count, self._latest_at, self.until
+
+    def recall(self, kept: tuple[int, float, float], place: int) -> None:
+        self._count, self._latest_at, self.until = kept
+        self.place = place
+
+    def strike(self, now: float, strikes: int = 1) -> None:
+        self.add(now, strikes)
+        self.hold(now)
+
+    def hold(self, now: float) -> None:
+        """Hold for the strikes so far. A failure that lasts, as a failing health check does, is held from its end."""
+        if self._count:
+            self._latest_at = max(self._latest_at, now)
+            self.extend(timers.HOLD_DOWN_S * 2 ** (self._count - 1), now)
+
+    def extend(self, seconds: float, now: float) -> None:
+        self._count = self.count(now)
+        self.until = max(self.until, now + min(seconds, timers.MEMORY_S))
+        self._latest_at = max(self._latest_at, self.until)  # time spent held back is no proof of good conduct
+
+    def lift(self, now: float) -> None:
+        self.until = min(self.until, now)
+
+    def go_last(self, view: View) -> None:
+        self.place = min(max(self.place, last_place(view)) + 1, MAX_ORDINAL)
+
+    def forgive(self, now: float) -> None:
+        """Its service has proved to work, or the operator vouches for it. The strikes stay."""
+        if self.place:
+            self.place = 0
+            self.lift(now)
+
+
+def last_place(view: View) -> int:
+    return max((a.service.place for _, _, a in view.by_path if a.service), default=0)
+
+
+class FailedHeads:
+    """The heads that vanished while this node used them. One that handed over or said goodbye has not failed."""
+
+    def __init__(self) -> None:
+        self._missing: dict[str, tuple[int | None, float]] = {}  # by name: its id while that is in view, and since when
+        self._holds: dict[str, Backoff] = {}
+
+    def add(self, node: int, name: str, now: float) -> None:
+        self._missing[name] = (node, now)
+
+    def review(self, view: View, dead: int | None, head: str | None, now: float) -> dict[str, float]:
+        """Until when to hold each back, given a head that has just died and the name of this node's present head.
+
+        A hold begins when the node returns, under a new id or after it was out of view, and has been replaced.
+        """
+        for name, (node, since) in list(self._missing.items()):
+            present = {other.node_id for other in view.by_path if other.announcement.name == name}
+            back = bool(present - {node})
+            innocent = node in view.departed or (node != dead and any(o.node_id == node for o in view.reachable))
+            if back and head not in (None, name) and not innocent:
+                self._holds.setdefault(name, Backoff()).strike(now)
+            if back or innocent or now > since + timers.MEMORY_S:
+                del self._missing[name]
+            elif not present:
+                self._missing[name] = (None, since)
+        for table in (self._missing, self._holds):
+            while len(table) > MAX_REMEMBERED:
+                del table[next(iter(table))]
+        return {name: hold.until for name, hold in self._holds.items()}

@@ -1,0 +1,229 @@
+"""Step 4, the seat: which head this node uses, and what it has to say of that head."""
+
+import math
+from collections.abc import Set
+
+from ...address import Address
+from ...election.zones import BORDER_MS
+from .. import timers
+from ..memory import KeptClient
+from ..output import Check, Wait, Watch
+from ..status import HeadStatus
+from ..view import Other, View
+from ..wire.announcement import Flag, State
+from ..wire.payloads import Standby
+from .backoff import FailedHeads
+from .border import Border
+from .choice import HeadChoice, Serving
+from .service import PATIENCE_FACTOR, patience_for
+from .standing import SEEKING, Peer, Peers, Standing, can_check
+from .states import SEAT_TABLE, Candidate, Machine, On, Role, Seating
+from .survey import Survey
+from .turn import Turn
+from .watchdog import watch_for
+
+CHECKS_PER_S = 30  # that all its clients together cost a head's service, if that is quick
+RETRIES = 8  # of a failed check before it gives up, so that a flaky service gets a pass
+TROUBLES = (Standing.FAILING, Standing.HIDDEN, Standing.LOSSY, Standing.OVERDUE)
+
+
+class Seat(Machine[Seating]):
+    def __init__(self, now: float) -> None:
+        super().__init__("client", SEAT_TABLE, Seating.NONE, now)
+        self.head: Peer | None = None
+        self.wanted: int | None = None  # the head that it uses or is moving to
+        self.recent_head: HeadStatus | None = None  # from before a stop or a crash; it is named until it proves wrong
+        self.address: Address | None = None  # where it has reached its head, in direct mode
+        self.standby: Standby | None = None  # of its head; or of the last one, while it has none
+        self.in_session = False  # with its head
+        self.heads: list[Peer] = []  # that it may choose from
+        self.contacts: dict[int, Watch] = {}
+        self.service_failure: str | None = None  # of a head that it would use, by its own check
+        self.looks_farther = False  # its own group has not served it for a while
+        self.loses_packets = False  # to or from its head
+        self.flags = 0
+        self.trouble: tuple[int, Standing, float] | None = None  # the latest of a head that it used, and when
+        self.failed_heads = FailedHeads()
+        self._choice = HeadChoice()
+        self._border = Border()
+        self._admitted: set[int] = set()  # of the heads that it uses or is moving to
+        self._troubled_since = math.inf
+
+    @property
+    def moving(self) -> bool:
+        return self.state in (Seating.JOINING, Seating.SWITCHING)
+
+    def is_standby(self, view: View) -> bool:
+        return self.standby is not None and self.standby.node == view.node_id
+
+    def remember(self) -> KeptClient:
+        head = self.head.node_id if self.head else None
+        return KeptClient(self.state.value, head, self.wanted, self._choice.known, self._choice.judged)
+
+    def recall(self, kept: KeptClient, peers: Peers) -> None:
+        self.state, self.wanted, self.head = Seating(kept.state), kept.wanted, peers.head(kept.head)
+        self._choice.known, self._choice.judged = kept.known, kept.judged
+
+    def review(
+        self, survey: Survey, role: Role, own: Serving | None, gap_s: float, keep_lost_head: bool, turn: Turn
+    ) -> None:
+        """`keep_lost_head` says that a head may be out of view only because this node's own links are in flux."""
+        used = self.head.node_id if self.head else None
+        self.heads = survey.peers.heads + self._border.heads_beyond(survey, used, role.state, gap_s, turn)
+        self._choice.observe(survey, self.heads, not role.has_decided, turn.now)
+        current = next((head for head in self.heads if head.node_id == used), None)
+        if current and current.standing in TROUBLES:
+            self.trouble = (current.node_id, current.standing, turn.now)
+        if role.state is Candidate.HEAD:
+            self._take(None, None, "it is a head itself", survey.peers, turn)
+        elif current and _has_admitted(current, survey.view):
+            self._take(self._choose(survey, current, own, turn), current, "it has no head", survey.peers, turn)
+        elif keep_lost_head:
+            self.contacts, self._admitted = {}, set()
+        else:
+            self._take(self._choose(survey, None, own, turn), None, "it has no head", survey.peers, turn)
+        self._review_recent_head(survey.peers, not role.has_decided)
+        self._review_group(survey, role, turn)
+        self.flags = self._complaints(survey, turn)
+
+    def backup(self, peers: Peers, standby: Standby | None) -> Other | None:
+        """The standby if its service runs, or else the nearest other head that is ready and has room."""
+        used = self.head.node_id if self.head else None
+        if standby and standby.node != used:
+            for other in peers.candidates():
+                if other.node_id == standby.node and other.announcement.flags & Flag.WARM:
+                    return other._replace(distance_ms=peers.round_trip_ms(other))
+        head = next((each for each in self.heads if each.ready and each.open and each.node_id != used), None)
+        return head and Other(head.node_id, head.round_trip_ms, head.announcement)
+
+    def plan_checks(self, survey: Survey, rivals: Set[int], turn: Turn) -> dict[int, Check]:
+        """Check the ready heads that it uses, wants or may give way to, and those that have failed it."""
+        view, before = survey.view, self.service_failure
+        heads = [head for head in self.heads if can_check(survey.settings, head.announcement)]
+        heads = [head for head in heads if head.announcement.ready and head.standing is not Standing.CLOSED]
+        failures = {h.node_id: v.failure for h in heads if (v := view.verdicts.get(h.node_id)) and v.failure}
+        self.service_failure = next(
+            (f"at {h.name} {failures[h.node_id]}" for h in heads if h.node_id in failures), None
+        )
+        if self.service_failure and not before:
+            turn.warn(f"the service check {self.service_failure}, though it passes there; is a firewall in the way?")
+        wanted = self._admitted | rivals | failures.keys()
+        return {h.node_id: _check(h, survey, self.is_standby(view)) for h in heads if h.node_id in wanted}
+
+    def _choose(self, survey: Survey, current: Peer | None, own: Serving | None, turn: Turn) -> Peer | None:
+        # A ready head that is being reached counts as chosen, or the margin against hopping would turn the node back.
+        asked = (head for head in self.heads if head.node_id == self.wanted and head.open)
+        chosen = next((head for head in asked if head.ready or not current), current)
+        return self._choice.choose(survey, self.heads, chosen, own, turn)
+
+    def _take(self, wanted: Peer | None, current: Peer | None, why_none: str, peers: Peers, turn: Turn) -> None:
+        """Move to the wanted head once that has admitted this node and passed its check. Until then, keep `current`."""
+        view = peers.view
+        self.wanted = wanted.node_id if wanted else None
+        head = wanted
+        if wanted is None:
+            self.fire(On.NO_HEAD, why_none, turn)
+        elif _has_admitted(wanted, view) and (wanted == current or wanted.standing is not Standing.UNCHECKED):
+            if wanted == current and peers.missed_a_beat:
+                self.fire(On.MISSES_BEAT, f"{wanted.name} has missed a beat", turn)
+            else:
+                self.fire(On.ADMITTED, f"{wanted.name} serves it", turn)
+        else:
+            self.fire(On.ASKS_ANOTHER if current else On.ASKS, f"it asks {wanted.name} for a seat", turn)
+            head = current
+            if not current and self.head and not turn.reached(self.entered_at + timers.SWITCH_S, Wait.CHOICE):
+                head = self.head
+        self._use(head, view, turn.now)
+        kept = [each for each in (wanted, current if self.moving else None) if each]
+        self.contacts = {each.node_id: watch_for(each.node_id, view) for each in kept if view.direct}
+        self._admitted = {each.node_id for each in kept if _has_admitted(each, view)}
+
+    def _use(self, head: Peer | None, view: View, now: float) -> None:
+        before, self.head = self.head, head
+        if before and (head is None or head.node_id != before.node_id):
+            self.failed_heads.add(before.node_id, before.name, now)  # it is forgiven at once if it is still in reach
+        contact = view.contacts.get(head.node_id) if head and view.direct else None
+        seat = contact.seat if contact else None
+        self.in_session = seat is not None
+        if seat or not view.direct:
+            self.standby = seat.standby if seat else None
+        if contact or self.state is not Seating.JOINING:
+            self.address = contact.address if contact else None
+
+    def _review_recent_head(self, peers: Peers, starting: bool) -> None:
+        """Name that head for as long as this node is starting or reaching a head, unless the view speaks against it."""
+        if (recent := self.recent_head) is None:
+            return
+        found = [other for other in peers.view.by_path if other.announcement.name == recent.name]
+        serves = any(head.name == recent.name and head.serves for head in peers.heads)
+        for other in found:
+            a = other.announcement
+            undecided = peers.penalty_ms(a) == BORDER_MS or any(o.node_id == other.node_id for o in peers.unmeasured)
+            serves = serves or (undecided and a.serving and a.ready)
+        if self.head or not ((starting or self.moving) if serves else (starting and not found)):
+            self.recent_head = None
+
+    def _review_group(self, survey: Survey, role: Role, turn: Turn) -> None:
+        """When no host nearby gets its service to work, a head that is out of range is better than none."""
+        near = survey.near_heads
+        served = role.state is Candidate.HEAD or any(head.serves and head.open for head in near)
+        troubled = role.state is Candidate.FAILING or any(head.standing in (*SEEKING, Standing.HIDDEN) for head in near)
+        if served:
+            self._troubled_since = math.inf
+        elif troubled:
+            self._troubled_since = min(self._troubled_since, turn.now)
+        self.looks_farther = turn.reached(self._troubled_since + timers.FIRST_GAP_S, Wait.CHOICE)
+
+    def _complaints(self, survey: Survey, turn: Turn) -> int:
+        """What this node's head must know before it decides to stay or to go."""
+        view, head, flags = survey.view, self.head, 0
+        contact = view.contacts.get(head.node_id) if head else None
+        self.loses_packets = bool(contact and (contact.lossy or (contact.seat and contact.seat.lossy)))
+        if head is None:
+            return flags
+        if self.loses_packets:
+            turn.reached(turn.now + timers.LOSS_LASTS_S / 4, Wait.LOSS)  # a loss on a link brings no review
+            others = [doubtful for node, doubtful in view.doubtful_links.items() if node != head.node_id]
+            if others and 3 * sum(others) <= len(others):
+                flags |= Flag.LOSSY_HEAD
+        if not any(other.ready and other.open and other.node_id != head.node_id for other in self.heads):
+            flags |= Flag.NO_OTHER_HEAD if _sees_unusable_head(survey, head) else 0
+        return flags
+
+
+def _has_admitted(head: Peer, view: View) -> bool:
+    contact = view.contacts.get(head.node_id)
+    return not view.direct or bool(contact and contact.seat and contact.seat.admitted)
+
+
+def _sees_unusable_head(survey: Survey, own: Peer) -> bool:
+    """Another head is ready, and a firewall, NAT or a border keeps this node from it."""
+    peers, view = survey.peers, survey.view
+    if any(head.standing is Standing.HIDDEN and head.node_id != own.node_id for head in peers.heads):
+        return True
+    # A node that may be a head elects one on its own side of a border.
+    if not survey.band and any(head.ready and head.node_id != own.node_id for head in peers.heads_abroad):
+        return True
+    if len(view.reachable) + len(view.unmeasured) == len(view.by_path) and not peers.shut_out:
+        return False
+    usable = {other.node_id for other in (*view.reachable, *view.unmeasured)} - peers.shut_out
+    return any(a.state is State.HEAD and a.ready and n not in usable and n != own.node_id for n, _, a in view.by_path)
+
+
+def _check(head: Peer, survey: Survey, is_standby: bool) -> Check:
+    """A head notices a fault of its own first, and its clients act only on what it cannot see.
+
+    While a head restarts it does not check its service, so its clients take up its pace.
+    """
+    a, contact = head.announcement, survey.view.contacts.get(head.node_id)
+    clients, slow_s = max(1, a.clients), a.service_facts.slow_ms / 1000
+    shared_s, series = clients / CHECKS_PER_S, (survey.settings.check_digest,)
+    network_s = 2 * head.round_trip_ms / 1000  # a connection, and a request
+    if a.flags & Flag.RESTARTING:
+        interval_s = timers.CHECK_INTERVAL_S if is_standby else max(timers.CHECK_INTERVAL_S, shared_s)
+        return Check(interval_s, timers.CHECK_RETRY_S, patience_for(slow_s), series, clients, network_s)
+    # All the clients' checks may wait in one queue.
+    patience_s = timers.HEAD_CHECK_PATIENCE_S + min(max(clients, PATIENCE_FACTOR) * slow_s, 2 * timers.PATIENCE_LIMIT_S)
+    patience_s *= timers.stretch_for_loss(contact.loss if contact else 0.0)
+    interval_s = max(timers.HEAD_CHECK_INTERVAL_S, shared_s)
+    return Check(interval_s, timers.HEAD_CHECK_PATIENCE_S / RETRIES, patience_s, series, clients, network_s)

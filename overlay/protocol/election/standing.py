@@ -1,0 +1,227 @@
+"""Step 1, standing: how far each peer is, whether it may serve this node, and if not, why.
+
+This is the one place that weighs a peer's announcement against what this node knows better: its own check of the
+peer's service, the peer's answer to it, NAT and zones. Later steps read the result, and no announcement is altered.
+"""
+
+import enum
+import math
+from collections.abc import Iterator, Mapping, Sequence, Set
+from typing import NamedTuple
+
+from ...election.invariant import Head
+from ...election.zones import BORDER_MS, penalty_of
+from .. import timers
+from ..output import Wait
+from ..settings import Settings
+from ..view import Other, View
+from ..wire.announcement import Announcement, Flag, Zone, penalty_between
+from ..wire.messages import Takeover
+from .turn import Turn
+from .watchdog import Death, Watchdog
+
+
+class Standing(enum.Enum):
+    """Of a node that serves as a head. The value completes "it is a head, but"."""
+
+    WORKING = ""  # it is ready, and passes this node's check or needs none
+    UNCHECKED = "this node has not checked its service yet"
+    STARTING = "its service is not ready yet"
+    OVERDUE = "its service is slow to get ready, so other hosts are tried beside it"
+    FAILING = "its service fails the check"
+    HIDDEN = "its service fails the check from here"
+    LOSSY = "it loses packets"
+    LEAVING = "it is handing over"
+    CLOSED = "NAT or a firewall lets no connection from here in"
+
+
+READY = (Standing.WORKING, Standing.UNCHECKED)  # a client may move to it
+COUNTING = (*READY, Standing.STARTING)  # it is a head to the two rules
+SEEKING = (Standing.OVERDUE, Standing.FAILING, Standing.LOSSY)  # it asks for another host to be tried
+
+
+class Peer(NamedTuple):
+    """Another node that serves as a head, as it stands with this one."""
+
+    node_id: int
+    distance_ms: float  # with a zone's penalty
+    announcement: Announcement
+    standing: Standing
+    round_trip_ms: float
+    free_seats: float
+    open: bool  # this node has a seat there or can get one, and the head is not handing over
+
+    @property
+    def name(self) -> str:
+        return self.announcement.name
+
+    @property
+    def radius_ms(self) -> float:
+        return self.announcement.radius_ms or 0.0
+
+    @property
+    def ready(self) -> bool:
+        return self.standing in READY
+
+    @property
+    def serves(self) -> bool:
+        """Its service works for this node, though it may be on its way out."""
+        return self.ready or self.standing in (Standing.LOSSY, Standing.LEAVING)
+
+    @property
+    def trial(self) -> int:
+        return self.announcement.service_facts.trial
+
+    @property
+    def as_head(self) -> Head:
+        return Head(self.name, self.radius_ms, self.distance_ms)
+
+
+class Peers(NamedTuple):
+    """The result of this step. All lists are nearest first."""
+
+    view: View
+    zone: Zone | None
+    reachable: Sequence[Other]  # on this side of every border, with the zones' penalties, and without a dead head
+    unmeasured: Sequence[Other]  # on this side of every border
+    abroad: list[Other]  # in reach beyond a border, each at `BORDER_MS` more than its round trip
+    round_trips_ms: Mapping[int, float]  # of the nodes whose distance holds a penalty
+    shut_out: Set[int]  # they let no connection from here in and others do, so they are no candidates for this node
+    heads: list[Peer]  # those in `reachable` that serve
+    heads_abroad: list[Peer]
+    death: Death | None = None
+    missed_a_beat: bool = False  # of this node's head
+
+    def head(self, node: int | None) -> Peer | None:
+        return next((head for head in (*self.heads, *self.heads_abroad) if head.node_id == node), None)
+
+    def candidates(self) -> Iterator[Other]:
+        """The nodes in `reachable` that may be heads for this one, those that are heads included."""
+        return (other for other in self.reachable if other.announcement.state and other.node_id not in self.shut_out)
+
+    def penalty_ms(self, announcement: Announcement) -> float:
+        return penalty_between(self.zone, announcement.zone)
+
+    def round_trip_ms(self, other: Other) -> float:
+        """Timers and people go by this, and not by a distance that holds a penalty."""
+        return self.round_trips_ms.get(other.node_id, other.distance_ms)
+
+
+class Standings:
+    """It remembers what peers have told this node directly, for as long as the flood may take to bring the same."""
+
+    def __init__(self) -> None:
+        self._watchdog = Watchdog()
+        self._refused_until: dict[int, float] = {}
+        self._took_over: dict[int, tuple[float, Takeover]] = {}  # the standby's word, and until when it holds
+
+    def review(self, view: View, settings: Settings, eligible: bool, head: int | None, turn: Turn) -> Peers:
+        """`head` is the node that this one uses."""
+        death = self._watchdog.review(view, head, turn)
+        self._note_first_hand_news(view, death, turn)
+        zone = zone_of(settings)
+        alive = [other for other in view.reachable if other.node_id != death.head] if death else view.reachable
+        reachable, unmeasured, abroad, round_trips_ms = _with_zones(alive, view.unmeasured, zone)
+        shut_out = view.closed if view.closed and (eligible or _has_open_candidate(view)) else frozenset()
+
+        def heads_among(others: Sequence[Other]) -> list[Peer]:
+            serving = (o for o in others if o.announcement.serving or self._has_taken_over(o))
+            return [self._judge(o, view, settings, round_trips_ms) for o in serving if o.node_id not in shut_out]
+
+        return Peers(
+            view=view,
+            zone=zone,
+            reachable=reachable,
+            unmeasured=unmeasured,
+            abroad=abroad,
+            round_trips_ms=round_trips_ms,
+            shut_out=shut_out,
+            heads=heads_among(reachable),
+            heads_abroad=heads_among(abroad),
+            death=death,
+            missed_a_beat=self._watchdog.missed_a_beat,
+        )
+
+    def _note_first_hand_news(self, view: View, death: Death | None, turn: Turn) -> None:
+        ends_at = turn.now + timers.FIRST_HAND_S
+        if death and death.report and death.report.takeover is not Takeover.DECLINED:
+            self._took_over[death.standby] = (ends_at, death.report.takeover)
+        for node, contact in view.contacts.items():
+            if contact.seat and not contact.seat.admitted:
+                self._refused_until[node] = ends_at
+                self._took_over.pop(node, None)
+        self._refused_until = {n: at for n, at in self._refused_until.items() if not turn.reached(at, Wait.CHOICE)}
+        self._took_over = {n: word for n, word in self._took_over.items() if not turn.reached(word[0], Wait.CHOICE)}
+
+    def _has_taken_over(self, other: Other) -> bool:
+        return other.node_id in self._took_over and other.announcement.radius_ms is not None
+
+    def _judge(self, other: Other, view: View, settings: Settings, round_trips_ms: Mapping[int, float]) -> Peer:
+        node, distance_ms, announcement = other
+        contact = view.contacts.get(node)
+        seat = contact.seat if contact else None
+        leaving = bool(announcement.flags & Flag.LEAVING or (seat and seat.move_on))
+        starting = not announcement.ready
+        if not announcement.serving:
+            starting = self._took_over[node][1] is not Takeover.READY
+        free_seats = announcement.free_seats if view.direct else math.inf
+        if node in self._refused_until and not leaving:
+            free_seats = 0
+        has_room = (seat is None or seat.admitted) if contact else free_seats > 0  # a pending answer may be a yes
+        standing = _standing(other, starting, leaving, view, settings)
+        round_trip_ms = round_trips_ms.get(node, distance_ms)
+        return Peer(node, distance_ms, announcement, standing, round_trip_ms, free_seats, has_room and not leaving)
+
+
+def zone_of(settings: Settings) -> Zone | None:
+    return None if settings.zone is None else Zone(settings.zone, penalty_of(settings.cross_zone))
+
+
+def can_check(settings: Settings, head: Announcement) -> bool:
+    """A client checks the port and path of its own configuration. If the head's differ, it can have no verdict."""
+    return settings.service_check == "all" and head.service_facts.check in (None, settings.check_digest)
+
+
+def _standing(other: Other, starting: bool, leaving: bool, view: View, settings: Settings) -> Standing:
+    node, _, announcement = other
+    flags, checks = announcement.flags, can_check(settings, announcement)
+    verdict = view.verdicts.get(node) if checks else None
+    if node in view.closed:
+        return Standing.CLOSED
+    if flags & Flag.FAILING:
+        return Standing.FAILING
+    if starting:
+        return Standing.OVERDUE if flags & Flag.OVERDUE or leaving else Standing.STARTING
+    if verdict and verdict.failure:
+        # A head that is restarting cannot announce a failure, so this node's verdict stands for the head's own.
+        return Standing.FAILING if flags & Flag.RESTARTING else Standing.HIDDEN
+    if flags & Flag.OVERDUE:
+        return Standing.LOSSY
+    if leaving:
+        return Standing.LEAVING
+    return Standing.UNCHECKED if checks and verdict is None else Standing.WORKING
+
+
+def _has_open_candidate(view: View) -> bool:
+    others = (a for node, _, a in (*view.reachable, *view.unmeasured) if node not in view.closed)
+    return any(a.serving or (a.state and a.head not in view.closed) for a in others)
+
+
+def _with_zones(
+    reachable: Sequence[Other], unmeasured: Sequence[Other], zone: Zone | None
+) -> tuple[Sequence[Other], Sequence[Other], list[Other], dict[int, float]]:
+    """The one place where a zone becomes distance. Returns the four fields of `Peers` from `reachable` on."""
+    if zone is None:
+        return reachable, unmeasured, [], {}
+    near: list[Other] = []
+    abroad: list[Other] = []
+    round_trips_ms = {}
+    for other in reachable:
+        node, ms, announcement = other
+        if penalty_ms := min(penalty_between(zone, announcement.zone), BORDER_MS):
+            round_trips_ms[node] = ms
+            other = Other(node, ms + penalty_ms, announcement)
+        (near if penalty_ms < BORDER_MS else abroad).append(other)
+    near.sort(key=lambda other: other.distance_ms)
+    unmeasured = [other for other in unmeasured if penalty_between(zone, other.announcement.zone) < BORDER_MS]
+    return near, unmeasured, abroad, round_trips_ms

@@ -1,0 +1,236 @@
+"""Step 3, succession: who does serve. The standby steps in, trials race, and a head stays until another works."""
+
+import math
+from collections.abc import Set
+
+from ...election.invariant import holds
+from ...election.profiles import PROFILES
+from ...text import count
+from .. import timers
+from ..events import HandedOver
+from ..output import Wait
+from ..wire.announcement import Announcement, Flag
+from .backoff import GROUP_STRIKES, Backoff
+from .handover import Leaving, Losers, Usage
+from .service import Service
+from .standing import COUNTING, SEEKING, Peer, Standing
+from .states import HEADS, Candidate, On, Role, Run
+from .survey import Survey
+from .trials import Trial, gap_s, mend_at, out_of_time
+from .turn import Own, Turn
+
+
+class Succession:
+    def __init__(self, role: Role, backoff: Backoff, now: float) -> None:
+        self.service = Service(now)
+        self.trial: Trial | None = None
+        self.lossy = False  # this head asks for a successor, since it loses packets to most of its clients
+        self.warm = False  # it can be the backup: its service runs and has room, though it is not a ready head
+        self.warm_until = -math.inf
+        self.takeovers = 0
+        self._role = role
+        self._backoff = backoff
+        self._usage = Usage()
+        self._losers: Losers | None = None  # for as long as this node serves
+        self._leaving: Leaving | None = None
+        self._complaints_since = math.inf
+        self._gave_up_standby = False
+
+    @property
+    def flags(self) -> int:
+        state, flags = self._role.state, Flag.WARM if self.warm else 0
+        if self._role.serving and not self.service.works:
+            flags |= Flag.UNREADY
+        if (state is Candidate.FAILING and not self.lossy) or (state is Candidate.LEAVING and self.service.failure):
+            flags |= Flag.UNREADY | Flag.FAILING
+        if state is Candidate.FAILING or self.lossy or (self.trial and self.trial.overdue):
+            flags |= Flag.OVERDUE
+        if self._leaving:
+            flags |= Flag.LEAVING | (Flag.LAST_CALL if self._leaving.last_call else 0)
+        return flags
+
+    def resume(self, survey: Survey, announced: Announcement, warm_until: float) -> None:
+        """Go on after a restart in place, from what the node last announced. A hand-over gets its time anew."""
+        self._usage.no_clients_since = self._usage.unused_since = math.inf
+        self.warm_until = warm_until
+        if not self._role.serving:
+            return
+        self._losers = Losers(survey)
+        seeks_successor, number = bool(announced.flags & Flag.OVERDUE), announced.service_facts.trial
+        self.lossy = seeks_successor and announced.ready
+        if number or self._role.state is Candidate.PREPARING:
+            self.trial = Trial(survey)
+            self.trial.number, self.trial.overdue = number or 1, seeks_successor
+
+    def review(self, survey: Survey, own: Own, radius_ms: float | None, rivals: Set[int], turn: Turn) -> None:
+        """`radius_ms` and `rivals` are placement's."""
+        role, service, head = self._role, self.service, survey.peers.head(own.head)
+        if not (role.serving and service.has_worked):  # Heads that learnt from each other would never forget.
+            for teacher in filter(None, (*survey.near_heads, head)):
+                service.habits.learn(teacher.announcement.service_facts, turn.now)
+        self._usage.review(survey, role.serving and own.head is None, turn.now)
+        if radius_ms is not None and not role.serving:
+            self._step_in(survey, own, head, radius_ms, turn)
+        if role.serving and self._losers is None:
+            self._losers, self.trial = Losers(survey), Trial(survey)
+            service.run_hook("this node is to be a head", turn)
+        service.review(survey.view, survey.settings, turn)
+        if role.state in HEADS:
+            self._follow_service(survey, own, turn)
+        self._hand_over(survey, own, turn)
+        if self._losers and role.serving:
+            self._answer_losers(self._losers, survey, rivals, turn)
+        elif self._losers:
+            self._losers, self.trial, self.lossy, self.warm_until = None, None, False, -math.inf
+        if not role.serving:
+            self._keep_warm(survey, own, head, turn)
+        has_room = survey.capacity is None or survey.capacity >= (head.announcement.clients if head else 0)
+        passed = service.state in (Run.WORKING, Run.DOUBTED)
+        self.warm = passed and has_room and (not role.serving or role.state is Candidate.PREPARING)
+
+    def mend(self, survey: Survey, own: Own, turn: Turn) -> None:
+        """Run the hook again for a service that does not work, unless that is about to be stopped."""
+        service, wanted = self.service, survey.peers.head(own.wanted)
+        if not service.wanted or service.works or service.hook_ended_at == math.inf:
+            return
+        if self._role.serving:
+            ending = self._leaving is not None or (wanted is not None and self._has_lost_to(wanted, survey, turn))
+        else:
+            ending = self.warm_until < math.inf
+        if not ending and turn.reached(mend_at(service, self.trial, survey), Wait.MENDING):
+            turn.warn(f"the service {'has failed' if service.has_worked else 'is not ready'}, so its hook runs again")
+            service.mend(turn)
+            turn.review_again()  # to plan the next, if there is no hook to wait for
+
+    def _step_in(self, survey: Survey, own: Own, head: Peer | None, radius_ms: float, turn: Turn) -> None:
+        """A standby need not claim the role when its head dies or fails, nor a warm one when its head leaves."""
+        role, death = self._role, survey.peers.death
+        if death and death.report is None:
+            a = next(a for node, _, a in survey.view.by_path if node == death.head)
+            cause = f"it was the standby of {a.name}, which fell silent with {count(a.clients, 'client')}"
+            if holds(True, radius_ms, PROFILES[survey.settings.profile].beta, survey.heads):
+                self.takeovers += role.fire_for(On.CHOSEN, cause, turn)
+            return
+        if not (own.standby and head and role.state in (Candidate.WAITING, Candidate.CLAIMING)):
+            return
+        if any(other.trial and other is not head for other in survey.near_heads):
+            return  # a successor is being tried already, so the line decides who is next
+        if head.standing in SEEKING:
+            # What broke the head's service may have broken this one too.
+            self.service.doubt(f"{head.name} is in trouble", turn)
+            trouble = {Standing.FAILING: "whose service failed", Standing.LOSSY: "which loses packets"}
+            cause = f"it was the standby of {head.name}, {trouble.get(head.standing, 'whose service is slow to start')}"
+            self.takeovers += role.fire_for(On.CHOSEN, cause, turn)
+        elif head.announcement.flags & Flag.LEAVING and self.warm:
+            role.fire_for(On.CHOSEN, f"it was the warm standby of {head.name}, which is handing over", turn)
+
+    def _follow_service(self, survey: Survey, own: Own, turn: Turn) -> None:
+        """A head or a trial follows its own service, unless another node has taken its place."""
+        role, service, trial = self._role, self.service, self.trial
+        if trial:
+            trial.review(service, turn)
+        self._review_loss(survey, turn)
+        wanted = survey.peers.head(own.wanted)
+        if wanted and role.state is not Candidate.HEAD and self._has_lost_to(wanted, survey, turn):
+            if own.head == own.wanted and wanted.standing is Standing.WORKING:
+                self._give_way(wanted, survey, turn)
+        elif service.works and not self.lossy:
+            if role.fire(On.WORKS, "its service is ready", turn):
+                self.trial = None
+                self._backoff.forgive(turn.now)
+        elif trial and not survey.clients and trial.is_crowded_out(survey):
+            role.fire_for(On.SUPERFLUOUS, "its service is not ready, and newer trials run", turn)
+            self._count_failure(survey, turn)
+        elif service.failure and (trial is None or trial.overdue):
+            role.fire(On.FAILS, f"its service check {service.failure}", turn)
+        elif self.lossy:
+            role.fire(On.FAILS, "it loses packets to most of its clients", turn)
+
+    def _has_lost_to(self, head: Peer, survey: Survey, turn: Turn) -> bool:
+        if not (head.ready and survey.is_near(head)) or survey.clients_with(Flag.NO_OTHER_HEAD):
+            return False
+        if self.trial is None:
+            return self._role.state is Candidate.FAILING
+        if self.service.works:
+            return False  # both are ready, so rule 2 decides
+        return self.trial.lost_to(head, survey) or out_of_time(self.service, survey, self._backoff.place, turn)
+
+    def _give_way(self, winner: Peer, survey: Survey, turn: Turn) -> None:
+        """A trial that is only younger than the winner has not failed."""
+        service = self.service
+        if self.lossy:
+            self._backoff.strike(turn.now, GROUP_STRIKES)  # as its clients do
+        if self.trial is None:
+            why = "it loses packets" if self.lossy else "its service failed the check"
+        else:
+            why = "its service is not ready"
+        winner_needed_s = gap_s(1, service.habits.start_s)
+        if self.trial is None or service.failure or turn.now > service.started_at + winner_needed_s:
+            if self.trial:
+                turn.warn(f"{why}, and that of {winner.name} is: it is passed over as a head")
+            self._count_failure(survey, turn)
+        self._role.fire_for(On.GIVES_WAY, f"{why}, and {winner.name} has taken over", turn)
+
+    def _count_failure(self, survey: Survey, turn: Turn) -> None:
+        self._backoff.strike(turn.now)
+        self._backoff.go_last(survey.view)
+
+    def _review_loss(self, survey: Survey, turn: Turn) -> None:
+        """One client cannot tell whose fault the loss is, so it takes two."""
+        complaints, clients = survey.clients_with(Flag.LOSSY_HEAD), len(survey.clients)
+        most_complain = complaints >= 2 and 2 * complaints > clients and self.service.works
+        self._complaints_since = min(self._complaints_since, turn.now) if most_complain else math.inf
+        if self.lossy:
+            self.lossy = bool(complaints or not clients) and survey.has_successors and self.service.works
+        elif turn.reached(self._complaints_since + timers.LOSS_LASTS_S, Wait.LOSS) and survey.has_successors:
+            self.lossy = turn.reached(self._backoff.until, Wait.HOLD_DOWN)
+            if self.lossy:
+                turn.warn(f"it loses packets to {complaints} of its {clients} clients, and asks for a successor")
+
+    def _hand_over(self, survey: Survey, own: Own, turn: Turn) -> None:
+        role = self._role
+        if role.state is not Candidate.LEAVING:
+            self._leaving = None
+            return
+        if self._leaving is None:
+            self._leaving = Leaving(self._usage, turn.now)
+            displaced = survey.band and self.service.works and not self.lossy and not self.trial
+            if displaced and turn.now >= self._backoff.until:
+                self._backoff.strike(turn.now, 1 if own.cold else GROUP_STRIKES)
+                self._backoff.go_last(survey.view)
+        if reason := self._leaving.end(survey, self.service, turn):
+            turn.events.append(HandedOver(len(survey.clients)))
+            role.fire(On.HANDED_OVER, reason, turn)
+            self._leaving = None
+            if survey.band:
+                self._backoff.hold(turn.now)
+
+    def _answer_losers(self, losers: Losers, survey: Survey, rivals: Set[int], turn: Turn) -> None:
+        trial, service = self.trial, self.service
+        losers.review(survey, rivals, bool(trial and (trial.overdue or trial.number > 1)), turn.now)
+        # A hook may kill a service that is still starting, so a trial waits until it has won.
+        if self._role.state is Candidate.HEAD and turn.reached(losers.answer_at, Wait.REASSERT):
+            losers.answer_at = math.inf
+            service.run_hook("another head has given way", turn)
+
+    def _keep_warm(self, survey: Survey, own: Own, head: Peer | None, turn: Turn) -> None:
+        """Run the service as a warm standby. One that is replaced goes on for a moment, as its clients' backup."""
+        service, view = self.service, survey.view
+        if not (survey.settings.warm_standby and survey.band and view.direct):
+            self.warm_until = -math.inf
+        elif own.standby and head and head.standing in COUNTING:
+            self.warm_until = math.inf
+        elif own.standby is False:
+            self.warm_until = min(self.warm_until, turn.now + timers.LINGER_S)
+        if turn.reached(self.warm_until, Wait.HAND_OVER):
+            service.stop("this node is no head and no warm standby", turn)
+        elif not service.wanted:
+            service.run_hook("this node is the warm standby", turn)
+            service.review(view, survey.settings, turn)
+        if not service.wanted or service.works:
+            self._gave_up_standby = False
+        elif head and head.ready and not self._gave_up_standby:
+            failed = service.state is Run.FAILED
+            if failed or (not service.has_worked and out_of_time(service, survey, self._backoff.place, turn)):
+                self._gave_up_standby = True  # The fault is here, so the head should name the next in line.
+                self._count_failure(survey, turn)

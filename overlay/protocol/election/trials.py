@@ -1,0 +1,103 @@
+"""Trials: while no host serves a group, more and more hosts start the service, and the first to be ready wins.
+
+Nobody can tell a broken service from a slow one, or one host's fault from everybody's, so nothing here guesses. A trial
+that is not ready after its gap is *overdue*. It then stops counting as a head, and so rule 1 elects another beside it.
+"""
+
+import math
+
+from ...election.invariant import holds
+from ...election.profiles import PROFILES
+from .. import timers
+from ..output import Wait
+from ..view import Fault
+from ..wire.announcement import MAX_ORDINAL
+from .backoff import last_place
+from .service import Service
+from .standing import SEEKING, Peer, Standing
+from .states import Run
+from .survey import Survey
+from .turn import Turn
+
+MAX_TRIALS = 4  # at once. A fifth replaces the second oldest, so the oldest is never ended for being slow
+GAP_GROWTH = 1.5
+PATIENT_DOUBLINGS = 3  # of the pause before a mending, which gives a service that has never passed 160 s
+
+
+def gap_s(number: int, start_s: float | None) -> float:
+    """How long the trial of this number has, from the end of its hook, before the next starts beside it."""
+    grown_s = timers.FIRST_GAP_S * GAP_GROWTH ** min(number - 1, 20)
+    return (start_s or 0.0) + min(grown_s, timers.LONGEST_GAP_S)
+
+
+def out_of_time(service: Service, survey: Survey, own_place: int, turn: Turn) -> bool:
+    """Whether a start that the group can do without has taken too long: a warm standby's, or one beside a working head.
+
+    Each that is given up lengthens the line, and the limit with it. So a slower host gets long enough in the end.
+    """
+    failures = min(max(own_place, last_place(survey.view)), 5)
+    limit_s = 2 * (service.habits.start_s or 0.0) + timers.PATIENCE_LIMIT_S * 2**failures
+    return turn.reached(service.started_at + limit_s, Wait.TRIAL)
+
+
+class Trial:
+    def __init__(self, survey: Survey) -> None:
+        seeking = [head for head in survey.near_heads if head.standing in SEEKING]
+        self.number = min(1 + max((head.trial for head in seeking), default=0), MAX_ORDINAL)
+        self.overdue = False
+        self._began_at = math.inf  # when its first hook ended
+        self._relieves = bool(seeking)
+        self._ready_before = {head.node_id for head in survey.peers.heads if head.ready}
+
+    def review(self, service: Service, turn: Turn) -> None:
+        """A hook that is still running is a start in progress. A service that fails after it has passed is none."""
+        self._began_at = min(self._began_at, service.hook_ended_at)
+        ends_at = self._began_at + gap_s(self.number, service.habits.start_s)
+        self.overdue = self.overdue or service.state is Run.FAILED or turn.reached(ends_at, Wait.TRIAL)
+
+    def lost_to(self, head: Peer, survey: Survey) -> bool:
+        """Whether that working head has won the race in which this trial runs, and leaves it nothing to do."""
+        if not (self._relieves or self.overdue) or head.node_id in self._ready_before or not survey.band:
+            return False
+        return holds(False, survey.band[1], PROFILES[survey.settings.profile].beta, [head.as_head])
+
+    def is_crowded_out(self, survey: Survey) -> bool:
+        older, newer = self._others(survey)
+        return older > 0 and newer >= MAX_TRIALS - 1
+
+    def _others(self, survey: Survey) -> tuple[int, int]:
+        """How many trials near this one are older, and how many newer."""
+        numbers = [head.trial for head in survey.near_heads if head.trial]
+        return sum(number < self.number for number in numbers), sum(number > self.number for number in numbers)
+
+    def doublings(self, service: Service, survey: Survey) -> int:
+        """Of the pause before this trial's service is started again, which may cut a slow start short.
+
+        The hosts share the work. The oldest let a start take its time, and the newest keeps trying.
+        """
+        older, newer = self._others(survey)
+        knows_start = service.habits.start_s is not None
+        if older and not newer:
+            return 0 if knows_start else service.mendings + 1
+        if knows_start and not any(head.standing in SEEKING for head in survey.near_heads):
+            return service.mendings  # it is alone, and has to do both
+        return service.mendings + PATIENT_DOUBLINGS
+
+
+def mend_at(service: Service, trial: Trial | None, survey: Survey) -> float:
+    """When to run the hook again, for a service that does not work. A host does that whatever the others do."""
+    if not service.has_worked:
+        doublings = trial.doublings(service, survey) if trial else service.mendings + PATIENT_DOUBLINGS
+    elif service.verdict is None:
+        return math.inf
+    elif service.mendings:
+        # One that is silent or gives a bad status may be serving users, and a hook may kill it.
+        doublings = 0 if service.refuses else service.mendings
+    elif any(head.standing is Standing.STARTING and head.trial <= 1 for head in survey.near_heads):
+        return math.inf  # the first successor is still in its time, and one start may be all that is needed
+    else:
+        wait_s = timers.FIRST_GAP_S if survey.has_successors else 0.0
+        if service.verdict.fault is Fault.SILENCE:  # a late answer may still come
+            wait_s = max(wait_s, timers.CHECK_LIMIT_S - service.verdict.waited_s)
+        return service.entered_at + wait_s
+    return service.started_at + service.mending_pause_s(doublings)

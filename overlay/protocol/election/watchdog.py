@@ -1,0 +1,76 @@
+"""Whether this node's head is alive. It is until its session ends, or its standby gives it up.
+
+One client of each head, the standby, hears rapid beats, and gives the head up early if they stop and other clients
+agree. A false failover starts and stops services, which is worse than a slow one. So a standby with no witness does
+nothing special: its session times out like any client's.
+
+The watchdog uses no ICMP. A closed port could reveal a crash sooner, but the beats replace a head within a second.
+"""
+
+from typing import NamedTuple
+
+from .. import timers
+from ..output import Wait, Watch
+from ..view import Silence, View
+from ..wire.messages import HeadDown
+from .backoff import Strikes
+from .turn import Turn
+
+ASK_AFTER = 0.5  # of the failover time: a beat is overdue by then, so ask the witnesses
+WITNESS_SILENCE = 0.25  # of the failover time, for which the head must have failed a witness too
+NEAR_MISS = 0.9  # of the limit on silence: a head that comes back after this was nearly replaced for nothing
+CAUTION_STEP, MAX_CAUTION = 1.5, 3.0  # the limit grows by this for each near miss, up to that
+
+
+class Death(NamedTuple):
+    """This node's head has just been given up."""
+
+    head: int
+    standby: int
+    token: int  # which proves the standby's word to the other clients
+    report: HeadDown | None  # the standby's word; None if this node is the standby
+
+
+class Watchdog:
+    def __init__(self) -> None:
+        self._near_misses = Strikes()
+        self._near_miss_at: float | None = None  # while the head is silent: when its return starts to be a near miss
+
+    @property
+    def missed_a_beat(self) -> bool:
+        return self._near_miss_at is not None
+
+    def review(self, view: View, head: int | None, turn: Turn) -> Death | None:
+        contact = view.contacts.get(head) if head is not None else None
+        seat = contact.seat if contact else None
+        if head is not None and contact and seat and (standby := seat.standby):
+            report = next((each for each in view.reports if each.token == standby.token), None)
+            silence = contact.silence if standby.node == view.node_id else None
+            if report or (silence and self._silent_too_long(silence, seat.failover_ms / 1000, view.slack_s, turn)):
+                self._near_miss_at = None
+                return Death(head, standby.node, standby.token, report)
+            if silence:
+                return None
+        if seat and self._near_miss_at is not None and turn.now >= self._near_miss_at and not view.stalled:
+            self._near_misses.add(turn.now)
+        self._near_miss_at = None
+        return None
+
+    def _silent_too_long(self, silence: Silence, failover_s: float, slack_s: float, turn: Turn) -> bool:
+        caution = min(CAUTION_STEP ** self._near_misses.count(turn.now), MAX_CAUTION)
+        limit_s = failover_s * timers.stretch_for_loss(silence.loss) * caution + silence.rtt_s + 2 * slack_s
+        self._near_miss_at = silence.since + NEAR_MISS * limit_s
+        agreed = min(silence.witnessed_s, default=0.0) >= WITNESS_SILENCE * failover_s
+        return turn.reached(silence.since + limit_s, Wait.VERDICT) and agreed
+
+
+def watch_for(head: int, view: View) -> Watch:
+    """How closely the mesh should watch a head that this node uses or asks."""
+    contact = view.contacts.get(head)
+    if not contact or not (seat := contact.seat):
+        return Watch(timers.DEAD_INTERVAL_S)
+    # Other clients wait a little longer than the standby, so that they go from one head to the next with no gap.
+    patience_s = max(timers.DEAD_INTERVAL_S, seat.failover_ms / 1000 + timers.SUSPECT_INTERVAL_S)
+    if seat.standby and seat.standby.node == view.node_id:
+        return Watch(patience_s, ASK_AFTER * seat.failover_ms / 1000, seat.witnesses)
+    return Watch(patience_s)
