@@ -41,8 +41,8 @@ groups:
         expr: max_over_time(overlayd_held_back_seconds[15m]) > 20
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} has failed three times or more, and is held back for longer each time."
-          action: Look in its log for crashes, a health check that comes and goes, or a service that does not get ready.
+          summary: "{{ $labels.instance }} is held back for long: it keeps failing, loses packets, or its group keeps changing heads."
+          action: Read `overlayd events` there; look for crashes, a failing health check or service, or a bad link.
 
       # By the word of the other nodes, since `up` is 0 after a goodbye too, for as long as a list names the node.
       - alert: OverlaydNodeLost

@@ -13,7 +13,8 @@ if [ -z "$OVERLAYD_SERVE" ]; then
     signal CONT # in case it is frozen
     wait_for_end
     signal KILL
-elif ! { is_running && curl -fs --noproxy '*' -m 3 "http://$ADDRESS:8080/ready"; }; then
+elif ! { is_running && curl -fs --noproxy '*' -m 15 "http://$ADDRESS:8080/ready"; }; then
+    # It is dead or frozen. One that is only busy answers within the 15 s.
     signal KILL # what is left of a cache would keep the port
     wait_for_end
     nginx -p "$FOLDER" -e error.log -c cache.conf

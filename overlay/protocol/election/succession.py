@@ -196,8 +196,10 @@ class Succession:
             self._leaving = Leaving(self._usage, turn.now)
             displaced = survey.band and self.service.works and not self.lossy and not self.trial
             if displaced and turn.now >= self._backoff.until:
-                self._backoff.strike(turn.now, 1 if own.cold else GROUP_STRIKES)
-                self._backoff.go_last(survey.view)
+                if own.cold:  # the group does not count this change, so this node must
+                    self._count_failure(survey, turn)
+                else:
+                    self._backoff.strike(turn.now, GROUP_STRIKES)
         if reason := self._leaving.end(survey, self.service, turn):
             turn.events.append(HandedOver(len(survey.clients)))
             role.fire(On.HANDED_OVER, reason, turn)
