@@ -4,7 +4,7 @@ import math
 
 import networkx as nx
 
-from overlay.protocol.timers import PATIENCE_LIMIT_S
+from overlay.protocol.timers import CHECK_RETRY_S, PATIENCE_LIMIT_S
 from support.nets import overlay_of
 
 SAMPLE_S = 0.5
@@ -40,6 +40,11 @@ class Properties:
     def note_fault(self):
         self._fault_at = max(self._fault_at, self.net.now)
 
+    def note_new_daemon(self, name):
+        """It names no head at first, whichever its predecessor named."""
+        self._follow_changes()
+        self.named.pop(name, None)
+
     def note_slow_answer(self):
         self._slow_at = self.net.now
 
@@ -74,20 +79,21 @@ class Properties:
             self._fail("bounded churn", f"{name} is start number {count} in 10 minutes")
 
     def _follow_changes(self):
-        for _, name, change in self.net.changes[self._seen :]:
+        for at, name, change in self.net.changes[self._seen :]:
             before, self.named[name] = self.named.get(name), change.head and change.head.name
-            self._judge_move(name, before, self.named[name])
+            self._judge_move(name, before, self.named[name], at)
         self._seen = len(self.net.changes)
 
-    def _judge_move(self, name, before, after):
+    def _judge_move(self, name, before, after, at):
         """No harm: a client is not sent from a service that works to one that is still starting."""
         net = self.net
         if not (before and after) or before == after or net.now < self._excused_until:
             return
         old, new = net.nodes.get(before), net.hosts[after].service
-        starting = net.now < new.up_at < math.inf
+        starting = at < new.up_at < math.inf
         both_new = not self._run.versions.keys() & {before, after}
-        if starting and both_new and old and old.settings.may_be_head and self._serves(before, name):
+        seen_at = at - CHECK_RETRY_S  # no node can know of a service that has come up since its last check
+        if starting and both_new and old and old.settings.may_be_head and self._serves(before, name, seen_at):
             self._fail("no harm", f"{name} went from {before}, which works, to {after}, which is starting")
 
     def _sample(self):
@@ -133,11 +139,11 @@ class Properties:
                 return other
         return None
 
-    def _serves(self, head, name):
+    def _serves(self, head, name, at=None):
         net = self.net
         if head not in net.nodes or head in net.hosts[name].cut or name in net.hosts[head].cut:
             return False
-        return net.hosts[head].service.serves(net.now, remote=head != name)
+        return net.hosts[head].service.serves(net.now if at is None else at, remote=head != name)
 
     def _services_are_suspect(self):
         services = (host.service for host in self.net.hosts.values())

@@ -111,6 +111,7 @@ class Run(Troubles):
         keys = (KEY, OTHER_KEY) if self.schedule.keyed else ()
         gated = {"awaits_ready": True} if name in self.schedule.service_start_s else {}
         own = self.costs[name] | self.zones.get(name, {})
+        self.properties.note_new_daemon(name)
         self.net.start(
             Settings(name, profile=self.schedule.profile, keys=keys, **gated, **self.schedule.service, **own)
         )

@@ -135,8 +135,8 @@ class Succession:
             if own.head == own.wanted and wanted.standing is Standing.WORKING:
                 self._give_way(wanted, survey, turn)
         elif service.works and not self.lossy:
+            self.trial = None
             if role.fire(On.WORKS, "its service is ready", turn):
-                self.trial = None
                 self._backoff.forgive(turn.now)
         elif trial and not survey.clients and trial.is_crowded_out(survey):
             role.fire_for(On.SUPERFLUOUS, "its service is not ready, and newer trials run", turn)
