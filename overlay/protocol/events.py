@@ -24,6 +24,8 @@ class Changed:
     serve: bool = False  # the service should run here: on a head, and on a warm standby
     backup: HeadStatus | None = None  # where to send a request that the head fails
     former_head: str = ""  # what became of the head that this change leaves, such as "stopped answering"
+    former_head_died: bool = False  # it fell silent, so connections to it will not end by themselves
+    run: int = 0  # grows whenever the service's process should be started, in place of any that still runs
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ class CheckService:
     check_id: int
     host: str | None  # None only for its own, if it does not know its address
     own: bool
+
+
+@dataclass(frozen=True)
+class CountConnections:
+    """Count those that are open to this host's service, and give the number to `Node.connections_counted`."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +97,7 @@ class HandedOver:
     """A head has stopped serving. It comes just before the `Changed` that says so."""
 
     stranded: int  # clients that it still had
+    connections: int = 0  # to its service, that were still open
 
 
 @dataclass(frozen=True)
@@ -115,6 +123,7 @@ Event = (
     Changed
     | BackupChanged
     | CheckService
+    | CountConnections
     | SendFromFreshPort
     | LinkUp
     | LinkDown

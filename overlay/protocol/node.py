@@ -15,14 +15,13 @@ from ..address import Address
 from ..errors import InputError
 from . import timers
 from .election.election import Election, first_announcement
-from .election.states import Run
 from .events import BackupChanged, Changed, Event
 from .memory import Memory, decode_memory
 from .mesh.mesh import Mesh
 from .mesh.urgency import Urgency
 from .output import BACKGROUND, Wait
 from .reporting.inquiries import Inquiries
-from .reporting.reasons import fate_of, role_reason
+from .reporting.reasons import DEATHS, fate_of, role_reason
 from .reporting.snapshot import backup_of, head_of, serving_as, snapshot
 from .settings import Settings
 from .status import Counters, HeadStatus, Role, Status
@@ -87,7 +86,7 @@ class Node:
     @property
     def launching(self) -> bool:
         """The service is wanted, and this run of it still waits for `mark_ready`."""
-        return self._election.succession.service.state is Run.LAUNCHING
+        return self._election.succession.service.awaits_launch
 
     @property
     def idle(self) -> bool:
@@ -138,6 +137,18 @@ class Node:
         if self._wake(now):
             self._election.succession.service.mark_ready(term)
             self._schedule(now, Urgency.SOON)
+
+    def service_exited(self, run: int, how: str, now: float) -> None:
+        """The process that was started for the `Changed` of this run has ended. `how` follows "the service"."""
+        if self._wake(now):
+            self._election.succession.service.exited(run, how, now)
+            self._schedule(now, Urgency.NOW)
+
+    def connections_counted(self, connections: int, now: float) -> None:
+        """The answer to a `CountConnections`."""
+        if self._wake(now):
+            self._election.succession.usage.note_count(connections, now)
+            self._schedule(now, Urgency.NOW)
 
     def service_checked(self, check_id: int, failure: str | None, now: float, *, refused: bool = False) -> None:
         """The result of a `CheckService`: None if it passed, or words that follow "the service check".
@@ -306,7 +317,9 @@ class Node:
             self.role, self._changed_at = role, now
             reason = role_reason(election)
             fate = fate_of(before.head.name, election, now) if new_head and before.head else ""
-            self._latest = Changed(role, head, reason, serving, service.term, service.wanted, backup, fate)
+            self._latest = Changed(
+                role, head, reason, serving, service.term, service.wanted, backup, fate, fate in DEATHS, service.run
+            )
             self._events.append(self._latest)
 
 

@@ -70,6 +70,9 @@ class Settings:
     zone: str | None = None  # None: it is in every zone
     cross_zone: CrossZone = "avoid"
     version: str = ""  # of the program, for the census
+    drains_safely: bool = False  # while `drained`, a head keeps the role until a working successor has all its clients
+    runs_service: bool = False  # the driver runs the service's process. See `Changed.run` and `Node.service_exited`
+    counts_connections: bool = False  # the driver answers `CountConnections`, and a hand-over waits for them
 
     def __post_init__(self) -> None:
         check_name("name", self.name)

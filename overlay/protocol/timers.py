@@ -75,6 +75,7 @@ LINGER_S = 2.25  # a head outlives its last client by this: nginx keeps a DNS an
 SUCCESSOR_WAIT_S = 1.5  # clients of a leaving head wait this long for an election before they go to a farther head
 RECOUNT_S = 2.3  # a head that was cut off counts its former clients until their sessions have timed out
 SITTING_HEAD_WAIT_S = 4.5  # a head with clients gives a rival that it has just met this long to yield
+RECOUNT_CONNECTIONS_S = 0.25  # while a service that is to stop waits for its last connections
 REASSERT_S = 1.0  # after a rival has given up and run its hook, the head that stays runs its own again
 CHOSEN_HAND_OVER_S = 30.0  # the least that clients get to move, when the election chose the change and not the operator
 HOLD_DOWN_S = 10.0  # a node that failed displaces no working head for this long, doubled with each further strike
@@ -85,6 +86,7 @@ FIRST_GAP_S = 3.0  # beyond the last start-up, until a second host is tried. Fou
 LONGEST_GAP_S = 60.0  # keeps a check that is wrong everywhere to under 20 trials in 10 minutes
 LONGEST_START_S = 150.0  # that a group remembers
 MEND_S = 20.0  # between runs of the hook for a service that has exited
+FIRST_RERUN_S = 1.0  # after an exit of the service's own process; doubled with each exit in a row, up to `MEND_S`
 
 # A restart in place
 RESTART_GRACE_S = 10.0  # peers wait this long. The service runs meanwhile, so it can be ample for a slow host

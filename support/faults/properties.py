@@ -41,9 +41,11 @@ class Properties:
         self._fault_at = max(self._fault_at, self.net.now)
 
     def note_new_daemon(self, name):
-        """It names no head at first, whichever its predecessor named."""
+        """It names no head at first, and has seen no start. If it is the only candidate, nor has the group."""
         self._follow_changes()
         self.named.pop(name, None)
+        if not any(node.settings.may_be_head for node in self.net.nodes.values()):
+            self._served_before = False
 
     def note_slow_answer(self):
         self._slow_at = self.net.now
@@ -57,9 +59,11 @@ class Properties:
         return [name for name in self.net.nodes if not self._serves(self.named.get(name), name)]
 
     def note_stop(self, name):
-        """No harm, and planned is safe: only the operator stops a working service that is in use."""
+        """No harm, and planned is safe: only a plain drain or a stop ends a working service that is in use."""
         net, node = self.net, self.net.nodes.get(name)
-        if not node or not node.settings.may_be_head or net.now < self._excused_until or name in self._run.versions:
+        if not node or net.now < self._excused_until or name in self._run.versions:
+            return
+        if not (node.settings.may_be_head or node.settings.drains_safely):
             return
         if users := {user for user in self.users_of(name) if self._serves(name, user)}:
             harm = "no harm" if self._services_are_suspect() else "planned is safe"

@@ -22,7 +22,7 @@ from support.requests import Requests
 
 from .properties import Properties
 from .schedule import FAULTS_FOR_S, random_zone
-from .troubles import LASTING_TROUBLES, Troubles, UsedService
+from .troubles import LASTING_TROUBLES, OwnService, Troubles, UsedService
 from .watch import Watch
 
 RECOVERY_S = 180.0  # it covers the hold-down after a fourth failure
@@ -50,7 +50,10 @@ class Run(Troubles):
         self.properties = Properties(self)
         self.recovery_s = LONG_RECOVERY_S if schedule.troubled_for_s else RECOVERY_S
         for name, host in self.net.hosts.items():
-            host.service = UsedService(name, self.properties, kills=schedule.hook == "kills")
+            if schedule.hook == "none":
+                host.service = OwnService(name, self.properties)
+            else:
+                host.service = UsedService(name, self.properties, kills=schedule.hook == "kills")
             host.service_start_s = schedule.service_start_s.get(name, 0.0)
             host.hook_waits = schedule.hook == "waits"
             if name in self.versions:
@@ -110,6 +113,8 @@ class Run(Troubles):
     def start(self, name):
         keys = (KEY, OTHER_KEY) if self.schedule.keyed else ()
         gated = {"awaits_ready": True} if name in self.schedule.service_start_s else {}
+        if self.schedule.hook == "none":
+            gated["runs_service"] = True
         own = self.costs[name] | self.zones.get(name, {})
         self.properties.note_new_daemon(name)
         self.net.start(

@@ -27,10 +27,10 @@ SECOND_FAULT_SEEDS = 6_000_000  # and from here on, slow and overlapping trouble
 TROUBLES_BEGIN_WITHIN_S = 60.0
 TROUBLES = [
     *("bad_deploy", "bad_deploy", "bad_deploy", "broken_site", "outage", "saturate", "pauses", "wrong_check"),
-    *("crash_head", "kill_service", "freeze_service", "drain_head", "undercut"),
+    *("crash_head", "kill_service", "freeze_service", "drain_head", "drain_head_safely", "undercut"),
     *("lossy_head", "lossy_role", "swings", "block_tcp"),
 ]
-TROUBLES_BESIDE_OLDER = ["bad_deploy", "crash_head", "kill_service", "drain_head", "undercut"]
+TROUBLES_BESIDE_OLDER = ["bad_deploy", "crash_head", "kill_service", "drain_head", "drain_head_safely", "undercut"]
 CROSS_ZONE_MS = (0.1, 1.0, 10.0)  # times the scale
 
 
@@ -62,7 +62,9 @@ class Schedule:
     service: dict = field(default_factory=dict)  # the settings of the service check, on every node
     places: dict = field(default_factory=dict)  # see `support.nat.lay_out`
     zones: dict = field(default_factory=dict)  # each node's `zone` and `cross_zone`
-    hook: str = "waits"  # for the service; or it "returns" at once; or it also "kills" a service that does not answer
+    # The hook "waits" for the service, or "returns" at once, or also "kills" a service that does not answer.
+    # With "none", the daemon runs the service itself.
+    hook: str = "waits"
     troubled_for_s: float = 0.0  # if set, the faults are `troubles.py`'s, and all end after this long
     from_the_start: bool = False  # the troubles do not wait for the first head
 
@@ -176,6 +178,7 @@ def _second_fault_schedule(seed):
     start_s = rng.choice([0.3, 0.3, 0.3, 2.0, 2.0, 15.0, 15.0, 45.0])
     older = [name for name in graph if name != "n0" and rng.random() < 0.4] if rng.random() < 0.15 else []
     troubled_for_s = 660.0 if rng.random() < 0.05 else 120.0 + 4 * start_s
+    hooks = ["returns", "kills", "none"] + (["waits"] if start_s < 30 else [])
     faults = []
     for _ in range(rng.randint(1, 3)):
         node, kind = rng.choice(list(graph)), rng.choice(TROUBLES_BESIDE_OLDER if older else TROUBLES)
@@ -194,7 +197,7 @@ def _second_fault_schedule(seed):
         service_start_s=dict.fromkeys(graph, start_s),
         versions={name: rng.choice(list(COMMITS)) for name in older},
         service={"service_check": rng.choice(["all", "all", "own"]), "warm_standby": rng.random() < 0.5},
-        hook="waits" if older else rng.choice(["waits", "returns", "kills"] if start_s < 30 else ["returns", "kills"]),
+        hook="waits" if older else rng.choice(hooks),
         troubled_for_s=troubled_for_s,
         from_the_start=not older and rng.random() < 0.15,
     )

@@ -11,6 +11,7 @@ LOSS = 0.2
 PAUSE_S, PAUSE_EVERY_S = 3.0, 13.0
 SWING_MS, SWING_S = 200.0, 25.0
 SITE_MS = 2.0
+EXIT_S = 0.01
 
 
 class UsedService(Service):
@@ -58,6 +59,41 @@ class UsedService(Service):
     def _answer_s(self, now):
         loaded = self.loaded_answer_s and self._properties.users_of(self._name)
         return max(self.paused_until - now, self.loaded_answer_s if loaded else 0.0)
+
+
+class OwnService(UsedService):
+    """A service whose process the daemon runs: only a new run starts it, and the node hears of its exit."""
+
+    def __init__(self, name, properties):
+        super().__init__(name, properties, kills=False)
+        self._run = None  # the daemon that started it, and the number of the run
+
+    def start(self, ready_at):
+        net = self._properties.net
+        run = net.hosts[self._name].starts, net.changes[-1][2].run
+        if run == self._run:
+            return
+        if self.up_at < math.inf:
+            self.stop()
+        self._run = run
+        super().start(ready_at)
+        if self.up_at == math.inf:
+            self.die()
+
+    def stop(self):
+        self._run = None
+        super().stop()
+
+    def die(self):
+        super().die()
+        if self._run:
+            net = self._properties.net
+            net.at(net.now + EXIT_S, self._report_exit, self._run)
+
+    def _report_exit(self, run):
+        net = self._properties.net
+        if run == self._run and (node := net.nodes.get(self._name)):
+            net._call(net.hosts[self._name], node, node.service_exited, run[1], "exited with status 1")
 
 
 class Troubles:
@@ -120,8 +156,14 @@ class Troubles:
 
     def drain_head(self, fault, rng):
         if self.versions.get(head := self.head_of(fault.node)) != "0.1":
-            self.change(head, drained=True)
+            self.change(head, drained=True, drains_safely=False)
             return lambda: self.change(head, drained=False)
+        return None
+
+    def drain_head_safely(self, fault, rng):
+        if (head := self.head_of(fault.node)) not in self.versions:
+            self.change(head, drained=True, drains_safely=True)
+            return lambda: self.change(head, drained=False, drains_safely=False)
         return None
 
     def undercut(self, fault, rng):

@@ -54,13 +54,15 @@ class HeadChoice:
         if current and current.ready:
             return self._nearer(survey, ready, current, turn) or current
         self.judged = {head.node_id for head in ready}
+        if not (ready or (current and current.serves) or (own and own.works)):
+            ready = [head for head in heads if head.serves]  # one that asks for a successor is better than none
         own_rank = own.rank if own else math.inf
         if current and own and own_rank <= last_resort_rank(current) and (own.works or current.standing in SEEKING):
             current = None
         if current:
             since = self._seen[current.node_id].unready_since or turn.now
             last_call = bool(current.announcement.flags & Flag.LAST_CALL)
-            if own and current.serves and not last_call:
+            if own and current.serves and survey.is_near(current) and not last_call:
                 ready = [head for head in ready if survey.is_near(head)]  # this node is the successor to wait for
             successor = self._successor(survey, ready, current.distance_ms, current.serves, last_call, since, turn)
         elif own and own.rank <= 0:

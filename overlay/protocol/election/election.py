@@ -169,9 +169,17 @@ class Election:
 
     def _survey(self, view: View, turn: Turn) -> Survey:
         """Step 1, and the figures that follow from it."""
-        eligible = self.settings.may_be_head and not self.yielding
+        eligible = (self.settings.may_be_head or self._retires()) and not self.yielding
         peers = self._standings.review(view, self._announced, eligible, self._own.head, turn)
         return take_survey(peers, self._announced, eligible)
+
+    def _retires(self) -> bool:
+        """A safe drain protects a service that has worked, or that has clients though its check has never passed."""
+        settings = self.settings
+        if not (settings.drains_safely and self.role.serving):
+            return False
+        in_use = self.succession.service.has_worked or bool(self.roster.clients)
+        return in_use and dataclasses.replace(settings, drained=False).may_be_head
 
     def _pass(self, survey: Survey, turn: Turn) -> Announcement:
         """Steps 2 to 4. Returns what the node would announce after them."""
@@ -239,7 +247,8 @@ class Election:
         backoff, head, now = self.backoff, self.seat.head, turn.now
         served = self.ready or bool(head and head.serves)
         if former and served and (head is None or head.node_id != former.node_id):
-            chosen = former.serves and former.announcement.state is not State.INELIGIBLE
+            drained = former.announcement.state is State.INELIGIBLE or former.announcement.flags & Flag.RETIRING
+            chosen = former.serves and not drained
             if former.standing is Standing.LOSSY or (chosen and not self._own.cold):
                 backoff.strike(now, GROUP_STRIKES)
         if not backoff.place:

@@ -4,7 +4,9 @@ import math
 from collections.abc import Set
 
 from .. import timers
+from ..events import CountConnections
 from ..output import Wait
+from ..settings import Settings
 from .service import Service
 from .standing import Standing
 from .survey import Survey
@@ -14,15 +16,32 @@ LAST_CALL_SHARE = 0.25  # of a short drain timeout; a longer one leaves the whol
 
 
 class Usage:
-    """Since when nobody has sent requests to this node's service."""
+    """Since when nobody has sent requests to this node's service, and whether connections to it remain."""
 
     def __init__(self) -> None:
         self.no_clients_since = -math.inf
         self.unused_since = -math.inf  # nor has the node itself
+        self.connections = 0  # at the latest count
+        self._counted_at = -math.inf
+        self._is_counting = False
 
     def review(self, survey: Survey, uses_itself: bool, now: float) -> None:
         self.no_clients_since = math.inf if survey.clients else min(self.no_clients_since, now)
         self.unused_since = math.inf if survey.clients or uses_itself else min(self.unused_since, now)
+
+    def note_count(self, connections: int, now: float) -> None:
+        self.connections, self._counted_at, self._is_counting = connections, now, False
+
+    def has_drained(self, since: float, settings: Settings, turn: Turn) -> bool:
+        """Whether the last connection has ended, or has had the drain timeout from `since` on."""
+        if not settings.counts_connections:
+            self.connections = 0
+            return True
+        is_stale = turn.reached(self._counted_at + timers.RECOUNT_CONNECTIONS_S, Wait.HAND_OVER)
+        if is_stale and not self._is_counting:
+            self._is_counting = True
+            turn.events.append(CountConnections())
+        return not (is_stale or self.connections) or turn.reached(since + settings.drain_timeout_s, Wait.HAND_OVER)
 
 
 class Leaving:
@@ -36,12 +55,28 @@ class Leaving:
 
     def end(self, survey: Survey, service: Service, turn: Turn) -> str | None:
         """Why the hand-over has ended, if it has."""
-        settings, peers, clients = survey.settings, survey.peers, len(survey.clients)
-        chosen = survey.band is not None  # by the election, and not by the operator
+        settings = survey.settings
+        chosen = survey.band is not None  # by the election or in a safe drain, so that a successor works already
+        has_drained = self._usage.has_drained(self._since, settings, turn)
         if not settings.healthy or (service.refuses and not chosen):
             return "its service is failing, so there is nothing to wait for"
+        if why := self._no_more_requests(survey, service, chosen, turn):
+            return why if has_drained else None
+        limit_s = max(settings.drain_timeout_s, timers.CHOSEN_HAND_OVER_S) if chosen else settings.drain_timeout_s
+        ends_at = self._since + limit_s
+        if turn.reached(ends_at, Wait.HAND_OVER):
+            if survey.clients and limit_s:
+                turn.warn(f"the hand-over timed out, and {len(survey.clients)} of its clients have not moved")
+            return "the hand-over timed out"
+        if turn.reached(ends_at - min(timers.LINGER_S, LAST_CALL_SHARE * limit_s), Wait.HAND_OVER):
+            self.last_call = True
+        return None
+
+    def _no_more_requests(self, survey: Survey, service: Service, chosen: bool, turn: Turn) -> str | None:
+        """Why there is no point in waiting for clients any longer, if that is so."""
+        peers, clients = survey.peers, len(survey.clients)
         self._had_no_clients = self._had_no_clients and not clients and not survey.view.anonymous_clients
-        if settings.stopping and self._had_no_clients:
+        if survey.settings.stopping and self._had_no_clients:
             return "it has no clients"
         unused_since = self._usage.unused_since
         if not chosen and survey.complete and not survey.has_successors:
@@ -52,17 +87,7 @@ class Leaving:
                 unused_since = max(self._usage.no_clients_since, self._since)
         # Requests that are under way get as long as a check would.
         linger_s = timers.LINGER_S if service.refuses else max(timers.LINGER_S, service.habits.patience_s)
-        if turn.reached(unused_since + linger_s, Wait.HAND_OVER):
-            return "its clients have left"
-        limit_s = max(settings.drain_timeout_s, timers.CHOSEN_HAND_OVER_S) if chosen else settings.drain_timeout_s
-        ends_at = self._since + limit_s
-        if turn.reached(ends_at, Wait.HAND_OVER):
-            if clients and limit_s:
-                turn.warn(f"the hand-over timed out, and {clients} of its clients have not moved")
-            return "the hand-over timed out"
-        if turn.reached(ends_at - min(timers.LINGER_S, LAST_CALL_SHARE * limit_s), Wait.HAND_OVER):
-            self.last_call = True
-        return None
+        return "its clients have left" if turn.reached(unused_since + linger_s, Wait.HAND_OVER) else None
 
 
 class Losers:

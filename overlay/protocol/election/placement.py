@@ -175,7 +175,7 @@ class Placement:
         """Rule 1."""
         role, head = self._role, survey.peers.head(own.head)
         if role.state is Candidate.LEAVING:
-            self._stay_if_needed(radius_ms, survey, turn)
+            self._stay_if_needed(radius_ms, survey, head, turn)
         elif holds(False, radius_ms, self._reach, survey.heads):
             role.fire(On.COVERED, _covered_by(survey.heads[0]), turn)
         elif head and head.ready and head.free_seats > 0 and self.is_held(own, turn):  # a full head leaves some out
@@ -186,11 +186,13 @@ class Placement:
                 self._uncovered_since = turn.now
             self._claim(radius_ms, survey, turn)
 
-    def _stay_if_needed(self, radius_ms: float, survey: Survey, turn: Turn) -> None:
+    def _stay_if_needed(self, radius_ms: float, survey: Survey, used: Peer | None, turn: Turn) -> None:
         """A hand-over that the election chose is undone when no working head is there for all."""
         ready = [head for head in survey.peers.heads if head.ready and head.open]
         covered = holds(False, radius_ms, self._reach, [head.as_head for head in ready])
         replaced = self._backoff.place and any(map(survey.is_near, ready))
+        if survey.retiring:  # This node must go, so a far head will do.
+            replaced = used is not None and used.ready
         if not (covered or replaced) or survey.clients_with(Flag.NO_OTHER_HEAD):
             self._role.fire(On.STILL_NEEDED, "no other head can serve its group after all", turn)
             self._role.cause = None

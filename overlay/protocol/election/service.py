@@ -1,6 +1,7 @@
 """The service on this host: whether it works, what its group has learnt of it, and when to run its hook again."""
 
 import math
+from typing import NamedTuple
 
 from .. import timers
 from ..memory import KeptService
@@ -52,6 +53,13 @@ def patience_for(slow_s: float) -> float:
     return min(max(timers.CHECK_PATIENCE_S, PATIENCE_FACTOR * slow_s), timers.PATIENCE_LIMIT_S)
 
 
+class Exit(NamedTuple):
+    """Of the service's own process, where the driver runs that."""
+
+    how: str
+    at: float
+
+
 class Service(Machine[Run]):
     def __init__(self, now: float) -> None:
         super().__init__("service", SERVICE_TABLE, Run.OFF, now)
@@ -63,7 +71,9 @@ class Service(Machine[Run]):
         self.hook_ended_at = math.inf  # in the present term
         self.started_at = math.inf  # when the hook ended that started or last mended it
         self.mendings = 0  # since it last passed
-        self._first_term = 0  # of this run
+        self.run = 0  # the term in which it was last started from nothing
+        self.exit: Exit | None = None  # in this run
+        self._passed_digest: int | None = None  # of the check that it passed last
         self._hook_term = self._ready_term = 0  # the latest whose hook has ended, and whose ready check has passed
         self._doubts = 0
 
@@ -80,6 +90,15 @@ class Service(Machine[Run]):
         return self.state in (Run.WORKING, Run.DOUBTED, Run.FAILED)
 
     @property
+    def has_failed(self) -> bool:
+        return self.state is Run.FAILED or self.exit is not None
+
+    @property
+    def awaits_launch(self) -> bool:
+        """This run's hook has not ended, or its ready check has not passed."""
+        return self.wanted and self._ready_term < self.run
+
+    @property
     def refuses(self) -> bool:
         return self.verdict is not None and self.verdict.fault is Fault.REFUSAL
 
@@ -87,7 +106,7 @@ class Service(Machine[Run]):
         return KeptService(
             term=self.term,
             wanted=self.wanted,
-            first_term=self._first_term,
+            first_term=self.run,
             ready_term=self._ready_term,
             fails_from=-math.inf if self.has_worked or self.failure else math.inf,
             failure=self.failure,
@@ -96,18 +115,23 @@ class Service(Machine[Run]):
             started_at=self.started_at,
             start_s=self.habits.start_s,
             slow=(self.habits.slow_s, self.habits.slow_until),
+            exit=self.exit,
+            passed_digest=self._passed_digest,
         )
 
     def recall(self, kept: KeptService, now: float) -> None:
-        self.term, self._first_term, self._ready_term = kept.term, kept.first_term, kept.ready_term
+        self.term, self.run, self._ready_term = kept.term, kept.first_term, kept.ready_term
         self._hook_term = kept.ready_term
         self.failure, self.mendings, self.started_at = kept.failure, kept.mendings, kept.started_at
         self.habits.start_s = kept.start_s
         self.habits.slow_s, self.habits.slow_until = kept.slow
+        self.exit, self._passed_digest = kept.exit and Exit(*kept.exit), kept.passed_digest
         if kept.state:
             self.state = Run(kept.state)
         elif kept.wanted:  # 0.3 kept no state, but counted a service's failures from the moment that it worked
             self.state = Run.FAILED if kept.failure else Run.WORKING if kept.fails_from <= now else Run.LAUNCHING
+            if self.has_worked:
+                self._ready_term = self.term
 
     def hook_ended(self, term: int) -> None:
         self._hook_term = max(self._hook_term, term)
@@ -116,17 +140,35 @@ class Service(Machine[Run]):
         self.hook_ended(term)
         self._ready_term = max(self._ready_term, term)
 
+    def exited(self, run: int, how: str, now: float) -> None:
+        if self.wanted and run == self.run and not self.exit:
+            self.exit = Exit(how, now)
+
     def run_hook(self, why: str, turn: Turn) -> None:
         """Begin a term. That starts the service, unless it runs already."""
         self.term += 1
         self.hook_ended_at = math.inf
         if self.fire(On.START, why, turn):
-            self._first_term = self.term
+            self.run = self.term
 
-    def mend(self, turn: Turn) -> None:
+    def mend(self, settings: Settings, turn: Turn) -> None:
+        trouble = "has failed" if self.has_worked or self.exit else "is not ready"
         self.run_hook("it is to be mended", turn)
+        if self.exit or (settings.runs_service and self._is_worth_ending(settings)):
+            turn.warn(f"the service {trouble}, so it is started again")
+            self.run, self.exit = self.term, None
+        elif settings.awaits_ready and not settings.runs_service:
+            turn.warn(f"the service {trouble}, so its hook runs again")
         self.started_at = math.inf
         self.mendings += 1
+
+    def _is_worth_ending(self, settings: Settings) -> bool:
+        """A process that has never passed this check may be starting, or the check may be wrong.
+
+        One that gives a bad status may be serving some users, so it is spared the first time.
+        """
+        answers = self.verdict is not None and self.verdict.fault is Fault.BAD_ANSWER
+        return self._passed_digest == settings.check_digest and (self.mendings > 0 or not answers)
 
     def doubt(self, why: str, turn: Turn) -> None:
         if self.check and self.fire(On.DOUBT, why, turn):
@@ -134,7 +176,7 @@ class Service(Machine[Run]):
 
     def stop(self, why: str, turn: Turn) -> None:
         self.fire(On.STOP, why, turn)
-        self.verdict = self.failure = self.check = None
+        self.verdict = self.failure = self.check = self.exit = self._passed_digest = None
         self.started_at, self.mendings = math.inf, 0
 
     def review(self, view: View, settings: Settings, turn: Turn) -> None:
@@ -144,19 +186,25 @@ class Service(Machine[Run]):
         if self._hook_term >= self.term or not settings.awaits_ready:
             self.hook_ended_at = min(self.hook_ended_at, turn.now)
             self.started_at = min(self.started_at, turn.now)
-        if self._ready_term >= self._first_term or not settings.awaits_ready:
-            self.fire(On.LAUNCHED, "its hook has ended, and any ready check has passed", turn)
-        if self.state is Run.LAUNCHING:
+        if not settings.awaits_ready:
+            self._ready_term = self.term
+        if self.exit:
+            self.check = None
+            self._follow(Verdict(f"fails, since the service {self.exit.how}", Fault.REFUSAL), settings, turn)
             return
+        if self.awaits_launch:
+            self.check = None
+            return
+        self.fire(On.LAUNCHED, "its hook has ended, and any ready check has passed", turn)
         if settings.service_check == "off":
             self.check = None
-            self._follow(Verdict(), turn)
+            self._follow(Verdict(), settings, turn)
             return
         # A verdict counts only for the check that it came from: not for one before a doubt, a stop or a reload.
-        series = (settings.check_digest, self._first_term, self._doubts)
+        series = (settings.check_digest, self.run, self._doubts)
         verdict = view.verdicts.get(view.node_id)
         if verdict and verdict.series in (series, None):
-            self._follow(verdict, turn)
+            self._follow(verdict, settings, turn)
         self.check = Check(timers.CHECK_INTERVAL_S, timers.CHECK_RETRY_S, self.habits.patience_s, series)
 
     def mending_pause_s(self, doublings: int) -> float:
@@ -164,19 +212,20 @@ class Service(Machine[Run]):
         start_s = START_MARGIN * (self.habits.start_s or 0.0) + timers.FIRST_GAP_S
         return min(max(timers.MEND_S, start_s) * 2.0 ** min(doublings, 8), timers.MEMORY_S)
 
-    def _follow(self, verdict: Verdict, turn: Turn) -> None:
+    def _follow(self, verdict: Verdict, settings: Settings, turn: Turn) -> None:
         habits, had_worked = self.habits, self.has_worked
         if verdict.failure is None:
             if self.fire(On.PASSES, "its check passes", turn) and not had_worked:
                 habits.note_start(max(0.0, turn.now - self.started_at))
             habits.note_answer(verdict.waited_s, turn.now)
-            self.verdict, self.mendings = None, 0
+            self.verdict, self.mendings, self._passed_digest = None, 0, settings.check_digest
         else:
             if self.fire(On.GIVES_CAUSE, f"its check {verdict.failure}", turn) and verdict.fault is Fault.SILENCE:
                 habits.note_answer(verdict.waited_s, turn.now)  # it may only be slow, and so will its successor be
             self.verdict = verdict
         in_time_until = self.started_at + (habits.start_s or 0.0) + timers.PATIENCE_LIMIT_S
-        counts = verdict.failure and (had_worked or self.failure or turn.reached(in_time_until, Wait.TRIAL))
+        is_certain = had_worked or self.failure or self.exit
+        counts = verdict.failure and (is_certain or turn.reached(in_time_until, Wait.TRIAL))
         failure = verdict.failure if counts else None
         if failure and not self.failure:
             turn.warn(f"the service check {failure}")

@@ -31,13 +31,19 @@ class Standing(enum.Enum):
     FAILING = "its service fails the check"
     HIDDEN = "its service fails the check from here"
     LOSSY = "it loses packets"
+    RETIRING = "it is being drained"
     LEAVING = "it is handing over"
     CLOSED = "NAT or a firewall lets no connection from here in"
 
 
 READY = (Standing.WORKING, Standing.UNCHECKED)  # a client may move to it
 COUNTING = (*READY, Standing.STARTING)  # it is a head to the two rules
-SEEKING = (Standing.OVERDUE, Standing.FAILING, Standing.LOSSY)  # it asks for another host to be tried
+SEEKING = (
+    Standing.OVERDUE,
+    Standing.FAILING,
+    Standing.LOSSY,
+    Standing.RETIRING,
+)  # it asks for another host to be tried
 
 
 class Peer(NamedTuple):
@@ -66,7 +72,7 @@ class Peer(NamedTuple):
     @property
     def serves(self) -> bool:
         """Its service works for this node, though it may be on its way out."""
-        return self.ready or self.standing in (Standing.LOSSY, Standing.LEAVING)
+        return self.ready or self.standing in (Standing.LOSSY, Standing.RETIRING, Standing.LEAVING)
 
     @property
     def trial(self) -> int:
@@ -196,7 +202,7 @@ def _standing(other: Other, starting: bool, leaving: bool, view: View, settings:
         # A head that is restarting cannot announce a failure, so this node's verdict stands for the head's own.
         return Standing.FAILING if flags & Flag.RESTARTING else Standing.HIDDEN
     if flags & Flag.OVERDUE:
-        return Standing.LOSSY
+        return Standing.RETIRING if flags & Flag.RETIRING else Standing.LOSSY
     if leaving:
         return Standing.LEAVING
     return Standing.UNCHECKED if checks and verdict is None else Standing.WORKING

@@ -26,7 +26,7 @@ class On(enum.Enum):
     SUPERFLUOUS = "its trial is one too many"
     # Succession fires these at the candidate.
     WORKS = "it serves well"
-    FAILS = "it serves badly"
+    FAILS = "it needs a successor"
     HANDED_OVER = "the hand-over ends"
     # The service
     START = "it is wanted"
@@ -51,7 +51,7 @@ class Candidate(enum.Enum):
     CLAIMING = "claiming"  # it becomes a head unless it is contested
     PREPARING = "preparing"  # a trial: a head whose service is starting
     HEAD = "head"
-    FAILING = "failing"  # a head that asks for a successor, since its check fails or it loses packets
+    FAILING = "failing"  # a head that asks for a successor, since its check fails, it loses packets or it retires
     LEAVING = "leaving"  # it serves its clients until they have another head
 
 

@@ -19,18 +19,26 @@ from .survey import Survey
 from .trials import Trial, gap_s, mend_at, out_of_time
 from .turn import Own, Turn
 
+WHY_IT_SEEKS = {
+    Standing.OVERDUE: "whose service is slow to start",
+    Standing.FAILING: "whose service failed",
+    Standing.LOSSY: "which loses packets",
+    Standing.RETIRING: "which is being drained",
+}
+
 
 class Succession:
     def __init__(self, role: Role, backoff: Backoff, now: float) -> None:
         self.service = Service(now)
         self.trial: Trial | None = None
         self.lossy = False  # this head asks for a successor, since it loses packets to most of its clients
+        self.retiring = False  # this head asks for a successor in a safe drain, and its service works
         self.warm = False  # it can be the backup: its service runs and has room, though it is not a ready head
         self.warm_until = -math.inf
         self.takeovers = 0
         self._role = role
         self._backoff = backoff
-        self._usage = Usage()
+        self.usage = Usage()
         self._losers: Losers | None = None  # for as long as this node serves
         self._leaving: Leaving | None = None
         self._complaints_since = math.inf
@@ -41,17 +49,20 @@ class Succession:
         state, flags = self._role.state, Flag.WARM if self.warm else 0
         if self._role.serving and not self.service.works:
             flags |= Flag.UNREADY
-        if (state is Candidate.FAILING and not self.lossy) or (state is Candidate.LEAVING and self.service.failure):
+        still_works = self.lossy or self.retiring
+        if (state is Candidate.FAILING and not still_works) or (state is Candidate.LEAVING and self.service.failure):
             flags |= Flag.UNREADY | Flag.FAILING
         if state is Candidate.FAILING or self.lossy or (self.trial and self.trial.overdue):
             flags |= Flag.OVERDUE
+        if self.retiring:
+            flags |= Flag.RETIRING
         if self._leaving:
             flags |= Flag.LEAVING | (Flag.LAST_CALL if self._leaving.last_call else 0)
         return flags
 
     def resume(self, survey: Survey, announced: Announcement, warm_until: float) -> None:
         """Go on after a restart in place, from what the node last announced. A hand-over gets its time anew."""
-        self._usage.no_clients_since = self._usage.unused_since = math.inf
+        self.usage.no_clients_since = self.usage.unused_since = math.inf
         self.warm_until = warm_until
         if not self._role.serving:
             return
@@ -68,13 +79,14 @@ class Succession:
         if not (role.serving and service.has_worked):  # Heads that learnt from each other would never forget.
             for teacher in filter(None, (*survey.near_heads, head)):
                 service.habits.learn(teacher.announcement.service_facts, turn.now)
-        self._usage.review(survey, role.serving and own.head is None, turn.now)
+        self.usage.review(survey, role.serving and own.head is None, turn.now)
         if radius_ms is not None and not role.serving:
             self._step_in(survey, own, head, radius_ms, turn)
         if role.serving and self._losers is None:
             self._losers, self.trial = Losers(survey), Trial(survey)
             service.run_hook("this node is to be a head", turn)
         service.review(survey.view, survey.settings, turn)
+        self.retiring = survey.retiring and role.serving and service.works
         if role.state in HEADS:
             self._follow_service(survey, own, turn)
         self._hand_over(survey, own, turn)
@@ -98,8 +110,7 @@ class Succession:
         else:
             ending = self.warm_until < math.inf
         if not ending and turn.reached(mend_at(service, self.trial, survey), Wait.MENDING):
-            turn.warn(f"the service {'has failed' if service.has_worked else 'is not ready'}, so its hook runs again")
-            service.mend(turn)
+            service.mend(survey.settings, turn)
             turn.review_again()  # to plan the next, if there is no hook to wait for
 
     def _step_in(self, survey: Survey, own: Own, head: Peer | None, radius_ms: float, turn: Turn) -> None:
@@ -118,8 +129,7 @@ class Succession:
         if head.standing in SEEKING:
             # What broke the head's service may have broken this one too.
             self.service.doubt(f"{head.name} is in trouble", turn)
-            trouble = {Standing.FAILING: "whose service failed", Standing.LOSSY: "which loses packets"}
-            cause = f"it was the standby of {head.name}, {trouble.get(head.standing, 'whose service is slow to start')}"
+            cause = f"it was the standby of {head.name}, {WHY_IT_SEEKS[head.standing]}"
             self.takeovers += role.fire_for(On.CHOSEN, cause, turn)
         elif head.announcement.flags & Flag.LEAVING and self.warm:
             role.fire_for(On.CHOSEN, f"it was the warm standby of {head.name}, which is handing over", turn)
@@ -128,12 +138,15 @@ class Succession:
         """A head or a trial follows its own service, unless another node has taken its place."""
         role, service, trial = self._role, self.service, self.trial
         if trial:
-            trial.review(service, turn)
+            trial.review(service, self._backoff.place, turn)
         self._review_loss(survey, turn)
         wanted = survey.peers.head(own.wanted)
         if wanted and role.state is not Candidate.HEAD and self._has_lost_to(wanted, survey, turn):
             if own.head == own.wanted and wanted.standing is Standing.WORKING:
                 self._give_way(wanted, survey, turn)
+        elif self.retiring:
+            self.trial = None
+            role.fire(On.FAILS, "it is being drained", turn)
         elif service.works and not self.lossy:
             self.trial = None
             if role.fire(On.WORKS, "its service is ready", turn):
@@ -147,6 +160,8 @@ class Succession:
             role.fire(On.FAILS, "it loses packets to most of its clients", turn)
 
     def _has_lost_to(self, head: Peer, survey: Survey, turn: Turn) -> bool:
+        if survey.retiring:
+            return head.ready and not survey.clients
         if not (head.ready and survey.is_near(head)) or survey.clients_with(Flag.NO_OTHER_HEAD):
             return False
         if self.trial is None:
@@ -158,6 +173,9 @@ class Succession:
     def _give_way(self, winner: Peer, survey: Survey, turn: Turn) -> None:
         """A trial that is only younger than the winner has not failed."""
         service = self.service
+        if survey.retiring:
+            self._role.fire_for(On.GIVES_WAY, f"{winner.name} has taken over", turn)
+            return
         if self.lossy:
             self._backoff.strike(turn.now, GROUP_STRIKES)  # as its clients do
         if self.trial is None:
@@ -192,20 +210,23 @@ class Succession:
         if role.state is not Candidate.LEAVING:
             self._leaving = None
             return
+        by_election = survey.band is not None and not survey.retiring
         if self._leaving is None:
-            self._leaving = Leaving(self._usage, turn.now)
-            displaced = survey.band and self.service.works and not self.lossy and not self.trial
+            self._leaving = Leaving(self.usage, turn.now)
+            displaced = by_election and self.service.works and not self.lossy and not self.trial
             if displaced and turn.now >= self._backoff.until:
                 if own.cold:  # the group does not count this change, so this node must
                     self._count_failure(survey, turn)
                 else:
                     self._backoff.strike(turn.now, GROUP_STRIKES)
         if reason := self._leaving.end(survey, self.service, turn):
-            turn.events.append(HandedOver(len(survey.clients)))
+            turn.events.append(HandedOver(len(survey.clients), self.usage.connections))
             role.fire(On.HANDED_OVER, reason, turn)
             self._leaving = None
-            if survey.band:
+            if by_election:
                 self._backoff.hold(turn.now)
+            elif survey.retiring:
+                turn.review_again()  # The survey still takes this node for a candidate.
 
     def _answer_losers(self, losers: Losers, survey: Survey, rivals: Set[int], turn: Turn) -> None:
         trial, service = self.trial, self.service
@@ -219,20 +240,21 @@ class Succession:
         """Run the service as a warm standby. One that is replaced goes on for a moment, as its clients' backup."""
         service, view = self.service, survey.view
         if not (survey.settings.warm_standby and survey.band and view.direct):
-            self.warm_until = -math.inf
+            self.warm_until = min(self.warm_until, turn.now)
         elif own.standby and head and head.standing in COUNTING:
             self.warm_until = math.inf
         elif own.standby is False:
             self.warm_until = min(self.warm_until, turn.now + timers.LINGER_S)
         if turn.reached(self.warm_until, Wait.HAND_OVER):
-            service.stop("this node is no head and no warm standby", turn)
+            if service.wanted and self.usage.has_drained(self.warm_until, survey.settings, turn):
+                service.stop("this node is no head and no warm standby", turn)
         elif not service.wanted:
             service.run_hook("this node is the warm standby", turn)
             service.review(view, survey.settings, turn)
         if not service.wanted or service.works:
             self._gave_up_standby = False
         elif head and head.ready and not self._gave_up_standby:
-            failed = service.state is Run.FAILED
-            if failed or (not service.has_worked and out_of_time(service, survey, self._backoff.place, turn)):
+            is_late = not service.has_worked and out_of_time(service, survey, self._backoff.place, turn)
+            if service.has_failed or is_late:
                 self._gave_up_standby = True  # The fault is here, so the head should name the next in line.
                 self._count_failure(survey, turn)

@@ -45,6 +45,11 @@ class Survey(NamedTuple):
         return self.settings.max_clients if self.view.direct else None
 
     @property
+    def retiring(self) -> bool:
+        """This head is in a safe drain, and so may keep the role until it has been replaced."""
+        return self.settings.drained and self.band is not None
+
+    @property
     def others_starting(self) -> bool:
         """Someone within its need has no radius yet, and so may still be making links."""
         return any(a.state and a.radius_ms is None and ms <= self.need_ms for _, ms, a in self.view.by_path)

@@ -49,11 +49,15 @@ class Trial:
         self._relieves = bool(seeking)
         self._ready_before = {head.node_id for head in survey.peers.heads if head.ready}
 
-    def review(self, service: Service, turn: Turn) -> None:
-        """A hook that is still running is a start in progress. A service that fails after it has passed is none."""
+    def review(self, service: Service, own_place: int, turn: Turn) -> None:
+        """A hook that is still running is a start in progress. A service that fails after it has passed is none.
+
+        An exit ends the gap only on a host's first try, or a command that exits everywhere would race the role round.
+        """
         self._began_at = min(self._began_at, service.hook_ended_at)
         ends_at = self._began_at + gap_s(self.number, service.habits.start_s)
-        self.overdue = self.overdue or service.state is Run.FAILED or turn.reached(ends_at, Wait.TRIAL)
+        has_failed = service.state is Run.FAILED or (service.exit is not None and not own_place)
+        self.overdue = self.overdue or has_failed or turn.reached(ends_at, Wait.TRIAL)
 
     def lost_to(self, head: Peer, survey: Survey) -> bool:
         """Whether that working head has won the race in which this trial runs, and leaves it nothing to do."""
@@ -86,6 +90,11 @@ class Trial:
 
 def mend_at(service: Service, trial: Trial | None, survey: Survey) -> float:
     """When to run the hook again, for a service that does not work. A host does that whatever the others do."""
+    successor_is_starting = any(head.standing is Standing.STARTING and head.trial <= 1 for head in survey.near_heads)
+    if service.has_worked and not service.mendings and successor_is_starting:
+        return math.inf  # the first successor is still in its time, and one start may be all that is needed
+    if service.exit:  # a start can cut nothing short
+        return service.exit.at + min(timers.FIRST_RERUN_S * 2.0 ** min(service.mendings, 8), timers.MEND_S)
     if not service.has_worked:
         doublings = trial.doublings(service, survey) if trial else service.mendings + PATIENT_DOUBLINGS
     elif service.verdict is None:
@@ -93,8 +102,6 @@ def mend_at(service: Service, trial: Trial | None, survey: Survey) -> float:
     elif service.mendings:
         # One that is silent or gives a bad status may be serving users, and a hook may kill it.
         doublings = 0 if service.refuses else service.mendings
-    elif any(head.standing is Standing.STARTING and head.trial <= 1 for head in survey.near_heads):
-        return math.inf  # the first successor is still in its time, and one start may be all that is needed
     else:
         wait_s = timers.FIRST_GAP_S if survey.has_successors else 0.0
         if service.verdict.fault is Fault.SILENCE:  # a late answer may still come

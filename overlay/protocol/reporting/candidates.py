@@ -31,6 +31,7 @@ TROUBLES = {
     Standing.FAILING: "failing",
     Standing.HIDDEN: "failing",
     Standing.LOSSY: "failing",
+    Standing.RETIRING: "leaving",
     Standing.LEAVING: "leaving",
 }
 
@@ -68,6 +69,8 @@ def _own_standing(election: Election) -> Standing:
     succession = election.succession
     if succession.service.failure:
         return Standing.FAILING
+    if succession.retiring:
+        return Standing.RETIRING
     if succession.lossy:
         return Standing.LOSSY
     if succession.flags & Flag.LEAVING:

@@ -15,7 +15,7 @@ from ..wire.announcement import Announcement, State
 from ..wire.payloads import Record, Terms
 from .agreement import disagreements, shared_settings
 from .reasons import held_back_for_s
-from .snapshot import cost_of, head_of, lower_bound_of, standby_of
+from .snapshot import cost_of, head_of, lower_bound_of, standby_of, state_of
 
 
 def records_of(mesh: Mesh, election: Election, to_question: bool, now: float) -> list[Record]:
@@ -127,7 +127,7 @@ def _total(values: list[float | None]) -> float | None:
 def _state(election: Election, now: float) -> str:
     role = election.role
     if role.serving:
-        return role.state.value
+        return state_of(election)
     if election.settings.drained:
         return "drained"
     if not election.settings.healthy:

@@ -10,10 +10,12 @@ from ..election.standing import Standing
 from ..election.states import Candidate
 from ..wire.announcement import Flag
 
+DEATHS = VANISHED, SILENT = "vanished without a goodbye", "stopped answering"
 FATES = {
     Standing.FAILING: "failed the service check",
     Standing.HIDDEN: "failed the service check from here",
     Standing.LOSSY: "lost packets",
+    Standing.RETIRING: "was drained",
     Standing.OVERDUE: "did not get ready",
     Standing.STARTING: "was not ready yet",
     Standing.CLOSED: "lets no connection from here in",
@@ -38,9 +40,9 @@ def fate_of(name: str, election: Election, now: float) -> str:
     other = next((other for other in view.by_path if other.announcement.name == name), None)
     if other is None or other.node_id in view.departed:
         vanished = any(lost.announcement.name == name for lost in election.alarms.lost(now))
-        return "vanished without a goodbye" if vanished else "has left"
+        return VANISHED if vanished else "has left"
     if not any(node == other.node_id for node, _, _ in (*peers.reachable, *peers.abroad)):
-        return "stopped answering"
+        return SILENT
     former = peers.head(other.node_id)
     if former and former.standing in FATES:
         return FATES[former.standing]
@@ -80,6 +82,8 @@ def _by_the_rules(election: Election) -> str:
         trouble = f"its service check {election.succession.service.failure or 'has failed'}"
         if election.succession.lossy:
             trouble = "it loses packets to most of its clients"
+        if election.succession.retiring:
+            trouble = "it is being drained"
         return f"head: {trouble}; it stays until another is ready"
     if role.serving:
         radius_ms = radius_ms or 0.0

@@ -50,6 +50,11 @@ def lower_bound_of(election: Election) -> float | None:
     return election.survey.lower_bound(demand) if election.role.has_decided else None
 
 
+def state_of(election: Election) -> str:
+    """A head in a safe drain asks for a successor as a failing one does, but to people it is leaving."""
+    return "leaving" if election.succession.retiring else election.role.state.value
+
+
 def standby_of(election: Election) -> str | None:
     seat = election.seat
     standby = election.roster.standby if election.role.serving else seat.standby if seat.in_session else None
@@ -83,7 +88,7 @@ def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, 
         refused=mesh.drops.refused(now),
         counters=counters,
         distance="direct" if view.direct else "path",
-        state=role.state.value,
+        state=state_of(election),
         ready=election.ready,
         drained=settings.drained,
         clients=tuple(sorted(election.roster.clients)),

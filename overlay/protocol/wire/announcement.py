@@ -52,6 +52,7 @@ class Flag:
     RESTARTING = 2048  # it is about to fall silent, and will be back within the grace
     NO_OTHER_HEAD = 4096  # a client that cannot use the other heads in its view, so its own must not give way
     LOSSY_HEAD = 8192  # a client that loses packets to or from its head, and not from its other neighbours
+    RETIRING = 16384  # a head in a safe drain, whose service works. It is OVERDUE too
 
 
 _IN_TRANSIT = Flag.LEAVING | Flag.UNREADY
