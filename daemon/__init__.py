@@ -10,8 +10,8 @@ if TYPE_CHECKING:
 
     from .api import Daemon
     from .config.options import Config
-    from .history import Event
-    from .inheritance import Inheritance
+    from .node.history import Event
+    from .restart.inheritance import Inheritance
 
 __all__ = [
     "Changed",
@@ -26,14 +26,14 @@ __all__ = [
     "Status",
 ]
 
-# Imported on first use, so that each subcommand pays only for what it needs.
+# Each name is imported on first use, so that each subcommand pays only for what it needs.
 _HOMES = {
     "Changed": "overlay.protocol.events",
     "Config": ".config.options",
     "Daemon": ".api",
-    "Event": ".history",
+    "Event": ".node.history",
     "Explanation": "overlay.protocol.status",
-    "Inheritance": ".inheritance",
+    "Inheritance": ".restart.inheritance",
     "InputError": "overlay.errors",
     "Matrix": "overlay.protocol.status",
     "Members": "overlay.protocol.status",

@@ -15,10 +15,10 @@ from overlay.protocol.status import Explanation, Matrix, Members, Status
 from .config.options import Config
 from .config.reloading import key_news, not_applied, refuse_stale_files, reload_news
 from .control import commands, endpoint, server
-from .history import Event
-from .inheritance import Inheritance
 from .net.listeners import Listeners
-from .service import Service
+from .node.history import Event
+from .restart.inheritance import Inheritance
+from .runtime import Runtime
 
 T = TypeVar("T")
 
@@ -33,14 +33,14 @@ class Daemon:
     """
 
     def __init__(self, config: Config, inheritance: Inheritance | None = None) -> None:
-        """With what `suspend` returned, it goes on where that daemon stopped."""
+        """Given what another daemon's `suspend` returned, this one goes on where that one stopped."""
         self._config = config
         self._inheritance = inheritance or Inheritance()
-        self._listeners: Listeners
+        self._listeners: Listeners | None = None
         self._suspended = False
         self._control: str | None = None
         self._stack = AsyncExitStack()
-        self._started: Service | None = None
+        self._started: Runtime | None = None
 
     async def __aenter__(self) -> Self:
         if self._started:
@@ -48,41 +48,41 @@ class Daemon:
         async with AsyncExitStack() as stack:
             listeners = self._listeners = Listeners(self._inheritance.listeners, self._config)
             stack.callback(listeners.close)
-            kept, self._inheritance.kept, self._inheritance.listeners = self._inheritance.kept, None, []  # used once
-            listener = None
-            if self._config.control != "off":  # first, so that a path in use fails before the node says anything
-                inherited = listeners.take("control", socket.SOCK_STREAM)
-                listening = endpoint.listen(self._config.control, inherited, lambda: self._suspended)
-                listener, self._control = stack.enter_context(listening)
-                listeners.add("control", listener)
-            self._started = await Service.start(self._config, stack, listeners, kept)
-            if listener:
-                run, progress = partial(commands.run, self), partial(commands.progress, self)
-                await stack.enter_async_context(server.serve(listener, run, progress))
+            kept = self._inheritance.kept
+            # An inheritance is used once: a second node with the same memory would repeat the first one's nonces.
+            self._inheritance.kept = None
+            self._inheritance.listeners = []
+            # The control socket comes first, so that a path in use fails before the node says anything.
+            control = self._open_control(listeners, stack) if self._config.control != "off" else None
+            self._started = await Runtime.start(self._config, listeners, kept, stack)
+            if control:
+                serving = server.serve(control, partial(commands.run, self), partial(commands.progress, self))
+                await stack.enter_async_context(serving)
             self._stack = stack.pop_all()
         return self
 
     async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         async with self._stack:
             if not self._suspended:
-                await self._service.stop()
+                await self._runtime.stop()
         if error is None:
-            self._service.driver.raise_failure()
+            self._runtime.driver.raise_failure()
 
     @property
     def address(self) -> str:
         """The UDP address as bound, `HOST:PORT`."""
-        return str(self._service.udp.address)
+        return str(self._runtime.network.udp.address)
 
     @property
     def http_address(self) -> str | None:
         """The HTTP address as bound, or None if that is off."""
-        return str(self._service.http) if self._service.http else None
+        http = self._runtime.network.http
+        return str(http) if http else None
 
     @property
     def dns_address(self) -> str | None:
         """The DNS address as bound, or None if that is off."""
-        return str(self._service.dns.address) if self._service.dns else None
+        return str(self._runtime.dns.address) if self._runtime.dns else None
 
     @property
     def control_address(self) -> str | None:
@@ -92,41 +92,41 @@ class Daemon:
     @property
     def config(self) -> Config:
         """The configuration that holds now."""
-        return self._service.config
+        return self._runtime.config
 
     @property
     def running(self) -> bool:
-        """False before the block, and from the moment that it is being left."""
+        """False before the `async with` block, and from the moment that the block is being left."""
         return self._started is not None and not self._started.driver.stopping
 
     async def state_saved(self) -> bool:
         """Wait up to 2 s for the state file. False if a drain or a resume may not outlast a restart."""
-        return await self._service.state.flush()
+        return await self._runtime.state.flush()
 
     def status(self) -> Status:
         """A snapshot with the fields of `/v1/status`."""
-        return self._service.driver.status()
+        return self._runtime.status()
 
     def events(self) -> tuple[Event, ...]:
         """What `overlayd events` prints, oldest first."""
-        return tuple(self._service.driver.history.events)
+        return tuple(self._runtime.driver.history.events)
 
     async def changes(self) -> AsyncIterator[Changed]:
         """Yield the present role and head, then each change, until the daemon stops.
 
         A reader that falls behind skips to the latest state. Any number of readers may iterate at once.
         """
-        async for change in self._service.driver.changes():
+        async for change in self._runtime.driver.changes():
             yield change
-        self._service.driver.raise_failure()
+        self._runtime.driver.raise_failure()
 
     async def members(self) -> Members:
         """Ask the whole cluster for what `overlayd members --json` prints. Concurrent callers share one answer."""
-        return _unless_stopped(await self._service.driver.census())
+        return _unless_stopped(await self._runtime.driver.census())
 
     async def explain(self, node: str | None = None) -> Explanation:
         """What `overlayd explain --json` prints. Raises `InputError` if `node` is not in view."""
-        explanation = _unless_stopped(await self._service.driver.explain(node))
+        explanation = _unless_stopped(await self._runtime.driver.explain(node))
         if not explanation.candidates:
             raise InputError(
                 f"{self.config.name} has no node named {node!r} in view: it is too far to matter here, "
@@ -136,44 +136,46 @@ class Daemon:
 
     async def matrix(self) -> Matrix:
         """Have every node measure every other. Concurrent callers share one answer."""
-        if (matrix := _unless_stopped(await self._service.driver.matrix()).matrix) is None:
+        if (matrix := _unless_stopped(await self._runtime.driver.matrix()).matrix) is None:
             raise InputError(f"the matrix is limited to clusters of {MAX_NODES} nodes")
         return matrix
 
     @property
     def matrix_progress(self) -> float:
-        """From 0 to 1, while `matrix` is measuring."""
-        return self._service.driver.matrix_progress
+        """How far `matrix` has got with measuring, from 0 to 1."""
+        return self._runtime.driver.matrix_progress
 
     async def drain(self) -> int:
         """Hand over, and take no role until `resume`. Cancelling the wait does not undo it.
 
         Returns when the hook that stops the service has ended, with the number of clients that were left behind.
         """
-        return await self._running_service.drain()
+        return await self._live_runtime.drain()
 
     def resume(self) -> None:
         """Let a drained node be a head again."""
-        self._running_service.set_drained(False)
+        self._live_runtime.set_drained(False)
 
     def reconfigure(self, config: Config | Callable[[], Config]) -> None:
         """Adopt a configuration, or the one that a function loads, and read the key file again.
 
         On `InputError` nothing has changed, and the metrics report a failed reload.
         """
-        service = self._running_service
-        before, old_keys = service.config, service.driver.settings.fingerprints
-        service.reload_succeeded = False
+        runtime = self._live_runtime
+        before = runtime.config
+        old_keys = runtime.driver.settings.fingerprints
+        runtime.reload_succeeded = False
         try:
             config = config() if callable(config) else config
             refuse_stale_files(config)
-            service.reconfigure(config)
-        except InputError:  # the cause may quote the file, and anyone may read the events
-            service.driver.history.add("reload", "refused, so the old settings stay")
+            runtime.reconfigure(config)
+        except InputError:
+            # The event leaves out the cause, which may quote the file: anyone may read the events.
+            runtime.driver.history.add("reload", "refused, so the old settings stay")
             raise
-        service.reload_succeeded = True
-        keys = service.driver.settings.fingerprints
-        service.driver.history.add("reload", reload_news(before, config, old_keys, keys))
+        runtime.reload_succeeded = True
+        keys = runtime.driver.settings.fingerprints
+        runtime.driver.history.add("reload", reload_news(before, config, old_keys, keys))
         if keys or old_keys:
             log.info("%s", key_news(old_keys, keys))
         for warning in not_applied(before, config, keys != old_keys):
@@ -188,23 +190,34 @@ class Daemon:
 
         Raises `TimeoutError`, and runs on, if a hook or a hand-over does not end.
         """
-        await self._running_service.prepare_restart(keep_role=True)
-        listeners, self._suspended = self._listeners.copies(), True
+        await self._live_runtime.prepare_restart(keep_role=True)
+        assert self._listeners
+        listeners = self._listeners.copies()
+        self._suspended = True
         await self._stack.aclose()
-        return Inheritance(listeners, self._service.kept())
+        return Inheritance(listeners, self._runtime.kept())
 
     async def restart(self) -> None:
         """What `overlayd restart` calls. Only `overlayd run` knows how to replace its process."""
         raise InputError("it is a part of another program, which must restart it")
 
-    @property
-    def _running_service(self) -> Service:
-        if not self._service.driver.running:
-            raise RuntimeError("the Daemon has stopped")
-        return self._service
+    def _open_control(self, listeners: Listeners, stack: AsyncExitStack) -> socket.socket:
+        inherited = listeners.take("control", socket.SOCK_STREAM)
+        listening = endpoint.listen(self._config.control, inherited, self._is_suspended)
+        listener, self._control = stack.enter_context(listening)
+        return listeners.add("control", listener)
+
+    def _is_suspended(self) -> bool:
+        return self._suspended
 
     @property
-    def _service(self) -> Service:
+    def _live_runtime(self) -> Runtime:
+        if not self._runtime.driver.running:
+            raise RuntimeError("the Daemon has stopped")
+        return self._runtime
+
+    @property
+    def _runtime(self) -> Runtime:
         if self._started is None:
             raise RuntimeError("start the Daemon first, with `async with`")
         return self._started

@@ -35,7 +35,7 @@ def answers():
 
 
 def service():
-    from overlayd.net.service_port import _get
+    from overlayd.service.port import _get
 
     loop = asyncio.new_event_loop()
 
@@ -69,14 +69,14 @@ def dns():
 
 def control():
     from overlay.errors import InputError
-    from overlayd.control.messages import Answer, encode, parse_request
+    from overlayd.control.messages import ControlReply, encode, parse_request
 
     def feed(data):
         try:
             text = parse_request(data).command
         except InputError as error:
             text = str(error)
-        assert encode(Answer("refused", text)).count(b"\n") == 1
+        assert encode(ControlReply("refused", text)).count(b"\n") == 1
 
     return [b'{"command": "explain", "node": "a"}\n', rb'{"command": "\u00e9\n", "more": [1.5, {"a": null}]}'], feed
 

@@ -1,1 +1,1 @@
-"""The `overlayd` command: one module a subcommand."""
+"""The `overlayd` command. `main.py` lists its subcommands."""

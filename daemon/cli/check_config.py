@@ -59,7 +59,7 @@ def _check_takeover(version: int, config: Config) -> None:
     from ..net.icmp import check_privilege
     from ..net.sockets import family_of
 
-    needed = {"overlayd.process": True, "overlayd.dns.server": config.dns, "nacl.bindings": config.key_file}
+    needed = {"overlayd.process.running": True, "overlayd.dns.server": config.dns, "nacl.bindings": config.key_file}
     for module in filter(needed.get, needed):
         importlib.import_module(module)
     if version != VERSION:

@@ -8,7 +8,7 @@ from overlay.text import printable
 
 from ..config.sources import add_config_flag, config_file, default_options, file_options, overriding_options
 from ..control import client
-from ..control.messages import EXIT_CODES, Answer
+from ..control.messages import EXIT_CODES, ControlReply
 
 
 class Off(InputError):
@@ -21,18 +21,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--name", metavar="NAME", help="the daemon's name, where several run")
 
 
-def ask(args: argparse.Namespace, command: str, node: str | None = None) -> Answer:
+def ask(args: argparse.Namespace, command: str, node: str | None = None) -> ControlReply:
     try:
         return client.ask(place(args), command, node=node, progress=tell)
     except client.NoAnswer as error:
-        return Answer("failed", str(error))
+        return ControlReply("failed", str(error))
 
 
 def tell(news: str) -> None:
     print(f"overlayd: {printable(news)}", file=sys.stderr)
 
 
-def report(answer: Answer) -> int:
+def report(answer: ControlReply) -> int:
     """Print what the daemon said, and return the exit code."""
     for warning in answer.warnings:
         tell(f"warning: {warning}")

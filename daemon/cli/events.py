@@ -12,8 +12,8 @@ import msgspec
 from overlay.text import printable
 
 from ..control.client import NoAnswer
-from ..control.messages import Answer
-from ..history import Event
+from ..control.messages import ControlReply
+from ..node.history import Event
 from . import asking, control
 
 FOLLOW_INTERVAL_S = 0.5
@@ -30,7 +30,7 @@ def main(args: argparse.Namespace) -> int:
     try:
         events = asking.read(args, "events", list[Event])
     except NoAnswer as error:
-        return control.report(Answer("failed", str(error)))
+        return control.report(ControlReply("failed", str(error)))
     _print(events, args.json)
     if args.follow:
         with contextlib.suppress(KeyboardInterrupt):

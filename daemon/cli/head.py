@@ -11,7 +11,7 @@ from overlay.protocol.status import HeadStatus
 from overlay.text import printable
 
 from ..control.client import NoAnswer
-from ..control.messages import Answer
+from ..control.messages import ControlReply
 from . import asking, control
 
 PATIENCE_S = 2.0  # the caller has a fallback, and should not wait long for a frozen daemon
@@ -40,7 +40,7 @@ def main(args: argparse.Namespace) -> int:
     try:
         status = asking.read(args, "status", _Status, PATIENCE_S)
     except NoAnswer as error:
-        return control.report(Answer("failed", str(error)))
+        return control.report(ControlReply("failed", str(error)))
     if (head := status.head) is None:
         return 1
     if head.name == status.name and not head.address:  # alone on 0.0.0.0, no peer has told it its address
@@ -48,7 +48,7 @@ def main(args: argparse.Namespace) -> int:
     try:
         print(filled(args.format, head))
     except KeyError as error:
-        return control.report(Answer("failed", f"the head {head.name} has no {error.args[0]}"))
+        return control.report(ControlReply("failed", f"the head {head.name} has no {error.args[0]}"))
     return 0
 
 

@@ -1,7 +1,7 @@
 """Dispatch to a subcommand, and turn its errors into one line and an exit code.
 
-A subcommand is a module with `add_arguments(parser)` and `main(args) -> int`. Only the chosen one is
-imported, so that `overlayd run` never pays for the simulator's libraries.
+A subcommand has `add_arguments(parser)` and `main(args) -> int`. It is the module of its name, or an object in
+`steering.py`. Only the chosen one is imported, so that `overlayd run` never pays for the simulator's libraries.
 """
 
 import argparse
@@ -11,7 +11,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn, TextIO
+from typing import Any, NoReturn, TextIO
 
 from overlay.errors import InputError
 from overlay.text import printable
@@ -34,6 +34,7 @@ COMMANDS = {
     "simulate": "run the election on a network, in virtual time",
     "emulate": "run a daemon on every host of a Mininet network",
 }
+STEERING = ("drain", "resume", "reload", "restart")
 LAB_LIBRARIES = {"matplotlib", "numpy", "scipy", "topohub"}
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
@@ -70,6 +71,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     return code
 
 
+def load_command(name: str) -> Any:
+    if name in STEERING:
+        return getattr(importlib.import_module(".steering", __package__), name)
+    return importlib.import_module(f".{name.replace('-', '_')}", __package__)
+
+
 def _fill_closed_streams() -> None:
     """A socket would otherwise get a closed stream's number, and `print` would send errors to standard output."""
     while (descriptor := os.open(os.devnull, os.O_RDONLY)) <= 2:  # so that `run` counts its log lines as dropped
@@ -92,9 +99,9 @@ def _dispatch(argv: Sequence[str]) -> int:
     for name, summary in COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if argv and argv[0] == name:
-            module = importlib.import_module(f".{name.replace('-', '_')}", __package__)
-            module.add_arguments(subparser)
-            return int(module.main(subparser.parse_args(argv[1:], argparse.Namespace(words=argv[1:]))))
+            command = load_command(name)
+            command.add_arguments(subparser)
+            return int(command.main(subparser.parse_args(argv[1:], argparse.Namespace(words=argv[1:]))))
     if not parser.parse_args(argv).version:
         parser.error(f"name a command: {', '.join(COMMANDS)}")
     from ..version import VERSION

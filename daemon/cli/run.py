@@ -7,7 +7,7 @@ import sys
 import threading
 
 from ..config.sources import add_options, load_config
-from ..host import streams
+from ..logs import streams
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def main(args: argparse.Namespace) -> int:
     config = load_config(args)
     # Modules live for ever, so searching them for garbage only slows the start, and every later collection.
     gc.disable()
-    from ..process import run
+    from ..process.running import run
 
     gc.freeze()
     gc.enable()

@@ -12,7 +12,7 @@ from overlay.errors import InputError
 MAX_PATH_CHARACTERS = 1024
 DEFAULT_PORT = 80
 _FORMS = "write tcp://:PORT, http://:PORT/PATH, http://NAME:PORT/PATH or a shell command"
-# No command starts like this, so a near miss is refused and not handed to the shell.
+# No shell command starts like this. So a mistyped built-in check is refused, and not handed to the shell.
 _MEANT_AS_BUILT_IN = re.compile(r"[a-z][a-z0-9+.-]*://|(tcp|https?):|[\w.-]*:[0-9]+(/|$)|[0-9]+$", re.IGNORECASE)
 _HEADER_SAFE = re.compile(r"[\w.-]+|\[[0-9A-Fa-f:.]+\]", re.ASCII)
 
@@ -20,11 +20,11 @@ _HEADER_SAFE = re.compile(r"[\w.-]+|\[[0-9A-Fa-f:.]+\]", re.ASCII)
 class BuiltIn(NamedTuple):
     port: int
     path: str | None  # None: a connection is enough
-    host_header: str | None = None  # None: the address that is checked
+    host_header: str | None = None  # None: send the address that is checked
 
 
 def built_in(check: str) -> BuiltIn | None:
-    """None for a shell command."""
+    """Parse a built-in check. Returns None for a shell command."""
     if not _MEANT_AS_BUILT_IN.match(check):
         return None
     scheme, _, rest = check.partition("://")
@@ -38,7 +38,7 @@ def built_in(check: str) -> BuiltIn | None:
 
 
 def digest_of(check: str) -> int:
-    """The same for two spellings of one check. Commands are alike, since no other node can run them."""
+    """A number by which nodes compare their checks, however spelt. Every command is 0: no other node can run it."""
     return zlib.crc32(repr(tuple(form)).encode()) if (form := built_in(check)) else 0
 
 
@@ -52,7 +52,7 @@ def _tcp(authority: str, path: str) -> BuiltIn:
 
 
 def _http(authority: str, path: str) -> BuiltIn:
-    if "@" in authority:  # the other messages would repeat the password
+    if "@" in authority:  # refuse this first, since the later messages would repeat the password
         raise InputError("http:// takes no user or password: use a command such as curl")
     name, written_port = _split(authority)
     host = _host(name) if name else None
@@ -84,7 +84,7 @@ def _host(name: str) -> str:
     host = ".".join(map(_ascii_label, name.split(".")))
     if _HEADER_SAFE.fullmatch(host):
         with contextlib.suppress(InputError):
-            parse_address(host, DEFAULT_PORT)  # it knows the limits of names and addresses
+            parse_address(host, DEFAULT_PORT)  # the parser knows the limits of names and addresses
             return host
     raise InputError(
         "the host must be a name or an IP address, as in http://example.org:8080 or http://[2001:db8::1]:8080, "
@@ -93,7 +93,7 @@ def _host(name: str) -> str:
 
 
 def _ascii_label(label: str) -> str:
-    """Python's codec follows IDNA 2003, which makes "ss" of "ß" where browsers do not. So it may change no letter."""
+    """Python's codec follows IDNA 2003, and turns "ß" into "ss" as browsers do not. Refuse a label that it alters."""
     if label.isascii():
         return label
     with contextlib.suppress(UnicodeError):

@@ -1,39 +1,14 @@
-"""The two files that a daemon reads: its TOML configuration and its keys."""
+"""The key file, and the reading of text that it shares with the configuration file."""
 
 import base64
 import os
-import re
 import secrets
-from pathlib import Path
-from typing import Any
 
 from overlay.encoding import unicode_text
 from overlay.errors import InputError
 from overlay.protocol.settings import KEY_BYTES, MAX_KEYS
 
 MAX_FILE_BYTES = 1 << 20
-
-
-def read_toml(file: Path) -> dict[str, Any]:
-    import tomllib
-
-    text = _read_text(file)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{file}: not valid TOML: it is nested too deeply") from None
-    except ValueError as error:
-        raise InputError(f"{file}: {_set_twice(text, str(error)) or f'not valid TOML: {error}'}") from None
-
-
-def _set_twice(text: str, error: str) -> str | None:
-    """tomllib names neither the key nor its first line, and a line that was appended twice is the usual mistake."""
-    if not (place := re.match(r"Cannot overwrite a value \(at (?:line (\d+)|end)", error)):
-        return None
-    lines = text.split("\n")[: int(place[1]) if place[1] else None]
-    keys = [line.partition("=")[0].strip() if "=" in line else None for line in lines]
-    earlier = [number for number, key in enumerate(keys[:-1], 1) if key and key == keys[-1]]
-    return f"{keys[-1]!r:.80} is set twice, on lines {earlier[-1]} and {len(keys)}: keep one" if earlier else None
 
 
 def new_key() -> str:
@@ -45,7 +20,7 @@ def read_keys(file: str | os.PathLike[str] | None) -> tuple[bytes, ...]:
     if file is None:
         return ()
     keys = []
-    for number, line in enumerate(_read_text(file).splitlines(), 1):
+    for number, line in enumerate(read_text(file).splitlines(), 1):
         if not (written := line.partition("#")[0].strip()):
             continue
         try:
@@ -60,7 +35,7 @@ def read_keys(file: str | os.PathLike[str] | None) -> tuple[bytes, ...]:
     return tuple(keys)
 
 
-def _read_text(file: str | os.PathLike[str]) -> str:
+def read_text(file: str | os.PathLike[str]) -> str:
     try:
         with open(file, "rb") as stream:
             data = stream.read(MAX_FILE_BYTES + 1)

@@ -172,9 +172,9 @@ def node_settings(config: Config, keys: tuple[bytes, ...] = ()) -> Settings:
 
 
 def distance_of(config: Config) -> str:
-    """Settles `auto` by the options as written, so that a name that does not resolve yet changes nothing.
+    """Resolve `--distance auto` by the options as written, so that a name that is still unresolved changes nothing.
 
-    It stays `auto` on a seed, which goes by direct round trips once another node joins it.
+    The distance stays `auto` on a seed, which goes by direct round trips once another node joins it.
     """
     if config.distance != "auto":
         return config.distance

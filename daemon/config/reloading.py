@@ -17,7 +17,7 @@ def keys_in_words(fingerprints: Sequence[str]) -> str:
 
 
 def key_news(before: Sequence[str], now: Sequence[str]) -> str:
-    """Empty if there were no keys and are none."""
+    """Say how a reload changed the keys. The text is empty if there were no keys and are none."""
     if now == before:
         return f"its keys are unchanged: {keys_in_words(now)}" if now else ""
     dropped = ", ".join(key for key in before if key not in now)
@@ -26,7 +26,7 @@ def key_news(before: Sequence[str], now: Sequence[str]) -> str:
 
 
 def reload_news(before: Config, config: Config, old_keys: Sequence[str], keys: Sequence[str]) -> str:
-    """Only numbers are quoted: a command may hold a password, and anyone may read the events."""
+    """Name the options that changed. Only numbers are quoted: commands may hold passwords, and events are public."""
     changed = [
         key.replace("_", "-")
         + (f" from {old:g} to {new:g}" if isinstance(old, float) and isinstance(new, float) else "")
@@ -53,7 +53,7 @@ def refuse_stale_files(config: Config) -> None:
 
 
 def is_credential(file: str | os.PathLike[str] | None) -> bool:
-    """It is a copy that systemd made when it started the unit."""
+    """Whether the file is a copy that systemd made when it started the unit."""
     folder = os.environ.get("CREDENTIALS_DIRECTORY")
     return bool(file and folder and Path(file).is_relative_to(folder))
 

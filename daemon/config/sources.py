@@ -9,15 +9,15 @@ from typing import Any
 
 from overlay.errors import InputError
 
-from .files import read_toml
 from .options import OPTIONS, Config, read_option, variable_name
+from .toml import read_toml
 
 PREFIX = "OVERLAYD_"
-DEFAULT_PREFIX = "OVERLAYD_DEFAULT_"  # for an image, whose settings must lose to a mounted file
+DEFAULT_PREFIX = "OVERLAYD_DEFAULT_"  # for a container image, whose settings must lose to a mounted file
 RUN_DEFAULTS: dict[str, Any] = {"control": "auto"}  # where `overlayd run` differs from the Python API
 
-# A line appended to the file lands in its last table. This set must not grow, or a file that was valid would be
-# refused: for any later option under [meta] there is only a warning.
+# A line that is appended to the file lands in its last table, so these options are refused under [meta].
+# The set must not grow, or a file that was valid would be refused. Newer options get only a warning.
 NEVER_META = frozenset(
     {"key_file", "opening_cost", "on_change", "hook_timeout", "log_level"}
     | {"health_check", "health_interval", "health_timeout"}
@@ -26,8 +26,8 @@ NEVER_META = frozenset(
 
 @dataclass(frozen=True, kw_only=True)
 class LoadedConfig(Config):
-    file: str | None  # as an absolute path; by this a command with `--config` finds the daemon
-    overridden: Mapping[str, Any] = field(default_factory=dict)  # the file's values that lost to other ones
+    file: str | None  # the absolute path, by which a command with `--config` finds the daemon
+    overridden: Mapping[str, Any] = field(default_factory=dict)  # the file's values that a flag or variable beat
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -56,7 +56,9 @@ def add_options(parser: argparse.ArgumentParser, keys: Iterable[str] = OPTIONS) 
 
 def load_config(args: argparse.Namespace) -> Config:
     file = config_file(args)
-    defaults, written, stronger = default_options(), file_options(file) if file else {}, overriding_options(args)
+    defaults = default_options()
+    written = file_options(file) if file else {}
+    stronger = overriding_options(args)
     return LoadedConfig(
         file=str(file.absolute()) if file else None,
         overridden={key: value for key, value in written.items() if stronger.get(key, value) != value},
@@ -71,7 +73,7 @@ def given_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def default_options() -> dict[str, Any]:
-    """An empty variable drops its default too, so that `docker run -e OVERLAYD_HTTP=` undoes the image's value."""
+    """A container image's defaults. An empty variable, as in `docker run -e OVERLAYD_HTTP=`, drops its default."""
     given = {}
     for key in OPTIONS:
         default = DEFAULT_PREFIX + variable_name(key)
@@ -98,7 +100,7 @@ def overriding_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def misspelt_variables() -> Iterator[str]:
-    """Other `OVERLAYD_*` variables are no error: hooks get some, and Kubernetes makes some for each service."""
+    """Warn only of near misses. Hooks get other `OVERLAYD_*` variables, and Kubernetes makes some for each service."""
     for variable in os.environ:
         prefix = DEFAULT_PREFIX if variable.startswith(DEFAULT_PREFIX) else PREFIX
         key = variable.removeprefix(prefix).lower()
@@ -107,7 +109,7 @@ def misspelt_variables() -> Iterator[str]:
 
 
 def options_under_meta(config: Config) -> Iterator[str]:
-    """Keys such as `name` are left out, since they may well be meant as meta."""
+    """Warn of options that stand under [meta], except keys such as `name`, which may well be meant as meta."""
     if isinstance(config, LoadedConfig) and config.file:
         for written in config.meta:
             key = written.replace("-", "_")

@@ -1,4 +1,4 @@
-"""Readers of option values. Each takes text from a flag or a variable, a TOML value, or its own result."""
+"""Readers of option values. Each accepts the text of a flag or a variable, a TOML value, or its own result."""
 
 import os
 import re

@@ -13,19 +13,20 @@ import msgspec
 from overlay.errors import InputError
 
 from .endpoint import default_places, in_other_container, may_control, peer_uid, to_sockaddr
-from .messages import MAX_ANSWER_BYTES, PROGRESS, Answer, Identity, Request, encode
+from .messages import MAX_ANSWER_BYTES, PROGRESS, ControlReply, Identity, Request, encode
 
 SILENCE_S = 10  # a daemon that is at work says so every second
 MAX_LISTED = 8
-_TOO_NEW = ("this daemon has no command", "not a request: Object contains unknown field")  # as 0.2 words it
+# How a daemon of 0.2 refuses a command that is newer than it is.
+_TOO_NEW = ("this daemon has no command", "not a request: Object contains unknown field")
 
 
 class NoAnswer(Exception):
-    """The message says why."""
+    """The daemon gave no answer. The message says why."""
 
 
 class Absent(NoAnswer):
-    """Nothing listens there."""
+    """Nothing listens at the control socket's place."""
 
 
 class Forbidden(NoAnswer):
@@ -39,7 +40,7 @@ def ask(
     *,
     node: str | None = None,
     progress: Callable[[str], None] = lambda _: None,
-) -> Answer:
+) -> ControlReply:
     try:
         with socket.socket(socket.AF_UNIX) as sock:
             _limit_connect(sock, patience_s)
@@ -55,7 +56,7 @@ def ask(
                         progress(line.removeprefix(PROGRESS).decode().strip())
         if not line:
             raise NoAnswer(f"the daemon at {place} hung up before it answered")
-        answer = msgspec.json.decode(line, type=Answer)
+        answer = msgspec.json.decode(line, type=ControlReply)
     except (FileNotFoundError, ConnectionRefusedError):
         raise Absent(f"no daemon listens at {place}") from None
     except PermissionError:
@@ -67,14 +68,16 @@ def ask(
     except (msgspec.DecodeError, UnicodeError, RecursionError):
         raise NoAnswer(f"what listens at {place} is not overlayd") from None
     if answer.outcome == "refused" and answer.message.startswith(_TOO_NEW):
-        return Answer("refused", f"the daemon is older than this program, and has no `{command}`: upgrade the daemon")
+        return ControlReply(
+            "refused", f"the daemon is older than this program, and has no `{command}`: upgrade the daemon"
+        )
     return answer
 
 
 def _limit_connect(sock: socket.socket, limit_s: float) -> None:
-    """With Python's own time-out, `connect` would fail at once while the daemon's queue is full.
+    """Limit `connect` by the kernel's time-out. With Python's, it fails at once while the daemon's queue is full.
 
-    A 32-bit system may have a `timeval` of 32-bit or of 64-bit numbers. The kernel's answer shows which.
+    A 32-bit system may have a `timeval` of 32-bit or of 64-bit numbers. The size of the present value shows which.
     """
     size = len(sock.getsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, 16))
     limit = struct.pack("qq" if size == 16 else "ii", math.ceil(limit_s), 0)
@@ -90,7 +93,7 @@ def identify(place: str, patience_s: float = SILENCE_S) -> Identity:
 
 
 def find(config_file: Path | None, name: str | None, patience_s: float = SILENCE_S) -> str:
-    """The place of the one daemon that was started with this file and has this name. None fits every daemon."""
+    """The place of the one daemon that was started with this file and has this name. A None matches any daemon."""
     fitting: dict[str, str] = {}
     others: list[str] = []
     identities: list[Identity] = []  # of the fitting daemons that answered
@@ -103,13 +106,16 @@ def find(config_file: Path | None, name: str | None, patience_s: float = SILENCE
             described = f"--control {place} is {who.name} on {who.address}"
             described += f", started with {who.config_file}" if who.config_file else ""
             fits = name in (None, who.name) and (config_file is None or _same(config_file, who.config_file))
-            identities += [who] * fits
+            if fits:
+                identities.append(who)
         except Absent:
             continue
         except Forbidden as error:
-            described, fits = str(error), False
-        except NoAnswer as error:  # it may be the one that is meant, so no other is taken in its stead
-            described, fits = str(error), not (name or config_file)
+            described = str(error)
+            fits = False
+        except NoAnswer as error:  # a silent daemon may be the one that is meant, so no other is taken in its stead
+            described = str(error)
+            fits = not (name or config_file)
         if fits:
             fitting[place] = described
             fits_here |= not elsewhere
@@ -125,8 +131,9 @@ def find(config_file: Path | None, name: str | None, patience_s: float = SILENCE
 
 
 def _telling_flags(identities: list[Identity], daemons: int) -> str:
-    """Only those by which each of the daemons can be chosen."""
-    names, files = {who.name for who in identities}, {who.config_file for who in identities if who.config_file}
+    """Name the flags that tell all of these daemons apart."""
+    names = {who.name for who in identities}
+    files = {who.config_file for who in identities if who.config_file}
     values = {"--name": names, "--config": files}
     return " or ".join([*(flag for flag, distinct in values.items() if len(distinct) == daemons), "--control"])
 

@@ -5,62 +5,88 @@ outlast that belongs in the `Daemon`. An `InputError` becomes a refusal.
 """
 
 from collections.abc import Awaitable, Callable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from overlay.errors import InputError
-from overlay.protocol.status import Status
+from overlay.protocol.status import Explanation, Matrix, Members, Status
 from overlay.text import count
 
 from ..config.advice import warnings_about
+from ..config.options import Config
 from ..config.reloading import key_news, not_applied, original_key_file
 from ..config.sources import LoadedConfig
-from .messages import Answer, Identity, Reloaded, Request
-
-if TYPE_CHECKING:
-    from ..api import Daemon
+from ..node.history import Event
+from .messages import ControlReply, Identity, Reloaded, Request
 
 
-async def identify(daemon: "Daemon") -> Answer:
+class Controlled(Protocol):
+    """What the commands need of a `Daemon`. They use its public methods, since a program may override those."""
+
+    @property
+    def config(self) -> Config: ...
+    @property
+    def address(self) -> str: ...
+    @property
+    def running(self) -> bool: ...
+    @property
+    def matrix_progress(self) -> float: ...
+    def status(self) -> Status: ...
+    def events(self) -> tuple[Event, ...]: ...
+    def reload(self) -> None: ...
+    def resume(self) -> None: ...
+    async def restart(self) -> None: ...
+    async def drain(self) -> int: ...
+    async def state_saved(self) -> bool: ...
+    async def members(self) -> Members: ...
+    async def explain(self, node: str | None = None) -> Explanation: ...
+    async def matrix(self) -> Matrix: ...
+
+
+async def identify(daemon: Controlled) -> ControlReply:
     config = daemon.config
     file = config.file if isinstance(config, LoadedConfig) else None
-    return Answer("done", result=Identity(config.name, daemon.address, file))
+    return ControlReply("done", result=Identity(config.name, daemon.address, file))
 
 
-async def status(daemon: "Daemon") -> Answer:
-    return Answer("done", result=daemon.status())
+async def status(daemon: Controlled) -> ControlReply:
+    return ControlReply("done", result=daemon.status())
 
 
-async def events(daemon: "Daemon") -> Answer:
-    return Answer("done", result=daemon.events())
+async def events(daemon: Controlled) -> ControlReply:
+    return ControlReply("done", result=daemon.events())
 
 
-async def reload(daemon: "Daemon") -> Answer:
-    before, old_keys, name = daemon.config, daemon.status().keys, daemon.config.name
+async def reload(daemon: Controlled) -> ControlReply:
+    before = daemon.config
+    old_keys = daemon.status().keys
+    name = before.name
     try:
         daemon.reload()
     except InputError as error:
-        return Answer("refused", f"{name} keeps its old settings: {error}")
-    config, keys = daemon.config, daemon.status().keys
+        return ControlReply("refused", f"{name} keeps its old settings: {error}")
+    config = daemon.config
+    keys = daemon.status().keys
     message = "; ".join(filter(None, (f"{name} has reloaded", key_news(old_keys, keys))))
     warnings = (*not_applied(before, config, keys != old_keys), *warnings_about(config))
-    return Answer("done", message, warnings, Reloaded(keys, original_key_file(config)))
+    return ControlReply("done", message, warnings, Reloaded(keys, original_key_file(config)))
 
 
-async def restart(daemon: "Daemon") -> Answer | None:
+async def restart(daemon: Controlled) -> ControlReply | None:
     try:
         await daemon.restart()
     except InputError as error:
-        return Answer("refused", f"{daemon.config.name} runs on as it is: {error}")
+        return ControlReply("refused", f"{daemon.config.name} runs on as it is: {error}")
     except (RuntimeError, TimeoutError) as error:
-        return Answer("failed", f"{daemon.config.name} has not restarted: {error}")
+        return ControlReply("failed", f"{daemon.config.name} has not restarted: {error}")
     return None  # the new program answers
 
 
-async def drain(daemon: "Daemon") -> Answer:
+async def drain(daemon: Controlled) -> ControlReply:
     name = daemon.config.name
-    stranded, status = await daemon.drain(), daemon.status()
+    stranded = await daemon.drain()
+    status = daemon.status()
     if not status.drained:
-        return Answer("failed", f"{name} was resumed before the drain ended")
+        return ControlReply("failed", f"{name} was resumed before the drain ended")
     warnings = (
         await _unsaved(daemon) if daemon.config.state_file else ("with no --state-file, a restart ends the drain",)
     )
@@ -68,9 +94,9 @@ async def drain(daemon: "Daemon") -> Answer:
         warnings += (f"the hook failed, so the service may still be running: it {failure}",)
     if stranded:
         left = f"{name} is drained, but it left {count(stranded, 'client')} without a head"
-        return Answer("failed", f"{left}: {_why_stranded(status)}", warnings)
+        return ControlReply("failed", f"{left}: {_why_stranded(status)}", warnings)
     head = f"its head is {status.head.name}" if status.head else "it has no head"
-    return Answer("done", f"{name} is drained, and {head}", warnings)
+    return ControlReply("done", f"{name} is drained, and {head}", warnings)
 
 
 def _why_stranded(status: Status) -> str:
@@ -79,39 +105,41 @@ def _why_stranded(status: Status) -> str:
     return "no other node took over; `overlayd members` shows each node's state"
 
 
-async def resume(daemon: "Daemon") -> Answer:
+async def resume(daemon: Controlled) -> ControlReply:
     was_drained = daemon.status().drained
     daemon.resume()
     warnings = await _unsaved(daemon) if was_drained and daemon.config.state_file else ()
-    return Answer("done", f"{daemon.config.name} {'is no longer' if was_drained else 'was not'} drained", warnings)
+    return ControlReply(
+        "done", f"{daemon.config.name} {'is no longer' if was_drained else 'was not'} drained", warnings
+    )
 
 
-async def _unsaved(daemon: "Daemon") -> tuple[str, ...]:
+async def _unsaved(daemon: Controlled) -> tuple[str, ...]:
     if await daemon.state_saved():
         return ()
     return (f"{daemon.config.state_file} was not written, so a restart may undo this: see the daemon's log",)
 
 
-async def members(daemon: "Daemon") -> Answer:
+async def members(daemon: Controlled) -> ControlReply:
     return await _from_others(daemon, daemon.members())
 
 
-async def explain(daemon: "Daemon", node: str | None = None) -> Answer:
+async def explain(daemon: Controlled, node: str | None = None) -> ControlReply:
     return await _from_others(daemon, daemon.explain(node))
 
 
-async def matrix(daemon: "Daemon") -> Answer:
+async def matrix(daemon: Controlled) -> ControlReply:
     return await _from_others(daemon, daemon.matrix())
 
 
-async def _from_others(daemon: "Daemon", asking: Awaitable[object]) -> Answer:
+async def _from_others(daemon: Controlled, asking: Awaitable[object]) -> ControlReply:
     try:
-        return Answer("done", result=await asking)
+        return ControlReply("done", result=await asking)
     except RuntimeError:
-        return Answer("failed", f"{daemon.config.name} stopped before the others had answered")
+        return ControlReply("failed", f"{daemon.config.name} stopped before the others had answered")
 
 
-COMMANDS: dict[str, Callable[["Daemon"], Awaitable[Answer | None]]] = {
+COMMANDS: dict[str, Callable[[Controlled], Awaitable[ControlReply | None]]] = {
     "identify": identify,
     "reload": reload,
     "restart": restart,
@@ -125,16 +153,16 @@ COMMANDS: dict[str, Callable[["Daemon"], Awaitable[Answer | None]]] = {
 }
 
 
-async def run(daemon: "Daemon", request: Request) -> Answer | None:
+async def run(daemon: Controlled, request: Request) -> ControlReply | None:
     command = request.command
     if request.node is not None and command != "explain":
         raise InputError("only explain takes a node")
     if command not in COMMANDS:
         raise InputError(f"this daemon has no command {command!r}, only {', '.join(COMMANDS)}")
     if not daemon.running and command not in ("identify", "events"):
-        return Answer("failed", f"{daemon.config.name} is stopping")
+        return ControlReply("failed", f"{daemon.config.name} is stopping")
     return await (COMMANDS[command](daemon) if request.node is None else explain(daemon, request.node))
 
 
-def progress(daemon: "Daemon", request: Request) -> str:
+def progress(daemon: Controlled, request: Request) -> str:
     return f"measuring: {daemon.matrix_progress:.0%} of the round trips are in" if request.command == "matrix" else ""

@@ -29,7 +29,7 @@ def peer_uid(sock: socket.socket) -> int:
 
 
 def in_other_container(place: str) -> bool:
-    """Containers on one network see each other's sockets. The kernel gives 0 for a process that is out of sight."""
+    """Containers on one network see each other's sockets. A process in another container has the id 0 here."""
     with socket.socket(socket.AF_UNIX) as probe:
         probe.setblocking(False)
         return probe.connect_ex(to_sockaddr(place)) == 0 and _credentials(probe)[0] == 0
@@ -55,9 +55,9 @@ def default_places() -> list[str]:
 def listen(
     control: str, inherited: socket.socket | None = None, passed_on: Callable[[], bool] = lambda: False
 ) -> Iterator[tuple[socket.socket, str]]:
-    """The listening socket and its place. A random name is one that no other user can take first.
+    """Yield the listening socket and its place. `auto` takes a random name, which no other user can take first.
 
-    Its file is removed at the end, unless the socket is `passed_on` then.
+    The socket's file is removed at the end, unless `passed_on` then says that the next daemon inherits it.
     """
     place = AUTO_PREFIX + secrets.token_hex(4) if control == "auto" else control
     with inherited or socket.socket(socket.AF_UNIX) as sock, contextlib.ExitStack() as cleanup:
@@ -81,7 +81,7 @@ def listen(
 
 
 def _remove_stale(path: str) -> None:
-    """A daemon that was killed leaves its socket behind. Nothing else is ever removed."""
+    """Remove the socket that a killed daemon left behind, but never another kind of file or a socket in use."""
     if not os.path.lexists(path):
         return
     if not stat.S_ISSOCK(os.lstat(path).st_mode):

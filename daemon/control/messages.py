@@ -1,7 +1,7 @@
 """What crosses the control socket: one request, then one answer, each a line of JSON.
 
 While a command runs, the daemon sends empty lines, so that the client can tell a slow command from a frozen daemon.
-`matrix` sends `# ` and its progress in their place.
+For `matrix`, those lines hold `# ` and the progress of the measurement.
 """
 
 from typing import Annotated, Any, Literal
@@ -26,7 +26,7 @@ class Request(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defa
     node: str | None = None  # for `explain`
 
 
-class Answer(msgspec.Struct, frozen=True):
+class ControlReply(msgspec.Struct, frozen=True):
     outcome: Outcome
     message: str = ""  # for people
     warnings: tuple[str, ...] = ()
@@ -48,7 +48,7 @@ class Reloaded(msgspec.Struct, frozen=True):
     copied_from: str | None  # the key file, if the daemon reads only a copy of it
 
 
-def encode(message: Request | Answer) -> bytes:
+def encode(message: Request | ControlReply) -> bytes:
     return msgspec.json.encode(message) + b"\n"
 
 

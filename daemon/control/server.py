@@ -14,15 +14,15 @@ from overlay.errors import InputError
 
 from ..net.connections import serve_connections
 from .endpoint import may_control, peer_uid
-from .messages import KEEPALIVE_S, MAX_REQUEST_BYTES, PROGRESS, Answer, Request, encode, parse_request
+from .messages import KEEPALIVE_S, MAX_REQUEST_BYTES, PROGRESS, ControlReply, Request, encode, parse_request
 
-MAX_CLIENTS = 16  # one more is turned away, so that a command under way is never cut off
+MAX_CLIENTS = 16  # a further client is turned away, so that a command under way is never cut off
 TIMEOUT_S = 5.0  # for the client to send its request, and again to take the answer
 
-Runner = Callable[[Request], Coroutine[Any, Any, Answer | None]]
-Progress = Callable[[Request], str]  # in words, or empty
+Runner = Callable[[Request], Coroutine[Any, Any, ControlReply | None]]
+Progress = Callable[[Request], str]  # how far a command has got, in words; empty if it cannot tell
 
-# A command that is to be answered by the next program keeps a copy of this descriptor, and returns None.
+# The descriptor of the connection whose command is running. `restart` keeps a copy, for the next program to answer on.
 asker: ContextVar[int] = ContextVar("asker")
 
 log = logging.getLogger(__name__)
@@ -35,9 +35,9 @@ def serve(listener: socket.socket, run: Runner, progress: Progress) -> AbstractA
 
 def _admit(writer: asyncio.StreamWriter, clients: int) -> bool:
     if not may_control(peer_uid(writer.get_extra_info("socket")), os.geteuid()):
-        writer.write(encode(Answer("failed", "only the daemon's own user and root may control it")))
+        writer.write(encode(ControlReply("failed", "only the daemon's own user and root may control it")))
     elif clients >= MAX_CLIENTS:
-        writer.write(encode(Answer("failed", f"the daemon is busy with {MAX_CLIENTS} other commands")))
+        writer.write(encode(ControlReply("failed", f"the daemon is busy with {MAX_CLIENTS} other commands")))
     else:
         return True
     return False
@@ -49,7 +49,7 @@ async def _converse(
     try:
         request = parse_request(await _read_line(reader))
     except InputError as error:
-        await _send(writer, encode(Answer("refused", str(error))))
+        await _send(writer, encode(ControlReply("refused", str(error))))
         return
     asker.set(writer.get_extra_info("socket").fileno())
     running = asyncio.create_task(_answer(run, request))
@@ -71,14 +71,14 @@ async def _read_line(reader: asyncio.StreamReader) -> bytes:
         raise InputError(f"a request may have up to {MAX_REQUEST_BYTES} bytes") from None
 
 
-async def _answer(run: Runner, request: Request) -> Answer | None:
+async def _answer(run: Runner, request: Request) -> ControlReply | None:
     try:
         return await run(request)
     except InputError as error:
-        return Answer("refused", str(error))
+        return ControlReply("refused", str(error))
     except Exception:
         log.exception("the command %r failed", request.command)
-        return Answer("failed", "an internal error: see the daemon's log")
+        return ControlReply("failed", "an internal error: see the daemon's log")
 
 
 async def _send(writer: asyncio.StreamWriter, data: bytes) -> None:

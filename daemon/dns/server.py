@@ -5,17 +5,18 @@ import contextlib
 import logging
 import socket
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from overlay.address import Address
 
-from ..driver import Driver
-from ..host.tasks import Tasks
+from ..config.options import Config
 from ..net.connections import serve_connections
 from ..net.datagrams import datagrams
 from ..net.remotes import Control, report_local_addresses
 from ..net.sockets import from_sockaddr, is_wildcard
+from ..node.driver import Driver
+from ..tasks import Tasks
 from .answer import MAX_QUERY_BYTES, RESULTS, answer
 from .zone import zone_of
 
@@ -50,16 +51,20 @@ class Pace:
 
 
 class DnsServer:
-    def __init__(self, sockets: Sequence[socket.socket], domain: Callable[[], str], driver: Driver) -> None:
+    def __init__(self, config: Config, sockets: Sequence[socket.socket], driver: Driver) -> None:
         self.address = from_sockaddr(sockets[0].getsockname())
         self.queries = dict.fromkeys(RESULTS, 0)  # by result
         self._sockets = sockets
         for sock in sockets:
             if sock.type == socket.SOCK_DGRAM:
                 report_local_addresses(sock)
-        self._domain, self._driver = domain, driver
+        self._domain = config.dns_domain
+        self._driver = driver
         self._tcp_pace = Pace()
         self._warned_of: str | None = None
+
+    def configure(self, config: Config) -> None:
+        self._domain = config.dns_domain
 
     async def start(self, tasks: Tasks, stack: contextlib.AsyncExitStack) -> None:
         for sock in self._sockets:
@@ -71,7 +76,7 @@ class DnsServer:
 
     def _answer(self, query: bytes, asked_host: str) -> bytes:
         state, head_age_s = self._driver.latest, time.monotonic() - self._driver.head_changed_at
-        zone = zone_of(self._domain(), state, asked_host, self._driver.backup, head_age_s)
+        zone = zone_of(self._domain, state, asked_host, self._driver.backup, head_age_s)
         if state.head and zone.address is None and self._warned_of != state.head.name:
             self._warned_of = state.head.name
             log.warning("the head %s has no address that DNS can give: set its --advertise", state.head.name)

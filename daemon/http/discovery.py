@@ -2,8 +2,11 @@
 
 from typing import TypedDict
 
-from overlay.address import Address
+from overlay.address import Address, ip_of, parse_address
+from overlay.errors import InputError
 from overlay.protocol.status import Status
+
+MAX_HOST_CHARACTERS = 64  # enough for any IP address and port; `parse_address` caches what it is given
 
 
 class TargetGroup(TypedDict):
@@ -25,6 +28,23 @@ def targets(status: Status, own: Address) -> list[TargetGroup]:
         {"targets": [address], "labels": _labels(name=name, cluster=status.cluster, zone=zones[name])}
         for name, address in sorted(addresses.items())
     ]
+
+
+def own_address(host_header: str, arrived_at: Address, advertised_host: str | None) -> Address:
+    """The address under which this node lists itself.
+
+    Behind a container's published port or NAT, a request arrives at an address that its sender cannot reach.
+    What the sender dialled is sure to work, unless it is a name, which may stand for several nodes.
+    """
+    try:
+        dialled = parse_address(host_header if len(host_header) <= MAX_HOST_CHARACTERS else "")
+    except InputError:  # the header has no port, as is usual from a proxy, or is no address at all
+        pass
+    else:
+        ip = ip_of(dialled.host)
+        if dialled.host == "localhost" or (ip and not (ip.is_unspecified or ip.is_link_local)):
+            return dialled
+    return Address(advertised_host, arrived_at.port) if advertised_host else arrived_at
 
 
 def _labels(**values: str | None) -> dict[str, str]:

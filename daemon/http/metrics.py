@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 from overlay.election.zones import differ
 from overlay.protocol.status import Status
 
-from ..host.streams import dropped_lines
+from ..logs.streams import dropped_lines
 from ..version import VERSION
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

@@ -7,58 +7,69 @@ from collections.abc import Callable
 import msgspec
 
 from overlay.address import Address
+from overlay.protocol.status import Status
 
-from ..driver import Driver
+from ..node.driver import Driver
 from .discovery import targets
 from .map import page
 from .members import CachedMembers
 from .metrics import CONTENT_TYPE, Metrics, Tally
 from .server import Response
 
+CHECKS = ("/healthz", "/readyz", "/v1/is-head")  # these are cheap, and are answered at once
+REPORTS = ("/", "/metrics", "/v1/status", "/v1/head", "/v1/heads", "/v1/events", "/v1/targets")  # these take turns
 MEMBERS = "/v1/members"
 REST_FACTOR = 3  # reports take at most a quarter of the CPU, so that no crowd of readers delays the hellos
 
 
 class Routes:
-    def __init__(self, driver: Driver, tally: Callable[[], Tally]) -> None:
-        metrics = Metrics(driver.status, tally)
-        self._checks: dict[str, Callable[[], Response]] = {
-            "/healthz": lambda: Response(200, b"ok\n"),
-            "/readyz": lambda: Response(503, b"stopping\n") if driver.stopping else Response(200, b"ready\n"),
-            "/v1/is-head": lambda: _is_head(driver),
-        }
-        self._reports: dict[str, Callable[[Address], Response]] = {
-            "/": lambda _: Response(200, page(), "text/html; charset=utf-8"),
-            "/metrics": lambda _: Response(200, metrics.render(), CONTENT_TYPE),
-            "/v1/status": lambda _: _json(driver.status()),
-            "/v1/head": lambda _: _json(driver.status().head if driver.running else driver.latest.head),
-            "/v1/heads": lambda _: _heads(driver),
-            "/v1/events": lambda _: _json(driver.history.events),
-            "/v1/targets": lambda own: _json(targets(driver.status(), own)),
-        }
+    def __init__(self, driver: Driver, status: Callable[[], Status], tally: Callable[[], Tally]) -> None:
+        self._driver = driver
+        self._status = status
+        self._metrics = Metrics(status, tally)
         self._members = CachedMembers(driver.census)
         self._turn = asyncio.Lock()
         self._rested_at = 0.0
 
     async def __call__(self, path: str, own: Address) -> Response:
-        if check := self._checks.get(path):
-            return check()
-        if path == MEMBERS:  # it waits for other nodes, so it must not hold the turn
+        if path in CHECKS:
+            return self._check(path)
+        if path == MEMBERS:  # a census waits for other nodes, so it must not hold up the reports
             body = await self._members.json()
             return Response(200, body, "application/json") if body else _json(None)
-        if not (report := self._reports.get(path)):
-            known = " ".join([*self._reports, MEMBERS, *self._checks])
-            return Response(404, f"not found; there are {known}\n".encode())
+        if path not in REPORTS:
+            return Response(404, f"not found; there are {' '.join([*REPORTS, MEMBERS, *CHECKS])}\n".encode())
         async with self._turn:
             await asyncio.sleep(self._rested_at - time.monotonic())
             started_s = time.thread_time()
-            response = report(own)
+            response = self._report(path, own)
             self._rested_at = time.monotonic() + REST_FACTOR * (time.thread_time() - started_s)
         return response
 
+    def _check(self, path: str) -> Response:
+        if path == "/readyz":
+            return Response(503, b"stopping\n") if self._driver.stopping else Response(200, b"ready\n")
+        if path == "/v1/is-head":
+            return Response(200, b"head\n") if self._driver.ready else Response(503, b"client\n")
+        return Response(200, b"ok\n")
 
-def _is_head(driver: Driver) -> Response:
-    return Response(200, b"head\n") if driver.ready else Response(503, b"client\n")
+    def _report(self, path: str, own: Address) -> Response:
+        driver = self._driver
+        match path:
+            case "/metrics":
+                return Response(200, self._metrics.render(), CONTENT_TYPE)
+            case "/v1/status":
+                return _json(self._status())
+            case "/v1/head":
+                return _json(driver.status().head if driver.running else driver.latest.head)
+            case "/v1/heads":
+                return _heads(driver)
+            case "/v1/events":
+                return _json(driver.history.events)
+            case "/v1/targets":
+                return _json(targets(driver.status(), own))
+            case _:
+                return Response(200, page(), "text/html; charset=utf-8")
 
 
 def _heads(driver: Driver) -> Response:

@@ -16,7 +16,7 @@ from overlay.address import Address
 
 from ..net.connections import serve_connections
 from ..net.sockets import from_sockaddr
-from .own_address import own_address
+from .discovery import own_address
 
 MAX_CONNECTIONS = 64  # one more evicts the oldest, so that slow clients cannot lock out a health check
 MAX_REQUEST_BYTES = 16_384
@@ -38,9 +38,7 @@ Handler = Callable[[str, Address], Awaitable[Response]]  # takes the path, and t
 Advertised = Callable[[], str | None]  # the host under which the user has said that others reach this port
 
 
-def serve(
-    listener: socket.socket, handler: Handler, advertised: Advertised = lambda: None
-) -> AbstractAsyncContextManager[None]:
+def serve(listener: socket.socket, handler: Handler, advertised: Advertised) -> AbstractAsyncContextManager[None]:
     converse = partial(_converse, handler, advertised)
     return serve_connections(listener, converse, most=MAX_CONNECTIONS, read_limit=MAX_REQUEST_BYTES)
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable
 from overlay.address import Address
 from overlay.errors import InputError
 
-from ..host.tasks import in_thread
+from ..tasks import in_thread
 from .sockets import family_of, to_sockaddr
 
 INTERVAL_S = 1.0

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from overlay.address import Address
 from overlay.protocol.settings import MAX_LOCAL
 
-from ..host.tasks import in_thread
+from ..tasks import in_thread
 from .sockets import is_wildcard
 from .udp import Udp
 

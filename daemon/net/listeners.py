@@ -9,7 +9,7 @@ from overlay.address import Address, parse_address
 from overlay.errors import InputError
 
 from ..config.options import Config
-from ..host.tasks import in_thread
+from ..tasks import in_thread
 from .sockets import PortInUse, bind, from_sockaddr
 
 FIRST_PASSED_FD = 3  # sd_listen_fds(3)

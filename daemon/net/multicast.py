@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 from overlay.address import Address
 
-from ..host.tasks import Tasks
+from ..tasks import Tasks
 from .sockets import family_of, to_sockaddr
 from .udp import Receiver, Udp, receive_from
 

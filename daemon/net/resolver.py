@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from overlay.address import Address, ip_of
 from overlay.protocol.settings import MAX_PEERS
 
-from ..host.tasks import Tasks, in_thread
+from ..tasks import Tasks, in_thread
 from .sockets import look_up
 
 FIRST_RETRY_S = 0.5  # doubled up to REFRESH_S: at boot, a name is often only a moment late

@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 from overlay.address import Address
 from overlay.protocol.wire.envelope import MAX_DATAGRAM_BYTES
 
-from ..host.logs import Once
+from ..logs.lines import Once
 from .datagrams import datagrams
 from .remotes import Control, Remotes, report_local_addresses
 from .sockets import family_of, from_sockaddr, is_wildcard, to_sockaddr

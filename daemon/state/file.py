@@ -16,7 +16,7 @@ from overlay.protocol.settings import check_meta, check_name
 from overlay.protocol.status import Role
 
 from ..config.values import one_host
-from ..host.tasks import in_thread
+from ..tasks import in_thread
 
 VERSION = 1  # raise it only for a change that an older daemon would misread: unknown fields are ignored
 MAX_FILE_BYTES = 65_536

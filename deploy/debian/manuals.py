@@ -1,7 +1,6 @@
 """Print the man page or a shell's completion, made from the commands' parsers: `manuals.py man|bash|zsh`."""
 
 import argparse
-import importlib
 import re
 import sys
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 import shtab
 from argparse_manpage.manpage import Manpage
 
-from overlayd.cli.main import COMMANDS
+from overlayd.cli.main import COMMANDS, load_command
 from overlayd.version import VERSION
 
 FILE_METAVARS = ("FILE", "PATH", "TOPOLOGY")
@@ -24,7 +23,7 @@ def whole_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
-        importlib.import_module(f"overlayd.cli.{name.replace('-', '_')}").add_arguments(command)
+        load_command(name).add_arguments(command)
         for action in command._actions:
             if str(action.metavar).startswith(FILE_METAVARS):
                 vars(action)["complete"] = shtab.FILE

@@ -120,7 +120,7 @@ def test_the_example_in_the_manual_runs(capsys):
 
 
 def test_run_imports_nothing_that_it_does_not_need():
-    code = "import sys, overlayd; early = set(sys.modules); import overlayd.process; print(*early); print(*sys.modules)"
+    code = "import sys, overlayd; print(*sys.modules); import overlayd.process.running; print(*sys.modules)"
     early, late = map(str.split, subprocess.check_output([sys.executable, "-P", "-c", code], text=True).splitlines())
     assert not {"asyncio", "networkx"} & set(early)
     assert not {"rich", "dnslib", "numpy", "scipy", "matplotlib", "ping3"} & set(late)

@@ -7,9 +7,9 @@ import pytest
 
 from overlay.protocol.events import Changed
 from overlay.protocol.status import HeadStatus
-from overlayd.host import health, hooks
-from overlayd.host.hooks import Hooks
-from overlayd.host.tasks import Tasks
+from overlayd.service import health, hooks
+from overlayd.service.hooks import Hooks
+from overlayd.tasks import Tasks
 from tests.daemon.helpers import config, embedded, in_loop, is_running, lines, until
 
 
@@ -27,7 +27,7 @@ async def run_hooks(changes, **options):
         for change in changes:
             yield change
 
-    runner = Hooks(lambda: config("me", **options), lambda: False, lambda _: None)
+    runner = Hooks(config("me", **options), stopping=lambda: False, ended=lambda _: None, served=lambda _: None)
     await runner.follow(stream())
     return runner
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from overlayd import InputError
 from overlayd.control import client, commands, endpoint, server
-from overlayd.control.messages import Answer, Request, parse_request
+from overlayd.control.messages import ControlReply, Request, parse_request
 from overlayd.testbed.launcher import wait_until
 from tests.daemon.helpers import embedded, in_loop, metrics, until
 
@@ -155,7 +155,7 @@ async def test_a_long_command_keeps_its_client_and_ends_if_that_leaves(path, mon
     async def slow(daemon):
         try:
             await finish.wait()
-            return Answer("done", result=[1])
+            return ControlReply("done", result=[1])
         finally:
             ended.append(finish.is_set())
 

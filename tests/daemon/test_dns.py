@@ -157,7 +157,7 @@ async def test_a_lone_head_on_every_address_answers_from_and_with_the_one_that_w
             assert await look_up(daemon, transport, "::1") == []
         daemon.reconfigure(config("a", dns_domain="Example.Test.", **options))
         assert await look_up(daemon, dns.asyncquery.udp, "127.0.0.1", "head.example.test") == ["127.0.0.1"]
-        assert {result: n for result, n in daemon._service.dns.queries.items() if n} == {"noerror": 3, "nodata": 2}
+        assert {result: n for result, n in daemon._runtime.dns.queries.items() if n} == {"noerror": 3, "nodata": 2}
 
 
 @in_loop
@@ -209,7 +209,7 @@ async def test_a_burst_by_udp_waits_in_the_kernel_and_loses_nothing(monkeypatch,
             await asyncio.sleep(0.05)  # the last short window ends
             for _ in range(30):
                 client.send(dns.message.make_query(HEAD, "A").to_wire())
-            await until(lambda: sum(daemon._service.dns.queries.values()) > 30)
+            await until(lambda: sum(daemon._runtime.dns.queries.values()) > 30)
             await asyncio.sleep(0.05)
-            assert sum(daemon._service.dns.queries.values()) <= 34
-            assert daemon._service.dns._sockets[0].recv(512, socket.MSG_PEEK)
+            assert sum(daemon._runtime.dns.queries.values()) <= 34
+            assert daemon._runtime.dns._sockets[0].recv(512, socket.MSG_PEEK)

@@ -10,11 +10,12 @@ import msgspec
 import pytest
 
 from overlay.protocol.events import Changed
-from overlayd import Daemon, InputError, history
+from overlayd import Daemon, InputError
 from overlayd.cli import asking, events
 from overlayd.control.client import NoAnswer
-from overlayd.history import Event, History
-from overlayd.inheritance import Kept
+from overlayd.node import history
+from overlayd.node.history import Event, History
+from overlayd.restart.inheritance import Kept
 from support.nets import at_rest, graph_of, joined, lan
 from tests.daemon.helpers import embedded, fetch, in_loop, until
 

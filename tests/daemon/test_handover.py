@@ -86,7 +86,7 @@ async def test_a_drain_warns_if_the_hook_that_stops_the_service_failed(overlayd)
 
 @in_loop
 async def test_status_and_a_failed_drain_lead_to_the_command_that_fails(overlayd, caplog, monkeypatch):
-    monkeypatch.setattr("overlayd.host.readiness.WARN_AFTER_S", 0.2)
+    monkeypatch.setattr("overlayd.service.readiness.WARN_AFTER_S", 0.2)
     broken = {"on_change": "exit 3", "ready_check": 'test "$OVERLAYD_NAME" = b && curll', "control": "b.control"}
     async with (
         embedded("a", opening_cost=1, drain_timeout=2, control="control") as a,

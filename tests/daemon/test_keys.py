@@ -8,11 +8,12 @@ import pytest
 
 from overlay.protocol.settings import fingerprint
 from overlay.protocol.wire.envelope import Envelope
-from overlayd import Daemon, isolation
+from overlayd import Daemon
 from overlayd.cli.main import Parser
 from overlayd.config.files import new_key, read_keys
 from overlayd.config.sources import add_options, load_config
 from overlayd.control import client
+from overlayd.node import isolation
 from support.nets import KEY, OTHER_KEY
 from tests.daemon.helpers import embedded, in_loop, until
 
@@ -106,9 +107,9 @@ async def test_a_node_does_not_warn_of_having_no_link_to_itself(option, records,
     async with embedded("seed") as seed, embedded("deaf", cluster="other") as deaf:
         own = [seed.address, seed.address.replace("127.0.0.1", "seed.test")]
         with monkeypatch.context() as unresolved:  # until its own name resolves, it is right to warn
-            unresolved.setattr(seed._service.driver, "warn", lambda _: None)
+            unresolved.setattr(seed._runtime.driver, "warn", lambda _: None)
             seed.reconfigure(replace(seed.config, **{option: own}))
-            await until(lambda: not seed._service._resolver.unresolved)
+            await until(lambda: not seed._runtime.network.resolver.unresolved)
             await asyncio.sleep(0.05)
         seed.reconfigure(replace(seed.config, **{option: [*own, deaf.address]}))
         await until(lambda: "alone" in caplog.text)

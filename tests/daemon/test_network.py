@@ -12,9 +12,10 @@ import ping3
 import pytest
 
 from overlay.address import Address
-from overlayd import InputError, isolation
+from overlayd import InputError
 from overlayd.net import icmp, multicast, resolver, udp
 from overlayd.net.sockets import from_sockaddr, to_sockaddr
+from overlayd.node import isolation
 from overlayd.testbed.launcher import wait_until
 from tests.daemon.helpers import config, embedded, fetch, in_loop, linked, needs_ipv6, port_of, samples, until
 

@@ -15,7 +15,8 @@ import pytest
 from dnslib import DNSRecord
 
 from overlay.address import parse_address
-from overlayd import Daemon, InputError, successor
+from overlayd import Daemon, InputError
+from overlayd.restart import successor
 from overlayd.state import file as state_file
 from overlayd.testbed.errors import BedError
 from overlayd.testbed.launcher import wait_until
@@ -103,7 +104,7 @@ def test_the_old_daemon_stays_unless_the_new_program_can_take_over(pair, overlay
     assert restart() == (2, f"overlayd: head runs on as it is: cannot bind {pair.dns} (--dns): the port is in use\n")
     pair.head.config_path.write_text(written)
     for patch, code, words in [
-        ("sys.modules['overlayd.service'] = None", 1, "ModuleNotFoundError: import of overlayd.service"),
+        ("sys.modules['overlayd.runtime'] = None", 1, "ModuleNotFoundError: import of overlayd.runtime"),
         ("import overlay.protocol.memory as m; m.VERSION = 2", 2, "cannot take over from this release"),
         (f"import os; os.chmod('{pair.program}', 0o644)", 1, "cannot run the new program: Permission denied"),
     ]:

@@ -15,9 +15,9 @@ from overlay.protocol.events import CheckService
 from overlayd.config.check import BuiltIn, built_in
 from overlayd.config.options import node_settings
 from overlayd.config.sources import file_options
-from overlayd.host.service_checks import MAX_IN_FLIGHT, ServiceChecks
-from overlayd.host.tasks import Tasks
-from overlayd.net.service_port import ask, own_host
+from overlayd.service.checks import MAX_IN_FLIGHT, ServiceChecks
+from overlayd.service.port import ask, own_host
+from overlayd.tasks import Tasks
 from tests.daemon.helpers import config, embedded, fetch, head_of, in_loop, lines, needs_ipv6, samples, until
 
 OK = b"HTTP/1.1 200 OK\r\n\r\n"
@@ -194,16 +194,18 @@ def test_a_node_checks_itself_where_others_reach_it():
 @in_loop
 async def test_one_check_too_many_ends_the_oldest():
     results, tasks = {}, Tasks(pytest.fail)
+
+    def checked(check_id, *how):
+        results[check_id] = how
+
     async with (service := Service(b"")).on() as port:
         options = config("a", service_check=f"http://:{port}/", health_timeout=600)
-        checks = ServiceChecks(
-            lambda: options, Address("127.0.0.1", 1), lambda n, *how: results.update({n: how}), tasks
-        )
+        checks = ServiceChecks(options, Address("127.0.0.1", 1), tasks)
         for number in range(MAX_IN_FLIGHT):
-            checks.start(CheckService(number, None, True))
+            checks.start(CheckService(number, None, True), checked)
         await until(lambda: len(service.requests) == MAX_IN_FLIGHT)
         service.answer = OK
-        checks.start(CheckService(99, None, True))
+        checks.start(CheckService(99, None, True), checked)
         await until(lambda: 99 in results and service.open == MAX_IN_FLIGHT - 1, timeout_s=5)
         await tasks.close()
     assert results == {0: ("got no answer in time", False), 99: (None, False)}
@@ -216,13 +218,16 @@ async def test_a_check_waits_for_a_late_answer_beyond_the_health_timeout_and_tel
         writer.write(OK)
         writer.close()
 
+    def checked(_, *how):
+        results.append(how)
+
     results, tasks = [], Tasks(pytest.fail)
     async with await asyncio.start_server(answer_late, "127.0.0.1", 0) as server:
         options = config("a", service_check=f"http://:{server.sockets[0].getsockname()[1]}/", health_timeout=0.1)
-        checks = ServiceChecks(lambda: options, Address("127.0.0.1", 1), lambda _, *how: results.append(how), tasks)
-        checks.start(CheckService(1, None, True))
+        checks = ServiceChecks(options, Address("127.0.0.1", 1), tasks)
+        checks.start(CheckService(1, None, True), checked)
         await until(lambda: results)
-    checks.start(CheckService(2, None, True))
+    checks.start(CheckService(2, None, True), checked)
     await until(lambda: len(results) == 2)
     assert [(failure and failure.rpartition(": ")[2], refused) for failure, refused in results] == [
         (None, False),

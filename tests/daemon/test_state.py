@@ -11,7 +11,7 @@ import pytest
 from overlay.address import Address
 from overlayd.state import file as state_file
 from overlayd.state.file import MAX_MEMBERS, StateFile, parse_state
-from overlayd.state.members import RememberedMembers
+from overlayd.state.peers import RememberedPeers
 from tests.daemon.helpers import config, embedded, in_loop, linked, until
 
 MEMBER = Address("127.0.0.1", 7)
@@ -70,12 +70,12 @@ async def test_neither_end_of_a_fixed_link_is_remembered(tmp_path):
     ],
 )
 def test_who_rejoins(options, seeds):
-    assert RememberedMembers(remembering([MEMBER]), config("a", **options), list).seeds == seeds
+    assert RememberedPeers(remembering([MEMBER]), config("a", **options)).seeds == seeds
 
 
 def test_removing_the_last_join_forgets_the_members():
     file = remembering([MEMBER])
-    members = RememberedMembers(file, config("a", join=["seed"]), list)
+    members = RememberedPeers(file, config("a", join=["seed"]))
     members.configure(config("a"))
     assert members.seeds == file.state.members == ()
 
@@ -83,12 +83,12 @@ def test_removing_the_last_join_forgets_the_members():
 def test_only_a_new_member_is_worth_a_write_and_pushes_the_oldest_out():
     old = [Address("127.0.0.2", port + 1) for port in range(MAX_MEMBERS)]
     file, present = remembering(old), old[:3]
-    members = RememberedMembers(file, config("a"), lambda: present)
-    assert not members.save()
+    members = RememberedPeers(file, config("a"))
+    assert not members.save_members(present)
     present = []
-    assert not members.save()
+    assert not members.save_members(present)
     present = [MEMBER]
-    assert members.save()
+    assert members.save_members(present)
     assert file.state.members == tuple(map(str, [MEMBER, *old[:-1]]))
 
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from overlayd.host.streams import MAX_QUEUED_BYTES
+from overlayd.logs.streams import MAX_QUEUED_BYTES
 from overlayd.testbed.launcher import wait_until
 from overlayd.testbed.processes import PYTHON
 from tests.daemon.helpers import lines, metrics

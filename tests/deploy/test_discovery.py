@@ -1,8 +1,7 @@
 import pytest
 
 from overlay.address import Address
-from overlayd.http.discovery import targets
-from overlayd.http.own_address import own_address
+from overlayd.http.discovery import own_address, targets
 from tests.deploy.statuses import entry, status
 
 OWN = Address("192.0.2.1", 9468)

@@ -1,6 +1,7 @@
 """What a daemon gets from the one that it replaces in place, and how that crosses an `exec`.
 
-The two may be different releases, so the rules of `overlay.protocol.memory` hold here too, and so does its version.
+The two daemons may be of different releases. So these records follow the rules of `overlay.protocol.memory`,
+and share its version number.
 """
 
 import os
@@ -14,20 +15,20 @@ import msgspec
 from overlay.address import Address
 from overlay.errors import InputError
 
-from .config.options import Config
-from .history import History
-from .host.hooks import Told
-from .net.listeners import Listener
-from .net.remotes import Control
-from .state.file import State
+from ..config.options import Config
+from ..net.listeners import Listener
+from ..net.remotes import Control
+from ..node.history import History
+from ..service.hooks import Told
+from ..state.file import State
 
-VARIABLE = "OVERLAYD_INHERITANCE"  # the number of a descriptor: a file in memory, which never reaches a disk
-IDENTITY = ("name", "cluster", "profile", "listen")  # to its peers, a node with others of these is another node
+VARIABLE = "OVERLAYD_INHERITANCE"  # holds the descriptor of a file in memory, so that no secret reaches a disk
+IDENTITY = ("name", "cluster", "profile", "listen")  # if one of these options changes, the peers see another node
 
 
 class Kept(msgspec.Struct):
     identity: dict[str, str]
-    memory: bytes | None  # the node's; None if it handed over and left
+    memory: bytes | None  # the node's memory; None if the node handed over and left
     state: State
     told: Told
     healthy: bool
@@ -49,12 +50,12 @@ def identity_of(config: Config) -> dict[str, str]:
 
 @dataclass
 class Inheritance:
-    """Give it to one new `Daemon`, in this program or through `execute`."""
+    """What a suspended daemon leaves. Give it to one new `Daemon`, in this program or through `execute`."""
 
     listeners: list[Listener] = field(default_factory=list)
     kept: Kept | None = None
-    descriptors: dict[str, int] = field(default_factory=dict)  # others that the program wants to keep, by name
-    children: dict[str, int] = field(default_factory=dict)  # process ids, likewise
+    descriptors: dict[str, int] = field(default_factory=dict)  # other descriptors to keep open, by name
+    children: dict[str, int] = field(default_factory=dict)  # the ids of child processes, by name
 
     def execute(self, argv: Sequence[str]) -> NoReturn:
         """Replace this process with a program that calls `receive`. On `OSError` the inheritance is still good."""
@@ -80,7 +81,8 @@ class Inheritance:
             with open(int(number), "r+b") as file:
                 file.seek(0)
                 parcel = msgspec.msgpack.decode(file.read(), type=_Parcel)
-                file.truncate(0)  # a wrapper that started the daemon again must not make it repeat its nonces
+                # If a wrapper script starts the daemon again, that one must not reuse the memory, and with it nonces.
+                file.truncate(0)
             listeners = [Listener(option, value, socket.socket(fileno=fd)) for option, value, fd in parcel.listeners]
         except (OSError, ValueError, msgspec.DecodeError) as error:
             raise InputError(f"cannot take over from the daemon that ran before ({VARIABLE}): {error}") from None

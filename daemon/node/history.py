@@ -1,4 +1,4 @@
-"""What has changed at this node, for `overlayd events`. It outlives a restart in place, and is never stored."""
+"""What has changed at this node, for `overlayd events`. The list outlives a restart in place, but not a stop."""
 
 from datetime import UTC, datetime
 
@@ -10,7 +10,8 @@ from overlay.protocol.status import Role
 from overlay.text import brief, printable
 
 MAX_EVENTS = 1000
-MAX_ROUTINE = 200  # of each kind but the two below, so that a flapping link or hook cannot push those out
+# Each kind of event that is not vital has this limit, so that a flapping link or hook cannot push the vital ones out.
+MAX_ROUTINE = 200
 VITAL = ("role", "head")
 MAX_CHARACTERS = 500
 
@@ -23,7 +24,7 @@ class Event(Struct, frozen=True):
 
 class History(Struct):
     events: list[Event] = []  # oldest first
-    # As last told. The node that goes on after a restart reports both again, which is no news.
+    # The role and head that were noted last. After a restart the node reports both again, and that is no news.
     role: Role = "client"
     head: str | None = None
 
@@ -37,7 +38,8 @@ class History(Struct):
         del events[:-MAX_EVENTS]
 
     def note_change(self, change: Changed, own_name: str) -> None:
-        head, before = change.head, self.head
+        head = change.head
+        before = self.head
         if change.role != self.role:
             self.add("role", f"now a {change.reason}")
         if (head and head.name) != before:
@@ -49,7 +51,8 @@ class History(Struct):
                 news = f"the head is {head.name}, {brief(head.distance_ms)} ms away"
             was = f"; it was {'this node' if before == own_name else before}" if before else ""
             self.add("head", news + was + (f", which {change.former_head}" if before and change.former_head else ""))
-        self.role, self.head = change.role, head.name if head else None
+        self.role = change.role
+        self.head = head.name if head else None
 
     def note_hook(self, failure: str | None) -> None:
         if failure:

@@ -9,27 +9,28 @@ from collections.abc import Callable, Sequence
 
 from overlay.errors import InputError
 
-from .api import Daemon
-from .config.advice import warnings_about
-from .config.options import Config
-from .control import server
-from .control.messages import Answer, encode
-from .host import logs, orphans, streams, systemd
-from .inheritance import Inheritance, identity_of
-from .net.listeners import activated
-from .net.sockets import NotThereYet
-from .successor import Successor
-from .version import VERSION
+from ..api import Daemon
+from ..config.advice import warnings_about
+from ..config.options import Config
+from ..control import server
+from ..control.messages import ControlReply, encode
+from ..logs import lines, streams
+from ..net.listeners import activated
+from ..net.sockets import NotThereYet
+from ..restart.inheritance import Inheritance, identity_of
+from ..restart.successor import Successor
+from ..version import VERSION
+from . import orphans, systemd
 
-CLOSING_S = 5  # for the state file and the ports, after the last hook
-# From an `exec` until the new program can act on them, these wait in the kernel.
+CLOSING_S = 5  # time to write the state file and close the ports, after the last hook
+# These signals are blocked across an `exec`, so they wait in the kernel until the new program can act on them.
 HELD_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 log = logging.getLogger(__name__)
 
 
 class _ProcessDaemon(Daemon):
-    """Reloads and restarts by the flags, variables and file of the process, and tells the log and the manager."""
+    """A daemon that reloads and restarts from the process's flags, variables and file, and tells systemd of it."""
 
     def __init__(
         self, config: Config, inheritance: Inheritance, load: Callable[[], Config], successor: Successor
@@ -49,7 +50,7 @@ class _ProcessDaemon(Daemon):
                 options = await self._successor.try_out(self.config)
                 changed = [name for name, value in identity_of(self.config).items() if options.get(name) != value]
                 log.info("restarting in place%s", f", as a new node: its {changed[0]} has changed" if changed else "")
-                await self._running_service.prepare_restart(keep_role=not changed)
+                await self._live_runtime.prepare_restart(keep_role=not changed)
             except (InputError, RuntimeError, TimeoutError) as error:
                 log.error("restart failed, the old program stays: %s", error)
                 raise
@@ -66,20 +67,21 @@ class _ProcessDaemon(Daemon):
         finally:
             systemd.notify(READY=1)
         log.info("reloaded")
-        logs.set_level(self.config.log_level)
+        lines.set_level(self.config.log_level)
         _warn(self.config)
 
 
 def run(config: Config, load: Callable[[], Config], outdated: Callable[[], bool], flags: Sequence[str]) -> int:
     """Run until a signal says stop, and return the exit code.
 
-    SIGHUP calls `load`; `outdated` tells of an early one. A restart in place gives `flags` to the installed program.
+    SIGHUP reloads by calling `load`. `outdated` says whether a SIGHUP came before the daemon could handle it.
+    A restart in place gives `flags` to the installed program.
     """
-    logs.log_to_stderr()
-    logs.set_level(config.log_level)
+    lines.log_to_stderr()
+    lines.set_level(config.log_level)
     try:
         asyncio.run(_Process(load, outdated, Successor(flags)).run(config))
-    except NotThereYet as error:  # not exit code 2, after which a service manager would give up
+    except NotThereYet as error:  # exit 1, since a service manager would give up after exit code 2
         log.error("%s", error)
         return 1
     except asyncio.CancelledError:
@@ -95,29 +97,32 @@ class _Process:
         self._outdated = outdated
         self._successor = successor
         self._stopping = False
-        self._failure: str | None = None  # of the latest restart
-        self._daemon: _ProcessDaemon
+        self._failure: str | None = None  # why the latest restart failed
+        self._daemon: _ProcessDaemon | None = None
 
     async def run(self, config: Config) -> None:
-        loop, main_task = asyncio.get_running_loop(), asyncio.current_task()
+        loop = asyncio.get_running_loop()
+        main_task = asyncio.current_task()
         assert main_task
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._stop, number, main_task)
         watchdog = asyncio.create_task(systemd.feed_watchdog())
         reaper = asyncio.create_task(orphans.reap())
         inheritance: Inheritance | None = Inheritance.receive() or Inheritance(activated(config))
-        while inheritance:  # again only if this program has to go on after all
+        while inheritance:  # a second round comes only if the new program could not be run
             streams.inherit(inheritance.descriptors, inheritance.children)
             self._daemon = _ProcessDaemon(config, inheritance, self._load, self._successor)
             signal.pthread_sigmask(signal.SIG_UNBLOCK, HELD_SIGNALS)
             if inheritance := await self._serve(self._daemon, inheritance):
-                config, self._failure = self._daemon.config, self._replace(inheritance)
+                config = self._daemon.config
+                self._failure = self._replace(inheritance)
         watchdog.cancel()
         reaper.cancel()
 
     async def _serve(self, daemon: _ProcessDaemon, inherited: Inheritance) -> Inheritance | None:
-        """Returns what the next daemon inherits, if there is to be one."""
-        kept_role, inheritance = bool(inherited.kept and inherited.kept.memory), None
+        """Run one daemon to its end. Return what the next daemon inherits, if there is to be one."""
+        kept_role = bool(inherited.kept and inherited.kept.memory)
+        inheritance = None
         async with daemon:
             log.info("overlayd %s: %s listens on %s", VERSION, daemon.config.name, _listeners(daemon))
             _warn(daemon.config)
@@ -133,7 +138,7 @@ class _Process:
                 await daemon.ending.wait()
             refreshing.cancel()
             if daemon.asker is None:
-                # One hook may be running when the last one is due.
+                # Allow for two hooks: one may still be running when the last one is due.
                 longest_s = daemon.config.drain_timeout + 2 * daemon.config.hook_timeout + CLOSING_S
                 systemd.notify(STOPPING=1, EXTEND_TIMEOUT_USEC=round(longest_s * 1e6))
             else:
@@ -144,7 +149,7 @@ class _Process:
         return inheritance
 
     def _replace(self, inheritance: Inheritance) -> str:
-        """Returns only if this program stays, and says why."""
+        """Become the installed program. This returns only if that fails, with the reason."""
         if self._stopping:
             return "it is stopping"
         signal.pthread_sigmask(signal.SIG_BLOCK, HELD_SIGNALS)
@@ -156,12 +161,12 @@ class _Process:
             log.error("restart failed, the old program stays: %s", error)
             return f"cannot run the new program: {error.strerror}"
 
-    def _outcome(self, daemon: Daemon, kept_role: bool) -> Answer:
+    def _outcome(self, daemon: Daemon, kept_role: bool) -> ControlReply:
         name = daemon.config.name
         if self._failure:
-            return Answer("failed", f"{name} has not restarted: {self._failure}")
+            return ControlReply("failed", f"{name} has not restarted: {self._failure}")
         how = f"is still a {daemon.status().role}" if kept_role else "is a new node to its peers"
-        return Answer(
+        return ControlReply(
             "done", f"{name} has restarted as overlayd {VERSION}, and {how}", tuple(warnings_about(daemon.config))
         )
 
@@ -169,13 +174,14 @@ class _Process:
         if not self._stopping:
             log.info("stopping on %s", number.name)
             self._stopping = True
-            self._daemon.ending.set()
+            if self._daemon:
+                self._daemon.ending.set()
         elif number == signal.SIGINT:  # supervisors may well send SIGTERM twice; a second Ctrl-C is impatience
             main_task.cancel()
 
 
-def _tell(asker: int, answer: Answer) -> None:
-    with contextlib.suppress(OSError), open(asker, "wb") as connection:  # it may have given up
+def _tell(asker: int, answer: ControlReply) -> None:
+    with contextlib.suppress(OSError), open(asker, "wb") as connection:  # the command may have stopped waiting
         connection.write(encode(answer))
 
 
@@ -198,7 +204,7 @@ async def _report(daemon: _ProcessDaemon) -> None:
 
 def _reload_on_signal(daemon: _ProcessDaemon) -> None:
     if not daemon.ending.is_set():
-        with contextlib.suppress(InputError):  # it has been logged
+        with contextlib.suppress(InputError):  # `reload` has logged the error
             daemon.reload()
 
 

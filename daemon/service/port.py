@@ -11,11 +11,11 @@ from overlay.address import Address
 
 from ..config.check import BuiltIn
 from ..config.options import is_loopback
-from .sockets import family_of, from_sockaddr, is_wildcard, to_sockaddr
+from ..net.sockets import family_of, from_sockaddr, is_wildcard, to_sockaddr
 
 MAX_ANSWER_BYTES = 16_384
-REST_S = 0.05  # for the rest of an answer, after its status
-LOOPBACK_S = 0.05
+REST_S = 0.05  # how long to read the rest of an answer, once its status has come
+LOOPBACK_S = 0.05  # how long `ask_own` tries a loopback address
 RECONNECT_S = 1.0
 MAX_CONNECTS = 10  # in one check
 _REFUSED = os.strerror(errno.ECONNREFUSED).lower()
@@ -24,7 +24,7 @@ _STATUS = re.compile(rb"HTTP/1\.[01] ([2-9][0-9]{2})[ \r\n]")
 
 
 async def ask(check: BuiltIn, host: str, timeout_s: float) -> str | None:
-    """Say how the check failed, or None. Of the answer, only the three digits of its status are ever repeated."""
+    """Return how the check failed, or None. The text quotes nothing of the answer but its three-digit status."""
     address = Address(host, check.port)
     try:
         with contextlib.ExitStack() as sockets:
@@ -46,7 +46,7 @@ async def ask(check: BuiltIn, host: str, timeout_s: float) -> str | None:
 
 
 async def ask_own(check: BuiltIn, host: str, timeout_s: float) -> str | None:
-    """As `ask`, but it names a common mistake, which a check by hand on the same host would not show."""
+    """Check this host's service, and say so if it listens only on loopback, which a check by hand would miss."""
     failure = await ask(check, host, timeout_s)
     if failure and was_refused(failure) and not is_loopback(host):
         for loopback in "127.0.0.1", "::1":
@@ -60,8 +60,9 @@ def was_refused(failure: str) -> bool:
 
 
 def own_host(listening: Address, announced: str | None) -> str:
-    """Where other hosts' traffic arrives. Loopback comes last, since a service that listens only there serves nobody.
+    """The address at which to check this host's service: the one where other hosts' traffic arrives.
 
+    Loopback is the last resort, since a service that listens only there serves nobody.
     Behind NAT the announced address is the router's, and traffic arrives at the address that leads there.
     """
     if not is_wildcard(listening):
@@ -72,15 +73,15 @@ def own_host(listening: Address, announced: str | None) -> str:
             with contextlib.suppress(OSError):
                 sock.bind(to_sockaddr(Address(announced, 0), family))
                 return announced
-            sock.connect(to_sockaddr(Address(announced, listening.port), family))  # it sends nothing
+            sock.connect(to_sockaddr(Address(announced, listening.port), family))  # connecting by UDP sends nothing
             return from_sockaddr(sock.getsockname()).host
     return "127.0.0.1"
 
 
 async def _connect(address: Address, sockets: contextlib.ExitStack) -> socket.socket:
-    """Try afresh every second, since the kernel's own pauses double, and a few lost packets would then fail a check.
+    """Try a new socket every second. The kernel's own pauses double, so a few lost packets would fail a check.
 
-    `sock_connect` would take the interface of a link-local address to a resolver's thread.
+    asyncio's `sock_connect` is not used: it sends a link-local address with an interface to a resolver's thread.
     """
     loop = asyncio.get_running_loop()
     first: asyncio.Future[socket.socket] = loop.create_future()
@@ -107,7 +108,7 @@ async def _connect(address: Address, sockets: contextlib.ExitStack) -> socket.so
 
 
 def _as_host_header(address: Address) -> str:
-    """Without the interface of a link-local address, which means nothing to the server."""
+    """Leave out the interface of a link-local address, which means nothing to the server."""
     return str(Address(address.host.partition("%")[0], address.port))
 
 
@@ -125,7 +126,8 @@ async def _get(sock: socket.socket, host: str, path: str) -> int | None:
 
 async def _read_rest(sock: socket.socket) -> None:
     """Closing with data unread resets the connection, which many servers log as an error."""
-    loop, left = asyncio.get_running_loop(), MAX_ANSWER_BYTES
+    loop = asyncio.get_running_loop()
+    left = MAX_ANSWER_BYTES
     with contextlib.suppress(OSError):
         async with asyncio.timeout(REST_S):
             while left and (more := await loop.sock_recv(sock, left)):

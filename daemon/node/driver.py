@@ -5,13 +5,11 @@ import logging
 import math
 import re
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Hashable
 from functools import partial
-from typing import Any
+from typing import Any, Generic, TypeVar
 
-from msgspec.structs import replace
-
-from overlay.address import Address
+from overlay.address import Address, parse_address
 from overlay.protocol.events import (
     BackupChanged,
     CensusTaken,
@@ -30,8 +28,13 @@ from overlay.protocol.node import Node
 from overlay.protocol.settings import Settings
 from overlay.protocol.status import Explanation, HeadStatus, Members, Status
 
+from ..net.network import Network
 from .history import History
-from .pending import Pending
+
+T = TypeVar("T")
+
+Checked = Callable[[int, str | None, bool], None]  # takes a check's id, how it failed, and whether it was refused
+StartCheck = Callable[[CheckService, Checked], None]
 
 log = logging.getLogger(__name__)
 
@@ -39,30 +42,34 @@ log = logging.getLogger(__name__)
 class Driver:
     def __init__(
         self,
-        send: Callable[[bytes, Address], None],
-        send_from_fresh_port: Callable[[bytes, Address], None],
-        check: Callable[[CheckService], None],
-        failing: Callable[[], dict[str, str]],
+        settings: Settings,
+        network: Network,
+        start_check: StartCheck,
+        *,
+        history: History,
+        memory: bytes | None,
+        recent_head: HeadStatus | None,
     ) -> None:
-        """`failing` gives `Status.failing`, which the node cannot know."""
-        self._send = send
-        self._send_from_fresh_port = send_from_fresh_port
-        self._check = check
-        self._failing = failing
-        self._node: Node
+        """Start a node. With `memory`, it goes on where the node before a restart in place stopped."""
+        self._network = network
+        self._start_check = start_check
+        self._node = Node(settings, time.monotonic(), memory=memory, recent_head=recent_head)
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
         self._news = asyncio.Event()
         self._failure: BaseException | None = None
-        self._census = Pending[Members]()
-        self._explanations = Pending[Explanation]()
-        self._matrix = Pending[MatrixMeasured]()
-        self.history = History()
+        self._census = _Pending[Members]()
+        self._explanations = _Pending[Explanation]()
+        self._matrix = _Pending[MatrixMeasured]()
+        self.history = history
         self.latest = Changed("client", None, "client: starting")
-        self.backup: HeadStatus | None = None  # `latest.backup` may be older
+        self.backup: HeadStatus | None = None  # the present one: a new backup alone does not always renew `latest`
         self.head_changed_at = -math.inf
-        self.running = False
+        self.running = True
         self.stranded = 0  # clients that this node still had when its latest time as a head ended
+        how = "restarted in place as" if memory else "started as"
+        history.add("daemon", f"{how} overlayd {settings.version}" + (", drained" if settings.drained else ""))
+        self._tick()
 
     @property
     def settings(self) -> Settings:
@@ -70,7 +77,7 @@ class Driver:
 
     @property
     def stopping(self) -> bool:
-        """True from the start of the last hand-over."""
+        """True from the moment that the daemon begins to stop, which is before its hand-over."""
         return not self.running or self._node.settings.stopping
 
     @property
@@ -81,13 +88,6 @@ class Driver:
     @property
     def launching(self) -> bool:
         return self._node.launching
-
-    def start(self, settings: Settings, memory: bytes | None = None, recent_head: HeadStatus | None = None) -> None:
-        self._node = Node(settings, time.monotonic(), memory=memory, recent_head=recent_head)
-        self.running = True
-        how = "restarted in place as" if memory else "started as"
-        self.history.add("daemon", f"{how} overlayd {settings.version}" + ", drained" * settings.drained)
-        self._tick()
 
     def receive(self, data: bytes, source: Address, waited_s: float) -> None:
         self._call(self._node.receive, data, source, waited_s=waited_s)
@@ -105,15 +105,17 @@ class Driver:
         self._call(self._node.service_checked, check_id, failure, refused=refused)
 
     async def census(self) -> Members | None:
-        """Ask the whole cluster, which takes up to 20 s. Callers at the same time share one. None if the node stops."""
-        return await self._census.ask(None, lambda: self._call(self._node.take_census)) if self.running else None
+        """Ask the whole cluster, which takes up to 20 s. Returns None if the node stops first."""
+        begin = partial(self._call, self._node.take_census)
+        return await self._census.ask(None, begin) if self.running else None
 
     async def explain(self, name: str | None) -> Explanation | None:
         begin = partial(self._call, self._node.explain, name)
         return await self._explanations.ask(name, begin) if self.running else None
 
     async def matrix(self) -> MatrixMeasured | None:
-        return await self._matrix.ask(None, lambda: self._call(self._node.measure_matrix)) if self.running else None
+        begin = partial(self._call, self._node.measure_matrix)
+        return await self._matrix.ask(None, begin) if self.running else None
 
     @property
     def matrix_progress(self) -> float:
@@ -125,7 +127,11 @@ class Driver:
             self._call(self._node.reconfigure, settings)
 
     def status(self) -> Status:
-        return replace(self._node.status(time.monotonic()), failing=self._failing())
+        """`Runtime.status` adds what only the daemon knows."""
+        return self._node.status(time.monotonic())
+
+    def neighbours(self) -> list[Address]:
+        return [parse_address(link.address, any_port=True) for link in self.status().neighbours if link.up]
 
     def members(self) -> list[Address]:
         return self._node.members()
@@ -140,17 +146,18 @@ class Driver:
         return self._node.may_pause(time.monotonic())
 
     def pause(self) -> bytes | None:
-        """The node's memory. Its role and head stay as they are, for the last queries."""
+        """Stop for a restart, and return the node's memory. The last queries still get the present role and head."""
         if not self.running:
             return None
         self._stop(keep_role=True)
         return self._node.pause()
 
     def fail(self, error: BaseException) -> None:
-        """Stop for good on a bug. Neighbours replace a silent node; one that ran on half alive would mislead them."""
+        """Stop for good on a bug. Neighbours replace a silent node, but a half-working node would mislead them."""
         if self._failure is None:
             self._failure = error
-            log.error("the node stops on an internal error: %r", error)  # its owner may not look for a long time
+            # An embedding program may not call `raise_failure` for a long time, so log the error now.
+            log.error("the node stops on an internal error: %r", error)
         self._stop()
 
     def raise_failure(self) -> None:
@@ -158,7 +165,7 @@ class Driver:
             raise self._failure
 
     def changes(self) -> AsyncIterator[Changed]:
-        """The state, then the latest state whenever it is another, until the node stops. Nothing queues up."""
+        """Yield the present state, then each new one, until the node stops. A slow reader skips to the latest."""
         return _Changes(self, self._news)
 
     def _tick(self) -> None:
@@ -166,6 +173,7 @@ class Driver:
         self._call(self._node.tick)
 
     def _call(self, method: Callable[..., None], *args: Any, **keywords: float) -> None:
+        """Every input to the node passes here: call it with the time, then carry out what it has queued."""
         if not self.running:
             return
         try:
@@ -179,10 +187,10 @@ class Driver:
 
     def _send_all(self) -> None:
         for data, address in self._node.take_datagrams():
-            self._send(data, address)
+            self._network.send(data, address)
 
     def _wake_at(self, deadline: float) -> None:
-        """An early tick is harmless, so the timer is only ever moved forward."""
+        """An early tick is harmless, so the timer is only ever moved to an earlier time."""
         if deadline < self._timer_at:
             if self._timer:
                 self._timer.cancel()
@@ -190,7 +198,7 @@ class Driver:
             self._timer = asyncio.get_running_loop().call_later(deadline - time.monotonic(), self._tick)
 
     def warn(self, message: str) -> None:
-        """In the log and among the events."""
+        """Put a warning in the log and among the events."""
         self._tell("warning", message, logging.WARNING)
 
     def _report(self, event: Event) -> None:
@@ -208,9 +216,9 @@ class Driver:
                 self._tell("backup", str(event))
                 self.backup = event.backup
             case CheckService():
-                self._check(event)
+                self._start_check(event, self.service_checked)
             case SendFromFreshPort():
-                self._send_from_fresh_port(event.data, event.to)
+                self._network.udp.send_from_fresh_port(event.data, event.to)
             case HandedOver():
                 self.stranded = event.stranded
             case CensusTaken():
@@ -241,7 +249,7 @@ class Driver:
 
     def _stop(self, *, keep_role: bool = False) -> None:
         self.running = False
-        # DNS answers until the last hook has ended, and must not name this node.
+        # The DNS port goes on answering until the last hook has ended, and must no longer name this node.
         if self.latest.serve and not keep_role:
             self.backup = None
         if self.latest.serving and not keep_role:
@@ -259,12 +267,13 @@ class Driver:
 
 def _in_words(change: Changed) -> str:
     """The log's line begins with the role and a colon, which is what scripts look for."""
-    head, reason = change.head, re.sub("^client of ", "client: it uses ", change.reason)
+    head = change.head
+    reason = re.sub("^client of ", "client: it uses ", change.reason)
     return reason + (f" (head {head.name} at {head.address})" if head and head.address else "")
 
 
 class _Changes(AsyncIterator[Changed]):
-    """Not a generator, which would end for good when one wait for it timed out."""
+    """A class, because a generator would end for good as soon as one wait for its next item timed out."""
 
     def __init__(self, driver: Driver, news: asyncio.Event) -> None:
         self._driver = driver
@@ -278,3 +287,25 @@ class _Changes(AsyncIterator[Changed]):
                 return self._seen
             await self._news.wait()
         raise StopAsyncIteration
+
+
+class _Pending(Generic[T]):
+    """Questions that the node answers later, by an event."""
+
+    def __init__(self) -> None:
+        self._answers: dict[Hashable, asyncio.Future[T | None]] = {}
+
+    async def ask(self, key: Hashable, begin: Callable[[], None]) -> T | None:
+        """Callers that wait with the same key share one answer. Returns None if the node stops first."""
+        if (answer := self._answers.get(key)) is None:
+            answer = self._answers[key] = asyncio.get_running_loop().create_future()
+            begin()
+        return await asyncio.shield(answer)
+
+    def answer(self, key: Hashable, result: T | None) -> None:
+        if answer := self._answers.pop(key, None):
+            answer.set_result(result)
+
+    def end(self) -> None:
+        for key in list(self._answers):
+            self.answer(key, None)

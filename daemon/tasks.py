@@ -16,7 +16,7 @@ class Tasks:
         self._unfinished: set[asyncio.Task[None]] = set()
 
     def replace(self, key: Hashable, work: Callable[..., Coroutine[Any, Any, None]] | None, *args: object) -> None:
-        """Have `work(*args)`, or nothing, run under `key`. The same work with the same arguments runs on."""
+        """Replace the task under `key` with `work(*args)`. None cancels it, and an identical task is left running."""
         if key in self._current:
             if self._current[key][1] == (work, args):
                 return
@@ -25,7 +25,7 @@ class Tasks:
             self.start(key, work, *args)
 
     def start(self, key: Hashable, work: Callable[..., Coroutine[Any, Any, None]], *args: object) -> asyncio.Task[None]:
-        """Run it under a key that is not in use."""
+        """Run `work(*args)` under a key that is not in use."""
         task = asyncio.create_task(work(*args))
         self._current[key] = task, (work, args)
         self._unfinished.add(task)
@@ -33,7 +33,7 @@ class Tasks:
         return task
 
     def forget(self, key: Hashable) -> None:
-        """For work whose key is used only once, when it is done."""
+        """Drop the key of a task that is done, if that key will not be used again."""
         self._current.pop(key, None)
 
     async def close(self) -> None:
@@ -49,7 +49,7 @@ class Tasks:
 
 
 async def in_thread(call: Callable[..., T], *args: object) -> T:
-    """As `asyncio.to_thread`, but a call that hangs, as a name look-up may, cannot keep the process from ending."""
+    """Like `asyncio.to_thread`, but a call that hangs, such as a name look-up, cannot keep the process from ending."""
     future: Future[T] = Future()
 
     def work() -> None:

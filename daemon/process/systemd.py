@@ -1,4 +1,4 @@
-"""The service manager's notification protocol, sd_notify(3). Without a manager it does nothing."""
+"""The service manager's notification protocol, sd_notify(3). Without a manager, these functions do nothing."""
 
 import asyncio
 import logging
@@ -31,7 +31,7 @@ def notify_reloading() -> None:
 
 
 async def feed_watchdog() -> None:
-    """Fed from the event loop, so that a loop that hangs gets the daemon restarted."""
+    """The event loop feeds the watchdog, so that a loop that hangs gets the daemon restarted."""
     timeout_us = os.environ.get("WATCHDOG_USEC", "")
     ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
     while ours and timeout_us.isdecimal() and int(timeout_us):
@@ -40,7 +40,7 @@ async def feed_watchdog() -> None:
 
 
 async def keep_status(text: Callable[[], str]) -> None:
-    """The reason for a role can change while the role stays."""
+    """Refresh systemd's status line, since the reason for a role can change while the role stays."""
     while os.environ.get("NOTIFY_SOCKET"):
         await asyncio.sleep(STATUS_INTERVAL_S)
         notify(STATUS=text())

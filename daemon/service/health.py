@@ -5,10 +5,10 @@ import logging
 from collections.abc import Callable
 
 from ..config.options import Config
+from ..tasks import Tasks
 from .shell import run_command
-from .tasks import Tasks
 
-RESULTS_TO_TURN = 2  # in a row, so that one hiccup moves no head
+RESULTS_TO_TURN = 2  # results in a row that change the health, so that one hiccup moves no head
 
 log = logging.getLogger(__name__)
 
@@ -17,26 +17,30 @@ class Health:
     def __init__(self, config: Config, changed: Callable[[], None], tasks: Tasks) -> None:
         self._changed = changed
         self._tasks = tasks
-        # Not healthy until a check says so. A check that a reload brings finds the node healthy, and moves no head.
+        # A node that starts with a check is unhealthy until that passes.
+        # A check that a reload adds finds the node healthy, so the reload itself moves no head.
         self.healthy = config.health_check is None
-        self.failure: str | None = None  # that made the node unhealthy
+        self.failure: str | None = None  # the failure that made the node unhealthy
         self._variables = {"OVERLAYD_NAME": config.name}
 
     def configure(self, config: Config) -> None:
         if config.health_check is None:
-            self.healthy, self.failure = True, None
+            self.healthy = True
+            self.failure = None
         check = self._check if config.health_check else None
         self._tasks.replace("health", check, config.health_check, config.health_interval, config.health_timeout)
 
     async def _check(self, command: str, interval_s: float, timeout_s: float) -> None:
-        first = not self.healthy  # then one result is enough, and a failure is news too
-        contrary = 0
+        first = not self.healthy  # an unhealthy node acts on its first result, and logs even a failure
+        contrary = 0  # results in a row that contradict `healthy`
         while True:
             failure = await run_command(command, self._variables, timeout_s, quiet=True)
             contrary = contrary + 1 if (failure is None) != self.healthy else 0
             if first or contrary >= RESULTS_TO_TURN:
-                first, contrary = False, 0
-                self.healthy, self.failure = failure is None, failure
+                first = False
+                contrary = 0
+                self.healthy = failure is None
+                self.failure = failure
                 if failure:
                     log.warning("the health check %s: this node will not be a head", failure)
                 else:

@@ -1,4 +1,4 @@
-"""One event a line on standard error, with text from peers unable to forge a line or steer a terminal."""
+"""The log's format: one event a line. Text from peers is escaped, so it cannot forge a line or steer a terminal."""
 
 import logging
 import os
@@ -51,7 +51,7 @@ class _Lines(logging.Formatter):
         self._journal = journal
 
     def formatMessage(self, record: logging.LogRecord) -> str:
-        if self._journal:  # it adds the time, and reads the level from this prefix
+        if self._journal:  # the journal adds the time, and reads the level from this prefix
             return f"<{_SYSLOG_PRIORITIES.get(record.levelno, 2)}>{printable(record.message)}"
         return f"{self.formatTime(record)} {record.levelname:<7} {printable(record.message)}"
 

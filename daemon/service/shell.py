@@ -7,15 +7,16 @@ import signal
 from collections.abc import Mapping
 from subprocess import DEVNULL
 
-from .streams import hook_output
+from ..logs.streams import hook_output
 
-# A command must not speak to systemd as the daemon, nor see the meta of a head of some other daemon.
+# A command must not speak to systemd as if it were the daemon.
+# Nor must it see a head's meta that this daemon inherited, by being started from another daemon's hook.
 _WITHHELD = ("NOTIFY_SOCKET", "WATCHDOG_", "OVERLAYD_HEAD_META_")
-_NOT_FOUND = 127  # by the shell
+_NOT_FOUND = 127  # the shell's exit status for a command that it cannot find
 
 
 async def run_command(command: str, variables: Mapping[str, str], timeout_s: float, *, quiet: bool) -> str | None:
-    """Say how the command failed, or None. On a time-out or cancellation its whole process group is killed."""
+    """Return how the command failed, or None. A time-out or a cancellation kills its whole process group."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(_WITHHELD)}
     environment = inherited | {name: os.fsdecode(value.encode()) for name, value in variables.items()}  # always UTF-8
     try:
@@ -43,6 +44,7 @@ async def run_command(command: str, variables: Mapping[str, str], timeout_s: flo
 async def kill_group(process: asyncio.subprocess.Process) -> None:
     with contextlib.suppress(ProcessLookupError, PermissionError):
         os.killpg(process.pid, signal.SIGKILL)
-    with contextlib.suppress(TimeoutError):  # one that hangs in the kernel, or became another user, cannot be killed
+    # A process that hangs in the kernel, or has become another user, cannot be killed.
+    with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(1):
             await process.wait()

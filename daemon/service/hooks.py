@@ -1,4 +1,4 @@
-"""`--on-change`: one run at a time, ending on the latest state. States that pass during a run are skipped."""
+"""Run the `--on-change` hook, one run at a time. Of the states that come during a run, only the latest is told."""
 
 import asyncio
 import contextlib
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 class Told(msgspec.Struct):
-    """What the hook was told last. It outlives a restart in place."""
+    """What the hook was told last. The record outlives a restart in place."""
 
     change: Changed
     served_as: Role | None
@@ -29,21 +29,22 @@ class Told(msgspec.Struct):
 
 
 def told_before_crash(served_as: Role) -> Told:
-    """No change has this term, so the hook runs for the first state, whatever that is."""
+    """A daemon crashed while its service ran. No change has the term -1, so the hook runs for the first state."""
     return Told(Changed(served_as, None, "", term=-1, serve=True), served_as)
 
 
 class Hooks:
     def __init__(
         self,
-        config: Callable[[], Config],
+        config: Config,
         stopping: Callable[[], bool],
         ended: Callable[[Changed], None],
-        served: Callable[[Role | None], None] = lambda _: None,
+        served: Callable[[Role | None], None],
     ) -> None:
-        """`ended` is called for each state after its first run, whatever the exit status, and at once with no hook.
+        """`stopping` says whether the daemon is stopping.
 
-        `served` hears in which role the service may be running.
+        `ended` is called after the first run for each state, whatever its exit status; with no hook, at once.
+        `served` is called with the role in which the service may now be running, or with None once it is stopped.
         """
         self._served = served
         self.busy = False  # the hook is running, or is to run again
@@ -52,30 +53,36 @@ class Hooks:
         self._ended = ended
         self._told = _AT_START
         self._served_as: Role | None = None
-        self.failure: str | None = None  # in its latest run
+        self.failure: str | None = None  # how the hook's latest run failed
         self.runs = 0
         self.failures = 0
         self.retries = 0
 
     @property
     def serving(self) -> bool:
-        """From the start of a run that starts the service until the end of the one that stops it."""
+        """True from the start of the run that starts the service until the end of the run that stops it."""
         return self._served_as is not None
+
+    def configure(self, config: Config) -> None:
+        self._config = config
 
     def remember(self) -> Told:
         return Told(self._told, self._served_as, self.failure)
 
     def recall(self, told: Told) -> None:
-        self._told, self._served_as, self.failure = told.change, told.served_as, told.failure
+        self._told = told.change
+        self._served_as = told.served_as
+        self.failure = told.failure
 
     async def follow(self, changes: AsyncIterator[Changed]) -> None:
-        """Return once the changes have ended, and the service has been told to stop.
+        """Run the hook for each change. When the changes end, tell the service to stop, and return.
 
         A wait for the next change may be cancelled, so `changes` must survive that, as `Driver.changes` does.
         """
         change = await self._next_news(changes)
         while change:
-            previous, self.busy = self._told.role, True
+            previous = self._told.role
+            self.busy = True
             passed = await self._run(change, previous)
             self._ended(change)
             self.busy = not passed
@@ -90,33 +97,36 @@ class Hooks:
     async def _next_news(self, changes: AsyncIterator[Changed]) -> Changed | None:
         """The next state that the hook has not been told, or None at the end."""
         async for change in changes:
-            # The end of a stopping head's hand-over is told by the last run, so that the service is stopped once.
+            # A stopping head becomes a client after its hand-over. `finish` tells that, so the service stops once.
             if self._stopping() and change.role == "client":
                 continue
-            if _essence(change, self._config()) != _essence(self._told, self._config()):
+            if _essence(change, self._config) != _essence(self._told, self._config):
                 return change
         return None
 
     async def _retry(self, change: Changed, previous: Role, changes: AsyncIterator[Changed]) -> Changed | None:
         """Run a failed hook again until it passes, its tries are used up or there is news. Return the news."""
-        pause_s, retries = FIRST_RETRY_S, 0
-        while retries < self._config().hook_retries:
+        pause_s = FIRST_RETRY_S
+        retries = 0
+        while retries < self._config.hook_retries:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(pause_s):
                     return await self._next_news(changes)
-            pause_s, retries = min(2 * pause_s, LONGEST_RETRY_S), retries + 1
+            pause_s = min(2 * pause_s, LONGEST_RETRY_S)
+            retries += 1
             self.retries += 1
-            log.info("running the hook again (retry %d of %d)", retries, self._config().hook_retries)
+            log.info("running the hook again (retry %d of %d)", retries, self._config.hook_retries)
             if await self._run(change, previous):
                 break
         self.busy = False
         return await self._next_news(changes)
 
     async def _run(self, change: Changed, previous: Role, *, stopping: bool = False) -> bool:
-        """False if the hook failed."""
-        config = self._config()
+        """Run the hook once, and say whether it passed."""
+        config = self._config
         if config.on_change is None:
-            self._told, self.failure = _AT_START, None
+            self._told = _AT_START
+            self.failure = None
             self._serve_as(None)
             return True
         variables = {
@@ -165,7 +175,9 @@ def _host(node: HeadStatus | None) -> str:
 
 
 def _essence(change: Changed, config: Config) -> object:
-    head, backup = _named(change), change.backup if config.warm_standby else None
+    """The part of a state whose change makes the hook run."""
+    head = _named(change)
+    backup = change.backup if config.warm_standby else None
     return (
         change.role,
         change.serve and change.term,
@@ -175,5 +187,5 @@ def _essence(change: Changed, config: Config) -> object:
 
 
 def _named(change: Changed) -> HeadStatus | None:
-    """To a hook a head always names itself, even while its own traffic goes elsewhere."""
+    """The head that the hook is told of. A head names itself, even while its own traffic goes elsewhere."""
     return change.serving or change.head

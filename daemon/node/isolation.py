@@ -1,25 +1,28 @@
-"""Warn of a node that was told where others are and has no link. A keyed seed ignores a wrong key in silence."""
+"""Warn when a node has no link to any of its configured peers and seeds.
+
+Nothing else would tell the operator of a wrong key, since a keyed seed ignores such datagrams in silence.
+"""
 
 import asyncio
-from collections.abc import Callable
 
-from overlay.address import Address, parse_address
+from overlay.address import Address
 from overlay.protocol.settings import Settings
 
-from .config.options import Config, is_loopback
+from ..config.options import is_loopback
+from ..net.network import Network
 from .driver import Driver
-from .net.resolver import Resolver
 
 INTERVAL_S = 10.0
 MAX_NAMED = 3
 
 
-async def warn_if_alone(config: Callable[[], Config], driver: Driver, resolver: Resolver, bound: Address) -> None:
+async def warn_if_alone(network: Network, driver: Driver) -> None:
+    port = network.udp.address.port
     was_alone = False
     while True:
         await asyncio.sleep(INTERVAL_S)
-        given = {text: resolver.resolved([parse_address(text)]) for text in (*config().join, *config().peer)}
-        others = [text for text, records in given.items() if not _is_self(records, driver.settings, bound.port)]
+        given = network.configured_remotes()
+        others = [text for text, records in given.items() if not _is_self(records, driver.settings, port)]
         alone = bool(others) and not driver.status().neighbours
         if alone and not was_alone:
             named = [text if given[text] else f"{text} (which does not resolve)" for text in others[:MAX_NAMED]]
@@ -29,7 +32,7 @@ async def warn_if_alone(config: Callable[[], Config], driver: Driver, resolver: 
 
 
 def _is_self(records: tuple[Address, ...], settings: Settings, port: int) -> bool:
-    """One configuration for every host names the seed on the seed too."""
+    """Where all hosts share one configuration, the seed is told to join itself. That deserves no warning."""
     own = {*settings.local, settings.bound, settings.advertise}
     return bool(records) and all(
         record in own or (settings.bound is None and record.port == port and is_loopback(record.host))

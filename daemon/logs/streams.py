@@ -20,12 +20,12 @@ from typing import Any
 MAX_QUEUED_BYTES = 1 << 20
 MAX_QUEUED_HOOK_BYTES = MAX_QUEUED_BYTES // 2  # so that a talkative hook leaves room for the daemon's own lines
 HOOK_PAUSE_S = 0.1  # how long a hook that writes faster than the reader reads is held up, before its output is dropped
-EXIT_WAIT_S = 1.0  # for the last lines to be read
+EXIT_WAIT_S = 1.0  # how long an exit or an `exec` waits for the last lines to be written
 _CHUNK_BYTES = 1 << 16
 _STDERR = 2
-# Waits until its standard output, a pipe from the daemon, is closed. Then it copies its input to standard error, and
-# if that fails, to nowhere.
-_SUCCESSOR = "read -r _ <&1; command -p cat >&2; command -p cat >/dev/null"
+# This shell script waits until the daemon ends, which closes the pipe on the script's standard output.
+# Then it copies the hooks' output to standard error, or discards it if that fails.
+_STAND_BY_SCRIPT = "read -r _ <&1; command -p cat >&2; command -p cat >/dev/null"
 
 
 class _Output(io.RawIOBase):
@@ -47,7 +47,7 @@ class _Output(io.RawIOBase):
         return len(data)
 
     def put(self, data: bytes, limit_bytes: int, wait_s: float = 0.0) -> bool:
-        """False if the data was dropped."""
+        """Queue the data, or drop it and return False if there is no room after `wait_s`."""
         with self._changed:
             if not self._changed.wait_for(lambda: self._queued_bytes + len(data) <= limit_bytes, wait_s):
                 self.dropped_lines += data.count(b"\n")
@@ -81,8 +81,10 @@ class _HookPipe:
     """
 
     def __init__(self, output: _Output, ends: dict[str, int], shell: int) -> None:
-        self.ends, self.shell = ends, shell
-        self._readable, self.writable = ends["hooks_readable"], ends["hooks_writable"]
+        self.ends = ends
+        self.shell = shell
+        self.writable = ends["hooks_writable"]
+        self._readable = ends["hooks_readable"]
         self._output = output
         self._reader = _start_thread(self._read_all)
 
@@ -103,13 +105,14 @@ class _HookPipe:
 
 _output: _Output | None = None
 _hook_pipe: _HookPipe | None = None
-_shell: subprocess.Popen[bytes]  # kept, or Python would reap it, and its id might then be another process's
+# Python reaps a child whose `Popen` was dropped, and the shell's id might then become another process's.
+_shell: subprocess.Popen[bytes]
 
 
 def protect() -> None:
     """Take over `sys.stderr` for the rest of the process, unless the program has put its own there."""
     global _output
-    if _output or sys.__stderr__ not in (sys.stderr, None):  # None: it was closed at the start
+    if _output or sys.__stderr__ not in (sys.stderr, None):  # None: standard error was closed at the start
         return
     _output = _Output()
     encoding = getattr(sys.stderr, "encoding", "utf-8")
@@ -153,7 +156,7 @@ def _open_hook_pipe(output: _Output) -> _HookPipe:
         readable, writable = _pipe(on_failure)
         watched, lifeline = _pipe(on_failure)
         _shell = subprocess.Popen(
-            ["/bin/sh", "-c", _SUCCESSOR], stdin=readable, stdout=watched, cwd="/", env={}, start_new_session=True
+            ["/bin/sh", "-c", _STAND_BY_SCRIPT], stdin=readable, stdout=watched, cwd="/", env={}, start_new_session=True
         )
         on_failure.pop_all()
     os.close(watched)
@@ -171,7 +174,7 @@ def _finish(output: _Output) -> None:
 
 
 def _write_to_stderr(data: bytes) -> bytes:
-    """Returns what could not be written. It blocks."""
+    """Block until the data is written, and return what could not be."""
     while data:
         try:
             data = data[os.write(_STDERR, data) :]
@@ -191,7 +194,7 @@ def _pipe(stack: contextlib.ExitStack) -> tuple[int, int]:
 
 def _start_thread(work: Callable[[], None]) -> threading.Thread:
     def without_signals() -> None:
-        # They are for the main thread. And SIGTTOU would stop a background job that writes to its terminal.
+        # Signals are for the main thread. Also, SIGTTOU would stop a background job that writes to its terminal.
         signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
         work()
 

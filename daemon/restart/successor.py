@@ -13,15 +13,15 @@ from overlay.address import parse_address
 from overlay.errors import InputError
 from overlay.protocol.memory import VERSION
 
-from .config.options import Config
-from .control import endpoint
-from .host.shell import kill_group
-from .host.tasks import in_thread
-from .net.sockets import bind
+from ..config.options import Config
+from ..control import endpoint
+from ..net.sockets import bind
+from ..service.shell import kill_group
+from ..tasks import in_thread
 
-TRIAL_S = 20.0  # for the new program to read the configuration
+TRIAL_S = 20.0  # how long the new program may take to read the configuration
 TRIAL_FLAG = "--takes-over"
-_REFUSED = 2
+_REFUSED = 2  # the exit status for a bad configuration or flag
 
 
 class Unfit(RuntimeError):
@@ -30,7 +30,7 @@ class Unfit(RuntimeError):
 
 class Successor:
     def __init__(self, flags: Sequence[str]) -> None:
-        """`flags` are those of `overlayd run`. A script is run by its path, since its first line may change."""
+        """`flags` are those of `overlayd run`. A script is run by its path, since an upgrade may change its Python."""
         as_script = sys.modules["__main__"].__spec__ is None and os.access(sys.argv[0], os.X_OK)
         by_python = [sys.executable, *sys.orig_argv[1 : len(sys.orig_argv) - len(sys.argv) + 1]]
         self._program = [os.path.abspath(sys.argv[0])] if as_script else by_python
@@ -41,7 +41,10 @@ class Successor:
         return [*self._program, "run", *self._flags]
 
     async def try_out(self, config: Config) -> dict[str, Any]:
-        """The options as it reads them. Raises `InputError` if it refuses them, and `Unfit` if it is broken."""
+        """Return the options as the installed program reads them.
+
+        Raises `InputError` if that program refuses them, and `Unfit` if it is broken.
+        """
         code, shown, complaint = await self._check_config()
         if code == _REFUSED and f"unrecognized arguments: {TRIAL_FLAG}" in complaint:
             raise InputError("the installed program is 0.2 or older, and cannot take over: stop and start the daemon")
@@ -57,7 +60,7 @@ class Successor:
         return options
 
     async def _check_config(self) -> tuple[int, str, str]:
-        """Its exit status, its output, and the last line of its errors."""
+        """Run the installed `check-config`. Return its exit status, its output, and the last line of its errors."""
         argv = [*self._program, "check-config", "--show", f"{TRIAL_FLAG}={VERSION}", *self._flags]
         try:
             child = await asyncio.create_subprocess_exec(
@@ -78,7 +81,10 @@ class Successor:
 
 
 async def _try_new_ports(options: Mapping[str, Any], config: Config) -> None:
-    """Once the old program has gone, a port in use would end the daemon. Its own ports will be free by then."""
+    """Bind each changed port once, since a port in use would end the daemon when the old program has gone.
+
+    The ports that this daemon holds will be free by then, so for those only the address is tried.
+    """
     own = {parse_address(text, any_port=True).port for text in (config.listen, config.http, config.dns) if text}
     udp, tcp = socket.SOCK_DGRAM, socket.SOCK_STREAM
     for option, kind in ("listen", udp), ("http", tcp), ("dns", udp), ("dns", tcp):

@@ -11,7 +11,7 @@ _PEEK = os.WEXITED | os.WNOHANG | os.WNOWAIT
 async def reap() -> None:
     """Collect each child that has been dead for a whole interval.
 
-    asyncio collects the daemon's own commands at once. To wait for just any child would steal their exit statuses.
+    asyncio collects the daemon's own commands at once. Reaping any child as it dies would steal their exit statuses.
     """
     dead: set[int] = set()
     while os.getpid() == 1:

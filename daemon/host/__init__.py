@@ -1,1 +1,0 @@
-"""The host around a node: hooks, the health check, logs and systemd."""

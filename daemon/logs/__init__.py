@@ -1,0 +1,1 @@
+"""What the daemon and its hooks write to standard error."""

@@ -1,0 +1,282 @@
+"""The owner of a running daemon's parts. It builds them, tells the node their state, and ends them in order.
+
+A part is given the parts that were built before it, and a new configuration through its `configure`.
+Those that are built before the node reach it through `_receive`, `_update_node` and `_fail`.
+"""
+
+import asyncio
+import logging
+import socket
+from contextlib import AsyncExitStack
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import msgspec
+
+from overlay.address import Address
+from overlay.errors import InputError
+from overlay.protocol import timers
+from overlay.protocol.settings import Settings
+from overlay.protocol.status import Status
+
+from .config.files import read_keys
+from .config.options import Config, node_settings
+from .http.metrics import Tally
+from .http.routes import Routes
+from .http.server import serve
+from .net import icmp
+from .net.listeners import Listeners
+from .net.network import Network
+from .net.sockets import from_sockaddr
+from .net.udp import Udp
+from .node.driver import Driver
+from .node.history import History
+from .node.isolation import warn_if_alone
+from .restart.inheritance import Kept, identity_of
+from .restart.resting import Intent, come_to_rest
+from .service.checks import ServiceChecks
+from .service.health import Health
+from .service.supervisor import Supervisor
+from .state.file import StateFile
+from .state.peers import RememberedPeers
+from .tasks import Tasks
+
+if TYPE_CHECKING:
+    from .dns.server import DnsServer
+
+FIXED_OPTIONS = ("name", "cluster", "profile", "listen", "http", "dns", "control", "state_file")
+DRAIN_POLL_S = 0.02
+HURRIED_HOOK_S = 2.0  # the time that the last hook gets when the hand-over before it was cut short
+
+log = logging.getLogger(__name__)
+
+
+class Ports(NamedTuple):
+    """The bound sockets. The service manager may pass several for HTTP and DNS; one that is off has none."""
+
+    udp: Udp
+    http: list[socket.socket]
+    dns: list[socket.socket]
+
+    @classmethod
+    async def open(cls, listeners: Listeners, stack: AsyncExitStack) -> Self:
+        udp = Udp(stack.enter_context(await listeners.open("listen", socket.SOCK_DGRAM)))
+        http, dns = [], []
+        if listeners.has("http"):
+            first = await listeners.open("http", socket.SOCK_STREAM)
+            http = [stack.enter_context(sock) for sock in (first, *listeners.take_rest("http"))]
+        if listeners.has("dns"):
+            both = await listeners.open_both("dns")
+            dns = [stack.enter_context(sock) for sock in (*both, *listeners.take_rest("dns"))]
+        return cls(udp, http, dns)
+
+
+class Runtime:
+    @classmethod
+    async def start(cls, config: Config, listeners: Listeners, kept: Kept | None, stack: AsyncExitStack) -> Self:
+        """Closing `stack` releases everything. Call `stop` or `prepare_restart` before that."""
+        ports = await Ports.open(listeners, stack)
+        state = StateFile(config.state_file)
+        await state.load()
+        if kept:  # the configuration may name another state file now, or none
+            state.replace(kept.state)
+        self = cls(config, ports, state, kept, stack)
+        await self._serve(ports, stack)
+        if state.state.drained and not kept:
+            log.warning("this node was drained before it stopped, and takes no role until `overlayd resume`")
+        return self
+
+    def __init__(
+        self, config: Config, ports: Ports, state: StateFile, kept: Kept | None, stack: AsyncExitStack
+    ) -> None:
+        self.config = config
+        self.state = state
+        self.reload_succeeded = True
+        self._keys = _check_usable(config, ports.udp)
+        self._stopping = False
+        self._intent = Intent.RUN
+        self._ready_to_restart = False
+        self._memory: bytes | None = None  # the node's, once it has paused for a restart
+        self._tasks = tasks = Tasks(self._fail)
+        stack.push_async_callback(tasks.close)
+
+        # The parts that the node's settings come from, and those that work for the node.
+        http = from_sockaddr(ports.http[0].getsockname()) if ports.http else None
+        self.network = Network(config, ports.udp, http, self._receive, self._update_node, tasks)
+        self._health = Health(config, self._update_node, tasks)
+        self._checks = ServiceChecks(config, ports.udp.address, tasks)
+        self._peers = RememberedPeers(state, config)
+        if kept:
+            self.network.recall(kept.hosts, kept.remotes)
+            self._health.healthy = kept.healthy
+        self.network.configure(config)
+        self._health.configure(config)
+
+        # The node. It goes on from its memory only if its peers still take it for the same node.
+        resumed = kept if kept and kept.memory and kept.identity == identity_of(config) else None
+        self.driver = Driver(
+            self._settings(),
+            self.network,
+            self._checks.start,
+            history=kept.history if kept else History(),
+            memory=resumed.memory if resumed else None,
+            recent_head=None if resumed else self._peers.recent_head(),
+        )
+        stack.callback(self._end_node)
+
+        # The parts that follow the node.
+        self.supervisor = Supervisor(config, self.driver, state, tasks, resumed.told if resumed else None)
+        self.dns = _dns_server(config, ports.dns, self.driver) if ports.dns else None
+        tasks.start("head", self._peers.keep_saving_head, self.driver)
+        if config.state_file:
+            tasks.start("state", state.write_changes)
+            tasks.start("members", self._peers.keep_saving_members, self.driver)
+            stack.push_async_callback(state.flush)
+        tasks.start("alone", warn_if_alone, self.network, self.driver)
+        self._configure_icmp()
+
+    async def _serve(self, ports: Ports, stack: AsyncExitStack) -> None:
+        self.network.start()
+        if ports.http:
+            routes = Routes(self.driver, self.status, self._tally)
+            for listener in ports.http:
+                await stack.enter_async_context(serve(listener, routes, self.network.advertised_http_host))
+        if self.dns:
+            await self.dns.start(self._tasks, stack)
+
+    def status(self) -> Status:
+        """The node's status, with the failures of the operator's commands, which the node cannot know."""
+        failures = {**self.supervisor.failures(), "health-check": self._health.failure}
+        failing = {option: failure for option, failure in failures.items() if failure}
+        return msgspec.structs.replace(self.driver.status(), failing=failing)
+
+    def reconfigure(self, config: Config) -> None:
+        """All that can fail comes first, so that a bad configuration changes nothing."""
+        for option in FIXED_OPTIONS:
+            if getattr(config, option) != getattr(self.config, option):
+                raise InputError(f"a change of {option} needs a restart: run `overlayd restart`")
+        self._keys = _check_usable(config, self.network.udp)
+        self.config = config
+        for part in self.network, self._health, self._checks, self._peers, self.supervisor, self.dns:
+            if part:
+                part.configure(config)
+        self._configure_icmp()
+        self._update_node()
+
+    def set_drained(self, drained: bool) -> None:
+        if drained != self.state.state.drained:
+            log.info("draining: this node takes no role" if drained else "resumed: this node may be a head again")
+            self.state.update(drained=drained)
+            self._update_node()
+
+    async def drain(self) -> int:
+        """Returns how many clients had not moved when this node stopped serving them."""
+        was_head = self.driver.latest.role == "head"
+        self.set_drained(True)
+        await self.state.flush()
+        while self.state.state.drained and not self.supervisor.ended:
+            if self.driver.latest.role == "client" and not self.supervisor.serving:
+                break
+            await asyncio.sleep(DRAIN_POLL_S)
+        return self.driver.stranded if was_head else 0
+
+    async def stop(self) -> None:
+        """Hand over, say goodbye, and let the hooks finish. Cancelling the call cuts the waits short."""
+        hook_limit_s: float | None = HURRIED_HOOK_S
+        try:
+            # The end of `asyncio.run` cancels every task. The node then hears nothing, and cannot hand over.
+            if self.config.drain_timeout and not self.supervisor.cancelled:
+                self._stopping = True
+                self._update_node()
+                async for change in self.driver.changes():
+                    if change.role == "client":
+                        break
+            hook_limit_s = None
+        finally:
+            self._peers.save_members(self.driver.members())
+            self._peers.save_head(self.driver)
+            self.driver.leave()
+            await self.supervisor.finish(hook_limit_s)
+
+    async def prepare_restart(self, keep_role: bool) -> None:
+        if self._ready_to_restart:
+            return
+        limit_s = self.config.drain_timeout + 2 * self.config.hook_timeout + timers.RESTART_GRACE_S
+        intent = Intent.PAUSE if keep_role else Intent.HAND_OVER
+        await come_to_rest(self.driver, self.supervisor, intent, self._set_intent, limit_s)
+        self._ready_to_restart = True
+        self.supervisor.leave_to_next_daemon()
+
+    def kept(self) -> Kept:
+        """What the next daemon inherits. Call it after `prepare_restart`, once the stack is closed."""
+        return Kept(
+            identity=identity_of(self.config),
+            memory=self._memory,
+            state=self.state.state,
+            told=self.supervisor.hooks.remember(),
+            healthy=self._health.healthy,
+            hosts=self.network.resolver.hosts,
+            remotes=self.network.udp.remotes.remember(),
+            history=self.driver.history,
+        )
+
+    def _end_node(self) -> None:
+        if self._ready_to_restart and self._intent is Intent.PAUSE:
+            self._memory = self.driver.pause()
+        self.driver.leave()
+
+    def _set_intent(self, intent: Intent) -> None:
+        self._intent = intent
+        self._update_node()
+
+    def _configure_icmp(self) -> None:
+        probe = icmp.probe if self.config.probe == "icmp" else None
+        self._tasks.replace("icmp", probe, self.driver.neighbours, self.driver.record_rtt)
+
+    def _receive(self, data: bytes, source: Address, waited_s: float) -> None:
+        self.driver.receive(data, source, waited_s)
+
+    def _update_node(self) -> None:
+        self.driver.reconfigure(self._settings())
+
+    def _fail(self, error: BaseException) -> None:
+        self.driver.fail(error)
+
+    def _settings(self) -> Settings:
+        """All that the node is told: the configuration, the daemon's own state, and the addresses."""
+        settings = replace(
+            node_settings(self.config, self._keys),
+            healthy=self._health.healthy,
+            drained=self.state.state.drained or self._intent is Intent.HAND_OVER,
+            restarting=self._intent is Intent.PAUSE,
+            stopping=self._stopping,
+        )
+        return self.network.with_addresses(settings, self._peers.seeds)
+
+    def _tally(self) -> Tally:
+        hooks = self.supervisor.hooks
+        return Tally(
+            hook_runs=hooks.runs,
+            hook_failures=hooks.failures,
+            hook_retries=hooks.retries,
+            send_errors=self.network.udp.send_errors,
+            unresolved_names=self.network.resolver.unresolved,
+            reload_succeeded=self.reload_succeeded,
+            keyed=bool(self._keys),
+            service_checks=self._checks.results if self.config.service_check else {},
+            dns_queries=self.dns.queries if self.dns else {},
+        )
+
+
+def _check_usable(config: Config, udp: Udp) -> tuple[bytes, ...]:
+    """Return the keys. Raises `InputError` for a bad key file or a missing privilege."""
+    keys = read_keys(config.key_file)
+    if config.probe == "icmp":
+        icmp.check_privilege(udp.family)
+    return keys
+
+
+def _dns_server(config: Config, sockets: list[socket.socket], driver: Driver) -> "DnsServer":
+    from .dns.server import DnsServer  # a daemon without --dns does not pay for the library
+
+    return DnsServer(config, sockets, driver)

@@ -1,0 +1,83 @@
+"""Keep the service on this host in step with the node: run the hook for each change, and report when it is ready."""
+
+import asyncio
+import contextlib
+
+from overlay.protocol.events import Changed
+from overlay.protocol.status import Role
+
+from ..config.options import Config
+from ..node.driver import Driver
+from ..state.file import StateFile
+from ..tasks import Tasks
+from .hooks import Hooks, Told, told_before_crash
+from .readiness import Readiness
+
+
+class Supervisor:
+    def __init__(self, config: Config, driver: Driver, state: StateFile, tasks: Tasks, told: Told | None) -> None:
+        """`told` is what the hook was told before a restart in place, if the node goes on where it stopped."""
+        self._driver = driver
+        self._state = state
+        self._tasks = tasks
+        self._readiness = Readiness(config, driver)
+        self.hooks = Hooks(config, self._node_is_stopping, self._hook_ended, self._save_served_as)
+        if told:
+            self.hooks.recall(told)
+            self._await_ready(told.change)  # a ready check may have been under way
+        elif served_as := state.state.served_as:
+            self.hooks.recall(told_before_crash(served_as))
+        self._following = tasks.start("hooks", self.hooks.follow, driver.changes())
+
+    @property
+    def serving(self) -> bool:
+        """Whether the service may be running."""
+        return self.hooks.serving
+
+    @property
+    def busy(self) -> bool:
+        """Whether the service is being started or stopped, which a restart in place must wait for."""
+        return self.hooks.busy
+
+    @property
+    def ended(self) -> bool:
+        """Whether the supervisor has stopped following the node."""
+        return self._following.done()
+
+    @property
+    def cancelled(self) -> bool:
+        return bool(self._following.cancelling())
+
+    def configure(self, config: Config) -> None:
+        self.hooks.configure(config)
+        self._readiness.configure(config)
+
+    def failures(self) -> dict[str, str | None]:
+        """How each of the operator's commands fails at present, by the name of its option."""
+        return {"on-change": self.hooks.failure, "ready-check": self._readiness.failure}
+
+    async def finish(self, limit_s: float | None) -> None:
+        """Wait until the service has been stopped. Call it once the node has left."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(limit_s):
+                await asyncio.wait([self._following])
+                await self.hooks.finish()  # that task has done this already, unless it was cancelled
+
+    def leave_to_next_daemon(self) -> None:
+        """Let the service run on. The next daemon runs the hook for whatever changes from here on."""
+        self._following.cancel()
+
+    def _node_is_stopping(self) -> bool:
+        return self._driver.stopping
+
+    def _hook_ended(self, change: Changed) -> None:
+        self._driver.history.note_hook(self.hooks.failure)
+        self._await_ready(change)
+
+    def _await_ready(self, change: Changed) -> None:
+        work = self._readiness.mark_when_ready if change.serve else None
+        self._tasks.replace("ready", work, change.term)
+
+    def _save_served_as(self, role: Role | None) -> None:
+        """After a crash, the next daemon learns from the state file that the service may still be running."""
+        self._state.update(served_as=role)
