@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import msgspec
 
 from overlay.protocol.status import Explanation, Verdict
+from overlay.tables import aligned
 from overlay.text import brief, count, printable
 
 from . import control
-from .columns import aligned
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,14 +8,14 @@ import msgspec
 
 from overlay.election.zones import differ
 from overlay.protocol.status import Disagreement, Matrix, Member, Members
+from overlay.tables import aligned
 from overlay.text import brief, count, printable
 
 from . import control, matrix_csv
-from .columns import aligned
 
-MAX_NAMED = 4  # of the nodes that share a setting
+MAX_NAMED = 4  # more nodes than this that share a setting are counted, not named
 COLUMNS = ("name", "role", "head", "distance", "address", "zone", "cost", "demand", "version", "keys", "note")
-OPTIONAL = ("zone", "keys")  # left out where no node has one
+OPTIONAL = ("zone", "keys")  # these columns are left out if no node has a value
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,9 +50,13 @@ def page(members: Members) -> Iterator[str]:
     """Each head comes before its clients, and nodes with no head come last."""
     nodes = sorted(members.nodes, key=_place)
     heads = [node for node in nodes if node.role == "head"]
-    rows: list[tuple[str, ...]] = [COLUMNS, *map(_row, nodes)]
-    columns = [c for c in zip(*rows, strict=True) if c[0] not in OPTIONAL or set(c[1:]) - {"-", "?"}]
-    yield from aligned(zip(*columns, strict=True))
+    rows = [_row(node) for node in nodes]
+    shown = [
+        at
+        for at, title in enumerate(COLUMNS)
+        if title not in OPTIONAL or any(row[at] not in ("-", "?") for row in rows)
+    ]
+    yield from aligned([row[at] for at in shown] for row in (COLUMNS, *rows))
     yield ""
     yield f"{count(len(nodes), 'node')}, {count(len(heads), 'head')}; {_cost(members)}"
     zones = {node.name: node.zone for node in nodes}
@@ -85,7 +89,9 @@ def _place(node: Member) -> tuple[bool, str, bool, str]:
 def _row(node: Member) -> tuple[str, ...]:
     notes = [] if node.state in ("", node.role) else [node.state]
     if node.role == "head":
-        notes += [count(len(node.clients), "client")] + ([f"standby {node.standby}"] if node.standby else [])
+        notes.append(count(len(node.clients), "client"))
+        if node.standby:
+            notes.append(f"standby {node.standby}")
     if not node.answered:
         notes.append("known only from others")
     return (
@@ -108,7 +114,8 @@ def _amount(value: float | str | None) -> str:
 
 
 def _cost(members: Members) -> str:
-    cost, bound = members.cost, members.lower_bound
+    cost = members.cost
+    bound = members.lower_bound
     if cost is None:
         unheard = members.unreached or not all(node.answered for node in members.nodes)
         return f"the cost is unknown, as not every node {'answered' if unheard else 'has a head'}"

@@ -12,13 +12,14 @@ from rich.text import Text
 from overlay.election.zones import differ
 from overlay.protocol.drops import REASONS
 from overlay.protocol.status import NeighbourStatus, Status, ViewEntry
+from overlay.tables import fitted
 from overlay.text import brief, printable
 
 from ..config.reloading import keys_in_words
 
-MAX_VIEW_ROWS = 20  # every head is shown besides
+MAX_VIEW_ROWS = 20  # heads beyond this limit are shown too
 MAX_REFUSAL_ROWS = 5
-MAX_NAMES = 12  # in one line
+MAX_NAMES = 12  # the most names in one line
 
 STATES = {
     "starting": "starting: it is looking for neighbours",
@@ -27,7 +28,7 @@ STATES = {
     "claiming": "claiming: it becomes a head unless another contests that",
     "preparing": "preparing: not ready until its checks pass and any hook has ended",
     "head": "head, ready",
-    "failing": "failing: its service fails the check, and it gives way once another head is ready",
+    "failing": "failing: its service fails the check or it loses packets; it gives way once another head is ready",
     "leaving": "leaving: it serves its clients until they have another head",
 }
 STATE_STYLES = {"preparing": "yellow", "leaving": "yellow", "failing": "red"}
@@ -60,7 +61,7 @@ def watch(answers: Iterable[Status | str]) -> None:
 
 def _console() -> Console:
     console = Console()
-    return console if console.is_terminal else Console(width=200)  # lines stay whole for grep
+    return console if console.is_terminal else Console(width=200)  # in a pipe, lines stay whole for grep
 
 
 def _page(status: Status) -> Group:
@@ -107,7 +108,7 @@ def _summary(status: Status) -> Iterator[Line]:
         yield "backup", "this node" if backup.name == status.name else where, ""
     if opened := [address for address in status.translated if address not in status.closed]:
         yield "NAT", f"it is seen at {_names(opened)}", ""
-    yield "settled", *(("yes", "") if status.settled else ("not yet", "yellow"))
+    yield ("settled", "yes", "") if status.settled else ("settled", "not yet", "yellow")
     yield "distance", DISTANCES[status.distance], ""
     yield "radius", f"{_ms(status.radius_ms)}, range {_ms(status.range_ms)}", ""
     opening_cost = "inf" if status.opening_cost is None else f"{status.opening_cost:g}"
@@ -144,7 +145,7 @@ def _warnings(status: Status) -> Iterator[Line]:
         left_s = status.held_back_ms / 1000
         until = time.strftime("%H:%M:%S", time.localtime(time.time() + left_s))
         when = f"until {until}, in {math.ceil(left_s)} s"
-        yield "held back", f"after a failure; it takes no role {when}", "yellow"
+        yield "held back", f"after a failure or a change of head; it displaces no working head {when}", "yellow"
     if status.load_delay_ms:
         added = f"{_ms(status.load_delay_ms)} to its round trip"
         if status.role == "head":
@@ -165,25 +166,33 @@ def _warnings(status: Status) -> Iterator[Line]:
 
 def _view(status: Status) -> list[RenderableType]:
     shown = [entry for place, entry in enumerate(status.view) if place < MAX_VIEW_ROWS or entry.role == "head"]
-    direct = status.distance == "direct"
+    words = ["in view", "role"]
     zoned = any(entry.zone for entry in shown)
-    rows = [
-        (e.name, e.role, *[e.zone or "-"] * zoned, *[_direct(e)] * direct, _ms(e.distance_ms), _ms(e.radius_ms))
-        for e in shown
-    ]
-    table = _table(
-        ["in view", "role", *["zone"] * zoned], [*(["direct", "by path"] if direct else ["distance"]), "radius"], rows
-    )
+    if zoned:
+        words.append("zone")
+    direct = status.distance == "direct"
+    figures = ["direct", "by path", "radius"] if direct else ["distance", "radius"]
+    rows = []
+    for entry in shown:
+        row = [entry.name, entry.role]
+        if zoned:
+            row.append(entry.zone or "-")
+        if direct:
+            row.append(_direct(entry))
+        rows.append([*row, _ms(entry.distance_ms), _ms(entry.radius_ms)])
+    table = _table(words, figures, rows)
     more = len(status.view) - len(shown)
     return [*table, Text(f"and {more} more clients; --json lists all", "dim")] if more else table
 
 
 def _direct(entry: ViewEntry) -> str:
-    return "unreachable" if entry.reachable is False else _ms(entry.direct_ms) + ", closed" * entry.closed
+    if entry.reachable is False:
+        return "unreachable"
+    return _ms(entry.direct_ms) + (", closed" if entry.closed else "")
 
 
 def _link_state(link: NeighbourStatus) -> str:
-    return f"up, {'encrypted' if link.encrypted else 'in the clear'}" if link.up else "down"
+    return f"up, {'encrypted' if link.encrypted else 'unencrypted'}" if link.up else "down"
 
 
 def _names(names: Sequence[str]) -> str:
@@ -191,11 +200,8 @@ def _names(names: Sequence[str]) -> str:
 
 
 def _table(words: list[str], figures: list[str], rows: Sequence[Sequence[str]]) -> list[RenderableType]:
-    columns = [Column(title, overflow="fold") for title in words] + [Column(t, justify="right") for t in figures]
-    table = Table(*columns, box=None, pad_edge=False)
-    for row in rows:
-        table.add_row(*map(_text, row))
-    return [Text(), table] if rows else []
+    """A table after an empty line, or nothing if it has no rows."""
+    return [Text(), fitted(words, figures, rows)] if rows else []
 
 
 def _text(text: str, style: str = "") -> Text:

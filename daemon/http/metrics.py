@@ -19,7 +19,7 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Tally(NamedTuple):
-    """What the daemon knows and the node does not."""
+    """The figures that the daemon knows and the node's status lacks."""
 
     hook_runs: int
     hook_failures: int
@@ -44,7 +44,8 @@ class Metrics(Collector):
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        status, tally = self._status(), self._tally()
+        status = self._status()
+        tally = self._tally()
         yield from _identity(status)
         yield from _neighbours(status)
         yield _lost(status)
@@ -90,7 +91,11 @@ def _role_gauges(status: Status) -> list[tuple[str, float | None, str]]:
     return [
         ("ready", status.ready, "1 on a head whose service runs, and that new traffic should go to."),
         ("drained", status.drained, "1 from a drain until the node is resumed."),
-        ("held_back_seconds", _seconds(status.held_back_ms or 0), "How much longer a node that failed takes no role."),
+        (
+            "held_back_seconds",
+            _seconds(status.held_back_ms or 0),
+            "How much longer the node displaces no working head.",
+        ),
         ("load_delay_seconds", _seconds(status.load_delay_ms), "Delay that load adds to a head, which is kept anyway."),
         ("clients", len(status.clients), "Clients of this head, itself not counted; 0 on a client."),
         ("max_clients", status.max_clients, "The most clients that the node takes; absent with no limit."),
@@ -159,7 +164,7 @@ def _counts(name: str, text: str, label: str, counts: Mapping[str, int]) -> Metr
 
 
 def _neighbours(status: Status) -> Iterator[Metric]:
-    # Two neighbours may share a name by mistake, and Prometheus refuses a repeated series. One that is up wins.
+    # Two neighbours may share a name by mistake, and Prometheus refuses a repeated series. A link that is up wins.
     links = {link.name: link for link in sorted(status.neighbours, key=lambda link: link.up)}
     up, rtt, loss, encrypted = (
         GaugeMetricFamily(f"overlayd_neighbour_{name}", text, labels=["neighbour"])
@@ -167,7 +172,7 @@ def _neighbours(status: Status) -> Iterator[Metric]:
             ("up", "1 while the link works both ways."),
             ("rtt_seconds", "The link's filtered round trip."),
             ("loss_ratio", "Share of the neighbour's recent datagrams that did not arrive."),
-            ("encrypted", "1 if the link is encrypted, and 0 if it is in the clear."),
+            ("encrypted", "1 if the link is encrypted, and 0 if it is unencrypted."),
         )
     )
     for name, link in sorted(links.items()):

@@ -43,7 +43,9 @@ def test_a_node_that_is_held_back_says_until_when(lines, monkeypatch):
     noon = time.mktime((2030, 1, 1, 12, 0, 0, 0, 0, -1))
     monkeypatch.setattr(time, "time", lambda: noon)
     shown = lines(status(held_back_ms=80_000))
-    assert "held back | after a failure; it takes no role until 12:01:20, in 80 s" in shown
+    assert (
+        "held back | after a failure or a change of head; it displaces no working head until 12:01:20, in 80 s" in shown
+    )
 
 
 def test_direct_round_trips_clear_links_and_absent_nodes_are_shown(lines):
@@ -55,7 +57,7 @@ def test_direct_round_trips_clear_links_and_absent_nodes_are_shown(lines):
         "unreachable | lon: in view, but no answer by the direct route",
         "lost | par: vanished without a goodbye",
         "fra | a:1 | up, encrypted | 8 ms | 0%",
-        "old | b:1 | up, in the clear | 9 ms | 0%",
+        "old | b:1 | up, unencrypted | 9 ms | 0%",
     } <= set(lines(status(distance="direct", view=view, neighbours=links, lost=(entry("par", 9),))))
 
 

@@ -6,7 +6,7 @@ const PLAIN_STATES = ["", "head", "client"];
 
 let members = null, asking = false, askAt = 0;
 
-/** Heads by name, after those who have none. A head that is handing over stays in its own group. */
+/** The groups by the names of their heads, after the nodes with no head. A leaving head stays in its own group. */
 function groupsOf(nodes) {
   const groups = new Map(), headless = { title: "No head", clients: [] }, unknown = { title: "Head not known", clients: [] };
   const group = (name) => groups.get(name) ?? groups.set(name, { title: name, clients: [] }).get(name);

@@ -14,7 +14,7 @@ function fill(element, attributes, ...children) {
   return element;
 }
 
-/** Null if the daemon gives no answer. */
+/** Fetch JSON from the daemon. The result is null if the daemon gives no answer. */
 async function fetchJson(path, timeoutMs) {
   try {
     const response = await fetch(path, { cache: "no-store", signal: AbortSignal.timeout(timeoutMs) });

@@ -15,7 +15,7 @@ function drawEvents() {
   $("changes").replaceChildren(...items);
 }
 
-/** `atOnce` is for when the status has changed. */
+/** Fetch the events when they are due, or `atOnce` if the status has just changed. */
 async function refreshEvents(atOnce) {
   if ($("node").hidden || document.hidden || (!atOnce && Date.now() < eventsDueAt)) return;
   eventsDueAt = Date.now() + EVENTS_EVERY_MS;

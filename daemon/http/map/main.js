@@ -1,4 +1,4 @@
-// Poll the daemon, and draw the view that the address names.
+// Poll the daemon, and draw the view that the page's URL names.
 
 const POLL_MS = 1000, TIMEOUT_MS = 3000;
 
@@ -33,7 +33,7 @@ async function poll() {
     $("offline").textContent = `The daemon is unreachable.${shown} Still trying.`;
     return;
   }
-  // Redrawing drops a text selection, so do it only for news. The counters always move.
+  // Redrawing drops a text selection, so do it only for news. The counters always move, so they are no news.
   const news = (state) =>
     JSON.stringify({ ...state, counters: null, refused: null, held_back_ms: state?.held_back_ms > 0 });
   const before = latest;

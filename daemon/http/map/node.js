@@ -1,16 +1,18 @@
 // The view of this node: its facts, the table of nodes in view, and the rings.
 
-const MAX_SHOWN = 400, MAX_NAMES = 8;
+const MAX_SHOWN = 400;
+const MAX_NAMES = 8;
 const STATES = {
   head: "head, ready",
   preparing: "preparing: its service is not ready yet",
-  failing: "failing: its service fails the check",
+  failing: "failing: its service fails the check, or it loses packets",
   leaving: "leaving: it serves until its clients have moved",
   ineligible: "ineligible: it may not be a head",
 };
 const CROSS_ZONE = { avoid: "others are a last resort", never: "others are never used" };
 
-let shown = [], picked = null;
+let shown = [];
+let picked = null;
 
 const names = (all) => all.slice(0, MAX_NAMES).join(", ") + (all.length > MAX_NAMES ? ` and ${all.length - MAX_NAMES} more` : "");
 
@@ -59,7 +61,7 @@ function pick(name) {
 
 function linkText(link) {
   if (!link) return "";
-  return link.loss >= 0.01 ? `${Math.round(100 * link.loss)}% loss` : link.encrypted ? "encrypted" : "clear";
+  return link.loss >= 0.01 ? `${Math.round(100 * link.loss)}% loss` : link.encrypted ? "encrypted" : "unencrypted";
 }
 
 function drawTable(status, nodes) {
@@ -83,8 +85,10 @@ function drawTable(status, nodes) {
 
 function drawFacts(status) {
   const { head, neighbours, clients, standby } = status;
-  const isHead = status.role === "head", direct = status.distance === "direct";
-  const up = neighbours.filter((link) => link.up), clear = up.filter((link) => !link.encrypted);
+  const isHead = status.role === "head";
+  const direct = status.distance === "direct";
+  const up = neighbours.filter((link) => link.up);
+  const unencrypted = up.filter((link) => !link.encrypted);
   const limit = status.max_clients === null ? "" : ` of at most ${status.max_clients}`;
   const facts = {
     state: STATES[status.state] ?? status.state,
@@ -97,7 +101,7 @@ function drawFacts(status) {
     radius: status.radius_ms === null ? "none: it may not be a head" : ms(status.radius_ms),
     cost: status.cost === null ? "–" : number(status.cost),
     "opening cost": `${status.opening_cost === null ? "infinite" : number(status.opening_cost)}, demand ${number(status.demand)}`,
-    links: `${up.length} up of ${neighbours.length}${clear.length ? `, ${clear.length} in the clear` : ""}`,
+    links: `${up.length} up of ${neighbours.length}${unencrypted.length ? `, ${unencrypted.length} unencrypted` : ""}`,
     cluster: `${status.cluster}, profile ${status.profile}`,
   };
   const entries = Object.entries(facts).filter(([, value]) => value);
@@ -111,7 +115,7 @@ function drawWarnings(status) {
     !status.healthy && "The health check is failing, so this node may not be a head.",
     status.service_failure && `The service check ${status.service_failure}.`,
     status.drained && "This node is drained, and takes no role until it is resumed.",
-    status.held_back_ms && `This node is held back after a failure, and takes no role until ${until}.`,
+    status.held_back_ms && `This node is held back after a failure or a change of head. It displaces no working head until ${until}.`,
     hiddenHeads.length && `No answer by the direct route from these heads: ${names(hiddenHeads.map((node) => node.name))}.`,
     status.lost.length && `Vanished without a goodbye: ${names(status.lost.map((node) => node.name))}.`,
     status.at_horizon && "This node needs to hear farther than its horizon lets it.",

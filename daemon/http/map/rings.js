@@ -120,7 +120,7 @@ function drawMap(status, nodes) {
     }
     if (isOurs) {
       below.append(svg("line", { class: "tie", x2: spot.x, y2: spot.y }));
-      taken.push({ x: 22 * Math.cos(spot.angle), y: 22 * Math.sin(spot.angle), w: 2, h: 2 }); // no name on the line
+      taken.push({ x: 22 * Math.cos(spot.angle), y: 22 * Math.sin(spot.angle), w: 2, h: 2 }); // keep names off this line
       nameSelf();
     }
     if (node.role === "head") addLabel(texts, node.name, "head", spot, taken, half, isOurs);

@@ -46,7 +46,7 @@ class Page:
         return self.driver.execute_script(script, selector)
 
     def text(self, selector):
-        """Empty if the element is hidden."""
+        """The element's text, which is empty if the element is hidden."""
         return "".join(self.each(selector, "e.checkVisibility() ? e.textContent : ''"))
 
     def heads(self):
@@ -235,7 +235,8 @@ def test_a_head_that_is_drained_says_so_and_names_its_successor(page, show):
     show(status(role="head", state="leaving", drained=True, held_back_ms=5000, lost=(entry("par", 9),)))
     assert page.text("#role") == "head, leaving"
     assert "fra, 8 ms away" in page.text("#facts")
-    assert all(words in page.text("#warnings") for words in ("is drained", "takes no role until", "goodbye: par"))
+    for words in "is drained", "displaces no working head until", "goodbye: par":
+        assert words in page.text("#warnings")
 
 
 def test_the_cluster_is_asked_only_while_its_view_is_open(page, show):
