@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read(args: argparse.Namespace, subject: str, kind: type[T], patience_s: float = client.SILENCE_S) -> T:
-    """The result of the command `subject`, or of the route `/v1/subject`. Raises `NoAnswer`."""
+    """Ask for the control command `subject`, or else for the route `/v1/subject`. Raises `NoAnswer`."""
     if args.http and args.control:
         raise InputError("give --http or --control, not both")
     if args.http:
@@ -31,7 +31,7 @@ def read(args: argparse.Namespace, subject: str, kind: type[T], patience_s: floa
         answer = client.ask(control.place(args, patience_s), subject, patience_s=patience_s)
     except (client.Absent, client.Forbidden, control.Off) as error:
         if "control" in overriding_options(args) and not isinstance(error, control.Off):
-            raise  # the default HTTP port may be that of another daemon
+            raise  # the user named one daemon, and the default HTTP port may belong to another
         try:
             return _by_http(args, subject, kind, patience_s)
         except client.NoAnswer as second:

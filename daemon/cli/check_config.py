@@ -23,7 +23,8 @@ NO_FILE = "no configuration file was read, only flags, variables and defaults: t
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="the same as --config")
     parser.add_argument("--show", action="store_true", help="print the settings that result, as TOML")
-    parser.add_argument("--takes-over", type=int, help=argparse.SUPPRESS)  # from a daemon that is about to restart
+    # A daemon that is about to restart passes the version of its memory, to ask whether this program can read it.
+    parser.add_argument("--takes-over", type=int, help=argparse.SUPPRESS)
     add_options(parser)
 
 
@@ -53,15 +54,17 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _check_takeover(version: int, config: Config) -> None:
-    """Load all that the daemon would, so that a broken install shows while the old daemon still runs."""
+    """Import every module that the daemon would, so that a broken install shows while the old daemon still runs."""
     from overlay.protocol.memory import VERSION
 
     from ..net.icmp import check_privilege
     from ..net.sockets import family_of
 
-    needed = {"overlayd.process.running": True, "overlayd.dns.server": config.dns, "nacl.bindings": config.key_file}
-    for module in filter(needed.get, needed):
-        importlib.import_module(module)
+    importlib.import_module("overlayd.process.running")
+    if config.dns:
+        importlib.import_module("overlayd.dns.server")
+    if config.key_file:
+        importlib.import_module("nacl.bindings")
     if version != VERSION:
         raise InputError("the installed program cannot take over from this release: stop and start the daemon")
     if config.probe == "icmp":

@@ -44,15 +44,22 @@ def report(answer: ControlReply) -> int:
 
 
 def place(args: argparse.Namespace, patience_s: float = client.SILENCE_S) -> str:
-    """A flag that names a daemon beats a variable that names another, as in a hook's environment."""
+    """Find the control socket of the daemon that is meant.
+
+    A flag that names a daemon beats a variable that names another, as the variables in a hook's environment may.
+    """
     given = overriding_options(args)
-    control, name, file = given.get("control"), given.get("name"), config_file(args)
+    control = given.get("control")
+    name = given.get("name")
+    file = config_file(args)
     if args.control is None and (args.config or args.name):
-        control, name, file = None, args.name, file if args.config else None
+        control = None
+        name = args.name
+        file = file if args.config else None
     if control is None and file:
         try:
             control = file_options(file).get("control")
-        except InputError as error:  # a daemon can still be found by its file, and be drained
+        except InputError as error:  # a daemon whose file is broken now can still be found by the file's path
             try:
                 return client.find(file, name, patience_s)
             except client.NoAnswer:

@@ -51,7 +51,8 @@ def _follow(args: argparse.Namespace, shown: set[Event]) -> None:
             away = True
             continue
         _print((event for event in events if event not in shown), args.json)
-        shown, away = set(events), False
+        shown = set(events)
+        away = False
 
 
 def _print(events: Iterable[Event], as_json: bool) -> None:

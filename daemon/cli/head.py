@@ -1,4 +1,4 @@
-"""`overlayd head`: where this node's head is, for scripts. apt runs it for each download, so it imports little."""
+"""`overlayd head`: where this node's head is, for scripts. It imports little, as apt runs it for each download."""
 
 import argparse
 import re
@@ -43,7 +43,7 @@ def main(args: argparse.Namespace) -> int:
         return control.report(ControlReply("failed", str(error)))
     if (head := status.head) is None:
         return 1
-    if head.name == status.name and not head.address:  # alone on 0.0.0.0, no peer has told it its address
+    if head.name == status.name and not head.address:  # a lone head on 0.0.0.0 does not know its address
         head = replace(head, address=args.http or "127.0.0.1:0")
     try:
         print(filled(args.format, head))
@@ -53,7 +53,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def filled(template: str, head: HeadStatus) -> str:
-    """In one pass, so that braces in a peer's text are never read as a field. Raises `KeyError` for a missing value."""
+    """Fill in the fields, or raise `KeyError`. There is one pass, so braces in a peer's text are never a field."""
     values = {"name": head.name} | {f"meta.{key}": value for key, value in head.meta.items()}
     if head.address:
         url_host = head.address.rpartition(":")[0]

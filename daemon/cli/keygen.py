@@ -1,4 +1,4 @@
-"""`overlayd keygen`."""
+"""`overlayd keygen`: print a new cluster key."""
 
 import argparse
 

@@ -47,7 +47,7 @@ class Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     _fill_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # names that the locale cannot spell
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale cannot spell
     try:
         code = _dispatch(sys.argv[1:] if argv is None else argv)
         sys.stdout.flush()
@@ -60,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"this needs {library}: install the lab extra, with `pip install '.[lab]'` in a clone")
     except KeyboardInterrupt:
         return 1
-    except BrokenPipeError:  # the reader left, as `head` does
+    except BrokenPipeError:  # the pipe's reader has left, as head(1) does
         _discard(sys.stdout)
         return 1
     except OSError as error:
@@ -78,8 +78,12 @@ def load_command(name: str) -> Any:
 
 
 def _fill_closed_streams() -> None:
-    """A socket would otherwise get a closed stream's number, and `print` would send errors to standard output."""
-    while (descriptor := os.open(os.devnull, os.O_RDONLY)) <= 2:  # so that `run` counts its log lines as dropped
+    """Put /dev/null in place of each standard stream that is closed.
+
+    A socket would otherwise get the stream's number, and `print` would send errors to standard output.
+    """
+    # It is opened read-only, so that writes fail and `run` counts its log lines as dropped.
+    while (descriptor := os.open(os.devnull, os.O_RDONLY)) <= 2:
         os.set_inheritable(descriptor, True)
     os.close(descriptor)
     for name in ("stdout", "stderr"):
@@ -88,7 +92,7 @@ def _fill_closed_streams() -> None:
 
 
 def _discard(stream: TextIO) -> None:
-    """Keep the interpreter's last flush from failing too, which would change the exit code."""
+    """Send the stream to /dev/null. Otherwise the interpreter's last flush fails too, and changes the exit code."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 

@@ -7,14 +7,15 @@ from collections.abc import Iterator
 from overlay.protocol.status import Matrix
 from overlay.text import count, printable
 
-# Where a spreadsheet would start a formula, even one that splits at semicolons, or a reader of tables a comment.
+# The places in a name at which a spreadsheet could start a formula, even if it splits cells at semicolons,
+# or at which a reader of tables could start a comment. An apostrophe is put there.
 _ACTIVE = re.compile(r"^(?![^\W_])|(?<=[;,])(?=[\s\"]*[-=+@])")
 
 
 def lines(matrix: Matrix) -> Iterator[str]:
     turns: Counter[str] = Counter()
     labels = []
-    for node in matrix.members.nodes:  # two may share a name by mistake
+    for node in matrix.members.nodes:  # two nodes may share a name by mistake
         turns[node.name] += 1
         labels.append(_label(node.name if turns[node.name] == 1 else f"{node.name} ({turns[node.name]})"))
     yield ",".join(["rtt_ms", *labels])
@@ -23,7 +24,7 @@ def lines(matrix: Matrix) -> Iterator[str]:
 
 
 def remarks(matrix: Matrix) -> Iterator[str]:
-    """What the file does not say, and a simulation would get wrong."""
+    """Warn of what the matrix leaves out, and a simulation of it would therefore get wrong."""
     nodes = matrix.members.nodes
     if gaps := sum(row.count(None) for row in matrix.round_trips_ms) // 2:
         yield (

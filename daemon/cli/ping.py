@@ -26,11 +26,11 @@ MAX_ADDRESSES = 8
 @dataclass(frozen=True)
 class Findings:
     address: Address
-    echoed: bool | None  # None: no privilege to try
+    echoed: bool | None  # whether the host answered ICMP; None if this user may not send it
     answer: Answer | Closed | Rejected | None
     local: Status | None
     keyed: bool
-    listen: Address | None = None  # of the local daemon, if its configuration was given
+    listen: Address | None = None  # the local daemon's --listen, if its configuration was given
     namesake: str | None = None  # the address of another daemon that has the peer's name
 
 
@@ -61,7 +61,10 @@ def main(args: argparse.Namespace) -> int:
 
 
 def verdict(found: Findings) -> tuple[bool, str]:
-    address, answer, local = found.address, found.answer, found.local
+    """Whether the peer is linked or would link, and the reason in words."""
+    address = found.address
+    answer = found.answer
+    local = found.local
     if isinstance(answer, Answer) and not answer.refusal and (clash := _name_clash(answer.name, found)):
         return False, f"shared name: {clash}; give each node its own --name"
     for link in local.neighbours if local else ():
@@ -137,7 +140,7 @@ def _examine(address: Address, settings: Settings, local: Status | None, listen:
 
 
 def _namesake(address: Address, name: str, settings: Settings, local: Status, listen: Address | None) -> str | None:
-    """One daemon may have several addresses, so ask who answers at each address that is known for the name."""
+    """The address of another daemon with this name. One daemon may have several, so ask who answers at each."""
     if name == local.name and not _is_local_daemon(address, settings, local, listen):
         return local.address or "this host"
     known = {link.address for link in local.neighbours if link.name == name}
@@ -149,9 +152,11 @@ def _namesake(address: Address, name: str, settings: Settings, local: Status, li
 def _is_local_daemon(address: Address, settings: Settings, local: Status, listen: Address | None) -> bool:
     if local.address == str(address):
         return True
-    own = [Address("127.0.0.1", (listen or address).port)]  # where it answers if it listens on every address
-    own += [listen] if listen and not is_wildcard(listen) else []
-    own += [parse_address(local.address)] if local.address else []
+    own = [Address("127.0.0.1", (listen or address).port)]  # a daemon that listens on every address answers here
+    if listen and not is_wildcard(listen):
+        own.append(listen)
+    if local.address:
+        own.append(parse_address(local.address))
     return any(same_daemon(address, candidate, settings) for candidate in own)
 
 

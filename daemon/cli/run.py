@@ -1,4 +1,4 @@
-"""`overlayd run`."""
+"""`overlayd run`: load the configuration, and become the daemon."""
 
 import argparse
 import gc
@@ -11,13 +11,14 @@ from ..logs import streams
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    streams.protect()  # before the flags are parsed, so that a bad one exits 2 even if nobody reads the message
+    # Protect the streams before the flags are parsed, so that a bad flag exits 2 even if nobody reads the message.
+    streams.protect()
     parser.epilog = "Each flag is also a variable, such as OVERLAYD_OPENING_COST. Flags win, then variables."
     add_options(parser)
 
 
 def main(args: argparse.Namespace) -> int:
-    # Until the event loop takes over. As a container's first process it would otherwise not hear SIGTERM at all.
+    # These handlers hold until the event loop takes over. A container's first process ignores SIGTERM without one.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     outdated = threading.Event()
     signal.signal(signal.SIGHUP, lambda *_: outdated.set())

@@ -1,1 +1,1 @@
-"""`--dns`: answer for this node's head. Imported only when that is on."""
+"""`--dns`: answer queries with this node's head. Only a daemon with that option imports this package."""

@@ -11,15 +11,15 @@ from dnslib.dns import DNSBuffer, DNSError, DNSLabel
 
 from .zone import BACKUP, HEAD, Name, Zone
 
-TTL_S = 1  # of negative answers too, since an election is over in about that time
+TTL_S = 1  # negative answers have this TTL too, since an election is over in about that time
 MAX_QUERY_BYTES = 1232  # the size that EDNS commonly takes to be safe from fragmentation
-MAX_ADDITIONAL = 2  # records in a query: EDNS and a signature
+MAX_ADDITIONAL = 2  # a query may carry two additional records: EDNS and a signature
 HEADER_BYTES = 12
-BADVERS = 16  # its upper bits travel in the EDNS record
+BADVERS = 16  # the code for an unknown EDNS version; its upper bits travel in the EDNS record
 RESULTS = ("noerror", "nodata", "nxdomain", "refused", "formerr", "notimp", "badvers", "ignored")
 _ANY_CLASS = 255
 _DNSSEC_OK = 1 << 15
-_SOA_TIMES = (1, 3600, 600, 86_400, TTL_S)  # nobody copies the zone, so only the last matters: the negative TTL
+_SOA_TIMES = (1, 3600, 600, 86_400, TTL_S)  # nobody copies the zone, so only the last, the negative TTL, matters
 
 
 class Reply(NamedTuple):
@@ -29,7 +29,7 @@ class Reply(NamedTuple):
 
 class _QueryBuffer(DNSBuffer):  # type: ignore[misc]
     def decode_name(self, last: int = -1) -> DNSLabel:
-        """A query has no use for compression, and a loop of pointers would keep dnslib busy for long."""
+        """Refuse compressed names. A query has no use for them, and a loop of pointers would keep dnslib busy."""
         if last != -1:
             raise DNSError("a compressed name")
         name = super().decode_name()
@@ -64,7 +64,8 @@ def _parse(header: DNSHeader, buffer: _QueryBuffer) -> tuple[DNSQuestion, int | 
     """The question, and the version and flags of EDNS if that is used. The data of records is skipped unread."""
     if header.q != 1 or header.a or header.auth > 1 or header.ar > MAX_ADDITIONAL or len(buffer) > MAX_QUERY_BYTES:
         raise DNSError("not one plain question")
-    question, edns = DNSQuestion.parse(buffer), None
+    question = DNSQuestion.parse(buffer)
+    edns = None
     for _ in range(header.auth + header.ar):
         owner = buffer.decode_name()
         kind, _, ttl, length = buffer.unpack("!HHIH")
@@ -80,7 +81,8 @@ def _look_up(reply: DNSRecord, zone: Zone) -> str:
     question = reply.q
     spelt: Name = question.qname.label  # answers keep the asker's letter case, which some resolvers check
     lowered = tuple(label.lower() for label in spelt)
-    name, domain = lowered[: -len(zone.domain)], spelt[-len(zone.domain) :]
+    name = lowered[: -len(zone.domain)]
+    domain = spelt[-len(zone.domain) :]
     ours = lowered[-len(zone.domain) :] == zone.domain and question.qclass in (CLASS.IN, _ANY_CLASS)
     if not ours or question.qtype in (QTYPE.AXFR, QTYPE.IXFR):
         return "refused"
@@ -96,7 +98,7 @@ def _look_up(reply: DNSRecord, zone: Zone) -> str:
 
 
 def _record(name: Name, owner: Name, domain: Name, zone: Zone) -> RR | None:
-    """No name has more than one record."""
+    """The one record of `name`, if it has any, with `owner` as its name in the answer."""
     if name == ():
         kind, data = QTYPE.SOA, SOA(domain, (b"hostmaster", *domain), _SOA_TIMES)
     elif address := {HEAD: zone.address, BACKUP: zone.backup}.get(name):

@@ -20,7 +20,7 @@ from ..tasks import Tasks
 from .answer import MAX_QUERY_BYTES, RESULTS, answer
 from .zone import zone_of
 
-QUERIES_PER_S = 2000  # by UDP, and as many by TCP; the rest wait in the kernel, or are dropped there
+QUERIES_PER_S = 2000  # for UDP and for TCP each; further queries wait in the kernel, or are dropped there
 PACE_WINDOW_S = 0.05
 MAX_CONNECTIONS = 32  # one more evicts the oldest
 TCP_TIMEOUT_S = 10.0  # for each query, from the wait for it until its answer is taken
@@ -39,7 +39,8 @@ class Pace:
 
     def count(self) -> None:
         if (now := time.monotonic()) >= self._window_ends_at:
-            self._left, self._window_ends_at = round(QUERIES_PER_S * PACE_WINDOW_S), now + PACE_WINDOW_S
+            self._left = round(QUERIES_PER_S * PACE_WINDOW_S)
+            self._window_ends_at = now + PACE_WINDOW_S
         self._left -= 1
 
     async def turn(self) -> None:
@@ -75,7 +76,8 @@ class DnsServer:
                 await stack.enter_async_context(serving)
 
     def _answer(self, query: bytes, asked_host: str) -> bytes:
-        state, head_age_s = self._driver.latest, time.monotonic() - self._driver.head_changed_at
+        state = self._driver.latest
+        head_age_s = time.monotonic() - self._driver.head_changed_at
         zone = zone_of(self._domain, state, asked_host, self._driver.backup, head_age_s)
         if state.head and zone.address is None and self._warned_of != state.head.name:
             self._warned_of = state.head.name
@@ -89,7 +91,8 @@ class DnsServer:
         return data
 
     async def _serve_udp(self, udp: socket.socket) -> None:
-        pace, address = Pace(), from_sockaddr(udp.getsockname())
+        pace = Pace()
+        address = from_sockaddr(udp.getsockname())
         while True:
             await pace.turn()
             async with contextlib.aclosing(datagrams(udp, MAX_QUERY_BYTES, burst=1)) as queries:
@@ -102,8 +105,8 @@ class DnsServer:
     def _reply(
         self, udp: socket.socket, address: Address, query: bytes, source: tuple[Any, ...], local: Control | None
     ) -> None:
-        """A client takes an answer only from the address that it asked."""
-        if not local and is_wildcard(address):  # it asked a multicast group
+        """Answer from the address that the query came to, since a client accepts no other."""
+        if not local and is_wildcard(address):  # the query went to a multicast group
             return
         try:
             if data := self._answer(query, _host_in(local) if local else address.host):

@@ -14,18 +14,19 @@ Name = tuple[bytes, ...]  # labels in lower case, leftmost first
 HEAD: Name = (b"head",)
 BACKUP: Name = (b"backup",)
 PROTOCOLS = (b"_tcp", b"_udp")
-# A proxy may keep the old head's address for 2 s, and then ask for the backup, which by now is the head.
+# After a failover, a proxy may try the old head's address for 2 s more, and then ask for the backup.
+# The former backup is the head by then, so for this long a new head stands in for a missing backup.
 NEW_HEAD_IS_BACKUP_S = 3.0
 
 
 class Zone(NamedTuple):
     domain: Name
-    address: IPv4Address | IPv6Address | None  # of the head
+    address: IPv4Address | IPv6Address | None  # the head's address
     ports: dict[Name, int]  # by the name of the service, without the domain
     backup: IPv4Address | IPv6Address | None
 
     def has(self, name: Name) -> bool:
-        """Whether a name exists, with records or only with names below it. To deny it would deny all of those."""
+        """Whether a name exists. An empty one counts if names lie below it, which NXDOMAIN would deny too."""
         if name in ((), HEAD, BACKUP):
             return True
         if name[-1] not in PROTOCOLS:

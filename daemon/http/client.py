@@ -1,4 +1,4 @@
-"""Ask a daemon. `http.client` follows no redirect, and takes no proxy from the environment."""
+"""Ask a daemon by HTTP. The standard `http.client` follows no redirect, and takes no proxy from the environment."""
 
 from contextlib import closing
 from http.client import HTTPConnection, HTTPException
@@ -41,11 +41,11 @@ def fetch_status_and_json(address: Address, timeout_s: float = 5.0) -> tuple[Sta
 
 
 def fetch(address: Address, path: str, kind: type[T], timeout_s: float = 5.0) -> tuple[T, bytes]:
-    """The JSON keeps the fields that a newer daemon has and this release does not know."""
+    """Return the answer as `kind`, and as raw JSON, which keeps the fields that only a newer daemon knows."""
     code, body = get(address, path, timeout_s)
     try:
         return msgspec.json.decode(body, type=kind), body
     except (msgspec.DecodeError, UnicodeError, RecursionError):
-        if code == 404 and b"/v1/status" in body:  # a daemon lists the routes that it has
+        if code == 404 and b"/v1/status" in body:  # a daemon's 404 page lists the routes that it has
             raise Unreachable(f"the daemon at {address} is too old to have {path}: upgrade it") from None
         raise Unreachable(f"what answers at {address} is not overlayd (HTTP status {code})") from None

@@ -15,10 +15,10 @@ class TargetGroup(TypedDict):
 
 
 def targets(status: Status, own: Address) -> list[TargetGroup]:
-    """One group a node. `own` is where the asker reaches this node, which may have many addresses.
+    """One group for each node. `own` is the address at which the asker reaches this node.
 
-    The role is no label: a target whose labels change becomes another target. A lost node stays listed, or its
-    alerts would end just when it is in trouble; but not once another node has its address.
+    The role is not a label, because Prometheus takes a target whose labels change for a new one.
+    A lost node stays listed until another has its address, or its alerts would end just when it is in trouble.
     """
     present = {entry.name: entry.http for entry in status.view if entry.http} | {status.name: str(own)}
     taken = set(present.values())

@@ -1,4 +1,4 @@
-"""`/v1/members`. A census reaches every node, and anyone may ask this port, so one answer serves all for a while."""
+"""`/v1/members`. A census costs every node, and anyone may ask this port, so an answer is cached for a while."""
 
 import asyncio
 import math
@@ -9,9 +9,9 @@ import msgspec
 
 from overlay.protocol.status import Members
 
-FRESH_S = 10.0  # from the end of one census to the start of the next
-FRESH_PER_NODE_S = 0.05  # longer in a large cluster, where a census costs more
-PATIENCE_S = 5.0  # a census may take longer than a connection may last
+FRESH_S = 10.0  # the least time from the end of one census to the start of the next
+FRESH_PER_NODE_S = 0.05  # that time grows with the cluster, since a census then costs more
+PATIENCE_S = 5.0  # how long a request waits: a census may take longer than a connection may last
 
 
 class CachedMembers:
@@ -22,9 +22,10 @@ class CachedMembers:
         self._stale_at = -math.inf
 
     async def json(self) -> bytes | None:
-        """None if the census is not over in time. It goes on, and a later request gets its answer."""
+        """Returns None if the census is not over in time. The census goes on, and a later request gets its answer."""
         if self._asking is None and time.monotonic() >= self._stale_at:
-            self._json, self._asking = None, asyncio.create_task(self._ask())
+            self._json = None
+            self._asking = asyncio.create_task(self._ask())
         if self._asking:
             await asyncio.wait([self._asking], timeout=PATIENCE_S)
         return self._json

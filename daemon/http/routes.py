@@ -19,7 +19,9 @@ from .server import Response
 CHECKS = ("/healthz", "/readyz", "/v1/is-head")  # these are cheap, and are answered at once
 REPORTS = ("/", "/metrics", "/v1/status", "/v1/head", "/v1/heads", "/v1/events", "/v1/targets")  # these take turns
 MEMBERS = "/v1/members"
-REST_FACTOR = 3  # reports take at most a quarter of the CPU, so that no crowd of readers delays the hellos
+# After a report, the next waits this many times as long as that one took. So reports take at most a quarter of the
+# CPU, and no crowd of readers delays the hellos.
+REST_FACTOR = 3
 
 
 class Routes:

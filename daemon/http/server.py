@@ -35,7 +35,7 @@ class Response(NamedTuple):
 
 
 Handler = Callable[[str, Address], Awaitable[Response]]  # takes the path, and the address that was asked
-Advertised = Callable[[], str | None]  # the host under which the user has said that others reach this port
+Advertised = Callable[[], str | None]  # gives the host at which others reach this port, if `--advertise` says so
 
 
 def serve(listener: socket.socket, handler: Handler, advertised: Advertised) -> AbstractAsyncContextManager[None]:
@@ -61,7 +61,8 @@ async def _converse(
 async def _read_request(reader: asyncio.StreamReader) -> h11.Request | Response:
     """The request, or the response that refuses it."""
     parser = h11.Connection(h11.SERVER, max_incomplete_event_size=MAX_REQUEST_BYTES)
-    room, begun = MAX_REQUEST_BYTES, False
+    room = MAX_REQUEST_BYTES
+    begun = False
     while room:
         if not (data := await reader.read(room)):
             raise EOFError
@@ -85,8 +86,11 @@ async def _answer(
     request = await _read_request(reader)
     if isinstance(request, Response):
         return "", request
-    method, path = request.method.decode(), request.target.decode().partition("?")[0]
-    if path.lower().startswith(("http://", "https://")):  # as a proxy is asked
+    method = request.method.decode()
+    path = request.target.decode().partition("?")[0]
+    if path.lower().startswith(
+        ("http://", "https://")
+    ):  # a client sends the whole URL if it takes this port for a proxy
         path = "/" + "".join(path.split("/", 3)[3:])
     if method not in _METHODS:
         return method, Response(405, b"this port is read-only\n")

@@ -9,8 +9,8 @@ from typing import Any
 
 ACCEPTED_AT_ONCE = 8  # few, so that a request is read before a crowd behind it can evict it
 KERNEL_QUEUE = 128
-LAST_ANSWERS_S = 0.25  # at the end, for the connections that were accepted
-_ACCEPTING_TURNS = 4  # of the event loop, from an accept until its conversation has begun
+LAST_ANSWERS_S = 0.25  # how long a server that is closing waits for the connections that it has accepted
+_ACCEPTING_TURNS = 4  # turns of the event loop that pass between an accept and the start of its conversation
 
 Conversation = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Coroutine[Any, Any, None]]
 Gate = Callable[[asyncio.StreamWriter, int], bool]  # takes a new connection, and the number that are open
@@ -31,7 +31,7 @@ async def serve_connections(
             return
         if len(connections) >= most:
             drop(next(iter(connections)))
-        writer.transport.set_write_buffer_limits(0)  # `drain` then waits until the kernel has all of it
+        writer.transport.set_write_buffer_limits(0)  # `drain` then waits until the kernel has all that was written
         task = asyncio.create_task(converse(reader, writer))
         connections[task] = writer
         task.add_done_callback(ended)
@@ -44,14 +44,15 @@ async def serve_connections(
     def ended(task: asyncio.Task[None]) -> None:
         drop(task)
         error = None if task.cancelled() else task.exception()
-        if error and not isinstance(error, OSError | EOFError):  # those are a client that left, or was too slow
+        if error and not isinstance(error, OSError | EOFError):  # those errors mean that the client left or was slow
             log.error("cannot serve a connection", exc_info=error)
 
     server = await asyncio.start_server(accept, sock=listener, limit=read_limit, backlog=ACCEPTED_AT_ONCE)
     listener.listen(KERNEL_QUEUE)  # asyncio took its batch size for the kernel's queue too
     try:
         yield
-        # The socket may outlive this server. Later connections then wait in the kernel, and earlier ones get answers.
+        # The socket may pass to the next daemon. Stop accepting, so that new connections wait for it in the kernel,
+        # and answer those that were accepted.
         asyncio.get_running_loop().remove_reader(listener)
         for _ in range(_ACCEPTING_TURNS):
             await asyncio.sleep(0)

@@ -1,4 +1,4 @@
-"""Read a UDP socket: through asyncio-dgram if it is on one address, and with `recvmsg` if it is on all."""
+"""Read a UDP socket: through asyncio-dgram if it listens on one address, and with `recvmsg` if it listens on all."""
 
 import asyncio
 import logging
@@ -11,13 +11,13 @@ import asyncio_dgram
 from .remotes import CONTROL_BYTES, Control, local_address
 from .sockets import from_sockaddr, is_wildcard
 
-Datagram = tuple[bytes, tuple[Any, ...], Control | None]  # with its source, and the local address if that is told
+Datagram = tuple[bytes, tuple[Any, ...], Control | None]  # the data, its source, and the local address if known
 
 log = logging.getLogger(__name__)
 
 
 def datagrams(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGenerator[Datagram, None]:
-    """What arrives, about `burst` datagrams in a turn of the loop. Closing the generator leaves the socket open.
+    """Yield what arrives, about `burst` datagrams in a turn of the loop. Closing the generator leaves the socket open.
 
     asyncio-dgram's queue has no limit, so the caller must await nothing else until it has closed the generator.
     A flood then waits, and is dropped, in the kernel.
@@ -32,7 +32,7 @@ async def _streamed(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGen
         while True:
             try:
                 data, source = await stream.recv()
-            except OSError as error:  # the late news of some earlier datagram
+            except OSError as error:  # an ICMP error about a datagram that was sent earlier
                 log.debug("receiving: %s", error)
                 continue
             except asyncio.CancelledError:
@@ -52,7 +52,9 @@ async def _streamed(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGen
 
 async def _polled(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGenerator[Datagram, None]:
     """asyncio-dgram does not tell at which of the host's addresses a datagram arrived."""
-    loop, readable, descriptor = asyncio.get_running_loop(), asyncio.Event(), sock.fileno()
+    loop = asyncio.get_running_loop()
+    readable = asyncio.Event()
+    descriptor = sock.fileno()
     loop.add_reader(descriptor, readable.set)
     try:
         while await readable.wait():
@@ -65,7 +67,7 @@ async def _polled(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGener
 
 def _waiting(sock: socket.socket, max_bytes: int, most: int) -> Iterator[Datagram]:
     for _ in range(most):
-        try:  # one byte more than is allowed, so that it shows as too long
+        try:  # read one byte more than is allowed, so that a datagram that is too long shows as such
             data, controls, _, source = sock.recvmsg(max_bytes + 1, CONTROL_BYTES)
         except BlockingIOError:
             return

@@ -16,7 +16,7 @@ from overlay.protocol.wire.messages import Challenge, decode_sessionless
 from .sockets import family_of, to_sockaddr
 
 TRIES = 3
-TIMEOUT_S = 0.7  # for each
+TIMEOUT_S = 0.7  # for each try
 
 _RECVERR = {socket.AF_INET: (socket.IPPROTO_IP, 11), socket.AF_INET6: (socket.IPPROTO_IPV6, 25)}  # linux/in.h, in6.h
 _EXTENDED_ERROR = struct.Struct("@IxBBxII")  # errno, the ICMP type and code, and more; then the sender's sockaddr
@@ -26,7 +26,7 @@ _PROHIBITED = {socket.AF_INET: {(3, 9), (3, 10), (3, 13)}, socket.AF_INET6: {(1,
 
 @dataclass(frozen=True)
 class Closed:
-    """The host said "port unreachable". So does a firewall on it that rejects, unless told otherwise."""
+    """The host said "port unreachable". By default, a firewall on the host that rejects says the same."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Rejected:
 
 
 def enquire(address: Address, settings: Settings) -> Answer | Closed | Rejected | None:
-    """None is silence. Raises OSError if nothing can be sent there."""
+    """Returns None if nothing answers. Raises OSError if nothing can be sent to the address."""
     return _ask(address, settings)[0]
 
 
@@ -51,10 +51,10 @@ def same_daemon(first: Address, second: Address, settings: Settings) -> bool | N
 
 
 def _ask(address: Address, settings: Settings) -> tuple[Answer | Closed | Rejected | None, int | None]:
-    """With an answer comes the random id of the process that gave it."""
+    """Return what came back and, if a daemon answered, the random id of its process."""
     request = PingRequest(settings)
     family = family_of(address.host)
-    # Not connected, since a host with several addresses may answer from another.
+    # The socket is not connected, since a host with several addresses may answer from another.
     with socket.socket(family, socket.SOCK_DGRAM) as sock:
         sock.setsockopt(*_RECVERR[family], True)
         try:
@@ -93,10 +93,11 @@ def _refusal(sock: socket.socket, address: Address, error: OSError) -> Closed | 
         raise error from None
     number, kind, code, _, _ = _EXTENDED_ERROR.unpack_from(report)
     sender = socket.inet_ntop(sock.family, report[_EXTENDED_ERROR.size :][_HOST_IN_SOCKADDR[sock.family]])
-    from_target, closed = sender == address.host.partition("%")[0], number == errno.ECONNREFUSED
+    from_target = sender == address.host.partition("%")[0]
+    closed = number == errno.ECONNREFUSED
     if closed and from_target:
         return Closed()
-    # No router has a reason of its own to call a port unreachable, and no host to call itself so.
+    # Only a firewall makes a router call a port unreachable, or a host call itself unreachable.
     if closed or from_target or (kind, code) in _PROHIBITED[sock.family]:
         return Rejected(sender)
     raise OSError(number, f"{os.strerror(number)}, says {sender}")

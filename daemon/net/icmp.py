@@ -17,9 +17,9 @@ from .sockets import family_of, to_sockaddr
 
 INTERVAL_S = 1.0
 TIMEOUT_S = 1
-PAYLOAD_BYTES = 56  # as ping's
-MAX_ECHOES = 16  # at one time, each on a thread
-MAX_SILENCES = 5  # in a row, before the operator is told
+PAYLOAD_BYTES = 56  # the size that ping(8) sends
+MAX_ECHOES = 16  # the most echoes at one time; each takes a thread
+MAX_SILENCES = 5  # after this many unanswered echoes in a row, the operator is told
 PRIVILEGE = (
     "ICMP needs a privilege: grant CAP_NET_RAW (AmbientCapabilities=CAP_NET_RAW under systemd), or let this user's "
     "group ping with `sysctl net.ipv4.ping_group_range='0 2147483647'` (in a container, by --sysctl)"
@@ -55,9 +55,9 @@ def echo_ms(host: str) -> float | None:
 
 
 def _echo_by_ipv6_ms(host: str, sequence: int) -> float:
-    """A raw socket also hears the replies to other echoes, and one of those makes `ping3.ping` miss its own.
+    """Work around `ping3.ping`, which misses its own reply once its raw socket has heard the reply to another echo.
 
-    At a foreign reply it starts to expect the socket's port as the id. So that port is the id from the start.
+    After such a reply, ping3 expects the socket's port as the echo's id. So use that port as the id from the start.
     """
     import ping3
 

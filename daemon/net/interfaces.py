@@ -21,7 +21,7 @@ _HEADER, _IFADDRMSG, _ATTRIBUTE = struct.Struct("=IHHII"), struct.Struct("=BBBBI
 _ERROR, _DONE, _NEWADDR, _GETADDR, _DUMP_REQUEST = 2, 3, 20, 22, 0x301
 _ADDRESS, _LOCAL = 1, 2
 _SECONDARY_OR_DEPRECATED, _TENTATIVE = 0x01 | 0x20, 0x40
-_LINK_SCOPE = 253  # and beyond it the host's
+_LINK_SCOPE = 253  # an address of this scope or a higher one does not leave its link or host
 
 log = logging.getLogger(__name__)
 
@@ -52,12 +52,12 @@ class LocalAddresses:
 
 
 def own_hosts() -> list[str]:
-    """Those that a router may forward. Lasting ones come first, by interface: a card is older than a bridge."""
+    """This host's routable addresses. Lasting ones come first, by interface, since a card is older than a bridge."""
     found = []
     for message in _dump():
         family, _, flags, scope, index = _IFADDRMSG.unpack_from(message)
         attributes = dict(_attributes(message[_IFADDRMSG.size :]))
-        packed = attributes.get(_LOCAL) or attributes.get(_ADDRESS)  # on a tunnel, the second is the far end's
+        packed = attributes.get(_LOCAL) or attributes.get(_ADDRESS)  # on a tunnel, _ADDRESS is the far end's
         if packed and family in (socket.AF_INET, socket.AF_INET6) and scope < _LINK_SCOPE and not flags & _TENTATIVE:
             order = (bool(flags & _SECONDARY_OR_DEPRECATED), index == 1, index)  # the first interface is loopback
             found.append((order, socket.inet_ntop(family, packed)))

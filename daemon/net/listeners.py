@@ -18,7 +18,7 @@ FREE_PORT_TRIES = 8
 
 
 class Listener(NamedTuple):
-    option: str  # that it serves
+    option: str  # the option that the socket serves, such as "http"
     configured: str | None  # the option's value when it was bound; None if the service manager bound it
     socket: socket.socket
 
@@ -40,7 +40,7 @@ class Listeners:
         return bool(getattr(self._config, option)) or any(each.option == option for each in self._offered)
 
     def take(self, option: str, kind: socket.SocketKind) -> socket.socket | None:
-        """One that was offered. The caller closes every socket that it gets here."""
+        """Take an offered socket, if there is one. The caller must close every socket that it gets from this class."""
         for each in self._offered:
             if (each.option, each.socket.type) == (option, kind):
                 self._offered.remove(each)
@@ -50,7 +50,7 @@ class Listeners:
         return None
 
     def take_rest(self, option: str) -> list[socket.socket]:
-        """The service manager may pass several."""
+        """Take the other sockets that were offered for this option: the service manager may pass several."""
         kinds = [each.socket.type for each in self._offered if each.option == option]
         return [sock for kind in kinds if (sock := self.take(option, kind))]
 
@@ -60,7 +60,7 @@ class Listeners:
         return sock
 
     async def open(self, option: str, kind: socket.SocketKind, address: Address | None = None) -> socket.socket:
-        """One that was offered, or else a new one."""
+        """Take an offered socket, or else bind a new one."""
         if taken := self.take(option, kind):
             return taken
         address = address or parse_address(getattr(self._config, option), any_port=True)
@@ -82,7 +82,7 @@ class Listeners:
                     raise
 
     def copies(self) -> list[Listener]:
-        """These stay open when the daemon closes its own."""
+        """Copy the sockets in use, for the next daemon. The copies stay open when this daemon closes its own."""
         return [each._replace(socket=each.socket.dup()) for each in self._used]
 
     def close(self) -> None:

@@ -20,10 +20,10 @@ from .udp import Receiver, Udp, receive_from
 
 PORT = 7469
 IPV4_GROUP = Address("239.255.74.68", PORT)
-# Of site scope, so that a host with a routable address sends from that one, which its clients can then use.
+# The IPv6 group has site scope, so that a host sends from its routable address, which its clients can then use.
 IPV6_GROUP = Address("ff15::7468", PORT)
 GROUPS = (IPV4_GROUP, IPV6_GROUP)
-RECHECK_S = 2.0  # how soon an interface is found that appears, or is made anew
+RECHECK_S = 2.0  # how often to look for an interface that has appeared, or has been made anew
 _SIOCGIFADDR = 0x8915  # linux/sockios.h
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ class Multicast:
         self._indices: dict[str, int | None] = {}  # None: there is no such interface
         self._usable = [group for group in GROUPS if udp.reaches(group.host)]
         self._ipv4_heard = False
-        self._ipv6_turn = True  # of the last question
+        self._ipv6_turn = True  # whether the last search was IPv6's turn
 
     @property
     def groups(self) -> tuple[Address, ...]:
@@ -56,8 +56,8 @@ class Multicast:
     def send(self, data: bytes) -> None:
         """Send on every interface, from the listening socket; the default hop limit of 1 keeps it on the link.
 
-        A node that has both IP versions hears both, and asks by IPv4 wherever it has an address of that kind.
-        While nobody talks IPv4 to it, every other question goes by IPv6, if that has a routable address.
+        A node that has both IP versions listens on both, and searches by IPv4 on each interface with an IPv4 address.
+        While the node hears nothing by IPv4, every other search goes by IPv6, if the interface has a routable address.
         """
         self._ipv6_turn = not (self._ipv6_turn or self._ipv4_heard)
         self._ipv4_heard = False
@@ -74,7 +74,7 @@ class Multicast:
                     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, index)
                 sock.sendto(data, to_sockaddr(group, self._udp.family))
             except OSError as error:
-                if error.errno == errno.EADDRNOTAVAIL:  # IPv6, for the first two seconds of a link
+                if error.errno == errno.EADDRNOTAVAIL:  # an IPv6 address is unusable in a link's first two seconds
                     log.debug("cannot send to %s on %s yet: %s", group, name, error.strerror)
                 else:
                     self._udp.failed(f"{group} on {name}", error)
@@ -85,7 +85,8 @@ class Multicast:
             self._refresh()
 
     def _refresh(self) -> None:
-        before, self._indices = self._indices, {name: _index_of(name) for name in self._names}
+        before = self._indices
+        self._indices = {name: _index_of(name) for name in self._names}
         for name in before.keys() - self._indices.keys():
             for group in GROUPS:
                 self._tasks.replace((name, group), None)
@@ -118,7 +119,8 @@ class Multicast:
 def _join(sock: socket.socket, name: str, index: int, group: Address) -> None:
     """Binding the group's address keeps unicast out. Membership outlasts the link going down."""
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
-    with contextlib.suppress(AttributeError, OSError):  # or it hears the group on other links too; Linux 5.7 allows it
+    # Without this option the socket hears the group on other links too. It needs a privilege before Linux 5.7.
+    with contextlib.suppress(AttributeError, OSError):
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, name.encode())
     sock.bind(group)
     if group == IPV4_GROUP:

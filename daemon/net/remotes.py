@@ -1,7 +1,7 @@
 """Who talks to this node, and at which of the host's addresses.
 
 A socket that listens on every address would answer from whichever the kernel prefers. NAT and stateful firewalls pass
-only an answer from the address that was asked, so that one is named with each datagram.
+only an answer from the address that was asked, so each datagram is sent with that address as its source.
 
 This layer cannot tell a forged datagram, but a node with a key does not answer one. So the rules are:
 
@@ -18,8 +18,8 @@ from dataclasses import dataclass
 from overlay.address import Address
 
 MAX_REMOTES = 4096  # one more evicts the one that has been silent longest
-IN_USE_S = 2.5  # two hellos and a margin
-SILENT_S = 10.0  # after this the kernel chooses again, since the routes may have changed
+IN_USE_S = 2.5  # a remote that was heard this recently still uses its address: two hellos and a margin
+SILENT_S = 10.0  # after this much silence the kernel chooses the source again, since the routes may have changed
 CONTROL_BYTES = 128  # room for both kinds of packet information
 
 _IP_PKTINFO = 8  # linux/in.h; Python names it only from 3.12
@@ -37,7 +37,7 @@ class _Remote:
 
 class Remotes:
     def __init__(self) -> None:
-        self._remotes: dict[Address, _Remote] = {}  # silent longest first
+        self._remotes: dict[Address, _Remote] = {}  # the remote that has been silent longest comes first
         self._question: tuple[Address, Control | None] | None = None
 
     def remember(self) -> list[tuple[Address, Control | None, float]]:

@@ -1,4 +1,4 @@
-"""Resolve names again and again, off the event loop. Every record counts; a name with none yet is no error."""
+"""Resolve names again and again, off the event loop. All of a name's addresses are used, and it may have none yet."""
 
 import asyncio
 import logging
@@ -12,7 +12,7 @@ from .sockets import look_up
 
 FIRST_RETRY_S = 0.5  # doubled up to REFRESH_S: at boot, a name is often only a moment late
 REFRESH_S = 10.0
-MAX_LOOK_UPS = 16  # at one time, each on a thread
+MAX_LOOK_UPS = 16  # the most look-ups at one time; each takes a thread
 
 log = logging.getLogger(__name__)
 

@@ -29,7 +29,7 @@ class NotThereYet(InputError):
 
 
 def bind(address: Address, kind: socket.SocketKind, option: str) -> socket.socket:
-    """A non-blocking socket; on `[::]` it takes IPv4 too. It blocks while a name is looked up.
+    """Bind a non-blocking socket, which on `[::]` takes IPv4 too. The call blocks while a name is looked up.
 
     An address that this host does not have yet is bound all the same, and works once it appears.
     """
@@ -63,7 +63,7 @@ def bind(address: Address, kind: socket.SocketKind, option: str) -> socket.socke
 
 
 def _bind_now_or_later(sock: socket.socket, sockaddr: tuple[Any, ...]) -> bool:
-    """Whether the address is there now."""
+    """Bind even an address that the host lacks, and say whether it has the address now."""
     try:
         sock.bind(sockaddr)
         return True
@@ -76,11 +76,11 @@ def _bind_now_or_later(sock: socket.socket, sockaddr: tuple[Any, ...]) -> bool:
 
 
 def _own_host(name: str, option: str) -> str:
-    """Debian gives a host's own name the address 127.0.1.1, which is seldom what is meant."""
+    """Choose the address to bind for a name. Debian gives a host's own name 127.0.1.1, which is seldom meant."""
     hosts = look_up(name)
     if is_loopback(name):
         return hosts[0]
-    # The other ports take no key, so they are not opened wider than the name's first address.
+    # Only --listen prefers an address beyond loopback. No key guards the other ports, so they take the first address.
     host = min(hosts, key=is_loopback) if option == "listen" else hosts[0]
     if is_loopback(host):
         log.warning("--%s %s is %s, which no other host can reach: give an address, or 0.0.0.0", option, name, host)
@@ -112,7 +112,12 @@ def to_sockaddr(address: Address, family: socket.AddressFamily) -> tuple[Any, ..
     if family == socket.AF_INET:
         raise OSError(errno.EAFNOSUPPORT, "this node listens on IPv4 only")
     host, _, scope = address.host.partition("%")
-    index = 0 if not scope else int(scope) if scope.isascii() and scope.isdigit() else socket.if_nametoindex(scope)
+    if not scope:
+        index = 0
+    elif scope.isascii() and scope.isdigit():
+        index = int(scope)
+    else:
+        index = socket.if_nametoindex(scope)
     return host, address.port, 0, index
 
 

@@ -1,4 +1,4 @@
-"""The UDP socket. All of the conversation leaves from it, so that answers find their way back through NAT."""
+"""The UDP socket. All that the node sends leaves from it, so that answers find their way back through NAT."""
 
 import errno
 import fcntl
@@ -22,7 +22,7 @@ from .sockets import family_of, from_sockaddr, is_wildcard, to_sockaddr
 RECEIVE_BUFFER_BYTES = 1 << 20  # holds a burst while the node computes; net.core.rmem_max may cap it
 SEND_BUFFER_BYTES = 1 << 20  # holds what waits for ARP; net.core.wmem_max may cap it
 MAX_BURST = 32  # datagrams in a row, before timers and the HTTP port get their turn
-MAX_WAIT_S = 1.0  # after a longer one the node has stalled, or the wall clock was stepped
+MAX_WAIT_S = 1.0  # a datagram that seems to have waited longer means a stall, or a step of the wall clock
 _SIOCGSTAMP_OLD = 0x8906  # asm-generic/sockios.h; it gives two longs even where C's time_t is wider than a long
 _TIMEVAL = struct.Struct("Ll")  # unsigned, so that 32 bits of seconds last beyond 2038
 _INT = struct.Struct("i")
@@ -66,7 +66,7 @@ class Udp:
             self.failed(str(address), error)
 
     def send_from_fresh_port(self, data: bytes, address: Address) -> None:
-        """No NAT has seen this port, so the datagram arrives only where a stranger's would."""
+        """Send from a port that no NAT has seen, so that the datagram arrives only where a stranger's would."""
         try:
             with socket.socket(self.family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as sock:
                 if self.family == socket.AF_INET6:
@@ -88,7 +88,7 @@ class Udp:
         """
         try:
             waiting_bytes: int = _INT.unpack(fcntl.ioctl(self.socket, termios.TIOCOUTQ, bytes(_INT.size)))[0]
-        except OSError:  # not every kernel tells
+        except OSError:  # not every kernel reports this
             return False
         return waiting_bytes > self._send_buffer_bytes // 2
 
@@ -122,7 +122,7 @@ def waited_s(sock: socket.socket) -> float:
     """How long ago the kernel got the datagram that was read last, or 0 if that is unknown.
 
     Waking the process takes longer than a round trip on a LAN. The kernel tells the time by the wall clock only,
-    so this is the one use of that clock, and it can be wrong by no more than MAX_WAIT_S, once for each step.
+    so a step of that clock can spoil one measurement, by at most MAX_WAIT_S.
     """
     try:
         seconds, microseconds = _TIMEVAL.unpack(fcntl.ioctl(sock, _SIOCGSTAMP_OLD, bytes(_TIMEVAL.size)))

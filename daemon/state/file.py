@@ -23,7 +23,7 @@ MAX_FILE_BYTES = 65_536
 MAX_MEMBERS = 16
 DISK_PATIENCE_S = 2.0  # how long the start and the stop wait for the disk
 RETRY_S = 10.0
-TOUCH_S = 60.0  # the file's time tells the next daemon how long ago this one ran
+TOUCH_S = 60.0  # the file is touched this often, so its time tells the next daemon how long ago this one ran
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ class RecentHead(msgspec.Struct, frozen=True):
 
 
 class State(_Versioned, frozen=True):
-    cluster: str = ""  # that of the members
+    cluster: str = ""  # the cluster that the members belong to
     members: Annotated[tuple[str, ...], msgspec.Meta(max_length=MAX_MEMBERS)] = ()
     drained: bool = False
     head: RecentHead | None = None
@@ -77,13 +77,14 @@ def parse_state(data: bytes) -> State:
 
 
 class StateFile:
-    """`state` is always the latest; `write_changes` brings the disk up to it. With no path it is only in memory."""
+    """`state` is always the latest; `write_changes` brings the disk up to it. With no path, nothing is written."""
 
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
         self.state = State(VERSION)
-        self.age_s = 0.0  # of the file, when it was loaded
+        self.age_s = 0.0  # the file's age when it was loaded
         self._path = os.fspath(path) if path else None
-        self._damaged = self._failing = False
+        self._damaged = False  # the file could not be parsed, so the next write sets it aside
+        self._failing = False  # the last write failed
         self._changed = asyncio.Event()
         self._settled = asyncio.Event()  # the latest state has been written, or that has failed
         self._settled.set()
@@ -96,7 +97,7 @@ class StateFile:
                 data, self.age_s = await in_thread(_read, self._path)
             self.state = parse_state(data)
         except FileNotFoundError:
-            self.update()  # so that a path that cannot be written shows now
+            self.update()  # write at once, so that a path that cannot be written shows now
         except ValueError as error:
             log.warning("the state file %s is damaged (%s): starting without it", self._path, error)
             self._damaged = True
@@ -148,7 +149,7 @@ def _cause(error: Exception) -> str:
 
 
 def _read(path: str) -> tuple[bytes, float]:
-    """Its bytes and its age."""
+    """Return the file's bytes, and its age in seconds."""
     if not stat.S_ISREG((found := os.stat(path)).st_mode):
         raise NotOurs("it is not a regular file")
     with open(path, "rb") as file:

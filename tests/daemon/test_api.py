@@ -15,7 +15,7 @@ from tests.daemon.helpers import config, embedded, fetch, head_of, in_loop, line
 
 @in_loop
 async def test_changes_routes_and_metrics_follow_the_election():
-    """Also bloomberg/goldpinger#167: the series of departed peers lingered."""
+    """Roles change and a peer leaves. Its metrics must go with it, unlike in bloomberg/goldpinger#167."""
     seen = []
 
     async def watch(daemon):

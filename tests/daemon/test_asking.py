@@ -119,7 +119,7 @@ def test_ping_tells_this_node_from_another_of_its_name(cluster, overlayd, launch
     wait_until(twin.status)
     code, out, _ = overlayd("ping", cluster.client.address, "--config", cluster.client.config_path)
     assert (code, "that is this node" in out) == (0, True)
-    for asker in cluster.client, cluster.head:  # of that name itself, and linked to a node of that name
+    for asker in cluster.client, cluster.head:  # the client is named b itself, and the head is linked to a b
         code, out, _ = overlayd("ping", twin.address, "--config", asker.config_path)
         assert (code, f"{twin.address} and {cluster.client.address} are both named b" in out) == (1, True), out
 

@@ -97,7 +97,7 @@ async def test_a_failure_is_logged_and_counted_and_the_next_change_still_runs(ca
 
 @in_loop
 async def test_hooks_run_one_at_a_time_and_end_on_the_latest_state(tmp_path):
-    """acassen/keepalived#996: notify scripts ran out of order."""
+    """Three changes come while a hook runs. Runs that overlap could end out of order (acassen/keepalived#996)."""
     hook = """echo "start $OVERLAYD_ROLE $OVERLAYD_HEAD_META_STEP" >> runs
               until [ -e go ]; do sleep 0.02; done; echo "end$OVERLAYD_STOPPING" >> runs"""
     runs = tmp_path / "runs"

@@ -102,7 +102,7 @@ def test_a_head_without_a_usable_address_gives_the_one_that_was_asked(address):
 
 
 def test_the_target_of_a_service_is_not_compressed():
-    """RFC 2782 forbids it."""
+    """RFC 2782 forbids compressing the target of an SRV record."""
     data = answer(dns.message.make_query(f"_http._tcp.{DOMAIN}.", "SRV").to_wire(), zone()).data
     [[service]] = dns.message.from_wire(data).answer
     assert service.port.to_bytes(2) + service.target.to_wire() in data

@@ -1,4 +1,4 @@
-"""A reload says which keys it has, and never seems to apply others."""
+"""A reload reports the keys that the daemon now has, and never suggests that it took keys which it did not."""
 
 import asyncio
 import re
@@ -106,7 +106,7 @@ async def test_a_node_does_not_warn_of_having_no_link_to_itself(option, records,
     records["seed.test"] = ["127.0.0.1"]
     async with embedded("seed") as seed, embedded("deaf", cluster="other") as deaf:
         own = [seed.address, seed.address.replace("127.0.0.1", "seed.test")]
-        with monkeypatch.context() as unresolved:  # until its own name resolves, it is right to warn
+        with monkeypatch.context() as unresolved:  # until its own name resolves, the node is right to warn
             unresolved.setattr(seed._runtime.driver, "warn", lambda _: None)
             seed.reconfigure(replace(seed.config, **{option: own}))
             await until(lambda: not seed._runtime.network.resolver.unresolved)

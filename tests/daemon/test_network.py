@@ -29,7 +29,7 @@ def quick_resolver(monkeypatch):
 @needs_ipv6
 @in_loop
 async def test_ipv6_literals_and_both_families_on_one_socket(key_file):
-    """hashicorp/serf#72: IPv6 literals did not parse."""
+    """A node on [::] links with an IPv4 node, and with one that names it by an IPv6 literal (hashicorp/serf#72)."""
     async with (
         embedded("four", key_file=key_file) as four,
         embedded("both", listen="[::]:0", http="[::1]:0", peer=[four.address], key_file=key_file) as both,
@@ -71,7 +71,10 @@ def test_the_wait_of_a_datagram_is_told_unless_the_wall_clock_was_stepped(monkey
 
 @in_loop
 async def test_a_node_does_not_guess_its_address(key_file):
-    """hashicorp/serf#385: it would not start on a 100.64/10 address. This node is alone, so it sends nothing."""
+    """A node on 0.0.0.0 has no address until it is given one, which may be in 100.64/10 (hashicorp/serf#385).
+
+    The node is alone, so it sends nothing.
+    """
     options = {"listen": "0.0.0.0:0", "key_file": key_file}
     async with embedded("a", **options) as daemon:
         assert daemon.status().address is None
@@ -107,7 +110,7 @@ async def test_a_misspelt_seed_is_named_among_the_events(records, monkeypatch):
 
 @in_loop
 async def test_a_name_that_resolves_late_and_then_gains_a_record(records, caplog):
-    """prometheus/alertmanager#1661: a name that did not resolve at boot was never tried again."""
+    """A peer's name does not resolve at the start, and must be tried again (prometheus/alertmanager#1661)."""
     async with (
         embedded("a") as a,
         embedded("b", listen=f"127.0.0.2:{port_of(a)}"),
@@ -171,7 +174,7 @@ async def test_icmp_gives_the_round_trip_without_blocking_the_loop(monkeypatch):
 
 @pytest.mark.parametrize(("given", "taken"), [(0.5, 0.5), (None, None), (False, None), (-3.0, None), (3.6e6, None)])
 def test_only_a_possible_echo_time_is_taken(monkeypatch, given, taken):
-    """hashicorp/serf#488: one absurd round trip poisoned the estimates."""
+    """The library reports an error or an absurd round trip, which would poison the estimates (hashicorp/serf#488)."""
     monkeypatch.setattr(ping3, "ping", lambda *_, **__: time.sleep(0.001) or given)
     assert icmp.echo_ms("127.0.0.1") == taken
 

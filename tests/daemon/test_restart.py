@@ -54,7 +54,7 @@ class Pair:
         for daemon in self.head, self.client:
             daemon.program = [self.program]
             daemon.start()
-            wait_until(lambda daemon=daemon: head_of(daemon) == "head")  # in turn, or the client might be a head first
+            wait_until(lambda daemon=daemon: head_of(daemon) == "head")  # start in turn, or the client might win
         launcher.settle(lambda statuses: statuses[0].standby == "client")
         wait_until(lambda: {"head client head head", "client client client head"} <= set(lines(self.hooks)))
         self.hooks.unlink()
@@ -149,7 +149,7 @@ def test_after_a_crash_a_client_answers_at_once_and_a_head_runs_its_hook(pair, l
         wait_until(lambda daemon=daemon, key=key: json.loads(daemon.options["state_file"].read_text())[key])
     pair.client.kill()
     pair.client.start()
-    assert look_up(udp.getsockname()) == ["127.0.0.1"]  # it waits in the kernel, and is the first that is read
+    assert look_up(udp.getsockname()) == ["127.0.0.1"]  # the query waits in the kernel, and is read first
 
     for daemon in pair.client, pair.head:
         daemon.stop(signal.SIGKILL)
@@ -209,7 +209,7 @@ async def test_a_program_can_suspend_its_daemon_and_go_on_with_another(tmp_path)
         await until(lambda: first.status().role == "head")
         await asyncio.sleep(0.05)
         inheritance = await first.suspend()
-        assert lines(tmp_path / "hooks") == ["head"]  # it has waited for the hook
+        assert lines(tmp_path / "hooks") == ["head"]  # the restart has waited for the hook
     assert (tmp_path / "control").exists()
     async with Daemon(first.config, inheritance) as second:
         assert (second.address, second.status().role) == (first.address, "head")

@@ -38,7 +38,7 @@ def test_a_graceful_stop_moves_the_clients_without_a_time_out(launcher, tmp_path
 
 @pytest.mark.long
 def test_a_node_that_was_frozen_blames_nobody(launcher):
-    """hashicorp/consul#1180: nodes short of CPU kept declaring healthy peers dead."""
+    """A node that was not running has missed its peers' hellos, and must not call them dead (hashicorp/consul#1180)."""
     head = launcher.start("head", opening_cost=5)
     frozen = launcher.start("frozen", opening_cost=1000, peer=[head.address])
     launcher.settle(lambda statuses: heads(statuses) == {"head"})
@@ -53,7 +53,7 @@ def test_a_node_that_was_frozen_blames_nobody(launcher):
 
 @pytest.mark.long
 def test_reloads_during_an_election_converge_and_a_bad_one_changes_nothing(launcher):
-    """acassen/keepalived#2387: a reload during an election left two masters."""
+    """Nodes reload while they are electing, which must not leave two heads (acassen/keepalived#2387)."""
     a = launcher.start("a", opening_cost=50, env={"OVERLAYD_DEMAND": "2"})
     b = launcher.start("b", opening_cost=50)
     wait_until(lambda: a.status() and b.status() and "listens" in a.log() and "listens" in b.log())

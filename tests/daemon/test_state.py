@@ -30,7 +30,7 @@ def remembering(members):
 
 @in_loop
 async def test_members_that_all_restart_find_each_other_without_their_seed(tmp_path):
-    """hashicorp/serf#333."""
+    """The whole cluster restarts, so only the state files say where the members are (hashicorp/serf#333)."""
     async with AsyncExitStack() as stack:
         seed = await stack.enter_async_context(embedded("seed", state_file=tmp_path / "seed"))
         first = {

@@ -10,8 +10,8 @@ from overlayd.testbed.launcher import wait_until
 from overlayd.testbed.processes import PYTHON
 from tests.daemon.helpers import lines, metrics
 
-NOISY_LINES = MAX_QUEUED_BYTES  # of two bytes each
-# Runs the rest of its arguments with the streams that the first one names. Nobody reads the pipes.
+NOISY_LINES = MAX_QUEUED_BYTES  # each line has two bytes, so these overflow the queue
+# This script runs a command, with its streams set up as the first argument says. Nobody reads the pipes.
 SPOIL = """
 import contextlib, os, sys
 fault = sys.argv[1]
@@ -49,7 +49,7 @@ def check_that_it_works(launcher, fault):
 
 
 def test_a_full_pipe_holds_up_neither_the_daemon_nor_its_hooks(launcher):
-    """hashicorp/nomad#11278. The other faults are among the system tests."""
+    """Nobody reads the daemon's log, so its pipe fills (hashicorp/nomad#11278). The system tests have other faults."""
     check_that_it_works(launcher, "full pipe")
 
 

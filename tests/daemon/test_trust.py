@@ -23,7 +23,10 @@ def changes(daemon):
 
 @pytest.mark.long
 def test_strangers_change_nothing_and_are_counted(launcher, key_file, tmp_path):
-    """Also prometheus/alertmanager#2250 (a reused address merged two clusters) and hashicorp/serf#579."""
+    """Nodes with another key, no key or another cluster's name try to link with a member.
+
+    A reused address has merged two clusters elsewhere: see prometheus/alertmanager#2250 and hashicorp/serf#579.
+    """
     (other_key := tmp_path / "other").write_text(new_key())
     member = launcher.start("member", key_file=key_file)
     launcher.settle()
@@ -95,7 +98,7 @@ def test_a_key_rotation_and_a_rolling_restart_of_the_clients_change_no_head(laun
 
     for client in clients:
         assert client.stop() == 0
-        client.start()  # with the new key alone
+        client.start()  # it starts with the new key alone
         wait_until(lambda c=client: c.status().head)
     launcher.settle(lambda statuses: heads(statuses) == {"head"})
     assert [changes(daemon) for daemon in launcher.daemons] == [before[0], (0, 1), (0, 1)]

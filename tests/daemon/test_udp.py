@@ -16,7 +16,7 @@ wildcards = pytest.mark.parametrize("host", ["0.0.0.0", pytest.param("::", marks
 
 
 class Pair:
-    """A listener that answers all but junk, as a node with a key does, and one remote."""
+    """A listener and one remote. The listener answers everything but junk, as a node with a key does."""
 
     def __init__(self, listener, remote):
         self.listener, self._remote = listener, remote

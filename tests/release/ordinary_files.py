@@ -187,6 +187,6 @@ def _saved(rng, rows):
     if rows[0][0] == "#" and separator == " ":
         rows[0][0] = "No."
     csv.writer(text := io.StringIO(), delimiter=separator, lineterminator="\n").writerows(rows)
-    title = "# {}\n" if any(cell[:1].isdigit() for cell in rows[0]) else "{}\n\n"  # or it could be the header
+    title = "# {}\n" if any(cell[:1].isdigit() for cell in rows[0]) else "{}\n\n"  # a bare title could be a header
     above = rng.choice(["", "", "# {}\n", "# {}\n", "// {}\n", title]).format(rng.choice(REMARKS))
     return above + text.getvalue() + rng.choice(["", "", "", "# {}\n"]).format(rng.choice(REMARKS))

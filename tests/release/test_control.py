@@ -27,7 +27,7 @@ def await_standby(head, spare):
 
 
 def socket_of(daemon):
-    """Commands that are given no flag find a daemon by how this name begins."""
+    """The name of the daemon's control socket. Commands that are given no flag find a daemon by its prefix."""
     return re.search(r"@overlayd-\w+", daemon.log())[0]
 
 

@@ -25,7 +25,7 @@ def test_configurations_and_keys_give_the_same_settings(release, current, tmp_pa
 
 def test_topologies_give_the_same_networks(release, current, tmp_path):
     for number, block in enumerate(release.code_blocks()):  # the release picks out those that are topologies
-        if not block.startswith(NODES_HEADER):  # which it would misread as one
+        if not block.startswith(NODES_HEADER):  # the release would misread a file of nodes as a topology
             (tmp_path / f"block{number}").write_text(block)
     shipped = list(release.source.glob("examples/topologies/*"))
     before = release.describe("topologies", *shipped, *tmp_path.iterdir())

@@ -9,7 +9,7 @@ import pytest
 
 from .installs import since
 
-# None is a default, so an option that is ignored shows. True stands for a flag that takes no value.
+# No value here is a default, so an option that is ignored shows. True stands for a flag that takes no value.
 VALUES = {
     "name": "ams-1",
     "cluster": "edge",

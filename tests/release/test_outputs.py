@@ -22,7 +22,7 @@ SINCE_0_3 = {"zone": "eu", "service_check": "true", "warm_standby": True}
 
 
 def start_pair(install, launcher, options):
-    """Named after their roles. Every list in their status has an entry, so that its fields show."""
+    """Start a head and a client, named after their roles. Each list in a status gets an entry, so its fields show."""
     pair = {}
     for role, cost in zip(ROLES, (100, float("inf")), strict=True):
         daemon = launcher.add(role, opening_cost=cost, key_file=launcher.key_file(), meta={"web-port": "80"})
@@ -94,7 +94,7 @@ def test_every_route_answers_as_it_did_with_every_field(nodes):
 
 
 def series(daemon):
-    """Each with its type and the names of its labels. A counter's label values are fixed words, so they count too."""
+    """Each metric with its type and label names. A counter's label values are fixed words, so they count too."""
     return {
         (sample.name, family.type, *sorted(sample.labels.items() if family.type == "counter" else sample.labels))
         for family in text_string_to_metric_families(daemon.get("/metrics")[1].decode())

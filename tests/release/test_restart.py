@@ -80,7 +80,7 @@ class Host:
         assert self.daemon.status().counters.restarts == 1
 
     def python(self):
-        """Tells the installs apart, which their versions may not."""
+        """The Python that runs the daemon. It tells the installs apart, which their version numbers may not."""
         return Path(f"/proc/{self.daemon.pid}/cmdline").read_text().partition("\0")[0]
 
     def crash(self):
@@ -237,7 +237,7 @@ def restart_while_failing_and_replace(old, new, launcher):
 
 @pytest.fixture(scope="module")
 def loaded(release, current):
-    """Both ways, run to their end before other clusters start.
+    """The restarts under load, in both directions. They run to their end before other clusters start.
 
     A daemon that restarts gives the HTTP requests that it has accepted 0.25 s, which busy processors can use up.
     """
@@ -248,7 +248,7 @@ def loaded(release, current):
 
 @pytest.fixture(scope="module")
 def restarts(release, current):
-    """Each scenario of a head that is not ready, under way."""
+    """Start each scenario of a head that is not ready, side by side, and give their futures."""
     ready_check = 'test ! -e "$FOLDER/broken"'
     scenarios = {
         "service-check": partial(restart_while_preparing, release, current),

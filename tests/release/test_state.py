@@ -20,7 +20,7 @@ def test_the_other_install_finds_the_drain_and_the_members(both_ways, launcher, 
     assert before.stop() == 0
     written = json.loads(state_file.read_text())
 
-    # It has another port and no --join, so only the file can bring the two together.
+    # The restarted daemon has another port and no --join, so only the file can bring the two together.
     after = reader.start(launcher, "host", state_file=state_file, control=control, **common)
     assert wait_until(after.status).drained
     wait_until(lambda: linked(after) == {"seed"}, 20, "a link to the saved member")
@@ -47,7 +47,7 @@ def test_the_release_opens_a_file_with_a_head_and_a_role(release, current, launc
 
 @only("0.2")
 def test_a_restart_into_the_release_is_refused(release, current, launcher, tmp_path):
-    """test_restart.py restarts into the later releases."""
+    """0.2 cannot take over from a running daemon, which must run on. test_restart.py covers the later releases."""
     current.put_at(program := tmp_path / "overlayd")
     daemon = launcher.add("host")
     daemon.program = [program]

@@ -66,7 +66,7 @@ def await_service(daemons, step, eligible=HOSTS):
 
 
 def start_cluster(launcher, installs):
-    """`installs` has each host's. The first of them makes the key."""
+    """`installs` gives each host's install. The first install makes the key."""
     network = Loopback(two_sites(), launcher)
     key_file = launcher.group.directory / "release.key"
     key_file.touch(0o600)
@@ -125,7 +125,7 @@ def mix_and_upgrade(releases, current, launcher):
 
 @pytest.fixture(scope="module")
 def upgrades(releases, current):
-    """Each upgrade, under way."""
+    """Start all the upgrades side by side, and give their futures."""
     scenarios = {version: partial(upgrade_and_roll_back, each, current) for version, each in releases.items()}
     with side_by_side(scenarios | {"mixed": partial(mix_and_upgrade, releases, current)}) as started:
         yield started

@@ -34,7 +34,7 @@ def namespaces():
 
 @pytest.fixture
 def routed():
-    """Closes the cluster that it is given. The daemons' logs are shown if the test fails."""
+    """A function that takes a cluster, and closes it after the test. A failure shows the daemons' logs."""
     with ExitStack() as clusters:
 
         def show_logs(cluster):

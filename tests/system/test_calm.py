@@ -30,7 +30,10 @@ class Cluster(RoutedCluster):
 
 
 def test_a_client_that_was_cut_off_does_not_displace_the_head(routed):
-    """tailscale/tailscale#20929. Each client has a turn, so that the order of the names cannot decide."""
+    """A client loses the network for 4 s, and returns to a head that still works (tailscale/tailscale#20929).
+
+    Each client has a turn, so that the order of the names cannot decide.
+    """
     cluster = routed(Cluster(3))
     head, clients = cluster.elect()
     for away, staying in clients, clients[::-1]:
@@ -44,7 +47,10 @@ def test_a_client_that_was_cut_off_does_not_displace_the_head(routed):
 
 
 def test_the_head_that_outlasts_a_split_has_the_last_word(routed):
-    """acassen/keepalived#166: a floating address stayed with the node that gave up."""
+    """Two heads meet when a split heals, and the winner's hook must run last.
+
+    Otherwise a floating address stays with the node that gave up (acassen/keepalived#166).
+    """
     cluster = routed(Cluster(4))
     cluster.elect()
     across = [(a, b) for a in ("n0", "n1") for b in ("n2", "n3")]
@@ -60,7 +66,7 @@ def test_the_head_that_outlasts_a_split_has_the_last_word(routed):
 
 
 def test_a_flapping_health_check_moves_the_clients_once(routed):
-    """hashicorp/consul#2890: 5 s down and 5 s up ran a client's hook 15 times in 50 s."""
+    """The cheapest node's health check fails for 5 s and passes for 5 s, five times over (hashicorp/consul#2890)."""
     cluster = routed(Cluster(3))
     down = cluster.folder / "down"
     cluster.daemons["n0"].options.update(opening_cost=1, health_check=f"test ! -e {down}", health_interval=0.5)
@@ -76,7 +82,7 @@ def test_a_flapping_health_check_moves_the_clients_once(routed):
 
 
 def test_a_cheaper_head_that_crashed_waits_before_it_takes_the_role_back(routed):
-    """acassen/keepalived#1577."""
+    """The cheapest node crashes as the head, is replaced, and starts again at once (acassen/keepalived#1577)."""
     cluster = routed(Cluster(3))
     cluster.daemons["n1"].options.update(opening_cost=1)
     assert cluster.elect()[0] == "n1"

@@ -1,4 +1,4 @@
-"""The control socket between users. The default has no file mode to guard it."""
+"""One user must not control another's daemon, although the default control socket has no file mode."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""The demo as it comes. It needs no root, only more time than `make test` has."""
+"""`overlayd demo` with its defaults. It needs no root, only more time than `make test` has."""
 
 import re
 import sys
@@ -17,7 +17,7 @@ def in_the_clone():
 
 @pytest.fixture
 def from_a_wheel(tmp_path_factory):
-    """Installed with no extra, in an environment of its own."""
+    """overlayd, installed from a wheel with no extra, in an environment of its own."""
     folder = tmp_path_factory.mktemp("wheel")
     copy_sources(folder / "source")
     check(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, folder / "source")

@@ -35,7 +35,7 @@ def machine(namespaces):
 
 @pytest.fixture
 def net(monkeypatch):
-    monkeypatch.setattr(Mininet, "inited", True)  # or it rewrites sysctls that namespaces share
+    monkeypatch.setattr(Mininet, "inited", True)  # or Mininet rewrites sysctls that namespaces share
     made = Mininet(controller=None)
     yield made
     made.stop()

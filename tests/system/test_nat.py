@@ -54,7 +54,7 @@ def cluster(internet, launcher):
 
 
 def test_public_clients_do_not_get_a_masqueraded_host_as_their_head(internet, cluster, tmp_path):
-    """squat/kilo#26."""
+    """The cheapest node is behind NAT, so the public hosts could not connect to it (squat/kilo#26)."""
     cluster.start("seed", internet.add_host(), opening_cost=50)
     cluster.start("other", internet.add_host())
     hook = f'echo "$OVERLAYD_HEAD_HOST" >> {tmp_path}/told'
@@ -69,7 +69,7 @@ def test_public_clients_do_not_get_a_masqueraded_host_as_their_head(internet, cl
 
 
 def test_two_branches_with_the_same_addresses_have_a_head_each_and_keep_it_without_an_uplink(internet, cluster):
-    """slackhq/nebula#33."""
+    """Two branches behind NAT use the same private addresses, and then one loses its uplink (slackhq/nebula#33)."""
     cluster.start("seed", internet.add_host(), opening_cost="inf")
     branches, expected = {"a": internet.add_branch(), "b": internet.add_branch()}, {}
     for site, size in ("a", 3), ("b", 2):
@@ -90,7 +90,7 @@ def test_two_branches_with_the_same_addresses_have_a_head_each_and_keep_it_witho
 
 
 def test_a_client_with_only_ipv6_outlives_the_seed(internet, cluster):
-    """netbirdio/netbird#4669."""
+    """The seed dies, and the client needs IPv6 addresses of members that joined by IPv4 (netbirdio/netbird#4669)."""
     seed = cluster.start("seed", internet.add_host(), opening_cost=1)
     cluster.start("second", internet.add_host(), opening_cost=20)
     cluster.start("third", internet.add_host())

@@ -13,7 +13,7 @@ from overlayd.testbed.launcher import heads, wait_until
 from tests.daemon.helpers import linked, metrics
 from tests.system.test_network import one_cluster, start
 
-# Passes UDP only as an answer from where this host has sent to, as NAT does.
+# Like NAT, this firewall lets UDP in only from an address that the host has sent to.
 STATEFUL = """
     table inet stateful {
         chain input {
@@ -120,10 +120,10 @@ def test_a_hundred_unplugged_peers_cost_a_healthy_link_nothing(namespaces, launc
 
 
 def test_a_path_that_drops_large_packets_leaves_one_head_and_a_warning(namespaces, launcher):
-    """tailscale/tailscale#7706: small packets passed, so the path looked sound."""
+    """Hellos are small and pass, so the path looks sound while updates are lost (tailscale/tailscale#7706)."""
     lan = namespaces.lan()
     hosts = [lan.add_host() for _ in range(7)]
-    # Enough to announce that an update fills a datagram.
+    # The nodes have so much to announce that an update fills a datagram.
     options = {"join": [f"{hosts[0].ipv4}:7468"], "meta": {"note": "x" * 200}}
     for number, host in enumerate(hosts[:-1]):
         start(launcher, host, f"n{number}", opening_cost=100 + number, **options)

@@ -16,7 +16,7 @@ EVERY_PROTOCOL = socket.htons(3)  # ETH_P_ALL
 
 
 def test_a_client_leaves_a_head_behind_a_firewall_and_does_not_go_back(routed):
-    """hashicorp/consul#20955."""
+    """A firewall parts one client from its head, while the others still reach both (hashicorp/consul#20955)."""
     cluster = routed(RoutedCluster(lan(4)))
     statuses = cluster.start()
     (head,) = heads(statuses.values())
@@ -31,7 +31,7 @@ def test_a_client_leaves_a_head_behind_a_firewall_and_does_not_go_back(routed):
 
 
 def test_a_head_in_two_networks_is_named_by_the_address_that_each_client_reaches(namespaces, launcher):
-    """hashicorp/consul#1348."""
+    """The head has an address in each of two networks, and no route joins the networks (hashicorp/consul#1348)."""
     options = {"listen": "0.0.0.0:7468", "key_file": launcher.key_file()}
     middle, clients = namespaces.isolated(), {}
     for number in 1, 2:
@@ -102,7 +102,7 @@ def waiting_in(sock):
 
 
 def test_a_reload_without_the_last_join_stops_discovery_for_good(launcher, tmp_path):
-    """Remembered members are seeds too, and must go with it."""
+    """The members in the state file are seeds too, so they must go with the last --join."""
     seed = launcher.start("seed")
     leaver = launcher.start("leaver", join=[seed.address], state_file=tmp_path / "state")
     wait_until(lambda: linked(leaver))

@@ -17,7 +17,7 @@ HEADERS_BYTES = 28  # IPv4 and UDP
 
 @pytest.fixture
 def cluster():
-    """a and c have no round trip."""
+    """Three hosts, of which a and c cannot reach each other."""
     with RoutedCluster(matrix({("a", "b"): 20, ("b", "c"): 4})) as made:
         yield made
 

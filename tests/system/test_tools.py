@@ -106,7 +106,7 @@ def test_an_ipv6_echo_needs_no_raw_socket_and_reaches_a_link_local_address(names
 
 
 def test_emulate_leaves_the_machines_sysctls_alone(namespaces, tmp_path):
-    """The function that would rewrite them is replaced, so that a failure does no harm either."""
+    """The test replaces Mininet's function that would rewrite the sysctls, so that even a failure does no harm."""
     script = (
         "import sys, mininet.net; mininet.net.fixLimits = lambda: sys.exit('the sysctls would be rewritten'); "
         "from overlayd.cli.main import main; sys.exit(main())"

@@ -11,7 +11,7 @@ def index(folder):
     entries = []
     for package in sorted(folder.glob("*.deb")):
         data = package.read_bytes()
-        package.rename(folder / (name := package.name.replace("%", "")))  # apt would decode it
+        package.rename(folder / (name := package.name.replace("%", "")))  # apt would decode a % in the name
         where = f"Filename: ./{name}\nSize: {len(data)}\nSHA256: {hashlib.sha256(data).hexdigest()}\n"
         entries.append(run("dpkg-deb", "--field", folder / name) + where)
     (folder / "Packages").write_text("\n".join(entries))

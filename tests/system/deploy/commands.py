@@ -12,7 +12,7 @@ SOURCES = ("pyproject.toml", "README.md", "LICENSE", "overlay", "daemon", "syste
 
 
 def copy_sources(folder, *more):
-    """What an installation needs, so that its build leaves nothing in the clone."""
+    """Copy what an installation needs, so that its build leaves nothing in the clone."""
     folder.mkdir(exist_ok=True)
     for name in (*SOURCES, *more):
         copy = shutil.copytree if (PROJECT / name).is_dir() else shutil.copy
@@ -46,5 +46,5 @@ def get(host, url, headers=None):
 
 
 def longest_stop_s():
-    """With the default settings: the hand-over, the hook that is running, and the last hook."""
+    """How long a stop may take by default: the hand-over, the hook that is running, and the last hook."""
     return Config().drain_timeout + 2 * Config().hook_timeout

@@ -59,7 +59,7 @@ def start_engine(folder, lan):
     settings = {
         "hosts": [engine.socket],
         "data-root": "/run/data",
-        "deprecated-key-path": "/run/key.json",  # or it writes to /etc/docker
+        "deprecated-key-path": "/run/key.json",  # or the engine writes to /etc/docker
         "dns": ["127.0.0.1"],  # a name that no container has is asked nowhere else
         "default-ulimits": {"nofile": {"Name": "nofile", "Soft": 4096, "Hard": 4096}},
     }

@@ -42,7 +42,7 @@ class Machine:
         return self.root / path.lstrip("/")
 
     def configure(self, *lines):
-        """The shipped configuration, and these lines."""
+        """Write the shipped configuration, with these lines added."""
         self.file(CONFIG).write_text((PROJECT / "systemd/overlayd.toml").read_text() + "\n".join(lines) + "\n")
 
     def drop_in(self, name, unit="overlayd.service"):

@@ -33,7 +33,7 @@ def compose(docker, clone, tmp_path):
     shutil.copy("/usr/bin/prometheus", tmp_path)
     (tmp_path / "Dockerfile").write_text(PROMETHEUS)
     docker("build", f"--tag={SERVICES['prometheus']['image']}", tmp_path)
-    build = {"build": {"context": ".", "network": "host", "args": BUILD_ARGUMENTS}}  # as the engine has it cached
+    build = {"build": {"context": ".", "network": "host", "args": BUILD_ARGUMENTS}}  # the build that is cached
     override = {"keygen": build} | {name: build | {"environment": SLOW_HOOK} for name in DAEMONS}
     (clone / "compose.override.yaml").write_text(yaml.safe_dump({"services": override}))
     return compose

@@ -92,7 +92,7 @@ def test_a_read_only_container_of_any_user_remembers_its_members(docker):
 
 
 def test_process_1_of_a_read_only_container_restarts_in_place_and_reaps_orphans(docker):
-    def is_there(pid):  # a zombie is
+    def is_there(pid):  # a zombie counts as there
         return docker.succeeds("exec", "one", "test", "-e", f"/proc/{pid}")
 
     def end(pid):

@@ -47,7 +47,7 @@ def test_two_hosts_serve_nginx_upgrade_rotate_run_a_second_election_and_purge(ma
 
 
 def from_the_head():
-    """With no proxy to try again, so the daemon and nginx must each answer every request."""
+    """Send requests with no proxy that would try again, so that the daemon and nginx must answer every one."""
     head = json.loads(get(None, "127.0.0.1:9468/v1/head"))
     return stream.get(parse_address(head["address"]).host, 80).strip()
 
@@ -111,7 +111,7 @@ def rotate_the_key(hosts):
         on_each(hosts, f"{step}\nsystemctl reload 'overlayd@*'")
 
     def verdicts(key):
-        """Of `overlayd ping` with that key, on each host's two daemons."""
+        """The verdicts of `overlayd ping` with that key, on each host's two daemons."""
         script = f"""
             overlayd ping $ADDRESS:7468 --key-file {key} --http off &
             overlayd ping $ADDRESS:7470 --key-file {key} --http off --cluster relay &
@@ -178,7 +178,7 @@ def test_the_man_page_and_the_completion_know_the_commands(package, tmp_path):
 
 
 def test_the_packaged_python_finds_the_libraries_by_itself(machine):
-    """`overlayd demo` starts its daemons in this way."""
+    """`overlayd demo` starts its daemons by that Python, without the package's launcher."""
     assert machine.sh("/usr/lib/overlayd/bin/python -BPm overlayd --version") == machine.sh("overlayd --version")
     assert machine.sh("dpkg --verify overlayd | grep -v ' /etc/' || true") == ""
 

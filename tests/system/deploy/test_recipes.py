@@ -19,7 +19,7 @@ CLIENTS = {"west": 10, "south": 50, "far": -300}
 
 
 def start_origin(host, folder, resources):
-    """Returns its log: who asked, and for what."""
+    """Start the origin server, and return its log of who asked for what."""
     log = []
 
     class Handler(SimpleHTTPRequestHandler):

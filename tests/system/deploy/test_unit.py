@@ -70,7 +70,7 @@ def test_it_rejoins_through_its_state_file(machine, launcher):
     machine.wait_for_head("peer")
     machine.sh("systemctl stop overlayd")
     peer.kill()
-    peer.start()  # it has now forgotten the machine
+    peer.start()  # the peer has now forgotten the machine
     machine.configure()
     machine.sh("systemctl start overlayd")
     machine.wait_for_head("peer")
@@ -163,7 +163,7 @@ def test_a_reload_loads_a_key_file_that_was_replaced(machine, launcher, reload):
     machine.sh(f"overlayd keygen | install -m 600 /dev/stdin {KEY}")
     peer = machine.start_peer(launcher, opening_cost=1, peer=[f"{machine.host.ipv4}:7468"])
     wait_until(lambda: machine.status().counters.drops["key"], what="a refusal of the new key", interval_s=0.3)
-    assert not machine.succeeds(reload)  # it cannot read the file
+    assert not machine.succeeds(reload)  # the daemon cannot read the new key file
     machine.sh(f"chgrp overlayd {KEY}; chmod 640 {KEY}; {reload}")
     machine.wait_for_head(peer.name)
     assert machine.show("MainPID") == pid

@@ -48,7 +48,7 @@ class Site:
         self.spawn(name, "nginx", "-e", "stderr", "-c", main)
 
     def drain_first(self):
-        """Its hook ends its service, with no delay that would hide a cached answer."""
+        """Drain the first host. Its hook ends its service at once, since a delay would hide a cached answer."""
         self.first.reload(on_change=f'[ "$OVERLAYD_ROLE" = head ] || kill "$(cat {self.folder}/first.pid)"')
         wait_until(lambda: "reloaded" in self.first.log())
         self.hosts["first"].run(*PYTHON, "overlayd", "drain")

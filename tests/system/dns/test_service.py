@@ -41,7 +41,7 @@ def test_a_warm_standby_loses_no_request_when_a_service_dies_or_freezes_or_a_hos
 
 def test_only_a_request_that_is_safe_to_repeat_goes_on_to_the_backup(served):
     lan = served(warm_standby=True)
-    lan.servers[0].configure_service(root="if ($request_method != GET) { return 444; }")  # it hangs up
+    lan.servers[0].configure_service(root="if ($request_method != GET) { return 444; }")  # nginx hangs up
     head = lan.start()
     for server in lan.others(head):
         with server.host.entered():
