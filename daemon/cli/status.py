@@ -36,9 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     fetch: Fetch
     if args.control or args.name:
-        fetch, hint = partial(_fetch_by_control, args), ""
+        fetch = partial(_fetch_by_control, args)
+        hint = ""
     elif http := given_options(args).get("http", Config().http):
-        fetch, hint = partial(fetch_status_and_json, parse_address(http)), " (is it running, and is that its --http?)"
+        fetch = partial(fetch_status_and_json, parse_address(http))
+        hint = " (is it running, and is that its --http?)"
     else:
         raise InputError("the HTTP port is off: ask on the control socket, with --control auto")
     if args.watch:

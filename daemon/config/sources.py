@@ -42,7 +42,8 @@ def add_options(parser: argparse.ArgumentParser, keys: Iterable[str] = OPTIONS) 
     add_config_flag(parser, "a TOML file whose keys are the flags of `overlayd run`")
     defaults = Config(**RUN_DEFAULTS)
     for key in keys:
-        option, default = OPTIONS[key], getattr(defaults, key)
+        option = OPTIONS[key]
+        default = getattr(defaults, key)
         if option.metavar is None:
             parser.add_argument(_flag(key), action="store_const", const=True, help=option.help)
             continue

@@ -97,7 +97,8 @@ def local_address(received: Iterable[Control]) -> Control | None:
         return socket.IPPROTO_IP, _IP_PKTINFO, _IN_PKTINFO.pack(0, host, bytes(4))
     if data := found.get((socket.IPPROTO_IPV6, socket.IPV6_PKTINFO)):
         host, interface = _IN6_PKTINFO.unpack(data)
-        multicast, link_local = host[0] == 0xFF, host.startswith(b"\xfe\x80")
+        multicast = host[0] == 0xFF
+        link_local = host.startswith(b"\xfe\x80")
         if not multicast:
             return socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, _IN6_PKTINFO.pack(host, interface if link_local else 0)
     return None
