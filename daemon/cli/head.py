@@ -1,4 +1,4 @@
-"""`overlayd head`: where this node's head is, for scripts. apt runs it for each download, so it imports little."""
+"""`overlayd head`: where this node's head is, for scripts. It imports little, as apt runs it for each download."""
 
 import argparse
 import re
@@ -11,7 +11,7 @@ from overlay.protocol.status import HeadStatus
 from overlay.text import printable
 
 from ..control.client import NoAnswer
-from ..control.messages import Answer
+from ..control.messages import ControlReply
 from . import asking, control
 
 PATIENCE_S = 2.0  # the caller has a fallback, and should not wait long for a frozen daemon
@@ -40,20 +40,20 @@ def main(args: argparse.Namespace) -> int:
     try:
         status = asking.read(args, "status", _Status, PATIENCE_S)
     except NoAnswer as error:
-        return control.report(Answer("failed", str(error)))
+        return control.report(ControlReply("failed", str(error)))
     if (head := status.head) is None:
         return 1
-    if head.name == status.name and not head.address:  # alone on 0.0.0.0, no peer has told it its address
+    if head.name == status.name and not head.address:  # a lone head on 0.0.0.0 does not know its address
         head = replace(head, address=args.http or "127.0.0.1:0")
     try:
         print(filled(args.format, head))
     except KeyError as error:
-        return control.report(Answer("failed", f"the head {head.name} has no {error.args[0]}"))
+        return control.report(ControlReply("failed", f"the head {head.name} has no {error.args[0]}"))
     return 0
 
 
 def filled(template: str, head: HeadStatus) -> str:
-    """In one pass, so that braces in a peer's text are never read as a field. Raises `KeyError` for a missing value."""
+    """Fill in the fields, or raise `KeyError`. There is one pass, so braces in a peer's text are never a field."""
     values = {"name": head.name} | {f"meta.{key}": value for key, value in head.meta.items()}
     if head.address:
         url_host = head.address.rpartition(":")[0]
