@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
     from .api import Daemon
     from .config.options import Config
+    from .control.messages import Drained
     from .node.history import Event
     from .restart.inheritance import Inheritance
 
@@ -17,6 +18,7 @@ __all__ = [
     "Changed",
     "Config",
     "Daemon",
+    "Drained",
     "Event",
     "Explanation",
     "Inheritance",
@@ -31,6 +33,7 @@ _HOMES = {
     "Changed": "overlay.protocol.events",
     "Config": ".config.options",
     "Daemon": ".api",
+    "Drained": ".control.messages",
     "Event": ".node.history",
     "Explanation": "overlay.protocol.status",
     "Inheritance": ".restart.inheritance",

@@ -15,6 +15,7 @@ from overlay.protocol.status import Explanation, Matrix, Members, Status
 from .config.options import Config
 from .config.reloading import key_news, not_applied, refuse_stale_files, reload_news
 from .control import commands, endpoint, server
+from .control.messages import SAFE_DRAIN_S, Drained
 from .net.listeners import Listeners
 from .node.history import Event
 from .restart.inheritance import Inheritance
@@ -150,7 +151,16 @@ class Daemon:
 
         Returns when the hook that stops the service has ended, with the number of clients that were left behind.
         """
-        return await self._live_runtime.drain()
+        return (await self._live_runtime.drain()).stranded
+
+    async def drain_safely(self, timeout_s: float = SAFE_DRAIN_S) -> Drained:
+        """As `drain`, but the service stops only once a successor works and has all the clients.
+
+        If none does within `timeout_s`, or on `resume`, the drain is undone and this raises `TimeoutError`.
+        """
+        if drained := await self._live_runtime.drain_safely(timeout_s):
+            return drained
+        raise TimeoutError("the drain was undone before a successor had taken over")
 
     def resume(self) -> None:
         """Let a drained node be a head again."""
@@ -192,7 +202,7 @@ class Daemon:
         """
         await self._live_runtime.prepare_restart(keep_role=True)
         assert self._listeners
-        listeners = self._listeners.copies()
+        listeners = self._listeners.copies(self._runtime.held_sockets())
         self._suspended = True
         await self._stack.aclose()
         return Inheritance(listeners, self._runtime.kept())

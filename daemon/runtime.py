@@ -7,7 +7,8 @@ Those that are built before the node reach it through `_receive`, `_update_node`
 import asyncio
 import logging
 import socket
-from contextlib import AsyncExitStack
+import time
+from contextlib import AsyncExitStack, ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -16,11 +17,15 @@ import msgspec
 from overlay.address import Address
 from overlay.errors import InputError
 from overlay.protocol import timers
+from overlay.protocol.events import HandedOver
 from overlay.protocol.settings import Settings
 from overlay.protocol.status import Status
 
 from .config.files import read_keys
-from .config.options import Config, node_settings
+from .config.options import Config, forwards_of, node_settings
+from .control.messages import Drained
+from .forwarding import listeners as forwarded
+from .forwarding.forwarder import CHANNEL, Forwarder
 from .http.metrics import Tally
 from .http.routes import Routes
 from .http.server import serve
@@ -35,6 +40,7 @@ from .node.isolation import warn_if_alone
 from .restart.inheritance import Kept, identity_of
 from .restart.resting import Intent, come_to_rest
 from .service.checks import ServiceChecks
+from .service.child import LIFELINE, Child, Process
 from .service.health import Health
 from .service.supervisor import Supervisor
 from .state.file import StateFile
@@ -57,9 +63,11 @@ class Ports(NamedTuple):
     udp: Udp
     http: list[socket.socket]
     dns: list[socket.socket]
+    forwarded: dict[str, socket.socket]
+    held: dict[str, socket.socket]  # to child processes from before a restart in place
 
     @classmethod
-    async def open(cls, listeners: Listeners, stack: AsyncExitStack) -> Self:
+    async def open(cls, config: Config, listeners: Listeners, stack: AsyncExitStack) -> Self:
         udp = Udp(stack.enter_context(await listeners.open("listen", socket.SOCK_DGRAM)))
         http, dns = [], []
         if listeners.has("http"):
@@ -68,14 +76,19 @@ class Ports(NamedTuple):
         if listeners.has("dns"):
             both = await listeners.open_both("dns")
             dns = [stack.enter_context(sock) for sock in (*both, *listeners.take_rest("dns"))]
-        return cls(udp, http, dns)
+        held = {name: stack.enter_context(sock) for name, sock in listeners.held.items()}
+        before = {name: held.pop(name) for name in list(held) if name.startswith(forwarded.PREFIX)}
+        wanted = forwarded.open_missing(forwards_of(config), before)
+        for name in before.keys() - wanted.keys():
+            before[name].close()
+        return cls(udp, http, dns, {name: stack.enter_context(sock) for name, sock in wanted.items()}, held)
 
 
 class Runtime:
     @classmethod
     async def start(cls, config: Config, listeners: Listeners, kept: Kept | None, stack: AsyncExitStack) -> Self:
         """Closing `stack` releases everything. Call `stop` or `prepare_restart` before that."""
-        ports = await Ports.open(listeners, stack)
+        ports = await Ports.open(config, listeners, stack)
         state = StateFile(config.state_file)
         await state.load()
         if kept:  # the configuration may name another state file now, or none
@@ -94,10 +107,12 @@ class Runtime:
         self.reload_succeeded = True
         self._keys = _check_usable(config, ports.udp)
         self._stopping = False
+        self._safe_drain_until: float | None = None  # while one is under way: when to undo it
         self._intent = Intent.RUN
         self._ready_to_restart = False
         self._memory: bytes | None = None  # the node's, once it has paused for a restart
         self._tasks = tasks = Tasks(self._fail)
+        parts = stack.enter_context(ExitStack())  # Their sockets close only once no task waits for one.
         stack.push_async_callback(tasks.close)
 
         # The parts that the node's settings come from, and those that work for the node.
@@ -117,7 +132,7 @@ class Runtime:
         self.driver = Driver(
             self._settings(),
             self.network,
-            self._checks.start,
+            self._checks,
             history=kept.history if kept else History(),
             memory=resumed.memory if resumed else None,
             recent_head=None if resumed else self._peers.recent_head(),
@@ -125,7 +140,14 @@ class Runtime:
         stack.callback(self._end_node)
 
         # The parts that follow the node.
-        self.supervisor = Supervisor(config, self.driver, state, tasks, resumed.told if resumed else None)
+        listening, told = ports.udp.address, resumed.told if resumed else None
+        child = Child(config, self.driver, tasks, kept.service if kept else Process(), ports.held.get(LIFELINE))
+        parts.callback(child.close)
+        self.supervisor = Supervisor(config, self.driver, state, tasks, child, listening, told)
+        pid = kept.forwarder if kept else None
+        self._forwarder = Forwarder(config, self.driver, listening, tasks, pid, ports.held.get(CHANNEL))
+        parts.callback(self._forwarder.close)
+        self._forwarder.configure(config, ports.forwarded)
         self.dns = _dns_server(config, ports.dns, self.driver) if ports.dns else None
         tasks.start("head", self._peers.keep_saving_head, self.driver)
         if config.state_file:
@@ -145,18 +167,20 @@ class Runtime:
             await self.dns.start(self._tasks, stack)
 
     def status(self) -> Status:
-        """The node's status, with the failures of the operator's commands, which the node cannot know."""
+        """The node's status, with what only the daemon knows: failures of commands, and forwarded traffic."""
         failures = {**self.supervisor.failures(), "health-check": self._health.failure}
         failing = {option: failure for option, failure in failures.items() if failure}
-        return msgspec.structs.replace(self.driver.status(), failing=failing)
+        return msgspec.structs.replace(self.driver.status(), failing=failing, forwards=self._forwarder.status())
 
     def reconfigure(self, config: Config) -> None:
         """All that can fail comes first, so that a bad configuration changes nothing."""
         for option in FIXED_OPTIONS:
             if getattr(config, option) != getattr(self.config, option):
                 raise InputError(f"a change of {option} needs a restart: run `overlayd restart`")
-        self._keys = _check_usable(config, self.network.udp)
-        self.config = config
+        keys = _check_usable(config, self.network.udp)
+        listeners = forwarded.open_missing(forwards_of(config), self._forwarder.listeners)
+        self.config, self._keys = config, keys
+        self._forwarder.configure(config, listeners)
         for part in self.network, self._health, self._checks, self._peers, self.supervisor, self.dns:
             if part:
                 part.configure(config)
@@ -164,32 +188,61 @@ class Runtime:
         self._update_node()
 
     def set_drained(self, drained: bool) -> None:
+        """It also ends a safe drain, one way or the other."""
+        self._safe_drain_until = None
         if drained != self.state.state.drained:
             log.info("draining: this node takes no role" if drained else "resumed: this node may be a head again")
             self.state.update(drained=drained)
-            self._update_node()
+        self._update_node()
 
-    async def drain(self) -> int:
-        """Returns how many clients had not moved when this node stopped serving them."""
-        was_head = self.driver.latest.role == "head"
+    async def drain(self) -> Drained:
+        was_serving = self.driver.latest.role == "head"
         self.set_drained(True)
+        return await self._drained(was_serving)
+
+    async def drain_safely(self, timeout_s: float) -> Drained | None:
+        """None if the drain was undone. The state file learns of the drain only once it cannot be undone."""
+        was_serving = self.driver.latest.role == "head"
+        if not self.state.state.drained:
+            log.info("draining safely: this node gives up its role once a successor works")
+            self._safe_drain_until = time.monotonic() + timeout_s
+            self._update_node()
+            self._tasks.replace("drain", None)
+            self._tasks.start("drain", self._end_safe_drain)
+        while self._safe_drain_until is not None and self.driver.running:
+            await asyncio.sleep(DRAIN_POLL_S)
+        return await self._drained(was_serving) if self.state.state.drained else None
+
+    async def _end_safe_drain(self) -> None:
+        while self._safe_drain_until is not None:
+            if self.driver.latest.role == "client":
+                self.set_drained(True)
+            elif time.monotonic() >= self._safe_drain_until and not self.driver.is_handing_over:
+                self.driver.warn("the safe drain is undone, since no successor has taken over in time")
+                self.set_drained(False)
+            await asyncio.sleep(DRAIN_POLL_S)
+
+    async def _drained(self, was_serving: bool) -> Drained:
+        """Wait until the service has stopped, or the node is resumed."""
         await self.state.flush()
         while self.state.state.drained and not self.supervisor.ended:
-            if self.driver.latest.role == "client" and not self.supervisor.serving:
+            if not (self.driver.latest.serve or self.supervisor.serving):
                 break
             await asyncio.sleep(DRAIN_POLL_S)
-        return self.driver.stranded if was_head else 0
+        left = self.driver.handed_over if was_serving else HandedOver(0)
+        return Drained(left.stranded, left.connections, self.supervisor.child.was_killed)
 
     async def stop(self) -> None:
-        """Hand over, say goodbye, and let the hooks finish. Cancelling the call cuts the waits short."""
+        """Hand over, say goodbye, and let the hooks and the connections end. Cancelling it cuts the waits short."""
         hook_limit_s: float | None = HURRIED_HOOK_S
+        ends_at = time.monotonic() + self.config.drain_timeout
         try:
             # The end of `asyncio.run` cancels every task. The node then hears nothing, and cannot hand over.
             if self.config.drain_timeout and not self.supervisor.cancelled:
                 self._stopping = True
                 self._update_node()
                 async for change in self.driver.changes():
-                    if change.role == "client":
+                    if not change.serve:
                         break
             hook_limit_s = None
         finally:
@@ -197,6 +250,7 @@ class Runtime:
             self._peers.save_head(self.driver)
             self.driver.leave()
             await self.supervisor.finish(hook_limit_s)
+        await self._forwarder.finish(ends_at - time.monotonic())
 
     async def prepare_restart(self, keep_role: bool) -> None:
         if self._ready_to_restart:
@@ -206,6 +260,11 @@ class Runtime:
         await come_to_rest(self.driver, self.supervisor, intent, self._set_intent, limit_s)
         self._ready_to_restart = True
         self.supervisor.leave_to_next_daemon()
+
+    def held_sockets(self) -> dict[str, socket.socket]:
+        """Those that the next daemon needs to keep the service and the forwarded ports, by name."""
+        to_children = {LIFELINE: self.supervisor.child.lifeline, CHANNEL: self._forwarder.channel}
+        return self._forwarder.listeners | {name: sock for name, sock in to_children.items() if sock}
 
     def kept(self) -> Kept:
         """What the next daemon inherits. Call it after `prepare_restart`, once the stack is closed."""
@@ -218,6 +277,8 @@ class Runtime:
             hosts=self.network.resolver.hosts,
             remotes=self.network.udp.remotes.remember(),
             history=self.driver.history,
+            service=self.supervisor.child.process,
+            forwarder=self._forwarder.pid,
         )
 
     def _end_node(self) -> None:
@@ -244,10 +305,12 @@ class Runtime:
 
     def _settings(self) -> Settings:
         """All that the node is told: the configuration, the daemon's own state, and the addresses."""
+        drains_safely = self._safe_drain_until is not None
         settings = replace(
             node_settings(self.config, self._keys),
             healthy=self._health.healthy,
-            drained=self.state.state.drained or self._intent is Intent.HAND_OVER,
+            drained=self.state.state.drained or drains_safely or self._intent is Intent.HAND_OVER,
+            drains_safely=drains_safely,
             restarting=self._intent is Intent.PAUSE,
             stopping=self._stopping,
         )
@@ -262,6 +325,7 @@ class Runtime:
             send_errors=self.network.udp.send_errors,
             unresolved_names=self.network.resolver.unresolved,
             reload_succeeded=self.reload_succeeded,
+            forwarder_restarts=self._forwarder.restarts,
             keyed=bool(self._keys),
             service_checks=self._checks.results if self.config.service_check else {},
             dns_queries=self.dns.queries if self.dns else {},

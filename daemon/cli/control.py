@@ -21,9 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--name", metavar="NAME", help="the daemon's name, where several run")
 
 
-def ask(args: argparse.Namespace, command: str, node: str | None = None) -> ControlReply:
+def ask(
+    args: argparse.Namespace, command: str, node: str | None = None, timeout_s: float | None = None
+) -> ControlReply:
     try:
-        return client.ask(place(args), command, node=node, progress=tell)
+        return client.ask(place(args), command, node=node, timeout_s=timeout_s, progress=tell)
     except client.NoAnswer as error:
         return ControlReply("failed", str(error))
 

@@ -5,17 +5,19 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rich.console import Console, Group, RenderableType
+from rich.filesize import decimal
 from rich.live import Live
 from rich.table import Column, Table
 from rich.text import Text
 
 from overlay.election.zones import differ
 from overlay.protocol.drops import REASONS
-from overlay.protocol.status import NeighbourStatus, Status, ViewEntry
+from overlay.protocol.status import ForwardStatus, NeighbourStatus, Status, ViewEntry
 from overlay.tables import fitted
 from overlay.text import brief, printable
 
 from ..config.reloading import keys_in_words
+from ..forwarding.messages import FAILURES
 
 MAX_VIEW_ROWS = 20  # heads beyond this limit are shown too
 MAX_REFUSAL_ROWS = 5
@@ -106,6 +108,8 @@ def _summary(status: Status) -> Iterator[Line]:
     if backup := status.backup:
         where = f"{backup.name}{_at(backup.address)}, {_ms(backup.distance_ms)} away"
         yield "backup", "this node" if backup.name == status.name else where, ""
+    for forward in status.forwards:
+        yield "forward", _forward(forward), ""
     if opened := [address for address in status.translated if address not in status.closed]:
         yield "NAT", f"it is seen at {_names(opened)}", ""
     yield ("settled", "yes", "") if status.settled else ("settled", "not yet", "yellow")
@@ -120,6 +124,15 @@ def _summary(status: Status) -> Iterator[Line]:
         yield "links", "none; `overlayd ping HOST --config FILE` tells why a peer is not linking", ""
 
 
+def _forward(forward: ForwardStatus) -> str:
+    waiting = f", {forward.waiting} of them waiting for a head" if forward.waiting else ""
+    failures = (f"; {count} {FAILURES.get(reason, reason)}" for reason, count in forward.failures.items() if count)
+    return (
+        f"{forward.name}: {forward.open} open{waiting}, {forward.opened} in all; "
+        f"{decimal(forward.sent_bytes)} sent, {decimal(forward.received_bytes)} received{''.join(failures)}"
+    )
+
+
 def _standby(status: Status) -> str:
     if status.standby != status.name:
         return status.standby or "none"
@@ -127,7 +140,7 @@ def _standby(status: Status) -> str:
 
 
 def _warnings(status: Status) -> Iterator[Line]:
-    if status.service_failure:
+    if status.service_failure and "service-command" not in status.failing:
         yield "failing", f"--service-check {status.service_failure}", "red"
     for option, failure in status.failing.items():
         yield "failing", f"--{option} {failure}", "red"

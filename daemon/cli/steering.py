@@ -9,7 +9,8 @@ from overlay.protocol.settings import fingerprint
 
 from ..config.files import read_keys
 from ..config.reloading import keys_in_words
-from ..control.messages import ControlReply, Reloaded
+from ..config.values import seconds
+from ..control.messages import SAFE_DRAIN, SAFE_DRAIN_S, ControlReply, Reloaded
 from . import control
 
 
@@ -36,10 +37,33 @@ class _Reload(_Order):
         return control.report(answer)
 
 
-drain = _Order(
+class _Drain(_Order):
+    def add_arguments(self, parser: argparse.ArgumentParser) -> None:
+        super().add_arguments(parser)
+        parser.add_argument("--safe", action="store_true", help="stop the service only once a successor is ready")
+        parser.add_argument(
+            "--timeout",
+            metavar="SECONDS",
+            help=f"with --safe: undo the drain if no successor is ready in this time (default: {SAFE_DRAIN_S:g})",
+        )
+
+    def main(self, args: argparse.Namespace) -> int:
+        if not args.safe:
+            if args.timeout:
+                raise InputError("--timeout needs --safe; a plain drain goes by the daemon's --drain-timeout")
+            return super().main(args)
+        try:
+            timeout_s = seconds(args.timeout) if args.timeout else None
+        except InputError as error:
+            raise InputError(f"--timeout: {error}") from None
+        return control.report(control.ask(args, SAFE_DRAIN, timeout_s=timeout_s))
+
+
+drain = _Drain(
     "drain",
-    "Returns when the clients have moved and the hook has ended. "
-    "Exits 1 if clients were left without a head, or if no daemon answers.",
+    "Returns when the clients have moved and the service has stopped. "
+    "Exits 1 if clients were left without a head, or if no daemon answers. "
+    "With --safe it also exits 1 if the drain was undone, the service had to be killed, or the hook failed.",
 )
 resume = _Order("resume", "Exits 1 if no daemon answers.")
 reload = _Reload(

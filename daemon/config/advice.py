@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from overlay.address import ip_of, parse_address
 from overlay.protocol.settings import Settings
 
-from .options import Config, distance_of, is_loopback
+from .options import Config, distance_of, forwards_of, is_loopback
 from .reloading import stale_files
 from .sources import misspelt_variables, options_under_meta
 
@@ -30,6 +30,9 @@ def warnings_about(config: Config) -> Iterator[str]:
         yield f"clients on other hosts cannot reach this node at {config.advertise}: mend --advertise"
     if config.key_file and os.path.isfile(config.key_file) and os.stat(config.key_file).st_mode & stat.S_IROTH:
         yield f"every user may read the key file {config.key_file}: restrict it with chmod o-r"
+    for forward in forwards_of(config):
+        if not is_loopback(forward.local.host):
+            yield f"--forward {forward} has no authentication: any host that reaches it also reaches the head's service"
     if not (config.key_file or is_loopback(listen)):
         yield f"there is no key: any host that reaches {config.listen} can sway the election"
 

@@ -17,6 +17,7 @@ from overlay.protocol.settings import DISTANCES, MAX_PEERS, Settings
 from ..version import VERSION
 from . import values
 from .check import built_in, digest_of
+from .forward import Forward, check_forwards, parse_forward
 from .values import HTTP_PORT, UDP_PORT, Reader
 
 
@@ -81,13 +82,24 @@ class Config:
         Settings.drain_timeout_s,
         values.drain_timeout,
         "SECONDS",
-        "the longest hand-over in a drain or a stop; 0 stops at once",
+        "the longest hand-over in a drain or a stop, and how long connections to a former head may last",
     )
     horizon: float = _option(Settings.horizon_ms, values.number, "MS", "the farthest round trip to hear from")
     probe: str = _option("hello", values.choice("hello", "icmp"), "hello|icmp", "what measures a link's round trip")
     meta: Mapping[str, str] = _option({}, values.pairs, "KEY=VALUE", "told to this node's clients")
+    service_command: str | None = _option(
+        None, values.optional_text, "COMMAND", "the service, which is run on a head and on a warm standby"
+    )
+    forward: Sequence[str] = _option(
+        (), values.forwards, "[HOST:]PORT:SERVICE_PORT[/udp]", "carry this local port to that port of the head"
+    )
     on_change: str | None = _option(None, values.optional_text, "COMMAND", "run when the role or the head changes")
-    hook_timeout: float = _option(30.0, values.seconds, "SECONDS", "a hook that takes longer is killed")
+    hook_timeout: float = _option(
+        30.0,
+        values.seconds,
+        "SECONDS",
+        "a hook that takes longer is killed, and so is a service that takes longer to stop",
+    )
     hook_retries: int = _option(3, values.retries, "N", "how often a failed hook runs again, while its state holds")
     service_check: str | None = _option(
         None,
@@ -117,6 +129,7 @@ class Config:
             raise InputError(f"there may be up to {MAX_PEERS} addresses each to peer with and to join through")
         if len({variable_name(key) for key in self.meta}) < len(self.meta):
             raise InputError("meta keys must differ in more than letter case and _.-")
+        check_forwards(forwards_of(self), _checked_port(self))
         self._keep_from_state_file(self.key_file, "key file")
         if self.require_encryption and not self.key_file:
             raise InputError("--require-encryption needs a key: give --key-file (see `overlayd keygen`)")
@@ -161,7 +174,9 @@ def node_settings(config: Config, keys: tuple[bytes, ...] = ()) -> Settings:
         max_clients=config.max_clients,
         failover_s=config.failover,
         drain_timeout_s=config.drain_timeout,
-        awaits_ready=bool(config.on_change or config.ready_check),
+        awaits_ready=bool(config.on_change or config.ready_check or config.service_command),
+        runs_service=bool(config.service_command),
+        counts_connections=bool(tcp_ports_of_service(config)),
         service_check="off" if not config.service_check else "all" if built_in(config.service_check) else "own",
         check_digest=digest_of(config.service_check or ""),
         warm_standby=config.warm_standby,
@@ -169,6 +184,24 @@ def node_settings(config: Config, keys: tuple[bytes, ...] = ()) -> Settings:
         cross_zone=config.cross_zone,
         version=VERSION,
     )
+
+
+def forwards_of(config: Config) -> list[Forward]:
+    return [parse_forward(text) for text in config.forward]
+
+
+def forwarded_ports(config: Config, protocol: str) -> list[int]:
+    """The service's ports to which some forward leads."""
+    return list(dict.fromkeys(each.service_port for each in forwards_of(config) if each.protocol == protocol))
+
+
+def tcp_ports_of_service(config: Config) -> set[int]:
+    return set(filter(None, (_checked_port(config), *forwarded_ports(config, "tcp"))))
+
+
+def _checked_port(config: Config) -> int | None:
+    check = built_in(config.service_check or "")
+    return check.port if check else None
 
 
 def distance_of(config: Config) -> str:

@@ -70,6 +70,8 @@ def not_applied(before: Config, config: Config, keys_changed: bool) -> Iterator[
         yield f"{config.key_file} is systemd's copy of the key file: if you changed the keys, run `systemctl reload`"
     elif not keys_changed and config.key_file and _is_mounted(config.key_file):
         yield f"{config.key_file} is mounted as a single file, so it does not follow a file that is put in its place"
+    if before.service_command and config.service_command not in (None, before.service_command):
+        yield "a service that is running keeps its old command: to start it anew on a head, drain and resume the head"
     if isinstance(config, LoadedConfig) and isinstance(before, LoadedConfig):
         for key, value in config.overridden.items():
             edited = value != before.overridden.get(key, getattr(before, key))

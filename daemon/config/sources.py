@@ -114,7 +114,7 @@ def options_under_meta(config: Config) -> Iterator[str]:
     if isinstance(config, LoadedConfig) and config.file:
         for written in config.meta:
             key = written.replace("-", "_")
-            if key in OPTIONS and ("_" in key or key in ("failover", "moves")):
+            if key in OPTIONS and ("_" in key or key in ("failover", "moves", "forward")):
                 yield f"{written} is meta, and sets nothing: if it is meant as the option, move it above [meta]"
 
 

@@ -9,6 +9,7 @@ from overlay.errors import InputError
 from overlay.protocol.settings import FAILOVER_RANGE_S, MAX_CLIENTS, MAX_DRAIN_TIMEOUT_S
 
 from .check import built_in
+from .forward import parse_forward
 
 UDP_PORT = 7468
 HTTP_PORT = 9468
@@ -140,6 +141,10 @@ def one_host(given: str) -> Address:
 
 def remotes(value: object) -> tuple[str, ...]:
     return tuple(dict.fromkeys(str(one_host(word)) for word in _words(value)))
+
+
+def forwards(value: object) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(str(parse_forward(word)) for word in _words(value)))
 
 
 def interfaces(value: object) -> tuple[str, ...]:

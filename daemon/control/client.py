@@ -39,6 +39,7 @@ def ask(
     patience_s: float = SILENCE_S,
     *,
     node: str | None = None,
+    timeout_s: float | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> ControlReply:
     try:
@@ -49,7 +50,7 @@ def ask(
             if not may_control(os.geteuid(), peer_uid(sock)):
                 raise PermissionError
             with contextlib.suppress(BrokenPipeError):  # a daemon that turns us away has said why
-                sock.sendall(encode(Request(command, node)))
+                sock.sendall(encode(Request(command, node, timeout_s)))
             with sock.makefile("rb") as lines:
                 while (line := lines.readline(MAX_ANSWER_BYTES)) == b"\n" or line.startswith(PROGRESS):
                     if line != b"\n":

@@ -16,7 +16,7 @@ from ..config.options import Config
 from ..config.reloading import key_news, not_applied, original_key_file
 from ..config.sources import LoadedConfig
 from ..node.history import Event
-from .messages import ControlReply, Identity, Reloaded, Request
+from .messages import SAFE_DRAIN, SAFE_DRAIN_S, ControlReply, Drained, Identity, Reloaded, Request
 
 
 class Controlled(Protocol):
@@ -36,6 +36,7 @@ class Controlled(Protocol):
     def resume(self) -> None: ...
     async def restart(self) -> None: ...
     async def drain(self) -> int: ...
+    async def drain_safely(self, timeout_s: float) -> Drained: ...
     async def state_saved(self) -> bool: ...
     async def members(self) -> Members: ...
     async def explain(self, node: str | None = None) -> Explanation: ...
@@ -82,8 +83,35 @@ async def restart(daemon: Controlled) -> ControlReply | None:
 
 
 async def drain(daemon: Controlled) -> ControlReply:
+    return await _after_drain(daemon, await daemon.drain())
+
+
+async def drain_safely(daemon: Controlled, timeout_s: float = SAFE_DRAIN_S) -> ControlReply:
+    config = daemon.config
+    name = config.name
+    warnings: tuple[str, ...] = ()
+    if not (config.service_check or config.ready_check or (config.service_command and config.forward)):
+        warnings = ("no check can tell whether a successor's service works: set --service-check",)
+    try:
+        drained = await daemon.drain_safely(timeout_s)
+    except TimeoutError:
+        why = f"no successor took over within {timeout_s:g} s, or it was resumed; `overlayd explain` shows each host"
+        return ControlReply("failed", f"{name} is not drained, and serves on: {why}", warnings)
+    reply = await _after_drain(daemon, drained.stranded)
+    outcome, message = reply.outcome, reply.message
+    if drained.connections:
+        message += f"; it closed {count(drained.connections, 'connection')} at the drain timeout"
+    if drained.killed:
+        outcome = "failed"
+        message += f"; but its service had to be killed, {config.hook_timeout:g} s after SIGTERM"
+    if "on-change" in daemon.status().failing:
+        outcome = "failed"
+        message += "; but its hook failed"
+    return ControlReply(outcome, message, warnings + reply.warnings, drained)
+
+
+async def _after_drain(daemon: Controlled, stranded: int) -> ControlReply:
     name = daemon.config.name
-    stranded = await daemon.drain()
     status = daemon.status()
     if not status.drained:
         return ControlReply("failed", f"{name} was resumed before the drain ended")
@@ -144,6 +172,7 @@ COMMANDS: dict[str, Callable[[Controlled], Awaitable[ControlReply | None]]] = {
     "reload": reload,
     "restart": restart,
     "drain": drain,
+    SAFE_DRAIN: drain_safely,
     "resume": resume,
     "members": members,
     "status": status,
@@ -157,10 +186,14 @@ async def run(daemon: Controlled, request: Request) -> ControlReply | None:
     command = request.command
     if request.node is not None and command != "explain":
         raise InputError("only explain takes a node")
+    if request.timeout_s is not None and command != SAFE_DRAIN:
+        raise InputError("only a safe drain takes a time limit")
     if command not in COMMANDS:
         raise InputError(f"this daemon has no command {command!r}, only {', '.join(COMMANDS)}")
     if not daemon.running and command not in ("identify", "events"):
         return ControlReply("failed", f"{daemon.config.name} is stopping")
+    if request.timeout_s is not None:
+        return await drain_safely(daemon, request.timeout_s)
     return await (COMMANDS[command](daemon) if request.node is None else explain(daemon, request.node))
 
 

@@ -14,6 +14,9 @@ MAX_REQUEST_BYTES = 1024
 MAX_ANSWER_BYTES = 16 << 20
 KEEPALIVE_S = 1.0
 PROGRESS = b"# "
+SAFE_DRAIN = "drain --safe"
+SAFE_DRAIN_S = 120.0
+MAX_SAFE_DRAIN_S = 86_400.0
 
 Outcome = Literal["done", "failed", "refused"]
 EXIT_CODES: dict[Outcome, int] = {"done": 0, "failed": 1, "refused": 2}
@@ -24,6 +27,7 @@ class Request(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defa
 
     command: Annotated[str, msgspec.Meta(max_length=40)]
     node: str | None = None  # for `explain`
+    timeout_s: Annotated[float, msgspec.Meta(gt=0, le=MAX_SAFE_DRAIN_S)] | None = None  # for a safe drain
 
 
 class ControlReply(msgspec.Struct, frozen=True):
@@ -46,6 +50,14 @@ class Reloaded(msgspec.Struct, frozen=True):
 
     keys: tuple[str, ...]  # fingerprints
     copied_from: str | None  # the key file, if the daemon reads only a copy of it
+
+
+class Drained(msgspec.Struct, frozen=True):
+    """The result of a safe drain: what was cut off when the service stopped."""
+
+    stranded: int  # clients that had not moved
+    connections: int  # that were still open at the drain timeout
+    killed: bool  # the service did not end in time after SIGTERM
 
 
 def encode(message: Request | ControlReply) -> bytes:

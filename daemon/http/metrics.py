@@ -30,6 +30,7 @@ class Tally(NamedTuple):
     keyed: bool = False
     dns_queries: Mapping[str, int] = {}  # by result; empty without --dns
     service_checks: Mapping[str, int] = {}  # by result; empty without --service-check
+    forwarder_restarts: int = 0
 
 
 class Metrics(Collector):
@@ -48,6 +49,7 @@ class Metrics(Collector):
         tally = self._tally()
         yield from _identity(status)
         yield from _neighbours(status)
+        yield from _forwards(status, tally)
         yield _lost(status)
         for name, value, text in (*_gauges(status, tally), *_role_gauges(status)):
             if value is not None:
@@ -182,6 +184,37 @@ def _neighbours(status: Status) -> Iterator[Metric]:
         if link.rtt_ms is not None:
             rtt.add_metric([name], link.rtt_ms / 1000)
     yield from (up, rtt, loss, encrypted)
+
+
+def _forwards(status: Status, tally: Tally) -> Iterator[Metric]:
+    if not status.forwards:
+        return
+    labels = ["forward"]
+    opened = CounterMetricFamily("overlayd_forward_connections_total", "Connections or UDP senders.", labels=labels)
+    now_open, waiting, limit = (
+        GaugeMetricFamily(f"overlayd_forward_{name}", text, labels=labels)
+        for name, text in (
+            ("open_connections", "Connections or UDP senders that are open."),
+            ("waiting_connections", "Open connections that no head has accepted yet."),
+            ("max_connections", "The limit of open connections, for all ports of one protocol together."),
+        )
+    )
+    carried = CounterMetricFamily("overlayd_forward_bytes_total", "Bytes carried.", labels=[*labels, "direction"])
+    failed = CounterMetricFamily("overlayd_forward_failures_total", "Refused, cut or lost.", labels=[*labels, "reason"])
+    for forward in status.forwards:
+        name = forward.name
+        opened.add_metric([name], forward.opened)
+        now_open.add_metric([name], forward.open)
+        waiting.add_metric([name], forward.waiting)
+        if forward.limit is not None:
+            limit.add_metric([name], forward.limit)
+        carried.add_metric([name, "sent"], forward.sent_bytes)
+        carried.add_metric([name, "received"], forward.received_bytes)
+        for reason, count in forward.failures.items():
+            failed.add_metric([name, reason], count)
+    yield from (opened, now_open, waiting, limit, carried, failed)
+    text = "Times that the forwarding process was started again."
+    yield CounterMetricFamily("overlayd_forwarder_restarts_total", text, tally.forwarder_restarts)
 
 
 def _lost(status: Status) -> Metric:

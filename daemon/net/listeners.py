@@ -2,7 +2,7 @@
 
 import os
 import socket
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from overlay.address import Address, parse_address
@@ -14,6 +14,7 @@ from .sockets import PortInUse, bind, from_sockaddr
 
 FIRST_PASSED_FD = 3  # sd_listen_fds(3)
 ACTIVATED = ("dns", "http")
+HELD = "held"  # in place of an option, for a socket that is kept by a name. A daemon of 0.3 closes these
 FREE_PORT_TRIES = 8
 
 
@@ -29,8 +30,11 @@ class Listeners:
         self._config = config
         self._offered: list[Listener] = []
         self._used: list[Listener] = []
+        self.held: dict[str, socket.socket] = {}  # whoever takes one from here closes it
         for each in offered:
-            if each.configured in (None, getattr(config, each.option, None)):
+            if each.option == HELD and each.configured:
+                self.held[each.configured] = each.socket
+            elif each.configured in (None, getattr(config, each.option, None)):
                 self._offered.append(each)
             else:
                 each.socket.close()
@@ -81,13 +85,14 @@ class Listeners:
                 if not (tries and isinstance(error, PortInUse)):
                     raise
 
-    def copies(self) -> list[Listener]:
+    def copies(self, held: Mapping[str, socket.socket]) -> list[Listener]:
         """Copy the sockets in use, for the next daemon. The copies stay open when this daemon closes its own."""
-        return [each._replace(socket=each.socket.dup()) for each in self._used]
+        named = [Listener(HELD, name, sock) for name, sock in held.items()]
+        return [each._replace(socket=each.socket.dup()) for each in (*self._used, *named)]
 
     def close(self) -> None:
-        for each in self._offered:
-            each.socket.close()
+        for sock in (*(each.socket for each in self._offered), *self.held.values()):
+            sock.close()
 
 
 def activated(config: Config) -> list[Listener]:

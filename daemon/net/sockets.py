@@ -1,5 +1,6 @@
 """Binding, and the translation between an `Address` and what a socket wants."""
 
+import contextlib
 import errno
 import logging
 import socket
@@ -28,14 +29,14 @@ class NotThereYet(InputError):
     """A name or an interface is missing, as it may be at boot. Another start may succeed."""
 
 
-def bind(address: Address, kind: socket.SocketKind, option: str) -> socket.socket:
+def bind(address: Address, kind: socket.SocketKind, option: str, *, shared: bool = False) -> socket.socket:
     """Bind a non-blocking socket, which on `[::]` takes IPv4 too. The call blocks while a name is looked up.
 
     An address that this host does not have yet is bound all the same, and works once it appears.
     """
     failure = f"cannot bind {address} (--{option})"
     try:
-        host = address.host if ip_of(address.host) else _own_host(address.host, option)
+        host = address.host if ip_of(address.host) else _host_to_bind(address.host, option)
         family = family_of(host)
         sockaddr = to_sockaddr(Address(host, address.port), family)
     except OSError as error:
@@ -47,6 +48,8 @@ def bind(address: Address, kind: socket.SocketKind, option: str) -> socket.socke
             sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, host != "::")
         if kind == socket.SOCK_STREAM:  # on UDP it would let two daemons share a port
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
+        if shared:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, True)
         if not _bind_now_or_later(sock, sockaddr):
             protocol = "TCP" if kind == socket.SOCK_STREAM else "UDP"
             log.warning("this host has no address %s yet: --%s (%s) works once it appears", host, option, protocol)
@@ -75,7 +78,7 @@ def _bind_now_or_later(sock: socket.socket, sockaddr: tuple[Any, ...]) -> bool:
     return False
 
 
-def _own_host(name: str, option: str) -> str:
+def _host_to_bind(name: str, option: str) -> str:
     """Choose the address to bind for a name. Debian gives a host's own name 127.0.1.1, which is seldom meant."""
     hosts = look_up(name)
     if is_loopback(name):
@@ -93,6 +96,25 @@ def look_up(name: str) -> list[str]:
         return ["127.0.0.1", "::1"]
     hosts = {from_sockaddr(record[4]).host for record in socket.getaddrinfo(name, None, type=socket.SOCK_DGRAM)}
     return sorted(hosts, key=lambda host: (family_of(host), host))
+
+
+def own_host(listening: Address, announced: str | None) -> str:
+    """The address at which to check this host's service: the one where other hosts' traffic arrives.
+
+    Loopback is the last resort, since a service that listens only there serves nobody.
+    Behind NAT the announced address is the router's, and traffic arrives at the address that leads there.
+    """
+    if not is_wildcard(listening):
+        return listening.host
+    if announced:
+        family = family_of(announced)
+        with contextlib.suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as sock:
+            with contextlib.suppress(OSError):
+                sock.bind(to_sockaddr(Address(announced, 0), family))
+                return announced
+            sock.connect(to_sockaddr(Address(announced, listening.port), family))  # connecting by UDP sends nothing
+            return from_sockaddr(sock.getsockname()).host
+    return "127.0.0.1"
 
 
 def family_of(host: str) -> socket.AddressFamily:

@@ -7,7 +7,7 @@ import re
 import time
 from collections.abc import AsyncIterator, Callable, Hashable
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from overlay.address import Address, parse_address
 from overlay.protocol.events import (
@@ -15,6 +15,7 @@ from overlay.protocol.events import (
     CensusTaken,
     Changed,
     CheckService,
+    CountConnections,
     Event,
     Explained,
     HandedOver,
@@ -34,9 +35,15 @@ from .history import History
 T = TypeVar("T")
 
 Checked = Callable[[int, str | None, bool], None]  # takes a check's id, how it failed, and whether it was refused
-StartCheck = Callable[[CheckService, Checked], None]
 
 log = logging.getLogger(__name__)
+
+
+class Checker(Protocol):
+    """Looks at a service for the node. Each method returns at once, and gives its result to the callback later."""
+
+    def start(self, request: CheckService, checked: Checked) -> None: ...
+    def count_connections(self, counted: Callable[[int], None]) -> None: ...
 
 
 class Driver:
@@ -44,7 +51,7 @@ class Driver:
         self,
         settings: Settings,
         network: Network,
-        start_check: StartCheck,
+        checker: Checker,
         *,
         history: History,
         memory: bytes | None,
@@ -52,7 +59,8 @@ class Driver:
     ) -> None:
         """Start a node. With `memory`, it goes on where the node before a restart in place stopped."""
         self._network = network
-        self._start_check = start_check
+        self._checker = checker
+        self._observers: list[Callable[[], None]] = []
         self._node = Node(settings, time.monotonic(), memory=memory, recent_head=recent_head)
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
@@ -66,7 +74,7 @@ class Driver:
         self.backup: HeadStatus | None = None  # the present one: a new backup alone does not always renew `latest`
         self.head_changed_at = -math.inf
         self.running = True
-        self.stranded = 0  # clients that this node still had when its latest time as a head ended
+        self.handed_over = HandedOver(0)  # what was left when this node's latest time as a head ended
         how = "restarted in place as" if memory else "started as"
         history.add("daemon", f"{how} overlayd {settings.version}" + (", drained" if settings.drained else ""))
         self._tick()
@@ -86,6 +94,10 @@ class Driver:
         return self.running and self._node.ready
 
     @property
+    def is_handing_over(self) -> bool:
+        return self._node.is_handing_over
+
+    @property
     def launching(self) -> bool:
         return self._node.launching
 
@@ -100,6 +112,9 @@ class Driver:
 
     def mark_ready(self, term: int) -> None:
         self._call(self._node.mark_ready, term)
+
+    def service_exited(self, run: int, how: str) -> None:
+        self._call(self._node.service_exited, run, how)
 
     def service_checked(self, check_id: int, failure: str | None, refused: bool) -> None:
         self._call(self._node.service_checked, check_id, failure, refused=refused)
@@ -168,6 +183,10 @@ class Driver:
         """Yield the present state, then each new one, until the node stops. A slow reader skips to the latest."""
         return _Changes(self, self._news)
 
+    def observe(self, observer: Callable[[], None]) -> None:
+        """Call it at once whenever `latest`, `backup` or `running` has changed. It must not call the node."""
+        self._observers.append(observer)
+
     def _tick(self) -> None:
         self._timer_at = math.inf
         self._call(self._node.tick)
@@ -207,7 +226,7 @@ class Driver:
                 self._log_change(event)
                 self.history.note_change(event, self.settings.name)
                 if event.serving:
-                    self.stranded = 0
+                    self.handed_over = HandedOver(0)
                 if self.latest.head and self.latest.head.name != (event.head and event.head.name):
                     self.head_changed_at = time.monotonic()
                 self.latest = event
@@ -215,12 +234,15 @@ class Driver:
             case BackupChanged():
                 self._tell("backup", str(event))
                 self.backup = event.backup
+                self._wake_readers()
             case CheckService():
-                self._start_check(event, self.service_checked)
+                self._checker.start(event, self.service_checked)
+            case CountConnections():
+                self._checker.count_connections(partial(self._call, self._node.connections_counted))
             case SendFromFreshPort():
                 self._network.udp.send_from_fresh_port(event.data, event.to)
             case HandedOver():
-                self.stranded = event.stranded
+                self.handed_over = event
             case CensusTaken():
                 self._census.answer(None, event.members)
             case Explained():
@@ -263,6 +285,8 @@ class Driver:
     def _wake_readers(self) -> None:
         self._news.set()
         self._news.clear()
+        for observer in self._observers:
+            observer()
 
 
 def _in_words(change: Changed) -> str:

@@ -19,6 +19,7 @@ from ..config.options import Config
 from ..net.listeners import Listener
 from ..net.remotes import Control
 from ..node.history import History
+from ..service.child import Process
 from ..service.hooks import Told
 from ..state.file import State
 
@@ -35,6 +36,8 @@ class Kept(msgspec.Struct):
     hosts: dict[str, list[str]]  # what each configured name resolved to
     remotes: list[tuple[Address, Control | None, float]]
     history: History = msgspec.field(default_factory=History)
+    service: Process = msgspec.field(default_factory=Process)
+    forwarder: int | None = None  # the id of the forwarding process
 
 
 class _Parcel(msgspec.Struct):

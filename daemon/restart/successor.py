@@ -13,8 +13,10 @@ from overlay.address import parse_address
 from overlay.errors import InputError
 from overlay.protocol.memory import VERSION
 
-from ..config.options import Config
+from ..config.forward import parse_forward
+from ..config.options import Config, forwards_of
 from ..control import endpoint
+from ..forwarding.listeners import open_missing
 from ..net.sockets import bind
 from ..service.shell import kill_group
 from ..tasks import in_thread
@@ -92,6 +94,10 @@ async def _try_new_ports(options: Mapping[str, Any], config: Config) -> None:
             address = parse_address(text, any_port=True)
             trial = address._replace(port=0) if address.port in own else address
             (await in_thread(bind, trial, kind, option)).close()
+    forwarded = {(each.local.port, each.protocol) for each in forwards_of(config)}
+    new = [parse_forward(text) for text in options.get("forward", ())]
+    for sock in open_missing([each for each in new if (each.local.port, each.protocol) not in forwarded], {}).values():
+        sock.close()
     if (control := options.get("control", "off")) not in ("off", config.control):
         with endpoint.listen(control):
             pass

@@ -1,17 +1,21 @@
-"""`--service-check`: run each check that the node asks for. The node decides what the results mean."""
+"""Run each service check and each count of connections that the node asks for. The node decides what they mean."""
 
 import asyncio
+import contextlib
+from collections.abc import Callable
 
 from overlay.address import Address
 from overlay.protocol.events import CheckService
 from overlay.protocol.timers import CHECK_LIMIT_S
 
 from ..config.check import built_in
-from ..config.options import Config
+from ..config.options import Config, tcp_ports_of_service
+from ..net.sockets import own_host
 from ..node.driver import Checked
-from ..tasks import Tasks
-from .port import ask, ask_own, own_host, was_refused
+from ..tasks import Tasks, in_thread
+from .port import ask, ask_own, was_refused
 from .shell import run_command
+from .socket_table import open_connections
 
 # The node waits for one check of each service. But it may lose interest in a check, and ask for more, before that ends.
 MAX_IN_FLIGHT = 32
@@ -36,6 +40,16 @@ class ServiceChecks:
             asyncio.get_running_loop().call_soon(checked, oldest.check_id, "got no answer in time", False)
         self._in_flight.append(request)
         self._tasks.start(request, self._run, request, checked)
+
+    def count_connections(self, counted: Callable[[int], None]) -> None:
+        self._tasks.start("connections", self._count, counted)
+
+    async def _count(self, counted: Callable[[int], None]) -> None:
+        count = 0  # A table that cannot be read must not hold up a hand-over.
+        with contextlib.suppress(OSError):
+            count = await in_thread(open_connections, tcp_ports_of_service(self._config), self._listening.host)
+        self._tasks.forget("connections")
+        counted(count)
 
     async def _run(self, request: CheckService, checked: Checked) -> None:
         failure = await self._check(request)

@@ -11,7 +11,7 @@ from overlay.address import Address
 
 from ..config.check import BuiltIn
 from ..config.options import is_loopback
-from ..net.sockets import family_of, from_sockaddr, is_wildcard, to_sockaddr
+from ..net.sockets import family_of, to_sockaddr
 
 MAX_ANSWER_BYTES = 16_384
 REST_S = 0.05  # how long to read the rest of an answer, once its status has come
@@ -57,25 +57,6 @@ async def ask_own(check: BuiltIn, host: str, timeout_s: float) -> str | None:
 
 def was_refused(failure: str) -> bool:
     return _REFUSED in failure
-
-
-def own_host(listening: Address, announced: str | None) -> str:
-    """The address at which to check this host's service: the one where other hosts' traffic arrives.
-
-    Loopback is the last resort, since a service that listens only there serves nobody.
-    Behind NAT the announced address is the router's, and traffic arrives at the address that leads there.
-    """
-    if not is_wildcard(listening):
-        return listening.host
-    if announced:
-        family = family_of(announced)
-        with contextlib.suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as sock:
-            with contextlib.suppress(OSError):
-                sock.bind(to_sockaddr(Address(announced, 0), family))
-                return announced
-            sock.connect(to_sockaddr(Address(announced, listening.port), family))  # connecting by UDP sends nothing
-            return from_sockaddr(sock.getsockname()).host
-    return "127.0.0.1"
 
 
 async def _connect(address: Address, sockets: contextlib.ExitStack) -> socket.socket:

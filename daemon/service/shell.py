@@ -7,6 +7,7 @@ import signal
 from collections.abc import Mapping
 from subprocess import DEVNULL
 
+from ..children import signal_group
 from ..logs.streams import hook_output
 
 # A command must not speak to systemd as if it were the daemon.
@@ -17,8 +18,7 @@ _NOT_FOUND = 127  # the shell's exit status for a command that it cannot find
 
 async def run_command(command: str, variables: Mapping[str, str], timeout_s: float, *, quiet: bool) -> str | None:
     """Return how the command failed, or None. A time-out or a cancellation kills its whole process group."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith(_WITHHELD)}
-    environment = inherited | {name: os.fsdecode(value.encode()) for name, value in variables.items()}  # always UTF-8
+    environment = environment_with(variables)
     try:
         output = DEVNULL if quiet else hook_output()
         process = await asyncio.create_subprocess_shell(
@@ -34,16 +34,22 @@ async def run_command(command: str, variables: Mapping[str, str], timeout_s: flo
     finally:
         if process.returncode is None:
             await kill_group(process)
+    return how_it_ended(code) if code else None
+
+
+def environment_with(variables: Mapping[str, str]) -> dict[str, str]:
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(_WITHHELD)}
+    return inherited | {name: os.fsdecode(value.encode()) for name, value in variables.items()}  # always UTF-8
+
+
+def how_it_ended(code: int) -> str:
     if code < 0:
         return f"was ended by signal {-code}"
-    if code == _NOT_FOUND:
-        return f"exited with status {code}, command not found"
-    return f"exited with status {code}" if code else None
+    return f"exited with status {code}" + (", command not found" if code == _NOT_FOUND else "")
 
 
 async def kill_group(process: asyncio.subprocess.Process) -> None:
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        os.killpg(process.pid, signal.SIGKILL)
+    signal_group(process.pid, signal.SIGKILL)
     # A process that hangs in the kernel, or has become another user, cannot be killed.
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(1):

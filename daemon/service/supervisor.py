@@ -1,8 +1,9 @@
-"""Keep the service on this host in step with the node: run the hook for each change, and report when it is ready."""
+"""Keep the service on this host in step with the node: its process, its hook, and the report that it is ready."""
 
 import asyncio
 import contextlib
 
+from overlay.address import Address
 from overlay.protocol.events import Changed
 from overlay.protocol.status import Role
 
@@ -10,17 +11,30 @@ from ..config.options import Config
 from ..node.driver import Driver
 from ..state.file import StateFile
 from ..tasks import Tasks
+from .child import Child
 from .hooks import Hooks, Told, told_before_crash
 from .readiness import Readiness
 
 
 class Supervisor:
-    def __init__(self, config: Config, driver: Driver, state: StateFile, tasks: Tasks, told: Told | None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        driver: Driver,
+        state: StateFile,
+        tasks: Tasks,
+        child: Child,
+        listening: Address,
+        told: Told | None,
+    ) -> None:
         """`told` is what the hook was told before a restart in place, if the node goes on where it stopped."""
+        self.child = child
+        self._config = config
         self._driver = driver
         self._state = state
         self._tasks = tasks
-        self._readiness = Readiness(config, driver)
+        self._readiness = Readiness(config, driver, child, listening)
+        self._running = tasks.start("child", child.follow)
         self.hooks = Hooks(config, self._node_is_stopping, self._hook_ended, self._save_served_as)
         if told:
             self.hooks.recall(told)
@@ -32,12 +46,12 @@ class Supervisor:
     @property
     def serving(self) -> bool:
         """Whether the service may be running."""
-        return self.hooks.serving
+        return self.hooks.serving or self.child.process.pid is not None
 
     @property
     def busy(self) -> bool:
         """Whether the service is being started or stopped, which a restart in place must wait for."""
-        return self.hooks.busy
+        return self.hooks.busy or self.child.is_stopping
 
     @property
     def ended(self) -> bool:
@@ -49,23 +63,34 @@ class Supervisor:
         return bool(self._following.cancelling())
 
     def configure(self, config: Config) -> None:
+        self._config = config
+        self.child.configure(config)
         self.hooks.configure(config)
         self._readiness.configure(config)
 
     def failures(self) -> dict[str, str | None]:
         """How each of the operator's commands fails at present, by the name of its option."""
-        return {"on-change": self.hooks.failure, "ready-check": self._readiness.failure}
+        unready = self._readiness.failure
+        has_ready_check = self._config.ready_check is not None
+        return {
+            "on-change": self.hooks.failure,
+            "ready-check": unready if has_ready_check else None,
+            "service-command": self.child.process.failure or (None if has_ready_check else unready),
+        }
 
     async def finish(self, limit_s: float | None) -> None:
         """Wait until the service has been stopped. Call it once the node has left."""
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(limit_s):
-                await asyncio.wait([self._following])
-                await self.hooks.finish()  # that task has done this already, unless it was cancelled
+                await asyncio.wait([self._following, self._running])
+                # Those tasks have done this already, unless they were cancelled.
+                await self.hooks.finish()
+                await self.child.stop()
 
     def leave_to_next_daemon(self) -> None:
         """Let the service run on. The next daemon runs the hook for whatever changes from here on."""
         self._following.cancel()
+        self._running.cancel()
 
     def _node_is_stopping(self) -> bool:
         return self._driver.stopping

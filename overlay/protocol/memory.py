@@ -125,7 +125,6 @@ class KeptService(Struct):
     start_s: float | None = None
     slow: tuple[float, float] = (0.0, -math.inf)  # the slowest recent answer, and until when it is remembered
     exit: tuple[str, float] | None = None  # how its process ended, and when
-    passed_digest: int | None = None
 
 
 class KeptCandidacy(Struct):

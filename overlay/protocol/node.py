@@ -15,6 +15,7 @@ from ..address import Address
 from ..errors import InputError
 from . import timers
 from .election.election import Election, first_announcement
+from .election.states import Candidate
 from .events import BackupChanged, Changed, Event
 from .memory import Memory, decode_memory
 from .mesh.mesh import Mesh
@@ -87,6 +88,11 @@ class Node:
     def launching(self) -> bool:
         """The service is wanted, and this run of it still waits for `mark_ready`."""
         return self._election.succession.service.awaits_launch
+
+    @property
+    def is_handing_over(self) -> bool:
+        """The node has given up the role, and serves only its last clients and connections."""
+        return self._election.role.state is Candidate.LEAVING
 
     @property
     def idle(self) -> bool:

@@ -65,6 +65,19 @@ class Counters(Struct, frozen=True):
     restarts: int = 0  # in place, since the process began
 
 
+class ForwardStatus(Struct, frozen=True):
+    """Of one `--forward`. For UDP, a sender counts as a connection."""
+
+    name: str  # as the option writes it
+    open: int = 0
+    waiting: int = 0  # those of the open connections that no head has accepted yet
+    opened: int = 0
+    limit: int | None = None  # of open connections; None until the forwarding process runs
+    sent_bytes: int = 0  # to the head
+    received_bytes: int = 0
+    failures: dict[str, int] = {}  # by reason
+
+
 class Status(Struct, frozen=True):
     name: str
     role: Role
@@ -108,6 +121,7 @@ class Status(Struct, frozen=True):
     translated: tuple[str, ...] = ()  # the addresses of NAT at which neighbours see it
     closed: tuple[str, ...] = ()  # the addresses at which it is seen, and that let no connection in
     keys: tuple[str, ...] = ()  # the fingerprints of those that it has loaded; the first signs
+    forwards: tuple[ForwardStatus, ...] = ()  # the daemon fills it in
 
     @property
     def head_is_closed(self) -> bool:

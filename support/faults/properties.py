@@ -94,7 +94,7 @@ class Properties:
         if not (before and after) or before == after or net.now < self._excused_until:
             return
         old, new = net.nodes.get(before), net.hosts[after].service
-        starting = at < new.up_at < math.inf
+        starting = at + 1e-9 < new.up_at < math.inf
         both_new = not self._run.versions.keys() & {before, after}
         seen_at = at - CHECK_RETRY_S  # no node can know of a service that has come up since its last check
         if starting and both_new and old and old.settings.may_be_head and self._serves(before, name, seen_at):

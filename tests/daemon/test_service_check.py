@@ -15,8 +15,9 @@ from overlay.protocol.events import CheckService
 from overlayd.config.check import BuiltIn, built_in
 from overlayd.config.options import node_settings
 from overlayd.config.sources import file_options
+from overlayd.net.sockets import own_host
 from overlayd.service.checks import MAX_IN_FLIGHT, ServiceChecks
-from overlayd.service.port import ask, own_host
+from overlayd.service.port import ask
 from overlayd.tasks import Tasks
 from tests.daemon.helpers import config, embedded, fetch, head_of, in_loop, lines, needs_ipv6, samples, until
 

@@ -232,7 +232,8 @@ def restart_while_failing_and_replace(old, new, launcher):
     hosts = head, successor, _ = restart_while_failing(old, new, launcher)
     successor.daemon.reload(opening_cost=100)
     await_service(launcher, hosts, successor, warm=False)
-    wait_until(lambda: not (head.folder / "service.pid").exists(), what="the hook to stop the broken service")
+    # The host is the only possible warm standby, so its service is started again right after the stop.
+    wait_until(lambda: any(run.startswith("client,,b,") for run in head.hook_runs()), what="the hook to stop it")
 
 
 @pytest.fixture(scope="module")

@@ -73,7 +73,6 @@ class Service(Machine[Run]):
         self.mendings = 0  # since it last passed
         self.run = 0  # the term in which it was last started from nothing
         self.exit: Exit | None = None  # in this run
-        self._passed_digest: int | None = None  # of the check that it passed last
         self._hook_term = self._ready_term = 0  # the latest whose hook has ended, and whose ready check has passed
         self._doubts = 0
 
@@ -116,7 +115,6 @@ class Service(Machine[Run]):
             start_s=self.habits.start_s,
             slow=(self.habits.slow_s, self.habits.slow_until),
             exit=self.exit,
-            passed_digest=self._passed_digest,
         )
 
     def recall(self, kept: KeptService, now: float) -> None:
@@ -125,7 +123,7 @@ class Service(Machine[Run]):
         self.failure, self.mendings, self.started_at = kept.failure, kept.mendings, kept.started_at
         self.habits.start_s = kept.start_s
         self.habits.slow_s, self.habits.slow_until = kept.slow
-        self.exit, self._passed_digest = kept.exit and Exit(*kept.exit), kept.passed_digest
+        self.exit = kept.exit and Exit(*kept.exit)
         if kept.state:
             self.state = Run(kept.state)
         elif kept.wanted:  # 0.3 kept no state, but counted a service's failures from the moment that it worked
@@ -151,10 +149,12 @@ class Service(Machine[Run]):
         if self.fire(On.START, why, turn):
             self.run = self.term
 
-    def mend(self, settings: Settings, turn: Turn) -> None:
+    def mend(self, settings: Settings, in_use: bool, turn: Turn) -> None:
+        """A process that is `in_use` and not silent is left running: it may be starting, or the check may be wrong."""
         trouble = "has failed" if self.has_worked or self.exit else "is not ready"
+        is_frozen = self.has_worked and self.verdict is not None and self.verdict.fault is Fault.SILENCE
         self.run_hook("it is to be mended", turn)
-        if self.exit or (settings.runs_service and self._is_worth_ending(settings)):
+        if self.exit or (settings.runs_service and (is_frozen or not in_use)):
             turn.warn(f"the service {trouble}, so it is started again")
             self.run, self.exit = self.term, None
         elif settings.awaits_ready and not settings.runs_service:
@@ -162,21 +162,13 @@ class Service(Machine[Run]):
         self.started_at = math.inf
         self.mendings += 1
 
-    def _is_worth_ending(self, settings: Settings) -> bool:
-        """A process that has never passed this check may be starting, or the check may be wrong.
-
-        One that gives a bad status may be serving some users, so it is spared the first time.
-        """
-        answers = self.verdict is not None and self.verdict.fault is Fault.BAD_ANSWER
-        return self._passed_digest == settings.check_digest and (self.mendings > 0 or not answers)
-
     def doubt(self, why: str, turn: Turn) -> None:
         if self.check and self.fire(On.DOUBT, why, turn):
             self._doubts += 1
 
     def stop(self, why: str, turn: Turn) -> None:
         self.fire(On.STOP, why, turn)
-        self.verdict = self.failure = self.check = self.exit = self._passed_digest = None
+        self.verdict = self.failure = self.check = self.exit = None
         self.started_at, self.mendings = math.inf, 0
 
     def review(self, view: View, settings: Settings, turn: Turn) -> None:
@@ -190,7 +182,7 @@ class Service(Machine[Run]):
             self._ready_term = self.term
         if self.exit:
             self.check = None
-            self._follow(Verdict(f"fails, since the service {self.exit.how}", Fault.REFUSAL), settings, turn)
+            self._follow(Verdict(f"fails, since the service {self.exit.how}", Fault.REFUSAL), turn)
             return
         if self.awaits_launch:
             self.check = None
@@ -198,13 +190,13 @@ class Service(Machine[Run]):
         self.fire(On.LAUNCHED, "its hook has ended, and any ready check has passed", turn)
         if settings.service_check == "off":
             self.check = None
-            self._follow(Verdict(), settings, turn)
+            self._follow(Verdict(), turn)
             return
         # A verdict counts only for the check that it came from: not for one before a doubt, a stop or a reload.
         series = (settings.check_digest, self.run, self._doubts)
         verdict = view.verdicts.get(view.node_id)
         if verdict and verdict.series in (series, None):
-            self._follow(verdict, settings, turn)
+            self._follow(verdict, turn)
         self.check = Check(timers.CHECK_INTERVAL_S, timers.CHECK_RETRY_S, self.habits.patience_s, series)
 
     def mending_pause_s(self, doublings: int) -> float:
@@ -212,13 +204,13 @@ class Service(Machine[Run]):
         start_s = START_MARGIN * (self.habits.start_s or 0.0) + timers.FIRST_GAP_S
         return min(max(timers.MEND_S, start_s) * 2.0 ** min(doublings, 8), timers.MEMORY_S)
 
-    def _follow(self, verdict: Verdict, settings: Settings, turn: Turn) -> None:
+    def _follow(self, verdict: Verdict, turn: Turn) -> None:
         habits, had_worked = self.habits, self.has_worked
         if verdict.failure is None:
             if self.fire(On.PASSES, "its check passes", turn) and not had_worked:
                 habits.note_start(max(0.0, turn.now - self.started_at))
             habits.note_answer(verdict.waited_s, turn.now)
-            self.verdict, self.mendings, self._passed_digest = None, 0, settings.check_digest
+            self.verdict, self.mendings = None, 0
         else:
             if self.fire(On.GIVES_CAUSE, f"its check {verdict.failure}", turn) and verdict.fault is Fault.SILENCE:
                 habits.note_answer(verdict.waited_s, turn.now)  # it may only be slow, and so will its successor be

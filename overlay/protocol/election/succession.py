@@ -83,7 +83,7 @@ class Succession:
         if radius_ms is not None and not role.serving:
             self._step_in(survey, own, head, radius_ms, turn)
         if role.serving and self._losers is None:
-            self._losers, self.trial = Losers(survey), Trial(survey)
+            self._losers, self.trial = Losers(survey), Trial(survey, head)
             service.run_hook("this node is to be a head", turn)
         service.review(survey.view, survey.settings, turn)
         self.retiring = survey.retiring and role.serving and service.works
@@ -110,7 +110,7 @@ class Succession:
         else:
             ending = self.warm_until < math.inf
         if not ending and turn.reached(mend_at(service, self.trial, survey), Wait.MENDING):
-            service.mend(survey.settings, turn)
+            service.mend(survey.settings, self.usage.unused_since == math.inf, turn)
             turn.review_again()  # to plan the next, if there is no hook to wait for
 
     def _step_in(self, survey: Survey, own: Own, head: Peer | None, radius_ms: float, turn: Turn) -> None:
@@ -176,8 +176,6 @@ class Succession:
         if survey.retiring:
             self._role.fire_for(On.GIVES_WAY, f"{winner.name} has taken over", turn)
             return
-        if self.lossy:
-            self._backoff.strike(turn.now, GROUP_STRIKES)  # as its clients do
         if self.trial is None:
             why = "it loses packets" if self.lossy else "its service failed the check"
         else:
@@ -199,10 +197,13 @@ class Succession:
         most_complain = complaints >= 2 and 2 * complaints > clients and self.service.works
         self._complaints_since = min(self._complaints_since, turn.now) if most_complain else math.inf
         if self.lossy:
-            self.lossy = bool(complaints or not clients) and survey.has_successors and self.service.works
+            # With no clients left it has no evidence. If they went to a far head, it tries again after its hold.
+            still_lossy = complaints if clients else not turn.reached(self._backoff.until, Wait.HOLD_DOWN)
+            self.lossy = bool(still_lossy) and survey.has_successors and self.service.works
         elif turn.reached(self._complaints_since + timers.LOSS_LASTS_S, Wait.LOSS) and survey.has_successors:
             self.lossy = turn.reached(self._backoff.until, Wait.HOLD_DOWN)
             if self.lossy:
+                self._backoff.strike(turn.now, GROUP_STRIKES)  # as its clients will
                 turn.warn(f"it loses packets to {complaints} of its {clients} clients, and asks for a successor")
 
     def _hand_over(self, survey: Survey, own: Own, turn: Turn) -> None:

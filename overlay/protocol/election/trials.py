@@ -41,8 +41,9 @@ def out_of_time(service: Service, survey: Survey, own_place: int, turn: Turn) ->
 
 
 class Trial:
-    def __init__(self, survey: Survey) -> None:
-        seeking = [head for head in survey.near_heads if head.standing in SEEKING]
+    def __init__(self, survey: Survey, used: Peer | None = None) -> None:
+        """A trial comes after those near it, and after the head that its node has `used`, however far that seems."""
+        seeking = [head for head in (*survey.near_heads, used) if head and head.standing in SEEKING]
         self.number = min(1 + max((head.trial for head in seeking), default=0), MAX_ORDINAL)
         self.overdue = False
         self._began_at = math.inf  # when its first hook ended

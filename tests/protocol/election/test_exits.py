@@ -63,13 +63,20 @@ def test_a_frozen_process_is_replaced(group):
     assert 14 < run.served_after() < 17
 
 
-@pytest.mark.parametrize("passed_an_earlier_check", [False, True])
-def test_a_process_that_has_never_passed_its_check_is_left_running(group, passed_an_earlier_check):
+@pytest.mark.parametrize("has_passed", [False, True])
+def test_a_process_that_has_users_is_left_running_whatever_its_check_says(group, has_passed):
     run = group(lan(2), hook="none", costs={"n1": math.inf})
-    if passed_an_earlier_check:
+    if has_passed:
         run.serving()
-        for name in run.net.nodes:
-            run.net.reconfigure(name, check_digest=1)
     run.net.hosts["n0"].service.wrong_checks.append("was refused")
     run.net.run_for(200)
     assert (run.starts_since(-1), run.properties.unserved()) == (["n0"], [])
+
+
+def test_one_that_has_none_is_started_again_until_it_passes(group):
+    run = group(lan(2), hook="none")
+    head, began_at = run.serving(), run.net.now
+    run.deploy(run.net.hosts, "errs")
+    run.net.run_for(100)
+    started = run.starts_since(began_at)
+    assert (head in started, len(started) > 2) == (False, True)

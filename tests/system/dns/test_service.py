@@ -7,7 +7,7 @@ import time
 import pytest
 
 from overlay.address import Address
-from overlayd.service.port import own_host
+from overlayd.net.sockets import own_host
 from overlayd.testbed.launcher import wait_until
 from support.served import ServedLan, Servers, through_proxy, wait_for_another
 

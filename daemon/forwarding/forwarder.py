@@ -1,0 +1,159 @@
+"""The daemon's side of `--forward`: keep the forwarding process running, tell it the head, and read its counts."""
+
+import asyncio
+import contextlib
+import os
+import signal
+import socket
+import sys
+import time
+
+import msgspec
+
+from overlay.address import Address, parse_address
+from overlay.protocol.status import ForwardStatus, HeadStatus
+
+from ..children import exit_status, signal_group, spawn
+from ..config.options import Config, forwards_of
+from ..net.sockets import own_host
+from ..node.driver import Driver
+from ..tasks import Tasks
+from .listeners import key_of
+from .messages import MAX_BYTES, Order, Port, Report, Server
+
+CHANNEL = "forwarder"  # the name under which the socket to the process outlives a restart
+PATIENCE_S = 0.2  # plus two round trips, for the head to accept before the backup is tried too
+RESTART_PAUSE_S = 1.0  # the least time from one start of the process to the next
+
+
+class Forwarder:
+    def __init__(
+        self,
+        config: Config,
+        driver: Driver,
+        listening: Address,
+        tasks: Tasks,
+        pid: int | None,
+        channel: socket.socket | None,
+    ) -> None:
+        """`pid` and `channel` are those of a process from before a restart in place. Call `configure` next."""
+        self.pid = pid
+        self.channel = channel
+        self.listeners: dict[str, socket.socket] = {}
+        self.restarts = 0
+        self._config = config
+        self._driver = driver
+        self._listening = listening
+        self._tasks = tasks
+        self._report: Report = {}
+        self._head: str | None = None  # by name, in the latest order
+        self._keeping: asyncio.Task[None] | None = None
+        driver.observe(self._send_order)
+
+    def configure(self, config: Config, listeners: dict[str, socket.socket]) -> None:
+        """Take over the listeners, and close those from before that are not among them."""
+        self._config = config
+        self._listen_on(listeners)
+        if (listeners or self.channel) and (self._keeping is None or self._keeping.done()):
+            self._tasks.forget(CHANNEL)
+            self._keeping = self._tasks.start(CHANNEL, self._keep_running)
+
+    def status(self) -> tuple[ForwardStatus, ...]:
+        report = self._report
+        return tuple(
+            ForwardStatus(name, **report[name]) if name in report else ForwardStatus(name)
+            for name in self._config.forward
+        )
+
+    async def finish(self, limit_s: float) -> None:
+        """Take no more connections, and give the open ones that long to end."""
+        self._listen_on({})
+        if self._keeping:
+            await asyncio.wait([self._keeping], timeout=limit_s)
+            self._hang_up()
+            await asyncio.wait([self._keeping], timeout=RESTART_PAUSE_S)
+
+    def close(self) -> None:
+        """The process ends with the channel, unless the next daemon holds a copy of that."""
+        for sock in filter(None, (self.channel, *self.listeners.values())):
+            sock.close()
+        self.channel, self.listeners = None, {}
+
+    def _listen_on(self, listeners: dict[str, socket.socket]) -> None:
+        for key in self.listeners.keys() - listeners.keys():
+            self.listeners[key].close()
+        self.listeners = listeners
+        self._send_order()
+
+    async def _keep_running(self) -> None:
+        while self.listeners or self.channel:
+            started_at = time.monotonic()
+            try:
+                await self._read_reports(self.channel or self._start())
+                trouble = "has ended, and its connections with it"
+            except OSError as error:
+                trouble = f"has failed: {error}"
+            await self._collect()
+            if self.listeners:
+                self.restarts += 1
+                self._driver.warn(f"the forwarding process {trouble}; it is started again")
+                await asyncio.sleep(started_at + RESTART_PAUSE_S - time.monotonic())
+
+    def _start(self) -> socket.socket:
+        self.channel, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET | socket.SOCK_NONBLOCK)
+        # The process must find the same package as the daemon did, however that was started.
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        with theirs:
+            self.pid = spawn([sys.executable, "-B", "-P", "-m", f"{__package__}.process"], environment, theirs)
+        self._send_order()
+        return self.channel
+
+    async def _read_reports(self, channel: socket.socket) -> None:
+        channel.setblocking(False)
+        with contextlib.suppress(ConnectionResetError):
+            while data := await asyncio.get_running_loop().sock_recv(channel, MAX_BYTES):
+                self._report = msgspec.json.decode(data, type=Report)
+                if not (self._report or self.listeners):
+                    self._hang_up()
+
+    async def _collect(self) -> None:
+        if self.channel:
+            self.channel.close()
+        self.channel, self._report = None, {}
+        if pid := self.pid:
+            self.pid = None
+            signal_group(pid, signal.SIGKILL)
+            await exit_status(pid)
+
+    def _hang_up(self) -> None:
+        """The process then resets the connections that it still has, and ends."""
+        if self.channel:
+            self.channel.shutdown(socket.SHUT_WR)
+
+    def _send_order(self) -> None:
+        change = self._driver.latest
+        former, self._head = self._head, change.head.name if change.head else None
+        if self.channel is None:
+            return
+        forwards = [forward for forward in forwards_of(self._config) if key_of(forward) in self.listeners]
+        order = Order(
+            ports=[Port(name=str(forward), service_port=forward.service_port) for forward in forwards],
+            head=self._server(change.head),
+            backup=self._server(self._driver.backup),
+            died=former if change.former_head_died and former != self._head else None,
+            patience_s=PATIENCE_S + (2 * change.head.distance_ms / 1000 if change.head else 0.0),
+            drain_s=self._config.drain_timeout,
+        )
+        descriptors = [self.listeners[key_of(forward)].fileno() for forward in forwards]
+        try:
+            socket.send_fds(self.channel, [msgspec.json.encode(order)], descriptors)
+        except OSError:  # The process is dead or frozen. A new one gets the latest order.
+            self.channel.shutdown(socket.SHUT_RDWR)
+
+    def _server(self, node: HeadStatus | None) -> Server | None:
+        if node is None:
+            return None
+        host = parse_address(node.address, any_port=True).host if node.address else None
+        if node.name == self._config.name:
+            host = own_host(self._listening, host)
+        return Server(name=node.name, host=host) if host else None

@@ -1,0 +1,76 @@
+"""What TCP and UDP share in the forwarding process: the poll, and a listening port with its counts."""
+
+import select
+import socket
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from .messages import FAILURES, Counts
+
+Handler = Callable[[int], None]
+
+
+class Poll:
+    """Level-triggered, with one read to an event, so that no stream can starve the others.
+
+    A descriptor may be closed and used again within one batch of events. So a handler trusts only its own system calls.
+    """
+
+    def __init__(self, descriptors: int) -> None:
+        self.descriptors_left = descriptors  # TCP and UDP book theirs here, so that `accept` never runs out
+        self.epoll = select.epoll()
+        self.handlers: dict[int, Handler] = {}
+
+    def add(self, descriptor: int, events: int, handler: Handler) -> None:
+        self.handlers[descriptor] = handler
+        self.epoll.register(descriptor, events)
+
+    def remove(self, descriptor: int) -> None:
+        del self.handlers[descriptor]
+        self.epoll.unregister(descriptor)
+
+    def close(self, sock: socket.SocketType) -> None:
+        """For a socket that no other process holds. The kernel takes it out of the poll."""
+        self.handlers.pop(sock.fileno(), None)
+        sock.close()
+
+
+class Flow:
+    """The bytes that have gone one way through a port."""
+
+    __slots__ = ("bytes",)
+
+    def __init__(self) -> None:
+        self.bytes = 0
+
+
+class ListeningPort:
+    def __init__(self, listener: socket.socket, service_port: int) -> None:
+        self.listener = listener
+        self.service_port = service_port
+        self.open = self.waiting = self.opened = 0
+        self.sent, self.received = Flow(), Flow()
+        self.failures = dict.fromkeys(FAILURES, 0)
+
+    @property
+    def is_listening(self) -> bool:
+        return self.listener.fileno() >= 0
+
+    def counts(self, limit: int) -> Counts:
+        return Counts(
+            open=self.open,
+            waiting=self.waiting,
+            opened=self.opened,
+            limit=limit,
+            sent_bytes=self.sent.bytes,
+            received_bytes=self.received.bytes,
+            failures=dict(self.failures),
+        )
+
+
+@lru_cache(maxsize=256)
+def destination(host: str, port: int) -> tuple[int, Any]:
+    """The family and the socket address. `host` is an IP address, perhaps with the interface of a link-local one."""
+    family, _, _, _, address = socket.getaddrinfo(host.encode(), port, flags=socket.AI_NUMERICHOST)[0]
+    return int(family), address

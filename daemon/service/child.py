@@ -1,0 +1,163 @@
+"""`--service-command`: run the service as a child, for as long as the node wants it.
+
+The node decides when to start it again, and says so by a new `Changed.run`. This only carries that out.
+"""
+
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import socket
+from pathlib import Path
+
+import msgspec
+
+from overlay.address import parse_address
+
+from ..children import exit_status, signal_group, spawn
+from ..config.options import Config
+from ..node.driver import Driver
+from ..tasks import Tasks, in_thread
+from .shell import environment_with, how_it_ended
+
+LIFELINE = "service"  # the name under which the socket to the guard outlives a restart
+GROUP_POLL_S = 0.05
+AFTER_KILL_S = 1.0  # a process that hangs in the kernel cannot be killed, and is then left behind
+# The guard's input closes when the daemon ends, however it ends. The guard then ends the service's process group.
+_GUARD = 'read -r _; kill -s TERM -- "-$1" && command -p sleep 1 && kill -s KILL -- "-$1"'
+
+log = logging.getLogger(__name__)
+
+
+class Process(msgspec.Struct):
+    """The latest run of the service. It outlives a restart in place."""
+
+    run: int | None = None
+    pid: int | None = None  # also of its process group. None once nothing of it is left
+    guard: int | None = None
+    failure: str | None = None  # how it ended, unless it was told to
+
+
+class Child:
+    def __init__(
+        self, config: Config, driver: Driver, tasks: Tasks, process: Process, lifeline: socket.socket | None
+    ) -> None:
+        self.process = process
+        self.lifeline = lifeline
+        self.is_stopping = False
+        self.was_killed = False  # at its latest stop
+        self._config = config
+        self._driver = driver
+        self._tasks = tasks
+        self._news = asyncio.Event()
+        self._exit: asyncio.Task[None] | None = None  # ends when the group's first process has
+        driver.observe(self._news.set)
+        if process.pid:
+            self._exit = tasks.start("service", self._await_exit, process.pid)
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the run that the node wants now has begun, and has not ended."""
+        return self.process.run == self._wanted_run and bool(self._exit and not self._exit.done())
+
+    def configure(self, config: Config) -> None:
+        self._config = config
+        self._news.set()
+
+    async def follow(self) -> None:
+        """Returns when the node has left and the service has stopped."""
+        process = self.process
+        while self._driver.running or process.pid:
+            self._news.clear()
+            if process.pid and not self.is_running:
+                await self.stop()
+            elif process.run != self._wanted_run:
+                process.run, process.failure = self._wanted_run, None
+                self._start()
+            else:
+                await self._news.wait()
+
+    async def stop(self) -> None:
+        """End the whole group: a shell may have exited while the service that it started still runs."""
+        process, limit_s = self.process, self._config.hook_timeout
+        if not process.pid:
+            return
+        self.is_stopping = True
+        signal_group(process.pid, signal.SIGTERM)
+        signal_group(process.pid, signal.SIGCONT)
+        self.was_killed = not await self._has_ended(process.pid, limit_s)
+        if self.was_killed:
+            self._driver.warn(f"the service was killed, since it had not ended {limit_s:g} s after SIGTERM")
+            signal_group(process.pid, signal.SIGKILL)
+            await self._has_ended(process.pid, AFTER_KILL_S)
+        else:
+            log.info("the service has stopped")
+        if guard := process.guard:
+            signal_group(guard, signal.SIGKILL)
+            await exit_status(guard)
+        process.pid = process.guard = None
+        self.is_stopping = False
+        self.close()
+
+    def close(self) -> None:
+        """The guard ends a service that still runs, unless the next daemon holds a copy of the lifeline."""
+        if self.lifeline:
+            self.lifeline.close()
+            self.lifeline = None
+
+    @property
+    def _wanted_run(self) -> int | None:
+        change = self._driver.latest
+        return change.run if self._driver.running and change.serve and self._config.service_command else None
+
+    def _start(self) -> None:
+        config, process = self._config, self.process
+        if process.run is None or config.service_command is None:
+            return
+        listening = parse_address(config.listen, any_port=True).host
+        environment = environment_with({"OVERLAYD_NAME": config.name, "OVERLAYD_LISTEN_HOST": listening})
+        self.was_killed = False
+        try:
+            process.pid = spawn(["/bin/sh", "-c", config.service_command], environment)
+            self.lifeline, watched = socket.socketpair()
+            with watched:
+                process.guard = spawn(["/bin/sh", "-c", f"exec 2>&-; {_GUARD}", "guard", str(process.pid)], {}, watched)
+        except OSError as error:
+            self._report_exit(f"could not be started: {error}")
+        if process.pid:
+            log.info("the service has started as process %d", process.pid)
+            self._tasks.replace("service", None)
+            self._exit = self._tasks.start("service", self._await_exit, process.pid)
+
+    async def _await_exit(self, pid: int) -> None:
+        status = await exit_status(pid)
+        if status == 0:
+            self._report_exit("exited with status 0, but must stay in the foreground")
+        else:
+            self._report_exit("has ended" if status is None else how_it_ended(status))
+        self._news.set()
+
+    def _report_exit(self, how: str) -> None:
+        if not self.is_stopping and self.process.run is not None:
+            self.process.failure = how
+            self._driver.service_exited(self.process.run, how)
+
+    async def _has_ended(self, group: int, limit_s: float) -> bool:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(limit_s):
+                if self._exit:
+                    await asyncio.wait([self._exit])
+                while await in_thread(_has_live_members, group):
+                    await asyncio.sleep(GROUP_POLL_S)
+                return True
+        return False
+
+
+def _has_live_members(group: int) -> bool:
+    """A signal would also find the dead that nobody has collected yet, which in some containers is for ever."""
+    for pid in filter(str.isdecimal, os.listdir("/proc")):
+        with contextlib.suppress(OSError):
+            if os.getpgid(int(pid)) == group and b") Z " not in Path(f"/proc/{pid}/stat").read_bytes():
+                return True
+    return False
