@@ -12,6 +12,8 @@ debian_packages=(
     docker.io docker-compose iptables                            # the image on a real engine
     bind9-dnsutils dnsmasq-base haproxy nginx-light              # clients of the DNS port
     curl                                                         # the example's hook, and a ready check
+    mosquitto mosquitto-clients rsyslog                          # the recipes of forwarded ports
+    iperf3 wrk                                                   # load for the benchmark of forwarded ports
     prometheus
     chromium chromium-driver fonts-dejavu-core
 )

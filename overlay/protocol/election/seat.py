@@ -47,6 +47,7 @@ class Seat(Machine[Seating]):
         self._choice = HeadChoice()
         self._border = Border()
         self._admitted: set[int] = set()  # of the heads that it uses or is moving to
+        self.former: int | None = None  # the head before the present one
         self._troubled_since = math.inf
 
     @property
@@ -141,6 +142,7 @@ class Seat(Machine[Seating]):
     def _use(self, head: Peer | None, view: View, now: float) -> None:
         before, self.head = self.head, head
         if before and (head is None or head.node_id != before.node_id):
+            self.former = before.node_id
             self.failed_heads.add(before.node_id, before.name, now)  # it is forgiven at once if it is still in reach
         contact = view.contacts.get(head.node_id) if head and view.direct else None
         seat = contact.seat if contact else None

@@ -40,7 +40,8 @@ def fate_of(name: str, election: Election, now: float) -> str:
     other = next((other for other in view.by_path if other.announcement.name == name), None)
     if other is None or other.node_id in view.departed:
         vanished = any(lost.announcement.name == name for lost in election.alarms.lost(now))
-        return VANISHED if vanished else "has left"
+        session_ended = view.direct and seat.former is not None and seat.former not in view.departed
+        return VANISHED if vanished or session_ended else "has left"
     if not any(node == other.node_id for node, _, _ in (*peers.reachable, *peers.abroad)):
         return SILENT
     former = peers.head(other.node_id)

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from overlayd.testbed.launcher import heads, problems, wait_until
+from support.manual import daemon_only
 from tests.system.deploy.cgroups import own_cgroup
 from tests.system.deploy.commands import PROJECT, run
 from tests.system.deploy.engine import status_at
-from tests.system.deploy.manual import daemon_only
 
 NSPAWN = ("systemd-nspawn", "--quiet", "--register=no", "--keep-unit", "--console=pipe", "--link-journal=no")
 CONFIG = "/etc/overlayd/overlayd.toml"

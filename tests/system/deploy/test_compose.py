@@ -9,9 +9,9 @@ import yaml
 
 from overlayd.config.files import new_key
 from overlayd.testbed.launcher import wait_until
+from support.manual import blocks
 from tests.system.deploy.commands import PROJECT, get, longest_stop_s
 from tests.system.deploy.engine import BASE, status_at, wait_for_one_head
-from tests.system.deploy.manual import blocks
 from tests.system.deploy.wheel_server import BUILD_ARGUMENTS
 
 SERVICES = yaml.safe_load((PROJECT / "compose.yaml").read_text())["services"]

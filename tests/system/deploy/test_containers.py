@@ -8,9 +8,9 @@ import pytest
 
 from overlayd.config.files import new_key
 from overlayd.testbed.launcher import wait_until
+from support.manual import blocks
 from tests.system.deploy.commands import get, run
 from tests.system.deploy.engine import BASE, IMAGE, status_at, wait_for_one_head
-from tests.system.deploy.manual import blocks
 
 INSECURE = "--env=OVERLAYD_INSECURE=true"
 CONFINED = ("--read-only", "--cap-drop=ALL", "--security-opt=no-new-privileges")

@@ -7,10 +7,10 @@ from overlay.address import parse_address
 from overlayd.cli.main import COMMANDS
 from overlayd.testbed.launcher import wait_until
 from support import stream
+from support.manual import blocks, daemon_only
 from tests.system.deploy.archive import with_version
 from tests.system.deploy.commands import PROJECT, copy_sources, get, run
 from tests.system.deploy.machine import CONFIG, KEY, form_cluster, on_each, settle
-from tests.system.deploy.manual import blocks, daemon_only
 
 RELAY = "--config /etc/overlayd/relay.toml"
 RELEASES = {"0.1": "6cdd40a", "0.2": "a4ea2ff"}

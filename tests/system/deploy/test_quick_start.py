@@ -3,8 +3,8 @@
 import shutil
 
 from overlayd.testbed.launcher import wait_until
+from support.manual import blocks, quick_start
 from tests.system.deploy.machine import on_each, settle
-from tests.system.deploy.manual import blocks, quick_start
 
 
 def test_two_hosts_get_from_the_package_to_a_request_through_the_name(machines):

@@ -6,11 +6,11 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 from overlayd.testbed.launcher import wait_until
+from support.manual import blocks
 from support.routed import RoutedCluster, matrix
 from support.served import Server
 from tests.system.deploy.archive import empty_package, index
 from tests.system.deploy.machine import form_cluster, on_each, settle
-from tests.system.deploy.manual import blocks
 from tests.testbed.commands import OVERLAYD
 
 # Each host's place on a line, in ms of round trip. The last two servers share a site.

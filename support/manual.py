@@ -1,8 +1,9 @@
 """The manual's own commands, so that the tests run what a reader would."""
 
 import re
+from pathlib import Path
 
-from tests.system.deploy.commands import PROJECT
+PROJECT = Path(__file__).parents[1]
 
 
 def blocks(page, heading, language="sh"):
