@@ -8,41 +8,46 @@ import networkx as nx
 
 from ..errors import InputError
 from ..text import count
-from .coordinates import complete_positions, middle
+from .coordinates import DEGREES, complete_positions, middle
 from .draft import Draft
-from .latencies import RoundTrip, round_trips
+from .latencies import WARNING, RoundTrip, round_trips
 from .limits import MAX_NODES, check_limit
 from .model import Topology
 from .names import assign_names
 from .options import Options
 from .reading.place import examples
 
-DIGITS = 9  # so that a value comes out the same in whichever unit it was written
+DIGITS = 9  # values are rounded, so that each comes out the same in whichever unit it was written
 
 
-def build(source: str, name: str, draft: Draft, options: Options) -> Topology:
+def build(name: str, draft: Draft, options: Options) -> Topology:
     if not draft.labels:
         raise InputError("there are no nodes")
     check_limit(len(draft.labels), MAX_NODES, "nodes")
     names = assign_names(draft.labels, draft.notices)
-    if draft.maybe_planar and options.unit and all(link.value is None for link in draft.links):
-        draft.geographic = False  # the unit can only be meant for the positions
-    positions = complete_positions(draft)
-    if guessed := [names[key] for key in positions if key not in draft.positions]:
+    given = draft.positions
+    if options.unit and given.unit != DEGREES and all(link.value is None for link in draft.links):
+        given.geographic = False  # with no values, --unit can only be meant for the positions
+    points = complete_positions(given, draft.labels, ((link.source, link.target) for link in draft.links))
+    if guessed := [names[key] for key in points if key not in given.points]:
         nodes = count(len(guessed), "node")
         draft.notices.append(f"put {nodes} without coordinates in the middle of the neighbours: {examples(guessed)}")
+
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(names.values())
-    links = _merge(round_trips(source, draft, positions, options), draft)
+    links = _merge(round_trips(draft, points, options), draft)
     graph.add_edges_from((names[a], names[b], {"rtt_ms": round(rtt_ms, DIGITS)}) for a, b, rtt_ms in links)
-    if positions:  # a map needs every node; no latency comes from this last resort
-        centre = middle(list(positions.values()), draft.geographic)
-        graph.add_nodes_from((node, {"pos": positions.get(key, centre)}) for key, node in names.items())
-    if len(parts := sorted(nx.connected_components(graph), key=len, reverse=True)) > 1:
+    if points:
+        # A map needs a position for every node. No latency comes from this last resort.
+        centre = middle(list(points.values()), given.geographic)
+        graph.add_nodes_from((node, {"pos": points.get(key, centre)}) for key, node in names.items())
+    parts = sorted(nx.connected_components(graph), key=len, reverse=True)
+    if len(parts) > 1:
         outside = [node for node in graph if node not in parts[0]]
         kept = f"kept all {len(parts):,} separate parts, each of which elects its own heads"
         draft.notices.append(f"{kept}; {count(len(outside), 'node')} outside the largest: {examples(outside)}")
-    return Topology(name, graph, draft.routed, draft.geographic and bool(positions), tuple(draft.notices))
+    notices = sorted(draft.notices, key=lambda notice: notice.startswith(WARNING))  # the last line is the one seen
+    return Topology(name, graph, draft.routed, given.geographic, tuple(notices))
 
 
 def _merge(trips: list[RoundTrip], draft: Draft) -> list[RoundTrip]:
@@ -61,7 +66,8 @@ def _merge(trips: list[RoundTrip], draft: Draft) -> list[RoundTrip]:
     for a, onward in shortest.items():
         for b, rtt_ms in onward.items():
             back_ms = shortest[b].pop(a, rtt_ms)
-            unequal += back_ms != rtt_ms
+            if back_ms != rtt_ms:
+                unequal += 1
             merged.append((a, b, (rtt_ms + back_ms) / 2))
     if unequal:
         draft.notices.append(f"took the mean of the two directions where they differ, for {count(unequal, 'pair')}")

@@ -9,21 +9,22 @@ from unicodedata import normalize
 
 from ..errors import InputError
 from ..protocol.settings import check_costs, check_name
-from .formats.places import NAMES
 from .model import Topology
 from .names import NameIndex
 from .reading.place import error_at, quote
 from .reading.table import Header, Table, heading, read_table, words
+from .vocabulary import NAMES
 
 VALUES = {"opening_cost": ("opening_cost", "cost", "f"), "demand": ("demand", "c"), "max_clients": ("max_clients",)}
 COLUMNS = {"name": NAMES, **VALUES}
-DEFAULT = {"", "-", "default", "na", "n/a", "nan", "null"}  # not `none`, which may mean 0 or never
-NO_ZONE = DEFAULT - {"default", "na"} | {"none"}  # those two are names of zones: NA is North America
+# These cells keep the default. `none` is not among them, because it may mean 0 or never.
+DEFAULT = {"", "-", "default", "na", "n/a", "nan", "null"}
+NO_ZONE = {"", "-", "none", "n/a", "nan", "null"}  # `default` and `NA`, for North America, are names of zones
 
 
 @dataclass(frozen=True)
 class NodeCosts:
-    """None stands for the default."""
+    """One node's own settings. None stands for the default."""
 
     opening_cost: float | None = None
     demand: float | None = None
@@ -59,7 +60,7 @@ def load_node_costs(
     try:
         zones = _read_zones(table, header, index)
     except InputError as error:
-        # Releases 0.1 and 0.2 skipped this column whatever it held, and their files must still open.
+        # Releases 0.1 and 0.2 skipped a zone column whatever it held, and their files must still open.
         if header.columns.keys().isdisjoint(VALUES):
             raise
         warn(f"{error}; going on without zones")
@@ -81,11 +82,13 @@ def _read_zones(table: Table, header: Header, index: NameIndex) -> dict[str, str
     spellings: dict[str, str] = {}
     for row in header.rows:
         with table.at(row):
-            name, text = index.find(header.cell(row, "name")), " ".join(row.cell(columns[0]).split())
+            name = index.find(header.cell(row, "name"))
+            text = " ".join(row.cell(columns[0]).split())
             zone = None if text.lower() in NO_ZONE else text
             if zone is not None:
                 check_name("zone", zone)
-                if (first := spellings.setdefault(normalize("NFKC", zone).casefold(), zone)) != zone:
+                first = spellings.setdefault(normalize("NFKC", zone).casefold(), zone)
+                if first != zone:
                     raise InputError(f"zone {quote(zone)} is {quote(first)} above: to a daemon those are two zones")
             if zones.setdefault(name, zone) != zone:
                 raise InputError(f"{quote(name)} is listed above with another zone")

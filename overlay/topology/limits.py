@@ -1,16 +1,18 @@
 """What the readers accept. Each limit is checked before the work that it bounds."""
 
+import re
+
 from ..errors import InputError
 
 MAX_FILE_BYTES = 32 * 2**20
 MAX_NODES = 50_000
-MAX_ROUTED_NODES = 1_000  # where every pair is an edge
+MAX_ROUTED_NODES = 1_000  # in a routed network, every pair is an edge
 MAX_LINKS = 500_000  # as listed, so a link given in both directions counts twice
 MAX_LINES = 2_000_000
 MAX_ROWS = MAX_LINKS + 100  # of a table, with its titles and comments
 MAX_ITEMS = 2_000_000  # cells of a table; elements and values of the other formats
 MAX_COLUMNS = MAX_ROUTED_NODES + 20
-MAX_ATTRIBUTES = 1_000  # different names
+MAX_ATTRIBUTES = 1_000  # different names of attributes or columns
 MAX_DEPTH = 32
 MAX_SERIES_STEPS = 10_000
 MAX_SERIES_LINKS = 4_000_000
@@ -20,8 +22,14 @@ MAX_RTT_MS = 1e6
 
 
 def count_words(content: str) -> int:
-    """To within a few, without holding them all."""
+    """The number of words, to within a few. They are counted piece by piece, to save memory."""
     return sum(len(content[start : start + 2**20].split()) for start in range(0, len(content), 2**20))
+
+
+def check_elements(content: str, pattern: str) -> None:
+    """Limit the nodes and edges that `pattern % "node"` and `pattern % "edge"` find, which is quicker than parsing."""
+    check_limit(len(re.findall(pattern % "node", content, re.IGNORECASE)), MAX_NODES, "nodes")
+    check_limit(len(re.findall(pattern % "edge", content, re.IGNORECASE)), MAX_LINKS, "links")
 
 
 def check_limit(count: int, limit: int, what: str) -> None:

@@ -2,17 +2,23 @@
 
 import os
 from collections.abc import Sequence
+from difflib import get_close_matches
 from pathlib import Path
 
 from ..errors import InputError
 from .build import build
-from .formats.detect import read_draft
-from .formats.hub import GROUPS, PREFIX, read_topohub
+from .draft import draft_of
+from .formats.detect import read_listing
+from .formats.node_link import from_node_link
+from .listing import Listing
 from .model import Topology
 from .names import tidy
 from .options import Options, parse_columns
-from .reading.place import placed
-from .units import parse_unit
+from .reading.place import examples, placed
+from .units import Measure, parse_unit
+
+PREFIX = "topohub:"
+GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")  # the first part of a name in topohub
 
 
 def load_topology(
@@ -36,9 +42,41 @@ def load_topology(
         if source.lower().startswith(PREFIX):
             if options.unit not in (None, "km") or one_way or columns:
                 raise InputError("topohub gives lengths in km, so --unit, --one-way and --columns do not apply")
-            name, draft = read_topohub(source)
+            name, listing = _read_topohub(source)
         elif source.partition("/")[0] in GROUPS and not os.path.exists(source):
             raise InputError(f"there is no such file; did you mean {PREFIX}{source}?")
         else:
-            name, draft = tidy(Path(source).stem), read_draft(source, options)
-        return build(source, name, draft, options)
+            name = tidy(Path(source).stem)
+            listing = read_listing(source, options)
+        draft = draft_of(listing, options)
+        del listing  # the cells of a large matrix would otherwise stay in memory beside its graph
+        return build(name, draft, options)
+
+
+def _read_topohub(source: str) -> tuple[str, Listing]:
+    """The network's full name, and the network."""
+    import topohub  # it comes with the lab extra, which reading a file does not need
+
+    folder = Path(topohub.__file__).parent / "data"
+    keys = sorted(path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json"))
+    key = _find_key(source[len(PREFIX) :].strip().strip("/").lower()[:100], keys)
+    listing = from_node_link(source, topohub.get(key))
+    listing.measure = Measure("topohub", "km")
+    return key, listing
+
+
+def _find_key(wanted: str, keys: list[str]) -> str:
+    by_lower = {key.lower(): key for key in keys}
+    endings = [key for key in keys if key.lower().endswith(f"/{wanted}")]
+    if wanted in by_lower or len(endings) == 1:
+        return by_lower.get(wanted) or endings[0]
+    by_last = {key.lower().rpartition("/")[2]: key for key in keys}
+    near = (
+        endings
+        or [key for key in keys if key.lower().startswith(f"{wanted}/")]
+        or [by_last[last] for last in get_close_matches(wanted.rpartition("/")[2], by_last, cutoff=0.7)]
+        or [by_lower[key] for key in get_close_matches(wanted, by_lower)]
+    )
+    if near:
+        raise InputError(f"that is not the full name of a network in topohub; try {examples(near)}")
+    raise InputError(f"topohub has no such network; its names are like sndlib/germany50, under {', '.join(GROUPS)}")

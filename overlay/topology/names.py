@@ -1,8 +1,8 @@
-"""From a file's labels to names that daemons may have, and back from what a user types."""
+"""Turn a file's labels into names that daemons may have, and find the node whose name a user types."""
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 from ..errors import InputError
@@ -16,7 +16,7 @@ def tidy(label: str) -> str:
     text = " ".join(label.split())
     if not text.isprintable():
         text = " ".join("".join(filter(str.isprintable, text)).split())
-    # Composing takes quadratic time at worst, and so long a label is cut anyway.
+    # Composing accents may take quadratic time, so a label that will be cut anyway is spared it.
     return unicodedata.normalize("NFC", text) if len(text) <= 2 * MAX_NAME_BYTES else text
 
 
@@ -24,8 +24,23 @@ def folded(label: str) -> str:
     return tidy(label).casefold()
 
 
+def one_spelling(pairs: Sequence[tuple[str, str]]) -> dict[str, str]:
+    """For each name in the pairs, the spelling that stands for its node.
+
+    `AMS` and `ams.` are the node `ams`, unless a link between two such spellings shows that the difference counts.
+    """
+    names = list(dict.fromkeys(name for pair in pairs for name in pair))
+    key = {name: unicodedata.normalize("NFKC", name[:1000]).casefold().removesuffix(".") for name in names}
+    if any(a != b and key[a] == key[b] for a, b in pairs):
+        return {name: name for name in names}
+    chosen: dict[str, str] = {}
+    for name in sorted(names, key=lambda name: key[name] != name.casefold()):  # a plain spelling comes first
+        chosen.setdefault(key[name], name)
+    return {name: chosen[key[name]] for name in names}
+
+
 def assign_names(labels: Mapping[str, str], notices: list[str]) -> dict[str, str]:
-    """A name of its own for each key."""
+    """For each key, a name that no other node has and that a daemon may have."""
     whole = {key: tidy(label) or tidy(key) or "node" for key, label in labels.items()}
     wanted = {key: _shorten(label) for key, label in whole.items()}
     if long := [name for key, name in wanted.items() if name != whole[key]]:

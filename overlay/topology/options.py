@@ -11,7 +11,7 @@ COLUMNS_FLAG = "--columns FROM,TO,VALUE"
 
 
 class Columns(NamedTuple):
-    """Each is a name, or a position counted from 1. One that is blank is found from the file."""
+    """Each column is given by its name, or by its position counted from 1. A blank one is found from the file."""
 
     source: str = ""
     target: str = ""
@@ -36,6 +36,8 @@ def parse_columns(given: str | Sequence[str | int] | None) -> Columns:
     if len(parts) == 1:
         parts = ["", "", *parts]
     named = list(filter(None, parts))
-    if len(parts) != 3 or not named or bool(parts[0]) != bool(parts[1]) or len(set(map(str.lower, named))) < len(named):
+    has_both_ends_or_none = len(parts) == 3 and bool(parts[0]) == bool(parts[1])
+    has_repeats = len(set(map(str.lower, named))) < len(named)
+    if not named or not has_both_ends_or_none or has_repeats:
         raise InputError(f"--columns takes three different columns, or VALUE alone, not {quote(','.join(parts))}")
     return Columns(*parts)

@@ -8,7 +8,8 @@ from pathlib import Path
 from ..errors import InputError
 from ..text import count
 from .build import build
-from .formats.detect import read_draft
+from .draft import draft_of
+from .formats.detect import read_listing
 from .limits import MAX_SERIES_LINKS, MAX_SERIES_STEPS, check_limit
 from .model import Topology
 from .names import tidy
@@ -42,14 +43,14 @@ def load_series(
     links = 0
     for path in paths:
         with placed(str(path)):
-            draft = read_draft(str(path), options)
+            draft = draft_of(read_listing(str(path), options), options)
             if not steps:
                 first = draft.measure
             elif not draft.measure.unit:
                 draft.measure = Measure("the first file", first.unit or "ms", first.one_way or draft.measure.one_way)
             elif draft.measure.unit != (first.unit or "ms") and not unit:
                 other_units.append(path.name)
-            step = build(str(path), tidy(path.stem), draft, options)
+            step = build(tidy(path.stem), draft, options)
             links += step.graph.number_of_edges() + len(step.graph)
             check_limit(links, MAX_SERIES_LINKS, "nodes and links in the series up to here")
             steps.append(step)
@@ -82,21 +83,25 @@ def _list_files(sources: Sequence[str | Path]) -> tuple[list[Path], list[str]]:
     if not paths:
         raise InputError("a series needs at least one file")
     check_limit(len(paths), MAX_SERIES_STEPS, "files in the series")
-    notices = [f"skipped {count(len(skipped), 'file')} not named like the rest: {examples(skipped)}"] * bool(skipped)
+    notices = []
+    if skipped:
+        notices.append(f"skipped {count(len(skipped), 'file')} not named like the rest: {examples(skipped)}")
     return sorted(paths, key=_natural), notices
 
 
 def _largest_family(files: list[Path]) -> set[Path]:
-    """The most files whose names differ only in their numbers, which leaves out a README or a licence."""
+    """The largest set of files whose names differ only in their numbers. It leaves out a README or a licence."""
     families: dict[str, set[Path]] = {}
     for path in files:
         if DIGITS.search(path.name):
             families.setdefault(DIGITS.sub("0", path.name).lower(), set()).add(path)
     ranked = sorted(families.values(), key=len, reverse=True)
-    if not ranked or len(ranked[0]) == len(ranked[1] if ranked[1:] else ()):
+    is_tie = len(ranked) > 1 and len(ranked[0]) == len(ranked[1])
+    if not ranked or is_tie:
         raise InputError("a folder must hold one series of numbered files, such as rtt_1.csv, rtt_2.csv")
     return ranked[0]
 
 
 def _natural(path: Path) -> list[str | int]:
+    """A key that sorts rtt_9 before rtt_10."""
     return [int(part) if index % 2 else part.lower() for index, part in enumerate(DIGITS.split(str(path)[-1000:]))]

@@ -1,23 +1,36 @@
-"""What a file's values measure, in which unit, and how they become round trips in ms."""
+"""Which unit a file's values have, as its names and titles state it, and how the values become round trips in ms."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile
+from pathlib import Path
 
 from ..errors import InputError
+from . import vocabulary as v
+from .headings import is_bare_statistic, is_latency
 from .reading.numbers import KM_PER, MS_PER, UNITS
 from .reading.place import quote
 from .reading.table import words
+from .vocabulary import says, terms, unit_among
 
 KM_PER_RTT_MS = 100.0  # light in fibre, there and back
 MIN_LENGTH_RTT_MS = 0.2  # what a link takes however short it is
 LENGTH_RULE = f"1 ms of round trip per {KM_PER_RTT_MS:g} km, and at least {MIN_LENGTH_RTT_MS:g} ms a link"
+STATE_THE_UNIT = "if they are latencies after all, begin the file with a line such as `# RTT in ms`"
+# These words do not change what a title is the title of.
+IDLE = v.PLAIN | v.TIMES | {"matrix", "table", "unit", "metric", "title", "packet", "count", "percent", "results"}
 
 
 @dataclass(frozen=True)
 class Measure:
-    origin: str = ""  # what says so, for the notice
+    """What a file says of its values."""
+
+    origin: str = ""  # the part of the file that says so, for the notice
     unit: str | None = None
     one_way: bool = False
-    doubt: str = ""  # why the values may be no latencies at all; a unit, from anywhere, ends the doubt
+    doubt: str = ""  # the refusal, if the values seem to be no latencies; a unit from anywhere ends the doubt
+    assumed: bool = False  # the file does not state `unit`, which is only the usual one
 
 
 def parse_unit(text: str) -> str:
@@ -30,3 +43,69 @@ def to_rtt_ms(value: float, unit: str, one_way: bool) -> float:
     if unit in KM_PER:
         return max(MIN_LENGTH_RTT_MS, value * KM_PER[unit] / KM_PER_RTT_MS)
     return value * MS_PER[unit] * (2 if one_way else 1)
+
+
+def measure_in_context(label: str, titles: Sequence[str], source: str, beside: Iterable[str] = ()) -> Measure:
+    """What the values' own name says, or else the titles above them, or else the name of their file."""
+    own = _measure_in_name(label, beside)
+    if own.unit:
+        return own
+    for title in titles:
+        if titled := _measure_in_title(title, may_be_length=not says(label, v.TIMES)):
+            return replace(titled, one_way=titled.one_way or own.one_way)
+    texts = [("the title", title) for title in titles] + [("the file's name", Path(source).stem)]
+    if is_latency(label) or any(says(text, v.TIMES) for _, text in texts):
+        return own
+    for origin, text in texts:
+        if subject := other_quantity(text, v.SUBJECTS):
+            doubt = f"{origin} says that the values are {quote(subject)}, not latencies; {STATE_THE_UNIT}"
+            return replace(own, doubt=doubt)
+    return own
+
+
+def _measure_in_name(label: str, beside: Iterable[str]) -> Measure:
+    """What a name such as `rtt_ms` or `delay` says. A bare `avg` has the unit of the `min_ms` beside it."""
+    if is_bare_statistic(label):
+        label = next((other for other in beside if says(other, v.EXTREME) and is_latency(other)), label)
+    origin = quote(label) if label else ""
+    is_delay = "delay" in terms(label) and not says(label, v.ROUND_TRIP)
+    one_way = is_delay or says(label, v.ONE_WAY | {"half"})
+    unit = unit_among(terms(label))
+    if not unit and says(label, v.LENGTH) and not says(label, v.TIMES):
+        return Measure(origin, "km", one_way, assumed=True)
+    return Measure(origin, unit, one_way)
+
+
+def _measure_in_title(title: str, may_be_length: bool) -> Measure | None:
+    """A title is prose, so a unit counts only in brackets, after `in`, or right after what it measures."""
+    title = re.sub(r"\bUS (?=[a-z])|\bus-(?=[a-z])", "USA ", title)  # the country is no microsecond
+    found = list(takewhile(lambda term: term not in v.TIMERS, terms(_brackets_as_in(title))))
+    unit = unit_among([term for before, term in pairwise(found) if before in v.TIMES | v.UNIT_WORDS | {"in"}])
+    one_way = says(title, v.ONE_WAY)
+    if says(title, v.TIMES | v.UNIT_WORDS | {"values", "times"}) and (unit in MS_PER or one_way):
+        return Measure("the title", unit if unit in MS_PER else None, one_way)
+    if may_be_length and unit in KM_PER and says(title, v.LENGTH | v.UNIT_WORDS) and not says(title, v.TIMES):
+        return Measure("the title", unit)
+    return None
+
+
+def other_quantity(text: str, quantities: frozenset[str]) -> str | None:
+    """The quantity of which a text is the very name, as `Packet loss by site` is. A mention in passing is none."""
+    if re.search(r"\b[0-9]{1,3}(?![0-9])|\b(is|was|not?)\b", text, re.IGNORECASE):  # `10 Gbps`, `no packet loss`
+        return None
+    found = words(_brackets_as_in(text))
+    lead = takewhile(lambda word: word not in ("between", "by", "per", "from", "in"), found)
+    subject = [word for word in lead if word not in IDLE]
+    if subject and quantities.issuperset(subject):
+        return subject[0]
+    for first, second in pairwise(found):
+        if first in v.SUBJECTS - {"speed"} and second in ("matrix", "table"):
+            return first
+        if first == "in" and second in v.BIT_RATES:
+            return second
+    return None
+
+
+def _brackets_as_in(text: str) -> str:
+    """`RTT (ms)` means `RTT in ms`."""
+    return re.sub(r"[(\[]", " in ", text)

@@ -1,8 +1,10 @@
 """The words by which files name their columns and attributes. To teach the readers a name, add its word here."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
+from .reading.numbers import KM_PER, UNITS
 from .reading.table import words
 
 
@@ -22,12 +24,17 @@ LENGTH = _set("dist distance distances length")
 WEIGHT = _set("weight")
 KINDS = (ROUND_TRIP, LATENCY, DELAY, LENGTH, WEIGHT)
 TIMES = ROUND_TRIP | LATENCY | DELAY
+SURE_TIMES = TIMES - {"ping"}  # `ping` also names the probe, as in `ping_size`
+KIND_WORDS = TIMES | LENGTH | WEIGHT
 
 # Words that may stand beside those and change nothing.
 TYPICAL = _set("avg average mean median med p50")
 LEAST = _set("min minimum best")
 EXTREME = LEAST | _set("max maximum worst wrst p1 p5 p10 p25 p75 p90 p95 p98 p99 p999")
 FILLER = _set("link edge network net measured observed time value result in of the icmp data properties attributes")
+PLAIN = TYPICAL.union(EXTREME, FILLER, UNITS)
+TIME_UNITS = ("ns", "us", "ms", "s")  # in a name, `min` is a minimum and not a minute
+UNIT_WORDS = _set("unit units")
 
 # Names that say nothing either way.
 NEUTRAL = _set("value values val w d t time times zeit cost metric lat lag len response elapsed label text graphics")
@@ -40,23 +47,30 @@ QUANTITIES = SPREAD.union(RATES) | _set(
     "loss lost hop hops traffic demand demands price prices usd eur bytes kb mb gb mib gib packets flows utilization"
     " utilisation availability reliability rssi snr etx adjacency similarity correlation percent pct count"
 )
-# Those that a title or a file's name is unlikely to mention in passing.
+# The quantities that a title or a file's name is unlikely to mention in passing.
 SUBJECTS = RATES | _set("jitter loss hops traffic demand demands price prices bytes utilization utilisation adjacency")
-# A name with one of these is no latency. One of DERIVED is sure only at the end: `rtt_sd`, but `sd_wan_rtt_ms`.
+# A name with a word of NEVER is no latency. A word of DERIVED rules it out only at the end: `rtt_sd` is no latency,
+# and `sd_wan_rtt_ms` is one.
 DERIVED = _set("n num sum diff delta ts sd dev")
 OTHER_TIMES = _set("timestamp epoch date timeout interval duration uptime age")
 NEVER = SPREAD | RATES | DERIVED | OTHER_TIMES | _set("loss count unit units type bucket")
-# Times that are no latency, unless the name also says so: `hello_ms`, but `hello_rtt_ms`.
+# Timers are no latency unless the name also says so: `hello_ms` is none, and `hello_rtt_ms` is one.
 TIMERS = _set("hello keepalive heartbeat hold dead timer timers timeout interval bfd poll retry lease mttr mtbf rto")
+WHOLE_SECONDS = re.compile(r"[1-9][0-9]* ?s")  # the cells of a timer whose name is not in TIMERS
 BOUNDS = _set("sla slo qos threshold limit budget")  # what a latency should be, and not what it is
-# These name something else, unless they only describe a latency: `ping_id`, but `packet_delay`.
-THINGS = QUANTITIES | _set(
-    "id key index idx no nr number seq sequence sent received recv rcvd transmitted ok success status error errors"
-    " failed rank score ratio factor class level size port ttl mtu vlan attempts path queue packet payload prefix load"
-    " samples cycles ticks slots threshold limit budget sla change ospf igp routing year latitude longitude lon lng"
+# These words make a figure out of a latency, which is then no time: `latency_rank`, `delay_slots`.
+RATINGS = _set(
+    "id key index idx rank score ratio factor class level cycles ticks slots change error errors threshold limit budget"
+    " sla"
 )
+# These words name something else, unless they only describe a latency: `ping_id` is none, and `packet_delay` is one.
+THINGS = QUANTITIES.union(RATINGS) | _set(
+    "no nr number seq sequence sent received recv rcvd transmitted ok success status failed size port ttl mtu vlan"
+    " attempts path queue packet payload prefix load samples ospf igp routing year latitude longitude lon lng"
+)
+CARRIED = _set("path hop packet load traffic")  # a time may be that of one of these, as in `delay_path`
 
-# A column that tells apart the samples of a log, one that may, and one that tells apart parallel links.
+# A column of MOMENTS or SAMPLE_NUMBERS tells apart the samples of a log, and one of INDEXES may do so.
 MOMENTS = _set(
     "timestamp ts epoch date datetime time t when at hour minute day week month round seq sequence sample run"
     " iteration iter trial attempt repeat repetition rep tick step cycle snapshot utc stamp datum zeit fecha runde"
@@ -64,11 +78,16 @@ MOMENTS = _set(
 SAMPLE_NUMBERS = _set("ping pingid pingno pingnumber measurementid probeno probenumber testid")
 INDEXES = _set("probe probeid i n no nr packet")
 COUNTERS = _set("id no nr num number index idx")
-LANES = _set("link linkid linkname circuit circuitid cable interface")
+LANES = _set("link linkid linkname circuit circuitid cable interface")  # these tell apart parallel links
 # A column whose cells say what each row's value is.
 METRICS = _set("metric metricname measure measurement variable statistic stat quantity kpi field percentile")
 
 NOTES = _set("note notes comment comments remark remarks description why reason")
+
+# A node's name and position.
+NAMES = ("name", "node", "host", "hostname", "label", "site", "city", "region", "id", "place", "location", "loc")
+LONGITUDES = ("longitude", "lon", "lng", "long")
+LATITUDES = ("latitude", "lat")
 
 # The two ends of a link.
 SOURCES = ("source", "src", "from", "origin")
@@ -88,6 +107,7 @@ FAR_ENDS = _set(
     "server receiver receiving remote peer neighbor neighbour anchor spoke child end head right second tgt other"
     " b v j y z 1 2 nach ziel vers destino"
 ).union(TARGETS)
+# A heading with one of these words is an end even if the other heading is unknown.
 TELLING = frozenset(word for word in NEAR_ENDS | FAR_ENDS if len(word) > 2) - {"server"}
 
 # What a list of hosts, measured from one place, may say of each, and of how it was measured.
@@ -97,8 +117,17 @@ SETTINGS = _set("protocol proto method tool os mode test config scenario algorit
 # How much was measured, as in `rtt (n=100)` or `avg of 10 packets`, says nothing of what.
 REMARK = re.compile(r"(?i)\b\w+ ?= ?[0-9][\w.]*( m?s\b)?|\b[0-9]+[ -]?(packet|ping|probe|sample|run|byte)s?\b")
 PHRASES = re.compile(r"\b(round trip|one way|two way|response time|p [0-9]+)\b")
-_KIND = "|".join(sorted(TIMES | LENGTH | WEIGHT))
+_KIND = "|".join(sorted(KIND_WORDS))
 GLUED = re.compile(f"(avg|mean|median|min|max)?({_KIND})(avg|min|max|time)?([mun]s|km|sec|seconds|[0-9]+)?")
+# A condition begins with a preposition and runs up to a word about the value, as `no traffic` does.
+# Or it is a thing with a number, such as `port 443` or `64 bytes`.
+_PREPOSITION = "no|non|without|with|under|at|on|for|during|via|over|before|after|when|while|excluding|including"
+_ABOUT_VALUE = "|".join(sorted(KIND_WORDS | SPREAD | DERIVED | (PLAIN - FILLER) | {"of", "time", "count", "samples"}))
+_THING = "|".join(sorted(THINGS - QUANTITIES))
+_AMOUNT = "|".join(sorted(BIT_RATES | {"bytes", "kb", "mb", "packets", "hops"}))
+CONDITION = re.compile(
+    rf"\b({_PREPOSITION})( (?!({_ABOUT_VALUE})\b)\w+)+|\b({_THING}) ([0-9]+|[a-f])\b|\b[0-9]+ ({_AMOUNT})\b"
+)
 
 
 @lru_cache(maxsize=4096)
@@ -110,6 +139,23 @@ def terms(label: str) -> tuple[str, ...]:
         glued = GLUED.fullmatch(word)
         found += filter(None, glued.groups()) if glued else [word]
     return tuple(found)
+
+
+@lru_cache(maxsize=4096)
+def with_conditions_joined(label: str) -> str:
+    """The name with each condition of the measurement as one unknown word: `latency notraffic`.
+
+    The words of a condition say how the values were measured, so they must not be taken for what was measured.
+    """
+    text = " ".join(terms(label))
+    if CONDITION.fullmatch(text) or not CONDITION.search(text):  # `no_hops` is a number of hops
+        return label
+    return CONDITION.sub(lambda condition: condition[0].replace(" ", ""), text)
+
+
+def unit_among(found: Sequence[str]) -> str | None:
+    """The last unit of time or length among a name's terms."""
+    return next((UNITS[term] for term in reversed(found) if UNITS.get(term) in (*TIME_UNITS, *KM_PER)), None)
 
 
 def says(label: str, vocabulary: frozenset[str]) -> bool:

@@ -1,9 +1,11 @@
-"""Lists of links and matrices as people write them, each with the reading that its author meant."""
+"""Lists of links, matrices and places as people write them, each with the reading that its author meant."""
 
 import csv
 import io
+import json
+import math
 import random
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 
@@ -31,16 +33,19 @@ VALUES = {
         each("""
             rtt_ms | rtt | RTT (ms) | latency | latency_ms | Latency [ms] | ping | ping (ms) | avg_rtt | rtt_min
             rtt (ms, n=100) | latency (avg of 10 packets) | ping (5 probes) | time_ms | Round-trip time | median_rtt_ms
-            sd_wan_latency_ms | hello_rtt_ms | tcp_rtt | weight
+            sd_wan_latency_ms | hello_rtt_ms | tcp_rtt | weight | latency_no_traffic | RTT (no load) | rtt_port_443
+            latency under heavy traffic | rtt_64_bytes
         """),
         1,
     ),
     **dict.fromkeys(each("rtt_s | latency (seconds)"), 0.001),
     **dict.fromkeys(each("rtt_us | RTT (µs, size=64)"), 1000),
-    **dict.fromkeys(each("delay_ms | one-way latency | delay"), 0.5),
+    **dict.fromkeys(each("delay_ms | one-way latency | delay | delay_no_queue"), 0.5),
     **dict.fromkeys(each("length_km | distance | Distance (great circle)"), 100),
 }
-UNNAMED = each("value | cost | time | measured | Laufzeit | zpoždění | delta_ms | ping_vpn")
+UNNAMED = each(
+    "value | cost | time | measured | Laufzeit | zpoždění | delta_ms | ping_vpn | time_no_load | travel_time"
+)
 EXTRAS = {
     "kind": each("metro | long distance | subsea"),
     "type": each("fibre | low latency | microwave"),
@@ -74,6 +79,9 @@ REMARKS = each("""
     Latency in US offices | ping interval in seconds: 1 | hello timer values in seconds | ignoring jitter | speed test
 """)
 CORNERS = each("from/to | source | node | avg of 10 packets | speed test | RTT (ms) | latency, n=100 | 100% delivered")
+POSITIONS = each("""
+    name,x,y | moteid,x_location,y_location | sensor,pos_x,pos_y | Node ID,X (km),Y (km) | mote,xcoord,ycoord
+""")
 FILE_NAMES = each("net | links | high_speed | low_loss_paths | peak_traffic | latency | speedtest_2024")
 
 
@@ -81,18 +89,48 @@ class File(NamedTuple):
     name: str
     text: str
     reading: dict  # as `describe.topologies` gives it
+    may_be_refused: bool = False  # the file has none of the documented shapes
 
 
 def ordinary_files(seed, count):
     for number in range(count):
         rng = random.Random(f"{seed} {number}")
         names = rng.sample(rng.choice(NAMES), rng.randint(4, 7))
-        make = rng.choice([_links, _links, _links, _log, _bare_links, _matrix, _matrix])
+        make = rng.choice([_links, _links, _links, _log, _bare_links, _all_pairs, _matrix, _matrix, _places])
         rows, rtts = make(rng, names)
-        nodes = sorted({name for pair in rtts for name in pair})
-        links = sorted([*sorted(pair), rtt_ms] for pair, rtt_ms in rtts.items())
-        reading = {"nodes": nodes, "links": links, "routed": make is _matrix}
+        reading = _reading(rtts, routed=make in (_matrix, _places))
         yield File(f"{number}/{rng.choice(FILE_NAMES)}.csv", _saved(rng, rows), reading)
+
+
+def files_of_two_parts(seed, count):
+    """Files that list their nodes and then their links, as generators and other simulators write them."""
+    for number in range(count):
+        rng = random.Random(f"{seed} {number}")
+        names = [str(at) for at in range(rng.randint(4, 12))]
+        rtts = _network(rng, names)
+        text = rng.choice([_nodes_then_links, _json_sections])(rng, names, rtts)
+        yield File(f"parts-{number}/net", text, _reading(rtts, routed=False), may_be_refused=True)
+
+
+def _reading(rtts, routed):
+    nodes = sorted({name for pair in rtts for name in pair})
+    links = sorted([*sorted(pair), rtt_ms] for pair, rtt_ms in rtts.items())
+    return {"nodes": nodes, "links": links, "routed": routed}
+
+
+def _nodes_then_links(rng, names, rtts):
+    rows = [[name, str(rng.randrange(10_000)), str(rng.randrange(10_000))] for name in names]
+    rows += [[a, b, _number(rtt_ms)] for (a, b), rtt_ms in rtts.items()]
+    counts = rng.choice(["", "{} {}\n", "# {} nodes, {} links\n"]).format(len(names), len(rtts))
+    separator = rng.choice(" \t")
+    return counts + "".join(separator.join(row) + "\n" for row in rows)
+
+
+def _json_sections(rng, names, rtts):
+    of_nodes, of_links = rng.choice(each("entity,link | hosts,cables | vertices,arcs | routers,links")).split(",")
+    fields = rng.choice(each("s,d,PR,BW | a,b,latency,bandwidth | u,v,cost,capacity")).split(",")
+    links = [dict(zip(fields, (int(a), int(b), rtt_ms, 100), strict=True)) for (a, b), rtt_ms in rtts.items()]
+    return json.dumps({of_nodes: [{"id": int(name)} for name in names], of_links: links})
 
 
 def _rtts(rng, pairs):
@@ -157,6 +195,22 @@ def _log(rng, names):
 def _bare_links(rng, names):
     rtts = _network(rng, names)
     return [[a, b, _number(rtt_ms)] for (a, b), rtt_ms in rtts.items()], rtts
+
+
+def _all_pairs(rng, names):
+    """A row for each pair in each direction, and for each node to itself. The first two nodes are in one place."""
+    rtts = _rtts(rng, combinations(names, 2)) | {(names[0], names[1]): 0}
+    unit = rng.choice(["", "ms"])
+    rows = [[a, b, _number(rtts.get((a, b)) or rtts.get((b, a), 0)) + unit] for a, b in product(names, names)]
+    header = rng.choice([[], [["source", "target", "rtt_ms"]], [["from", "to", "avg_rtt"]]])
+    return header + rows, rtts | {(names[0], names[1]): 0.01}
+
+
+def _places(rng, names):
+    points = {name: (rng.randrange(4000) / 2, rng.randrange(2000)) for name in names}
+    rows = [[name, _number(x), _number(y)] for name, (x, y) in points.items()]
+    rtts = {(a, b): round(max(0.2, math.dist(points[a], points[b]) / 100), 9) for a, b in combinations(names, 2)}
+    return [rng.choice(POSITIONS).split(","), *rows], rtts
 
 
 def _matrix(rng, names):

@@ -33,6 +33,15 @@ def test_topologies_give_the_same_networks(release, current, tmp_path):
     assert current.describe("topologies", *before) == before
 
 
+def test_topologies_open_in_every_encoding_in_which_they_opened(release, current, tmp_path):
+    encodings = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
+    for encoding in encodings:
+        (tmp_path / encoding).write_text("source,target,rtt_ms\nZürich,São Paulo,190\n", encoding=encoding)
+    before = release.describe("topologies", *tmp_path.iterdir())
+    assert len(before) == len(encodings)
+    assert current.describe("topologies", *before) == before
+
+
 def test_files_of_node_costs_give_the_same_costs(release, current, tmp_path):
     (example,) = (block for block in release.code_blocks() if block.startswith(NODES_HEADER))
     (tmp_path / "nodes.csv").write_text(example)

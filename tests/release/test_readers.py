@@ -1,16 +1,19 @@
-"""Generated lists of links and matrices: what a release read rightly is read rightly, and nothing is misread."""
+"""Files are generated with a known reading: what a release read rightly is read rightly, and nothing is misread."""
 
 import pytest
 
-from .ordinary_files import ordinary_files
+from .ordinary_files import files_of_two_parts, ordinary_files
 
-SEED, COUNT = 1, 600
+SEED = 1
+COUNT = 900
+COUNT_OF_TWO_PARTS = 100
 
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ordinary")
-    found = {folder / file.name: file for file in ordinary_files(SEED, COUNT)}
+    generated = [*ordinary_files(SEED, COUNT), *files_of_two_parts(SEED, COUNT_OF_TWO_PARTS)]
+    found = {folder / file.name: file for file in generated}
     for path, file in found.items():
         path.parent.mkdir()
         path.write_text(file.text, encoding="utf-8")
@@ -30,4 +33,4 @@ def test_what_a_release_read_rightly_is_read_rightly(release, files, readings):
 
 def test_no_file_is_misread_and_few_are_refused(files, readings):
     assert [files[path].text for path, reading in readings.items() if reading != files[path].reading] == []
-    assert len(readings) >= 0.99 * COUNT
+    assert sum(not files[path].may_be_refused for path in readings) >= 0.99 * COUNT

@@ -4,6 +4,7 @@ from overlay.protocol.settings import check_name
 
 
 def links(topology):
+    """Each link's round trip, under a key such as `a-b`."""
     return {"-".join(sorted((a, b))): rtt_ms for a, b, rtt_ms in topology.graph.edges(data="rtt_ms")}
 
 
@@ -12,7 +13,7 @@ def told(topology, words):
 
 
 def check_promises(topology):
-    """What the simulator and the test beds rely on, whatever the file."""
+    """Check what the simulator and the test beds rely on, whatever the file was."""
     graph = topology.graph
     assert len(graph) > 0
     for name in graph:
@@ -22,4 +23,4 @@ def check_promises(topology):
     assert len(positions) in (0, len(graph))
     assert all(math.isfinite(value) for pos in positions for value in pos)
     assert all(notice.isprintable() for notice in topology.notices)
-    assert not graph.edges or told(topology, " in ")  # the unit
+    assert not graph.edges or told(topology, " in ")  # a notice says in which unit the values were taken

@@ -21,7 +21,7 @@ def load(write):
 
 @pytest.fixture
 def refusal(load):
-    """The message with which a file is refused."""
+    """A function that loads a file, expects it to be refused, and returns the message."""
 
     def refusal(content, **options):
         with pytest.raises(InputError) as caught:

@@ -1,3 +1,5 @@
+"""A --nodes file gives some nodes their own opening cost, demand, capacity or zone."""
+
 import argparse
 import math
 

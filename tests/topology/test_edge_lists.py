@@ -1,3 +1,5 @@
+"""Tables with one link a row, with a header and without one."""
+
 import networkx as nx
 import pytest
 

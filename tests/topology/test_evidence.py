@@ -1,4 +1,4 @@
-"""A file is read on what it states. What it leaves open is refused, with the flag that settles it."""
+"""A file is read by what it states. A file that leaves its meaning open is refused, with a way to settle it."""
 
 import json
 
@@ -14,9 +14,10 @@ MATRIX = ",a,b,c\na,0,5,7\nb,5,0,9\nc,7,9,0\n"
 
 
 def table(header):
-    """The chain under these headings. The latency is marked with *, and every other column has other numbers."""
+    """CHAIN under these headings. The latency is marked with *, and every other column has other numbers."""
     cells = {"src": ("a", "b"), "dst": ("b", "c")}
-    columns = [cells.get(name, ("5", "7") if "*" in name else ("31", "32")) for name in header.split(",")]
+    cells |= {name: ("5", "7") for name in header.split(",") if "*" in name}
+    columns = [cells.get(name, ("31", "32")) for name in header.split(",")]
     return "\n".join([header.replace("*", ""), *map(",".join, zip(*columns, strict=True))])
 
 
@@ -64,6 +65,19 @@ def table(header):
         "src,dst,setup_ms,*min_rtt",
         "src,dst,queue_delay,*min_rtt",
         "src,dst,keepalive_ms,*weight",
+        "src,dst,*latency_no_traffic",
+        "src,dst,*latency_no_traffic,length_km",
+        "src,dst,*RTT (no load),bandwidth",
+        "src,dst,*rtt_without_loss,hops",
+        "src,dst,rtt_no_load_jitter,*rtt_no_load",
+        "src,dst,*rtt_port_443,length_km",
+        "src,dst,*rtt_64_bytes",
+        "src,dst,*latency_class_a",
+        "src,dst,*latency_ok,bandwidth",
+        "src,dst,*time_no_load",
+        "src,dst,*Laufzeit no load",
+        "src,dst,*travel_time",
+        "src,dst,*path_time",
     ],
 )
 def test_the_latency_is_told_from_the_other_columns(load, header):
@@ -73,14 +87,8 @@ def test_the_latency_is_told_from_the_other_columns(load, header):
 @pytest.mark.parametrize(
     ("header", "cause"),
     [
-        ("src,dst,*hops", "no column of latencies among 'hops'"),
-        ("src,dst,*path_length", "no column of latencies"),
-        ("src,dst,*ping_id", "no column of latencies"),
-        ("src,dst,*igp_weight", "no column of latencies"),
         ("src,dst,*cost,bandwidth", "no column of latencies among 'cost', 'bandwidth'"),
         ("src,dst,min_mbps,*avg,max_mbps", "no column of latencies"),
-        ("src,dst,*rtt_sd", "no column of latencies"),
-        ("src,dst,*hello_s", "no column of latencies"),
         ("src,dst,*value,ping_foo", "no column of latencies"),
         ("src,dst,rtt_ipv4,*rtt_ipv6", "any of 'rtt_ipv4', 'rtt_ipv6' could be"),
         ("src,dst,rtt1,*rtt2", "any of 'rtt1', 'rtt2' could be"),
@@ -91,6 +99,16 @@ def test_a_column_in_doubt_is_refused_until_it_is_named(load, refusal, header, c
     assert "--columns" in refusal(table(header))
     value = next(name for name in header.split(",") if "*" in name)[1:]
     assert links(load(table(header), columns=f"src,dst,{value}", unit="ms")) == CHAIN
+
+
+@pytest.mark.parametrize(
+    "name", ["hops", "path_length", "ping_id", "igp_weight", "rtt_sd", "hello_s", "no_hops", "rtt_rank", "latency_pct"]
+)
+def test_a_column_of_something_else_is_refused_and_naming_it_is_not_advised(load, refusal, name):
+    text = table(f"src,dst,*{name}")
+    assert f"no column of latencies among '{name}'" in refusal(text)
+    assert "--" not in refusal(text)
+    assert links(load(text, columns=f"src,dst,{name}", unit="ms")) == CHAIN
 
 
 @pytest.mark.parametrize(
@@ -161,12 +179,28 @@ def test_a_log_gives_medians_and_lost_probes_are_no_samples(load, moment, lost):
         ("src,dst,rtt,carrier\na,b,4,x\na,b,5,y\na,b,9,z\n", 4),
         ("date,src,dst,rtt,bytes_received\n2025-01-01,a,b,4,0\n2025-01-01,a,b,9,0\n", 4),
         ("src,dst,rtt,loss\na,b,5,0\nb,c,0,1.0\n", 5),
-        ("src,dst,rtt\na,a,0\na,b,5\nb,b,0\nb,c,0\nc,c,0\n", 5),
+        ("src,dst,rtt\na,a,0\na,b,5\nb,a,0\nb,b,0\nb,c,0\nc,c,0\n", 5),
+        ("src,dst,rtt\na,a,0\na,b,5\nb,b,0\nb,c,-1\nc,c,0\n", 5),
+        ("t,src,dst,rtt\n1,a,b,5ms\n2,a,b,0ms\n", 5),
         ("src,dst,min,avg,max\na,b,4,5,6\nb,c,0,0,0\n", 5),
     ],
 )
 def test_samples_and_parallel_links(load, text, rtt_ms):
     assert links(load(text)) == {"a-b": rtt_ms}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a a 0ms\na b 0ms\nb a 0ms\nb b 0ms\nb c 80ms\nc b 80ms\nc c 0ms\n",
+        "src,dst,rtt\na,a,0\na,b,0\nb,b,0\nb,c,80\nc,c,0\n",
+        "src,dst,avg_rtt\na,b,0\nb,c,80\n",
+        "src,dst,rtt,date\na,b,0 ms,2025-01-01\nb,c,80 ms,2025-01-01\n",
+        "a b 0ms\na b 3ms\nb c 80ms\n",
+    ],
+)
+def test_a_0_outside_a_log_is_two_hosts_in_one_place(load, text):
+    assert links(load(text)) == {"a-b": 0.01, "b-c": 80}
 
 
 @pytest.mark.parametrize(
@@ -192,7 +226,7 @@ def test_matrices_as_tools_write_them(load, text):
     assert (links(topology), len(topology.graph), topology.routed) == (TRIANGLE, 3, True)
 
 
-CLIENTS = "client,x,y,z\na,1,5,7\nb,6,2,9\nc,8,12,3\n".replace("x,y,z", "east,west,north")
+CLIENTS = "client,east,west,north\na,1,5,7\nb,6,2,9\nc,8,12,3\n"
 
 
 @pytest.mark.parametrize(
@@ -201,10 +235,10 @@ CLIENTS = "client,x,y,z\na,1,5,7\nb,6,2,9\nc,8,12,3\n".replace("x,y,z", "east,we
         ("Packet loss by site\n" + MATRIX, "the title says that the values are 'loss'", {"unit": "ms"}, 3),
         ("# throughput (Gbps)\na b 5\nb c 7\n", "the title says", {"unit": "ms"}, 3),
         ("0 1 0\n1 0 1\n0 1 0\n", "only who is linked", {"unit": "ms"}, 3),
-        (CLIENTS, "--format matrix", {"format": "matrix"}, 6),
-        ("1 2 5 100\n2 3 7 100\n3 4 9 100\n4 1 8 100\n", "--columns", {"columns": "1,2,3"}, 4),
+        ("1 2 5 100\n2 3 7 100\n3 4 9 100\n4 1 8 100\n", "add a header", {"columns": "1,2,3"}, 4),
         ("city,country,ping\nOslo,NO,5\nRome,IT,7\n", "ends of links", {"columns": "city,country,ping"}, 4),
-        ("name,lat,lon,ping_ms\na,1,2,5\nb,3,4,7\n", "one place and not a pair", {"format": "places"}, 2),
+        ("1 21.5 23\n2 24.5 20\n3 19.5 19\n", "name,x,y for places", {"format": "edges"}, 6),
+        ("Mbps" + MATRIX, "not latencies", {"unit": "ms"}, 3),
         ("name,x,y\na,0.1,0.2\nb,0.3,0.9\n", "unit square", {"unit": "ms"}, 2),
         ("1 120 45\n2 310 88\n3 75 260\n", "points (id x y) or links", {"format": "edges"}, 6),
         ("1 2 45\n2 2 88\n3 1 60\n", "points (id x y) or links", {"format": "edges"}, 3),
@@ -212,6 +246,51 @@ CLIENTS = "client,x,y,z\na,1,5,7\nb,6,2,9\nc,8,12,3\n".replace("x,y,z", "east,we
         ("1 a 45\n2 a 88\n3 b 60\n", "numbered samples or links", {"format": "edges"}, 5),
         ("1700000000 a 45\n1700000001 a 88\n", "not the name of a node", {"format": "edges"}, 3),
         ("3 4 2\n1 2 5\n2 3 5\n3 1 5\n1 3 6\n", "count the 3 nodes and 4 links", {"format": "edges"}, 4),
+    ],
+)
+def test_a_flag_that_would_likely_misread_the_file_is_obeyed_but_never_advised(load, refusal, text, cause, flags, size):
+    assert cause in refusal(text)
+    assert "--" not in refusal(text)
+    assert len(load(text, **flags).graph) == size
+
+
+@pytest.mark.parametrize("text", ["Packet loss by site\n" + MATRIX, "0 1 0\n1 0 1\n0 1 0\n"])
+def test_the_line_that_a_refusal_advises_settles_what_the_values_are(load, refusal, text):
+    assert "`# RTT in ms`" in refusal(text)
+    assert len(load("# RTT in ms\n" + text).graph) == 3
+
+
+POINTS = "0\t12\t34\n1\t56\t78\n2\t91\t23\n3\t45\t67\n"
+GRID = "0\t0\t1\n1\t1\t2\n2\t2\t0\n3\t1\t1\n"
+LINKS = "0\t1\t62\n0\t2\t80\n1\t3\t47\n"
+
+
+@pytest.mark.parametrize(
+    "above", ["4 3\n" + POINTS, "4 3\n" + GRID, POINTS, "4\t3\t0\n" + POINTS, "# nodes\n" + POINTS]
+)
+def test_rows_of_nodes_above_the_links_are_not_taken_for_links(refusal, above):
+    assert "the first 4 rows seem to be nodes with coordinates" in refusal(above + LINKS)
+    assert "--" not in refusal(above + LINKS)
+
+
+@pytest.mark.parametrize(
+    ("text", "size"),
+    [
+        ("4 3\n" + LINKS, 4),
+        ("# 3 nodes, 3 links\n1 2 5\n2 3 6\n3 1 7\n2 1 5\n3 2 6\n1 3 7\n", 3),
+        ("1 101 5\n2 102 5\n3 103 4\n1 2 9\n2 3 9\n", 6),
+    ],
+    ids=["counts above links", "a ring in both directions", "a host at each router"],
+)
+def test_links_that_only_resemble_rows_of_nodes_are_read(load, text, size):
+    assert len(load(text).graph) == size
+
+
+@pytest.mark.parametrize(
+    ("text", "cause", "flags", "size"),
+    [
+        (CLIENTS, "--format matrix", {"format": "matrix"}, 6),
+        ("name,lat,lon,ping_ms\na,1,2,5\nb,3,4,7\n", "one place and not a pair", {"format": "places"}, 2),
     ],
 )
 def test_a_table_in_doubt_is_refused_until_a_flag_settles_it(load, refusal, text, cause, flags, size):

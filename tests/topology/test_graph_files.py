@@ -1,4 +1,4 @@
-"""GraphML, GML, node-link JSON, and coordinates."""
+"""Graphs saved as GraphML, GML or node-link JSON, whose edges have latencies or whose nodes have coordinates."""
 
 import json
 
@@ -85,12 +85,6 @@ def test_pos_is_degrees_unless_it_cannot_be_or_has_a_unit(load, writer):
     assert links(load(text(10), unit="ms")) == {"a-b": 10}
 
 
-def test_a_table_of_places_is_a_routed_network(load):
-    topology = load("City;Lat;Lon\na;0;0\nb;0;1,5\nc;0;-1\n")
-    assert topology.routed
-    assert links(topology) == pytest.approx({"a-b": 1.5 * DEGREE_MS, "a-c": DEGREE_MS, "b-c": 2.5 * DEGREE_MS}, 1e-5)
-
-
 def test_gml_as_the_topology_zoo_writes_it(load):
     nodes = "".join(
         f'node [ id {i} label "{label}" ]\n' for i, label in enumerate(["None", "None", "None-2", "Kraków"])
@@ -136,7 +130,6 @@ def test_json_as_d3_has_it(load):
         ('{"nodes": [],\n}', "line 2: this is not JSON"),
         ('{"a": 1}', "not node-link JSON"),
         ('{"nodes": [1, 2], "edges": [{"source": 1}]}', "edge 1 needs"),
-        ("name,lat,lon\na,1,2\nb,,3\n", "line 3: this place needs two coordinates"),
     ],
 )
 def test_refusals(refusal, text, cause):

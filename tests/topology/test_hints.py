@@ -1,4 +1,4 @@
-"""A name beats the shape, the shape beats a hint, and --columns beats them all."""
+"""Files with extra columns, remarks and corner cells that could mislead the reader about the ends or the values."""
 
 import pytest
 
@@ -27,7 +27,7 @@ MATRIX = ",a,b,c\na,0,5,\nb,5,0,7\nc,,7,0\n"
         ",to_b,to_c,to_a\na,5,,0\nb,0,7,5\nc,7,0,\n",
     ],
 )
-def test_the_ends(load, text):
+def test_the_ends_are_found_among_other_columns_of_names(load, text):
     assert links(load(text)) == CHAIN
 
 
@@ -99,7 +99,7 @@ def test_a_word_in_the_corner_changes_nothing(load, corner):
 
 @pytest.mark.parametrize("corner", ["Speed", "AWS bandwidth (Gbps)", "RTT jitter", "packet loss (%)", "hop count"])
 def test_a_corner_that_names_another_quantity_yields_only_to_a_flag(load, refusal, corner):
-    assert "not latencies; if they are, pass --unit" in refusal(corner + MATRIX)
+    assert "not latencies; if they are latencies after all, write rtt_ms in that cell" in refusal(corner + MATRIX)
     assert links(load(corner + MATRIX, unit="ms")) == CHAIN
 
 

@@ -1,3 +1,5 @@
+"""A file past one of the limits is refused with that limit, before it takes much memory."""
+
 import tracemalloc
 
 import pytest

@@ -1,3 +1,5 @@
+"""Tables of the latencies between all pairs, with names on both sides, on one, or on none."""
+
 import pytest
 
 from tests.topology.checks import links, told

@@ -1,4 +1,4 @@
-"""Answers of Prometheus and Goldpinger."""
+"""A user saves the answer of a Prometheus query, or of Goldpinger, and loads it as a network."""
 
 import json
 

@@ -1,4 +1,4 @@
-"""No input makes a reader do anything but load or raise InputError; and what is written is read back."""
+"""A damaged or random file either loads or raises InputError, and a network that was written out is read back."""
 
 import csv
 import io
@@ -22,7 +22,7 @@ quick = settings(
     derandomize=True,
     database=None,
     max_examples=int(os.environ.get("OVERLAYD_EXAMPLES", "40")),
-    deadline=timedelta(seconds=20),  # only a hang
+    deadline=timedelta(seconds=20),  # so long that only a hang exceeds it
     suppress_health_check=list(HealthCheck),
 )
 SAMPLES = {

@@ -1,4 +1,4 @@
-"""Other people's files, unchanged."""
+"""Published matrices and maps load as their authors saved them, and traces of a single path are refused."""
 
 import networkx as nx
 import pytest
@@ -7,7 +7,7 @@ from overlay.errors import InputError
 from overlay.topology.load import load_topology
 from overlay.topology.series import load_series
 from support.data import data_path
-from tests.topology.checks import check_promises, links
+from tests.topology.checks import check_promises, links, told
 
 
 @pytest.mark.parametrize(
@@ -28,6 +28,7 @@ from tests.topology.checks import check_promises, links
 def test_loads(name, nodes, edges, parts):
     topology = load_topology(data_path(name))
     check_promises(topology)
+    assert not told(topology, "warning")
     graph = topology.graph
     assert (len(graph), graph.number_of_edges(), nx.number_connected_components(graph)) == (nodes, edges, parts)
     assert topology.routed == name.startswith("matrices")

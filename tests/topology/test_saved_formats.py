@@ -1,4 +1,4 @@
-"""JSON of many shapes, drawings, DOT and workbooks."""
+"""One small network, saved by other programs as JSON of many shapes, as a drawing, as DOT and as a workbook."""
 
 import io
 import json
@@ -21,10 +21,14 @@ NESTED = {"a": {"a": 1, "b": 5}, "b": {"a": 5, "c": 7}, "c": {"b": 7}}
 ROWS = [[0, 5, None], [5, 0, 7], [None, 7, 0]]
 NAMES = ["a", "b", "c"]
 PLACES = [{"id": name, "lat": at, "lon": 0} for at, name in enumerate(NAMES)]
+SECTIONS = {
+    "entity": [{"id": name} for name in range(3)],
+    "link": [{"s": 0, "d": 1, "PR": 5, "BW": 100}, {"s": 1, "d": 2, "PR": 7, "BW": 100}],
+}
 
 
 def node_link(attributes, node=None, **top):
-    """The chain, in which `attributes` makes an edge's attributes of its latency."""
+    """CHAIN as node-link JSON. The function `attributes` gives an edge's attributes from its latency."""
     nodes = [{"id": name, **(node or {}), "x": 300 * at, "y": 0} for at, name in enumerate(NAMES)]
     edges = [{"source": a, "target": b, **attributes(rtt)} for a, b, rtt in GRAPH.edges(data="rtt")]
     return {"nodes": nodes, "links": edges, **top}
@@ -97,6 +101,10 @@ def test_nested_values_are_routed_only_if_they_are_a_matrix(load):
         (node_link(lambda rtt: {"time": rtt}, nodes=PLACES), "coordinates would overrule what the edges say"),
         ([{"From": a, "Values": {b: 5}} for a, b in ("ab", "ab", "ba")], "two records have the same 'From'"),
         ({"a": 5, "b": 7}, "no pairs of nodes"),
+        ({"a": [10, 20], "b": [30, 50]}, "no pairs of nodes"),
+        ({"hosts": ["a", "b"], "delays": [5, 7]}, "no pairs of nodes"),
+        (SECTIONS, "no column of latencies among 'PR', 'BW'"),
+        ({"hosts": SECTIONS["entity"], "cables": SECTIONS["link"]}, "any of 'hosts', 'cables' could hold"),
         ({"a": {"min": 1, "avg": 5}, "b": {"min": 1, "avg": 7}}, "ends of links"),
         ({"latency": {"a": {"min": 1, "avg": 5}, "b": {"min": 1, "avg": 7}}}, "ends of links"),
         ([{"src": "a", "dst": "b", "rtt": "fast"}], "net: 'fast' is not a number"),
@@ -108,6 +116,12 @@ def test_nested_values_are_routed_only_if_they_are_a_matrix(load):
 )
 def test_json_refusals(refusal, document, cause):
     assert cause in refusal(json.dumps(document))
+
+
+def test_the_flag_that_a_refusal_of_json_advises_reads_it_rightly(load):
+    assert links(load(json.dumps(SECTIONS), columns="s,d,PR")) == {"0-1": 5, "1-2": 7}
+    for part in NESTED, RECORDS:
+        assert links(load(json.dumps({"monday": {"x": {"y": 1}}, "tuesday": part}), columns="tuesday")) == CHAIN
 
 
 def test_a_drawing_gives_no_latencies_unless_it_is_given_a_scale(load, refusal):
@@ -197,7 +211,7 @@ def test_numbers_that_are_held_as_numbers_are_exact(load, decimal):
 
 
 def with_results(content, result):
-    """As XlsxWriter saves formulas: with a result of 0 unless it is given one, and a request to calculate them."""
+    """The workbook with a saved result for each formula. XlsxWriter saves 0, and asks for them to be calculated."""
     with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(saved := io.BytesIO(), "w") as new:
         assert b'fullCalcOnLoad="1"' in old.read("xl/workbook.xml")
         for name in old.namelist():

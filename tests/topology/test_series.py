@@ -1,3 +1,5 @@
+"""Several files hold one network at successive times."""
+
 import pytest
 
 from overlay.errors import InputError

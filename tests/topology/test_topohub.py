@@ -1,3 +1,5 @@
+"""A network is named in the topohub package instead of being given as a file."""
+
 import pytest
 import topohub
 

@@ -1,1 +1,1 @@
-"""One reader for each kind of file. A reader only reports what it found, as a `Draft`."""
+"""One reader for each kind of file. A reader finds the file's nodes and links, and returns them as a `Listing`."""

@@ -3,48 +3,57 @@
 import re
 from pathlib import Path
 
-import networkx as nx
-
-from ..draft import Draft
-from ..measures import is_latency
+from ..headings import is_latency
+from ..listing import Listing, Pair
 from ..names import tidy
-from ..options import COLUMNS_FLAG, Options
 from ..reading.cells import Row
 from ..reading.numbers import UNITS, is_gap, is_moment, is_number, is_value
 from ..reading.place import examples, quote
-from ..reading.table import MAX_TITLE_ROWS, Table, counts_up
+from ..reading.table import MAX_TITLE_ROWS, Table
 from ..units import Measure
-from .attributes import AttributedGraph
 from .edge_list import check_size, incomplete
-from .links import Edge
+from .ends import unlike_links
 
-ADD_HEADER = "add a header such as source,target,rtt_ms"
+# No message here advises --format edges: where these doubts arise, the flag would make nodes of counts or coordinates.
+ADD_HEADER = "add a header that names the columns, such as source,target,rtt_ms for links or name,x,y for places"
 ROCKETFUEL_NAME = re.compile(r"[^,]+,\+[^,]*[0-9]")
 ROCKETFUEL = Measure("Rocketfuel's format", "ms", one_way=True)
 WEIGHTS = Measure(one_way=True, doubt="these are Rocketfuel's routing weights; the delays are in latencies.intra")
 DICTIONARY_ITEM = re.compile(r"""['"]([^'"]{1,60})['"]: ?['"]?([^,'"}]{1,60})""")
 FRACTION = re.compile(r"-?[0-9]+[.,][0-9]+([eE][-+]?[0-9]+)?")
 YEAR = re.compile(r"199[0-9]|20[0-9][0-9]")
+VALUE = ""  # the name of the third column
 
 
-def read_bare_edges(table: Table, options: Options) -> Draft:
-    """Unless the user says that these are links, refuse what could as well be something else."""
-    rows = table.rows  # without the empty cells of tabs that only align the columns
-    rows = [Row(row.line, cut) if 2 < len(cut := [*filter(None, row.cells)]) < len(row.cells) else row for row in rows]
-    start = _first_link(table, rows)
-    check_size(rows[start:], (0, 1))
-    edges = [_edge(table, row) for row in rows[start:]]
-    sure = options.format == "edges" or any(options.columns)
-    if not sure and (doubt := _doubt_of_first(edges) or _doubt_of_names(edges)):
-        raise table.error(rows[start], f"{doubt}, or pass --format edges")
-    if len({"" in edge.attributes for edge in edges if not is_gap(edge.attributes.get("", "{}"))}) > 1:
-        raise table.error(rows[-1], "some links have a number and others have {attributes}: write all alike")
-    titles = table.titles(rows[start].line, "the links")
-    draft = AttributedGraph(table.source, directed=True, titles=titles, edges=edges).draft(options, table.numbers)
-    by_names = 2 * sum(bool(ROCKETFUEL_NAME.fullmatch(edge.source[:200])) for edge in edges) > len(edges)
-    if by_names or table.source.lower().endswith(".intra"):  # its file of weights has the same shape
-        draft.measure = WEIGHTS if "weight" in Path(table.source).name.lower() else ROCKETFUEL
-    return draft
+def read_bare_edges(table: Table, sure: bool) -> Listing:
+    """Unless the user is `sure` that the rows are links, refuse rows that could as well be something else."""
+    rows = list(map(_without_padding, table.rows))
+    rows = rows[_first_link(table, rows) :]
+    check_size(rows, (0, 1))
+    if rows[0].width < 3 and all(map(str.isdecimal, rows[0].cells)):
+        raise table.error(rows[0], "this is a link with no latency, or counts the nodes and links: put # before counts")
+    listing = Listing(table.source, titles=table.titles(rows[0].line, "the links"), numbers=table.numbers)
+    for row in rows:
+        _add_link(listing, table, row)
+    if not sure and (doubt := _doubt_of_first_row(listing) or _doubt_of_names(listing) or _doubt_of_points(listing)):
+        raise table.error(rows[0], doubt)
+
+    plain = listing.columns.get(VALUE, {})
+    if not all(map(is_gap, plain.values())):
+        if len(listing.columns) > 1:
+            raise table.error(rows[-1], "some links have a number and others have {attributes}: write all alike")
+        listing.value = VALUE
+    named_like_rocketfuel = sum(bool(ROCKETFUEL_NAME.fullmatch(source[:200])) for source, _ in listing.pairs)
+    if 2 * named_like_rocketfuel > len(rows) or table.source.lower().endswith(".intra"):
+        # Rocketfuel's file of weights has the same shape as its file of latencies.
+        listing.measure = WEIGHTS if "weight" in Path(table.source).name.lower() else ROCKETFUEL
+    return listing
+
+
+def _without_padding(row: Row) -> Row:
+    """The row without the empty cells of tabs that only align the columns."""
+    filled = list(filter(None, row.cells))
+    return Row(row.line, filled) if 2 < len(filled) < len(row.cells) else row
 
 
 def _first_link(table: Table, rows: list[Row]) -> int:
@@ -53,56 +62,95 @@ def _first_link(table: Table, rows: list[Row]) -> int:
     links = [row for row in head if len(row.cells) > 2 and (is_value(row.cells[2]) or row.cells[2].startswith("{"))]
     names = {name for row in links for name in row.cells[:2]}
     for index, row in enumerate(head[:MAX_TITLE_ROWS]):
-        # So a damaged first link is reported, not skipped as a title.
+        # A row with a node's name is a damaged link, which must be reported and not skipped as a title.
         if row in links or (names.intersection(row.cells[:2]) and not any(map(is_latency, row.cells[2:]))):
             return index
-    expected = f"two names and a latency, or a row of a matrix; found {examples(rows[0].cells)}"
-    raise table.error(rows[0], f"expected {expected}: {ADD_HEADER}, or name other columns with {COLUMNS_FLAG}")
+    expected = "expected two names and a latency, or a row of a matrix"
+    raise table.error(rows[0], f"{expected}; found {examples(rows[0].cells)}: {ADD_HEADER}")
 
 
-def _edge(table: Table, row: Row) -> Edge:
-    a, b, text = tidy(row.cell(0)), tidy(row.cell(1)), row.cell(2)
+def _add_link(listing: Listing, table: Table, row: Row) -> None:
+    a, b = tidy(row.cell(0)), tidy(row.cell(1))
+    text = row.cell(2)
     if len(row.cells) == 4 and row.cells[3].lower() in UNITS:
         text += " " + row.cells[3]
     elif len(row.cells) > 3 and not row.cells[3].startswith("#"):
-        advice = f"{ADD_HEADER} or give positions with {COLUMNS_FLAG}; quote a name that holds the separator"
+        advice = f"quote a name that holds the separator, or {ADD_HEADER}"
         raise table.error(row, f"there are {len(row.cells)} cells, not two names and a latency: {advice}")
-    if not a or not b or len(row.cells) + row.blanks < 3:
+    if not a or not b or row.width < 3:
         raise incomplete(table, row)
-    attributes = dict(DICTIONARY_ITEM.findall(text[:1000])) if text.startswith("{") else {"": text}
-    return Edge(a, b, attributes, table.line(row))
+    cells = dict(DICTIONARY_ITEM.findall(text[:1000])) if text.startswith("{") else {VALUE: text}
+    listing.add_link(a, b, cells, table.line(row))
 
 
-def _doubt_of_first(edges: list[Edge]) -> str | None:
-    first, *others = edges
-    names = {name for edge in others for name in edge[:2]}
-    value = first.attributes.get("", "")
-    if others and YEAR.fullmatch(value) and names.isdisjoint(first[:2]):
-        return "this could be a title or a link: put # before a title"
+def _doubt_of_first_row(listing: Listing) -> str | None:
+    """Why the first row may be a title, or the counts with which many benchmark files begin."""
+    first, *others = listing.pairs
+    value = listing.columns.get(VALUE, {}).get(0, "")
+    names = {name for pair in others for name in pair}
+    if others and YEAR.fullmatch(value) and names.isdisjoint(first):
+        return f"this could be a title or a link: put # before a title, or {ADD_HEADER}"
     nodes, links = str(len(names)), str(len(others))
-    if len(others) > 2 and first.source == nodes and (first.target == links or (first.target, value) == (nodes, links)):
+    if len(others) > 2 and (first == (nodes, links) or (*first, value) == (nodes, nodes, links)):
         return f"this could be a link, or count the {nodes} nodes and {links} links below: put # before counts"
     return None
 
 
-def _doubt_of_names(edges: list[Edge]) -> str | None:
-    """Why the first two columns may be something else than the two ends of links."""
-    for name in (name for edge in edges[:MAX_TITLE_ROWS] for name in edge[:2]):
+def _doubt_of_names(listing: Listing) -> str | None:
+    """Why a cell in the first two columns is unlikely to be the name of a node."""
+    for name in (name for pair in listing.pairs[:MAX_TITLE_ROWS] for name in pair):
         if FRACTION.fullmatch(name):
             return f"{quote(name)} could be a name, a coordinate, or in a matrix that is not square: {ADD_HEADER}"
         if is_moment(name) or name in ("=", "-", "->", "=>") or (name.endswith(":") and "::" not in name):
             return f"{quote(name)} is not the name of a node, so the rows are not pairs: {ADD_HEADER}"
-    sources, targets = [edge.source for edge in edges], [edge.target for edge in edges]
-    if len(edges) < 3 or len(set(sources)) < len(edges):
+    return None
+
+
+def _doubt_of_points(listing: Listing) -> str | None:
+    """Why the rows may describe one node each. Such rows may fill the file, or stand above its links, as in Inet's."""
+    pairs = listing.pairs
+    if nodes := _counted_nodes(listing) or _nodes_above_links(pairs) or _nodes_above_links(pairs[1:]):
+        problem = f"the first {nodes:,} rows seem to be nodes with coordinates (id x y), and only the rest links"
+        return f"{problem}: keep only the links, under the header source,target,rtt_ms"
+    if not unlike_links(pairs):
         return None
-    # Each row has a first cell of its own, as in a list of points or of samples.
-    numeric = all(map(is_number, targets))
-    if counts_up(sources):
-        graph = nx.Graph(list(zip(sources, targets, strict=True)))
-        rings = sorted(sources) == sorted(targets)
-        if numeric and (rings or nx.is_connected(graph)) and not nx.number_of_selfloops(graph):
-            return None
-    elif not numeric or not set(sources).isdisjoint(targets) or 2 * len(set(targets)) <= len(edges):
-        return None
-    could_be = "points (id x y)" if numeric else "numbered samples"
-    return f"the rows could be {could_be} or links: add a header, name,x,y or source,target,rtt_ms"
+    could_be = "points (id x y)" if all(is_number(second) for _, second in pairs) else "numbered samples"
+    return f"the rows could be {could_be} or links: {ADD_HEADER}"
+
+
+def _counted_nodes(listing: Listing) -> int:
+    """The number of nodes, if the titles count the nodes and the links and the file has a row for each. Or else 0."""
+    counts = [int(number) for title in listing.titles for number in re.findall(r"\b[0-9]{1,6}\b", title)]
+    if len(counts) != 2 or sum(counts) != len(listing.pairs) or min(counts) < 2:
+        return 0
+    rows = _rows_of_nodes(listing.pairs)[: counts[0]]
+    # A ring that is listed in both directions has the same number of rows.
+    is_ring_both_ways = {(b, a) for a, b in rows} <= set(listing.pairs[len(rows) :])
+    are_points = len(rows) == counts[0] and all(is_number(second) for _, second in rows) and not is_ring_both_ways
+    return len(rows) if are_points else 0
+
+
+def _nodes_above_links(pairs: list[Pair]) -> int:
+    """The number of leading rows that look like points, if the other rows link only those points. Or else 0."""
+    nodes = _rows_of_nodes(pairs)
+    ids = {first for first, _ in nodes}
+    linked = {name for pair in pairs[len(nodes) :] for name in pair}
+    seconds = [second for _, second in nodes]
+    are_points = all(map(is_number, seconds)) and unlike_links(nodes) and not _are_consecutive(seconds)
+    return len(nodes) if linked and linked <= ids and are_points else 0
+
+
+def _rows_of_nodes(pairs: list[Pair]) -> list[Pair]:
+    """The leading rows, as far as each has a first cell of its own."""
+    seen = set()
+    for index, (first, _) in enumerate(pairs):
+        if first in seen:
+            return pairs[:index]
+        seen.add(first)
+    return pairs
+
+
+def _are_consecutive(cells: list[str]) -> bool:
+    """Whether the cells are numbered as nodes are, with none left out between the least and the greatest."""
+    numbers = {int(cell) for cell in cells if cell.isdecimal()}
+    return len(numbers) == len(set(cells)) and max(numbers) - min(numbers) < len(numbers)

@@ -1,9 +1,9 @@
-"""Choose a file's reader by what is in it, since its name says little."""
+"""Choose a file's reader by what is in the file, since its name says little."""
 
 import re
 
 from ...errors import InputError
-from ..draft import Draft
+from ..listing import Listing
 from ..options import Options
 from ..reading.cells import split_rows
 from ..reading.place import quote
@@ -11,10 +11,9 @@ from ..reading.table import Table
 from ..reading.text import WORKBOOK, decode, read_bytes
 from ..reading.workbook import read_workbook
 from . import dot, gml
-from .foreign import refuse_foreign
 from .graphml import read_graphml
 from .json_shapes import read_json
-from .tables import TABLE_FORMATS, read_table_draft
+from .tables import TABLE_FORMATS, listing_of_table
 
 READERS = {"graphml": read_graphml, "gml": gml.read_gml, "dot": dot.read_dot}
 FORMATS = (*TABLE_FORMATS, *READERS, "json")
@@ -22,26 +21,64 @@ XML_START = re.compile(r"\s*+<(\?xml|!|[\w:]*graphml|[\w:]+\s+xmlns|html|table)"
 JSON_START = re.compile(r'\s*+(?://.*+\s*+)*+(\{\s*+["\'}/]|\[\s*+[\[{"\]])')
 STARTS = {"graphml": XML_START, "json": JSON_START, "dot": dot.START}
 
+# Formats that are not read. Each is known by a mark of its own, so that it is refused by name and never misread.
+EXPORT = "which is not read: save its links as source,target,rtt_ms"
+NO_PAIRS = "which does not name the host that measured, so it has no pairs: collect rows of source,target,rtt_ms"
+FOREIGN_MARKS = {
+    r"\A\s*+\S++ ++: (xmt/rcv|\[[0-9]+\], |[-0-9. ]++$)|^\S++ is alive": f"the output of fping, {NO_PAIRS}",
+    r"^[0-9]+ bytes from |^--- \S+ ping statistics|^Reply from \S+ bytes=": f"the output of ping, {NO_PAIRS}",
+    r"^traceroute6? to |^Tracing route to |Loss% +Snt +Last|^Mtr_Version,": f"a trace of one route's hops, {EXPORT}",
+    r"^\?SNDlib native format": f"SNDlib's native format, {EXPORT}, or use a name such as topohub:sndlib/germany50",
+    r"^Topology: \( *[0-9]+ Nodes": f"a BRITE topology, {EXPORT}",
+    r"^NODES [0-9]+\s++label x y": f"a Repetita graph, {EXPORT}",
+    r"^\*[Vv]ertices +[0-9]+\s++[0-9]+ +\S": f"a Pajek network, {EXPORT}",
+    r"^(NODE_COORD|EDGE_WEIGHT)_SECTION": f"a TSPLIB problem, {EXPORT}",
+    r"^p (sp|edge|min|max) +[0-9]+ +[0-9]+": f"a DIMACS graph, {EXPORT}",
+    r"^%%MatrixMarket": f"a Matrix Market file, {EXPORT}",
+    r"^nodedef>": f"a GDF graph, {EXPORT}",
+    r"^\$ns_? +duplex-link": f"an ns-2 script, {EXPORT}",
+    r"^(from|import) mininet": f"a Mininet script, {EXPORT}",
+    r"^\\begin\{tabular": f"a LaTeX table, {EXPORT}",
+    r"^(graph|flowchart) (TD|TB|LR|RL|BT);?$": f"a Mermaid diagram, {EXPORT}",
+    r"^# TYPE \w+ (gauge|counter|summary|histogram)$": "a page of Prometheus metrics: save a query's answer",
+    r"^ *+- endpoints:": f"a containerlab topology, whose links have neither latencies nor coordinates, and {EXPORT}",
+    r"^[\w-]++: *+\n( *+- ++| ++)[\w-]++:( |$)|\A(---\n)?- \w++: ": f"YAML, {EXPORT}, or as JSON",
+}
 
-def read_draft(source: str, options: Options) -> Draft:
+
+def read_listing(source: str, options: Options) -> Listing:
     if options.format is not None and options.format not in FORMATS:
         raise InputError(f"the format must be one of {', '.join(FORMATS)}, not {quote(options.format)}")
     data = read_bytes(source)
     if data.startswith(WORKBOOK):
-        return read_table_draft(Table(source, read_workbook(data, options.sheet), options.decimal), options)
+        return listing_of_table(Table(source, read_workbook(data, options.sheet), options.decimal), options)
     if options.sheet is not None:
         raise InputError("--sheet is for an .xlsx workbook, and this is none")
     text = decode(source, data, options.encoding)
-    del data
-    marked = next((name for name, start in STARTS.items() if start.match(text.content)), None)
-    format = options.format or marked or ("gml" if gml.START.search(text.content, 0, 10_000) else None)
+    del data  # it may take 32 MiB
+    shown = _format_shown(text.content)
+    format = options.format or shown
     if format in READERS:
-        draft = READERS[format](text).draft(options)
-    elif format == "json" or marked == "json":
-        draft = read_json(text, options)
+        listing = READERS[format](text)
+    elif "json" in (format, shown):  # with JSON, --format matrix is about the table inside
+        listing = read_json(text, options)
     else:
         if not format and not any(options.columns):
-            refuse_foreign(text.content)
-        draft = read_table_draft(Table(source, split_rows(text), options.decimal), options)
-    draft.notices += text.notices
-    return draft
+            _refuse_foreign(text.content)
+        listing = listing_of_table(Table(source, split_rows(text), options.decimal), options)
+    listing.notices += text.notices
+    return listing
+
+
+def _format_shown(content: str) -> str | None:
+    """The format that the beginning of the text shows, or None for a table."""
+    for name, start in STARTS.items():
+        if start.match(content):
+            return name
+    return "gml" if gml.START.search(content, 0, 10_000) else None
+
+
+def _refuse_foreign(content: str) -> None:
+    for mark, what in FOREIGN_MARKS.items():
+        if re.search(mark, content[:20_000], re.MULTILINE):
+            raise InputError(f"this is {what}")

@@ -5,11 +5,10 @@ from itertools import pairwise, product
 
 from ...errors import InputError
 from ..limits import MAX_ATTRIBUTES, MAX_DEPTH, MAX_ITEMS, MAX_LINKS, check_limit
+from ..listing import Listing, Node
 from ..reading.numbers import UNITS
 from ..reading.place import error_at, quote
 from ..reading.text import Text
-from .attributes import AttributedGraph, Node
-from .links import Edge
 
 MAX_CHARACTERS = 200_000
 SKIPPED = r"(?:\s++|(?://|#).*+|/\*(?s:.*?)\*/)*+"
@@ -20,11 +19,11 @@ START = re.compile(rf"{SKIPPED}(?:strict\s++)?(di)?graph\b{SKIPPED}(?:{ID})?{SKI
 TOKEN = re.compile(rf"{SKIPPED}(?:(?P<mark>--|->|[][{{}}=;,:]|\Z)|(?P<id>{ID}))")
 
 
-def read_dot(text: Text) -> AttributedGraph:
+def read_dot(text: Text) -> Listing:
     check_limit(len(text.content), MAX_CHARACTERS, "characters of DOT")
     if not (start := START.match(text.content)):
         raise InputError("this is not DOT, which begins with `graph {` or `digraph {`")
-    reader = _Reader(text, start.end(), AttributedGraph(text.source, directed=bool(start[1]), drawn=True))
+    reader = _Reader(text, start.end(), Listing(text.source, directed=bool(start[1]), drawn=True))
     reader.group({}, 1)
     reader.take(";")
     if START.match(text.content, reader.at):
@@ -32,15 +31,17 @@ def read_dot(text: Text) -> AttributedGraph:
     if not reader.take(""):
         raise reader.error()
     for key, attributes in reader.nodes.items():
-        if re.match(r"<|.*\\[Nnlr]", attributes.get("label", "")):  # markup or a caption, and no name
+        if re.match(r"<|.*\\[Nnlr]", attributes.get("label", "")):  # such a label is markup or a caption, and no name
             del attributes["label"]
         reader.graph.nodes.append(Node(key, attributes))
     return reader.graph
 
 
 class _Reader:
-    def __init__(self, text: Text, at: int, graph: AttributedGraph) -> None:
-        self.text, self.at, self.graph = text, at, graph
+    def __init__(self, text: Text, at: int, graph: Listing) -> None:
+        self.text = text
+        self.at = at  # the position in the text up to which it is read
+        self.graph = graph
         self.nodes: dict[str, dict[str, str]] = {}
         self._next = TOKEN.match(text.content, at)
         self._values = 0
@@ -51,8 +52,12 @@ class _Reader:
         return error_at(self.text.source, line, f"this is not DOT: see {quote(rest) if rest else 'the end'}")
 
     def take(self, *wanted: str, kind: str = "mark") -> str | None:
-        """Pass the next token if it is of this kind and, if any are `wanted`, one of those. The end is a blank mark."""
-        if not self._next or (token := self._next[kind]) is None or (wanted and token.lower() not in wanted):
+        """Consume and return the next token, if it is of this kind and is among the `wanted`, where any are given.
+
+        The end of the text is the mark "".
+        """
+        token = self._next[kind] if self._next else None
+        if not self._next or token is None or (wanted and token.lower() not in wanted):
             return None
         self.at = self._next.end()
         self._next = TOKEN.match(self.text.content, self.at)
@@ -82,7 +87,8 @@ class _Reader:
         while not self.take("}"):
             if keyword := self.take("graph", "node", "edge", kind="id"):
                 attributes = self._attributes()
-                defaults = defaults | attributes if keyword.lower() == "edge" else defaults
+                if keyword.lower() == "edge":
+                    defaults = defaults | attributes
                 check_limit(len(defaults), MAX_ATTRIBUTES, "different attributes")
             elif not self.take(";", ","):
                 inside |= dict.fromkeys(self._statement(defaults, depth + 1))
@@ -94,13 +100,15 @@ class _Reader:
             groups.append(self.group(defaults, depth))
         attributes = self._attributes()
         links = sum(len(first) * len(second) for first, second in pairwise(groups))
-        check_limit(len(self.graph.edges) + links, MAX_LINKS, "links")
+        check_limit(len(self.graph.pairs) + links, MAX_LINKS, "links")
         self._values += links * len(defaults) + (links or len(groups[0])) * len(attributes)
         check_limit(self._values, MAX_ITEMS, "values")
-        for name in groups[0] if len(groups) == 1 else ():
-            self.nodes[name] |= attributes
+        if len(groups) == 1:  # the statement has no edge, so its attributes are the nodes'
+            for name in groups[0]:
+                self.nodes[name] |= attributes
         pairs = (pair for ends in pairwise(groups) for pair in product(*ends))
-        self.graph.edges += [Edge(a, b, defaults | attributes) for a, b in pairs]
+        for a, b in pairs:
+            self.graph.add_link(a, b, defaults | attributes)
         return [name for group in groups for name in group]
 
     def _attributes(self) -> dict[str, str]:
@@ -110,7 +118,7 @@ class _Reader:
                 key = self.name()
                 if self.take("="):
                     found[key] = self.name()
-                elif found and (key in UNITS or key[:1].isdigit()):  # the rest of `300 us` or `1,5`
+                elif found and (key in UNITS or key[:1].isdigit()):  # this is the rest of a value such as `300 us`
                     last = next(reversed(found))
                     found[last] = f"{found[last][:80]} {key}"
                 self.take(";", ",")

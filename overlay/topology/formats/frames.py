@@ -7,7 +7,7 @@ from ..reading.cells import Row
 from ..reading.numbers import UNITS, is_number, is_value
 from ..reading.table import MAX_TITLE_ROWS, Table, counts_up, heading
 
-PAIR = re.compile(r"""\(['"]([^'"]*)['"], ?['"]([^'"]*)['"]\)""")
+PAIR = re.compile(r"""\(['"]([^'"]*)['"], ?['"]([^'"]*)['"]\)""")  # two levels of names: ('rtt', 'ams')
 ROW_NUMBERS = ("", "index", "unnamed0")
 
 
@@ -21,45 +21,60 @@ def flatten_frame(table: Table) -> None:
 
 
 def _last_heading(rows: list[Row]) -> int | None:
-    """The row above the first that has values. Headings may be numbers too, if they count up."""
+    """The position of the row above the first that has values."""
     for at, row in enumerate(rows[:MAX_TITLE_ROWS]):
-        numbers = list(filter(is_number, row.cells))
-        numbered = at == 0 and counts_up(numbers) and (not row.cells[0] or numbers == ["0"] != row.cells[:1])
-        if numbers and not numbered:
+        if any(map(is_number, row.cells)) and not (at == 0 and _has_numbered_headings(row)):
             return at - 1 if at else None
     return None
 
 
+def _has_numbered_headings(row: Row) -> bool:
+    """pandas calls columns without a name 0, 1, 2, as in `,0,1,2` and `src,dst,0`."""
+    numbers = list(filter(is_number, row.cells))
+    if not row.cells[0]:
+        return counts_up(numbers)
+    return numbers == ["0"] and row.cells[0] != "0"
+
+
 def _without_row_numbers(rows: list[Row]) -> list[Row]:
-    """In plain columns, and from R, they have no cell in the header."""
     header, *body = rows
-    unheaded = all(len(row.cells) == len(header.cells) + 1 for row in body)
-    cells = header.cells if unheaded else header.cells[1:] * (heading(header.cells[0]) in ROW_NUMBERS)
+    if all(len(row.cells) == len(header.cells) + 1 for row in body):  # R gives the row numbers no heading at all
+        cells = header.cells
+    elif heading(header.cells[0]) in ROW_NUMBERS:
+        cells = header.cells[1:]
+    else:
+        return rows
     if len(cells) > 2 and counts_up([row.cells[0] for row in body]) and not any(is_value(row.cell(1)) for row in body):
         return [header._replace(cells=cells), *(row._replace(cells=row.cells[1:]) for row in body)]
     return rows
 
 
 def _with_pairs_split(rows: list[Row]) -> list[Row]:
-    """Two levels of names in one cell: `('rtt', 'ams')` along the top, or `('ams', 'fra')` down the side."""
+    """Split two levels of names in one cell: `('rtt', 'ams')` along the top, or `('ams', 'fra')` down the side."""
     header, *body = rows
     pairs = [pair for cell in header.cells[1:] if (pair := PAIR.fullmatch(cell))]
-    by_pair = all(PAIR.fullmatch(row.cells[0]) for row in body)
-    if len(pairs) == len(header.cells) - 1 > 1 and len({pair[1] for pair in pairs}) == 1 and not by_pair:
+    down_the_side = all(PAIR.fullmatch(row.cells[0]) for row in body)
+    along_the_top = len(pairs) == len(header.cells) - 1 > 1 and len({pair[1] for pair in pairs}) == 1
+    if along_the_top and not down_the_side:
         header = header._replace(cells=[pairs[0][1], *(pair[2] for pair in pairs)])
-    if by_pair and not header.cells[0]:
+    if down_the_side and not header.cells[0]:
         header = header._replace(cells=["source", "target", *header.cells[1:]])
         body = [row._replace(cells=[*PAIR.findall(row.cells[0])[0], *row.cells[1:]]) for row in body]
     return [header, *body]
 
 
 def _joined_headings(first: Row, second: Row, third: Row) -> list[Row] | None:
-    """A second row of headings has statistics or units, and leaves the ends blank. A third may name the ends."""
-    known = [heading(cell) in UNITS or v.says(cell, v.TYPICAL) for cell in second.cells]
+    """The three rows with their headings in one, or None if the second row is no row of headings.
+
+    A second row of headings has statistics or units, and leaves the ends blank. A third row may then name the ends.
+    """
+    known = any(heading(cell) in UNITS or v.says(cell, v.TYPICAL) for cell in second.cells)
     wide = min(len(first.cells), len(second.cells)) > 2 and not any(map(is_number, first.cells + second.cells))
-    if not wide or not any(known) or len([cell for cell in second.cells if not cell.strip("-")]) < 2:
+    blanks = sum(not cell.strip("-") for cell in second.cells)
+    if not wide or not known or blanks < 2:
         return None
-    cells, span = [], ""
+    cells = []
+    span = ""
     for at in range(max(len(first.cells), len(second.cells))):
         span = first.cell(at) or span  # a heading that spans columns is written in the first of them
         cells.append(f"{span} {second.cell(at).strip('-')}".strip())

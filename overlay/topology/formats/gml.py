@@ -5,11 +5,10 @@ import re
 from collections.abc import Iterator
 
 from ...errors import InputError
-from ..limits import MAX_DEPTH, MAX_ITEMS, check_limit, count_words
+from ..limits import MAX_DEPTH, MAX_ITEMS, check_elements, check_limit, count_words
+from ..listing import REQUIRED, Listing, Node
 from ..reading.place import error_at, quote
 from ..reading.text import Text
-from .attributes import REQUIRED, AttributedGraph, Node, check_counts
-from .links import Edge
 
 START = re.compile(r"^[ \t]*+graph\s{0,200}+\[", re.IGNORECASE | re.MULTILINE)
 TOKEN = re.compile(r'"[^"]*+"|#.*|[\[\]"]|[^\s\[\]"]++')
@@ -17,14 +16,14 @@ KEY = re.compile(r"[^\W\d][\w.-]*")
 ENTITY = re.compile(r"&#?\w{1,10};")
 
 
-def read_gml(text: Text) -> AttributedGraph:
+def read_gml(text: Text) -> Listing:
     if not (start := START.search(text.content)):
         raise InputError("this is not GML, which begins with `graph [`")
     check_limit(count_words(text.content) // 2, MAX_ITEMS, "values")
-    check_counts(text.content, r"%s\s*+\[")
-    graph = AttributedGraph(text.source)
-    path: list[str] = []  # the lists that are open
-    values: dict[str, str] = {}
+    check_elements(text.content, r"%s\s*+\[")
+    graph = Listing(text.source, directed=False)
+    path: list[str] = []  # the keys of the lists that are open
+    values: dict[str, str] = {}  # of the node or edge that is open
     item_line = 0
     for line, key, value in _pairs(text, start.start()):
         if value == "[":
@@ -33,7 +32,8 @@ def read_gml(text: Text) -> AttributedGraph:
             path.append(key.lower())
             check_limit(len(path), MAX_DEPTH, "levels of nesting")
             if len(path) == 2:
-                values, item_line = {}, line
+                values = {}
+                item_line = line
         elif value == "]":
             if not path:
                 raise error_at(text.source, line, "this ] closes nothing")
@@ -42,14 +42,15 @@ def read_gml(text: Text) -> AttributedGraph:
             if path[1:] == ["node"]:
                 graph.nodes.append(Node(values["id"], values, item_line))
             elif path[1:] == ["edge"]:
-                graph.edges.append(Edge(values["source"], values["target"], values, item_line))
+                graph.add_link(values["source"], values["target"], values, item_line)
             path.pop()
         elif len(path) == 1 and key.lower() == "directed":
             graph.directed = value == "1"
         elif len(path) == 1 and key.lower().endswith(("unit", "units")):
             graph.titles[:] = [f"{key} {value}"]
         elif path[1:] == ["node", "graphics"] and key in ("x", "y"):
-            values[key], graph.drawn = value.strip('"'), True
+            values[key] = value.strip('"')
+            graph.drawn = True
         elif len(path) > 2 and path[1] == "edge" and path[2] != "graphics":
             values[".".join([*path[2:], key])] = value.strip('"')
         elif len(path) == 2:
@@ -67,9 +68,10 @@ def _pairs(text: Text, position: int) -> Iterator[tuple[int, str, str]]:
     line = 1 + text.content.count("\n", 0, position)
     key = ""
     for count, match in enumerate(TOKEN.finditer(text.content, position)):
-        check_limit(count // 2, MAX_ITEMS, "values")  # brackets and quotation marks need no spaces
+        check_limit(count // 2, MAX_ITEMS, "values")  # counting words misses tokens with no space between
         line += text.content.count("\n", position, match.start())
-        position, token = match.start(), match[0]
+        position = match.start()
+        token = match[0]
         if token.startswith("#"):
             continue
         if token == '"':

@@ -3,22 +3,21 @@
 from xml.parsers import expat
 
 from ...errors import InputError
-from ..limits import MAX_DEPTH, MAX_ITEMS, check_limit
-from ..measures import is_latency
+from ..headings import is_latency
+from ..limits import MAX_DEPTH, MAX_ITEMS, check_elements, check_limit
+from ..listing import REQUIRED, Listing, Node
 from ..reading.place import error_at
 from ..reading.text import Text
-from .attributes import REQUIRED, AttributedGraph, Node, check_counts
-from .links import Edge
 
 MAX_DEFAULTS = 16
 OTHER_XML = {"gexf": "GEXF", "html": "HTML", "table": "HTML", "mxfile": "a draw.io drawing", "svg": "a picture"}
 STRUCTURE = {"id", "source", "target", "directed", "sourceport", "targetport"}
 
 
-def read_graphml(text: Text) -> AttributedGraph:
+def read_graphml(text: Text) -> Listing:
     elements = text.content.count("<") - text.content.count("</")
     check_limit(elements + text.content.count("="), MAX_ITEMS, "elements and attributes")
-    check_counts(text.content, r"[<:]%s\s")
+    check_elements(text.content, r"[<:]%s\s")
     content = text.content.lstrip()
     reader = _Reader(text.source, text.content.count("\n", 0, len(text.content) - len(content)))
     try:
@@ -33,7 +32,7 @@ def read_graphml(text: Text) -> AttributedGraph:
 
 class _Reader:
     def __init__(self, source: str, lines_skipped: int) -> None:
-        self.graph = AttributedGraph(source)
+        self.graph = Listing(source, directed=False)
         self.lines_skipped = lines_skipped
         self.parser = expat.ParserCreate("utf-8")  # the text is decoded already, whatever it declares
         self.parser.buffer_text = True
@@ -44,7 +43,8 @@ class _Reader:
         self.parser.CharacterDataHandler = self._characters.append
         self._open: list[tuple[str, dict[str, str]]] = []
         self._values: list[dict[str, str]] = []  # of the nodes and edges that are open
-        self._names: dict[str, str] = {}
+        self._edges: list[tuple[str, str, int]] = []  # the ends and the line of the edges that are open
+        self._names: dict[str, str] = {}  # of attributes, by the id of their key
         self._edge_defaults: dict[str, str] = {}
 
     @property
@@ -77,7 +77,7 @@ class _Reader:
             own = {key: text for key, text in attributes.items() if key not in STRUCTURE}
             self._values.append(self._edge_defaults | own)
             source, target = attributes["source"].strip(), attributes["target"].strip()
-            self.graph.edges.append(Edge(source, target, self._values[-1], self.line))
+            self._edges.append((source, target, self.line))
         elif tag == "hyperedge":
             raise InputError("a hyperedge is not a link: replace it with a node and edges")
 
@@ -86,8 +86,11 @@ class _Reader:
         parent, of_parent = self._open[-1] if self._open else ("", {})
         text = "".join(self._characters).strip()
         self._characters.clear()
-        if tag in ("node", "edge"):
+        if tag == "node":
             self._values.pop()
+        elif tag == "edge":
+            source, target, line = self._edges.pop()
+            self.graph.add_link(source, target, self._values.pop(), line)
         elif tag == "data" and parent in ("node", "edge") and text:
             key = attributes.get("key", "")
             self._values[-1][self._names.get(key, key)] = text
@@ -95,7 +98,7 @@ class _Reader:
             name = self._names.get(attributes.get("key", ""), "")
             if name.lower().endswith(("unit", "units")):
                 self.graph.titles[:] = [f"{name} {text}"]
-        elif tag in ("nodelabel", "edgelabel") and self._values and text:  # yEd
+        elif tag in ("nodelabel", "edgelabel") and self._values and text:  # yEd keeps labels in these
             self._values[-1].setdefault("label", text)
         elif tag == "default" and parent == "key" and of_parent.get("for", "all") in ("edge", "all"):
             name = self._names[of_parent.get("id", "")]

@@ -8,21 +8,19 @@ from typing import Any
 
 from ...errors import InputError
 from .. import vocabulary as v
-from ..draft import Draft
+from ..headings import find_label, is_latency, latency_names
 from ..limits import MAX_COLUMNS, MAX_DEPTH, MAX_ITEMS, MAX_LINKS, MAX_NODES, MAX_ROUTED_NODES, check_limit
-from ..measures import latency_labels
+from ..listing import Listing
 from ..options import Columns, Options
 from ..reading.cells import Row, Split, row_of
-from ..reading.numbers import is_value
+from ..reading.numbers import is_value, rough_size
 from ..reading.place import error_at, examples, quote
 from ..reading.table import Table, counts_up, heading
 from ..reading.text import Text
-from .attributes import LATITUDES
 from .frames import PAIR
-from .links import UNIT_WORDS, find_label
 from .monitors import read_monitor
 from .node_link import flatten, from_node_link, is_graph, lower, mapping, median_of, statements, text_of
-from .tables import read_table_draft
+from .tables import listing_of_table
 
 COMMENT_LINE = re.compile(r"^[ \t]*+//.*", re.MULTILINE)
 NOT_BLANK = re.compile(r"\S")
@@ -31,35 +29,46 @@ SHAPES = 'it is not node-link JSON, a list of links, a matrix, or {"from": {"to"
 Grid = list[list[str]]
 
 
-def read_json(text: Text, options: Options) -> Draft:
+def read_json(text: Text, options: Options) -> Listing:
     """Open one wrapper after another, until there is a graph or a table."""
     document = _parse(text)
     titles: list[str] = []
     notices: list[str] = []
     if measured := read_monitor(document, options.columns, notices):
         return _read_grid(text.source, _pairs(*measured), [], notices, replace(options, columns=Columns()))
-    name = ""  # of the innermost wrapper that says what the values are
+    name = ""  # what the values are called, by the innermost wrapper whose key says so
     while True:
-        if isinstance(document, list) and document and all("data" in lower(item) for item in document):
-            document = {"elements": document} if "id" in lower(lower(document[0])["data"]) else document
+        if _is_cytoscape_list(document):
+            document = {"elements": document}
         document = _by_name(document) or document
         if is_graph(document):
             graph = from_node_link(text.source, document, options.columns)
             graph.titles += titles
-            return graph.draft(options)
+            return graph
         if grid := _grid(document, name, options):
-            titles += statements(document) if "columns" in document or _is_named_matrix(document) else []
+            if "columns" in document or _is_named_matrix(document):
+                titles += statements(document)
+            if name and name == options.columns.value and not find_label(name, grid[0][1:]):
+                options = replace(options, columns=options.columns._replace(value=""))  # it named a wrapper
             return _read_grid(text.source, grid, titles, notices, options)
         key = _content_key(document, options.columns.value, notices)
         titles += statements({other: value for other, value in document.items() if other != key})
-        name = key if v.says(key, v.TIMES | v.LENGTH | v.QUANTITIES) or key == options.columns.value else name
+        if v.says(key, v.TIMES | v.LENGTH | v.QUANTITIES) or key == options.columns.value:
+            name = key
         document = document[key]
 
 
+def _is_cytoscape_list(document: Any) -> bool:
+    if not isinstance(document, list) or not document:
+        return False
+    return all("data" in lower(item) for item in document) and "id" in lower(lower(document[0])["data"])
+
+
 def _parse(text: Text) -> Any:
-    """One document, or a list of all of them where each line has its own."""
+    """The JSON document. Where each line has a document of its own, the list of all of them."""
     check_limit(sum(map(text.content.count, ",[{")), MAX_ITEMS, "values")
-    content, decoder = COMMENT_LINE.sub("", text.content).rstrip(), json.JSONDecoder(strict=False)
+    content = COMMENT_LINE.sub("", text.content).rstrip()
+    decoder = json.JSONDecoder(strict=False)
     documents: list[Any] = []
     end = 0
     try:
@@ -73,9 +82,11 @@ def _parse(text: Text) -> Any:
     except ValueError:
         raise InputError("the JSON holds a number with too many digits") from None
     check_limit(len(documents), MAX_ITEMS, "values")
-    level, depth = documents, 0
+    level = documents
+    depth = 0
     while level := [value for value in level if isinstance(value, dict | list)]:
-        check_limit(depth := depth + 1, MAX_DEPTH, "levels of nesting")
+        depth += 1
+        check_limit(depth, MAX_DEPTH, "levels of nesting")
         level = [item for value in level for item in (value.values() if isinstance(value, dict) else value)]
     return documents[0] if len(documents) == 1 else documents
 
@@ -87,9 +98,11 @@ def _content_key(document: Any, wanted: str, notices: list[str]) -> str:
     if not keys:
         raise InputError(f"there are no pairs of nodes in this JSON: {SHAPES}")
     check_limit(len(keys), MAX_COLUMNS, "parts in the JSON")
-    named = [find_label(wanted, keys), *latency_labels(dict.fromkeys(keys, ("1",)))]
+    named = [find_label(wanted, keys), *latency_names(keys)]
+    named += [key for key in keys if key.lower() in ("links", "edges", "link", "edge")]
     rest = [key for key in keys if key.lower() != "nodes"]
-    named += [key for key in keys if key.lower() in ("links", "edges")] + rest * (len(rest) == 1)
+    if len(rest) == 1:
+        named += rest
     if not (key := next(filter(None, named), None)):
         raise InputError(f"any of {examples(keys)} could hold the latencies, and {SHAPES}: name one with --columns KEY")
     if others := [other for other in keys if other != key]:
@@ -102,16 +115,16 @@ def _is_nested(value: Any) -> bool:
     return any(isinstance(item, dict | list) for item in inner)
 
 
-def _read_grid(source: str, grid: Grid, titles: list[str], notices: list[str], options: Options) -> Draft:
+def _read_grid(source: str, grid: Grid, titles: list[str], notices: list[str], options: Options) -> Listing:
     check_limit(max(map(len, grid)), MAX_COLUMNS, "columns")
     comments = [Row(0, [title]) for title in titles[:8]]
     rows = [row for number, cells in enumerate(grid, 1) if (row := row_of(number, cells)).cells]
     split = Split(",", rows, comments, tuple(notices))
-    return read_table_draft(Table(source, split, options.decimal, lined=False), options)
+    return listing_of_table(Table(source, split, options.decimal, lined=False), options)
 
 
 def _grid(document: Any, name: str, options: Options) -> Grid | None:
-    """The table that this is, if it is one. `name` is what its values are called."""
+    """The document as a table, or None if it is no table. `name` is what its values are called."""
     if isinstance(document, list) and document:
         if all(isinstance(item, dict) for item in document):
             return _records([flatten(item) for item in document])
@@ -126,13 +139,18 @@ def _grid(document: Any, name: str, options: Options) -> Grid | None:
         return _split_by_pandas(document, name)
     if not all(isinstance(value, dict | list) for value in document.values()):
         return None
+    return _columns(document) if _is_by_column(document, options.columns) else _by_node(document, name)
+
+
+def _is_by_column(document: Mapping[str, Any], asked: Columns) -> bool:
+    """Whether the keys are headings: they name both ends, or one of them heads names in numbered rows."""
+    if any(map(_is_nested, document.values())):
+        return False
     headings = set(map(heading, document))
-    by_column = all(headings.intersection(names) for names in v.ENDS.values()) or options.columns.source in document
+    if all(headings.intersection(names) for names in v.ENDS.values()) or asked.source in document:
+        return True
     numbered = [value for value in document.values() if isinstance(value, dict) and counts_up(list(value))]
-    by_column = by_column or any(not any(is_value(text_of(cell)) for cell in column.values()) for column in numbered)
-    if by_column and not any(map(_is_nested, document.values())):
-        return _columns(document)
-    return _by_node(document, name)
+    return any(not any(is_value(text_of(cell)) for cell in column.values()) for column in numbered)
 
 
 def _is_rows(value: Any) -> bool:
@@ -140,7 +158,8 @@ def _is_rows(value: Any) -> bool:
 
 
 def _rows(rows: list[list[Any]], name: str) -> Grid:
-    return [[name]] * bool(name) + [list(map(text_of, row)) for row in rows]
+    title = [[name]] if name else []
+    return title + [list(map(text_of, row)) for row in rows]
 
 
 def _records(records: list[dict[str, str]]) -> Grid:
@@ -157,7 +176,7 @@ def _split_by_pandas(document: Mapping[str, Any], name: str) -> Grid:
 
 
 def _columns(document: Mapping[str, Any]) -> Grid:
-    """A list or an object for each column, as pandas writes by default."""
+    """The table of a document that has a list or an object for each column, as pandas writes by default."""
     records: dict[Any, dict[str, str]] = {}
     for label, column in document.items():
         for key, value in column.items() if isinstance(column, dict) else enumerate(column):
@@ -166,14 +185,14 @@ def _columns(document: Mapping[str, Any]) -> Grid:
 
 
 def _is_named_matrix(document: Any) -> bool:
-    """A list of names beside as many rows of as many values."""
+    """Whether the document has a list of names, and beside it a square of values with a row for each name."""
     values = list(document.values()) if isinstance(document, dict) and "columns" not in document else []
     sizes = {len(value) for value in values if _is_rows(value) and max(map(len, value)) == len(value)}
     return any(len(_names(value)) in sizes for value in values)
 
 
 def _names(value: Any) -> list[str]:
-    """Those in a list of names, or of objects that have one. Empty for anything else."""
+    """The names in a list of strings, or in a list of objects that each have a name. Empty for any other value."""
     items = value if isinstance(value, list) else []
     names = [item if isinstance(item, str) else lower(item).get("name", lower(item).get("id")) for item in items]
     return [] if None in names else list(map(text_of, names))
@@ -190,14 +209,17 @@ def _named_matrix(document: Mapping[str, Any], wanted: str) -> Grid:
 
 
 def _by_node(document: Mapping[str, Any], name: str) -> Grid | None:
-    """An entry for each node: its latencies to others, its links, its row of a matrix, or its coordinates."""
-    entries, sources = list(document.values()), set(v.ENDS["source"])
+    """The table of a document whose keys are nodes, or None if the keys are something else, such as sections.
+
+    A node's entry holds its latencies to others, its links, its row of a matrix, or its coordinates.
+    """
+    entries = list(document.values())
     if len(entries) > 1 and all(isinstance(entry, list) for entry in entries):
         if not any(map(_is_nested, entries)):
-            return _rows([[key, *entry] for key, entry in document.items()], name)
-        links = [(key, link) for key, entry in document.items() for link in entry]
-        if all(isinstance(link, dict) and sources.isdisjoint(map(heading, link)) for _, link in links):
-            return _records([{"source": key, **flatten(link)} for key, link in links])
+            rows = [[key, *entry] for key, entry in document.items()]
+            return _rows(rows, name) if _are_rows_of_nodes(document) else None
+        if _are_lists_of_links(document):
+            return _records([{"source": key, **flatten(link)} for key, entry in document.items() for link in entry])
     if not all(isinstance(entry, dict) for entry in entries):
         return None
     if all(map(PAIR.fullmatch, document)):  # pandas's two levels of names, such as ('rtt', 'ams')
@@ -210,8 +232,32 @@ def _by_node(document: Mapping[str, Any], name: str) -> Grid | None:
         return _pairs(document, name)
     if any(map(_is_nested, entries)) or len(entries) < 2:
         return None
-    side = "name" if set(map(heading, inner)).intersection((*LATITUDES, "x")) else ""
+    side = "name" if set(map(heading, inner)).intersection((*v.LATITUDES, "x")) else ""
     return _records([{side: key, **flatten(entry)} for key, entry in document.items()])
+
+
+def _are_rows_of_nodes(document: Mapping[str, list[Any]]) -> bool:
+    """Whether each key is a node with its row of a matrix, or with one link such as `["fra", 5]`."""
+    entries = list(document.values())
+    firsts = [text_of(cell) for entry in entries for cell in entry[:1]]
+    if not any(map(is_value, firsts)) or any(first in document for first in firsts):
+        return True
+    diagonal = [text_of(cell) for at, entry in enumerate(entries) for cell in entry[at : at + 1]]
+    # Two entries of two numbers may as well be points, unless their diagonal is empty.
+    return max(map(len, entries)) == len(entries) and (len(entries) > 2 or not any(map(rough_size, diagonal)))
+
+
+def _are_lists_of_links(document: Mapping[str, list[Any]]) -> bool:
+    """Whether each key is a node with a list of its links. Sections, such as hosts and cables, hold unlike records."""
+    links = [(key, link) for key, entry in document.items() for link in entry]
+    sources = set(v.ENDS["source"])
+    if not all(isinstance(link, dict) and sources.isdisjoint(map(heading, link)) for _, link in links):
+        return False
+    if any(text_of(cell) in document and text_of(cell) != key for key, link in links for cell in link.values()):
+        return True
+    fields = [{field for link in entry for field in flatten(link)} for entry in document.values() if entry]
+    shared = set.intersection(*fields)
+    return all(each == shared for each in fields) or any(map(is_latency, shared))
 
 
 def _by_name(document: Any) -> dict[str, Any] | None:
@@ -225,21 +271,23 @@ def _by_name(document: Any) -> dict[str, Any] | None:
         if keys := [key for key in fields if not inner[key].isdisjoint(names)]:
             if len(set(names)) < len(names):
                 raise InputError(f"two records have the same {quote(end)}: write each as source, target and rtt_ms")
-            units = {key: text for key, text in records[0].items() if v.says(key, UNIT_WORDS)}
+            units = {key: text for key, text in records[0].items() if v.says(key, v.UNIT_WORDS)}
             return units | {key: {a: mapping(b.get(key)) for a, b in zip(names, records, strict=True)} for key in keys}
     return None
 
 
 def _pairs(document: Mapping[str, Mapping[str, Any]], name: str) -> Grid:
-    """`{"from": {"to": value}}`. Bare values for nearly every pair are a matrix, and anything else is links."""
+    """The table of `{"from": {"to": value}}`. Bare values for nearly every pair are a matrix, and the rest links."""
     pairs = {(a, b): value for a, entry in document.items() for b, value in entry.items()}
     names = list(dict.fromkeys(name for pair in pairs for name in pair))
     check_limit(len(names), MAX_NODES, "nodes")
-    check_limit(len(pairs) if len(names) > MAX_ROUTED_NODES else 0, MAX_LINKS, "links")  # a matrix may have more
+    if len(names) > MAX_ROUTED_NODES:  # fewer nodes may make a matrix, which may have more pairs
+        check_limit(len(pairs), MAX_LINKS, "links")
     texts = {pair: median_of(value) if isinstance(value, list) else text_of(value) for pair, value in pairs.items()}
     bare = not any(isinstance(value, dict) for value in pairs.values()) and all(map(is_value, texts.values()))
     linked = set(map(frozenset, pairs))
-    dense = 1 in map(len, linked) or 2 * len(linked) >= 0.9 * len(names) * (len(names) - 1)
+    has_diagonal = any(a == b for a, b in pairs)
+    dense = has_diagonal or 2 * len(linked) >= 0.9 * len(names) * (len(names) - 1)
     if bare and dense and len(names) <= MAX_ROUTED_NODES:
         return [[name, *names], *([a, *(texts.get((a, b), "") for b in names)] for a in names)]
     fields = (flatten(each) if isinstance(each, dict) else {name or "value": texts[at]} for at, each in pairs.items())

@@ -1,94 +1,114 @@
 """A table of latencies between all pairs: a routed network."""
 
-import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import repeat
 
 from ...errors import InputError
 from ...text import count
 from .. import vocabulary as v
-from ..draft import Draft, Link
+from ..headings import is_latency
 from ..limits import MAX_ROUTED_NODES, check_limit
-from ..measures import is_latency, measure_in_context, other_quantity
+from ..listing import Listing, Node
 from ..names import tidy
 from ..options import Options
 from ..reading.cells import Row
-from ..reading.numbers import NEVER_CALCULATED, UNCALCULATED, is_gap
+from ..reading.numbers import NEVER_CALCULATED, UNCALCULATED, rough_size
 from ..reading.place import examples, quote
 from ..reading.table import Table
+from ..units import STATE_THE_UNIT, measure_in_context, other_quantity
 from .matrix_layout import Layout
 
+ADJACENCY = f"every value is 0 or 1, which says only who is linked to whom; {STATE_THE_UNIT}"
 
-def read_matrix(table: Table, layout: Layout, options: Options) -> Draft:
+
+def read_matrix(table: Table, layout: Layout, options: Options) -> Listing:
     check_limit(len(layout.rows), MAX_ROUTED_NODES, "nodes in the matrix")
-    other = other_quantity(layout.corner, v.QUANTITIES - v.DERIVED) or layout.corner.strip("()[]") in ("%", "$", "€")
-    if other and not options.unit and not is_latency(layout.corner):
-        raise InputError(f"the values are {quote(layout.corner)}, not latencies; if they are, pass --unit")
     label = layout.corner if is_latency(layout.corner) else ""
+    if not label and not options.unit and _names_another_quantity(layout.corner):
+        advice = "if they are latencies after all, write rtt_ms in that cell"
+        raise InputError(f"the values are {quote(layout.corner)}, not latencies; {advice}")
     titles = table.titles(layout.first_line, "the matrix")
-    draft = Draft(routed=True, measure=measure_in_context(label, titles, table.source))
-    row_keys, column_keys = _name_nodes(layout, draft)
-    inside = [cell for row in layout.rows for at, cell in enumerate(row.cells) if at in layout.columns]
-    numbers = table.numbers.within(inside, table.separator == ",")
-    diagonal = 0
-    unsaved: set[frozenset[str]] = set()  # formulas may only mirror the other triangle
+    listing = Listing(table.source, titles=titles, value=label, numbers=table.numbers, routed=True)
+    row_keys, column_keys = _add_nodes(listing, layout)
+    uncalculated: set[frozenset[str]] = set()
     for index, (row, source) in enumerate(zip(layout.rows, row_keys, strict=True)):
         with table.at(row):
             _check_row(row, index, layout)
-            cells = row.cells + [""] * (layout.width - len(row.cells))
-            texts = [cells[column] for column in layout.columns]
-            unsaved |= {frozenset((source, column_keys[at])) for at, text in enumerate(texts) if text == UNCALCULATED}
-            plain = numbers.plain_values(texts)
-            slow = ((0.0, None) if is_gap(text) or text == UNCALCULATED else numbers.quantity(text) for text in texts)
-            for target, (value, unit) in zip(column_keys, zip(plain, repeat(None)) if plain else slow, strict=True):
-                diagonal += 0 < value < math.inf and target == source
-                if 0 < value < math.inf and target != source:
-                    draft.links.append(Link(source, target, value, unit, table.line(row)))
-    if unsaved and any(len(pair) > 1 for pair in unsaved - {frozenset(link[:2]) for link in draft.links}):
-        raise InputError(NEVER_CALCULATED)
-    if not draft.links:
-        raise InputError("the matrix has no latency above 0 between two nodes")
-    if not label and len(draft.links) > 2 and all(link.value == 1 for link in draft.links):
-        draft.measure = replace(draft.measure, doubt="every value is 0 or 1, which says only who is linked to whom")
-    if diagonal:
-        draft.notices.append(f"ignored {count(diagonal, 'value')} on the diagonal")
-    if gaps := len(draft.labels) * (len(draft.labels) - 1) - len(draft.links):
-        rule = "a pair with neither direction cannot talk directly"
-        draft.notices.append(f"took {count(gaps, 'value')} for unmeasured, being blank, 0 or negative; {rule}")
-    return draft
+        line = table.line(row)
+        for column, target in zip(layout.columns, column_keys, strict=True):
+            text = row.cell(column)
+            if text == UNCALCULATED:
+                uncalculated.add(frozenset((source, target)))
+            elif text:
+                listing.add_link(source, target, {label: text}, line)
+    if uncalculated:
+        _check_mirrored(listing, label, uncalculated)
+    if not label and _is_adjacency(listing):
+        listing.measure = replace(measure_in_context(label, titles, table.source), doubt=ADJACENCY)
+    return listing
+
+
+def _names_another_quantity(corner: str) -> bool:
+    return bool(other_quantity(corner, v.QUANTITIES - v.DERIVED)) or corner.strip("()[]") in ("%", "$", "€")
 
 
 def _check_row(row: Row, index: int, layout: Layout) -> None:
-    in_triangle = index <= bisect_left(list(layout.columns), len(row.cells)) <= index + 1
-    if len(row.cells) > layout.width or (len(row.cells) + row.blanks <= max(layout.columns) and not in_triangle):
+    is_short = row.width <= max(layout.columns)
+    ends_at_diagonal = index <= bisect_left(list(layout.columns), len(row.cells)) <= index + 1  # as in a triangle
+    if len(row.cells) > layout.width or (is_short and not ends_at_diagonal):
         raise InputError(f"the row has {count(len(row.cells), 'cell')}, and the matrix {layout.width} columns")
     if not layout.row_labels[index]:
         raise InputError("the row has no name")
 
 
-def _name_nodes(layout: Layout, draft: Draft) -> tuple[list[str], list[str]]:
-    """The keys of the rows and of the columns."""
-    row_keys, column_keys = _keys(layout.row_labels), _keys(layout.columns.values())
+def _check_mirrored(listing: Listing, label: str, uncalculated: set[frozenset[str]]) -> None:
+    """A formula without a saved value loses nothing if the other triangle has the pair's value."""
+    filled = zip(listing.pairs, listing.cells(label), strict=True)
+    measured = {frozenset(pair) for pair, text in filled if rough_size(text)}
+    if any(len(pair) > 1 for pair in uncalculated - measured):
+        raise InputError(NEVER_CALCULATED)
+
+
+def _is_adjacency(listing: Listing) -> bool:
+    ones = 0
+    for (a, b), text in zip(listing.pairs, listing.cells(""), strict=True):
+        if a != b and (size := rough_size(text)):
+            if size != 1:
+                return False
+            ones += 1
+    return ones > 2
+
+
+def _add_nodes(listing: Listing, layout: Layout) -> tuple[list[str], list[str]]:
+    """Give the listing its nodes, and return the keys of the rows and of the columns."""
+    row_keys = _keys(layout.row_labels)
+    column_keys = _keys(layout.columns.values())
+    labels: dict[str, str] = {}
     for key, label in zip(row_keys + column_keys, [*layout.row_labels, *layout.columns.values()], strict=True):
-        draft.labels.setdefault(key, label)
-    check_limit(len(draft.labels), MAX_ROUTED_NODES, "nodes in the matrix")
+        labels.setdefault(key, label)
+    check_limit(len(labels), MAX_ROUTED_NODES, "nodes in the matrix")
+    listing.nodes = [Node(key, {"name": label}) for key, label in labels.items()]
     if layout.names == "none":
-        draft.notices.append(f"the matrix has no labels: numbered its nodes from 0 to {len(row_keys) - 1}")
-    if ignored := layout.ignored:
-        draft.notices.append(f"skipped the totals and notes beside the matrix: {examples(ignored)}")
+        listing.notices.append(f"the matrix has no labels: numbered its nodes from 0 to {len(row_keys) - 1}")
+    if layout.ignored:
+        listing.notices.append(f"skipped the totals and notes beside the matrix: {examples(layout.ignored)}")
     both = set(row_keys) & set(column_keys)
-    if again := [label for key, label in draft.labels.items() if key not in both and not key.endswith(" 1")]:
-        raise InputError(f"{quote(again[0])} has several rows or columns: a file may hold one matrix of one value")
-    if lone := [label for key, label in draft.labels.items() if key not in both]:
-        draft.notices.append(f"kept {count(len(lone), 'node')} with only a row or only a column: {examples(lone)}")
+    lone = {key: label for key, label in labels.items() if key not in both}
+    if repeated := [label for key, label in lone.items() if not key.endswith(" 1")]:
+        raise InputError(f"{quote(repeated[0])} has several rows or columns: a file may hold one matrix of one value")
+    if lone:
+        nodes = count(len(lone), "node")
+        listing.notices.append(f"kept {nodes} with only a row or only a column: {examples(list(lone.values()))}")
     return row_keys, column_keys
 
 
 def _keys(labels: Iterable[str]) -> list[str]:
-    """Rows and columns pair up by name, a repeated name by its turn. Case counts only where it tells names apart."""
+    """Keys such as `ams 1`, by which rows and columns pair up. A repeated name is `ams 2`.
+
+    Letter case counts only where it tells two names apart.
+    """
     labels = [tidy(label) for label in labels]
     spellings = Counter(label.casefold() for label in set(labels))
     turns: Counter[str] = Counter()

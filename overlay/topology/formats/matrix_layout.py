@@ -12,11 +12,11 @@ from statistics import median
 from typing import Literal
 
 from .. import vocabulary as v
+from ..headings import is_latency, is_other_thing
 from ..limits import MAX_COLUMNS
-from ..measures import is_latency, is_other_thing
 from ..names import folded
 from ..reading.cells import SPACES, Row
-from ..reading.numbers import UNCALCULATED, Numbers, is_gap, is_number, is_value
+from ..reading.numbers import is_gap, is_number, is_value, rough_size
 from ..reading.table import MAX_TITLE_ROWS, SUMMARIES, Table, counts_up, heading
 
 SAMPLE = 20  # rows and columns enough to tell values from names
@@ -29,8 +29,8 @@ SYMMETRY = 0.03  # by how much the two directions of most pairs may differ
 @dataclass(frozen=True)
 class Layout:
     names: Literal["both", "top", "side", "none"]
-    first_line: int  # what is above it is a title
-    rows: list[Row]  # those with values
+    first_line: int  # any row above this line is a title
+    rows: list[Row]  # the rows that have values
     row_labels: list[str]
     columns: dict[int, str]  # the label of each column of values
     width: int
@@ -39,66 +39,92 @@ class Layout:
 
 
 def find_layout(table: Table, sure: bool) -> Layout | None:
-    """Where the names and the values are. Unless `sure`, None for a table that could be something else."""
+    """Where the names and the values are. Unless the user is `sure`, None for a table that could be something else."""
     rows = table.rows[: 2 * MAX_COLUMNS]  # more than any matrix within the limit has
     for top, first in enumerate(rows[: min(len(rows) - 1, MAX_TITLE_ROWS)]):
-        above, below = rows[top - 1] if top else None, rows[top + 1 :]
+        above = rows[top - 1] if top else None
+        below = rows[top + 1 :]
         if layout := _on_both(above, first, below) or _on_both(above, _unprefixed(first), below):
             return layout
         if layout := _on_one_or_none(rows[top:]):
-            headed = bool(above and layout.names == "side" and layout.width - 1 <= len(above.cells) <= layout.width)
-            if above and headed and not sure and all(map(_names_a_measure, above.cells[1:])):
-                return None  # figures for each host, such as min, avg and max
-            if _is_one_set_of_nodes(layout, headed and (table.separator != SPACES or len(layout.rows) > 2)):
-                corner = above.cells[0] if above and headed else ""  # in plain columns, maybe a title's first word
-                return replace(layout, corner=corner) if table.separator != SPACES or is_latency(corner) else layout
-            if sure and not headed:
+            headings = _headings_over(layout, above)
+            if headings and not sure and all(map(_names_a_measure, headings[1:])):
+                return None  # the columns are figures for each host, such as min, avg and max
+            # In plain columns, a title of two or three words looks like the headings of a small matrix.
+            plain = table.separator == SPACES
+            if _is_one_set_of_nodes(layout, headed=bool(headings) and (not plain or len(layout.rows) > 2)):
+                corner = headings[0] if headings else ""
+                return layout if plain and not is_latency(corner) else replace(layout, corner=corner)
+            if sure and not headings:
                 return layout
         if len(first.cells) > 1 and all(map(is_value, first.cells[2:] or first.cells)):
-            # Values must not be skipped as a title, so this row was the last chance.
-            apart = _without_extras(_with_side(above.line, above.cells, rows[top:], 0)) if above and sure else None
-            return apart if apart and _has_values(apart.rows, list(apart.columns)) else None  # clients and sites, say
+            # Values must not be skipped as a title, so the search ends at this row.
+            return _with_other_names_on_top(above, rows[top:]) if above and sure else None
     return None
 
 
+def _headings_over(layout: Layout, above: Row | None) -> list[str]:
+    """The cells of the row above a square with names down the side, if that row is as wide as the square."""
+    if above and layout.names == "side" and layout.width - 1 <= len(above.cells) <= layout.width:
+        return above.cells
+    return []
+
+
+def _with_other_names_on_top(header: Row, rows: list[Row]) -> Layout | None:
+    """A matrix whose rows and columns are different nodes, such as clients and sites."""
+    layout = _without_extras(_with_side(header.line, header.cells, rows, 0))
+    return layout if _has_values(layout.rows, list(layout.columns)) else None
+
+
 def _on_both(above: Row | None, header: Row, rows: list[Row]) -> Layout | None:
+    """The matrix under `header`, if a column of the `rows` repeats the header's names."""
     cells = header.cells
     # A symmetric matrix without names has the same fractions along the top and the side, and a gap in its corner.
     unnamed = all(map(is_value, cells)) and "." in "".join(cells) and cells[0] == rows[0].cell(1)
     if len(cells) < 2 or unnamed or all(map(is_number, cells)):
         return None
     # pandas puts the name of the values above the header, and the name of the rows under it.
-    over = above.cell(1) if above and not above.cells[0] else ""
+    name_of_values = above.cell(1) if above and not above.cells[0] else ""
     name = next(filter(None, rows[0].cells))
-    wordy = len(rows) > 2 and not any(map(is_number, rows[0].cells)) and folded(name) not in map(folded, cells)
-    rows = rows[1:] if wordy and (over or v.says(name, v.NEAR_ENDS - {"a", "1", "0"})) else rows
-    # R writes no corner cell.
-    if len(cells) == len(rows) and sorted(map(folded, cells)) == sorted(folded(row.cells[0]) for row in rows):
-        cells = ["", *cells] if max(len(row.cells) for row in rows) > len(cells) else cells
-    sides = dict.fromkeys((0, 1, len(cells) - 1, len(cells)))  # 1: after a column of row numbers
+    is_no_node = len(rows) > 2 and not any(map(is_number, rows[0].cells)) and folded(name) not in map(folded, cells)
+    if is_no_node and (name_of_values or v.says(name, v.NEAR_ENDS - {"a", "1", "0"})):
+        rows = rows[1:]
+    only_names = len(cells) == len(rows) and sorted(map(folded, cells)) == sorted(folded(row.cells[0]) for row in rows)
+    if only_names and max(len(row.cells) for row in rows) > len(cells):  # R writes no corner cell
+        cells = ["", *cells]
+    # The rows' names are in the first column, after a column of row numbers, or at the end.
+    sides = dict.fromkeys((0, 1, len(cells) - 1, len(cells)))
     layouts = [(side, _without_extras(_with_side(header.line, cells, rows, side))) for side in sides]
     numbered = [(side, named) for side, layout in layouts if (named := _named_by_side(layout))]
     for side, layout in numbered + layouts:
         if _names_match(layout, side) and _has_values(layout.rows, list(layout.columns)):
-            return replace(layout, corner=over) if over and not is_latency(layout.corner) else layout
+            if name_of_values and not is_latency(layout.corner):
+                return replace(layout, corner=name_of_values)
+            return layout
     return None
 
 
 def _unprefixed(header: Row) -> Row:
-    """`to_ams` and `rtt.ams` head the column of `ams`. What they share may name the values."""
+    """The header without what its names begin with: `to_ams` and `rtt.ams` head the column of `ams`."""
     shared = re.match(r"(.+[\W_])[^\n]*(\n\1[^\n]*)+\Z", "\n".join(cell[:200] for cell in header.cells[1:]))
-    corner = shared[1] if shared and (is_latency(shared[1]) or is_other_thing(shared[1])) else header.cells[0]
-    return header._replace(cells=[corner, *(cell[len(shared[1]) :] for cell in header.cells[1:])] if shared else [])
+    if not shared:
+        return header._replace(cells=[])
+    prefix = shared[1]
+    corner = prefix if is_latency(prefix) or is_other_thing(prefix) else header.cells[0]  # it may name the values
+    return header._replace(cells=[corner, *(cell[len(prefix) :] for cell in header.cells[1:])])
 
 
 def _with_side(line: int, cells: list[str], rows: list[Row], side: int) -> Layout:
-    columns = {at: cell for at, cell in enumerate(cells) if at != side and (cell or at > side) and at >= (side == 1)}
+    """The layout in which `cells` are the header, and the column `side` has the names of the rows."""
+    columns = {at: cell for at, cell in enumerate(cells) if at != side and (cell or at > side)}
+    if side == 1:
+        columns.pop(0, None)  # the row numbers
     corner = cells[side] if side < len(cells) else ""
     return Layout("both", line, rows, [row.cell(side) for row in rows], columns, max(len(cells), side + 1), corner)
 
 
 def _without_extras(layout: Layout) -> Layout:
-    """Leave out totals and notes. What has both a row and a column is a node, except for pandas's margins."""
+    """Leave out totals and notes. A name with both a row and a column is a node, unless it is pandas's margin."""
     rows, labels, columns = layout.rows, layout.row_labels, layout.columns
     margins = _margins(layout)
     nodes = set(map(folded, labels)) & set(map(folded, columns.values())) - margins
@@ -119,14 +145,18 @@ def _diagonal(layout: Layout) -> dict[str, str]:
 
 
 def _margins(layout: Layout) -> set[str]:
-    """A node is at no distance from itself, while a row and column of means cross at the mean of everything."""
+    """The names that head both a row and a column of means.
+
+    A node is at no distance from itself, while such a row and column cross at the mean of everything.
+    """
     own = _diagonal(layout)
-    filled, last = [name for name, cell in own.items() if cell], folded(layout.row_labels[-1])
-    if len(own) > 2 and filled == [last] and _size(own[last]):  # under a name of the user's own
-        means = [size for at in layout.columns if (size := _size(layout.rows[-1].cell(at)))]
-        if min(means) < _size(own[last]) < max(means):
+    filled = [name for name, cell in own.items() if cell]
+    last = folded(layout.row_labels[-1])
+    if len(own) > 2 and filled == [last] and rough_size(own[last]):  # the user may give the margin any name
+        means = [size for at in layout.columns if (size := rough_size(layout.rows[-1].cell(at)))]
+        if min(means) < rough_size(own[last]) < max(means):
             return {last}
-    return {name for name in filled if name in MARGINS and _size(own[name])}
+    return {name for name in filled if name in MARGINS and rough_size(own[name])}
 
 
 def _is_extra(label: str, column: int, rows: list[Row]) -> bool:
@@ -141,7 +171,8 @@ def _names_a_measure(label: str) -> bool:
 
 def _named_by_side(layout: Layout) -> Layout | None:
     """Columns that are only numbered take the names of the rows."""
-    top, side = list(layout.columns.values()), layout.row_labels
+    top = list(layout.columns.values())
+    side = layout.row_labels
     numbered = len(top) == len(set(side)) == len(side) > 1 and counts_up(top)
     if not numbered or any(map(is_value, side)) or heading(layout.corner) in v.NOTES:
         return None
@@ -150,7 +181,9 @@ def _named_by_side(layout: Layout) -> Layout | None:
 
 
 def _names_match(layout: Layout, side: int) -> bool:
-    down, across = set(map(folded, layout.row_labels)) - {""}, set(map(folded, layout.columns.values()))
+    """Whether the names down the side are those along the top."""
+    down = set(map(folded, layout.row_labels)) - {""}
+    across = set(map(folded, layout.columns.values()))
     shared = down & across
     if len(layout.rows) > 2 * len(down) or min(len(across), len(down)) < 2 or not shared:
         return False
@@ -159,30 +192,36 @@ def _names_match(layout: Layout, side: int) -> bool:
         return True
     if len(shared) > 1 and 2 * len(shared) > len(across) and not all(map(is_number, across)):
         return True
-    # Few names, or numbers, can match by chance. Then no node may be at a distance from itself.
+    # A few names, or numbers, can match by chance, so the diagonal must then be empty as well.
     own = _diagonal(layout).values()
-    is_empty = is_gap if all(map(is_number, across)) else lambda cell: is_value(cell) and not _size(cell)
+    is_empty = is_gap if all(map(is_number, across)) else lambda cell: is_value(cell) and not rough_size(cell)
     return named_corner and len(down) == len(layout.rows) and all(map(is_empty, own))
 
 
 def _on_one_or_none(rows: list[Row]) -> Layout | None:
-    (line, top, _), size = rows[0], len(rows)
+    """The layout of rows that make a square of values, with names along the top, down the side, or nowhere."""
+    line, top, _ = rows[0]
+    size = len(rows)
     if len(top) == size - 1 and _is_grid(rows[1:], 0) and (counts_up(top) or not any(map(is_number, top))):
         return Layout("top", line, rows[1:], top, dict(enumerate(top)), size - 1)
     if _is_grid(rows, 0):
         labels = [str(index) for index in range(size)]
         return Layout("none", line, rows, labels, dict(enumerate(labels)), size)
     labels = [row.cells[0] for row in rows]
-    if _is_grid(rows, 1) and not any(map(is_value, labels)):
+    if _is_grid(rows, 1) and not any(map(is_value, labels)) and size <= 2 * len(set(labels)):
         return Layout("side", line, rows, labels, dict(enumerate(labels, 1)), size + 1)
     return None
 
 
 def _is_one_set_of_nodes(layout: Layout, headed: bool) -> bool:
-    """Whether the values show that row i and column i are one node. A header of other names asks for more."""
-    grid = [[_size(row.cell(at)) for at in list(layout.columns)[:SAMPLE]] for row in layout.rows[:SAMPLE]]
+    """Whether the values show that row i and column i are one node.
+
+    They do if the diagonal is even, if the square is symmetric, or if each row's least value is on the diagonal. In a
+    square that is `headed` by other names, that least value must be far below the rest.
+    """
+    grid = [[rough_size(row.cell(at)) for at in list(layout.columns)[:SAMPLE]] for row in layout.rows[:SAMPLE]]
     diagonal = [row[index] for index, row in enumerate(grid)]
-    if layout.width <= 3:  # as wide as a list of links
+    if layout.width <= 3:  # a list of links is as wide, so only an empty diagonal tells them apart
         return not any(diagonal) and all(map(is_value, map(Row.cell, layout.rows, layout.columns)))
     if len(set(diagonal)) == 1 or 2 * diagonal.count(0) > len(diagonal):
         return True
@@ -195,18 +234,11 @@ def _is_one_set_of_nodes(layout: Layout, headed: bool) -> bool:
     return 4 * sum(own <= other for own, other in zip(diagonal, others, strict=True)) >= 3 * len(grid)
 
 
-def _size(cell: str) -> float:
-    """Roughly a cell's value, and 0 where it has none. The decimal mark is not known yet."""
-    known = is_number(cell) and cell != UNCALCULATED
-    value = Numbers(decimal="comma" if "," in cell else "point").quantity(cell)[0] if known else 0.0
-    return value if 0 < value < float("inf") else 0.0
-
-
 def _is_grid(rows: list[Row], start: int) -> bool:
-    """Whether the values are as many across as down. Blanks leave rows short, and so does a triangle."""
+    """Whether there are as many values across as down, from the column `start` on. Blanks may leave rows short."""
     widths = Counter(len(row.cells) - start for row in rows)
     square = len(rows) > 1 and len(rows) in (widths.most_common(1)[0][0], max(widths))
-    square |= all(len(row.cells) + row.blanks - start == len(rows) > 3 for row in rows)
+    square = square or all(row.width - start == len(rows) > 3 for row in rows)
     first = rows[0].cells[start:]
     if not square or 2 * sum(map(is_value, first)) < len(first) or all(not is_value(row.cell(start)) for row in rows):
         return False
@@ -214,5 +246,6 @@ def _is_grid(rows: list[Row], start: int) -> bool:
 
 
 def _has_values(rows: list[Row], columns: list[int]) -> bool:
+    """Whether three quarters of the cells are values. The rest may be mistakes, which are reported later."""
     cells = [row.cell(column) for row in rows[:SAMPLE] for column in columns[:SAMPLE]]
     return 4 * sum(map(is_value, cells)) >= 3 * len(cells) > 0

@@ -6,27 +6,28 @@ from typing import Any
 
 from ...errors import InputError
 from .. import vocabulary as v
+from ..headings import choose_value
 from ..limits import MAX_NODES, MIN_RTT_MS, check_limit
 from ..options import COLUMNS_FLAG, Columns
 from ..reading.place import examples, quote
-from .edge_header import are_counterparts
-from .links import choose_value
+from .ends import are_counterparts
 from .node_link import lower, mapping, text_of
 
 MAX_LABELS = 100
 PORT = re.compile(r"^(?:\[(.*)\]|([^:]+)):[0-9]+$")
+# Labels that exporters use for the near end and for the far end.
 OWN_ENDS = ("host", "node", "instance"), ("peer", "neighbour", "neighbor", "server", "url", "instance")
 PARTS = ("quantile", "phase", "type", *sorted(v.METRICS))  # labels that split a metric, of which one part is wanted
 Measured = tuple[dict[str, dict[str, Any]], str]  # {from: {to: a value or samples}}, and what the values are called
 
 
 def read_monitor(document: Any, asked: Columns, notices: list[str]) -> Measured | None:
-    """None for any other JSON. jq may have taken off the outer layers of Prometheus's answer."""
+    """The round trips in a monitor's answer, or None for any other JSON."""
     top = lower(document)
     if any("response" in lower(pod) for pod in mapping(top.get("responses")).values()):
         notices.append("Goldpinger times an HTTP request in whole ms, which takes longer than one round trip")
         return {a: {a: None} | _pod_results(pod) for a, pod in top["responses"].items()}, "response-time-ms"
-    data = lower(top.get("data", document))
+    data = lower(top.get("data", document))  # jq may have taken off the outer layers of Prometheus's answer
     series = data.get("result") if "resulttype" in data else document
     if isinstance(series, list) and series and all(isinstance(mapping(each).get("metric"), dict) for each in series):
         return _prometheus(series, asked, notices)
@@ -53,6 +54,7 @@ def _prometheus(series: list[Any], asked: Columns, notices: list[str]) -> Measur
         raise InputError(f"of Prometheus's labels {examples(keys, 8)}, name each series's ends with {COLUMNS_FLAG}")
     pairs = list(zip(_hosts(cells[near]), _hosts(cells[far]), strict=True))
     check_limit(len({name for pair in pairs for name in pair}), MAX_NODES, "nodes")
+    # A label splits the metric only if it tells apart two series of one pair.
     parts = [key for key in parts if len(set(zip(pairs, cells[key], strict=True))) > len(set(pairs))]
     found: dict[str, dict[str, dict[str, list[float]]]] = {}
     for at, (each, (a, b)) in enumerate(zip(series, pairs, strict=True)):
@@ -67,12 +69,12 @@ def _prometheus(series: list[Any], asked: Columns, notices: list[str]) -> Measur
 
 
 def _renamed(metric: str) -> str:
-    """To Prometheus any time is a duration, and the median is the quantile 0.5."""
+    """The metric's name in the words of a heading. Prometheus calls any time a duration, and p50 the quantile 0.5."""
     return re.sub(r" 0\.([0-9]+)", lambda part: f" p{part[1]:0<2}", metric.replace("duration", "time").strip())
 
 
 def _ends(keys: list[str]) -> tuple[str, str]:
-    """Labels that name the hosts come before those that may only group them, such as `src_zone`."""
+    """The labels of the two ends. Labels that name hosts are preferred to those that group them, as `src_zone` does."""
     near, far = (
         [key for key in keys if key.replace("_", "") in named and not key.endswith(v.GROUPS)] + [*own]
         for named, own in zip(v.ENDS.values(), OWN_ENDS, strict=True)
@@ -82,6 +84,9 @@ def _ends(keys: list[str]) -> tuple[str, str]:
 
 
 def _hosts(cells: list[str]) -> list[str]:
-    """An `instance` has its exporter's port, and a target has none or another. Ports that tell nodes apart stay."""
+    """The names without their ports, unless the ports tell nodes apart.
+
+    An `instance` has its exporter's port, and the same host as a target has none or another.
+    """
     hosts = {cell: PORT.sub(r"\1\2", cell) for cell in set(cells)}
     return [hosts[cell] for cell in cells] if len(set(hosts.values())) == len(hosts) else cells

@@ -5,23 +5,24 @@ from statistics import median
 from typing import Any
 
 from ...errors import InputError
+from ..headings import is_latency
 from ..limits import MAX_LINKS, MAX_NODES, check_limit
-from ..measures import is_latency
+from ..listing import Listing, Node
 from ..options import Columns
 from ..reading.numbers import Exact
-from ..vocabulary import METRICS
-from .attributes import LATITUDES, LONGITUDES, AttributedGraph, Node
-from .links import Edge
+from ..vocabulary import LATITUDES, LONGITUDES, METRICS
 
 MAX_NESTING = 3  # of the objects inside a node or an edge
 END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"))
 
 
 def is_graph(document: Any) -> bool:
-    """Whether it has nodes, and links or nothing else that could hold latencies."""
+    """Whether the document has nodes, and beside them either links or nothing that could hold latencies."""
     top = lower(document)
-    if "elements" in top or not isinstance(top.get("nodes"), list | dict):
-        return "elements" in top
+    if "elements" in top:
+        return True
+    if not isinstance(top.get("nodes"), list | dict):
+        return False
     return bool({"edges", "links", "adjacency"} & set(top)) or not any(map(_may_hold_latencies, top, top.values()))
 
 
@@ -31,20 +32,21 @@ def _may_hold_latencies(key: str, value: Any) -> bool:
     return isinstance(first, list) or paired or (isinstance(value, list | dict) and is_latency(key))
 
 
-def from_node_link(source: str, document: Any, columns: Columns | None = None) -> AttributedGraph:
+def from_node_link(source: str, document: Any, columns: Columns | None = None) -> Listing:
     top = lower(document)
-    graph = AttributedGraph(source, directed=str(top.get("directed")).lower() == "true", drawn="elements" in top)
+    graph = Listing(source, directed=str(top.get("directed")).lower() == "true", drawn="elements" in top)
     graph.titles = statements(document)
     nodes, edges = _cytoscape(top["elements"]) if "elements" in top else _lists(top)
     check_limit(len(nodes), MAX_NODES, "nodes")
     check_limit(len(edges), MAX_LINKS, "links")
     for index, node in enumerate(nodes):
-        fields, attributes = lower(node), flatten(node)
-        for label, text in list(attributes.items()):
+        fields = lower(node)
+        attributes = flatten(node)
+        for label, text in list(attributes.items()):  # a nested `location.lat` counts as `lat`
             if (leaf := label.rpartition(".")[2].lower()) in LATITUDES + LONGITUDES and leaf not in fields:
                 attributes[leaf] = text
         graph.nodes.append(Node(text_of(fields.get("id", fields.get("name", index))), attributes))
-    by_index = not any("id" in lower(node) for node in nodes)  # as in D3
+    by_index = not any("id" in lower(node) for node in nodes)  # in D3, an edge gives its ends' places in the list
     end_keys = [(columns.source.lower(), columns.target.lower()), *END_KEYS] if columns else END_KEYS
     metric = text_of(top.get("metric"))  # NetJSON says here what a link's cost is
     for number, edge in enumerate(edges, 1):
@@ -56,7 +58,7 @@ def from_node_link(source: str, document: Any, columns: Columns | None = None) -
         attributes = flatten(edge)
         if "cost" in attributes and is_latency(metric):
             attributes.setdefault(metric, attributes["cost"])
-        graph.edges.append(Edge(a, b, attributes))
+        graph.add_link(a, b, attributes)
     return graph
 
 
@@ -85,7 +87,8 @@ def statements(document: Any) -> list[str]:
     """What a document says of its values, at its top or in its metadata."""
     fields = flatten({key: value for key, value in mapping(document).items() if not isinstance(value, list)})
     units = [f"{key} {text}" for key, text in fields.items() if key.lower().endswith(("unit", "units"))]
-    return (units + [text for key, text in fields.items() if key.rpartition(".")[2].lower() in METRICS | {"title"}])[:8]
+    titles = [text for key, text in fields.items() if key.rpartition(".")[2].lower() in METRICS | {"title"}]
+    return (units + titles)[:8]
 
 
 def mapping(value: Any) -> dict[str, Any]:
@@ -93,6 +96,7 @@ def mapping(value: Any) -> dict[str, Any]:
 
 
 def lower(fields: Any) -> dict[str, Any]:
+    """An object with its keys in lower case. Any other value gives an empty object."""
     return {key.strip().lower(): value for key, value in mapping(fields).items()}
 
 
@@ -101,7 +105,8 @@ def flatten(fields: Mapping[str, Any], prefix: str = "", depth: int = 1) -> dict
     flat: dict[str, str] = {}
     for key, value in fields.items():
         if isinstance(value, dict):
-            flat |= flatten(value, f"{prefix}{key[:200]}.", depth + 1) if depth < MAX_NESTING else {}
+            if depth < MAX_NESTING:
+                flat |= flatten(value, f"{prefix}{key[:200]}.", depth + 1)
         elif isinstance(value, list) and (is_latency(prefix + key) or key.lower() in ("value", "values")):
             flat[prefix + key] = median_of(value)
         else:
@@ -124,7 +129,7 @@ def _key(end: Any, indexed: list[Node]) -> str:
 
 
 def text_of(value: Any) -> str:
-    """A list is a position, or a tuple used as an id."""
+    """A JSON value as a table's cell. A list is joined with commas, as it is a position or a tuple used as an id."""
     if isinstance(value, list):
         return ",".join(text_of(item) for item in value if not isinstance(item, list | dict))
     if isinstance(value, float):

@@ -1,34 +1,114 @@
 """A table of places with no links: a name and two coordinates a row."""
 
-from ..draft import Draft
-from ..limits import MAX_ROUTED_NODES, check_limit
-from ..measures import is_latency
-from ..options import COLUMNS_FLAG, Options
-from ..reading.place import quote
-from ..reading.table import Header, Table
-from ..vocabulary import TIMES, says
-from .attributes import LATITUDES, LONGITUDES, AttributedGraph, Node
+import re
 
-NAMES = ("name", "node", "host", "hostname", "label", "site", "city", "region", "id", "place", "location", "loc")
-COLUMNS = {"name": NAMES, "longitude": LONGITUDES, "latitude": LATITUDES, "x": ("x",), "y": ("y",)}
+from .. import vocabulary as v
+from ..headings import is_latency, is_moment_column
+from ..limits import MAX_ROUTED_NODES, check_limit
+from ..listing import Listing, Node
+from ..reading.cells import Row
+from ..reading.numbers import is_gap, is_number
+from ..reading.place import quote
+from ..reading.table import MAX_TITLE_ROWS, Header, Table, heading, words
+from ..vocabulary import says, unit_among
+
+AXES = {"longitude": v.LONGITUDES, "latitude": v.LATITUDES, "x": ("x",), "y": ("y",)}
+AXIS_PAIRS = (("longitude", "latitude"), ("x", "y"))
+COLUMNS = {"name": v.NAMES, **AXES}
+POSITION = re.compile("(pos(ition)?|coord(inate)?s?|loc(ation)?|axis)")  # as in `x_location` and `posx`
+UNREAD_UNITS = {"cm", "mm", "ft", "feet", "px", "pixels"}
 
 
 def find_places_header(table: Table) -> Header | None:
-    return table.find_header(COLUMNS, ("longitude", "latitude")) or table.find_header(COLUMNS, ("name", "x", "y"))
+    """The header with two coordinates. Its `columns` are by the keys of COLUMNS."""
+    header = table.find_header(COLUMNS, ("longitude", "latitude")) or table.find_header(COLUMNS, ("name", "x", "y"))
+    header = header or _find_worded_header(table)
+    if header and "name" not in header.columns and _first_column_has_names(header):
+        header.columns["name"] = 0
+    return header
 
 
-def read_places(table: Table, header: Header, sure: bool) -> Draft:
-    if not sure and (stated := next((cell for cell in header.row.cells if says(cell, TIMES) and is_latency(cell)), "")):
-        problem = f"the column {quote(stated)} has latencies, but a row names one place and not a pair"
-        raise table.error(header.row, f"{problem}: pass {COLUMNS_FLAG}, or --format places to use the coordinates")
+def _find_worded_header(table: Table) -> Header | None:
+    """A header such as `moteid,x,y`, or one whose axes have a further word or a unit: `x_location`, `X (m)`."""
+    for row in table.rows[:MAX_TITLE_ROWS] + table.comments[::-1]:
+        if not (columns := _two_axes(row)):
+            continue
+        header = table.header_at(row, columns)
+        first = header.rows[0] if header.rows else Row(0, [])
+        fits = len(first.cells) <= len(row.cells) and all(is_number(first.cell(at)) for at in columns.values())
+        others = [label for at, label in enumerate(row.cells) if at not in columns.values()]
+        if fits and not any(map(is_latency, others)) and not _could_be_links(header):
+            headings = list(map(heading, row.cells))
+            if name := next((name for name in v.NAMES if name in headings), None):
+                columns["name"] = headings.index(name)
+            return header
+    return None
+
+
+def _two_axes(row: Row) -> dict[str, int]:
+    """The columns of two headings that are alike but for their axis. Empty unless the row has exactly one such pair."""
+    split = [_words(cell) for cell in row.cells]
+    for pair in AXIS_PAIRS:
+        found = [(axis, at) for axis in pair for at, each in enumerate(split) if not each.isdisjoint(AXES[axis])]
+        columns = dict(found)
+        if len(found) == len(columns) == 2:
+            first, second = (split[at].difference(AXES[axis]) for axis, at in found)
+            if first == second:
+                return columns
+    return {}
+
+
+def _words(label: str) -> set[str]:
+    return set(POSITION.sub(r" \1 ", " ".join(words(label))).split())
+
+
+def _could_be_links(header: Header) -> bool:
+    """pandas calls the two ends `node_x` and `node_y` after a merge. Unlike coordinates, ends come with a value."""
+    labels = header.row.cells
+    start, end = sorted(header.columns.values())
+    if POSITION.search(heading(labels[start])) or unit_among(words(labels[start])):
+        return False
+    later = [at for at in range(end + 1, len(labels)) if "z" not in words(labels[at])]
+    values = [labels[at] for at in later if is_number(header.rows[0].cell(at))]
+    has_names_before = start > 0
+    if has_names_before:
+        values = [label for label in values if says(label, v.NEUTRAL)]
+    return bool(values)
+
+
+def _first_column_has_names(header: Header) -> bool:
+    """Whatever its heading, a first column names the places if it gives each row a cell of its own."""
+    cells = [row.cell(0) for row in header.rows]
+    if 0 in header.columns.values() or is_moment_column(header.row.cells[0], cells):
+        return False
+    return all(cells) and len(set(cells)) == len(cells)
+
+
+def read_places(table: Table, header: Header, sure: bool) -> Listing:
+    """If the user is `sure` that the rows are places, a column of latencies is ignored."""
+    timed = [label for label in header.row.cells if says(label, v.TIMES) and is_latency(label)]
+    if timed and not sure:
+        problem = f"the column {quote(timed[0])} has latencies, but a row names one place and not a pair"
+        advice = (
+            "list each pair as source,target,rtt_ms; --format places ignores the latencies and uses the coordinates"
+        )
+        raise table.error(header.row, f"{problem}: {advice}")
     table.check_width(header)
     check_limit(len(header.rows), MAX_ROUTED_NODES, "nodes with coordinates and no links")
-    graph = AttributedGraph(table.source)
+    listing = Listing(table.source, numbers=table.numbers, plane_unit=_unit_of_plane(table, header))
     for index, row in enumerate(header.rows):
-        if "name" in header.columns and not header.cell(row, "name"):
+        cells = {key: header.cell(row, key) for key in header.columns}
+        if cells.get("name") == "":
             raise table.error(row, "this place has no name")
-        graph.nodes.append(Node(str(index), {key: header.cell(row, key) for key in header.columns}, table.line(row)))
-    draft = graph.draft(Options(), table.numbers)
-    if lacking := [row for index, row in enumerate(header.rows) if str(index) not in draft.positions]:
-        raise table.error(lacking[0], "this place needs two coordinates")
-    return draft
+        axes = next(pair for pair in AXIS_PAIRS if set(pair) <= cells.keys())
+        if any(is_gap(cells[axis]) for axis in axes):
+            raise table.error(row, "this place needs two coordinates")
+        listing.nodes.append(Node(str(index), cells, table.line(row)))
+    return listing
+
+
+def _unit_of_plane(table: Table, header: Header) -> str | None:
+    label = header.cell(header.row, "x")
+    if not UNREAD_UNITS.isdisjoint(words(label)):
+        raise table.error(header.row, f"the unit of {quote(label)} is not read: give x and y in m, km or mi")
+    return unit_among(words(label))

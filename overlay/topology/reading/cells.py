@@ -8,36 +8,44 @@ from itertools import islice
 from typing import NamedTuple
 
 from ..limits import MAX_COLUMNS, MAX_ITEMS, MAX_LINKS, MAX_ROUTED_NODES, MAX_ROWS, check_limit, count_words
-from .markdown import unmark
 from .numbers import UNITS, is_moment, is_number
 from .place import error_at
 from .text import Text
 
 SPACES = " "
-SEPARATORS = ("\t", ";", "|", ",", SPACES)  # the earlier, the less likely to occur inside a name
+SEPARATORS = ("\t", ";", "|", ",", SPACES)  # those that are least likely inside a name come first
 SAMPLE_LINES = 60
 SAMPLE_CHARACTERS = 2_000
-MAX_LINE_CHARACTERS = 200_000  # the header of the largest matrix, with the longest names, fits
+MAX_LINE_CHARACTERS = 200_000  # enough for the header of the largest matrix with the longest names
 EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-# A spreadsheet's errors begin with # too, and so may a name in quotation marks.
+# A spreadsheet's error such as #N/A is no comment, and nor is a quoted name such as "#1".
 COMMENT = re.compile(r'\s*+(#++(?!N/A|DIV/0|[A-Z]++[!?])|"# |//|%)')
 RULE = re.compile(r"[-=+|:,;\s]*")  # an empty row, or the line under a header
 WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\{[^{}]*+\})|(\S+)')
 NOT_ONLY_NUMBERS = re.compile(r"[^\W\d]|[#:]")
 OTHER_COMMA = re.compile(r"(?<![0-9]),|,(?![0-9])")  # any but a decimal comma
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\xad")) | {ord("“"): '"', ord("”"): '"'}
+BOX = dict.fromkeys(map(ord, "│┃║"), "|") | dict.fromkeys(map(ord, "─━═┌┐└┘├┤┬┴┼╭╮╰╯┏┓┡┩┳╇╒╕╘╛╞╡╤╧╪"), "-")
+DRAWN_RULE = re.compile(r"[\s|+:]*+[-=][-=\s|+:]*+")
+MARKUP = re.compile(r"(\*\*|__|\*|`)([^*`]{1,200})\1|\[([^\[\]]{1,200})\]\([^()]{0,300}\)")
 
 
 class Row(NamedTuple):
     line: int
-    cells: list[str]  # trimmed; there are no empty ones at the end
-    blanks: int = 0  # how many empty ones were there
+    cells: list[str]  # each is trimmed, and the last is not empty
+    blanks: int = 0  # how many empty cells were at the end
+
+    @property
+    def width(self) -> int:
+        return len(self.cells) + self.blanks
 
     def cell(self, index: int | None) -> str:
         return self.cells[index] if index is not None and index < len(self.cells) else ""
 
 
 class Split(NamedTuple):
+    """A file as rows of cells, whether it was text, a workbook or JSON."""
+
     separator: str
     rows: list[Row]
     comments: list[Row]  # the first few, which may be a header or state a unit
@@ -56,19 +64,18 @@ def split_rows(text: Text) -> Split:
     source, content = text.source, text.content
     lines = (content if content.isascii() else content.translate(INVISIBLE)).split("\n")
     check_limit(len(lines) - lines.count(""), MAX_ROWS, "rows")
-    if number := next((number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE_CHARACTERS), None):
-        raise error_at(source, number, f"the line has more than {MAX_LINE_CHARACTERS:,} characters, which is the limit")
-    notices = unmark(source, lines) if "|" in content or "│" in content else None
+    for number, line in enumerate(lines, 1):
+        if len(line) > MAX_LINE_CHARACTERS:
+            problem = f"the line has more than {MAX_LINE_CHARACTERS:,} characters, which is the limit"
+            raise error_at(source, number, problem)
+    notices = _strip_drawing(source, lines) if "|" in content or "│" in content else None
     if hint := EXCEL_HINT.fullmatch(lines[0]):
         lines[0] = ""
-    stated = "|" if notices is not None else hint[1] if hint else None
+    stated = hint[1] if hint else None
+    if notices is not None:
+        stated = "|"
     separator = stated if stated in SEPARATORS else _find_separator(lines)
-    filled = (line.rstrip(separator + " ").count(separator) for line in lines)  # empty cells at the end are free
-    check_limit(count_words(content) if separator == SPACES else sum(filled), MAX_ITEMS, "cells")
-    if len(lines) > MAX_LINKS:  # counting takes a small part of the time that splitting does
-        data = [line for line in lines if not COMMENT.match(line) and not RULE.fullmatch(line)]
-        outer = (_try_split(line, separator) for line in data[:SAMPLE_LINES] + data[SAMPLE_LINES:][-SAMPLE_LINES:])
-        check_limit(len(data) - sum(not (cells and _has_value(cells)) for cells in outer), MAX_LINKS, "links")
+    _check_size(content, lines, separator)
     rows: list[Row] = []
     comments: list[Row] = []
     for number, line in _records(source, lines, separator):
@@ -82,6 +89,47 @@ def split_rows(text: Text) -> Split:
         if 0 < len(row.cells) <= MAX_COLUMNS:
             (comments if comment else rows).append(row)
     return Split(separator, rows, comments, notices or ())
+
+
+def _check_size(content: str, lines: list[str], separator: str) -> None:
+    """Count the cells and the links before the lines are split, which takes far longer."""
+    filled = (line.rstrip(separator + " ").count(separator) for line in lines)  # empty cells at the end do not count
+    check_limit(count_words(content) if separator == SPACES else sum(filled), MAX_ITEMS, "cells")
+    if len(lines) > MAX_LINKS:
+        data = [line for line in lines if not COMMENT.match(line) and not RULE.fullmatch(line)]
+        outer = (_try_split(line, separator) for line in data[:SAMPLE_LINES] + data[SAMPLE_LINES:][-SAMPLE_LINES:])
+        titles_and_remarks = sum(not (cells and _has_value(cells)) for cells in outer)
+        check_limit(len(data) - titles_and_remarks, MAX_LINKS, "links")
+
+
+def _strip_drawing(source: str, lines: list[str]) -> tuple[str, ...] | None:
+    """Reduce a table that is drawn with bars, as in Markdown or a terminal, to its cells. Prose becomes comments.
+
+    Changes `lines` in place, and returns the notices. Returns None if the lines hold no such table.
+    """
+    drawn = [line if line.isascii() else line.translate(BOX) for line in lines]
+    barred = [at for at, line in enumerate(drawn) if "|" in line and not DRAWN_RULE.fullmatch(line)]
+    heads = [
+        at for at in barred if at + 1 < len(drawn) and "|" in drawn[at + 1] and DRAWN_RULE.fullmatch(drawn[at + 1])
+    ]
+    framed = len(barred) > 1 and all(drawn[at].lstrip().startswith("|") for at in barred)
+    if not heads and not framed:
+        return None
+    first = heads[0] if heads and not framed else barred[0]
+    for at in heads:
+        if at > first and not drawn[at - 1].strip() and drawn[at].split() != drawn[first].split():
+            raise error_at(source, at + 1, "a second table begins here; a file may hold only one")
+    framed = drawn[first].lstrip().startswith("|") and drawn[barred[-1]].lstrip().startswith("|")
+    for at, line in enumerate(drawn):
+        line = MARKUP.sub(lambda match: match[2] or match[3], line).strip()
+        if not first <= at <= barred[-1]:
+            lines[at] = "" if DRAWN_RULE.fullmatch(line) or not line else "# " + line.lstrip("# ").replace('"', "")
+        else:
+            lines[at] = line.removeprefix("|").removesuffix("|") if framed else line
+    below = [
+        at for at in range(barred[-1] + 1, len(drawn)) if drawn[at].strip() and not DRAWN_RULE.fullmatch(drawn[at])
+    ]
+    return (f"skipped the text under the table, from line {below[0] + 1} on",) if below else ()
 
 
 def _records(source: str, lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
@@ -112,7 +160,7 @@ def _find_separator(lines: list[str]) -> str:
         padded = each == "\t" and len({line.count(each) for line in sample}) == 1  # a row may end in blanks
         if scores[each] and len(rows) == len(sample) and (len(widths) == 1 or padded) and min(widths) > 2:
             return each
-    if max(scores.values()) * 3 <= len(sample):  # too few to be more than a title
+    if max(scores.values()) * 3 <= len(sample):  # so few lines have values that they may be only a title
         scores = {each: scores[each] + len(rows) for each, rows in splits.items()}
     return next(each for each in SEPARATORS if scores[each] * 2 >= max(scores.values()))
 
@@ -125,10 +173,10 @@ def _try_split(line: str, separator: str) -> list[str] | None:
     """The line's cells, unless they show that `separator` is not the one."""
     cells = _row(0, line, separator).cells
     if separator in ("\t", SPACES) and any(cell.endswith((",", ";")) for cell in cells):
-        return None  # only padding after the real separator
+        return None  # the spaces only pad the real separator
     words = _words(line) if separator == "," and not OTHER_COMMA.search(line) else []
     if len(words) > 1 and any(map(is_number, words)):
-        return None  # decimal commas in plain columns
+        return None  # the commas are decimal commas in plain columns
     return cells if len(cells) > 1 else None
 
 
@@ -138,7 +186,7 @@ def _row(number: int, line: str, separator: str) -> Row:
     filled = line.rstrip(separator + " ")
     cells = filled.split(separator)
     if '"' in line:
-        with suppress(csv.Error):  # a cell past the module's own limit of size
+        with suppress(csv.Error):  # the csv module refuses a very long cell, and the plain split then stands
             cells = next(csv.reader([filled], delimiter=separator, skipinitialspace=True))
     return row_of(number, cells, line.count(separator, len(filled)))
 

@@ -28,7 +28,6 @@ INFINITY = {"inf", "+inf", "infinity", "+infinity", "∞"}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 PLAIN = re.compile(r"[0-9]{1,18}(\.[0-9]{1,30})?")
-PLAIN_CELLS = re.compile(r"(?:[0-9]{1,18}+(?:\.[0-9]{1,30}+)?+\n)*+")
 QUANTITY = re.compile(
     r"""(?P<sign>[-+]?)
     (?P<digits>
@@ -48,7 +47,8 @@ MOMENT = re.compile(
     r"|[0-9]{1,2}:[0-9]{2}:[0-9]{2}([.,][0-9]+)?|1[0-9]{9}([0-9]{3}){0,3}(\.[0-9]+)?"
 )
 MAX_CHARACTERS = 80
-UNCALCULATED = "(a formula with no saved value)"  # it stands for a number, which is missed only if it is needed
+# This cell stands for a workbook's formula. It counts as a number, and is an error only where its value is needed.
+UNCALCULATED = "(a formula with no saved value)"
 NEVER_CALCULATED = "formulas were never calculated: open the workbook, recalculate it and save it"
 
 
@@ -56,7 +56,7 @@ class Exact(str):
     """A number that the file holds as a number, so that its point is a decimal point whatever other cells have."""
 
     def strip(self, chars: str | None = None, /) -> str:
-        return self
+        return self  # the plain method would return a plain str
 
 
 def is_gap(text: str) -> bool:
@@ -92,21 +92,29 @@ def _match(text: str) -> re.Match[str] | None:
 
 
 class Numbers:
-    """Reads the numbers of one file. `1,234` alone could be either of two; the file's other `cells` tell which."""
+    """Reads the numbers of one file. `1,234` alone could be 1.234 or 1234, and the file's other `cells` tell which."""
 
-    def __init__(self, cells: Iterable[str] = (), decimal: str | None = None, points_are_decimal: bool = False) -> None:
+    def __init__(
+        self,
+        cells: Iterable[str] = (),
+        decimal: str | None = None,
+        *,
+        points_are_decimal: bool = False,
+        commas_separate: bool = False,
+    ) -> None:
         if decimal is not None and decimal not in DECIMAL_MARKS:
             raise InputError(f"the decimal mark must be {' or '.join(DECIMAL_MARKS)}, not {quote(decimal)}")
         self._cells = cells
         self._decimal = decimal
         self._points_are_decimal = points_are_decimal
+        self._commas_separate = commas_separate
 
-    def within(self, cells: list[str], commas_separate: bool) -> "Numbers":
-        """For the values in a table. Its other cells only break a tie, since `10,20` there may be a list."""
+    def within(self, cells: list[str]) -> "Numbers":
+        """The reader for one column. Other columns only break a tie, since a `10,20` in them may be a list."""
         written = (_match(cell) for cell in cells if type(cell) is str and not cell.isdigit())
-        plain = commas_separate and not any("," in cell for cell in cells)
-        shown = plain or any(_evident_mark(match["digits"]) for match in written if match)
-        return Numbers(cells, self._decimal) if shown else self
+        plain = self._commas_separate and not any("," in cell for cell in cells)
+        shows_its_mark = plain or any(_evident_mark(match["digits"]) for match in written if match)
+        return Numbers(cells, self._decimal) if shows_its_mark else self
 
     def quantity(self, text: str) -> tuple[float, str | None]:
         """The value, and its unit if it has one."""
@@ -121,11 +129,6 @@ class Numbers:
         digits = self._plain(re.sub("[ '\u2019_]", "", match["digits"]), text)
         return float(match["sign"] + digits + (match["exponent"] or "")), UNITS.get(match["unit"])
 
-    def plain_values(self, texts: list[str]) -> list[float] | None:
-        """The values if all are bare digits, as in most rows of a matrix; many times quicker than one by one."""
-        plain = PLAIN_CELLS.fullmatch("\n".join(texts) + "\n") and "," not in self._marks
-        return list(map(float, texts)) if plain else None
-
     def number(self, text: str) -> float:
         value, unit = self.quantity(text)
         if unit:
@@ -139,10 +142,12 @@ class Numbers:
         return value * MS_PER[unit or default_unit]
 
     def _plain(self, digits: str, text: str) -> str:
+        """The digits with a decimal point and no groups of thousands."""
         if not (mark := _evident_mark(digits)):
             if digits.isdigit():
                 return digits
-            if len(marks := self._marks or {"."}.intersection(digits)) != 1:
+            marks = self._marks or {"."}.intersection(digits)
+            if len(marks) != 1:
                 either = f"{digits.replace(',', '.')} or {re.sub('[.,]', '', digits)}"
                 raise InputError(f"{quote(text)} could be {either}: pass --decimal comma or --decimal point")
             [mark] = marks
@@ -157,6 +162,14 @@ class Numbers:
         if not any(_match(cell) for cell in cells if "," in cell):
             return {"."}
         return {mark for match in map(_match, set(cells)) if match and (mark := _evident_mark(match["digits"]))}
+
+
+def rough_size(text: str) -> float:
+    """Roughly a cell's value, for use before the file's decimal mark is known. It is 0 for a cell that has none."""
+    if not is_number(text) or text == UNCALCULATED:
+        return 0.0
+    value, _ = Numbers(decimal="comma" if "," in text else "point").quantity(text)
+    return value if 0 < value < float("inf") else 0.0
 
 
 def _evident_mark(digits: str) -> str | None:

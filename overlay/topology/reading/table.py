@@ -40,8 +40,8 @@ def counts_up(cells: Sequence[str]) -> bool:
 @dataclass(frozen=True)
 class Header:
     row: Row
-    columns: dict[str, int]
-    rows: list[Row]  # under it
+    columns: dict[str, int]  # the position of each column that was looked for
+    rows: list[Row]  # the rows under the header
 
     def cell(self, row: Row, key: str) -> str:
         return row.cell(self.columns.get(key))
@@ -50,7 +50,8 @@ class Header:
 class Table:
     def __init__(self, source: str, split: Split, decimal: str | None = None, lined: bool = True) -> None:
         """A table that is not `lined` was made from JSON, and its rows' numbers are no lines of the file."""
-        self.source, self._lined = source, lined
+        self.source = source
+        self._lined = lined
         self.separator, self.rows, comments, notices = split
         self.notices = list(notices)
         if not self.rows:
@@ -59,9 +60,13 @@ class Table:
         self.comments = [row for row in comments if row.line < first.line]
         self.remarks = [" ".join(row.cells) for row in comments if row.line > self.rows[-1].line]  # under the table
         width = len(self.rows[-1].cells)
-        if line := next((row.line for row in comments if len(row.cells) == width > 2 and is_number(row.cells[-1])), 0):
+        like_data = [row for row in comments if len(row.cells) == width > 2 and is_number(row.cells[-1])]
+        if like_data:
+            line = like_data[0].line
             self.notices.append(f'took line {line} and any like it for a comment; quote a name such as "#1"')
-        self.numbers = Numbers((cell for row in self.rows for cell in row.cells), decimal)
+        self.numbers = Numbers(
+            (cell for row in self.rows for cell in row.cells), decimal, commas_separate=self.separator == ","
+        )
 
     def drop_footer(self, names: Collection[str] = ()) -> None:
         """Leave out totals and remarks under the table, unless they bear one of the `names` or a name from above."""
@@ -70,7 +75,7 @@ class Table:
             end -= 1
         if end == len(self.rows):
             return
-        # Not the last column, which is headed `Total` where rows and columns both have one.
+        # The last column gives no names, because it is headed `Total` where rows and columns both have totals.
         known = {cell.lower() for row in self.rows[:end] for cell in row.cells[:-1]} | {name.lower() for name in names}
         end = max([end] + [at + 1 for at in range(end, len(self.rows)) if self.rows[at].cells[0].lower() in known])
         if end < len(self.rows):
@@ -99,7 +104,7 @@ class Table:
         return Header(row, columns, rows)
 
     def titles(self, line: int, what: str) -> list[str]:
-        """All that is said above this line and under the table. Rows that are so skipped get a notice."""
+        """The titles and comments above `line`, and the remarks under the table. Skipped rows get a notice."""
         if skipped := [" ".join(filter(None, row.cells)) for row in self.rows[:MAX_TITLE_ROWS] if row.line < line]:
             self.notices.append(f"skipped {count(len(skipped), 'line')} above {what}: {examples(skipped)}")
         return [" ".join(row.cells) for row in self.comments if row.line < line] + skipped + self.remarks

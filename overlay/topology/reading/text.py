@@ -1,7 +1,7 @@
 """From bytes on disk to text.
 
-The encoding is, in this order: the byte-order mark's, the one asked for, UTF-16 if the zero bytes show it, the one
-that an XML file declares, UTF-8, and Windows-1252 if that gives words that look Western.
+Decoding is one call, in the encoding that the file or the user names, or else in UTF-8. Files in Windows-1252 have
+opened without --encoding in every release, so they still do, with a notice.
 """
 
 import codecs
@@ -13,7 +13,7 @@ from ...errors import InputError
 from ..limits import MAX_FILE_BYTES, MAX_LINES, check_limit
 from .place import error_at, quote
 
-WORKBOOK = b"PK\x03\x04"  # or any other zip archive
+WORKBOOK = b"PK\x03\x04"  # every zip archive begins so
 BINARY = {
     (b"\xd0\xcf\x11\xe0",): "this is an old .xls workbook, or has a password: save it as CSV or a plain .xlsx",
     (b"\x93NUMPY",): "this is a NumPy array: write it with numpy.savetxt",
@@ -24,13 +24,13 @@ BINARY = {
     (b"%PDF-", b"\x89PNG", b"\xff\xd8\xff"): "this is a PDF or a picture: save the table as CSV",
     (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh91AY"): "this is compressed: unpack it first",
 }
-# A declaration that could be read as ASCII is not in UTF-16, whatever it says.
+# XML's declaration of its encoding. One that can be read as ASCII is not in UTF-16, whatever it says.
 DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["'](?!(?i:utf))([\w.-]{1,30})["']""")
 # What another code page looks like when taken for Windows-1252: runs of accents, or symbols inside words.
 NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\ufffd|[\xa1-\xa9\xac\xaf\xb1-\xb3\xb8\xb9\xbc-\xbf][^\W\d]|[a-z][£¥³¹¾¿]")
 ACCENTED_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 NOT_FOR_FILES = {"idna", "punycode", "raw-unicode-escape", "unicode-escape"}  # punycode takes quadratic time
-# Left by copying: a terminal's colours and a code fence.
+# Copying may leave a terminal's colours or a code fence in a file.
 LITTER = re.compile(r"\x1b\[[0-9;]{0,20}m|^```\w{0,10}$", re.MULTILINE)
 
 
@@ -67,23 +67,28 @@ def read_bytes(source: str) -> bytes:
 
 
 def _decode(source: str, data: bytes, asked: str | None) -> tuple[str, tuple[str, ...]]:
-    declared = match[1].decode() if (match := DECLARATION.match(data[:200])) else None
-    known = marked_encoding(data) or asked or unmarked_utf16(data) or declared
-    encoding = known or "utf-8"
+    """The text, and a notice if its encoding was a guess."""
+    declaration = DECLARATION.match(data[:200])
+    declared = declaration[1].decode() if declaration else None
+    named = marked_encoding(data) or asked or unmarked_utf16(data) or declared
+    encoding = named or "utf-8"
     try:
         if codecs.lookup(encoding).name in NOT_FOR_FILES:
             raise LookupError(encoding)
         return plain_text(data, encoding), ()
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        problem = f"byte 0x{error.object[error.start]:02x} is not {encoding}"
+        if not named and _is_western(data):
+            accented = ACCENTED_WORD.findall(data.split(b"\n", line)[line - 1][:2000].decode("cp1252")) or [""]
+            notice = f"took Windows-1252, in which line {line} has {quote(accented[0])}; see --encoding"
+            return plain_text(data, "cp1252"), (notice,)
+        advice = "save the file as UTF-8, or name its encoding, as in --encoding cp1251"
+        raise error_at(source, line, f"byte 0x{error.object[error.start]:02x} is not {encoding}: {advice}") from None
     except (LookupError, ValueError):
         raise InputError(f"{quote(encoding)} is not a known encoding, such as cp1252: see --encoding") from None
-    # Some valid UTF-8 means a damaged or mixed file, in which one name could come out in two ways.
-    if not known and data.decode(errors="ignore").isascii():
-        western = data.decode("cp1252", errors="replace")
-        if not NOT_WESTERN.search(western):
-            word = ACCENTED_WORD.findall(western.split("\n", line)[line - 1][:2000]) or [""]
-            notice = f"took Windows-1252, in which line {line} has {quote(word[0])}; see --encoding"
-            return plain_text(data, "cp1252"), (notice,)
-    raise error_at(source, line, f"{problem}: save the file as UTF-8, or name its encoding, as in --encoding cp1251")
+
+
+def _is_western(data: bytes) -> bool:
+    # A file with some valid UTF-8 in it is damaged or mixed, and one name in it could come out in two ways.
+    has_utf8 = not data.decode(errors="ignore").isascii()
+    return not has_utf8 and not NOT_WESTERN.search(data.decode("cp1252", errors="replace"))

@@ -13,7 +13,8 @@ from .numbers import UNCALCULATED, Exact, is_number
 from .place import examples, quote
 
 MAX_UNPACKED_BYTES = 2 * MAX_FILE_BYTES
-EMPTY_CELL = re.compile(rb'<c r="[A-Z0-9]++"[^<>/]*+/>')  # it has only a style
+EMPTY_CELL = re.compile(rb'<c r="[A-Z0-9]++"[^<>/]*+/>')  # such a cell has only a style
+# A formula whose saved value is missing, or is what %s stands for, is replaced with MARK.
 FORMULA = rb'<c (r="[A-Z0-9]++")(?![^>]*t="str")[^<>/]*+><f\b[^<>]*+>(?:[^<]*+</f>)?(?:<v ?/>|<v>%s</v>)?</c>'
 MARK = rb'<c \1 t="str"><v>%s</v></c>' % UNCALCULATED.encode()
 TOTAL = re.compile("all|overall|(grand )?total|sum|average|avg|mean|median", re.IGNORECASE)
@@ -24,7 +25,7 @@ def read_workbook(data: bytes, sheet: str | int | None = None) -> Split:
     """The sheet with this name or position, or else the one visible sheet that has numbers."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which are not read
+            warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions, which are not read
             sheets = _read_sheets(archive, data, sheet)
     except InputError:
         raise
@@ -38,7 +39,7 @@ def read_workbook(data: bytes, sheet: str | int | None = None) -> Split:
         raise InputError(f"the sheets {examples(numeric, 8)} each have numbers: {advice}")
     if not numeric:
         raise InputError(f"there are no numbers in {examples(list(sheets), 8) or 'the workbook'}")
-    notices = (f"took the sheet {quote(numeric[0])}, the only one with numbers",) * (len(sheets) > 1)
+    notices = (f"took the sheet {quote(numeric[0])}, the only one with numbers",) if len(sheets) > 1 else ()
     return Split(",", sheets[numeric[0]], [], notices)
 
 
@@ -69,7 +70,8 @@ def _read_sheets(archive: zipfile.ZipFile, data: bytes, wanted: str | int | None
     widths = {name: _checked_widths(xml) for name, xml in sources.items()}
     check_limit(sum(map(sum, widths.values())), MAX_ITEMS + MAX_ROWS, "cells")
     reader.read_strings()
-    apply_stylesheet(reader.archive, book := reader.wb)
+    book = reader.wb
+    apply_stylesheet(reader.archive, book)
     settings = reader.shared_strings, True, book.epoch, book._date_formats, book._timedelta_formats
     parsers = {name: WorkSheetParser(io.BytesIO(xml), *settings) for name, xml in sources.items()}
     return {name: _rows(parsers[name], sources[name], widths[name]) for name in sources}
@@ -79,29 +81,32 @@ def _checked_widths(xml: bytes) -> list[int]:
     """How many values each row has. Counting takes a small part of the time that parsing does."""
     rows = xml.replace(b"</x:", b"</").split(b"</row>")
     widths = [width for row in rows if (width := row.count(b"</v>") + row.count(b"</is>"))]
-    check_limit(len(widths) - widths.count(1) - 1, MAX_LINKS, "links")  # titles and the header are none
+    check_limit(len(widths) - widths.count(1) - 1, MAX_LINKS, "links")  # titles and the header are no links
     check_limit(len(widths), MAX_ROWS, "rows")
     return widths
 
 
 def _rows(parser: Any, xml: bytes, widths: list[int]) -> list[Row]:
-    """Without the empty columns on the left, and with blanks to the full width, as a saved CSV has them."""
-    wide = sum(width >= MAX_ROUTED_NODES for width in widths)
+    """A sheet's rows as a saved CSV has them: without the empty columns on the left, and padded to one width."""
+    wide_rows = sum(width >= MAX_ROUTED_NODES for width in widths)
     rows: dict[int, dict[int, str]] = {}
     for number, cells in parser.parse():
         if row := {cell["column"]: text for cell in cells if (text := _text(cell["value"]))}:
             check_limit(max(row), MAX_COLUMNS, "columns")
             rows[number] = row
-            if len(row) > MAX_ROUTED_NODES < max(row) - 1 and not TOTAL.fullmatch(row[max(row)]):
-                check_limit(wide - 1, MAX_ROUTED_NODES, "nodes in the matrix")
-            wide *= len(row) < MAX_ROUTED_NODES  # only the header can tell
+            # A matrix with too many nodes is refused at its header, before its other rows are parsed.
+            if len(row) > MAX_ROUTED_NODES and max(row) - 1 > MAX_ROUTED_NODES and not TOTAL.fullmatch(row[max(row)]):
+                check_limit(wide_rows - 1, MAX_ROUTED_NODES, "nodes in the matrix")
+            if len(row) >= MAX_ROUTED_NODES:
+                wide_rows = 0  # only the header shows whether the last column is a total
     merged = [(letter[0] - ord("A") + 1, int(top), int(end)) for letter, top, end in MERGED_DOWN.findall(xml)]
     check_limit(sum(abs(end - top) for _, top, end in merged), MAX_ITEMS, "merged cells")
     for column, top, end in merged:  # a name in cells that are merged downwards counts for each row
         for number in range(top + 1, end + 1):
             if column in rows.get(top, ()) and column < max(rows.get(number, [0])):
                 rows[number][column] = rows[top][column]
-    first, ends = min(map(min, rows.values()), default=0), [max(row) for row in rows.values()]
+    first = min(map(min, rows.values()), default=0)
+    ends = [max(row) for row in rows.values()]
     check_limit(sum(ends) - len(ends) * first, MAX_ITEMS + MAX_ROWS, "cells")
     last = max(ends, default=0)
     filled = ([row.get(at, "") for at in range(first, max(row) + 1)] for row in rows.values())
@@ -109,4 +114,6 @@ def _rows(parser: Any, xml: bytes, widths: list[int]) -> list[Row]:
 
 
 def _text(value: object) -> str:
-    return Exact(value) if isinstance(value, float) else "" if value is None else " ".join(str(value).split())
+    if isinstance(value, float):
+        return Exact(value)
+    return "" if value is None else " ".join(str(value).split())

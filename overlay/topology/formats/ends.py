@@ -1,0 +1,131 @@
+"""Which two columns of a list of links hold the two ends. Their headings decide, or else their cells do."""
+
+import re
+from itertools import combinations
+
+import networkx as nx
+
+from .. import vocabulary as v
+from ..headings import is_latency, is_moment_column, is_other_thing
+from ..listing import Pair
+from ..reading.numbers import is_moment, is_number
+from ..reading.table import Header, counts_up, heading
+
+SAMPLE_ROWS = 2_000  # enough to see whether two columns share names
+SAMPLE_CELLS = 20  # enough to tell names from numbers
+MAX_NAME_COLUMNS = 12
+
+
+def find_ends(header: Header) -> tuple[int, ...] | None:
+    """The positions of the two ends. `header.columns` has the pair whose headings are in ENDS, if there is one."""
+    labels = header.row.cells
+    named = tuple(header.columns.values())
+    if named and not heading(labels[named[0]]).endswith(v.GROUPS):
+        return named
+    if list(map(heading, labels[:2])) == ["s", "t"]:  # source and target, and not seconds and a time
+        return 0, 1
+
+    cells = _sample_columns(header)
+    leading = tuple(at for at in list(cells)[:2] if _may_be_names(labels[at], cells[at], leading=True))
+    names = [at for at in cells if _may_be_names(labels[at], cells[at])][:MAX_NAME_COLUMNS]
+    if len(labels) == 3 and not any(map(is_latency, labels)):  # the third column is then the value
+        names = [at for at in names if at < 2]
+        rows = [(row.cell(0), row.cell(1)) for row in header.rows]
+        unexplained = not named and not are_counterparts(*labels[:2]) and not v.says(labels[2], v.NEUTRAL | v.TIMES)
+        if unexplained and all(is_number(second) for _, second in rows) and unlike_links(rows):
+            return None  # the rows are points under headings that are not known, such as `id,easting,northing`
+    alike = [(a, b) for a, b in combinations(names, 2) if are_counterparts(labels[a], labels[b])]
+    for a, b in alike:
+        if {heading(labels[a]), heading(labels[b])} in v.PAIRS:
+            return a, b
+
+    pairs = list(combinations(sorted({*names, *leading}), 2))
+    links = {(a, b): _links(cells[a], cells[b]) for a, b in pairs}
+    # Any two columns of small numbers have some in common, so numbers count only where the ends usually are.
+    worded = {at for at in names if not any(map(is_number, cells[at][:SAMPLE_CELLS]))}
+    likely = [pair for pair in pairs if pair == leading or pair in alike or worded.issuperset(pair)]
+    sharing = [pair for pair in likely if _share_a_name(links[pair])]
+    # The plain shape is two columns of names, and then the values.
+    plain = [(a, b) for a, b in pairs if (a, b) in (leading, tuple(names[:2])) and b + 1 not in names]
+    plain = [(a, b) for a, b in plain if len(labels) == 3 or any(map(is_latency, labels[b:]))]
+    if settled := next((pair for pair in plain if pair in sharing + alike), named):
+        return settled
+
+    found = [(a, b) for a, b in plain if (a, b) == leading and _are_two_kinds([labels[a], labels[b]], links[a, b])]
+    found += sorted(alike, key=lambda pair: pair not in sharing)
+    apart = [pair for pair in sharing if all(set(pair).isdisjoint(other) for other in alike)]
+    if len(apart) == 1:
+        found += apart
+    rivals = [pair for at, pair in enumerate(found) if all(set(pair).isdisjoint(other) for other in found[:at])]
+    # Columns such as `src_zone` and `dst_zone` only group the ends, and so tell fewer links and nodes apart.
+    return max(rivals, key=lambda pair: (len(links[pair]), len(set().union(*links[pair]))), default=None)
+
+
+def are_counterparts(first: str, second: str) -> bool:
+    """Whether two headings are alike but for one word for each end, as `asn1` and `asn2` or `src_ip` and `dst_ip`."""
+    a, b = (set(re.findall(r"[^\W\d]+|\d+", " ".join(v.terms(label)))) for label in (first, second))
+    if len(a - b) != 1 or len(b - a) != 1 or heading(first) + heading(second) == "xy":
+        return False
+    return a | b in v.PAIRS or any(
+        near - far <= v.NEAR_ENDS and far - near <= v.FAR_ENDS for near, far in ((a, b), (b, a))
+    )
+
+
+def unlike_links(pairs: list[Pair]) -> bool:
+    """Whether each row has a first cell of its own, as points do, and the rows make no ring, tree or star."""
+    firsts = [first for first, _ in pairs]
+    if len(pairs) < 3 or len(set(firsts)) < len(pairs):
+        return False
+    seconds = [second for _, second in pairs]
+    numeric = all(map(is_number, seconds))
+    if counts_up(firsts):
+        graph = nx.Graph(pairs)
+        is_network = sorted(firsts) == sorted(seconds) or nx.is_connected(graph)
+        return not (numeric and is_network and not nx.number_of_selfloops(graph))
+    return numeric and set(firsts).isdisjoint(seconds) and 2 * len(set(seconds)) > len(pairs)
+
+
+def _sample_columns(header: Header) -> dict[int, list[str]]:
+    """The first cells of each column that has a heading, without a column of row numbers."""
+    labels = header.row.cells
+    cells = {at: [row.cell(at) for row in header.rows[:SAMPLE_ROWS]] for at, label in enumerate(labels) if label}
+    numbered = len(labels) > 3 and heading(labels[0]) in v.COUNTERS | v.INDEXES and counts_up(cells[0])
+    if numbered and not is_latency(labels[2]) and not are_counterparts(*labels[:2]):  # but `id,peer_id` are nodes
+        del cells[0]
+    return cells
+
+
+def _links(sources: list[str], targets: list[str]) -> set[Pair]:
+    return {(a, b) for a, b in zip(sources, targets, strict=True) if a and b and a != b}
+
+
+def _share_a_name(links: set[Pair]) -> bool:
+    return not {a for a, _ in links}.isdisjoint(b for _, b in links)
+
+
+def _may_be_names(label: str, cells: list[str], leading: bool = False) -> bool:
+    """In the two `leading` columns, even a `hop` or a `port` may be a node, and words may be under any heading."""
+    cells = cells[:SAMPLE_CELLS]
+    numbers = list(filter(is_number, cells))
+    if is_latency(label) or not all(map(str.isalnum, numbers)):
+        return False
+    if is_moment_column(label, cells) or v.says(label, v.NEVER):
+        return leading and not numbers and not any(map(is_moment, cells))
+    *of_what, last = v.terms(label) or [""]
+    # Numbers under `node_id` are nodes. Under a bare `id` or under `ping_id`, they only number the rows.
+    is_id = last in ("id", "index", "idx") and (not numbers or (bool(of_what) and not v.says(label, v.TIMES)))
+    return is_id or leading or not is_other_thing(label)
+
+
+def _are_two_kinds(labels: list[str], links: set[Pair]) -> bool:
+    """Whether two columns with no name in common link two kinds of node, such as offices and data centres.
+
+    Where each name has only one partner, the second column may instead describe the hosts of the first.
+    """
+    unknown = [label for label in labels if not v.says(label, v.TELLING)]
+    if not links or any(v.says(label, v.SETTINGS) or not _may_be_names(label, []) for label in unknown):
+        return False
+    if all(len(set(column)) < len(links) for column in zip(*links, strict=True)):  # names recur in both columns
+        return True
+    joined = nx.is_connected(nx.Graph(list(links))) or not v.TELLING.isdisjoint(map(heading, labels))
+    return joined and not any(v.says(label, v.DESCRIPTIONS) for label in unknown)

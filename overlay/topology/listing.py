@@ -1,0 +1,86 @@
+"""The one table model. Every reader turns its file into a `Listing`, and `draft.py` reads the numbers in it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import filterfalse, islice
+from typing import NamedTuple
+
+from .limits import MAX_ATTRIBUTES, check_limit
+from .reading.numbers import Numbers, is_gap
+from .units import Measure
+
+SAMPLE_CELLS = 50  # enough to tell what a column holds
+REQUIRED = {"node": ("id",), "edge": ("source", "target")}  # the attributes that GML and GraphML must give
+
+Pair = tuple[str, str]
+
+
+class Node(NamedTuple):
+    key: str  # by which links refer to the node
+    cells: Mapping[str, str]  # such as its label and its coordinates
+    line: int | None = None
+
+
+class Link(NamedTuple):
+    """A row of the table of links, once its value is read."""
+
+    source: str
+    target: str
+    value: float | None  # None where the file has a gap
+    unit: str | None = None  # the unit that is written with the value, if one is
+    line: int | None = None
+    lane: str = ""  # the name that tells this link from a parallel one
+
+
+@dataclass
+class Listing:
+    """A table of nodes and a table of links. Every cell is still text, under the name that the file gave it."""
+
+    source: str
+    nodes: list[Node] = field(default_factory=list)  # empty if only the links name the nodes
+
+    # The links are kept by column, because a matrix has a million of them. A column holds its cells by the link's
+    # index, because an edge of a graph may lack any attribute.
+    pairs: list[Pair] = field(default_factory=list)
+    lines: list[int | None] = field(default_factory=list)
+    columns: dict[str, dict[int, str]] = field(default_factory=dict)
+
+    titles: list[str] = field(default_factory=list)  # what the file says of itself, such as its unit
+    notices: list[str] = field(default_factory=list)
+
+    # What the file's shape settles. Where a field is None, `draft.py` finds it from the names and the cells.
+    value: str | None = None  # the column of latencies
+    measure: Measure | None = None  # what that column measures
+    numbers: Numbers | None = None  # how the file writes numbers
+    plane_unit: str | None = None  # the unit of the nodes' x and y
+    directed: bool = True  # a-b and b-a are two measurements of one link, and not two links
+    routed: bool = False  # the file is a matrix
+    drawn: bool = False  # the nodes' x and y are those of a drawing
+
+    def add_link(self, a: str, b: str, cells: Mapping[str, str], line: int | None = None) -> None:
+        for label, text in cells.items():
+            if label not in self.columns:
+                check_limit(len(self.columns) + 1, MAX_ATTRIBUTES, "different attributes")
+                self.columns[label] = {}
+            self.columns[label][len(self.pairs)] = text
+        self.pairs.append((a, b))
+        self.lines.append(line)
+
+    def keep_links(self, indexes: Sequence[int]) -> None:
+        """Leave out every other link."""
+        self.pairs = [self.pairs[index] for index in indexes]
+        self.lines = [self.lines[index] for index in indexes]
+        for label, column in self.columns.items():
+            self.columns[label] = {new: column[old] for new, old in enumerate(indexes) if old in column}
+
+    def cells(self, label: str) -> list[str]:
+        """A column's cell for each link, which is blank where the link has none."""
+        column = self.columns.get(label, {})
+        return [column.get(index, "") for index in range(len(self.pairs))]
+
+    def samples(self) -> dict[str, list[str]]:
+        """The first few filled cells of each column."""
+        return {
+            label: list(islice(filterfalse(is_gap, column.values()), SAMPLE_CELLS))
+            for label, column in self.columns.items()
+        }
