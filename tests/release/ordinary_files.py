@@ -93,13 +93,22 @@ class File(NamedTuple):
 
 
 def ordinary_files(seed, count):
+    return _tables(seed, count, [_links, _links, _links, _log, _bare_links, _matrix, _matrix])
+
+
+def files_of_positions(seed, count):
+    """Tables of places, and lists of all pairs in which two hosts are in one place."""
+    return _tables(f"positions-{seed}", count, [_places, _all_pairs])
+
+
+def _tables(seed, count, shapes):
     for number in range(count):
         rng = random.Random(f"{seed} {number}")
         names = rng.sample(rng.choice(NAMES), rng.randint(4, 7))
-        make = rng.choice([_links, _links, _links, _log, _bare_links, _all_pairs, _matrix, _matrix, _places])
+        make = rng.choice(shapes)
         rows, rtts = make(rng, names)
         reading = _reading(rtts, routed=make in (_matrix, _places))
-        yield File(f"{number}/{rng.choice(FILE_NAMES)}.csv", _saved(rng, rows), reading)
+        yield File(f"{seed}-{number}/{rng.choice(FILE_NAMES)}.csv", _saved(rng, rows), reading)
 
 
 def files_of_two_parts(seed, count):

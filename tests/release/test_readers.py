@@ -2,17 +2,17 @@
 
 import pytest
 
-from .ordinary_files import files_of_two_parts, ordinary_files
+from .ordinary_files import files_of_positions, files_of_two_parts, ordinary_files
 
 SEED = 1
-COUNT = 900
-COUNT_OF_TWO_PARTS = 100
+COUNT = 600
+FEW = 100  # of each of the rarer kinds
 
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ordinary")
-    generated = [*ordinary_files(SEED, COUNT), *files_of_two_parts(SEED, COUNT_OF_TWO_PARTS)]
+    generated = [*ordinary_files(SEED, COUNT), *files_of_positions(SEED, FEW), *files_of_two_parts(SEED, FEW)]
     found = {folder / file.name: file for file in generated}
     for path, file in found.items():
         path.parent.mkdir()
@@ -33,4 +33,4 @@ def test_what_a_release_read_rightly_is_read_rightly(release, files, readings):
 
 def test_no_file_is_misread_and_few_are_refused(files, readings):
     assert [files[path].text for path, reading in readings.items() if reading != files[path].reading] == []
-    assert sum(not files[path].may_be_refused for path in readings) >= 0.99 * COUNT
+    assert sum(not files[path].may_be_refused for path in readings) >= 0.99 * (COUNT + FEW)

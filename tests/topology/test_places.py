@@ -49,6 +49,11 @@ def test_degrees_may_have_further_words(load):
     assert links(load("station,gps_lat,gps_lon\na,0,0\nb,0,1\n")) == pytest.approx({"a-b": DEGREE_MS}, 1e-5)
 
 
+def test_the_names_may_follow_the_axes_and_other_numbers_are_no_names(load):
+    assert links(load("x_pos,y_pos,battery,moteid\n0,0,98,7\n300,400,71,9\n")) == {"7-9": 5}
+    assert list(load("lat,lon,population\n0,0,500\n0,1,900\n").graph) == ["0", "1"]
+
+
 def test_places_without_names_are_numbered(load):
     assert links(load("x,y\n0,0\n300,400\n")) == {"0-1": 5}
 
@@ -62,6 +67,7 @@ def test_ends_that_are_called_x_and_y_are_still_ends(load, header):
     ("text", "cause"),
     [
         ("name,lat,lon\na,1,2\nb,,3\n", "line 3: this place needs two coordinates"),
+        ("mote,x_pos,y_pos\n1,,2\n2,3,4\n", "line 2: this place needs two coordinates"),
         (sensors("id,x_cm,y_cm"), "the unit of 'x_cm' is not read"),
         ("id,easting,northing\n1,2,3\n2,14,20\n3,1,11\n4,30,8\n", "or be name,x,y"),
     ],

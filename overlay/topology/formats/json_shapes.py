@@ -111,8 +111,9 @@ def _content_key(document: Any, wanted: str, notices: list[str]) -> str:
 
 
 def _is_nested(value: Any) -> bool:
-    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return any(isinstance(item, dict | list) for item in inner)
+    if isinstance(value, dict):
+        value = list(value.values())
+    return isinstance(value, list) and any(isinstance(item, dict | list) for item in value)
 
 
 def _read_grid(source: str, grid: Grid, titles: list[str], notices: list[str], options: Options) -> Listing:
@@ -227,8 +228,9 @@ def _by_node(document: Mapping[str, Any], name: str) -> Grid | None:
         if len({upper for upper, _ in levels}) == 1:
             return _by_node({b: entry for (_, b), entry in zip(levels, document.values(), strict=True)}, levels[0][0])
     inner = {key for entry in entries for key in entry}
-    named = any(isinstance(value, str) and not is_value(value) for value in entries[0].values())
-    if not inner.isdisjoint(document) and not (named and counts_up(list(document))):
+    has_names = any(isinstance(value, str) and not is_value(value) for value in entries[0].values())
+    are_numbered_records = has_names and counts_up(list(document))
+    if not inner.isdisjoint(document) and not are_numbered_records:
         return _pairs(document, name)
     if any(map(_is_nested, entries)) or len(entries) < 2:
         return None
@@ -257,7 +259,8 @@ def _are_lists_of_links(document: Mapping[str, list[Any]]) -> bool:
         return True
     fields = [{field for link in entry for field in flatten(link)} for entry in document.values() if entry]
     shared = set.intersection(*fields)
-    return all(each == shared for each in fields) or any(map(is_latency, shared))
+    has_part_of_link = any(is_latency(field) or heading(field) in v.ENDS["target"] for field in shared)
+    return has_part_of_link or all(each == shared for each in fields)
 
 
 def _by_name(document: Any) -> dict[str, Any] | None:

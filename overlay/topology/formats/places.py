@@ -9,7 +9,7 @@ from ..listing import Listing, Node
 from ..reading.cells import Row
 from ..reading.numbers import is_gap, is_number
 from ..reading.place import quote
-from ..reading.table import MAX_TITLE_ROWS, Header, Table, heading, words
+from ..reading.table import MAX_TITLE_ROWS, Header, Table, counts_up, heading, words
 from ..vocabulary import says, unit_among
 
 AXES = {"longitude": v.LONGITUDES, "latitude": v.LATITUDES, "x": ("x",), "y": ("y",)}
@@ -23,8 +23,8 @@ def find_places_header(table: Table) -> Header | None:
     """The header with two coordinates. Its `columns` are by the keys of COLUMNS."""
     header = table.find_header(COLUMNS, ("longitude", "latitude")) or table.find_header(COLUMNS, ("name", "x", "y"))
     header = header or _find_worded_header(table)
-    if header and "name" not in header.columns and _first_column_has_names(header):
-        header.columns["name"] = 0
+    if header and "name" not in header.columns and (column := _column_of_names(header)) is not None:
+        header.columns["name"] = column
     return header
 
 
@@ -34,8 +34,8 @@ def _find_worded_header(table: Table) -> Header | None:
         if not (columns := _two_axes(row)):
             continue
         header = table.header_at(row, columns)
-        first = header.rows[0] if header.rows else Row(0, [])
-        fits = len(first.cells) <= len(row.cells) and all(is_number(first.cell(at)) for at in columns.values())
+        below = [each for each in header.rows[:3] if len(each.cells) <= len(row.cells)]
+        fits = any(all(is_number(each.cell(at)) for at in columns.values()) for each in below)
         others = [label for at, label in enumerate(row.cells) if at not in columns.values()]
         if fits and not any(map(is_latency, others)) and not _could_be_links(header):
             headings = list(map(heading, row.cells))
@@ -76,12 +76,18 @@ def _could_be_links(header: Header) -> bool:
     return bool(values)
 
 
-def _first_column_has_names(header: Header) -> bool:
-    """Whatever its heading, a first column names the places if it gives each row a cell of its own."""
-    cells = [row.cell(0) for row in header.rows]
-    if 0 in header.columns.values() or is_moment_column(header.row.cells[0], cells):
-        return False
-    return all(cells) and len(set(cells)) == len(cells)
+def _column_of_names(header: Header) -> int | None:
+    """A column that gives each row a cell of its own, where no heading is among the usual NAMES."""
+    # Places in degrees with no names in the first column have always been numbered, and --nodes files rely on that.
+    labels = header.row.cells if "x" in header.columns else header.row.cells[:1]
+    for at, label in enumerate(labels):
+        cells = [row.cell(at) for row in header.rows]
+        if at in header.columns.values() or is_moment_column(label, cells) or len(set(cells) - {""}) < len(cells):
+            continue
+        is_id = heading(label).endswith("id") or counts_up(cells) or (at == 0 and all(map(str.isdecimal, cells)))
+        if (is_id or not all(map(is_number, cells))) and "z" not in _words(label):
+            return at
+    return None
 
 
 def read_places(table: Table, header: Header, sure: bool) -> Listing:

@@ -108,27 +108,28 @@ def _strip_drawing(source: str, lines: list[str]) -> tuple[str, ...] | None:
     Changes `lines` in place, and returns the notices. Returns None if the lines hold no such table.
     """
     drawn = [line if line.isascii() else line.translate(BOX) for line in lines]
-    barred = [at for at, line in enumerate(drawn) if "|" in line and not DRAWN_RULE.fullmatch(line)]
-    heads = [
-        at for at in barred if at + 1 < len(drawn) and "|" in drawn[at + 1] and DRAWN_RULE.fullmatch(drawn[at + 1])
-    ]
-    framed = len(barred) > 1 and all(drawn[at].lstrip().startswith("|") for at in barred)
-    if not heads and not framed:
+    with_text = [at for at, line in enumerate(drawn) if line.strip() and not DRAWN_RULE.fullmatch(line)]
+    rules = {at for at, line in enumerate(drawn) if "|" in line and DRAWN_RULE.fullmatch(line)}
+    barred = [at for at in with_text if "|" in drawn[at]]
+    headers = [at for at in barred if at + 1 in rules]
+    all_framed = len(barred) > 1 and all(drawn[at].lstrip().startswith("|") for at in barred)
+    if not headers and not all_framed:
         return None
-    first = heads[0] if heads and not framed else barred[0]
-    for at in heads:
+    first = barred[0] if all_framed else headers[0]
+    last = barred[-1]
+    for at in headers:
         if at > first and not drawn[at - 1].strip() and drawn[at].split() != drawn[first].split():
             raise error_at(source, at + 1, "a second table begins here; a file may hold only one")
-    framed = drawn[first].lstrip().startswith("|") and drawn[barred[-1]].lstrip().startswith("|")
+    framed = drawn[first].lstrip().startswith("|") and drawn[last].lstrip().startswith("|")
     for at, line in enumerate(drawn):
         line = MARKUP.sub(lambda match: match[2] or match[3], line).strip()
-        if not first <= at <= barred[-1]:
-            lines[at] = "" if DRAWN_RULE.fullmatch(line) or not line else "# " + line.lstrip("# ").replace('"', "")
-        else:
+        if first <= at <= last:
             lines[at] = line.removeprefix("|").removesuffix("|") if framed else line
-    below = [
-        at for at in range(barred[-1] + 1, len(drawn)) if drawn[at].strip() and not DRAWN_RULE.fullmatch(drawn[at])
-    ]
+        elif line and not DRAWN_RULE.fullmatch(line):
+            lines[at] = "# " + line.lstrip("# ").replace('"', "")
+        else:
+            lines[at] = ""
+    below = [at for at in with_text if at > last]
     return (f"skipped the text under the table, from line {below[0] + 1} on",) if below else ()
 
 
