@@ -18,8 +18,8 @@ from .election.election import Election, first_announcement
 from .election.states import Run
 from .events import BackupChanged, Changed, Event
 from .memory import Memory, decode_memory
+from .mesh.agenda import Urgency
 from .mesh.mesh import Mesh
-from .mesh.urgency import Urgency
 from .output import BACKGROUND, Wait
 from .reporting.inquiries import Inquiries
 from .reporting.reasons import fate_of, role_reason
@@ -27,6 +27,7 @@ from .reporting.snapshot import backup_of, head_of, serving_as, snapshot
 from .settings import Settings
 from .status import Counters, HeadStatus, Role, Status
 from .wire.messages import encode
+from .wire.payloads import Question, Record
 
 
 class Node:
@@ -50,11 +51,10 @@ class Node:
         self.deadline = self._review_at = now
         self._election_at = now  # until then, news is only relayed at `_review_at`
         self._events: list[Event] = []
-        self._inquiries = Inquiries(lambda: (self._mesh, self._election), self._events, rng)
         own = first_announcement(settings)
-        answer = self._inquiries.answer
-        self._mesh: Mesh = Mesh(own, settings, answer, self._events, rng, now, kept.mesh if kept else None)
-        self._election: Election = Election(self._mesh.node_id, settings, rng, now)
+        self._mesh = Mesh(own, settings, self._own_records, self._events, rng, now, kept.mesh if kept else None)
+        self._election = Election(self._mesh.node_id, settings, rng, now)
+        self._inquiries = Inquiries(self._mesh, self._election, self._events, rng)
         self._earliest = dict.fromkeys(Urgency, now)  # for the next review
         self._rerouting_until = -math.inf
         self._latest = Changed("client", None, "")
@@ -67,6 +67,7 @@ class Node:
         self._restarts = kept.restarts + 1 if kept else 0
         if kept:
             self.role, self._changed_at = kept.role, -math.inf
+            self._mesh.refresh(now)
             self._election.recall(kept.election, self._mesh.view(now), self._mesh.router.own, now)
             recent_head = None if self._election.role.has_decided else kept.head
         self._election.seat.recent_head = recent_head
@@ -105,9 +106,7 @@ class Node:
     def tick(self, now: float) -> None:
         if not self._wake(now):
             return
-        for timed in self._mesh.timers:
-            if now >= timed.deadline:
-                timed.tick(now)
+        self._mesh.tick(now)
         self._schedule(now)
         if now >= self._review_at:
             # Hellos and probes are timed from `now`, so let them go out before a review takes its time.
@@ -229,6 +228,9 @@ class Node:
         )
         return snapshot(mesh, election, self.settled(now), counters, now)
 
+    def _own_records(self, question: Question | None, now: float) -> list[Record]:
+        return self._inquiries.answer(question, now)
+
     def _wake(self, now: float) -> bool:
         """Notice a stall before blaming anyone for the silence. False once the node has left."""
         if self._left:
@@ -241,27 +243,31 @@ class Node:
         return True
 
     def _schedule(self, now: float, urgency: Urgency = Urgency.NONE) -> None:
-        """The node's deadline is the earliest of the next review and the mesh's table of timers."""
-        mesh = self._mesh
-        if urgency or mesh.urgency:
-            urgency, mesh.urgency = max(urgency, mesh.urgency), Urgency.NONE
+        """The node's deadline is the earliest of the next review and the mesh's agenda."""
+        agenda = self._mesh.agenda
+        if urgency or agenda.urgency:
+            urgency = max(urgency, agenda.urgency)
+            agenda.urgency = Urgency.NONE
             due_at = now if urgency is Urgency.NOW else max(now + timers.GATHER_S, self._earliest[urgency])
-            self._review_at, self._busy = min(self._review_at, due_at), True
+            self._review_at = min(self._review_at, due_at)
+            self._busy = True
             # A client reads a whole flood of prices at once. A head cannot wait, as it counts its clients by them.
             waits = urgency is Urgency.RELAY and self.role == "client"
-            self._election_at = min(self._election_at, now + waits * timers.flood_s(len(mesh.database.held)))
+            wait_s = timers.flood_s(len(self._mesh.database.held)) if waits else 0.0
+            self._election_at = min(self._election_at, now + wait_s)
         deadline = self._review_at
-        for timed in mesh.timers:
-            if (at := timed.deadline) < deadline:
+        for at in agenda.deadlines:  # this runs after every datagram, and `min` takes longer
+            if at < deadline:
                 deadline = at
         self.deadline = now + timers.LONGEST_SLEEP_S if deadline == math.inf else deadline
 
     def _review(self, now: float) -> None:
         mesh, radius_ms = self._mesh, self._election.placement.radius_ms
+        mesh.refresh(now)
         view = mesh.view(now)
         output = self._election.review(view, now)
         self._events += output.events
-        mesh.apply(output, view, now)
+        flood_at = mesh.apply(output, view, now)
 
         if view.lost_link and not view.direct:
             self._rerouting_until = now + timers.REROUTE_S
@@ -271,9 +277,9 @@ class Node:
         routine_at = now + routine_gap_s + view.slack_s
         self._earliest[Urgency.ROUTINE] = self._earliest[Urgency.RELAY] = routine_at
         soon_at = self._earliest[Urgency.SOON] = now if Wait.VERDICT in output.deadlines else now + gap_s + view.slack_s
-        self._review_at = max(soon_at, min([max(mesh.router.deadline, routine_at), *output.deadlines.values()]))
+        self._review_at = max(soon_at, min([max(flood_at, routine_at), *output.deadlines.values()]))
         self._election_at = self._review_at
-        self._busy = mesh.router.deadline < math.inf or not BACKGROUND.issuperset(output.deadlines)
+        self._busy = flood_at < math.inf or not BACKGROUND.issuperset(output.deadlines)
 
         if radius_ms != self._election.placement.radius_ms:
             self._changed_at = now

@@ -117,7 +117,7 @@ WARM_WAIT_S = 2.0  # otherwise a saving of one opening cost must last this long,
 # Census
 CENSUS_SILENCE_S = 3.0  # it ends when no answer has come for this long,
 CENSUS_LIMIT_S = 20.0  # or after this
-SOUNDING_LIMIT_S = 8.0  # a node that is asked for round trips answers with those that it has by then
+MEASURING_LIMIT_S = 8.0  # a node that is asked for round trips answers with those that it has by then
 RECENT_S = 60.0  # samples of a round trip that are no older than this spare it the probes
 
 # Candidacy
@@ -172,4 +172,4 @@ assert CHECK_LIMIT_S < PATIENCE_LIMIT_S, "a patient node survives one check that
 assert 2 * PATIENCE_LIMIT_S <= CHOSEN_HAND_OVER_S, "clients can check a slow successor, and slow requests can end"
 assert QUEUE_MEMORY_S + EVIDENCE_S < RETEST_S, "the last head has forgotten a delay by the next test"
 assert SWITCH_S < FIRST_HAND_S, "a client that is reaching the standby still takes it for a head"
-assert SOUNDING_LIMIT_S + CENSUS_SILENCE_S < CENSUS_LIMIT_S, "relays still pass on the last round trips"
+assert MEASURING_LIMIT_S + CENSUS_SILENCE_S < CENSUS_LIMIT_S, "relays still pass on the last round trips"

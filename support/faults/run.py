@@ -278,7 +278,7 @@ class Run(Troubles):
 
         def publish(honest, now):
             wrong = {node: Random(fault.seed ^ node).choice([1, us, 10**6]) for node, us in honest.links.items()}
-            type(announcer).publish(
+            return type(announcer).publish(
                 announcer, msgspec.structs.replace(honest, links=wrong | {stranger: 1}, **lies), now
             )
 

@@ -60,7 +60,7 @@ def test_mixed_schedules_draw_from_every_release():
 
 
 def test_the_campaign_notices_a_node_that_never_forgets(monkeypatch):
-    monkeypatch.setattr("overlay.protocol.mesh.linkstate.database.Database.drop", lambda view, node: None)
+    monkeypatch.setattr("overlay.protocol.mesh.database.Database.drop", lambda view, node: None)
     printed = next(failure for _, failure in map(play, range(80)) if failure)
     assert len(loads(printed).faults) <= 1
     assert any("holds a dead node" in problem for problem in problems_of(loads(printed)))

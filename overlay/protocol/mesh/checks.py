@@ -6,14 +6,15 @@ only suspect: its check stays in flight, since a late answer proves that the ser
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from .. import timers
-from ..events import CheckService, Event
+from ..events import CheckService
 from ..output import Check
 from ..view import Fault, Verdict
-from .urgency import Urgency, Wake
+from .addresses.whereabouts import Whereabouts
+from .agenda import Agenda, Timer, Urgency
 
 FAILURES = 7  # a service that fails one check in ten does this once in ten million times
 SLOWDOWN = 10  # a check that keeps failing is repeated after the time that it has failed for, divided by this
@@ -36,13 +37,11 @@ class _Monitor:
 
 
 class Checks:
-    def __init__(self, own: int, host_of: Callable[[int], str | None], events: list[Event], wake: Wake) -> None:
-        self.deadline = math.inf
+    def __init__(self, own: int, whereabouts: Whereabouts, agenda: Agenda) -> None:
         self.verdicts: dict[int, Verdict] = {}  # by the node whose service it is
         self._own = own
-        self._host_of = host_of
-        self._events = events
-        self._wake = wake
+        self._whereabouts = whereabouts
+        self._agenda = agenda
         self._monitors: dict[int, _Monitor] = {}
         self._serial = 0
 
@@ -65,20 +64,18 @@ class Checks:
         self.tick(now)
 
     def tick(self, now: float) -> None:
-        self.deadline = math.inf
+        self._agenda.clear(Timer.CHECKS)
         for node, monitor in self._monitors.items():
             if monitor.in_flight is None and now >= monitor.next_at:
                 self._send(node, monitor, now)
             if monitor.in_flight is None:
-                self.deadline = min(self.deadline, monitor.next_at)
+                self._agenda.tick_by(monitor.next_at, Timer.CHECKS)
             if self._fails(node):
                 continue
             patience_s = monitor.check.patience_s
-            if now >= monitor.doubted_since + patience_s:
+            if self._agenda.reached(monitor.doubted_since + patience_s, Timer.CHECKS, now):
                 silent = Verdict(f"has not answered for {patience_s:.3g} s", Fault.SILENCE, patience_s)
                 self._judge(node, monitor, monitor.latest or silent)
-            else:
-                self.deadline = min(self.deadline, monitor.doubted_since + patience_s)
 
     def on_result(self, check_id: int, failure: str | None, refused: bool, now: float) -> None:
         for node, monitor in self._monitors.items():
@@ -121,13 +118,13 @@ class Checks:
         monitor.next_at = now + max(check.retry_s, slowed_s, rest_s if rests else 0.0)
 
     def _send(self, node: int, monitor: _Monitor, now: float) -> None:
-        host = self._host_of(node)
+        host = self._whereabouts.host_of(node)
         if host is None and node != self._own:  # no program could be told where it is either
             monitor.next_at = now + monitor.check.interval_s
             self._judge(node, monitor, Verdict())
             return
         self._serial += 1
-        self._events.append(CheckService(self._serial, host, node == self._own))
+        self._agenda.events.append(CheckService(self._serial, host, node == self._own))
         monitor.in_flight, monitor.sent_at = self._serial, now
         monitor.doubted_since = min(monitor.doubted_since, now)
         monitor.unanswered_since = min(monitor.unanswered_since, now)
@@ -138,9 +135,9 @@ class Checks:
     def _judge(self, node: int, monitor: _Monitor, verdict: Verdict) -> None:
         before = self.verdicts.get(node)
         if before is None or before.fault is not verdict.fault:
-            self._wake(Urgency.NOW)
+            self._agenda.review(Urgency.NOW)
         elif verdict.failure:
             return  # the first words stay, or each result would be news
         elif node == self._own and max(before.waited_s, verdict.waited_s) >= timers.SLOW_ANSWER_S:
-            self._wake(Urgency.SOON)
+            self._agenda.review(Urgency.SOON)
         self.verdicts[node] = verdict._replace(series=monitor.check.series)

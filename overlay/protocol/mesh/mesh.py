@@ -1,26 +1,32 @@
-"""The mesh as a whole: it builds the layers, hands each its datagrams, and turns their state into a `View`."""
+"""The mesh as a whole: it owns the parts, hands each its datagrams and ticks, and reads a `View` off them.
+
+Each part is built from parts before it, and calls only those. The exceptions are the ends of a conversation: a session
+calls its owner, a knock calls whoever sent it, and the census calls the node for its answers.
+"""
 
 import math
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterable
 from random import Random
-from typing import Protocol
 
 from msgspec.structs import replace
 
-from ...address import Address, parse_address
+from ...address import Address
 from ..compat import dialect_of
 from ..drops import Dropped, Drops
 from ..events import Event
 from ..memory import KeptMesh
 from ..output import Output
 from ..settings import Settings
-from ..view import View
-from ..wire.announcement import Announcement
-from ..wire.envelope import Envelope
+from ..view import Other, Route, View
+from ..wire.announcement import Announcement, Queue
+from ..wire.envelope import Envelope, Opened
 from ..wire.messages import (
+    Accept,
+    Challenge,
     Dialled,
+    Handshake,
     HeadDown,
+    Knock,
     Probe,
     ProbeReply,
     Purpose,
@@ -31,32 +37,25 @@ from ..wire.messages import (
 from ..wire.outbox import Outbox
 from .addresses.inbound import Inbound
 from .addresses.whereabouts import Whereabouts
+from .agenda import Agenda, Timer, Urgency
 from .checks import Checks
-from .direct.callers import Callers
-from .direct.contacts import Contacts
+from .database import Database
+from .direct.calls import Callers, Contacts
 from .direct.prober import Prober
-from .direct.sounder import Sounder
 from .direct.targets import Targets
-from .linkstate.census import Answer, Census
-from .linkstate.database import Database
-from .linkstate.range import horizon_ms
+from .linkstate.announcer import horizon_ms
+from .linkstate.census import Census, OwnRecords
 from .linkstate.router import Router
 from .membership.discovery import Discovery
 from .membership.links import Links
-from .queues import excuse_queues, routes_of
 from .restarts import Restarts
 from .transport.handshake import Handshakes
 from .transport.rtt import RttFilter
 from .transport.sessions import Sessions
-from .urgency import Urgency
 
-MAX_REPORTS = 16  # between two reviews
-
-
-class Timed(Protocol):
-    @property
-    def deadline(self) -> float: ...
-    def tick(self, now: float) -> None: ...
+MAX_REPORTS = 16  # of a dead head, between two reviews
+QUEUE_HEADROOM = 2  # the delay of one queue differs from host to host, and with the number of clients
+NO_QUEUE = Queue(0, 0, False)
 
 
 class Mesh:
@@ -64,50 +63,52 @@ class Mesh:
         self,
         own: Announcement,
         settings: Settings,
-        answer: Answer,
+        own_records: OwnRecords,
         events: list[Event],
         rng: Random,
         now: float,
         kept: KeptMesh | None = None,
     ) -> None:
         self.node_id = node_id = kept.node_id if kept else rng.getrandbits(63)
-        self._started_at = now
-        self.urgency = Urgency.NONE  # of what has changed; the node takes it after every call
+        self.agenda = agenda = Agenda(events)
         self.outbox = outbox = Outbox(Envelope(settings.cluster, settings.keys))
         self.drops = Drops(events)
         self.database = database = Database(node_id, now)
-        self.sessions = sessions = Sessions(outbox, events, rng)
+
+        self.sessions = sessions = Sessions(outbox, agenda, rng)
         self._handshakes = handshakes = Handshakes(node_id, settings, outbox, rng, now)
-        self.prober = prober = Prober(outbox, handshakes, sessions.health, self._wake, rng, now)
-        self._sounder = Sounder(node_id, prober, lambda: self.router)
-        self.census = census = Census(answer, self._sounder, self._wake)
-        self.router: Router = Router(
-            database, own, census, sessions, self.drops, events, self._wake, self._link_changed
-        )
-        self.inbound = inbound = Inbound(outbox, events, self._wake, rng)
-        sessions.on_dial = inbound.receive
-        self.whereabouts = Whereabouts(self.router, inbound)
-        discovery = Discovery(rng, self._missing_from_view, self.whereabouts.contact)
-        self.links = Links(node_id, self.router, discovery, sessions, handshakes, lambda: len(database.held))
-        self._targets = Targets(prober, self.router)
-        self.contacts = Contacts(sessions, handshakes, prober, outbox, self._wake, self._recheck_peer, rng)
-        self.callers = Callers(sessions, prober, self._wake, self._recheck_peer)
-        handshakes.acceptors[Purpose.CLIENT] = self.callers.on_accept
-        self.checks = Checks(node_id, self._host_of, events, self._wake)
-        self.restarts = restarts = Restarts(sessions, prober, self._wake)
-        self.timers: tuple[Timed, ...] = (
-            restarts,
-            sessions,
-            self.links,
-            prober,
-            self.contacts,
-            self.checks,
-            census,
-            inbound,
-        )
+
+        self.prober = prober = Prober(outbox, handshakes, sessions, agenda, rng, now)
+        self.targets = Targets(prober, sessions.links, database)
+        self.contacts = Contacts(sessions, prober, agenda, handshakes, outbox, rng)
+        self.callers = Callers(sessions, prober, agenda, own)
+        self.restarts = Restarts(sessions, prober, agenda)
+
+        self.census = Census(own_records, prober, self.targets, agenda)
+        self.router = Router(database, own, self.census, sessions, self.drops, agenda)
+
+        self.inbound = Inbound(outbox, agenda, rng)
+        self.whereabouts = Whereabouts(self.router, sessions.links, prober, self.inbound)
+
+        discovery = Discovery(database, self.whereabouts, agenda, rng)
+        self.links = Links(sessions, handshakes, discovery, self.router, self.contacts, agenda)
+        self.checks = Checks(node_id, self.whereabouts, agenda)
+
+        self._ticks = {
+            Timer.GRACE: self.restarts.tick,
+            Timer.SESSIONS: sessions.tick,
+            Timer.LINKS: self.links.tick,
+            Timer.PROBES: prober.tick,
+            Timer.CONTACTS: self.contacts.tick,
+            Timer.CHECKS: self.checks.tick,
+            Timer.CENSUS: self.census.tick,
+            Timer.DIAL_BACK: self.inbound.tick,
+        }
         self._settings = settings
-        self._reports: dict[int, HeadDown] = {}  # by token
-        self._stalled = self._excusing = False
+        self._started_at = now
+        self._reports: dict[int, HeadDown] = {}  # since the last review, by token
+        self._stalled = False  # since the last review
+        self._had_queues = False  # at the last review
         self.configure(settings, now)
         if kept:
             self._recall(kept, now)
@@ -141,44 +142,55 @@ class Mesh:
         try:
             opened = self.outbox.envelope.open(data)
             if not opened.session:
-                self._receive_sessionless(opened.body, opened.refusal, source, len(data), now, waited_s)
+                self._receive_sessionless(opened, source, len(data), now, waited_s)
             elif opened.refusal:
                 raise Dropped(opened.refusal)
-            else:
-                self.sessions.receive(opened, source, len(data), now, waited_s)
+            elif dial := self.sessions.receive(opened, source, len(data), now, waited_s):
+                self.inbound.receive(self.sessions.by_id[opened.session], dial)
         except Dropped as dropped:
             self.drops.count(dropped.args[0], source, now)
+
+    def tick(self, now: float) -> None:
+        deadlines = self.agenda.deadlines
+        for timer, tick in self._ticks.items():
+            if now >= deadlines[timer]:
+                tick(now)
 
     def on_local_stall(self, now: float) -> None:
         self._stalled = True
         self.prober.on_local_stall()
-        self._sounder.prober.on_local_stall()
         self.checks.on_local_stall(now)
         for session in self.sessions.by_id.values():
             session.on_local_stall(now)
 
-    def view(self, now: float) -> View:
-        router, database = self.router, self.database
-        router.direct = direct = self._settings.elects_directly(self.links.joined_by_others)
-        if self._excusing or database.queues:
-            self._excusing = bool(database.queues)
-            targets = ((node, target.rtt) for node, target in self.prober.targets.items())
-            excuse_queues(chain(targets, self._link_filters()), database, now)
-        router.refresh(self._settings, self.inbound.closed_hosts, now)
-        self.whereabouts.refresh(self._settings, now)
-        self._targets.stand_at(self.whereabouts.standpoint)
-        contacts, callers = self.contacts.snapshot(database), self.callers.snapshot()
-        # A direct session samples its route more often than a quiet link does, so it comes last and prevails.
-        in_session = ((node, t.rtt) for node in (*callers, *contacts) if (t := self.prober.targets.get(node)))
-        by_path = self.contacts.with_first_hand_news(database) if direct else database.others()
+    def refresh(self, now: float) -> None:
+        """Begin a review: work out the paths, this node's addresses and whom to measure from what has arrived."""
+        router, settings = self.router, self._settings
+        router.direct = settings.elects_directly(self.links.joined_by_others)
+        self._excuse_queues(now)
+        router.refresh(settings, self.inbound.closed_hosts, now)
+        self.whereabouts.refresh(settings, now)
+        by_path = self._by_path()
         self.restarts.review(by_path, now)
+        for node, addresses in self.whereabouts.new_offers(by_path):
+            self.links.discovery.suggest(node, addresses, now)
+        if router.direct:
+            self.targets.follow(by_path, self.contacts.nodes, self.whereabouts.standpoint, now)
+        else:
+            self.prober.targets.clear()
+
+    def view(self, now: float) -> View:
+        """What the election may know, as of the last `refresh`. This changes nothing."""
+        router, database = self.router, self.database
+        by_path = self._by_path()
+        contacts, callers = self.contacts.snapshot(database), self.callers.snapshot()
         dialects = [dialect_of(capabilities) for capabilities in {a.capabilities for _, _, a in by_path}]
         view = View(
             node_id=self.node_id,
-            direct=direct,
+            direct=router.direct,
             by_path=by_path,
             reachable=by_path,
-            routes=routes_of(chain(self._link_filters(), in_session), database),
+            routes=self._routes((*callers, *contacts)),
             range_ms=router.range_us / 1000,
             complete_to_ms=database.frontier_us / 1000,
             horizon_ms=horizon_ms(database, self._settings),
@@ -198,36 +210,30 @@ class Mesh:
             reports=tuple(self._reports.values()),
             told_to_hold_s=max(0.0, router.told_to_hold_until - now),
         )
-        self._stalled, self._reports, router.told_to_hold_until = False, {}, -math.inf
-        for node, addresses in self.whereabouts.new_offers(by_path):
-            self.links.discovery.suggest(node, addresses, now)
-        return self.whereabouts.with_barriers(self._targets.measure(view, now), self._reached_at)
+        return self.whereabouts.with_barriers(self.targets.with_round_trips(view) if router.direct else view)
 
-    def apply(self, output: Output, view: View, now: float) -> None:
-        """Carry out the election's answer to this view."""
+    def apply(self, output: Output, view: View, now: float) -> float:
+        """End a review: carry out the election's answer to this view. Returns when the flood needs the next one."""
+        self._stalled = False
+        self._reports = {}
+        self.router.told_to_hold_until = -math.inf
         self.drops.counts["replay"] += output.refused_reports
         for node in output.lost:
             self.contacts.lose(node, now)
         for node, report in output.reports:
-            if address := self._targets.daemon_address(node):
+            if address := self.targets.daemon_address(node):
                 self.outbox.put_sessionless(report, address)
-        if self._targets.prioritise(output.urgent, view, now):
-            self._wake(Urgency.SOON)
+        if self.targets.prioritise(output.urgent, view, now):
+            self.agenda.review(Urgency.SOON)
         self.contacts.keep(output.contacts, now)
         own = replace(output.announcement, offered=self.whereabouts.offered, barriers=self.inbound.barriers)
-        published, sequence = self.router.publish(own, output.need_ms, output.holds, self._settings, now)
+        due_at = self.router.publish(own, output.need_ms, output.holds, self._settings, now)
+        published = self.router.announcer.published or own
+        sequence = self.router.announcer.offer.sequence
         self.callers.answer(output.answers, output.first_answer, published, sequence, now)
         self.checks.keep(output.checks, now)
         self.restarts.published(published, now)
-
-    def address_of(self, node: int, announcement: Announcement) -> str | None:
-        """Where programs on this host reach a node."""
-        if node == self.node_id:
-            return self.whereabouts.own_name(for_others=False)
-        return self.whereabouts.name(node, announcement, self._reached_at(node))
-
-    def _reached_at(self, node: int) -> Address | None:
-        return target.address if (target := self.prober.targets.get(node)) else None
+        return due_at
 
     def _recall(self, kept: KeptMesh, now: float) -> None:
         self.links.recall(kept.links, now)
@@ -242,24 +248,17 @@ class Mesh:
         self.checks.recall(kept.verdicts)
         self.sessions.rekey(self._settings.require_encryption, now)
 
-    def _host_of(self, node: int) -> str | None:
-        held = self.database.held.get(node)
-        address = self.address_of(node, held.announcement) if held else None
-        return parse_address(address, any_port=True).host if address else None
-
-    def _receive_sessionless(
-        self, body: bytes, refusal: str | None, source: Address, size: int, now: float, waited_s: float
-    ) -> None:
-        message = decode_sessionless(body)
-        if not isinstance(message, Probe | ProbeReply | WitnessQuery | WitnessReply | HeadDown | Dialled):
-            self._handshakes.receive(message, refusal, source, size, now)
+    def _receive_sessionless(self, opened: Opened, source: Address, size: int, now: float, waited_s: float) -> None:
+        message, refusal = decode_sessionless(opened.body), opened.refusal
+        if isinstance(message, Knock | Challenge | Accept):
+            self._handshakes.screen(message, refusal, source, size)
+            self._receive_handshake(message, source, size, now)
         elif refusal:
             raise Dropped(refusal)
         elif isinstance(message, Probe):
             self.prober.answer(message, self.node_id, source, size, waited_s, now)
         elif isinstance(message, ProbeReply):
-            prober = self.prober if self.prober.awaits(message) else self._sounder.prober
-            prober.receive(message, now - waited_s, now)
+            self.prober.receive(message, now - waited_s, now)
         elif isinstance(message, WitnessQuery):
             self.contacts.on_query(message, source, size, now)
         elif isinstance(message, WitnessReply):
@@ -268,29 +267,47 @@ class Mesh:
             self.inbound.got_in(message, now)
         elif len(self._reports) < MAX_REPORTS:
             self._reports[message.token] = message
-            self._wake(Urgency.SOON)
+            self.agenda.review(Urgency.SOON)
         else:
             raise Dropped("limit")
 
-    def _link_filters(self) -> Iterator[tuple[int, RttFilter]]:
-        return ((node, link.rtt) for node, link in self.links.by_node.items())
+    def _receive_handshake(self, message: Handshake, source: Address, size: int, now: float) -> None:
+        if isinstance(message, Knock):
+            self._handshakes.on_knock(message, source, size, self.links, now)
+        elif isinstance(message, Challenge):
+            self._handshakes.on_challenge(message, source, now)
+        elif message.purpose is Purpose.CLIENT:
+            self.callers.on_accept(self._handshakes.on_accept(message, source, now), now)
+        else:
+            self.links.on_accept(self._handshakes.on_accept(message, source, now), message, now)
 
-    def _wake(self, urgency: Urgency) -> None:
-        if urgency > self.urgency:
-            self.urgency = urgency
+    def _by_path(self) -> list[Other]:
+        return self.contacts.with_first_hand_news(self.database) if self.router.direct else self.database.others()
 
-    def _link_changed(self, node: int, now: float) -> None:
-        """A link has come up or was lost, so what the direct route says of that node may be stale."""
-        self.prober.recheck(node, now)
-        self.contacts.suspect(node, now)
+    def _excuse_queues(self, now: float) -> None:
+        """Keep the queues that nodes announce out of the round trips to them. `election/queueing.py` says why."""
+        queues = self.database.queues
+        if not queues and not self._had_queues:
+            return
+        self._had_queues = bool(queues)
+        own = queues.get(self.node_id, NO_QUEUE)
+        for node, rtt in (*self._probed_filters(self.prober.targets), *self._link_filters()):
+            theirs = queues.get(node, NO_QUEUE)
+            # The two ends of a route mostly know of one and the same delay, so their figures must not add up.
+            up_to_us = QUEUE_HEADROOM * max(own.known_us, theirs.known_us)
+            rtt.excuse(up_to_us, own.on_trial or theirs.on_trial, self.database.distance_us.get(node), now)
 
-    def _recheck_peer(self, node: int, now: float) -> None:
-        """A direct session was lost. The link and the prober may not know yet."""
-        if link := self.links.by_node.get(node):
-            self.sessions.suspect(link, now)
-        if (target := self.prober.targets.get(node)) and target.reachable:
-            self.prober.recheck(node, now)
+    def _routes(self, in_calls: Iterable[int]) -> dict[int, Route]:
+        """A call samples its route more often than a quiet link does, so it comes last and prevails."""
+        routes = {}
+        for node, rtt in (*self._link_filters(), *self._probed_filters(in_calls)):
+            if rtt.rtt_us is not None:
+                rise_us = max(0, rtt.paid_us - rtt.floor_us - self.database.queues.get(node, NO_QUEUE).delay_us)
+                routes[node] = Route(rtt.recent_us / 1000, rtt.held_us / 1000, rise_us / 1000, rtt.floor_us / 1000)
+        return routes
 
-    def _missing_from_view(self, node: int, rtt_s: float) -> bool:
-        """A member this near should be in view, even if the path to it is twice as long as the direct route."""
-        return node not in self.database.distance_us and 2 * rtt_s * 1e6 < self.database.frontier_us
+    def _link_filters(self) -> list[tuple[int, RttFilter]]:
+        return [(node, link.rtt) for node, link in self.links.by_node.items()]
+
+    def _probed_filters(self, nodes: Iterable[int]) -> list[tuple[int, RttFilter]]:
+        return [(node, target.rtt) for node in nodes if (target := self.prober.targets.get(node))]

@@ -8,17 +8,16 @@ from .. import timers
 from ..compat import dialect_of
 from ..view import Other
 from ..wire.announcement import Announcement, Flag
+from .agenda import Agenda, Timer, Urgency
 from .direct.prober import Prober
 from .transport.sessions import Sessions
-from .urgency import Urgency, Wake
 
 
 class Restarts:
-    def __init__(self, sessions: Sessions, prober: Prober, wake: Wake) -> None:
-        self.deadline = math.inf
+    def __init__(self, sessions: Sessions, prober: Prober, agenda: Agenda) -> None:
         self._sessions = sessions
         self._prober = prober
-        self._wake = wake
+        self._agenda = agenda
         self._graces: dict[int, float] = {}  # when each ends; it stays here for as long as the node announces it
         self._own_since = math.inf
         self._sent_before: dict[int, int] = {}  # by session: the payloads up to this node's own announcement of one
@@ -34,12 +33,13 @@ class Restarts:
             self.tick(now)
 
     def tick(self, now: float) -> None:
-        ends = {node: ends_at for node, ends_at in self._graces.items() if now < ends_at}
-        self.deadline = min(ends.values(), default=math.inf)
-        if ends.keys() != self._sessions.excused:
-            self._sessions.excuse(set(ends), now)
-            self._prober.excuse(set(ends), now)
-            self._wake(Urgency.SOON)
+        self._agenda.clear(Timer.GRACE)
+        excused = {node for node, at in self._graces.items() if not self._agenda.reached(at, Timer.GRACE, now)}
+        if excused != (before := self._sessions.excused):
+            self._sessions.excuse(excused, now)
+            for node in sorted(before - excused):
+                self._prober.recheck(node, now)
+            self._agenda.review(Urgency.SOON)
 
     def published(self, own: Announcement, now: float) -> None:
         if not own.flags & Flag.RESTARTING:

@@ -1,6 +1,5 @@
 """What an operator asks through the census: the members, an explanation, or the matrix. Both ends are here."""
 
-from collections.abc import Callable
 from functools import partial
 from random import Random
 
@@ -8,7 +7,7 @@ from .. import timers
 from ..compat import dialect_of
 from ..election.election import Election
 from ..events import CensusTaken, Event, Explained, MatrixMeasured
-from ..mesh.linkstate.allowance import Allowance
+from ..mesh.linkstate.census import Allowance
 from ..mesh.mesh import Mesh
 from ..status import Members
 from ..view import Other
@@ -23,8 +22,9 @@ MAX_PROSPECTS = 16  # worked out in `CENSUS_SILENCE_S`, since each takes many pa
 
 
 class Inquiries:
-    def __init__(self, parts: Callable[[], tuple[Mesh, Election]], events: list[Event], rng: Random) -> None:
-        self._parts = parts
+    def __init__(self, mesh: Mesh, election: Election, events: list[Event], rng: Random) -> None:
+        self._mesh = mesh
+        self._election = election
         self._events = events
         self._rng = rng
         self._allowance = Allowance(MAX_PROSPECTS, timers.CENSUS_SILENCE_S)
@@ -37,11 +37,11 @@ class Inquiries:
         if self._round is None:
             return 0.0
         question, before, size = self._round
-        answered = min(self._parts()[0].census.answers_to(question.query) / size, 1.0)
+        answered = min(self._mesh.census.answers_to(question.query) / size, 1.0)
         return (before + answered * len(question.measure)) / size
 
     def answer(self, question: Question | None, now: float) -> list[Record]:
-        mesh, election = self._parts()
+        mesh, election = self._mesh, self._election
         records, settings = records_of(mesh, election, question is not None, now), election.settings
         lacks_only_a_price = settings.healthy and not (settings.drained or settings.stopping)
         is_client = records[0].state in ("client", "warm", "ineligible")
@@ -53,10 +53,10 @@ class Inquiries:
     def take_census(self, now: float) -> None:
         if not self._counting:
             self._counting = True
-            self._parts()[0].census.ask(self._new_id(), self._counted, now)
+            self._mesh.census.ask(self._new_id(), self._counted, now)
 
     def explain(self, name: str | None, now: float) -> None:
-        mesh, election = self._parts()
+        mesh, election = self._mesh, self._election
         nodes, more = nearby(election.survey, mesh.router.own, name)
         asked = tuple(
             node
@@ -69,14 +69,14 @@ class Inquiries:
     def measure(self, now: float) -> None:
         if not self._measuring:
             self._measuring = True
-            self._parts()[0].census.ask(self._new_id(), self._listed, now)
+            self._mesh.census.ask(self._new_id(), self._listed, now)
 
     def _counted(self, records: list[Record], now: float) -> None:
         self._counting = False
         self._events.append(CensusTaken(self._members(records, now)))
 
     def _explained(self, name: str | None, nodes: list[Other], more: int, records: list[Record], now: float) -> None:
-        mesh, election = self._parts()
+        mesh, election = self._mesh, self._election
         found = explanation(election, head_of(mesh, election), nodes, more, records, now)
         self._events.append(Explained(name, found))
 
@@ -100,10 +100,10 @@ class Inquiries:
             self._measure_from(first + MAX_SUBJECTS, rows, now)
 
         self._round = Question(self._new_id(), measure=subjects), first, len(rows.subjects)
-        self._parts()[0].census.ask(self._round[0], answered, now)
+        self._mesh.census.ask(self._round[0], answered, now)
 
     def _members(self, records: list[Record], now: float) -> Members:
-        election = self._parts()[1]
+        election = self._election
         return members_of(records, election.alarms.lost(now), election.survey.view.by_path)
 
     def _new_id(self) -> int:

@@ -33,7 +33,7 @@ def backup_of(mesh: Mesh, election: Election) -> HeadStatus | None:
     if election.backup is None:
         return None
     node, distance_ms, a = election.backup
-    return HeadStatus(a.name, mesh.address_of(node, a), distance_ms, dict(a.meta), a.zone_name)
+    return HeadStatus(a.name, mesh.whereabouts.address_of(node, a), distance_ms, dict(a.meta), a.zone_name)
 
 
 def cost_of(election: Election) -> float | None:
@@ -135,7 +135,7 @@ def _entry(mesh: Mesh, view: View, other: Other, names: dict[int, str]) -> ViewE
         role="head" if a.serving else "client",
         distance_ms=ms,
         radius_ms=a.radius_ms,
-        address=mesh.router.with_interface(node, a.address),
+        address=mesh.links.by_node.with_interface(node, a.address),
         meta=dict(a.meta),
         http=a.http,
         head=a.name if a.serving and a.head is None else names.get(a.head) if a.head is not None else None,

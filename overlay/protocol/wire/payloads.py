@@ -2,6 +2,7 @@
 
 # ruff: noqa: RUF012  (msgspec copies an empty default for each instance)
 
+import zlib
 from typing import Annotated
 
 import msgspec
@@ -20,6 +21,8 @@ MAX_CANDIDATES = 32
 Interest = Annotated[int, Meta(ge=0, le=int(MAX_HORIZON_MS * 2000))]  # a range, rounded up
 Body = Annotated[bytes, Meta(max_length=MAX_ANNOUNCEMENT_BYTES)]
 Word = Annotated[str, Meta(pattern=r"^[a-zA-Z0-9 .+-]{0,40}\Z")]
+RAW_WINDOW = -14  # for patches: no header, and a window of 16 kB, which holds the largest announcement
+MEMORY_LEVEL = 1  # setting up a larger table takes longer than the work itself
 
 
 class Offer(Array):
@@ -158,3 +161,20 @@ def decode_seat(body: bytes) -> Seat:
     if seat.standby:
         check_text(seat.standby.name, {})
     return seat
+
+
+def make_patch(base: Offer, offer: Offer) -> Patch:
+    """A new version of an announcement as its difference from the last: deflated, with the last as dictionary."""
+    deflater = zlib.compressobj(wbits=RAW_WINDOW, memLevel=MEMORY_LEVEL, zdict=base.body)
+    return Patch(offer.node, offer.sequence, base.sequence, deflater.compress(offer.body) + deflater.flush())
+
+
+def apply_patch(base: Offer, patch: Patch) -> Offer:
+    inflater = zlib.decompressobj(wbits=RAW_WINDOW, zdict=base.body)
+    try:
+        body = inflater.decompress(patch.data, MAX_ANNOUNCEMENT_BYTES + 1)
+    except zlib.error:
+        raise Dropped("malformed") from None
+    if not inflater.eof or len(body) > MAX_ANNOUNCEMENT_BYTES:
+        raise Dropped("malformed")
+    return Offer(patch.node, patch.sequence, body)

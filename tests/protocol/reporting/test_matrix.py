@@ -8,7 +8,8 @@ import pytest
 from overlay.protocol import timers
 from overlay.protocol.compat import dialect_to_measure
 from overlay.protocol.drops import Dropped
-from overlay.protocol.mesh.direct import prober, sounder
+from overlay.protocol.mesh.direct import prober
+from overlay.protocol.mesh.linkstate import census
 from overlay.protocol.reporting import inquiries
 from overlay.protocol.wire.envelope import Envelope
 from overlay.protocol.wire.messages import Probe, decode_sessionless, encode
@@ -57,7 +58,7 @@ def test_it_measures_far_beyond_every_view_and_changes_nothing(loss, columns, mo
     assert (changes_since(net, began_at), [len(each.view) for each in net.statuses()]) == ([], views)
     net.run_for(3)
     assert not any(each.refused for each in net.statuses())  # a late answer is no replay
-    assert not any(node._mesh._sounder.prober.targets for node in net.nodes.values())
+    assert not any(node._mesh.prober.requested for node in net.nodes.values())
 
 
 def test_a_path_through_others_is_no_measurement():
@@ -95,7 +96,7 @@ def test_too_large_a_cluster_is_refused(monkeypatch):
 
 
 def test_no_flood_of_questions_gets_more_than_the_budget_or_the_allowance(monkeypatch):
-    monkeypatch.setattr(sounder, "MAX_SOUNDINGS", 200)
+    monkeypatch.setattr(census, "MAX_REQUESTED", 200)
     net = joined(lan(2))
     victim, sender = net.nodes["n0"], net.nodes["n1"]._mesh.node_id
     probes = record_probes(net)
@@ -112,16 +113,16 @@ def test_no_flood_of_questions_gets_more_than_the_budget_or_the_allowance(monkey
     assert status(net, "n0").settled
 
 
-def test_the_election_and_the_matrix_probe_from_one_budget():
+def test_the_election_and_the_matrix_probe_from_one_budget_and_the_election_goes_first():
     net = joined(lan(2))
-    mesh, later = net.nodes["n0"]._mesh, net.now + 1
-    both = mesh.prober, mesh._sounder.prober
-    before = sum(each.sent for each in both)
-    for each in both:
-        for node in range(prober.BATCH):
-            each.add(node, prober.Target(dialect_to_measure(True), 0.0, addresses=[net.hosts["n1"].address]), later)
-        each.tick(later)
-    assert sum(each.sent for each in both) - before == prober.BATCH
+    shared, later = net.nodes["n0"]._mesh.prober, net.now + 1
+    dialect, addresses = dialect_to_measure(True), [net.hosts["n1"].address]
+    for requested, at in (True, net.now), (False, later):
+        for node in range(prober.BATCH - 2):
+            shared.add(prober.Target(node=node, dialect=dialect, requested=requested, addresses=addresses), at)
+    shared.tick(later)
+    probed = [sum(each.probed_at == later for each in table.values()) for table in (shared.targets, shared.requested)]
+    assert (probed[0] >= prober.BATCH - 2, sum(probed)) == (True, prober.BATCH)
 
 
 @pytest.mark.parametrize("subjects", [[Subject(1, "a\n:1", True)], [Subject(1, "", True)] * (MAX_SUBJECTS + 1)])

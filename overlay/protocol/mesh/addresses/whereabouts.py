@@ -1,23 +1,27 @@
 """Where this node stands, by what its neighbours see, and what follows for the addresses that it uses and passes on."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from ....address import Address, parse_address
 from ...settings import Settings
 from ...view import Other, View
 from ...wire.announcement import MAX_ADDRESSES, Announcement, Flag
 from ...wire.messages import decode_contact
+from ..direct.prober import Prober
 from ..linkstate.router import Router
+from ..standpoint import Realm, Standpoint, addresses_in, barred_hosts, is_private, realm_of, subnet_of, version_of
 from ..transport.session import Session
+from ..transport.sessions import Neighbours
 from .inbound import Inbound, Sighting
-from .standpoint import Realm, Standpoint, addresses_in, barred_hosts, is_private, realm_of, subnet_of, version_of
 
 
 class Whereabouts:
-    def __init__(self, router: Router, inbound: Inbound) -> None:
+    def __init__(self, router: Router, links: Neighbours, prober: Prober, inbound: Inbound) -> None:
         self.standpoint = Standpoint()
         self.offered: tuple[str, ...] = ()
         self._router = router
+        self._links = links
+        self._prober = prober
         self._inbound = inbound
         self._local: tuple[Address, ...] = ()
         self._inside: set[int] = set()  # neighbours with no barrier between them and this node
@@ -46,25 +50,28 @@ class Whereabouts:
 
     def new_offers(self, others: Sequence[Other]) -> list[tuple[int, list[Address]]]:
         """The nodes that offer addresses which this one may try, and which it has not been given before."""
-        before, self._offers, new = self._offers, {}, []
+        before, self._offers = self._offers, {}
+        new = []
         for node, _, a in [other for other in others if other.announcement.offered]:
             made_from, addresses = before.get(node, (None, []))
             if made_from != (terms := (a.whereabouts, self.standpoint)):
                 known, addresses = addresses, self.standpoint.offers(a)
-                new += [(node, addresses)] if addresses and addresses != known else []
+                if addresses and addresses != known:
+                    new.append((node, addresses))
             self._offers[node] = (terms, addresses)
         return new
 
-    def with_barriers(self, view: View, reached_at: Callable[[int], Address | None]) -> View:
+    def with_barriers(self, view: View) -> View:
         """The view, with who cannot connect to whom. Nodes that are not probed count at their best address."""
         versions = set(map(version_of, self._closed_hosts()))
         others = view.reachable if versions else [other for other in view.reachable if other.announcement.barriers]
         if not others:
             return view
-        standpoint, links, closed, outside = self.standpoint, self._router.links, set(), set()
+        standpoint, links = self.standpoint, self._links
+        closed, outside = set(), set()
         routed = not all(self._on_own_subnet(links[node].address) for node in self._inside)
         for node, _, a in others:
-            way = reached_at(node) or next(iter(standpoint.ways_to(a)), None)
+            way = self._reached_at(node) or next(iter(standpoint.ways_to(a)), None)
             if a.barriers and (way is None or standpoint.is_closed(a, way)):
                 closed.add(node)
             if not versions or node in self._inside or standpoint.shares_nat(a):
@@ -75,6 +82,17 @@ class Whereabouts:
                 outside.add(node)
         return view._replace(closed=closed, outside=outside)
 
+    def address_of(self, node: int, announcement: Announcement) -> str | None:
+        """Where programs on this host reach a node, which may be this node."""
+        if node == self._router.database.node:
+            return self.own_name(for_others=False)
+        return self.name(node, announcement, self._reached_at(node))
+
+    def host_of(self, node: int) -> str | None:
+        held = self._router.database.held.get(node)
+        address = self.address_of(node, held.announcement) if held else None
+        return parse_address(address, any_port=True).host if address else None
+
     def name(self, node: int, announcement: Announcement, reached_at: Address | None) -> str | None:
         """Where programs on this host reach a node: where it advertises, or else where it has answered."""
         doubted = self.standpoint.doubts(announcement)
@@ -84,7 +102,7 @@ class Whereabouts:
             # With no probe to tell, do not count on a router to pass traffic from inside to its outer address.
             inner = [way for way in ways if way.host not in self.standpoint.routers]
             return str(ways[0] if announcement.flags & Flag.ADVERTISED or not inner else inner[0])
-        return self._router.with_interface(node, announcement.address)
+        return self._links.with_interface(node, announcement.address)
 
     def own_name(self, for_others: bool) -> str | None:
         """Where programs reach this node: those on this host, or those of its clients."""
@@ -95,7 +113,7 @@ class Whereabouts:
             # It is a router's, or one that the host has lost since a neighbour last saw it.
             if inner and not trusted and realm_of(main.host) and all(address.host != main.host for address in inner):
                 return str(inner[0])
-        return self._router.with_interface(self._router.database.node, own.address)
+        return self._links.with_interface(self._router.database.node, own.address)
 
     def contact(self, node: int, met_at: Address, knocker: Address) -> tuple[Address, bool] | None:
         """Where a knocker should look for a member, and whether the two are behind one NAT."""
@@ -113,6 +131,9 @@ class Whereabouts:
                 met_at = next(iter(there.ways_to(a)), met_at)
         behind_nat = self._inbound.barriers and any(barrier.translated for barrier in self._inbound.barriers)
         return None if behind_nat and is_private(met_at.host) and not realm.private else (met_at, False)
+
+    def _reached_at(self, node: int) -> Address | None:
+        return target.address if (target := self._prober.targets.get(node)) else None
 
     @staticmethod
     def _is_inner(way: Address, knocker: Address) -> bool:
@@ -136,7 +157,7 @@ class Whereabouts:
         """Each neighbour, and where it sees this node."""
         for node, feed in self._router.flooding.feeds.items():
             if feed.sees_us_as and (address := decode_contact(feed.sees_us_as)):
-                yield self._router.links[node], address
+                yield self._links[node], address
 
     def _sightings(self, seen: list[tuple[Session, Address]], advertise: Address | None) -> dict[str, Sighting]:
         """The addresses that may be closed: another host's, and public IPv6 ones, where a firewall does NAT's job."""

@@ -1,7 +1,10 @@
 """Direct round trips to other nodes, within a fixed budget.
 
-A node is measured when it is first wanted, and after that in turn with the others. One that does not answer is
+A node is measured when it is first wanted, and after that in turn with the others. A node that does not answer is
 infinitely far.
+
+A census can request round trips too, for `overlayd members --matrix`. Those targets are measured once, with what the
+election leaves of the budget. They have a table of their own, so the election never sees them.
 """
 
 import math
@@ -9,6 +12,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from heapq import heappop, heappush
 from random import Random
+from typing import NamedTuple
 
 from ....address import Address
 from ... import timers
@@ -18,40 +22,45 @@ from ...memory import KeptTarget
 from ...wire.announcement import Announcement
 from ...wire.messages import Probe, ProbeReply
 from ...wire.outbox import Outbox
-from ..addresses.standpoint import Rank
+from ..agenda import Agenda, Timer, Urgency
+from ..standpoint import Rank
 from ..transport.handshake import Handshakes, Reply
-from ..transport.local_health import LocalHealth
 from ..transport.rtt import WINDOW, RttFilter
-from ..urgency import Urgency, Wake
+from ..transport.sessions import Sessions
 
 BATCH = 8  # probes; with the pause between batches, at most 160 a second
-TRIES = 4  # before a node is out of reach, and two more for each of its addresses
+TRIES = 4  # probes before a node is out of reach, and two more for each of its addresses
 URGENT_TRIES = 12  # giving an urgent node up by mistake costs far more
-QUICK_RETRIES = 3  # after these, a node that is not urgent waits for its turn
+QUICK_RETRIES = 3  # after these, a node that is out of reach and not urgent waits for its turn
 MAX_RECHECKS = WINDOW + 3  # samples in a row to confirm a shift
-DETOUR = 4  # the direct route can be this much longer than a path, and a probe should not be repeated meanwhile
-MAX_SILENT = 512
-SHIFT_SAMPLES = 3  # a spike is over by then
-SPEED_UP, SLOW_DOWN = 4, 1.15  # of routine probes: for each round trip that shifts, and for each that stays
+DETOUR = 4  # the direct route can be this many times as long as a path, and a probe should not be repeated meanwhile
+MAX_SILENT = 512  # addresses of nodes that are out of reach
+SHIFT_SAMPLES = 3  # a spike is over after this many samples
+SPEED_UP = 4  # routine probes come this much faster for each round trip that shifts,
+SLOW_DOWN = 1.15  # and this much slower for each that stays
 
 
 @dataclass(slots=True)
 class Target:
+    """A node to measure."""
+
+    node: int
     dialect: Dialect
-    path_s: float  # a first guess at its round trip
+    path_s: float = 0.0  # a first guess at the round trip
+    requested: bool = False  # by a census, and not by the election
     announced: Announcement | None = None  # what `addresses` was made from
     addresses: list[Address] = field(default_factory=list)
-    worse: dict[Address, Rank] = field(default_factory=dict)  # those of its addresses that are not the best
+    worse: dict[Address, Rank] = field(default_factory=dict)  # those of the addresses that are not the best
     rtt: RttFilter = field(default_factory=RttFilter)
-    address: Address | None = None  # where it last answered
-    reachable: bool | None = None  # None until it is known
-    urgent: bool = False  # the election waits for it
-    polled: bool = False  # a contact that takes no session
-    answers_polls: bool = False  # it has answered since it became one; `reachable` may be minutes old
-    in_session: bool = False  # a contact, whose session decides whether it is in reach
+    address: Address | None = None  # where the node last answered
+    reachable: bool | None = None  # None until that is known
+    urgent: bool = False  # the election waits for this round trip
+    polled: bool = False  # the node is a contact that takes no session, so probes watch it
+    answers_polls: bool = False  # it has answered since it became such a contact; `reachable` may be minutes old
+    in_session: bool = False  # the node is a contact, and its session decides whether it is in reach
     unanswered: int = 0
     rechecks: int = 0
-    retries: int = 0  # since it went out of reach
+    retries: int = 0  # since the node went out of reach
     failed_sessions: int = 0
     barred_until: float = -math.inf
     probed_at: float = -math.inf
@@ -62,7 +71,7 @@ class Target:
         return self.worse.get(address, Rank.BEST)
 
     def to_try(self) -> list[Address]:
-        """Best first. A lost probe must not lead to a worse address than the one that works."""
+        """The addresses to probe, best first. A lost probe must not lead to a worse address than one that works."""
         addresses = list(dict.fromkeys([self.address, *self.addresses])) if self.address else self.addresses
         if not self.worse:
             return addresses
@@ -70,60 +79,50 @@ class Target:
         return sorted((address for address in addresses if self.rank(address) <= worst), key=self.rank)
 
 
-@dataclass(slots=True)
-class Budget:
-    batch_at: float  # when the next batch may go
+class _Sent(NamedTuple):
+    target: Target
+    address: Address
+    at: float
+
+
+_Queue = list[tuple[float, int]]  # a heap of (due at, node). An entry is void if its target is due at another time
 
 
 class Prober:
     def __init__(
-        self,
-        outbox: Outbox,
-        handshakes: Handshakes,
-        health: LocalHealth,
-        wake: Wake,
-        rng: Random,
-        now: float,
+        self, outbox: Outbox, handshakes: Handshakes, sessions: Sessions, agenda: Agenda, rng: Random, now: float
     ) -> None:
-        self.targets: dict[int, Target] = {}
-        self.deadline = math.inf
-        self.sent = 0
+        self.targets: dict[int, Target] = {}  # the election's
+        self.requested: dict[int, Target] = {}  # the census's
+        self.sent = 0  # probes for the election
         self._outbox = outbox
         self._handshakes = handshakes
-        self._health = health
-        self._wake = wake
+        self._sessions = sessions
+        self._agenda = agenda
         self._rng = rng
-        self._queue: list[tuple[float, int]] = []  # (due at, node); an entry that its target disagrees with is void
-        self._waiting: dict[int, tuple[int, Address, float]] = {}  # by nonce: node, address, when it was sent
+        self._queue: _Queue = []
+        self._requested_queue: _Queue = []
+        self._waiting: dict[int, _Sent] = {}  # by nonce
         self._silent_at: dict[Address, int] = {}  # nodes out of reach, by their last address
-        self._budget = Budget(now)
+        self._batch_at = now  # when the next batch may go
         self._refresh_at = math.inf
         self._refresh_s = timers.PROBE_REFRESH_S
         self._urgent_turn = False
-        self._excused: set[int] = set()
 
     @property
     def idle(self) -> bool:
         """Only routine probes are to come."""
         return all(target.reachable is not None for target in self.targets.values())
 
-    def sibling(self) -> "Prober":
-        """Another prober that shares this one's budget, and whose findings wake nobody."""
-        other = Prober(self._outbox, self._handshakes, self._health, lambda _: None, self._rng, 0.0)
-        other._budget = self._budget
-        return other
-
-    def awaits(self, reply: ProbeReply) -> bool:
-        return reply.nonce in self._waiting
-
-    def add(self, node: int, target: Target, now: float) -> None:
-        self.targets[node] = target
-        if self._refresh_at == math.inf:
-            self._refresh_at = now + self._refresh_s
-        self._plan(node, now if target.reachable is None else math.inf)
+    def add(self, target: Target, now: float) -> None:
+        self._table_of(target)[target.node] = target
+        if self._refresh_at == math.inf and not target.requested:
+            self._refresh_by(now + self._refresh_s)
+        if target.reachable is None:
+            self._plan(target, now)
 
     def remember(self) -> dict[int, KeptTarget]:
-        """Those that are not measured yet start afresh."""
+        """Targets that are not measured yet start afresh."""
         return {
             node: KeptTarget(target.dialect.capabilities, target.rtt.remember(), target.address, target.reachable)
             for node, target in self.targets.items()
@@ -132,162 +131,185 @@ class Prober:
 
     def recall(self, kept: dict[int, KeptTarget], now: float) -> None:
         for node, each in kept.items():
-            target = Target(dialect_of(each.capabilities), 0.0, address=each.address, reachable=each.reachable)
+            target = Target(node, dialect_of(each.capabilities), address=each.address, reachable=each.reachable)
             target.rtt.recall(each.rtt)
-            self.add(node, target, now)
-
-    def excuse(self, nodes: set[int], now: float) -> None:
-        """Do not probe these, since they would not answer."""
-        ended, self._excused = self._excused - nodes, nodes
-        for node in sorted(ended):
-            self.recheck(node, now)
+            self.add(target, now)
 
     def recheck(self, node: int, now: float) -> None:
-        """Measure it now: it has become important, or there is reason to doubt what is known."""
+        """Measure the node now: it has become important, or there is reason to doubt what is known."""
         if target := self.targets.get(node):
-            self._plan(node, max(target.barred_until, -math.inf if target.urgent else now))
+            self._plan(target, max(target.barred_until, -math.inf if target.urgent else now))
 
     def lose(self, node: int, now: float, *, bar: bool = False) -> None:
-        """It is known to be out of reach. `bar`: it may answer probes and still take no session, so wait longer."""
+        """Count the node as out of reach. Pass `bar` if it may answer probes and still take no session."""
         if target := self.targets.get(node):
             target.retries = 0
             if bar:
                 target.barred_until = now + _pause_s(target.failed_sessions)
                 target.failed_sessions += 1
-            self._give_up(node, target, now)
+            self._give_up(target, now)
 
     def answer(self, probe: Probe, own: int, source: Address, size: int, waited_s: float, now: float) -> None:
         if probe.target != own:
             return
         self._outbox.put_sessionless(ProbeReply(probe.nonce, round(waited_s * 1e6)), source, size)
         if (node := self._silent_at.pop(source, None)) is not None:
-            self.recheck(node, now)  # it is back, and both ends must learn that at about the same time
+            self.recheck(node, now)  # the sender is back, and both ends must learn that at about the same time
 
     def receive(self, reply: ProbeReply, arrived_at: float, now: float) -> None:
-        if reply.nonce not in self._waiting:
+        if (sent := self._waiting.pop(reply.nonce, None)) is None:
             raise Dropped("replay")
-        node, address, sent_at = self._waiting.pop(reply.nonce)
-        self._answered(node, address, sent_at, arrived_at - sent_at - reply.held_us / 1e6, now)
+        self._answered(sent, arrived_at - sent.at - reply.held_us / 1e6, now)
 
     def on_local_stall(self) -> None:
-        """Answers that waited in the socket would count the stall as distance."""
-        self._waiting = {nonce: (node, address, -math.inf) for nonce, (node, address, _) in self._waiting.items()}
+        """Time no probe that is under way, since its answer would count this node's stall as distance."""
+        self._waiting = {nonce: sent._replace(at=-math.inf) for nonce, sent in self._waiting.items()}
 
     def tick(self, now: float) -> None:
         if now >= self._refresh_at:
             self._refresh(now)
-        queue, left = self._queue, BATCH
-        while queue and left and queue[0][0] <= now and now >= self._budget.batch_at:
-            due_at, node = heappop(queue)
-            if (target := self.targets.get(node)) and target.due_at == due_at:
-                self._probe(node, target, now)
-                left -= 1
-        if left < BATCH:
-            self._budget.batch_at = now + timers.PROBE_BATCH_S + self._health.pause_s
-        self._schedule()
+        if now >= self._batch_at:
+            self._send_batch(now)
+        self._agenda.clear(Timer.PROBES)
+        self._agenda.tick_by(self._refresh_at, Timer.PROBES)
+        for queue in (self._queue, self._requested_queue):
+            if queue:
+                self._agenda.tick_by(max(queue[0][0], self._batch_at), Timer.PROBES)
 
     def _refresh(self, now: float) -> None:
-        """Urgent nodes and the rest take turns, each in the order in which they were last measured."""
+        """Plan one routine probe. Urgent nodes and the rest take turns, and the longest unmeasured goes first."""
         self._refresh_at = now + self._refresh_s if self.targets else math.inf
         self._urgent_turn = not self._urgent_turn
         resting = [(t.probed_at, node, t.urgent) for node, t in self.targets.items() if t.due_at == math.inf]
         urgent = [entry for entry in resting if entry[2]] if self._urgent_turn else []
         if resting:
-            self._plan(min(urgent or resting)[1], now)
+            _, node, _ = min(urgent or resting)
+            self._plan(self.targets[node], now)
 
-    def _probe(self, node: int, target: Target, now: float) -> None:
-        if node in self._excused:
-            target.unanswered, target.due_at = 0, math.inf
+    def _send_batch(self, now: float) -> None:
+        left = BATCH
+        for table, queue in ((self.targets, self._queue), (self.requested, self._requested_queue)):
+            while left and queue and queue[0][0] <= now:
+                due_at, node = heappop(queue)
+                if (target := table.get(node)) and target.due_at == due_at:
+                    self._probe(target, now)
+                    left -= 1
+        if left < BATCH:
+            self._batch_at = now + timers.PROBE_BATCH_S + self._sessions.health.pause_s
+
+    def _probe(self, target: Target, now: float) -> None:
+        target.due_at = math.inf
+        if target.node in self._sessions.excused and not target.requested:  # a restarting node would not answer
+            target.unanswered = 0
             return
         tries = (URGENT_TRIES if target.urgent else TRIES) + 2 * len(target.addresses)
         tries = 1 if target.reachable is False else tries
         addresses = target.to_try()
         if target.unanswered >= max(tries, len(addresses)) or not addresses:
             if target.in_session:
-                target.unanswered, target.due_at = 0, math.inf
+                target.unanswered = 0
             else:
-                self._give_up(node, target, now)
+                self._give_up(target, now)
             return
-        address = addresses[target.unanswered % len(addresses)]
+        self._send(target, addresses[target.unanswered % len(addresses)], now)
         target.unanswered += 1
         target.probed_at = now
-        self.sent += 1
-        if not target.dialect.direct_sessions:
-            self._handshakes.knock(address, partial(self._on_reply_to_knock, node), now)
-        else:
-            waiting = self._waiting
-            while waiting and next(iter(waiting.values()))[2] < now - timers.COOKIE_LIFE_S:
-                del waiting[next(iter(waiting))]
-            nonce = self._rng.getrandbits(32)
-            waiting[nonce] = (node, address, now)
-            self._outbox.put_sessionless(Probe(nonce, node), address)
-        rtt_s = (target.rtt.peak_us / 1e6 or DETOUR * target.path_s) + self._health.slack_s
+        rtt_s = (target.rtt.peak_us / 1e6 or DETOUR * target.path_s) + self._sessions.health.slack_s
         pause_s = (timers.SUSPECT_INTERVAL_S if target.urgent else timers.RETRY_S) + rtt_s
-        target.due_at = math.inf
-        self._plan(node, now + pause_s)
+        self._plan(target, now + pause_s)
 
-    def _on_reply_to_knock(self, node: int, reply: Reply, now: float) -> None:
-        if reply.challenge.node == node:
-            self._answered(node, reply.address, reply.knocked_at, now - reply.knocked_at, now)
-
-    def _answered(self, node: int, address: Address, sent_at: float, rtt_s: float, now: float) -> None:
-        target = self.targets.get(node)
-        if target is None or sent_at < target.barred_until:
+    def _send(self, target: Target, address: Address, now: float) -> None:
+        if not target.requested:
+            self.sent += 1
+        if not target.dialect.direct_sessions:
+            self._handshakes.knock(address, partial(self._on_reply_to_knock, target), now)
             return
-        rtt, before = target.rtt, (target.reachable, target.rtt.values, target.address)
+        waiting = self._waiting
+        while waiting and next(iter(waiting.values())).at < now - timers.COOKIE_LIFE_S:
+            del waiting[next(iter(waiting))]
+        nonce = self._rng.getrandbits(32)
+        waiting[nonce] = _Sent(target, address, now)
+        self._outbox.put_sessionless(Probe(nonce, target.node), address)
+
+    def _on_reply_to_knock(self, target: Target, reply: Reply, now: float) -> None:
+        if reply.challenge.node == target.node:
+            self._answered(_Sent(target, reply.address, reply.knocked_at), now - reply.knocked_at, now)
+
+    def _answered(self, sent: _Sent, rtt_s: float, now: float) -> None:
+        target = self._table_of(sent.target).get(sent.target.node)  # it may have been forgotten or replaced since
+        if target is None or sent.at < target.barred_until:
+            return
+        rtt = target.rtt
+        before = (target.reachable, rtt.values, target.address)
         measured_before = rtt.rtt_us is not None
-        if rtt.rtt_us is None or now >= target.sampled_at + timers.SAMPLE_GAP_S:
+        if not measured_before or now >= target.sampled_at + timers.SAMPLE_GAP_S:
             target.sampled_at = now
-            rtt.add(rtt_s * 1e6, now, self._health.slack_s)
+            rtt.add(rtt_s * 1e6, now, self._sessions.health.slack_s)
         rtt.decide_early(now)
-        target.address, target.unanswered, target.retries, target.due_at = address, 0, 0, math.inf
+        target.address = sent.address
+        target.unanswered = target.retries = 0
+        target.due_at = math.inf
         if rtt.rtt_us is None:
-            self._plan(node, now)
+            self._plan(target, now)
             return
         target.reachable = True
+        if target.requested:
+            self._report(target, now)
+            return
         target.rechecks = 0 if rtt.steady or target.rechecks >= MAX_RECHECKS else target.rechecks + 1
         if target.rechecks or target.polled:
-            self._plan(node, sent_at + (timers.HELLO_INTERVAL_S if target.rechecks else timers.POLL_INTERVAL_S))
+            self._plan(target, sent.at + (timers.HELLO_INTERVAL_S if target.rechecks else timers.POLL_INTERVAL_S))
         if measured_before:
             self._adapt_refresh(target.rechecks, now)
         if target.polled and not target.answers_polls:
             target.answers_polls = True
-            self._wake(Urgency.NOW)  # for its implied seat
-        elif before != (True, rtt.values, address):
-            self._wake(Urgency.SOON if target.urgent else Urgency.ROUTINE)
+            self._agenda.review(Urgency.NOW)  # for a head of 0.1, this answer stands for a seat
+        elif before != (True, rtt.values, sent.address):
+            self._report(target, now)
 
     def _adapt_refresh(self, rechecks: int, now: float) -> None:
         """When one round trip shifts, others often have too, so measure them all sooner."""
         if rechecks == SHIFT_SAMPLES:
             self._refresh_s = max(self._refresh_s / SPEED_UP, timers.PROBE_FAST_REFRESH_S)
-            self._refresh_at = min(self._refresh_at, now + self._refresh_s)
+            self._refresh_by(now + self._refresh_s)
         elif not rechecks:
             self._refresh_s = min(self._refresh_s * SLOW_DOWN, timers.PROBE_REFRESH_S)
-        self._schedule()
 
-    def _give_up(self, node: int, target: Target, now: float) -> None:
+    def _give_up(self, target: Target, now: float) -> None:
         if target.reachable is not False:
-            self._wake(Urgency.SOON if target.urgent else Urgency.ROUTINE)
-        target.reachable, target.unanswered, target.rechecks, target.due_at = False, 0, 0, math.inf
+            self._report(target, now)
+        target.reachable = False
+        target.unanswered = target.rechecks = 0
+        target.due_at = math.inf
+        if target.requested:
+            return
         for address in filter(None, (target.address, *target.addresses)):
-            self._silent_at[address] = node
+            self._silent_at[address] = target.node
         while len(self._silent_at) > MAX_SILENT:
             del self._silent_at[next(iter(self._silent_at))]
         if target.urgent or target.retries < QUICK_RETRIES:
-            self._plan(node, max(target.barred_until, now + _pause_s(target.retries)))
+            self._plan(target, max(target.barred_until, now + _pause_s(target.retries)))
         target.retries += 1
 
-    def _plan(self, node: int, at: float) -> None:
-        target = self.targets[node]
+    def _report(self, target: Target, now: float) -> None:
+        """Let whoever wanted this target read the new result."""
+        if target.requested:
+            self._agenda.tick_by(now, Timer.CENSUS)
+        else:
+            self._agenda.review(Urgency.SOON if target.urgent else Urgency.ROUTINE)
+
+    def _table_of(self, target: Target) -> dict[int, Target]:
+        return self.requested if target.requested else self.targets
+
+    def _plan(self, target: Target, at: float) -> None:
         if at < target.due_at:
             target.due_at = at
-            heappush(self._queue, (at, node))
-        self._schedule()
+            heappush(self._requested_queue if target.requested else self._queue, (at, target.node))
+            self._agenda.tick_by(max(at, self._batch_at), Timer.PROBES)
 
-    def _schedule(self) -> None:
-        self.deadline = min(
-            self._refresh_at, max(self._queue[0][0], self._budget.batch_at) if self._queue else math.inf
-        )
+    def _refresh_by(self, at: float) -> None:
+        self._refresh_at = min(self._refresh_at, at)
+        self._agenda.tick_by(at, Timer.PROBES)
 
 
 def _pause_s(failures: int) -> float:

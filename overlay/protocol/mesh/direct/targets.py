@@ -4,48 +4,57 @@ from collections.abc import Sequence, Set
 from operator import itemgetter
 
 from ....address import Address, ip_of, parse_address
-from ...compat import dialect_of
+from ... import timers
+from ...compat import dialect_of, dialect_to_measure
 from ...view import Other, View
 from ...wire.announcement import Announcement
 from ...wire.messages import decode_contact
-from ..addresses.standpoint import Standpoint
-from ..linkstate.router import Router
+from ...wire.payloads import Subject
+from ..database import Database
+from ..standpoint import Standpoint
+from ..transport.sessions import Neighbours
 from .prober import Prober, Target
 
 NEAREST = 128  # by path; all of these are measured,
 SAMPLED = 128  # and this many of the rest stand for them all
 MAX_TARGETS = 512  # measurements kept
+ENOUGH_SAMPLES = 4  # with so many recent samples, a requested round trip needs no probe
+GUESS_S = 0.1  # a requested round trip is taken to be this long, to time the repeats by
 
 
 class Targets:
-    def __init__(self, prober: Prober, router: Router) -> None:
+    def __init__(self, prober: Prober, links: Neighbours, database: Database) -> None:
         self._prober = prober
-        self._router = router
+        self._links = links
+        self._database = database
         self._urgent: Set[int] = frozenset()
         self._standpoint = Standpoint()
+        self._weights: dict[int, float] | None = None  # see `View.weights`
 
-    def stand_at(self, standpoint: Standpoint) -> None:
+    def follow(self, by_path: Sequence[Other], contacts: Set[int], standpoint: Standpoint, now: float) -> None:
+        """Make the prober's targets match the nodes in view. Nodes that are new to the sample get probed."""
+        targets = self._prober.targets
         if standpoint != self._standpoint:
             self._standpoint = standpoint
-            for target in self._prober.targets.values():
-                target.announced = None
+            for each in targets.values():
+                each.announced = None
+        weights = self._weights = _sample(by_path, self._database.node)
+        self._forget(by_path, contacts)
+        for other in by_path:
+            node, _, announcement = other
+            if (target := targets.get(node)) is None:
+                if weights is None or node in weights:
+                    self._add(other, now)
+            elif target.announced is not announcement:
+                self._update(target, announcement, now)
 
-    def measure(self, view: View, now: float) -> View:
-        """The view with direct round trips in place of paths. Nodes that are new to the sample get probed."""
-        targets = self._prober.targets
-        if not view.direct:
-            targets.clear()
-            return view
-        weights = _sample(view.by_path, view.node_id)
-        self._forget(view, weights or {})
+    def with_round_trips(self, view: View) -> View:
+        """The view with direct round trips in place of paths."""
+        targets, weights = self._prober.targets, self._weights
         reachable, unmeasured, noise_ms = [], [], {}
         for other in view.by_path:
             node, _, announcement = other
             target = targets.get(node)
-            if target is None:
-                target = self._add(other, now) if weights is None or node in weights else None
-            elif target.announced is not announcement:
-                self._follow(node, target, announcement, now)
             if target is None or target.reachable is None:
                 unmeasured.append(other)
             elif target.reachable:
@@ -71,46 +80,70 @@ class Targets:
 
     def daemon_address(self, node: int) -> Address | None:
         """Where it last answered, or else where it says that it is."""
-        target, held = self._prober.targets.get(node), self._router.database.held.get(node)
+        target, held = self._prober.targets.get(node), self._database.held.get(node)
         return (target and target.address) or (decode_contact(held.announcement.address or "") if held else None)
+
+    def for_subject(self, subject: Subject, now: float) -> Target:
+        """A target for a round trip that a census has requested. It comes with its result if that needs no probe."""
+        node = subject.node
+        target = Target(node, dialect_to_measure(subject.answers_probes), GUESS_S, requested=True)
+        if recent_us := self._recent_us(node, now):
+            target.rtt.paid_us = recent_us
+            target.reachable = True
+        elif node == self._database.node:
+            target.reachable = False
+        elif known := self._prober.targets.get(node):  # it has better addresses, such as one behind the same NAT
+            target.dialect = known.dialect
+            target.addresses = list(known.to_try())
+        elif decode_contact(subject.address) and (text := self._links.with_interface(node, subject.address)):
+            target.addresses = [parse_address(text)]
+        return target
+
+    def _recent_us(self, node: int, now: float) -> int:
+        """Go by the samples themselves: the value that the election uses ignores small changes, and may be 10% off."""
+        route = self._links.get(node) or self._prober.targets.get(node)
+        recent = sorted(route.rtt.samples_within(timers.RECENT_S, now)) if route else []
+        return recent[len(recent) // 4] if len(recent) >= ENOUGH_SAMPLES else 0
 
     def _add(self, other: Other, now: float) -> Target:
         node, path_ms, announcement = other
-        target = Target(dialect_of(announcement.capabilities), path_ms / 1000)
-        self._readdress(node, target, announcement)
-        if (link := self._router.links.get(node)) and link.up:
+        target = Target(node, dialect_of(announcement.capabilities), path_ms / 1000)
+        self._readdress(target, announcement)
+        if (link := self._links.get(node)) and link.up:
             target.rtt, target.address = link.rtt, link.address
             target.reachable = True if target.to_try()[0] == link.address else None  # else a better one may answer
-        self._prober.add(node, target, now)
+        self._prober.add(target, now)
         return target
 
-    def _follow(self, node: int, target: Target, announcement: Announcement, now: float) -> None:
-        before, target.announced = target.announced, announcement
+    def _update(self, target: Target, announcement: Announcement, now: float) -> None:
+        before = target.announced
+        target.announced = announcement
         if before is None or before.whereabouts != announcement.whereabouts:
-            self._readdress(node, target, announcement)
+            self._readdress(target, announcement)
             if not target.reachable or target.worse:
-                self._prober.recheck(node, now)
+                self._prober.recheck(target.node, now)
 
-    def _readdress(self, node: int, target: Target, announcement: Announcement) -> None:
-        standpoint, target.announced = self._standpoint, announcement
-        texts = [self._router.with_interface(node, text) for text in (announcement.address, *announcement.addresses)]
+    def _readdress(self, target: Target, announcement: Announcement) -> None:
+        node, standpoint = target.node, self._standpoint
+        target.announced = announcement
+        texts = [self._links.with_interface(node, text) for text in (announcement.address, *announcement.addresses)]
         seen = (parse_address(text) for text in texts if text)
         addresses = [address for address in seen if standpoint.may_try(announcement, address)]
         addresses += standpoint.offers(announcement)
-        if link := self._router.links.get(node):
+        if link := self._links.get(node):
             addresses.append(link.address)
         usable = (a for a in addresses if (ip := ip_of(a.host)) and not (ip.is_multicast or ip.is_unspecified))
         target.addresses = list(dict.fromkeys(usable))
         known = filter(None, (target.address, *target.addresses))
         target.worse = {address: rank for address in known if (rank := standpoint.rank(announcement, address))}
 
-    def _forget(self, view: View, weights: dict[int, float]) -> None:
-        """It runs before the view is read, so that every node that a view calls reachable has a target."""
+    def _forget(self, by_path: Sequence[Other], contacts: Set[int]) -> None:
+        weights = self._weights or {}
         targets = self._prober.targets
-        for node in targets.keys() - map(itemgetter(0), view.by_path) - view.contacts.keys():
+        for node in targets.keys() - map(itemgetter(0), by_path) - contacts:
             del targets[node]
         if (excess := len(targets) - MAX_TARGETS) > 0:
-            spare = [n for n, t in targets.items() if not (n in weights or t.urgent or n in view.contacts)]
+            spare = [n for n, t in targets.items() if not (n in weights or t.urgent or n in contacts)]
             # Finding a node out of reach takes many probes, so that is forgotten last.
             for node in sorted(spare, key=lambda node: targets[node].reachable is False)[:excess]:
                 del targets[node]

@@ -1,22 +1,27 @@
-"""This node's own announcement: its addresses, and when a new version goes out."""
+"""This node's own announcement: its addresses, how far it asks to hear, and when a new version goes out."""
 
 import math
 from collections.abc import Iterable, Set
+from itertools import islice
 
 from ....address import Address, ip_of
+from ....election.radius import step_above
 from ... import timers
 from ...settings import Settings
 from ...wire.announcement import MAX_ADDRESSES, Announcement
 from ...wire.messages import decode_contact, encode
 from ...wire.payloads import Offer
-from .database import Database
+from ..database import Database
+from . import flooding
+
+HEADROOM = 1.03  # so that a need that creeps does not move the range each time
+TOO_WIDE = 1.3  # a range shrinks only when it is this many times the need
 
 
 class Announcer:
     def __init__(self, database: Database) -> None:
         self.address: Address | None = None
         self.other_addresses: tuple[str, ...] = ()
-        self.deadline = math.inf
         self.offer = Offer(database.node, 0, b"")
         self.published: Announcement | None = None
         self._database = database
@@ -47,17 +52,21 @@ class Announcer:
         """Put it in this node's own database, without a new version."""
         self._database.put(self.offer, announcement)
 
-    def publish(self, announcement: Announcement, now: float) -> None:
-        if announcement == self.published:
-            self._changed_at = self.deadline = math.inf
-        else:
+    def publish(self, announcement: Announcement, now: float) -> float:
+        """Make a new version if one is due. Returns when a change that must still wait is due."""
+        due_at = math.inf
+        if announcement != self.published:
             self._changed_at = min(self._changed_at, now)
-            self.deadline = self._due_at(announcement)
-        if now >= self.deadline:
+            due_at = self._due_at(announcement)
+        if now >= due_at:
             self.offer = Offer(self._database.node, self.offer.sequence + 1, encode(announcement))
-            self.published, self._published_at = announcement, now
-            self._changed_at = self.deadline = math.inf
+            self.published = announcement
+            self._published_at = now
+            due_at = math.inf
+        if due_at == math.inf:
+            self._changed_at = math.inf
         self.draft(announcement)
+        return due_at
 
     def _due_at(self, after: Announcement) -> float:
         before = self.published
@@ -68,6 +77,28 @@ class Announcer:
         if after.only_drifted_from(before):
             return self._changed_at + timers.DRIFT_GAPS * gap_s
         return self._published_at + gap_s
+
+
+def horizon_ms(database: Database, settings: Settings) -> float:
+    """The farthest that the node may hear: its setting, or where the view would grow too large."""
+    last_relayed_us = next(islice(database.distance_us.values(), flooding.MAX_RELAYED - 1, None), math.inf)
+    return min(settings.horizon_ms, (last_relayed_us - 1) / 1000)
+
+
+def next_range_us(range_us: int, need_ms: float, database: Database, settings: Settings) -> int:
+    """A node that knows few others overrates its need, so a range at most doubles what is known to be whole."""
+    known_us = database.frontier_us if math.isfinite(database.frontier_us) else database.farthest_us
+    need_us = need_ms * 1000
+    horizon_us = math.ceil(settings.horizon_ms * 1000)
+    if range_us < min(need_us, known_us):
+        return min(_rounded_us(min(need_us, 2 * known_us)), horizon_us)
+    if range_us > TOO_WIDE * need_us + 1 or range_us > horizon_us:
+        return min(_rounded_us(need_us), horizon_us)
+    return range_us
+
+
+def _rounded_us(us: float) -> int:
+    return math.ceil(step_above(HEADROOM * us)) if us > 0 else 0
 
 
 def _narrowness(address: Address) -> int:

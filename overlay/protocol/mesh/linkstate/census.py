@@ -4,36 +4,44 @@ Each answer names the neighbours that the query went on to, so the asker knows w
 A plain query asks every node for its record. A `Question` asks for round trips, or for the prospects of a few nodes.
 """
 
-import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Protocol
 
 from ... import timers
 from ...wire.messages import encode
 from ...wire.payloads import Question, Record, Subject, Update
-from ..urgency import Urgency, Wake
+from ..agenda import Agenda, Timer, Urgency
+from ..direct.prober import Prober
+from ..direct.targets import Targets
 
 MAX_QUERIES = 8  # relayed at once; one more ends the oldest
 MAX_REMEMBERED = 256  # queries, so that a late copy is not answered again
 MAX_RECORDS = 10_000  # of one query
 MAX_ASKED = 40  # neighbours that a record names, so that it fits an update; the rest are asked all the same
+MAX_REQUESTED = 4096  # nodes probed on request in `MEMORY_S`, so that no member can keep this node probing
 ANSWER_BYTES = 7000  # in one update
 
-Answer = Callable[[Question | None, float], list[Record]]  # this node's record, then those that it gives for others
+# Gives this node's answer to a query: its own record, and then those that it gives for others.
+OwnRecords = Callable[[Question | None, float], list[Record]]
 Done = Callable[[list[Record], float], None]
 
 
-class Measurer(Protocol):
-    @property
-    def deadline(self) -> float: ...
-    def tick(self, now: float) -> None: ...
-    def measure(self, subjects: Sequence[Subject], now: float) -> None: ...
-    def has_measured(self, subjects: Sequence[Subject]) -> bool: ...
-    def round_trips_us(self, subjects: Sequence[Subject]) -> tuple[int, ...]: ...
-    def keep(self, subjects: Iterable[Subject]) -> None: ...
+class Allowance:
+    """A limit on how much work other nodes can ask for."""
+
+    def __init__(self, most: int, period_s: float) -> None:
+        self._taken_at: deque[float] = deque(maxlen=most)
+        self._period_s = period_s
+
+    def take(self, now: float) -> bool:
+        """False if the most has been taken within the period."""
+        taken_at = self._taken_at
+        if len(taken_at) == taken_at.maxlen and now < taken_at[0] + self._period_s:
+            return False
+        taken_at.append(now)
+        return True
 
 
 @dataclass(slots=True)
@@ -63,27 +71,27 @@ class _Query:
         limit_at = self.began_at + timers.CENSUS_LIMIT_S
         if self.parent is not None:
             return limit_at
-        expected_at = self.began_at + timers.SOUNDING_LIMIT_S * bool(self.subjects)
+        expected_at = self.began_at + timers.MEASURING_LIMIT_S if self.subjects else self.began_at
         return min(limit_at, max(self.answered_at, expected_at) + timers.CENSUS_SILENCE_S)
 
 
 class Census:
-    def __init__(self, answer: Answer, measurer: Measurer, wake: Wake) -> None:
-        self._answer = answer
-        self._measurer = measurer
-        self._wake = wake
+    def __init__(self, own_records: OwnRecords, prober: Prober, targets: Targets, agenda: Agenda) -> None:
+        self._own_records = own_records
+        self._prober = prober
+        self._targets = targets
+        self._allowance = Allowance(MAX_REQUESTED, timers.MEMORY_S)
+        self._agenda = agenda
         self._queries: dict[int, _Query] = {}
         self._remembered: deque[int] = deque(maxlen=MAX_REMEMBERED)
 
     @property
-    def deadline(self) -> float:
-        if not self._queries:
-            return math.inf
-        return min(self._measurer.deadline if q.measuring else q.ends_at for q in self._queries.values())
+    def idle(self) -> bool:
+        return not self._queries
 
     def ask(self, query: int | Question, done: Done, now: float) -> None:
         self._begin(query, None, done, now)
-        self._wake(Urgency.SOON)
+        self._agenda.review(Urgency.SOON)
 
     def answers_to(self, query_id: int) -> int:
         """How many have come so far."""
@@ -119,16 +127,11 @@ class Census:
         return used
 
     def tick(self, now: float) -> None:
-        if any(query.measuring for query in self._queries.values()):
-            self._measurer.tick(now)
+        self._agenda.clear(Timer.CENSUS)
         for query_id, query in list(self._queries.items()):
-            late = now >= query.began_at + timers.SOUNDING_LIMIT_S
-            if (own := query.measuring) and (late or self._measurer.has_measured(query.subjects)):
-                own.round_trips_us, query.measuring = self._measurer.round_trips_us(query.subjects), None
-                self._drop_spare_subjects()
-                self._wake(Urgency.SOON)
-                self._collect(query_id, [own], now)
-            elif now >= query.ends_at:
+            if query.measuring:
+                self._answer_if_measured(query_id, query.measuring, now)
+            elif self._agenda.reached(query.ends_at, Timer.CENSUS, now):
                 self._end(query_id, now)
 
     def _begin(self, asked: int | Question, parent: int | None, done: Done | None, now: float) -> None:
@@ -142,18 +145,41 @@ class Census:
         if len(relayed) >= MAX_QUERIES:
             del self._queries[relayed[0]]
             self._drop_spare_subjects()
-        records = self._answer(question, now)
+        records = self._own_records(question, now)
         own = records[0]
         query = self._queries[query_id] = _Query(parent, question, done, now, now, own.asked.keys() - {parent})
         own.asked = dict(islice(own.asked.items(), MAX_ASKED))
         if query.subjects:
             query.measuring = own
-            self._measurer.measure(query.subjects, now)
+            self._measure(query.subjects, now)
         else:
             self._collect(query_id, records if question is None or own.node in question.candidates else [], now)
 
+    def _measure(self, subjects: Sequence[Subject], now: float) -> None:
+        for subject in subjects:
+            if subject.node not in self._prober.requested:
+                target = self._targets.for_subject(subject, now)
+                if target.reachable is None and not self._allowance.take(now):
+                    target.reachable = False
+                self._prober.add(target, now)
+        self._agenda.tick_by(now, Timer.CENSUS)
+
+    def _answer_if_measured(self, query_id: int, own: Record, now: float) -> None:
+        """When the time is up, answer with the round trips so far. A node that has not answered gets 0."""
+        query = self._queries[query_id]
+        targets = [self._prober.requested[subject.node] for subject in query.subjects]
+        measured = all(target.reachable is not None for target in targets)
+        if measured or self._agenda.reached(query.began_at + timers.MEASURING_LIMIT_S, Timer.CENSUS, now):
+            own.round_trips_us = tuple(target.rtt.paid_us for target in targets)
+            query.measuring = None
+            self._drop_spare_subjects()
+            self._agenda.review(Urgency.SOON)
+            self._collect(query_id, [own], now)
+
     def _drop_spare_subjects(self) -> None:
-        self._measurer.keep(s for query in self._queries.values() if query.measuring for s in query.subjects)
+        wanted = {subject.node for query in self._queries.values() if query.measuring for subject in query.subjects}
+        for node in self._prober.requested.keys() - wanted:
+            del self._prober.requested[node]
 
     def _collect(self, query_id: int, records: Iterable[Record], now: float) -> None:
         query = self._queries[query_id]
@@ -165,6 +191,8 @@ class Census:
                 query.records.append(record)
         if query.parent is None and query.complete:
             self._end(query_id, now)
+        else:
+            self._agenda.tick_by(query.ends_at, Timer.CENSUS)
 
     def _end(self, query_id: int, now: float) -> None:
         query = self._queries.pop(query_id)

@@ -22,9 +22,8 @@ from ... import timers
 from ...drops import Dropped
 from ...memory import KeptFeed, KeptFlood
 from ...wire.announcement import decode_announcement
-from ...wire.payloads import Offer, Patch, Update
-from .database import Database
-from .patches import apply_patch, make_patch
+from ...wire.payloads import Offer, Patch, Update, apply_patch, make_patch
+from ..database import Database
 
 MAX_RELAYED = 2048  # the nearest; also the most nodes that a range may span
 MAX_HELD = 2 * MAX_RELAYED
@@ -63,7 +62,8 @@ class Flooding:
         self._relayed_us: list[int] = []
 
     @property
-    def deadline(self) -> float:
+    def next_expiry(self) -> float:
+        """When the next announcement that nobody offers is to be dropped."""
         return next(iter(self._orphans.values()), math.inf)
 
     @property

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Mapping, Set
 from functools import lru_cache
 
 from msgspec.structs import replace
@@ -10,20 +10,19 @@ from msgspec.structs import replace
 from ....address import Address, parse_address
 from ... import timers
 from ...drops import Drops
-from ...events import Event, LinkDown, LinkUp
+from ...events import LinkDown, LinkUp
 from ...memory import KeptFlood
 from ...settings import Settings
 from ...wire.announcement import MAX_DEPARTED, Announcement, Flag
 from ...wire.messages import CAPABILITIES, encode
 from ...wire.payloads import decode_update
+from ..agenda import Agenda, Urgency
+from ..database import Database, News
 from ..transport.session import Session
 from ..transport.sessions import Sessions
-from ..urgency import Urgency, Wake
-from .announcer import Announcer
+from .announcer import Announcer, next_range_us
 from .census import Census
-from .database import Database, News
 from .flooding import BODY_BYTES, Flooding
-from .range import next_range_us
 
 DRIFT_FACTOR = 1.5  # between direct nodes a link only routes the flood, so a smaller change is not announced
 DRIFT_US = 1000
@@ -37,34 +36,24 @@ class Router:
         census: Census,
         sessions: Sessions,
         drops: Drops,
-        events: list[Event],
-        wake: Wake,
-        on_link: Callable[[int, float], None],
+        agenda: Agenda,
     ) -> None:
-        """`on_link` hears of each neighbour whose link has come up or was lost."""
         self.database = database
         self.flooding = Flooding(database)
         self.announcer = Announcer(database)
         self.census = census
-        self.links: dict[int, Session] = {}
         self.direct = False
         self.range_us = 0
         self.told_to_hold_until = -math.inf  # by a neighbour
         self._sessions = sessions
+        self._links = sessions.links
         self._drops = drops
-        self._events = events
-        self._wake = wake
-        self._on_link = on_link
+        self._agenda = agenda
         self._departed: deque[int] = deque(maxlen=MAX_DEPARTED)
         self._listed: dict[int, int] = {}  # the round trip in µs to announce for each link that is up
         self._holds: Mapping[str, float] = {}
         self._holds_sent: dict[int, float] = {}
         self.announcer.draft(own)
-
-    @property
-    def deadline(self) -> float:
-        """When it needs a review, to publish a version or to drop one."""
-        return min(self.announcer.deadline, self.flooding.deadline)
 
     @property
     def own(self) -> Announcement:
@@ -74,7 +63,7 @@ class Router:
     @property
     def linking(self) -> bool:
         """Some link is not in the view yet, or no longer."""
-        return any(self.database.link_us(self.database.node, node) is None for node in self.links)
+        return any(self.database.link_us(self.database.node, node) is None for node in self._links)
 
     def recall(self, kept: KeptFlood, now: float) -> None:
         """Start from the version that this node published last."""
@@ -93,15 +82,24 @@ class Router:
         self._list_links()
         self.announcer.draft(replace(self.own, links=self._listed, departed=tuple(self._departed)))
         self.database.refresh(now)
-        for node in self.database.news.unlinked & self.links.keys():
+        for node in self.database.news.unlinked & self._links.keys():
             if self._is_direct(node):  # a quiet link's next hello may be seconds away
-                self._sessions.suspect(self.links[node], now)
+                self._sessions.suspect(self._links[node], now)
 
     def publish(
         self, own: Announcement, need_ms: float | None, holds: Mapping[str, float], settings: Settings, now: float
-    ) -> tuple[Announcement, int]:
-        """Tell the neighbours what has changed, at the end of a review. Returns the published version."""
-        announcer, self._holds = self.announcer, holds
+    ) -> float:
+        """Tell the neighbours what has changed, at the end of a review.
+
+        Returns when the flood needs the next review, to publish a version or to drop one.
+        """
+        announcer = self.announcer
+        self._holds = holds
+        flags = own.flags
+        if self.direct:
+            flags |= Flag.DIRECT
+        if settings.advertise is not None:
+            flags |= Flag.ADVERTISED
         if need_ms is not None:
             self.range_us = next_range_us(self.range_us, need_ms, self.database, settings)
         whole = replace(
@@ -113,68 +111,46 @@ class Router:
             links=self._listed,
             departed=tuple(self._departed),
             capabilities=CAPABILITIES,
-            flags=own.flags | self.direct * Flag.DIRECT | (settings.advertise is not None) * Flag.ADVERTISED,
+            flags=flags,
         )
-        announcer.publish(whole, now)
+        due_at = announcer.publish(whole, now)
         self.relay(now)
-        return announcer.published or whole, announcer.offer.sequence
+        return min(due_at, self.flooding.next_expiry)
 
     def relay(self, now: float) -> None:
         """Pass the news on. The paths must be up to date."""
         self.flooding.plan()
         self.database.news = News()
-        self.flush(now)
-
-    def flush(self, now: float) -> None:
-        for link in self.links.values():
+        for link in self._links.values():
             self.link_writable(link, now)
 
-    def with_interface(self, node: int, announced: str | None) -> str | None:
-        """A link-local address is of use only with an interface, which is known if all our neighbours are on one."""
-        if announced is not None and not announced.startswith("[fe80:"):
-            return announced
-        if node in self.links:
-            return str(self.links[node].address)
-        interfaces = {link.address.host.partition("%")[2] for link in self.links.values()} - {""}
-        if announced is None or "%" in announced or len(interfaces) != 1:
-            return announced
-        return announced.replace("]", f"%{interfaces.pop()}]")
+    # What `Links` tells the router
 
-    # As the listener to links
-
-    def link_opened(self, link: Session, now: float) -> None:
-        self.links[link.node] = link
+    def link_opened(self, link: Session) -> None:
         self.flooding.open(link.node, link.params.dialect.subscribes)
-        self._wake(Urgency.ROUTINE)
+        self._agenda.review(Urgency.ROUTINE)
 
-    def link_up(self, link: Session, now: float) -> None:
+    def link_up(self, link: Session) -> None:
         self._drops.clear_sender(link.address)
-        self._events.append(LinkUp(link.params.name, link.address, (link.rtt.rtt_us or 0) / 1000))
-        self._on_link(link.node, now)
-        self._wake(Urgency.ROUTINE)
+        self._agenda.events.append(LinkUp(link.params.name, link.address, (link.rtt.rtt_us or 0) / 1000))
+        self._agenda.review(Urgency.ROUTINE)
 
     def link_heard(self, link: Session, fixed: bool, now: float) -> None:
         """Slow a steady chosen link down. Direct sessions do the close watching, so no failover waits for it."""
         interval_s = timers.HELLO_INTERVAL_S
         if not fixed and link.rtt.calm and now - link.opened_at >= timers.QUIET_AFTER_S and self._is_direct(link.node):
-            quiet_s = min(timers.QUIET_INTERVAL_PER_LINK_S * len(self.links), timers.QUIET_INTERVAL_LIMIT_S)
+            quiet_s = min(timers.QUIET_INTERVAL_PER_LINK_S * len(self._links), timers.QUIET_INTERVAL_LIMIT_S)
             interval_s = max(interval_s, quiet_s)
         link.liveness.pace(interval_s, now)
 
-    def link_changed(self, now: float) -> None:
-        self._wake(Urgency.ROUTINE)
-
-    def link_closed(self, link: Session, reason: str, lost: bool, now: float) -> None:
-        del self.links[link.node]
+    def link_closed(self, link: Session, reason: str, now: float) -> None:
         self._holds_sent.pop(link.node, None)
         self.flooding.close(link.node, now)
         if link.said_goodbye:
             self._departed.append(link.node)
         if link.up:
-            self._events.append(LinkDown(link.params.name, link.address, reason))
-        if lost:
-            self._on_link(link.node, now)
-        self._wake(Urgency.SOON)
+            self._agenda.events.append(LinkDown(link.params.name, link.address, reason))
+        self._agenda.review(Urgency.SOON)
 
     def link_delivered(self, link: Session, payload: bytes, now: float) -> None:
         update = decode_update(payload)
@@ -182,11 +158,11 @@ class Router:
             self._drops.count("malformed", link.address, now)
         news = self.database.news
         if news.phases or news.unlinked or update.queries or update.records:
-            self._wake(Urgency.SOON)
+            self._agenda.review(Urgency.SOON)
         elif news.weighty or update.seen_as or update.hold_ms:
-            self._wake(Urgency.ROUTINE)
+            self._agenda.review(Urgency.ROUTINE)
         elif news.versions or self.flooding.stale:
-            self._wake(Urgency.RELAY)
+            self._agenda.review(Urgency.RELAY)
         if update.hold_ms:
             self.told_to_hold_until = max(self.told_to_hold_until, now + update.hold_ms / 1000)
         if update.queries or update.records:
@@ -199,7 +175,7 @@ class Router:
         if rtt_us is None or not link.channel.idle or self.announcer.published is None:
             return
         seen_as = _seen_as(link.address)
-        if self.flooding.has_told_all(node, seen_as) and not self._holds and self.census.deadline == math.inf:
+        if self.flooding.has_told_all(node, seen_as) and not self._holds and self.census.idle:
             return
         extras = self.flooding.empty_update(node)
         room = BODY_BYTES - self.census.fill(node, extras)
@@ -222,7 +198,7 @@ class Router:
 
     def _list_links(self) -> None:
         listed = {}
-        for node, link in self.links.items():
+        for node, link in self._links.items():
             if (us := link.rtt.rtt_us) is not None:
                 before_us = self._listed.get(node, us)
                 drifts = max(us, before_us) < DRIFT_FACTOR * min(us, before_us) + DRIFT_US

@@ -5,7 +5,7 @@ they answer, which is what heals a partition.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from random import Random
 
 from ....address import Address, ip_of
@@ -13,8 +13,11 @@ from ... import timers
 from ...memory import KeptDiscovery
 from ...settings import Settings
 from ...wire.messages import Challenge, decode_contact
-from .backoff import Backoff
-from .selection import NEAR, Candidate, NeighbourSelection, clearly_nearer
+from ..addresses.whereabouts import Whereabouts
+from ..agenda import Agenda, Timer
+from ..database import Database
+from .selection import NEAR, Acquaintance, NeighbourSelection, clearly_nearer
+from .silent import SilentAddresses
 
 KNOCKS_PER_ROUND = 4
 NEAR_IN_DIRECT_MODE = 4  # links then carry only the flood, whose cost grows with their number
@@ -23,33 +26,26 @@ GROUP_ANSWERS = 8  # a knock at a group draws about this many
 MAX_LOST = 8
 MAX_ADDRESSES = 512  # in each of: leads, spares, addresses tried
 
-# Given a member, where it was met and a knocker's address: where that one should try, and whether they share a NAT.
-ContactFor = Callable[[int, Address, Address], tuple[Address, bool] | None]
-
 
 class Discovery:
-    def __init__(self, rng: Random, missing_from_view: Callable[[int, float], bool], contact_for: ContactFor) -> None:
-        """`missing_from_view(node, rtt_s)` tells whether the overlay fails to reach a member that it should."""
+    def __init__(self, database: Database, whereabouts: Whereabouts, agenda: Agenda, rng: Random) -> None:
         self.active = False
         self.for_direct_mode = False  # the election goes by direct round trips, so any near links will do
         self.stopped = False  # by a reload that took its last seed away
         self.searching = False  # the first search, which no link and no role precedes
         self.selection = NeighbourSelection(rng)
         self._rng = rng
-        self._missing_from_view = missing_from_view
-        self._contact_for = contact_for
+        self._database = database
+        self._whereabouts = whereabouts
+        self._agenda = agenda
         self._seeds: tuple[Address, ...] = ()
         self._groups: tuple[Address, ...] = ()
-        self._silent = Backoff()
+        self._silent = SilentAddresses(self._agenda)
         self._leads: dict[Address, float] = {}  # near contacts, by the round trip to whoever named them
         self._spares: dict[Address, None] = {}
         self._tried: dict[Address, None] = {}
         self._round_s = timers.SEARCH_ROUND_S
         self._round_at = self._group_at = self._quiet_at = self._search_ends_at = math.inf
-
-    @property
-    def deadline(self) -> float:
-        return min(self._round_at, self._group_at, self._silent.deadline)
 
     def configure(self, settings: Settings, now: float) -> None:
         for seed in self._seeds:
@@ -60,6 +56,7 @@ class Discovery:
                 self._silent.add(seed, now)
         if settings.groups != self._groups:
             self._group_at = now if settings.groups else math.inf
+            self._agenda.tick_by(self._group_at, Timer.LINKS)
         self.for_direct_mode = settings.elects_directly(True)
         self.selection.near_links = NEAR_IN_DIRECT_MODE if self.for_direct_mode else NEAR
         had_any = self._seeds or self._groups
@@ -71,9 +68,11 @@ class Discovery:
 
     def activate(self, now: float) -> None:
         if not self.active:
-            self.active, self.searching, self.stopped = True, True, False
-            self._round_at = now + timers.SEARCH_ROUND_S
-            self._quiet_at, self._search_ends_at = now + timers.KNOCK_TIMEOUT_S, now + timers.SEARCH_LIMIT_S
+            self.active = self.searching = True
+            self.stopped = False
+            self._quiet_at = now + timers.KNOCK_TIMEOUT_S
+            self._search_ends_at = now + timers.SEARCH_LIMIT_S
+            self._search_again_by(now + timers.SEARCH_ROUND_S)
 
     def remember(self) -> KeptDiscovery:
         selection = self.selection
@@ -87,7 +86,7 @@ class Discovery:
         self.activate(now)
         self.searching = False
         for node, (address, rtt_s) in kept.members.items():
-            self.selection.add(node, Candidate(address, rtt_s))
+            self.selection.add(node, Acquaintance(address, rtt_s))
             self._mark_tried(address)
         self.selection.choose(kept.near, kept.far)
         for address in kept.silent:
@@ -97,7 +96,7 @@ class Discovery:
         """Members that may be near the knocker, being behind its NAT or as far from us as it is; and some others."""
         members = [(node, m) for node, m in self.selection.members.items() if node != knocker and m.asked_at is None]
         members.sort(key=lambda entry: abs(entry[1].rtt_s - rtt_s))
-        found = filter(None, (self._contact_for(node, member.address, source) for node, member in members))
+        found = filter(None, (self._whereabouts.contact(node, member.address, source) for node, member in members))
         usable = [address for address, _ in sorted(found, key=lambda entry: not entry[1]) if "%" not in address.host]
         others = self._rng.sample(usable[NEAR:], min(NEAR, len(usable[NEAR:])))
         return [str(address) for address in usable[:NEAR]], [str(address) for address in others]
@@ -105,7 +104,7 @@ class Discovery:
     def answers_group(self, known: int) -> bool:
         return self._rng.random() * max(known, len(self.selection.members)) < GROUP_ANSWERS
 
-    def met(self, node: int, member: Candidate, now: float) -> None:
+    def met(self, node: int, member: Acquaintance, now: float) -> None:
         """A member proved its address."""
         known = self.selection.members.get(node)
         if known is not None:
@@ -122,7 +121,7 @@ class Discovery:
         node = challenge.node
         was_silent = knocked in self._silent
         self._silent.discard(knocked)
-        self.met(node, Candidate(address, rtt_s, challenge.full), now)
+        self.met(node, Acquaintance(address, rtt_s, challenge.full), now)
         if not self.searching and not challenge.full and self._missing_from_view(node, 0.0 if was_silent else rtt_s):
             self.selection.bridge(node)
             self._search_again_by(now + timers.SEARCH_ROUND_S)
@@ -155,24 +154,32 @@ class Discovery:
     def due(self, linked: Mapping[int, int], alone: bool, now: float) -> tuple[list[Address], tuple[Address, ...]]:
         """The members and the groups to knock at now."""
         members = self._silent.due(now, fast_retry=alone)
-        if now >= self._round_at:
+        if self._agenda.reached(self._round_at, Timer.LINKS, now):
             members += self._round(linked, now)
-        if now < self._group_at:
+        if not self._agenda.reached(self._group_at, Timer.LINKS, now):
             return members, ()
         crowd = len(self.selection.members) / ENOUGH_MEMBERS
         if crowd < 1 and self.searching:
             self._group_at = now + 2 * timers.SEARCH_ROUND_S
         else:
             self._group_at = now + (1.0 if alone else timers.MULTICAST_INTERVAL_S * max(1.0, crowd))
+        self._agenda.tick_by(self._group_at, Timer.LINKS)
         return members, self._groups
+
+    def _missing_from_view(self, node: int, rtt_s: float) -> bool:
+        """A member this near should be in view, even if the path to it is twice as long as the direct route."""
+        return node not in self._database.distance_us and 2 * rtt_s * 1e6 < self._database.frontier_us
 
     def _has_met_enough(self) -> bool:
         """As on a LAN: it has members to draw far links from, and no other could be clearly nearer than its nearest."""
         return len(self.selection.members) >= ENOUGH_MEMBERS and not clearly_nearer(0.0, self.selection.near_within_s)
 
     def _stop(self) -> None:
-        self.active, self.searching, self.stopped = False, False, True
-        self.selection, self._silent, self._round_at = NeighbourSelection(self._rng), Backoff(), math.inf
+        self.active = self.searching = False
+        self.stopped = True
+        self.selection = NeighbourSelection(self._rng)
+        self._silent = SilentAddresses(self._agenda)
+        self._round_at = math.inf
         for table in (self._leads, self._spares, self._tried):
             table.clear()
 
@@ -188,7 +195,8 @@ class Discovery:
         if not self.searching:
             self.selection.revise(linked)
         unlinked = [self._ask(members[node], now) for node in self.selection if node not in linked]
-        knocks = sorted(self._leads, key=self._leads.__getitem__)[: KNOCKS_PER_ROUND // (1 + self.for_direct_mode)]
+        leads_per_round = KNOCKS_PER_ROUND // 2 if self.for_direct_mode else KNOCKS_PER_ROUND
+        knocks = sorted(self._leads, key=self._leads.__getitem__)[:leads_per_round]
         if len(members) < ENOUGH_MEMBERS:
             knocks += list(self._spares)[-KNOCKS_PER_ROUND:]
         elif self.searching:
@@ -202,9 +210,10 @@ class Discovery:
             self._mark_tried(address)
         self._round_s = timers.SEARCH_ROUND_S if busy else min(2 * self._round_s, timers.SLOW_RETRY_S)
         self._round_at = now + self._round_s
+        self._agenda.tick_by(self._round_at, Timer.LINKS)
         return list(dict.fromkeys(unlinked + knocks))
 
-    def _nearest_missing(self) -> Candidate | None:
+    def _nearest_missing(self) -> Acquaintance | None:
         """Where a site has more hosts than near links, nothing else links it with the next site."""
         members = self.selection.members
         nodes = self.selection.by_distance() if self.for_direct_mode and self.selection.may_bridge else []
@@ -219,7 +228,7 @@ class Discovery:
         pool = self._rng.choice([pool for pool in pools if pool] or [[]])
         return [self._rng.choice(pool)] if pool else []
 
-    def _ask(self, member: Candidate, now: float) -> Address:
+    def _ask(self, member: Acquaintance, now: float) -> Address:
         if member.asked_at is None:
             member.asked_at = now
         return member.address
@@ -228,6 +237,7 @@ class Discovery:
         if self.active:
             self._round_s = timers.SEARCH_ROUND_S
             self._round_at = min(self._round_at, at)
+            self._agenda.tick_by(at, Timer.LINKS)
 
     def _untried(self, texts: Iterable[str], teller: Address) -> list[Address]:
         contacts = (address for address in map(decode_contact, texts) if address and address not in self._tried)

@@ -1,62 +1,47 @@
 """The sessions that are links: which to open, which to keep, and where to knock for those that are missing."""
 
-from collections.abc import Callable
-from typing import Protocol
-
 from ....address import Address
 from ...drops import Dropped
 from ...memory import KeptLinks
 from ...settings import Settings
 from ...timers import IDENTITY_CHECK_S
 from ...wire.messages import MAX_LINKS, Accept, Challenge, Knock, Purpose, decode_contact
+from ..agenda import Agenda, Timer, Urgency
+from ..direct.calls import Contacts
+from ..linkstate.router import Router
 from ..transport.handshake import Handshakes, Reply
 from ..transport.session import Session, SessionOwner, SessionParams
 from ..transport.sessions import Sessions
-from .backoff import Backoff
 from .discovery import Discovery
-from .selection import Candidate
+from .selection import Acquaintance
+from .silent import SilentAddresses
 
 MAX_CHOSEN_LINKS = 24  # past this, others' choices are declined; fixed links never are
-
-
-class LinkListener(Protocol):
-    def link_opened(self, link: Session, now: float) -> None: ...
-    def link_up(self, link: Session, now: float) -> None: ...
-    def link_heard(self, link: Session, fixed: bool, now: float) -> None: ...
-    def link_changed(self, now: float) -> None: ...
-    def link_closed(self, link: Session, reason: str, lost: bool, now: float) -> None: ...
-    def link_delivered(self, link: Session, update: bytes, now: float) -> None: ...
-    def link_writable(self, link: Session, now: float) -> None: ...
 
 
 class Links(SessionOwner):
     def __init__(
         self,
-        node_id: int,
-        listener: LinkListener,
-        discovery: Discovery,
         sessions: Sessions,
         handshakes: Handshakes,
-        view_size: Callable[[], int],
+        discovery: Discovery,
+        router: Router,
+        contacts: Contacts,
+        agenda: Agenda,
     ) -> None:
         self.discovery = discovery
-        self.by_node: dict[int, Session] = {}
+        self.by_node = sessions.links
         self.joined_by_others = False
-        self._node_id = node_id
-        self._listener = listener
+        self._node_id = router.database.node
         self._sessions = sessions
         self._handshakes = handshakes
-        self._view_size = view_size
+        self._router = router
+        self._contacts = contacts
+        self._agenda = agenda
         self._peers: frozenset[Address] = frozenset()
-        self._known_as: dict[int, set[Address]] = {}  # for each neighbour, the fixed peers' addresses that are its
-        self._missing = Backoff()
+        self._known_as: dict[int, set[Address]] = {}  # for each neighbour, which addresses of fixed peers are its own
+        self._missing = SilentAddresses(agenda)  # the fixed peers that have no link
         self._knocked_at: dict[int, float] = {}
-        handshakes.greeter = self
-        handshakes.acceptors |= dict.fromkeys((Purpose.INTRODUCTION, Purpose.CHOSEN, Purpose.FIXED), self._on_accept)
-
-    @property
-    def deadline(self) -> float:
-        return min(self._missing.deadline, self.discovery.deadline)
 
     @property
     def full(self) -> bool:
@@ -94,7 +79,7 @@ class Links(SessionOwner):
         for each in kept.sessions:
             link = self.by_node[each.node] = self._sessions.reopen(each, self, now)
             self._known_as[link.node] = set(kept.known_as[link.node])
-            self._listener.link_opened(link, now)
+            self._router.link_opened(link)
 
     def record_rtt(self, address: Address, rtt_ms: float, now: float) -> None:
         for link in self.by_node.values():
@@ -106,17 +91,17 @@ class Links(SessionOwner):
 
     def tick(self, now: float) -> None:
         """Knock where a link is missing."""
+        self._agenda.clear(Timer.LINKS)
         for address in self._missing.due(now, fast_retry=True):
             self._knock(address, now)
-        if now >= self.discovery.deadline:
-            members, groups = self.discovery.due(self.round_trips(), not self.by_node, now)
-            for address in members:
-                # A plain knock pays for some five IPv4 contacts. In direct mode that is enough, as links set no cost.
-                self._knock(address, now, for_contacts=not self.discovery.for_direct_mode or ":" in address.host)
-            for address in groups:
-                self._knock(address, now, to_group=True)
+        members, groups = self.discovery.due(self.round_trips(), not self.by_node, now)
+        for address in members:
+            # A plain knock pays for some five IPv4 contacts. In direct mode that is enough, as links set no cost.
+            self._knock(address, now, for_contacts=not self.discovery.for_direct_mode or ":" in address.host)
+        for address in groups:
+            self._knock(address, now, to_group=True)
 
-    # As the handshake's greeter
+    # The answering side of a handshake
 
     def greet(self, knock: Knock, source: Address, challenge: Challenge) -> None:
         if link := self.by_node.get(knock.node):
@@ -125,12 +110,38 @@ class Links(SessionOwner):
         challenge.near, challenge.others = self.discovery.contacts(knock.node, source, knock.rtt_us / 1e6)
 
     def answers_group(self) -> bool:
-        return self.discovery.answers_group(self._view_size())
+        return self.discovery.answers_group(len(self._router.database.held))
 
     def seems_self(self, address: Address, now: float) -> None:
         """One list of peers for every host names each host too. But anyone can send a knock back, so ask again."""
         self._missing.defer(address, now)
         self.discovery.seems_self(address, now)
+
+    def on_accept(self, params: SessionParams, accept: Accept, now: float) -> None:
+        if not self._may_be_at(params.address, params.name):
+            self._sessions.expect_stragglers(params.session, now)
+            return
+        self._found_at(params.address, params.node, params.agreed_at, now)
+        if params.purpose is not Purpose.FIXED:
+            if not self.joined_by_others:
+                self.joined_by_others = True
+                self._agenda.review(Urgency.ROUTINE)
+            if not self._peers and not self.discovery.stopped:
+                self.discovery.activate(now)  # a seed needs no flag to be one
+            address = decode_contact(accept.advertised or "") or params.address
+            self.discovery.met(params.node, Acquaintance(address, params.rtt_s), now)
+        if params.purpose is Purpose.INTRODUCTION:
+            return
+        if link := self.by_node.get(params.node):
+            # Overtaken by a later accept; or both ends opened at once, and the lower node's session stands.
+            ours = link.params
+            declined = ours.agreed_at > params.agreed_at and (not ours.opener or self._node_id < params.node)
+        else:
+            declined = params.purpose is Purpose.CHOSEN and self.full
+        if declined:
+            self._sessions.expect_stragglers(params.session, now)
+        else:
+            self._open(params, now)
 
     # As the owner of sessions
 
@@ -144,23 +155,24 @@ class Links(SessionOwner):
 
     def heard(self, session: Session, now: float) -> None:
         fixed = session.params.purpose is Purpose.FIXED or not self._peers.isdisjoint(self._known_as[session.node])
-        self._listener.link_heard(session, fixed, now)
+        self._router.link_heard(session, fixed, now)
 
     def measured(self, session: Session, first: bool, now: float) -> None:
         if first:
-            self._listener.link_up(session, now)
-        self._listener.link_changed(now)
+            self._router.link_up(session)
+            self._contacts.recheck(session.node, now)
+        self._agenda.review(Urgency.ROUTINE)
 
     def delivered(self, session: Session, payload: bytes, now: float) -> None:
-        self._listener.link_delivered(session, payload, now)
+        self._router.link_delivered(session, payload, now)
 
     def writable(self, session: Session, now: float) -> None:
-        self._listener.link_writable(session, now)
+        self._router.link_writable(session, now)
 
     def moved(self, session: Session, now: float) -> None:
         for left in sorted(self._known_as[session.node] & self._peers - {session.address}):
             self._missing.add(left, now)  # another node may take it
-        self._listener.link_changed(now)
+        self._agenda.review(Urgency.ROUTINE)
 
     def suspected(self, session: Session, since: float, now: float) -> None:
         asked_at = max(since, self._knocked_at.get(session.node, since))
@@ -176,7 +188,9 @@ class Links(SessionOwner):
             self._missing.add(address, now)
         if lost and session.params.purpose is Purpose.CHOSEN and self.discovery.active:
             self.discovery.lost(session.node, session.address, now)
-        self._listener.link_closed(session, reason, lost, now)
+        self._router.link_closed(session, reason, now)
+        if lost:
+            self._contacts.recheck(session.node, now)
 
     def _knock(self, address: Address, now: float, *, for_contacts: bool = False, to_group: bool = False) -> None:
         rtt_s = self.discovery.selection.rtt_to(address)
@@ -206,32 +220,6 @@ class Links(SessionOwner):
         elif self.discovery.active:
             self._handshakes.accept(reply, Purpose.INTRODUCTION, now)
 
-    def _on_accept(self, params: SessionParams, accept: Accept, now: float) -> None:
-        if not self._may_be_at(params.address, params.name):
-            self._sessions.expect_stragglers(params.session, now)
-            return
-        self._found_at(params.address, params.node, params.agreed_at, now)
-        if params.purpose is not Purpose.FIXED:
-            if not self.joined_by_others:
-                self.joined_by_others = True
-                self._listener.link_changed(now)
-            if not self._peers and not self.discovery.stopped:
-                self.discovery.activate(now)  # a seed needs no flag to be one
-            address = decode_contact(accept.advertised or "") or params.address
-            self.discovery.met(params.node, Candidate(address, params.rtt_s), now)
-        if params.purpose is Purpose.INTRODUCTION:
-            return
-        if link := self.by_node.get(params.node):
-            # Overtaken by a later accept; or both ends opened at once, and the lower node's session stands.
-            ours = link.params
-            declined = ours.agreed_at > params.agreed_at and (not ours.opener or self._node_id < params.node)
-        else:
-            declined = params.purpose is Purpose.CHOSEN and self.full
-        if declined:
-            self._sessions.expect_stragglers(params.session, now)
-        else:
-            self._open(params, now)
-
     def _may_be_at(self, address: Address, name: str) -> bool:
         """A handshake can be copied to another member, and relayed. So only a neighbour's name can take its address.
 
@@ -259,7 +247,7 @@ class Links(SessionOwner):
         self.by_node[params.node], self._known_as[params.node] = link, {params.address}
         for address in (params.address, *known_as):
             self._also_known_as(link, address, now)
-        self._listener.link_opened(link, now)
+        self._router.link_opened(link)
 
     def _also_known_as(self, link: Session, address: Address, now: float) -> None:
         if address in self._peers:

@@ -19,7 +19,9 @@ NOISE_S = 0.001  # a member is measured by a single round trip
 
 
 @dataclass(slots=True)
-class Candidate:
+class Acquaintance:
+    """A member that this node has met."""
+
     address: Address
     rtt_s: float
     full: bool = False
@@ -32,7 +34,7 @@ def clearly_nearer(rtt_s: float, than_s: float) -> bool:
 
 class NeighbourSelection:
     def __init__(self, rng: Random) -> None:
-        self.members: dict[int, Candidate] = {}
+        self.members: dict[int, Acquaintance] = {}
         self.near_links = NEAR
         self._rng = rng
         self.near: list[int] = []
@@ -65,7 +67,7 @@ class NeighbourSelection:
     def rtt_to(self, address: Address) -> float:
         return next((member.rtt_s for member in self.members.values() if member.address == address), 0.0)
 
-    def add(self, node: int, member: Candidate) -> None:
+    def add(self, node: int, member: Acquaintance) -> None:
         for other in [n for n, m in self.members.items() if m.address == member.address and n != node]:
             self.forget(other)  # its earlier incarnation
         self.members[node] = member

@@ -9,10 +9,12 @@ from collections.abc import Callable
 
 from ... import timers
 from ...memory import KeptChannel
-from ...wire.messages import FRAGMENT_BYTES, Ack, Fragment, InSession
+from ...wire.messages import FRAGMENT_BYTES, SMALL_FRAGMENT_BYTES, Ack, Fragment, InSession
 
 RTT_MARGIN = 1.25  # the round trip is a low estimate, and an acknowledgement may take longer
 RETRY_BACKOFF = 1.5
+TRIES_BEFORE_TEST = 3
+SMALL_ECHOES = 12  # with no large one among them; at 30% loss each way, that is chance once in a thousand tests
 
 
 class Channel:
@@ -79,3 +81,47 @@ class Channel:
         self._received += 1
         self._send(Ack(self._received))
         return b"".join(parts[index] for index in sorted(parts))
+
+
+class PathMtu:
+    """Notices a path that carries hellos and drops large datagrams.
+
+    When a large payload goes unacknowledged, fragments are cut small at once, which is harmless if the cause was only
+    loss. A test then tells the two causes apart: it pads every other hello to full size, and sees which are echoed.
+    """
+
+    def __init__(self, channel: Channel, can_shrink: bool) -> None:
+        self.testing = False
+        self._channel = channel
+        self._can_shrink = can_shrink
+        self._padded: set[int] = set()  # counters of hellos
+        self._pad_next = True
+        self._small_echoes = 0
+        self._narrow_until = -math.inf
+
+    def before_retry(self, now: float) -> None:
+        stuck = self._channel.tries >= TRIES_BEFORE_TEST and len(self._channel.in_flight) > SMALL_FRAGMENT_BYTES
+        if stuck and not self.testing and now >= self._narrow_until:
+            self.testing, self._small_echoes = True, 0
+            self._padded.clear()
+            if self._can_shrink:
+                self._channel.fragment_bytes = SMALL_FRAGMENT_BYTES
+
+    def padding(self, counter: int) -> bytes | None:
+        """For a rapid hello during the test."""
+        self._pad_next = not self._pad_next
+        if self._pad_next:
+            return None
+        self._padded.add(counter)
+        return bytes(FRAGMENT_BYTES)
+
+    def echoed(self, counter: int, now: float) -> bool:
+        """True when this ends the test, and the path is narrow."""
+        if counter in self._padded:
+            self.testing, self._channel.fragment_bytes = False, FRAGMENT_BYTES
+            return False
+        self._small_echoes += 1
+        if self._small_echoes < SMALL_ECHOES:
+            return False
+        self.testing, self._narrow_until = False, now + timers.MEMORY_S
+        return True

@@ -35,10 +35,11 @@ class Reply(NamedTuple):
 
 
 OnReply = Callable[[Reply, float], None]
-OnAccept = Callable[[SessionParams, Accept, float], None]
 
 
 class Greeter(Protocol):
+    """Decides what the answer to a knock says."""
+
     def greet(self, knock: Knock, source: Address, challenge: Challenge) -> None:
         """Fill in what the knocker is told of this node's links and contacts."""
 
@@ -49,8 +50,6 @@ class Greeter(Protocol):
 class Handshakes:
     def __init__(self, node_id: int, settings: Settings, outbox: Outbox, rng: Random, now: float) -> None:
         self.settings = settings
-        self.greeter: Greeter
-        self.acceptors: dict[Purpose, OnAccept] = {}  # who opens the sessions that others ask for
         self._node_id = node_id
         self._outbox = outbox
         self._rng = rng
@@ -80,7 +79,8 @@ class Handshakes:
         self._outbox.put_sessionless(accept, reply.address)
         return self._params(challenge, accept, reply.address, now - reply.knocked_at, now)
 
-    def receive(self, message: Handshake, refusal: str | None, source: Address, size: int, now: float) -> None:
+    def screen(self, message: Handshake, refusal: str | None, source: Address, size: int) -> None:
+        """Drop the message if this node may not talk to its sender. `refusal` is the envelope's reason, if any."""
         encrypts = isinstance(message, Knock) or message.capabilities & Capability.ENCRYPTION
         if self.settings.require_encryption and not encrypts:
             refusal = refusal or "cleartext"
@@ -89,31 +89,27 @@ class Handshakes:
         if refusal:
             if isinstance(message, Knock) and not message.to_group:
                 self._cookies.first_sight(message.nonce)
-                self._send_within(size, self._challenge(message, b""), source)  # so that it learns why, too
+                self._send_within(size, self._challenge(message, b""), source)  # so that the knocker learns why, too
             raise Dropped(refusal)
-        if isinstance(message, Knock):
-            self._on_knock(message, source, size, now)
-        elif isinstance(message, Challenge):
-            self._on_challenge(message, source, now)
-        else:
-            issued_at = self._cookies.redeem(message.cookie, message.node, source, now)
-            params = self._params(message, message, source, max(0.0, now - issued_at), issued_at)
-            self.acceptors[message.purpose](params, message, now)
 
-    def _on_knock(self, knock: Knock, source: Address, size: int, now: float) -> None:
+    def on_accept(self, accept: Accept, source: Address, now: float) -> SessionParams:
+        issued_at = self._cookies.redeem(accept.cookie, accept.node, source, now)
+        return self._params(accept, accept, source, max(0.0, now - issued_at), issued_at)
+
+    def on_knock(self, knock: Knock, source: Address, size: int, greeter: Greeter, now: float) -> None:
         if knock.node == self._node_id:
             if not knock.to_group:
                 self._cookies.first_sight(knock.nonce)
-                self.greeter.seems_self(self._cookies.pending(knock.nonce, now).address, now)
+                greeter.seems_self(self._cookies.pending(knock.nonce, now).address, now)
             return
         self._cookies.first_sight(knock.nonce)
-        if knock.to_group and not self.greeter.answers_group():
+        if knock.to_group and not greeter.answers_group():
             return
         challenge = self._challenge(knock, self._cookies.cookie(knock.node, source, now))
-        self.greeter.greet(knock, source, challenge)
+        greeter.greet(knock, source, challenge)
         self._send_within(size, challenge, source)
 
-    def _on_challenge(self, challenge: Challenge, source: Address, now: float) -> None:
+    def on_challenge(self, challenge: Challenge, source: Address, now: float) -> None:
         knocked = self._cookies.answered(challenge.nonce, challenge.node, now)
         if challenge.node == self._node_id or not session_of(challenge.cookie):
             raise Dropped("malformed")

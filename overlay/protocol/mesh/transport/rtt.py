@@ -65,6 +65,9 @@ class RttFilter:
         """A change of these is news."""
         return self.rtt_us, self.paid_us
 
+    def samples_within(self, period_s: float, now: float) -> list[int]:
+        return [us for us, at in zip(self._samples, self._times, strict=True) if now - at < period_s]
+
     def remember(self) -> KeptRtt:
         return KeptRtt(
             rtt_us=self.rtt_us,

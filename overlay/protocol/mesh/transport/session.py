@@ -15,10 +15,8 @@ from ...wire.cipher import Cipher
 from ...wire.envelope import Opened
 from ...wire.messages import Bye, Hello, InSession, PathCheck, PathEcho, Purpose, encode
 from ...wire.outbox import Outbox
-from .channel import Channel
-from .liveness import Liveness
-from .local_health import LocalHealth
-from .path_mtu import PathMtu
+from .channel import Channel, PathMtu
+from .liveness import Liveness, LocalHealth
 from .replay import ReplayWindow
 from .rtt import RttFilter
 

@@ -1,34 +1,58 @@
 """The table of sessions. It runs their timers and hands what they carry to their owners, whatever they are for."""
 
 import math
-from collections.abc import Callable
 from random import Random
 
 from ....address import Address
 from ... import timers
 from ...compat import dialect_of
 from ...drops import Dropped
-from ...events import Event, Notice
+from ...events import Notice
 from ...memory import KeptSession
 from ...wire.envelope import Opened
-from ...wire.messages import Bye, DialBack, Dialled, Fragment, Hello, InSession, PathCheck, PathEcho, decode_in_session
+from ...wire.messages import (
+    Ack,
+    Bye,
+    DialBack,
+    Dialled,
+    Fragment,
+    Hello,
+    PathCheck,
+    PathEcho,
+    decode_in_session,
+)
 from ...wire.outbox import Outbox
-from .local_health import LocalHealth
+from ..agenda import Agenda, Timer
+from .liveness import LocalHealth
 from .session import Session, SessionOwner, SessionParams
 
 MAX_JUST_ENDED = 64
 TRIES_BEFORE_SUSPICION = 2  # of a payload; on a quiet link they show a fault long before a hello does
 
 
+class Neighbours(dict[int, Session]):
+    """The link to each neighbour."""
+
+    def with_interface(self, node: int, announced: str | None) -> str | None:
+        """A link-local address is of use only with an interface, which is known if all our neighbours are on one."""
+        if announced is not None and not announced.startswith("[fe80:"):
+            return announced
+        if node in self:
+            return str(self[node].address)
+        interfaces = {link.address.host.partition("%")[2] for link in self.values()} - {""}
+        if announced is None or "%" in announced or len(interfaces) != 1:
+            return announced
+        return announced.replace("]", f"%{interfaces.pop()}]")
+
+
 class Sessions:
-    def __init__(self, outbox: Outbox, events: list[Event], rng: Random) -> None:
+    def __init__(self, outbox: Outbox, agenda: Agenda, rng: Random) -> None:
         self.health = LocalHealth()
         self.by_id: dict[int, Session] = {}
-        self.deadline = math.inf  # never later than any session's; a node with many must not scan them often
-        self.excused: set[int] = set()  # nodes that may be silent
-        self.on_dial: Callable[[Session, DialBack | Dialled], None]
+        self.links = Neighbours()  # those of the sessions that are links. `Links` decides which they are
+        self.excused: set[int] = set()  # nodes that are restarting, and so may be silent
         self._outbox = outbox
-        self._events = events
+        self._agenda = agenda
         self._rng = rng
         self._just_ended: dict[int, float] = {}
         self._narrow_noticed_at = -math.inf
@@ -112,22 +136,28 @@ class Sessions:
         if len(self._just_ended) > MAX_JUST_ENDED:
             del self._just_ended[next(iter(self._just_ended))]
 
-    def receive(self, opened: Opened, source: Address, size: int, now: float, waited_s: float) -> None:
+    def receive(
+        self, opened: Opened, source: Address, size: int, now: float, waited_s: float
+    ) -> DialBack | Dialled | None:
+        """Take a datagram of a session. A message about dialling back is not for the session, and is returned."""
         session = self.by_id.get(opened.session)
         if session is None:
             if now < self._just_ended.get(opened.session, -math.inf):
-                return
+                return None
             raise Dropped("session")
         message = decode_in_session(session.unseal(opened))
         was_lossy = session.window.lossy
         session.admit(opened, source, size)
         if session.window.lossy != was_lossy:
             session.owner.measured(session, False, now)
+        if isinstance(message, DialBack | Dialled):
+            return message
         if isinstance(message, Hello):
             self._on_hello(session, message, opened.counter, now - waited_s, now)
         else:
             self._on_other(session, message, now)
         self._watch(session)
+        return None
 
     def tick(self, now: float) -> None:
         for session in [s for s in self.by_id.values() if now >= s.liveness.deadline or now >= s.channel.deadline]:
@@ -139,7 +169,8 @@ class Sessions:
                 deadline = session.liveness.deadline
             if session.channel.deadline < deadline:
                 deadline = session.channel.deadline
-        self.deadline = deadline
+        self._agenda.clear(Timer.SESSIONS)
+        self._agenda.tick_by(deadline, Timer.SESSIONS)
 
     def _tick(self, session: Session, now: float) -> None:
         liveness = session.liveness
@@ -177,7 +208,7 @@ class Sessions:
             elif session.path_mtu.testing:
                 session.liveness.suspect(now)  # for the next hello of the test
 
-    def _on_other(self, session: Session, message: InSession, now: float) -> None:
+    def _on_other(self, session: Session, message: Fragment | Ack | Bye | PathCheck | PathEcho, now: float) -> None:
         if isinstance(message, Fragment):
             if (payload := session.channel.receive(message)) is not None:
                 self._deliver(session, payload, now)
@@ -189,9 +220,7 @@ class Sessions:
         elif isinstance(message, PathEcho):
             session.path_echoed(message)
             session.owner.moved(session, now)
-        elif isinstance(message, DialBack | Dialled):
-            self.on_dial(session, message)
-        elif not isinstance(message, Hello):
+        else:
             session.channel.acknowledged(message)
             session.owner.writable(session, now)
 
@@ -210,7 +239,8 @@ class Sessions:
         adapts = session.params.dialect.small_fragments
         remedy = "sending smaller ones" if adapts else "its release cannot use smaller ones, so upgrade it"
         peer = f"{session.params.name} ({session.address})"
-        self._events.append(Notice(f"the path to {peer} drops large datagrams: {remedy}; check the MTU"))
+        self._agenda.events.append(Notice(f"the path to {peer} drops large datagrams: {remedy}; check the MTU"))
 
     def _watch(self, session: Session) -> None:
-        self.deadline = min(self.deadline, session.liveness.deadline, session.channel.deadline)
+        """Enter the session's next time, so that a node with many sessions need not scan them after each change."""
+        self._agenda.tick_by(min(session.liveness.deadline, session.channel.deadline), Timer.SESSIONS)

@@ -3,7 +3,7 @@
 import pytest
 
 from overlay.address import Address
-from overlay.protocol.mesh.direct import contacts
+from overlay.protocol.mesh.direct import calls
 from overlay.protocol.wire.messages import HeadDown, Knock, WitnessQuery, WitnessReply, encode
 from support.datagrams import envelope_of, sessionless
 from support.nets import at_rest, lan, started, status
@@ -85,7 +85,7 @@ def test_answers_about_an_earlier_silence_do_not_count():
 
 
 def test_unanswered_questions_are_limited_and_a_witness_with_no_address_is_skipped(monkeypatch):
-    monkeypatch.setattr(contacts, "MAX_QUERIES", 3)
+    monkeypatch.setattr(calls, "MAX_QUERIES", 3)
     cluster = Cluster(("n1", "n3"))
     cluster.net.crash("n0")
     cluster.unanswered_queries()

@@ -6,8 +6,10 @@ from random import Random
 import pytest
 
 from overlay.protocol.election.election import Election, first_announcement
+from overlay.protocol.mesh.database import Database
 from overlay.protocol.mesh.direct.targets import MAX_TARGETS, Targets
 from overlay.protocol.mesh.mesh import Mesh
+from overlay.protocol.mesh.standpoint import Standpoint
 from overlay.protocol.settings import Settings
 from overlay.protocol.view import View
 from tests.protocol.election.rigs import client, head, load
@@ -21,12 +23,13 @@ class Measurer:
 
     def __init__(self):
         self.mesh = Mesh(first_announcement(SETTINGS), SETTINGS, lambda *_: [], [], Random(0), 0.0)
-        self.targets = Targets(self.mesh.prober, self.mesh.router)
+        self.targets = Targets(self.mesh.prober, self.mesh.sessions.links, Database(1, 0.0))
         self.election = Election(1, SETTINGS, Random(0), -10.0)
 
     def view(self, now, *heads):
         by_path = list((CROWD | {each.node_id: each for each in heads}).values())
-        return self.targets.measure(View(1, True, by_path, by_path, horizon_ms=SETTINGS.horizon_ms), now)
+        self.targets.follow(by_path, set(), Standpoint(), now)
+        return self.targets.with_round_trips(View(1, True, by_path, by_path, horizon_ms=SETTINGS.horizon_ms))
 
     def probe(self, unreachable=()):
         for node, target in self.mesh.prober.targets.items():

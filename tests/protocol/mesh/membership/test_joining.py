@@ -9,7 +9,7 @@ import pytest
 from overlay.address import Address
 from overlay.protocol import timers
 from overlay.protocol.mesh.membership.links import MAX_CHOSEN_LINKS
-from overlay.protocol.mesh.membership.selection import Candidate, NeighbourSelection
+from overlay.protocol.mesh.membership.selection import Acquaintance, NeighbourSelection
 from overlay.protocol.node import Node
 from overlay.protocol.settings import Settings
 from overlay.sim.network import GROUP, Network
@@ -166,10 +166,10 @@ def test_a_node_that_vanishes_is_listed_as_lost_and_one_that_says_goodbye_is_not
 def test_a_link_is_not_swapped_because_its_first_knock_was_slow():
     selection = NeighbourSelection(Random(0))
     for node in range(8):
-        selection.add(node, Candidate(Address("192.0.2.1", 1 + node), 0.2))
+        selection.add(node, Acquaintance(Address("192.0.2.1", 1 + node), 0.2))
     linked = dict.fromkeys(range(8), 300)
     selection.revise(linked)
-    selection.add(8, Candidate(Address("192.0.2.1", 9), 0.001))
+    selection.add(8, Acquaintance(Address("192.0.2.1", 9), 0.001))
     selection.revise(linked)
     assert set(selection) == set(linked)
 

@@ -2,8 +2,7 @@
 
 import pytest
 
-from overlay.protocol.mesh.transport.liveness import Liveness
-from overlay.protocol.mesh.transport.local_health import LocalHealth
+from overlay.protocol.mesh.transport.liveness import Liveness, LocalHealth
 
 
 def working(next_s=1.0, health=None):

@@ -5,9 +5,9 @@ import ipaddress
 from functools import lru_cache
 from typing import NamedTuple
 
-from ....address import Address, ip_of
-from ...wire.announcement import Announcement, Flag
-from ...wire.messages import decode_contact
+from ...address import Address, ip_of
+from ..wire.announcement import Announcement, Flag
+from ..wire.messages import decode_contact
 
 # `ipaddress` also calls the ranges for documentation and for benchmarks private, which stand for the internet in tests.
 _PRIVATE = tuple(

@@ -12,9 +12,9 @@ from collections import deque
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from ...view import Other
-from ...wire.announcement import Announcement, Queue
-from ...wire.payloads import Offer, Patch
+from ..view import Other
+from ..wire.announcement import Announcement, Queue
+from ..wire.payloads import Offer, Patch
 
 MAX_GOODBYES = 64
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ....address import Address
 from ... import timers
+from ..agenda import Agenda, Timer
 
 BURST = 48  # knocks at once, before they are paced
 
@@ -15,9 +16,10 @@ class _Entry:
     due_at: float
 
 
-class Backoff:
-    def __init__(self) -> None:
-        self.deadline = math.inf
+class SilentAddresses:
+    def __init__(self, agenda: Agenda) -> None:
+        self._agenda = agenda
+        self._batch_at = math.inf  # when the next knocks may go
         self._spent_until = -math.inf  # each knock spends one pace of time, and an answer gives it back
         self._entries: dict[Address, _Entry] = {}
 
@@ -36,7 +38,8 @@ class Backoff:
     def add(self, address: Address, now: float) -> None:
         if address not in self._entries:
             self._entries[address] = _Entry(now, now)
-            self.deadline = now
+            self._batch_at = now
+            self._agenda.tick_by(now, Timer.LINKS)
 
     def discard(self, address: Address) -> None:
         if self._entries.pop(address, None):
@@ -48,7 +51,7 @@ class Backoff:
 
     def due(self, now: float, *, fast_retry: bool) -> list[Address]:
         """`fast_retry` keeps to a knock a second for ever; otherwise the gap grows to a thirtieth of the silence."""
-        if now < self.deadline:
+        if not self._agenda.reached(self._batch_at, Timer.LINKS, now):
             return []
         due = [address for address, entry in self._entries.items() if entry.due_at <= now]
         self._spent_until = max(self._spent_until, now - BURST * timers.KNOCK_PACE_S)
@@ -62,5 +65,6 @@ class Backoff:
             slowed_s = 0.0 if fast_retry else min(silence_s / timers.KNOCK_SLOWDOWN, timers.KNOCK_LONGEST_GAP_S)
             entry.due_at = now + min(timers.KNOCK_FIRST_GAP_S + silence_s / 2, max(timers.KNOCK_FAST_GAP_S, slowed_s))
         next_at = min((entry.due_at for entry in self._entries.values()), default=math.inf)
-        self.deadline = max(next_at, self._spent_until + 2 * timers.KNOCK_PACE_S)
+        self._batch_at = max(next_at, self._spent_until + 2 * timers.KNOCK_PACE_S)
+        self._agenda.tick_by(self._batch_at, Timer.LINKS)
         return due

@@ -1,0 +1,399 @@
+"""Calls: the direct sessions between a client and a head. They are no links, and carry no flood.
+
+The client opens the session and watches the head, which is its *contact*. The head answers its *caller* with a seat.
+When a contact falls silent, a standby asks other clients, the witnesses, whether they have lost it too.
+"""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, field
+from functools import partial
+from random import Random
+
+from msgspec.structs import replace
+
+from ....address import Address
+from ... import timers
+from ...compat import implied_seat
+from ...drops import Dropped
+from ...memory import KeptContact, KeptSession
+from ...output import Answer, Watch
+from ...settings import MAX_CLIENTS
+from ...view import Caller, Contact, Other, Silence
+from ...wire.announcement import MAX_DEPARTED, Announcement
+from ...wire.messages import Purpose, WitnessQuery, WitnessReply, encode
+from ...wire.outbox import Outbox
+from ...wire.payloads import Seat, decode_seat
+from ..agenda import Agenda, Timer, Urgency
+from ..database import Database
+from ..transport.handshake import Handshakes, Reply
+from ..transport.session import Session, SessionOwner, SessionParams
+from ..transport.sessions import Sessions
+from .prober import Prober, Target
+
+MAX_KNOCKS = 10  # after so many, the contact is out of reach
+HANDSHAKE_RTTS = 2.5  # a knock and an accept take a round trip each, and the rest allows for jitter
+QUERIES_PER_SILENCE = 4  # rounds of questions in each `Watch.report_after_s`, so that a lost question costs little
+MAX_QUERIES = 256  # questions that await a witness's answer
+MAX_CALLERS = MAX_CLIENTS + 512  # a node that is refused keeps its session until it has read why
+
+
+class _End(SessionOwner):
+    """What both ends of a call do when its session opens, and when it is lost."""
+
+    def __init__(self, sessions: Sessions, prober: Prober, agenda: Agenda) -> None:
+        self._sessions = sessions
+        self._prober = prober
+        self._agenda = agenda
+
+    def _share_rtt(self, session: Session) -> Session:
+        """The session's hellos and the probes feed one filter, so a pair of nodes has one round trip."""
+        if target := self._prober.targets.get(session.node):
+            session.rtt = target.rtt
+        return session
+
+    def _retire(self, previous: Session, now: float) -> None:
+        self._sessions.close(previous, "its session was renewed", now, lost=False)
+
+    def _doubt(self, node: int, now: float) -> None:
+        """The call with this node was lost, which the link to it and the prober may not know yet."""
+        if link := self._sessions.links.get(node):
+            self._sessions.suspect(link, now)
+        if (target := self._prober.targets.get(node)) and target.reachable:
+            self._prober.recheck(node, now)
+        self._agenda.review(Urgency.SOON)
+
+
+@dataclass(slots=True)
+class _Inquiry:
+    """What the witnesses have been asked about one silence of a contact, and what they have answered."""
+
+    since: float  # when the contact was last heard
+    asked: dict[int, int] = field(default_factory=dict)  # the witness, by nonce
+    unanswered_s: dict[int, float] = field(default_factory=dict)  # by witness: how long it has been waiting too
+
+
+@dataclass(slots=True)
+class _Outgoing:
+    target: Target
+    watch: Watch
+    knock_at: float = math.inf
+    knocks: int = 0
+    session: Session | None = None
+    seat: Seat | None = None
+    ask_at: float = math.inf  # when to ask the witnesses
+    inquiry: _Inquiry | None = None
+
+
+class Contacts(_End):
+    """The client's end."""
+
+    def __init__(
+        self, sessions: Sessions, prober: Prober, agenda: Agenda, handshakes: Handshakes, outbox: Outbox, rng: Random
+    ) -> None:
+        super().__init__(sessions, prober, agenda)
+        self.departed: deque[int] = deque(maxlen=MAX_DEPARTED)
+        self._handshakes = handshakes
+        self._outbox = outbox
+        self._rng = rng
+        self._calls: dict[int, _Outgoing] = {}
+
+    @property
+    def nodes(self) -> Set[int]:
+        return self._calls.keys()
+
+    def with_first_hand_news(self, database: Database) -> list[Other]:
+        """The nodes in view, with a contact's own announcement where the flood has not brought that yet."""
+        others = database.others()
+        for node, call in self._calls.items():
+            if call.seat and node not in database.distance_us:
+                others.append(Other(node, database.farthest_us / 1000, call.seat.announcement))
+            elif call.seat and call.seat.sequence > database.held[node].offer.sequence:
+                others = [o._replace(announcement=call.seat.announcement) if o.node_id == node else o for o in others]
+        return others
+
+    def snapshot(self, database: Database) -> dict[int, Contact]:
+        contacts = {}
+        for node, call in self._calls.items():
+            seat, session, inquiry = call.seat, call.session, call.inquiry
+            if call.target.answers_polls and call.target.reachable and node in database.held:
+                seat = implied_seat(database.held[node].announcement)
+            if session is None:
+                contacts[node] = Contact(call.target.address, seat)
+                continue
+            silence = None
+            if inquiry and inquiry.since == session.liveness.heard_at:
+                witnessed_s = tuple(inquiry.unanswered_s.values())
+                silence = Silence(inquiry.since, session.window.loss, session.liveness.rtt_s, witnessed_s)
+            address = call.target.address if call.target.rank(session.address) else session.address
+            contacts[node] = Contact(address, seat, silence, session.window.loss, session.window.lossy)
+        return contacts
+
+    def remember(self) -> dict[int, KeptContact]:
+        return {n: KeptContact(c.seat, c.session.remember() if c.session else None) for n, c in self._calls.items()}
+
+    def recall(self, kept: dict[int, KeptContact], now: float) -> None:
+        """The contact may not have waited for this node, so each session is renewed. The seat holds meanwhile."""
+        for node, each in kept.items():
+            if target := self._prober.targets.get(node):
+                call = self._begin(target, Watch(timers.DEAD_INTERVAL_S), now)
+                call.seat = each.seat
+                target.in_session = each.seat is not None
+                target.answers_polls = target.polled
+                if each.session:
+                    self._poll(call, self._sessions.reopen(each.session, self, now), now)
+                self._prober.recheck(node, now)
+
+    def keep(self, wanted: Mapping[int, Watch], now: float) -> None:
+        """Call each of these nodes, and end all other calls."""
+        for node in self._calls.keys() - wanted.keys():
+            self._end(node, now)
+        for node, watch in wanted.items():
+            if call := self._calls.get(node):
+                call.watch = watch
+            else:
+                self._begin(self._prober.targets[node], watch, now)
+        self.tick(now)
+
+    def lose(self, node: int, now: float, *, bar: bool = False) -> None:
+        self._end(node, now)
+        self._prober.lose(node, now, bar=bar)
+        self._doubt(node, now)
+
+    def recheck(self, node: int, now: float) -> None:
+        """The link to this node has come up or was lost, so what the direct route says of it may be stale."""
+        self._prober.recheck(node, now)
+        if (call := self._calls.get(node)) and call.session:
+            self._sessions.suspect(call.session, now)
+
+    def tick(self, now: float) -> None:
+        for node, call in list(self._calls.items()):
+            self._watch(node, call, now)
+            if now >= call.knock_at:
+                self._knock(node, call, now)
+        self._agenda.clear(Timer.CONTACTS)
+        for call in self._calls.values():
+            self._agenda.tick_by(min(call.knock_at, call.ask_at), Timer.CONTACTS)
+
+    def on_query(self, query: WitnessQuery, source: Address, size: int, now: float) -> None:
+        """As a witness, speak only of a node that is a contact, or that this node has given up."""
+        call, target = self._calls.get(query.head), self._prober.targets.get(query.head)
+        if call and call.session:
+            self._sessions.suspect(call.session, now)
+            unanswered_s = max(0.0, call.session.liveness.overdue_s(now))
+        elif target and target.reachable is False:
+            unanswered_s = timers.MEMORY_S
+        else:
+            return
+        self._outbox.put_sessionless(WitnessReply(query.nonce, round(unanswered_s * 1e6)), source, size)
+
+    def on_reply(self, reply: WitnessReply) -> None:
+        for call in self._calls.values():
+            if call.inquiry and reply.nonce in call.inquiry.asked:
+                witness = call.inquiry.asked.pop(reply.nonce)
+                call.inquiry.unanswered_s[witness] = reply.unanswered_us / 1e6
+                self._agenda.review(Urgency.SOON)
+
+    # As the owner of sessions
+
+    def wants(self, session: Session) -> bool:
+        return True
+
+    def heard(self, session: Session, now: float) -> None:
+        call = self._calls[session.node]
+        if call.knock_at < math.inf:  # the contact has our accept, so another knock would only start over
+            wait_s = timers.SEAT_WAIT_S + 2 * HANDSHAKE_RTTS * session.params.rtt_s
+            call.knock_at = max(call.knock_at, session.opened_at + wait_s)
+        elif call.ask_at < math.inf:
+            self.tick(now)
+
+    def measured(self, session: Session, first: bool, now: float) -> None:
+        self._agenda.review(Urgency.SOON)
+
+    def moved(self, session: Session, now: float) -> None:
+        self._calls[session.node].target.address = session.address
+        self._agenda.review(Urgency.SOON)
+
+    def delivered(self, session: Session, payload: bytes, now: float) -> None:
+        call, seat = self._calls[session.node], decode_seat(payload)
+        self._agenda.review(Urgency.NOW if seat.admitted and call.seat is None else Urgency.SOON)
+        call.seat = seat
+        call.knock_at = math.inf
+        call.target.failed_sessions = 0
+        call.target.in_session = True
+
+    def closed(self, session: Session, reason: str, lost: bool, now: float) -> None:
+        call = self._calls.get(session.node)
+        if call is None or call.session is not session:
+            return
+        call.session = None
+        if session.said_goodbye:
+            self.departed.append(session.node)
+        if lost and (call.seat or session.said_goodbye):
+            self.lose(session.node, now)
+        else:  # the seat holds while the session is renewed
+            self._knock_by(now if call.seat else now + timers.RETRY_S, call)
+
+    def _begin(self, target: Target, watch: Watch, now: float) -> _Outgoing:
+        call = self._calls[target.node] = _Outgoing(target, watch)
+        if target.dialect.direct_sessions:
+            self._knock_by(now, call)
+        else:
+            target.polled = True
+            self._prober.recheck(target.node, now)
+        return call
+
+    def _end(self, node: int, now: float) -> None:
+        if call := self._calls.pop(node, None):
+            call.target.polled = call.target.answers_polls = call.target.in_session = False
+            if call.session:
+                self._sessions.release(call.session, now)
+
+    def _watch(self, node: int, call: _Outgoing, now: float) -> None:
+        """Tell the election when the contact has been silent for too long, and ask the witnesses while that lasts."""
+        session, after_s = call.session, call.watch.report_after_s
+        if session:
+            session.liveness.dead_interval_s = call.watch.patience_s
+        heard_at = session.liveness.heard_at if session and after_s and not session.liveness.excused else math.inf
+        if call.inquiry and call.inquiry.since != heard_at:
+            call.inquiry = None
+            self._agenda.review(Urgency.SOON)
+        if call.inquiry is None:
+            call.ask_at = heard_at + (after_s or 0)
+        if not session or not after_s or now < call.ask_at:
+            return
+        if call.inquiry is None:
+            call.inquiry = _Inquiry(heard_at)
+            self._agenda.review(Urgency.NOW)
+        call.ask_at = now + after_s / QUERIES_PER_SILENCE
+        self._sessions.suspect(session, now)
+        asked = call.inquiry.asked
+        for witness in call.watch.witnesses:
+            if (target := self._prober.targets.get(witness)) and target.address and len(asked) < MAX_QUERIES:
+                nonce = self._rng.getrandbits(63)
+                asked[nonce] = witness
+                self._outbox.put_sessionless(WitnessQuery(nonce, node), target.address)
+
+    def _knock_by(self, at: float, call: _Outgoing) -> None:
+        call.knock_at = min(call.knock_at, at)
+        self._agenda.tick_by(call.knock_at, Timer.CONTACTS)
+
+    def _knock(self, node: int, call: _Outgoing, now: float) -> None:
+        if node in self._sessions.excused:
+            call.knock_at = now + timers.RETRY_S
+            return
+        if call.target.address is None or call.knocks >= MAX_KNOCKS:
+            self.lose(node, now, bar=True)
+            return
+        if call.knocks:
+            self._prober.recheck(node, now)  # the contact may have another address by now, or none
+        call.knocks += 1
+        rtt_s = call.target.rtt.peak_us / 1e6 + self._sessions.health.slack_s
+        call.knock_at = now + timers.RETRY_S + HANDSHAKE_RTTS * rtt_s
+        self._handshakes.knock(call.target.address, partial(self._on_reply_to_knock, node), now)
+
+    def _on_reply_to_knock(self, node: int, reply: Reply, now: float) -> None:
+        call = self._calls.get(node)
+        if call is None or reply.challenge.node != node or call.knock_at == math.inf:
+            return
+        previous = call.session
+        if previous and previous.opened_at > reply.knocked_at:
+            return
+        if call.seat:
+            call.knocks = 0
+        self._poll(call, self._sessions.open(self._handshakes.accept(reply, Purpose.CLIENT, now), self, now), now)
+        if previous:
+            self._retire(previous, now)
+        self.tick(now)
+
+    def _poll(self, call: _Outgoing, session: Session, now: float) -> None:
+        """Make this the call's session, and have each of its hellos ask for an answer."""
+        call.session = self._share_rtt(session)
+        session.liveness.polls = True
+        self._sessions.pace(session, timers.POLL_INTERVAL_S, now)
+
+
+@dataclass(slots=True)
+class _Incoming:
+    session: Session
+    answer: Answer | None
+    told: object = None  # what the caller's latest seat was made from
+
+
+class Callers(_End):
+    """The head's end."""
+
+    def __init__(self, sessions: Sessions, prober: Prober, agenda: Agenda, own: Announcement) -> None:
+        super().__init__(sessions, prober, agenda)
+        self._calls: dict[int, _Incoming] = {}
+        self._first_answer: Answer | None = None
+        self._published = (0, own)  # the sequence number of this node's announcement, and the announcement
+
+    def snapshot(self) -> dict[int, Caller]:
+        return {
+            node: Caller(call.session.params.name, call.session.rtt_s, call.answer.admitted if call.answer else None)
+            for node, call in self._calls.items()
+        }
+
+    def remember(self) -> list[tuple[KeptSession, Answer | None]]:
+        return [(call.session.remember(), call.answer) for call in self._calls.values()]
+
+    def recall(self, kept: list[tuple[KeptSession, Answer | None]], now: float) -> None:
+        for session, answer in kept:
+            self._calls[session.node] = _Incoming(self._share_rtt(self._sessions.reopen(session, self, now)), answer)
+
+    def answer(
+        self, answers: Mapping[int, Answer], first: Answer | None, own: Announcement, sequence: int, now: float
+    ) -> None:
+        """Give each caller the election's answer. A node that calls before the next review gets `first`."""
+        self._first_answer = first
+        self._published = (sequence, own)
+        for node, call in self._calls.items():
+            call.answer = answers[node]
+            self.writable(call.session, now)
+
+    def on_accept(self, params: SessionParams, now: float) -> None:
+        previous = self._calls.get(params.node)
+        if previous and previous.session.params.agreed_at > params.agreed_at:
+            self._sessions.expect_stragglers(params.session, now)
+            return
+        if previous is None and len(self._calls) >= MAX_CALLERS:
+            raise Dropped("limit")
+        session = self._share_rtt(self._sessions.open(params, self, now))
+        answer = self._first_answer if len(self._calls) < MAX_CLIENTS else None
+        if previous and previous.answer and previous.answer.admitted:
+            answer = previous.answer
+        self._calls[session.node] = _Incoming(session, answer)
+        if previous:
+            self._retire(previous.session, now)
+        self.writable(session, now)
+        self._agenda.review(Urgency.SOON)
+
+    # As the owner of sessions
+
+    def wants(self, session: Session) -> bool:
+        answer = self._calls[session.node].answer
+        return answer is not None and answer.admitted
+
+    def measured(self, session: Session, first: bool, now: float) -> None:
+        self._agenda.review(Urgency.ROUTINE)
+
+    def writable(self, session: Session, now: float) -> None:
+        call = self._calls[session.node]
+        if call.answer is None or not session.channel.idle:
+            return
+        sequence, own = self._published
+        lossy = session.window.lossy
+        if call.told != (news := (call.answer, own.essentials, lossy)):
+            call.told = news
+            self._sessions.send(session, encode(call.answer.seat(sequence, replace(own, links={}), lossy)), now)
+            self._sessions.pace(session, call.answer.interval_s, now)
+            session.liveness.dead_interval_s = call.answer.patience_s
+
+    def closed(self, session: Session, reason: str, lost: bool, now: float) -> None:
+        if self._calls[session.node].session is session:
+            del self._calls[session.node]
+            if lost:
+                self._doubt(session.node, now)
+            self._agenda.review(Urgency.SOON)
