@@ -21,7 +21,6 @@ class Dialect(NamedTuple):
     waits_for_restarts: bool  # 0.2 lacks it too. It would replace a silent head, so a head hands over first
     dials_back: bool  # 0.2 lacks it too. A node that has only such neighbours counts as open to connections
     answers_questions: bool  # 0.2 lacks it too. Only others measure the round trips to it, and it names no cost
-    capabilities: int
 
 
 @lru_cache(maxsize=64)
@@ -35,13 +34,12 @@ def dialect_of(capabilities: int) -> Dialect:
         waits_for_restarts=bool(capabilities & Capability.RESTART),
         dials_back=bool(capabilities & Capability.DIAL_BACK),
         answers_questions=bool(capabilities & Capability.QUESTIONS),
-        capabilities=capabilities,
     )
 
 
-def dialect_to_measure(answers_probes: bool) -> Dialect:
-    """For a node that is known only from a census. Every release answers a knock."""
-    return dialect_of(Capability.DIRECT * answers_probes)
+def assumed_capabilities(answers_probes: bool) -> int:
+    """Enough to measure a node that is known only from a census. Every release answers a knock."""
+    return Capability.DIRECT if answers_probes else 0
 
 
 def old_release(announcement: Announcement) -> str | None:

@@ -11,15 +11,17 @@ no failover waits for at a client, such as prices, is only relayed at first, and
 import math
 from random import Random, SystemRandom
 
+import msgspec
+
 from ..address import Address
 from ..errors import InputError
 from . import timers
-from .election.election import Election, first_announcement
+from .election.election import Election, KeptElection, first_announcement
 from .election.states import Run
 from .events import BackupChanged, Changed, Event
-from .memory import Memory, decode_memory
+from .memory import VERSION, Kept
 from .mesh.agenda import Urgency
-from .mesh.mesh import Mesh
+from .mesh.mesh import KeptMesh, Mesh
 from .output import BACKGROUND, Wait
 from .reporting.inquiries import Inquiries
 from .reporting.reasons import fate_of, role_reason
@@ -28,6 +30,15 @@ from .settings import Settings
 from .status import Counters, HeadStatus, Role, Status
 from .wire.messages import encode
 from .wire.payloads import Question, Record
+
+
+class _Memory(Kept):
+    mesh: KeptMesh
+    election: KeptElection
+    role: Role
+    head: HeadStatus | None
+    restarts: int
+    version: int = VERSION
 
 
 class Node:
@@ -45,7 +56,7 @@ class Node:
         With the `memory` that `pause` gave, it goes on as that node, and its first events tell its role and head.
         Without, it names `recent_head` while it starts.
         """
-        kept = decode_memory(memory) if memory else None
+        kept = _decode_memory(memory) if memory else None
         self._rng = rng = rng or SystemRandom()
         self.role: Role = "client"
         self.deadline = self._review_at = now
@@ -53,7 +64,7 @@ class Node:
         self._events: list[Event] = []
         own = first_announcement(settings)
         self._mesh = Mesh(own, settings, self._own_records, self._events, rng, now, kept.mesh if kept else None)
-        self._election = Election(self._mesh.node_id, settings, rng, now)
+        self._election = Election(self._mesh.node_id, settings, rng, now, kept.election if kept else None)
         self._inquiries = Inquiries(self._mesh, self._election, self._events, rng)
         self._earliest = dict.fromkeys(Urgency, now)  # for the next review
         self._rerouting_until = -math.inf
@@ -190,7 +201,7 @@ class Node:
         """Stop without a goodbye, and return the memory for the one node that succeeds this. It holds secrets."""
         self._left = True
         mesh, election = self._mesh.remember(), self._election.remember()
-        return encode(Memory(mesh, election, self.role, self._latest.head, self._restarts))
+        return encode(_Memory(mesh, election, self.role, self._latest.head, self._restarts))
 
     def members(self) -> list[Address]:
         """Where the members are that this node has met by joining, its neighbours first. Fixed links are not listed."""
@@ -314,6 +325,16 @@ class Node:
             fate = fate_of(before.head.name, election, now) if new_head and before.head else ""
             self._latest = Changed(role, head, reason, serving, service.term, service.wanted, backup, fate)
             self._events.append(self._latest)
+
+
+def _decode_memory(data: bytes) -> _Memory:
+    try:
+        memory = msgspec.msgpack.decode(data, type=_Memory)
+    except msgspec.DecodeError as error:
+        raise InputError(f"the memory of the restart is unreadable: {error}") from None
+    if memory.version != VERSION:
+        raise InputError(f"the memory of the restart has version {memory.version}, and not {VERSION}")
+    return memory
 
 
 def _identity(head: HeadStatus | None) -> object:

@@ -56,7 +56,7 @@ class Transcript:
                 return f"Accept: {message.purpose.name.lower()}"
             case messages.WitnessReply():
                 return f"WitnessReply: unanswered for {message.unanswered_us // 1000} ms"
-            case messages.Fragment() if session.params.purpose is messages.Purpose.CLIENT:
+            case messages.Fragment() if session.purpose is messages.Purpose.CLIENT:
                 seat = payloads.decode_seat(message.data)
                 return f"Seat: admitted {seat.admitted}, standby {seat.standby and seat.standby.name}"
             case messages.Fragment():

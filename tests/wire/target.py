@@ -78,15 +78,15 @@ class Target:
     def feed(self, data):
         depth, payload = (data[0] if data else 0) % len(DEPTHS), data[1:]
         session, net = self.sender(depth), self.net
-        envelope, params = Envelope("overlayd", self.victim().settings.keys), session.params
+        envelope = Envelope("overlayd", self.victim().settings.keys)
         if depth == ANNOUNCEMENT:
             offer = Offer(net.nodes["n1"]._mesh.node_id, 1000 + self.inputs, payload)
             payload = encode(Update(0, "", [offer], []))
         if depth == SESSIONLESS:
             payload = envelope.seal(payload)
         elif depth == IN_SESSION:
-            session._counter += 1
-            header = (params.session, params.opener, session._counter)
+            session.counter += 1
+            header = (session.id, session.opener, session.counter)
             payload = (
                 envelope.encrypt(payload, *header, session.cipher)
                 if session.cipher

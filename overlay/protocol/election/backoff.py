@@ -15,6 +15,7 @@ when it links with them again.
 import math
 
 from .. import timers
+from ..memory import Kept
 from ..view import View
 from ..wire.announcement import MAX_ORDINAL
 
@@ -23,12 +24,11 @@ GROUP_STRIKES = 3  # for leaving a working head. The holds are then 40, 320 and 
 MAX_REMEMBERED = 16  # heads that failed this node
 
 
-class Strikes:
+class Strikes(Kept, array_like=True):
     """It counts a trouble that repeats. Ten minutes without one clear the count."""
 
-    def __init__(self) -> None:
-        self._count = 0
-        self._latest_at = -math.inf
+    _count: int = 0
+    _latest_at: float = -math.inf
 
     def count(self, now: float) -> int:
         return self._count if now < self._latest_at + timers.MEMORY_S else 0
@@ -39,21 +39,14 @@ class Strikes:
 
 
 class Backoff(Strikes):
-    def __init__(self) -> None:
-        super().__init__()
-        self.until = -math.inf  # the end of the hold
+    until: float = -math.inf  # the end of the hold
+
+    def __post_init__(self) -> None:
         self.place = 0  # in line. Those that have not failed are at 0, and each that fails goes behind all others
 
     @property
     def forgotten_at(self) -> float:
         return self._latest_at + timers.MEMORY_S
-
-    def remember(self) -> tuple[int, float, float]:
-        return self._count, self._latest_at, self.until
-
-    def recall(self, kept: tuple[int, float, float], place: int) -> None:
-        self._count, self._latest_at, self.until = kept
-        self.place = place
 
     def strike(self, now: float, strikes: int = 1) -> None:
         self.add(now, strikes)

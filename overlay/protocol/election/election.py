@@ -12,12 +12,13 @@ from random import Random
 
 from msgspec.structs import asdict, replace
 
-from ..memory import KeptCandidacy, KeptElection, KeptTerms
+from ..memory import Kept
 from ..output import Answer, Output, Wait
 from ..settings import Settings
 from ..view import Other, View
 from ..wire.announcement import NO_FACTS, Announcement, Flag, Load, Prices, ServiceFacts, State
 from ..wire.messages import HeadDown, Takeover
+from ..wire.payloads import Standby
 from .alarms import Alarms
 from .backoff import GROUP_STRIKES, Backoff
 from .choice import Serving
@@ -26,7 +27,8 @@ from .placement import Placement
 from .prices import DEAD_BAND, dependants, own_prices
 from .queueing import Queueing
 from .roster import Roster
-from .seat import Seat
+from .seat import KeptClient, Seat
+from .service import KeptService
 from .standing import Peer, Standing, Standings, zone_of
 from .states import HEADS, Candidate, Role
 from .succession import Succession
@@ -40,17 +42,55 @@ MAX_PASSES = 6  # in one review. Any more wait for the next
 AT_REST = (Candidate.HEAD, Candidate.FAILING, Candidate.CLIENT, Candidate.INELIGIBLE)
 
 
+class KeptCandidacy(Kept):
+    """The state of the role, placement and succession, grouped as 0.3 reads it."""
+
+    state: str
+    entered_at: float
+    cause: str | None
+    radius_ms: float | None
+    exact_radius_ms: float | None
+    warm_until: float
+    warm_by: float  # only 0.3 reads this
+    hold_down: Backoff
+    service: KeptService
+
+
+class KeptTerms(Kept):
+    """The settings whose change lets heads move at once."""
+
+    opening_cost: float
+    demand: float
+    max_clients: int | None
+    moves: bool
+    distance: str
+    zone: str | None = None
+    cross_zone: str | float = "avoid"
+
+
+class KeptElection(Kept):
+    candidacy: KeptCandidacy
+    client: KeptClient
+    standby: Standby | None
+    queueing: Queueing
+    cold_until: tuple[float, float]  # after the start, and after a reload
+    terms: KeptTerms
+
+
 class Election:
-    def __init__(self, node_id: int, settings: Settings, rng: Random, now: float) -> None:
+    def __init__(
+        self, node_id: int, settings: Settings, rng: Random, now: float, kept: KeptElection | None = None
+    ) -> None:
+        """With `kept`, call `recall` as soon as there is a view."""
         self.settings = self._announced = settings  # in the second, the demand ignores a drift
         self.role = Role(now)
-        self.backoff = Backoff()
+        self.backoff = kept.candidacy.hold_down if kept else Backoff()
         self._standings = Standings()
         self.placement = Placement(self.role, self.backoff, settings, now)
         self.succession = Succession(self.role, self.backoff, now)
         self.roster = Roster(rng)
         self.seat = Seat(now)
-        self.queueing = Queueing()
+        self.queueing = kept.queueing if kept else Queueing()
         self.alarms = Alarms()
         self._mover = Mover(now)
         self.yielding = False  # it hands over before a restart, since some node would not wait for it
@@ -94,14 +134,14 @@ class Election:
             exact_radius_ms=placement.exact_radius_ms,
             warm_until=succession.warm_until,
             warm_by=math.inf,
-            hold_down=self.backoff.remember(),
+            hold_down=self.backoff,
             service=succession.service.remember(),
         )
         return KeptElection(
             candidacy=candidacy,
             client=self.seat.remember(),
             standby=self.roster.standby,
-            queueing=self.queueing.remember(),
+            queueing=self.queueing,
             cold_until=(self._mover.young_until, self._mover.reloaded_until),
             terms=KeptTerms(*(getattr(self._announced, name) for name in KeptTerms.__struct_fields__)),
         )
@@ -111,13 +151,14 @@ class Election:
         role, succession, candidacy, facts = self.role, self.succession, kept.candidacy, own.service_facts
         role.state, role.entered_at, role.cause = Candidate(candidacy.state), candidacy.entered_at, candidacy.cause
         self.placement.resume(candidacy.radius_ms, candidacy.exact_radius_ms, now)
-        self.backoff.recall(candidacy.hold_down, facts.place or int(now < candidacy.hold_down[2] and not own.state))
+        # 0.3 has no line, and announces a held-back node as ineligible. Such a node goes behind the others.
+        self.backoff.place = facts.place or int(now < self.backoff.until and not own.state)
         self.survey = self._survey(view, Turn(now))
         succession.service.recall(candidacy.service, now)
         succession.resume(self.survey, own, candidacy.warm_until)
         self.seat.recall(kept.client, self.survey.peers)
         self._own = Own(facts.trial, head=kept.client.head, wanted=kept.client.wanted)
-        self.queueing.recall(kept.queueing, own.queue)
+        self.queueing.announced = own.queue
         self.roster.standby, self._prices = kept.standby, own.prices
         self._mover.young_until, self._mover.reloaded_until = kept.cold_until
         self._announced = dataclasses.replace(self.settings, **asdict(kept.terms))

@@ -16,8 +16,10 @@ Byte counters could spare the test, but they cannot tell a full uplink from a la
 import math
 from statistics import median_high, median_low
 
+from msgspec import field
+
 from .. import timers
-from ..memory import KeptQueueing
+from ..memory import Kept
 from ..output import Wait
 from ..view import Route, View
 from ..wire.announcement import Queue
@@ -28,12 +30,11 @@ LEAST_MS = 2.0  # a smaller delay is noise
 DELAY_BAND = 0.25  # the announced delay is only shown to people, so it may be this share off
 
 
-class _Memory:
+class _KnownDelay(Kept, array_like=True):
     """A delay that is kept while there is evidence for it, and for `QUEUE_MEMORY_S` afterwards."""
 
-    def __init__(self) -> None:
-        self.ms = 0.0
-        self.until = -math.inf
+    ms: float = 0.0
+    until: float = -math.inf
 
     def review(self, evidence_ms: float, turn: Turn) -> None:
         if evidence_ms:
@@ -43,30 +44,21 @@ class _Memory:
             self.ms = 0.0 if turn.reached(self.until, Wait.QUEUE) else self.ms
 
 
-class Queueing:
-    def __init__(self) -> None:
+class Queueing(Kept):
+    _own: _KnownDelay = field(name="own", default_factory=_KnownDelay)  # the delay that this node has seen itself
+    _group: _KnownDelay = field(name="group", default_factory=_KnownDelay)  # the delay that it has heard of
+    _delayed_since: float = field(name="delayed_since", default=math.inf)
+    _probation_ends_at: float = field(name="trial_ends_at", default=-math.inf)
+
+    def __post_init__(self) -> None:
         self.delay_ms = 0.0  # what this node's known queue adds now
-        self._own, self._group = _Memory(), _Memory()
-        self._announced: Queue | None = None
+        self.announced: Queue | None = None
         self._head: Peer | None = None  # the latest, at its least distance
         self._head_grew = False
-        self._probation_ends_at = self._watch_ends_at = self._deaf_until = -math.inf
-        self._delayed_since = math.inf
+        self._watch_ends_at = self._deaf_until = -math.inf
         self._was_client = False
         self._most_clients = 0
         self._before_ms: dict[int, float] = {}
-
-    def remember(self) -> KeptQueueing:
-        own, group = ((memory.ms, memory.until) for memory in (self._own, self._group))
-        return KeptQueueing(own, group, self._delayed_since, self._probation_ends_at)
-
-    def recall(self, kept: KeptQueueing, announced: Queue | None) -> None:
-        (self._own.ms, self._own.until), (self._group.ms, self._group.until) = kept.own, kept.group
-        self._delayed_since, self._probation_ends_at, self._announced = (
-            kept.delayed_since,
-            kept.trial_ends_at,
-            announced,
-        )
 
     def review(self, view: View, serving: bool, clients: int, head: Peer | None, turn: Turn) -> Queue | None:
         """What to announce."""
@@ -80,27 +72,27 @@ class Queueing:
         watched = view.routes.keys() & view.callers.keys() or view.routes.keys()
         rises = [view.routes[node].rise_ms for node in watched]
         rise_ms = median_low(rises) if rises else 0.0
-        known_ms = self._announced.known_us / 1000 if self._announced else 0.0
+        known_ms = self.announced.known_us / 1000 if self.announced else 0.0
         self.delay_ms = rise_ms if rise_ms >= LEAST_MS and any(r.held_ms for r in view.routes.values()) else 0.0
         self._delayed_since = min(self._delayed_since, turn.now) if self.delay_ms else math.inf
         if known_ms and turn.reached(self._delayed_since + timers.RETEST_S, Wait.QUEUE):
-            self._own, self._group, known_ms = _Memory(), _Memory(), 0.0
+            self._own, self._group, known_ms = _KnownDelay(), _KnownDelay(), 0.0
             self._deaf_until, self._delayed_since = turn.now + timers.EVIDENCE_S, math.inf
             self._probation_ends_at = turn.now + timers.QUIET_INTERVAL_LIMIT_S  # first let its quiet links wake up
         elif head and not serving:
-            self._group = _Memory()  # a client knows just what its head knows
+            self._group = _KnownDelay()  # a client knows just what its head knows
         self._own.review(max(self._fall_ms(view, took_role, clients, turn), known_ms * (rise_ms >= LEAST_MS)), turn)
         self._group.review(self._heard_ms(view, serving, head) * (turn.now >= self._deaf_until), turn)
 
         known_us = round(1000 * max(self._own.ms, self._group.ms * serving))
-        delay_us, before = round(1000 * self.delay_ms), self._announced
+        delay_us, before = round(1000 * self.delay_ms), self.announced
         if before and abs(delay_us - before.delay_us) <= DELAY_BAND * delay_us:
             delay_us = before.delay_us
         on_probation = serving and not turn.reached(self._probation_ends_at, Wait.QUEUE)
-        self._announced = Queue(known_us, delay_us, on_probation) if known_us or on_probation else None
-        if self._announced != before:
+        self.announced = Queue(known_us, delay_us, on_probation) if known_us or on_probation else None
+        if self.announced != before:
             turn.review_again()  # the distances in this view were counted by the old announcement
-        return self._announced
+        return self.announced
 
     def _follow_head(self, head: Peer) -> None:
         if not self._head or head.node_id != self._head.node_id or head.round_trip_ms < self._head.round_trip_ms:

@@ -6,7 +6,7 @@ from collections.abc import Set
 from ...address import Address
 from ...election.zones import BORDER_MS
 from .. import timers
-from ..memory import KeptClient
+from ..memory import Kept
 from ..output import Check, Wait, Watch
 from ..status import HeadStatus
 from ..view import Other, View
@@ -25,6 +25,14 @@ from .watchdog import watch_for
 CHECKS_PER_S = 30  # that all its clients together cost a head's service, if that is quick
 RETRIES = 8  # of a failed check before it gives up, so that a flaky service gets a pass
 TROUBLES = (Standing.FAILING, Standing.HIDDEN, Standing.LOSSY, Standing.OVERDUE)
+
+
+class KeptClient(Kept):
+    state: str
+    head: int | None
+    wanted: int | None
+    known: set[int]
+    judged: set[int]
 
 
 class Seat(Machine[Seating]):

@@ -3,7 +3,7 @@
 import math
 
 from .. import timers
-from ..memory import KeptService
+from ..memory import Kept
 from ..output import Check, Wait
 from ..settings import Settings
 from ..view import Fault, Verdict, View
@@ -50,6 +50,20 @@ class Habits:
 
 def patience_for(slow_s: float) -> float:
     return min(max(timers.CHECK_PATIENCE_S, PATIENCE_FACTOR * slow_s), timers.PATIENCE_LIMIT_S)
+
+
+class KeptService(Kept):
+    term: int
+    wanted: bool
+    first_term: int
+    ready_term: int
+    fails_from: float  # only 0.3 goes by this; later releases read it where `state` is missing
+    failure: str | None
+    state: str = ""
+    mendings: int = 0
+    started_at: float = math.inf
+    start_s: float | None = None
+    slow: tuple[float, float] = (0.0, -math.inf)  # the slowest recent answer, and until when it is remembered
 
 
 class Service(Machine[Run]):

@@ -14,7 +14,7 @@ from ...address import Address
 from ..compat import dialect_of
 from ..drops import Dropped, Drops
 from ..events import Event
-from ..memory import KeptMesh
+from ..memory import Kept
 from ..output import Output
 from ..settings import Settings
 from ..view import Other, Route, View
@@ -40,14 +40,15 @@ from .addresses.whereabouts import Whereabouts
 from .agenda import Agenda, Timer, Urgency
 from .checks import Checks
 from .database import Database
-from .direct.calls import Callers, Contacts
-from .direct.prober import Prober
+from .direct.calls import Callers, Contacts, Incoming, KeptContact
+from .direct.prober import Measurement, Prober
 from .direct.targets import Targets
 from .linkstate.announcer import horizon_ms
 from .linkstate.census import Census, OwnRecords
+from .linkstate.flooding import KeptFlood
 from .linkstate.router import Router
 from .membership.discovery import Discovery
-from .membership.links import Links
+from .membership.links import KeptLinks, Links
 from .restarts import Restarts
 from .transport.handshake import Handshakes
 from .transport.rtt import RttFilter
@@ -56,6 +57,16 @@ from .transport.sessions import Sessions
 MAX_REPORTS = 16  # of a dead head, between two reviews
 QUEUE_HEADROOM = 2  # the delay of one queue differs from host to host, and with the number of clients
 NO_QUEUE = Queue(0, 0, False)
+
+
+class KeptMesh(Kept):
+    node_id: int
+    links: KeptLinks
+    flood: KeptFlood
+    targets: dict[int, Measurement]
+    contacts: dict[int, KeptContact]
+    callers: list[Incoming]
+    verdicts: dict[int, str | None]
 
 
 class Mesh:
@@ -241,7 +252,7 @@ class Mesh:
         self.whereabouts.recall(now)
         self.prober.recall(kept.targets, now)
         for node, link in self.links.by_node.items():
-            if (target := self.prober.targets.get(node)) and target.rtt.remember() == link.rtt.remember():
+            if (target := self.prober.targets.get(node)) and target.rtt == link.rtt:
                 target.rtt = link.rtt  # they were one filter
         self.contacts.recall(kept.contacts, now)
         self.callers.recall(kept.callers, now)

@@ -1,11 +1,9 @@
 """The grace of nodes that announce a restart in place. Until it ends, their silence is no sign of a fault."""
 
-import dataclasses
 import math
 from collections.abc import Iterable
 
 from .. import timers
-from ..compat import dialect_of
 from ..view import Other
 from ..wire.announcement import Announcement, Flag
 from .agenda import Agenda, Timer, Urgency
@@ -58,9 +56,8 @@ class Restarts:
 
     def _note_release(self, node: int, capabilities: int) -> None:
         """It is back, and may run another release than it did at the handshake."""
-        dialect = dialect_of(capabilities)
         for session in self._sessions.by_id.values():
             if session.node == node:
-                session.params = dataclasses.replace(session.params, dialect=dialect)
+                session.capabilities = capabilities
         if target := self._prober.targets.get(node):
-            target.dialect = dialect
+            target.capabilities = capabilities

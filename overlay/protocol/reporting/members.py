@@ -22,7 +22,7 @@ def records_of(mesh: Mesh, election: Election, to_question: bool, now: float) ->
     """This node's own record first. Beside a neighbour that answers no plain query, also one for each in view."""
     head = head_of(mesh, election)
     links = [link for link in mesh.links.by_node.values() if link.up]
-    dialects = ((link, link.params.dialect) for link in links)
+    dialects = ((link, link.dialect) for link in links)
     asked = [link for link, can in dialects if (can.answers_questions if to_question else can.answers_census)]
     own = Record(
         node=mesh.node_id,
@@ -37,7 +37,7 @@ def records_of(mesh: Mesh, election: Election, to_question: bool, now: float) ->
         lower_bound=lower_bound_of(election),
         state=_state(election, now),
         standby=standby_of(election),
-        asked={link.node: link.params.name for link in asked},
+        asked={link.node: link.name for link in asked},
         zone=election.settings.zone,
         terms=_terms(election),
     )

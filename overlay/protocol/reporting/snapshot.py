@@ -157,7 +157,7 @@ def _neighbours(mesh: Mesh) -> tuple[NeighbourStatus, ...]:
         rtt_us = agreed_us or link.rtt.rtt_us
         rtt_ms = None if rtt_us is None else rtt_us / 1000
         up, encrypted = link.up and agreed_us is not None, link.cipher is not None
-        name, held_ms = link.params.name, link.rtt.held_us / 1000
+        name, held_ms = link.name, link.rtt.held_us / 1000
         neighbours.append(NeighbourStatus(name, str(link.address), rtt_ms, up, link.window.loss, encrypted, held_ms))
     return tuple(sorted(neighbours, key=lambda neighbour: neighbour.name))
 

@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from overlay.protocol import timers
-from overlay.protocol.compat import dialect_to_measure
+from overlay.protocol.compat import assumed_capabilities
 from overlay.protocol.drops import Dropped
 from overlay.protocol.mesh.direct import prober
 from overlay.protocol.mesh.linkstate import census
@@ -116,10 +116,10 @@ def test_no_flood_of_questions_gets_more_than_the_budget_or_the_allowance(monkey
 def test_the_election_and_the_matrix_probe_from_one_budget_and_the_election_goes_first():
     net = joined(lan(2))
     shared, later = net.nodes["n0"]._mesh.prober, net.now + 1
-    dialect, addresses = dialect_to_measure(True), [net.hosts["n1"].address]
+    able, addresses = assumed_capabilities(True), [net.hosts["n1"].address]
     for requested, at in (True, net.now), (False, later):
         for node in range(prober.BATCH - 2):
-            shared.add(prober.Target(node=node, dialect=dialect, requested=requested, addresses=addresses), at)
+            shared.add(prober.Target(node=node, capabilities=able, requested=requested, addresses=addresses), at)
     shared.tick(later)
     probed = [sum(each.probed_at == later for each in table.values()) for table in (shared.targets, shared.requested)]
     assert (probed[0] >= prober.BATCH - 2, sum(probed)) == (True, prober.BATCH)

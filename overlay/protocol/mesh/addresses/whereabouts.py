@@ -172,7 +172,7 @@ class Whereabouts:
             address = advertise if advertise and advertise.host == address.host else address
             sighting = sightings.setdefault(address.host, Sighting(address, translated, ()))
             # Clients are sent to an advertised host, whatever stands in front of the others.
-            if link.params.dialect.dials_back and advertise in (None, address):
+            if link.dialect.dials_back and advertise in (None, address):
                 sightings[address.host] = sighting._replace(helpers=(*sighting.helpers, (link, address.port)))
         return sightings
 

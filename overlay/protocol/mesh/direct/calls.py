@@ -17,7 +17,7 @@ from ....address import Address
 from ... import timers
 from ...compat import implied_seat
 from ...drops import Dropped
-from ...memory import KeptContact, KeptSession
+from ...memory import Kept
 from ...output import Answer, Watch
 from ...settings import MAX_CLIENTS
 from ...view import Caller, Contact, Other, Silence
@@ -28,7 +28,7 @@ from ...wire.payloads import Seat, decode_seat
 from ..agenda import Agenda, Timer, Urgency
 from ..database import Database
 from ..transport.handshake import Handshakes, Reply
-from ..transport.session import Session, SessionOwner, SessionParams
+from ..transport.session import Session, SessionOwner
 from ..transport.sessions import Sessions
 from .prober import Prober, Target
 
@@ -72,6 +72,11 @@ class _Inquiry:
     since: float  # when the contact was last heard
     asked: dict[int, int] = field(default_factory=dict)  # the witness, by nonce
     unanswered_s: dict[int, float] = field(default_factory=dict)  # by witness: how long it has been waiting too
+
+
+class KeptContact(Kept):
+    seat: Seat | None
+    session: Session | None
 
 
 @dataclass(slots=True)
@@ -131,7 +136,7 @@ class Contacts(_End):
         return contacts
 
     def remember(self) -> dict[int, KeptContact]:
-        return {n: KeptContact(c.seat, c.session.remember() if c.session else None) for n, c in self._calls.items()}
+        return {node: KeptContact(call.seat, call.session) for node, call in self._calls.items()}
 
     def recall(self, kept: dict[int, KeptContact], now: float) -> None:
         """The contact may not have waited for this node, so each session is renewed. The seat holds meanwhile."""
@@ -142,7 +147,7 @@ class Contacts(_End):
                 target.in_session = each.seat is not None
                 target.answers_polls = target.polled
                 if each.session:
-                    self._poll(call, self._sessions.reopen(each.session, self, now), now)
+                    self._poll(call, self._sessions.open(each.session, self, now), now)
                 self._prober.recheck(node, now)
 
     def keep(self, wanted: Mapping[int, Watch], now: float) -> None:
@@ -203,7 +208,7 @@ class Contacts(_End):
     def heard(self, session: Session, now: float) -> None:
         call = self._calls[session.node]
         if call.knock_at < math.inf:  # the contact has our accept, so another knock would only start over
-            wait_s = timers.SEAT_WAIT_S + 2 * HANDSHAKE_RTTS * session.params.rtt_s
+            wait_s = timers.SEAT_WAIT_S + 2 * HANDSHAKE_RTTS * session.handshake_rtt_s
             call.knock_at = max(call.knock_at, session.opened_at + wait_s)
         elif call.ask_at < math.inf:
             self.tick(now)
@@ -314,11 +319,12 @@ class Contacts(_End):
         self._sessions.pace(session, timers.POLL_INTERVAL_S, now)
 
 
-@dataclass(slots=True)
-class _Incoming:
+class Incoming(Kept, array_like=True):
     session: Session
     answer: Answer | None
-    told: object = None  # what the caller's latest seat was made from
+
+    def __post_init__(self) -> None:
+        self.told: object = None  # what the caller's latest seat was made from
 
 
 class Callers(_End):
@@ -326,22 +332,23 @@ class Callers(_End):
 
     def __init__(self, sessions: Sessions, prober: Prober, agenda: Agenda, own: Announcement) -> None:
         super().__init__(sessions, prober, agenda)
-        self._calls: dict[int, _Incoming] = {}
+        self._calls: dict[int, Incoming] = {}
         self._first_answer: Answer | None = None
         self._published = (0, own)  # the sequence number of this node's announcement, and the announcement
 
     def snapshot(self) -> dict[int, Caller]:
         return {
-            node: Caller(call.session.params.name, call.session.rtt_s, call.answer.admitted if call.answer else None)
+            node: Caller(call.session.name, call.session.rtt_s, call.answer.admitted if call.answer else None)
             for node, call in self._calls.items()
         }
 
-    def remember(self) -> list[tuple[KeptSession, Answer | None]]:
-        return [(call.session.remember(), call.answer) for call in self._calls.values()]
+    def remember(self) -> list[Incoming]:
+        return list(self._calls.values())
 
-    def recall(self, kept: list[tuple[KeptSession, Answer | None]], now: float) -> None:
-        for session, answer in kept:
-            self._calls[session.node] = _Incoming(self._share_rtt(self._sessions.reopen(session, self, now)), answer)
+    def recall(self, kept: list[Incoming], now: float) -> None:
+        for call in kept:
+            self._calls[call.session.node] = call
+            self._share_rtt(self._sessions.open(call.session, self, now))
 
     def answer(
         self, answers: Mapping[int, Answer], first: Answer | None, own: Announcement, sequence: int, now: float
@@ -353,18 +360,18 @@ class Callers(_End):
             call.answer = answers[node]
             self.writable(call.session, now)
 
-    def on_accept(self, params: SessionParams, now: float) -> None:
-        previous = self._calls.get(params.node)
-        if previous and previous.session.params.agreed_at > params.agreed_at:
-            self._sessions.expect_stragglers(params.session, now)
+    def on_accept(self, session: Session, now: float) -> None:
+        previous = self._calls.get(session.node)
+        if previous and previous.session.agreed_at > session.agreed_at:
+            self._sessions.expect_stragglers(session.id, now)
             return
         if previous is None and len(self._calls) >= MAX_CALLERS:
             raise Dropped("limit")
-        session = self._share_rtt(self._sessions.open(params, self, now))
+        self._share_rtt(self._sessions.open(session, self, now))
         answer = self._first_answer if len(self._calls) < MAX_CLIENTS else None
         if previous and previous.answer and previous.answer.admitted:
             answer = previous.answer
-        self._calls[session.node] = _Incoming(session, answer)
+        self._calls[session.node] = Incoming(session, answer)
         if previous:
             self._retire(previous.session, now)
         self.writable(session, now)

@@ -8,17 +8,18 @@ election leaves of the budget. They have a table of their own, so the election n
 """
 
 import math
-from dataclasses import dataclass, field
 from functools import partial
 from heapq import heappop, heappush
 from random import Random
 from typing import NamedTuple
 
+from msgspec import Struct, field
+from msgspec.structs import asdict
+
 from ....address import Address
 from ... import timers
 from ...compat import Dialect, dialect_of
 from ...drops import Dropped
-from ...memory import KeptTarget
 from ...wire.announcement import Announcement
 from ...wire.messages import Probe, ProbeReply
 from ...wire.outbox import Outbox
@@ -40,20 +41,24 @@ SPEED_UP = 4  # routine probes come this much faster for each round trip that sh
 SLOW_DOWN = 1.15  # and this much slower for each that stays
 
 
-@dataclass(slots=True)
-class Target:
-    """A node to measure."""
+class Measurement(Struct, kw_only=True):
+    """The part of a target that outlives a restart in place. It is no `Kept`, whose attributes take more memory."""
 
-    node: int
-    dialect: Dialect
-    path_s: float = 0.0  # a first guess at the round trip
-    requested: bool = False  # by a census, and not by the election
-    announced: Announcement | None = None  # what `addresses` was made from
-    addresses: list[Address] = field(default_factory=list)
-    worse: dict[Address, Rank] = field(default_factory=dict)  # those of the addresses that are not the best
+    capabilities: int
     rtt: RttFilter = field(default_factory=RttFilter)
     address: Address | None = None  # where the node last answered
     reachable: bool | None = None  # None until that is known
+
+
+class Target(Measurement, kw_only=True):
+    """A node to measure."""
+
+    node: int
+    path_s: float = 0.0  # a first guess at the round trip
+    requested: bool = False  # by a census, and not by the election
+    announced: Announcement | None = None  # what `addresses` was made from
+    addresses: list[Address] = []
+    worse: dict[Address, Rank] = {}  # those of the addresses that are not the best
     urgent: bool = False  # the election waits for this round trip
     polled: bool = False  # the node is a contact that takes no session, so probes watch it
     answers_polls: bool = False  # it has answered since it became such a contact; `reachable` may be minutes old
@@ -66,6 +71,10 @@ class Target:
     probed_at: float = -math.inf
     sampled_at: float = -math.inf
     due_at: float = math.inf
+
+    @property
+    def dialect(self) -> Dialect:
+        return dialect_of(self.capabilities)
 
     def rank(self, address: Address) -> Rank:
         return self.worse.get(address, Rank.BEST)
@@ -121,19 +130,17 @@ class Prober:
         if target.reachable is None:
             self._plan(target, now)
 
-    def remember(self) -> dict[int, KeptTarget]:
+    def remember(self) -> dict[int, Measurement]:
         """Targets that are not measured yet start afresh."""
+        measured = {node: target for node, target in self.targets.items() if target.reachable is not None}
         return {
-            node: KeptTarget(target.dialect.capabilities, target.rtt.remember(), target.address, target.reachable)
-            for node, target in self.targets.items()
-            if target.reachable is not None
+            node: Measurement(**{name: getattr(target, name) for name in Measurement.__struct_fields__})
+            for node, target in measured.items()
         }
 
-    def recall(self, kept: dict[int, KeptTarget], now: float) -> None:
-        for node, each in kept.items():
-            target = Target(node, dialect_of(each.capabilities), address=each.address, reachable=each.reachable)
-            target.rtt.recall(each.rtt)
-            self.add(target, now)
+    def recall(self, kept: dict[int, Measurement], now: float) -> None:
+        for node, measurement in kept.items():
+            self.add(Target(node=node, **asdict(measurement)), now)
 
     def recheck(self, node: int, now: float) -> None:
         """Measure the node now: it has become important, or there is reason to doubt what is known."""

@@ -5,7 +5,7 @@ from operator import itemgetter
 
 from ....address import Address, ip_of, parse_address
 from ... import timers
-from ...compat import dialect_of, dialect_to_measure
+from ...compat import assumed_capabilities
 from ...view import Other, View
 from ...wire.announcement import Announcement
 from ...wire.messages import decode_contact
@@ -86,14 +86,16 @@ class Targets:
     def for_subject(self, subject: Subject, now: float) -> Target:
         """A target for a round trip that a census has requested. It comes with its result if that needs no probe."""
         node = subject.node
-        target = Target(node, dialect_to_measure(subject.answers_probes), GUESS_S, requested=True)
+        target = Target(
+            node=node, capabilities=assumed_capabilities(subject.answers_probes), path_s=GUESS_S, requested=True
+        )
         if recent_us := self._recent_us(node, now):
             target.rtt.paid_us = recent_us
             target.reachable = True
         elif node == self._database.node:
             target.reachable = False
         elif known := self._prober.targets.get(node):  # it has better addresses, such as one behind the same NAT
-            target.dialect = known.dialect
+            target.capabilities = known.capabilities
             target.addresses = list(known.to_try())
         elif decode_contact(subject.address) and (text := self._links.with_interface(node, subject.address)):
             target.addresses = [parse_address(text)]
@@ -107,7 +109,7 @@ class Targets:
 
     def _add(self, other: Other, now: float) -> Target:
         node, path_ms, announcement = other
-        target = Target(node, dialect_of(announcement.capabilities), path_ms / 1000)
+        target = Target(node=node, capabilities=announcement.capabilities, path_s=path_ms / 1000)
         self._readdress(target, announcement)
         if (link := self._links.get(node)) and link.up:
             target.rtt, target.address = link.rtt, link.address

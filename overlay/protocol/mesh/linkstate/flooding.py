@@ -13,14 +13,15 @@ A relay subtracts shortest-path distances, not the path that a copy took. So the
 matter, and a link that shortens carries announcements farther with no new flood.
 """
 
+# ruff: noqa: RUF012  (msgspec copies an empty default for each instance)
+
 import math
 from bisect import bisect_right
-from dataclasses import dataclass, field
 
 from ....election.radius import step_above
 from ... import timers
 from ...drops import Dropped
-from ...memory import KeptFeed, KeptFlood
+from ...memory import Kept
 from ...wire.announcement import decode_announcement
 from ...wire.payloads import Offer, Patch, Update, apply_patch, make_patch
 from ..database import Database
@@ -33,25 +34,32 @@ BODY_OVERHEAD_BYTES = 24
 INTEREST_HEADROOM, INTEREST_SLACK = 1.05, 1.3  # an interest is rounded up, and shrinks late, so that it seldom changes
 
 
-@dataclass(slots=True)
-class FloodState:
-    """What has crossed one link."""
+class Feed(Kept):
+    """What has crossed the link to one neighbour."""
 
-    subscribes: bool  # False: it is sent every version of all that is offered to it
-    interest_us: int = 0
+    interest_us: int = 0  # the neighbour's
     sees_us_as: str | None = None
-    told: tuple[int, str] = (-1, "")  # our interest, and its address
-    heard: dict[int, int] = field(default_factory=dict)  # what it offers: the latest version that it sent, or 0
-    sent: dict[int, int] = field(default_factory=dict)  # what we offer: the latest version that it has, or 0
-    subscribed: set[int] = field(default_factory=set)  # by it
-    due: set[int] = field(default_factory=set)  # versions to send, if it does not have them
-    requests: dict[int, bool] = field(default_factory=dict)  # our subscriptions and cancellations, not sent yet
-    current: bool = False  # what we offer is what we should
+    heard: dict[int, int] = {}  # the nodes that the neighbour offers, each with the latest version that it sent, or 0
+    sent: dict[int, int] = {}  # the nodes that we offer, each with the latest version that the neighbour has, or 0
+    subscribed: set[int] = set()  # the nodes that the neighbour has subscribed to
+    requests: dict[int, bool] = {}  # our subscriptions (True) and cancellations (False) that are not sent yet
+
+    def __post_init__(self) -> None:
+        self.subscribes = True  # False if the neighbour is sent every version of all that is offered to it
+        self.told = (-1, "")  # what we last told the neighbour: our interest, and its address
+        self.due: set[int] = set()  # nodes whose version to send, unless the neighbour has it
+        self.current = False  # what we offer is what we should offer
+
+
+class KeptFlood(Kept):
+    offers: list[Offer]  # this node's own comes first
+    feeds: dict[int, Feed]
+    sources: dict[int, int]
 
 
 class Flooding:
     def __init__(self, database: Database) -> None:
-        self.feeds: dict[int, FloodState] = {}
+        self.feeds: dict[int, Feed] = {}
         self._database = database
         self._offerers: dict[int, int] = {}  # node: how many neighbours offer it
         self._sources: dict[int, int] = {}  # node: the neighbour that sends us its versions
@@ -77,7 +85,8 @@ class Flooding:
         return bool(feed.due) or any(feed.requests.values())
 
     def open(self, neighbour: int, subscribes: bool) -> None:
-        self.feeds[neighbour] = FloodState(subscribes)
+        self.feeds[neighbour] = Feed()
+        self.feeds[neighbour].subscribes = subscribes
         self._offers_changed = True
 
     def close(self, neighbour: int, now: float) -> None:
@@ -86,18 +95,13 @@ class Flooding:
         self._offers_changed = True
 
     def remember(self) -> KeptFlood:
-        feeds = {
-            node: KeptFeed(feed.interest_us, feed.sees_us_as, feed.heard, feed.sent, feed.subscribed, feed.requests)
-            for node, feed in self.feeds.items()
-        }
-        return KeptFlood([held.offer for held in self._database.held.values()], feeds, self._sources)
+        return KeptFlood([held.offer for held in self._database.held.values()], self.feeds, self._sources)
 
     def recall(self, kept: KeptFlood, now: float) -> None:
         """The feeds must be open."""
-        for neighbour, each in kept.feeds.items():
-            feed = self.feeds[neighbour]
-            feed.interest_us, feed.sees_us_as, feed.requests = each.interest_us, each.sees_us_as, each.requests
-            feed.heard, feed.sent, feed.subscribed = each.heard, each.sent, each.subscribed
+        for neighbour, feed in kept.feeds.items():
+            feed.subscribes = self.feeds[neighbour].subscribes
+            self.feeds[neighbour] = feed
             for node in feed.heard:
                 self._offerers[node] = self._offerers.get(node, 0) + 1
         self._sources = kept.sources
@@ -282,7 +286,7 @@ class Flooding:
             wanted.remove(neighbour)
         return wanted
 
-    def _revise_offers(self, feed: FloodState, wanted: list[int], update: Update) -> None:
+    def _revise_offers(self, feed: Feed, wanted: list[int], update: Update) -> None:
         sent = feed.sent
         new = [node for node in wanted if node not in sent]
         unwanted = sorted(sent.keys() - wanted) if len(sent) + len(new) > len(wanted) else []
@@ -300,7 +304,7 @@ class Flooding:
                 feed.subscribed.add(node)
                 feed.due.add(node)
 
-    def _add_versions(self, feed: FloodState, update: Update, room: int) -> None:
+    def _add_versions(self, feed: Feed, update: Update, room: int) -> None:
         database = self._database
         for node in sorted(feed.due, key=lambda node: database.distance_us.get(node, math.inf)):
             record, has = database.held.get(node), feed.sent[node]

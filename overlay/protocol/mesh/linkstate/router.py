@@ -11,7 +11,6 @@ from ....address import Address, parse_address
 from ... import timers
 from ...drops import Drops
 from ...events import LinkDown, LinkUp
-from ...memory import KeptFlood
 from ...settings import Settings
 from ...wire.announcement import MAX_DEPARTED, Announcement, Flag
 from ...wire.messages import CAPABILITIES, encode
@@ -22,7 +21,7 @@ from ..transport.session import Session
 from ..transport.sessions import Sessions
 from .announcer import Announcer, next_range_us
 from .census import Census
-from .flooding import BODY_BYTES, Flooding
+from .flooding import BODY_BYTES, Flooding, KeptFlood
 
 DRIFT_FACTOR = 1.5  # between direct nodes a link only routes the flood, so a smaller change is not announced
 DRIFT_US = 1000
@@ -127,12 +126,12 @@ class Router:
     # What `Links` tells the router
 
     def link_opened(self, link: Session) -> None:
-        self.flooding.open(link.node, link.params.dialect.subscribes)
+        self.flooding.open(link.node, link.dialect.subscribes)
         self._agenda.review(Urgency.ROUTINE)
 
     def link_up(self, link: Session) -> None:
         self._drops.clear_sender(link.address)
-        self._agenda.events.append(LinkUp(link.params.name, link.address, (link.rtt.rtt_us or 0) / 1000))
+        self._agenda.events.append(LinkUp(link.name, link.address, (link.rtt.rtt_us or 0) / 1000))
         self._agenda.review(Urgency.ROUTINE)
 
     def link_heard(self, link: Session, fixed: bool, now: float) -> None:
@@ -149,7 +148,7 @@ class Router:
         if link.said_goodbye:
             self._departed.append(link.node)
         if link.up:
-            self._agenda.events.append(LinkDown(link.params.name, link.address, reason))
+            self._agenda.events.append(LinkDown(link.name, link.address, reason))
         self._agenda.review(Urgency.SOON)
 
     def link_delivered(self, link: Session, payload: bytes, now: float) -> None:
@@ -179,7 +178,7 @@ class Router:
             return
         extras = self.flooding.empty_update(node)
         room = BODY_BYTES - self.census.fill(node, extras)
-        hold_until = self._holds.get(link.params.name, now)
+        hold_until = self._holds.get(link.name, now)
         if hold_until > max(now, self._holds_sent.get(node, now)):
             self._holds_sent[node] = hold_until
             extras.hold_ms = round(1000 * (hold_until - now))

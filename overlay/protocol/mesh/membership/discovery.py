@@ -10,7 +10,7 @@ from random import Random
 
 from ....address import Address, ip_of
 from ... import timers
-from ...memory import KeptDiscovery
+from ...memory import Kept
 from ...settings import Settings
 from ...wire.messages import Challenge, decode_contact
 from ..addresses.whereabouts import Whereabouts
@@ -25,6 +25,14 @@ ENOUGH_MEMBERS = 16  # to draw far links from
 GROUP_ANSWERS = 8  # a knock at a group draws about this many
 MAX_LOST = 8
 MAX_ADDRESSES = 512  # in each of: leads, spares, addresses tried
+
+
+class KeptDiscovery(Kept):
+    active: bool
+    members: dict[int, Acquaintance]
+    near: list[int]
+    far: list[int]
+    silent: list[Address]
 
 
 class Discovery:
@@ -76,18 +84,17 @@ class Discovery:
 
     def remember(self) -> KeptDiscovery:
         selection = self.selection
-        members = {node: (member.address, member.rtt_s) for node, member in selection.members.items()}
         lost = [address for address in self._silent.addresses() if address not in self._seeds]
-        return KeptDiscovery(self.active, members, selection.near, selection.far, lost)
+        return KeptDiscovery(self.active, selection.members, selection.near, selection.far, lost)
 
     def recall(self, kept: KeptDiscovery, now: float) -> None:
         if not kept.active:
             return
         self.activate(now)
         self.searching = False
-        for node, (address, rtt_s) in kept.members.items():
-            self.selection.add(node, Acquaintance(address, rtt_s))
-            self._mark_tried(address)
+        for node, member in kept.members.items():
+            self.selection.add(node, member)
+            self._mark_tried(member.address)
         self.selection.choose(kept.near, kept.far)
         for address in kept.silent:
             self._silent.add(address, now)
@@ -121,7 +128,9 @@ class Discovery:
         node = challenge.node
         was_silent = knocked in self._silent
         self._silent.discard(knocked)
-        self.met(node, Acquaintance(address, rtt_s, challenge.full), now)
+        member = Acquaintance(address, rtt_s)
+        member.full = challenge.full
+        self.met(node, member, now)
         if not self.searching and not challenge.full and self._missing_from_view(node, 0.0 if was_silent else rtt_s):
             self.selection.bridge(node)
             self._search_again_by(now + timers.SEARCH_ROUND_S)

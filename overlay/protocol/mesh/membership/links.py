@@ -2,7 +2,7 @@
 
 from ....address import Address
 from ...drops import Dropped
-from ...memory import KeptLinks
+from ...memory import Kept
 from ...settings import Settings
 from ...timers import IDENTITY_CHECK_S
 from ...wire.messages import MAX_LINKS, Accept, Challenge, Knock, Purpose, decode_contact
@@ -10,13 +10,20 @@ from ..agenda import Agenda, Timer, Urgency
 from ..direct.calls import Contacts
 from ..linkstate.router import Router
 from ..transport.handshake import Handshakes, Reply
-from ..transport.session import Session, SessionOwner, SessionParams
+from ..transport.session import Session, SessionOwner
 from ..transport.sessions import Sessions
-from .discovery import Discovery
+from .discovery import Discovery, KeptDiscovery
 from .selection import Acquaintance
 from .silent import SilentAddresses
 
 MAX_CHOSEN_LINKS = 24  # past this, others' choices are declined; fixed links never are
+
+
+class KeptLinks(Kept):
+    sessions: list[Session]
+    known_as: dict[int, set[Address]]
+    joined_by_others: bool
+    discovery: KeptDiscovery
 
 
 class Links(SessionOwner):
@@ -45,11 +52,11 @@ class Links(SessionOwner):
 
     @property
     def full(self) -> bool:
-        return sum(s.params.purpose is Purpose.CHOSEN for s in self.by_node.values()) >= MAX_CHOSEN_LINKS
+        return sum(s.purpose is Purpose.CHOSEN for s in self.by_node.values()) >= MAX_CHOSEN_LINKS
 
     @property
     def searching(self) -> bool:
-        """It has not yet looked everywhere for its neighbours."""
+        """This node has not yet looked everywhere for its neighbours."""
         return self.discovery.searching or self._missing.untried
 
     def round_trips(self) -> dict[int, int]:
@@ -66,19 +73,14 @@ class Links(SessionOwner):
         self.discovery.configure(settings, now)
 
     def remember(self) -> KeptLinks:
-        return KeptLinks(
-            sessions=[link.remember() for link in self.by_node.values()],
-            known_as={node: sorted(addresses) for node, addresses in self._known_as.items()},
-            joined_by_others=self.joined_by_others,
-            discovery=self.discovery.remember(),
-        )
+        return KeptLinks(list(self.by_node.values()), self._known_as, self.joined_by_others, self.discovery.remember())
 
     def recall(self, kept: KeptLinks, now: float) -> None:
         self.joined_by_others = kept.joined_by_others
         self.discovery.recall(kept.discovery, now)
-        for each in kept.sessions:
-            link = self.by_node[each.node] = self._sessions.reopen(each, self, now)
-            self._known_as[link.node] = set(kept.known_as[link.node])
+        self._known_as = kept.known_as
+        for link in kept.sessions:
+            self.by_node[link.node] = self._sessions.open(link, self, now)
             self._router.link_opened(link)
 
     def record_rtt(self, address: Address, rtt_ms: float, now: float) -> None:
@@ -105,7 +107,7 @@ class Links(SessionOwner):
 
     def greet(self, knock: Knock, source: Address, challenge: Challenge) -> None:
         if link := self.by_node.get(knock.node):
-            challenge.session = link.params.session
+            challenge.session = link.id
         challenge.full = link is None and self.full
         challenge.near, challenge.others = self.discovery.contacts(knock.node, source, knock.rtt_us / 1e6)
 
@@ -117,31 +119,30 @@ class Links(SessionOwner):
         self._missing.defer(address, now)
         self.discovery.seems_self(address, now)
 
-    def on_accept(self, params: SessionParams, accept: Accept, now: float) -> None:
-        if not self._may_be_at(params.address, params.name):
-            self._sessions.expect_stragglers(params.session, now)
+    def on_accept(self, session: Session, accept: Accept, now: float) -> None:
+        if not self._may_be_at(session.address, session.name):
+            self._sessions.expect_stragglers(session.id, now)
             return
-        self._found_at(params.address, params.node, params.agreed_at, now)
-        if params.purpose is not Purpose.FIXED:
+        self._found_at(session.address, session.node, session.agreed_at, now)
+        if session.purpose is not Purpose.FIXED:
             if not self.joined_by_others:
                 self.joined_by_others = True
                 self._agenda.review(Urgency.ROUTINE)
             if not self._peers and not self.discovery.stopped:
                 self.discovery.activate(now)  # a seed needs no flag to be one
-            address = decode_contact(accept.advertised or "") or params.address
-            self.discovery.met(params.node, Acquaintance(address, params.rtt_s), now)
-        if params.purpose is Purpose.INTRODUCTION:
+            address = decode_contact(accept.advertised or "") or session.address
+            self.discovery.met(session.node, Acquaintance(address, session.handshake_rtt_s), now)
+        if session.purpose is Purpose.INTRODUCTION:
             return
-        if link := self.by_node.get(params.node):
+        if link := self.by_node.get(session.node):
             # Overtaken by a later accept; or both ends opened at once, and the lower node's session stands.
-            ours = link.params
-            declined = ours.agreed_at > params.agreed_at and (not ours.opener or self._node_id < params.node)
+            declined = link.agreed_at > session.agreed_at and (not link.opener or self._node_id < session.node)
         else:
-            declined = params.purpose is Purpose.CHOSEN and self.full
+            declined = session.purpose is Purpose.CHOSEN and self.full
         if declined:
-            self._sessions.expect_stragglers(params.session, now)
+            self._sessions.expect_stragglers(session.id, now)
         else:
-            self._open(params, now)
+            self._open(session, now)
 
     # As the owner of sessions
 
@@ -151,10 +152,10 @@ class Links(SessionOwner):
         if self.discovery.active:
             return self.discovery.selection.wants(session.node)
         # This node chooses no links, so those that joined through it must not all let go of it.
-        return session.params.purpose is Purpose.CHOSEN and not session.params.opener
+        return session.purpose is Purpose.CHOSEN and not session.opener
 
     def heard(self, session: Session, now: float) -> None:
-        fixed = session.params.purpose is Purpose.FIXED or not self._peers.isdisjoint(self._known_as[session.node])
+        fixed = session.purpose is Purpose.FIXED or not self._peers.isdisjoint(self._known_as[session.node])
         self._router.link_heard(session, fixed, now)
 
     def measured(self, session: Session, first: bool, now: float) -> None:
@@ -186,7 +187,7 @@ class Links(SessionOwner):
         for address in sorted(self._known_as.pop(session.node) & self._peers):
             self._missing.discard(address)  # its next knock may have been deferred
             self._missing.add(address, now)
-        if lost and session.params.purpose is Purpose.CHOSEN and self.discovery.active:
+        if lost and session.purpose is Purpose.CHOSEN and self.discovery.active:
             self.discovery.lost(session.node, session.address, now)
         self._router.link_closed(session, reason, now)
         if lost:
@@ -202,7 +203,7 @@ class Links(SessionOwner):
             return
         fixed, link = address in self._peers, self.by_node.get(challenge.node)
         if self.discovery.active and (not fixed or address in self._handshakes.settings.seeds):
-            working = link is not None and link.params.session == challenge.session
+            working = link is not None and link.id == challenge.session
             self.discovery.answered(
                 challenge, address, link.address if link and working else address, now - knocked_at, now
             )
@@ -210,10 +211,10 @@ class Links(SessionOwner):
             return
         self._found_at(address, challenge.node, knocked_at, now)
         if link is not None:
-            if link.params.session == challenge.session or link.opened_at >= knocked_at:
+            if link.id == challenge.session or link.opened_at >= knocked_at:
                 return
             self._sessions.close(link, "it had given the link up", now, lost=False)
-        if fixed or (link is not None and link.params.purpose is Purpose.FIXED):
+        if fixed or (link is not None and link.purpose is Purpose.FIXED):
             self._open(self._handshakes.accept(reply, Purpose.FIXED, now), now)
         elif self.discovery.selection.wants(challenge.node) and not challenge.full:
             self._open(self._handshakes.accept(reply, Purpose.CHOSEN, now), now)
@@ -225,9 +226,7 @@ class Links(SessionOwner):
 
         If a node of another name really has it now, the link times out first.
         """
-        return not any(
-            link.address == address and link.up and link.params.name != name for link in self.by_node.values()
-        )
+        return not any(link.address == address and link.up and link.name != name for link in self.by_node.values())
 
     def _found_at(self, address: Address, node_id: int, asked_at: float, now: float) -> None:
         """A handshake showed who lives at the address, so whoever did before is gone."""
@@ -237,15 +236,15 @@ class Links(SessionOwner):
             elif link.address == address and link.opened_at < asked_at:
                 self._sessions.close(link, "another process has its address", now)
 
-    def _open(self, params: SessionParams, now: float) -> None:
-        previous, known_as = self.by_node.get(params.node), self._known_as.get(params.node, set())
+    def _open(self, session: Session, now: float) -> None:
+        previous, known_as = self.by_node.get(session.node), self._known_as.get(session.node, set())
         if previous is None and len(self.by_node) >= MAX_LINKS:
             raise Dropped("limit")
-        link = self._sessions.open(params, self, now)
+        link = self._sessions.open(session, self, now)
         if previous is not None:
             self._sessions.close(previous, "its session was renewed", now, lost=False)
-        self.by_node[params.node], self._known_as[params.node] = link, {params.address}
-        for address in (params.address, *known_as):
+        self.by_node[session.node], self._known_as[session.node] = link, {session.address}
+        for address in (session.address, *known_as):
             self._also_known_as(link, address, now)
         self._router.link_opened(link)
 

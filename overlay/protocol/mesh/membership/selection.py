@@ -5,10 +5,10 @@ replaced only by a clearly better one, and the old link stays until the new one 
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from random import Random
 
 from ....address import Address
+from ...memory import Kept
 
 NEAR = 6
 FAR = 2
@@ -18,14 +18,15 @@ SWAP_SHARE = 0.75
 NOISE_S = 0.001  # a member is measured by a single round trip
 
 
-@dataclass(slots=True)
-class Acquaintance:
+class Acquaintance(Kept, array_like=True):
     """A member that this node has met."""
 
     address: Address
     rtt_s: float
-    full: bool = False
-    asked_at: float | None = None  # the first knock that it has not answered
+
+    def __post_init__(self) -> None:
+        self.full = False  # the member takes no more chosen links
+        self.asked_at: float | None = None  # the first knock that the member has not answered
 
 
 def clearly_nearer(rtt_s: float, than_s: float) -> bool:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 from ... import timers
-from ...memory import KeptChannel
+from ...memory import Kept
 from ...wire.messages import FRAGMENT_BYTES, SMALL_FRAGMENT_BYTES, Ack, Fragment, InSession
 
 RTT_MARGIN = 1.25  # the round trip is a low estimate, and an acknowledgement may take longer
@@ -17,69 +17,69 @@ TRIES_BEFORE_TEST = 3
 SMALL_ECHOES = 12  # with no large one among them; at 30% loss each way, that is chance once in a thousand tests
 
 
-class Channel:
-    def __init__(self, send: Callable[[InSession], None]) -> None:
-        self.deadline = math.inf
-        self.fragment_bytes = FRAGMENT_BYTES  # for the next payload
-        self.in_flight = b""
+Send = Callable[[InSession], None]
+
+
+class Channel(Kept):
+    sent: int = 0  # the number of payloads, which is also the name of the latest
+    received: int = 0
+    in_flight: bytes = b""
+    cut_at: int = FRAGMENT_BYTES  # the size of the fragments in flight
+    fragment_bytes: int = FRAGMENT_BYTES  # the size for the next payload
+
+    def __post_init__(self) -> None:
+        self.retry_at = math.inf
         self.tries = 0  # of the payload in flight
-        self._send = send
-        self.sent = 0  # payloads
-        self._cut_at = FRAGMENT_BYTES
         self._retry_s = self._longest_retry_s = 0.0
-        self._received = 0
-        self._count = 0
+        self._count = 0  # of the fragments of the payload that is arriving
         self._parts: dict[int, bytes] = {}
 
     @property
     def idle(self) -> bool:
         return not self.in_flight
 
-    def remember(self) -> KeptChannel:
-        return KeptChannel(self.sent, self._received, self.in_flight, self._cut_at, self.fragment_bytes)
-
-    def recall(self, kept: KeptChannel, rtt_s: float, now: float) -> None:
-        self.sent, self._received, self.fragment_bytes = kept.sent, kept.received, kept.cut_at
-        if kept.in_flight:
-            self.sent -= 1
-            self.send(kept.in_flight, rtt_s, now)
-        self.fragment_bytes = kept.fragment_bytes
-
-    def send(self, payload: bytes, rtt_s: float, now: float) -> None:
+    def load(self, payload: bytes) -> None:
+        """Take the next payload. The channel must be idle."""
         self.sent += 1
-        self.in_flight, self.tries, self._cut_at = payload, 0, self.fragment_bytes
+        self.in_flight = payload
+        self.cut_at = self.fragment_bytes
+
+    def start(self, send: Send, rtt_s: float, now: float) -> None:
+        """Make the first try with the payload in flight."""
+        self.tries = 0
         self._retry_s = RTT_MARGIN * rtt_s + timers.RETRANSMIT_SLACK_S
         self._longest_retry_s = self._retry_s + timers.RETRANSMIT_BACKOFF_LIMIT_S
-        self.transmit(now)
+        self.transmit(send, now)
 
-    def transmit(self, now: float) -> None:
-        size = self._cut_at = min(self._cut_at, self.fragment_bytes)
+    def transmit(self, send: Send, now: float) -> None:
+        size = self.cut_at = min(self.cut_at, self.fragment_bytes)
         starts = range(0, len(self.in_flight), size)
         for index, at in enumerate(starts):
-            self._send(Fragment(self.sent, index, len(starts), self.in_flight[at : at + size]))
+            send(Fragment(self.sent, index, len(starts), self.in_flight[at : at + size]))
         self.tries += 1
-        self.deadline = now + self._retry_s
+        self.retry_at = now + self._retry_s
         self._retry_s = min(self._retry_s * RETRY_BACKOFF, self._longest_retry_s)
 
     def acknowledged(self, ack: Ack) -> None:
         if ack.update == self.sent:
             self.in_flight = b""
-            self.deadline = math.inf
+            self.retry_at = math.inf
 
-    def receive(self, fragment: Fragment) -> bytes | None:
+    def receive(self, fragment: Fragment, send: Send) -> bytes | None:
         """The payload, if this fragment completes it."""
-        if fragment.update == self._received and fragment.index == 0:
-            self._send(Ack(self._received))  # the first one was lost
-        if fragment.update != self._received + 1 or fragment.count < self._count:
+        if fragment.update == self.received and fragment.index == 0:
+            send(Ack(self.received))  # the first one was lost
+        if fragment.update != self.received + 1 or fragment.count < self._count:
             return None
         if fragment.count > self._count:  # the first fragment, or the sender has cut the payload smaller
             self._count, self._parts = fragment.count, {}
         self._parts[fragment.index] = fragment.data
         if len(self._parts) < fragment.count:
             return None
-        parts, self._parts, self._count = self._parts, {}, 0
-        self._received += 1
-        self._send(Ack(self._received))
+        parts, self._parts = self._parts, {}
+        self._count = 0
+        self.received += 1
+        send(Ack(self.received))
         return b"".join(parts[index] for index in sorted(parts))
 
 

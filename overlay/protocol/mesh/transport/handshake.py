@@ -12,13 +12,12 @@ from random import Random
 from typing import NamedTuple, Protocol
 
 from ....address import Address
-from ...compat import dialect_of
 from ...drops import Dropped
 from ...settings import Settings
 from ...wire.messages import CAPABILITIES, Accept, Capability, Challenge, Handshake, Knock, Purpose, encode
 from ...wire.outbox import Outbox
 from .cookies import HandshakeCookies, session_of
-from .session import SessionParams
+from .session import Session
 
 PADDING_BYTES = 170  # pays for a challenge with the longest name
 CONTACTS_PADDING_BYTES = 400  # pays for a dozen contacts
@@ -70,14 +69,14 @@ class Handshakes:
         knock = Knock(nonce, self._node_id, self.settings.profile, to_group, round(rtt_s * 1e6), padding)
         self._outbox.put_sessionless(knock, address)
 
-    def accept(self, reply: Reply, purpose: Purpose, now: float) -> SessionParams:
+    def accept(self, reply: Reply, purpose: Purpose, now: float) -> Session:
         """Finish the handshake. The caller opens the session, unless this is only an introduction."""
         challenge, settings = reply.challenge, self.settings
         advertised = str(settings.advertise) if settings.advertise else None
         salt = self._rng.randbytes(SALT_BYTES) if settings.keys and purpose is not Purpose.INTRODUCTION else b""
         accept = Accept(self._node_id, settings.name, challenge.cookie, purpose, advertised, self._capabilities, salt)
         self._outbox.put_sessionless(accept, reply.address)
-        return self._params(challenge, accept, reply.address, now - reply.knocked_at, now)
+        return self._session(challenge, accept, reply.address, now - reply.knocked_at, now, now)
 
     def screen(self, message: Handshake, refusal: str | None, source: Address, size: int) -> None:
         """Drop the message if this node may not talk to its sender. `refusal` is the envelope's reason, if any."""
@@ -92,9 +91,9 @@ class Handshakes:
                 self._send_within(size, self._challenge(message, b""), source)  # so that the knocker learns why, too
             raise Dropped(refusal)
 
-    def on_accept(self, accept: Accept, source: Address, now: float) -> SessionParams:
+    def on_accept(self, accept: Accept, source: Address, now: float) -> Session:
         issued_at = self._cookies.redeem(accept.cookie, accept.node, source, now)
-        return self._params(accept, accept, source, max(0.0, now - issued_at), issued_at)
+        return self._session(accept, accept, source, max(0.0, now - issued_at), issued_at, now)
 
     def on_knock(self, knock: Knock, source: Address, size: int, greeter: Greeter, now: float) -> None:
         if knock.node == self._node_id:
@@ -125,23 +124,25 @@ class Handshakes:
     def _capabilities(self) -> int:
         return CAPABILITIES | (Capability.ENCRYPTION if self.settings.keys else 0)
 
-    def _params(
-        self, theirs: Challenge | Accept, accept: Accept, address: Address, rtt_s: float, agreed_at: float
-    ) -> SessionParams:
+    def _session(
+        self, theirs: Challenge | Accept, accept: Accept, address: Address, rtt_s: float, agreed_at: float, now: float
+    ) -> Session:
         """Both ends' capabilities were signed, so nobody without the key can keep a session in the clear."""
         opener = theirs is not accept
         encrypted = theirs.capabilities & self._capabilities & Capability.ENCRYPTION
         acceptor = theirs.node if opener else self._node_id
-        return SessionParams(
-            session=session_of(accept.cookie),
+        return Session(
+            id=session_of(accept.cookie),
             opener=opener,
             node=theirs.node,
             name=theirs.name,
             address=address,
             purpose=accept.purpose,
-            dialect=dialect_of(theirs.capabilities),
+            capabilities=theirs.capabilities,
             transcript=encode([accept.node, acceptor, accept.cookie, accept.salt]) if encrypted else None,
-            rtt_s=rtt_s,
+            keyed=bool(self.settings.keys),
+            opened_at=now,
+            handshake_rtt_s=rtt_s,
             agreed_at=agreed_at,
         )
 

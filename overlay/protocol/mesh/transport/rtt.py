@@ -7,12 +7,14 @@ for a rise, with that of the last minute too, since a radio link's bursts outlas
 That estimate is what traffic pays. The value that counts leaves out a rise that `excuse` puts down to a known queue.
 """
 
+# ruff: noqa: RUF012  (msgspec copies an empty default for each instance)
+
 import math
 from itertools import pairwise
 from statistics import median_low
 
 from ... import timers
-from ...memory import KeptRtt
+from ...memory import Kept
 from ...wire.messages import MAX_RTT_US
 
 FIRST_SAMPLES = 5
@@ -32,29 +34,32 @@ OTHER_CAUSE = 2  # a rise of over this many times the excuse is not that queue's
 CLOCK_DRIFT_US = 1000  # two clocks may disagree by this much on a holding time
 
 
-class RttFilter:
-    def __init__(self) -> None:
-        self.rtt_us: int | None = None  # the value that counts
-        self.paid_us = 0
-        self.floor_us = 0  # what was paid before the present rise
+class RttFilter(Kept):
+    rtt_us: int | None = None  # the value that counts
+    paid_us: int = 0
+    floor_us: int = 0  # what was paid before the present rise
+    samples: list[int] = []
+    times: list[float] = []  # of the samples
+    unrest: float = 0.0  # the running mean of the step between samples, as a share of the round trip
+    first_at: float = math.inf
+    rose_at: float = math.inf
+    excused_us: int = 0
+
+    def __post_init__(self) -> None:
         self.steady = False  # the latest sample gives no reason to think that the value will move
-        self.calm = False  # nor do the last few, if a busy host may have held them up
+        self.calm = False  # nor do the last few samples, allowing for a busy host that held them up
         self.spread_us = 0  # how far the middle sample lies from what is paid
-        self._samples: list[int] = []
-        self._times: list[float] = []
-        self._unrest = 0.0  # the running mean of the step between samples, as a share of the round trip
-        self._first_at = self._rose_at = math.inf
-        self._excused_us = self._odd_samples = 0
+        self._odd_samples = 0
         self._frozen = False
 
     @property
     def peak_us(self) -> int:
-        return max(self._samples[-WINDOW:], default=0)
+        return max(self.samples[-WINDOW:], default=0)
 
     @property
     def recent_us(self) -> int:
         """The middle of the last three samples, which shows a shift long before it is followed."""
-        return median_low(self._samples[-3:])
+        return median_low(self.samples[-3:])
 
     @property
     def held_us(self) -> int:
@@ -66,44 +71,26 @@ class RttFilter:
         return self.rtt_us, self.paid_us
 
     def samples_within(self, period_s: float, now: float) -> list[int]:
-        return [us for us, at in zip(self._samples, self._times, strict=True) if now - at < period_s]
-
-    def remember(self) -> KeptRtt:
-        return KeptRtt(
-            rtt_us=self.rtt_us,
-            paid_us=self.paid_us,
-            floor_us=self.floor_us,
-            samples=self._samples,
-            times=self._times,
-            unrest=self._unrest,
-            first_at=self._first_at,
-            rose_at=self._rose_at,
-            excused_us=self._excused_us,
-        )
-
-    def recall(self, kept: KeptRtt) -> None:
-        self.rtt_us, self.paid_us, self.floor_us = kept.rtt_us, kept.paid_us, kept.floor_us
-        self._samples, self._times, self._unrest = kept.samples, kept.times, kept.unrest
-        self._first_at, self._rose_at, self._excused_us = kept.first_at, kept.rose_at, kept.excused_us
+        return [us for us, at in zip(self.samples, self.times, strict=True) if now - at < period_s]
 
     def add(self, sample_us: float, now: float, slack_s: float = 0.0) -> None:
         """A datagram can wait for the processor after it was timed, so a rise of less than `slack_s` is none."""
         if not -CLOCK_DRIFT_US <= sample_us <= MAX_RTT_US:
             return
-        sample, samples, times = max(1, round(sample_us)), self._samples, self._times
+        sample, samples, times = max(1, round(sample_us)), self.samples, self.times
         if len(samples) >= MAX_SAMPLES and times[1] > now - timers.RISE_S:
             return
         if self.paid_us:
             sample = self.paid_us if 0 < sample - self.paid_us < slack_s * 1e6 else sample
             step = min(1.0, abs(sample - samples[-1]) / self.paid_us)
-            self._unrest += (step - self._unrest) / UNREST_SAMPLES
+            self.unrest += (step - self.unrest) / UNREST_SAMPLES
         samples.append(sample)
         times.append(now)
         while len(samples) > WINDOW and times[1] <= now - timers.RISE_S:
             del samples[0], times[0]
         if self.paid_us:
             within_noise = _close(sample, self.paid_us) or self._follow(sample, now)
-            excused = self.floor_us <= sample < self.floor_us + self._excused_us
+            excused = self.floor_us <= sample < self.floor_us + self.excused_us
             self._revise(now)
             agrees = within_noise or excused or abs(sample - self.paid_us) <= UNSTEADY_US
             on_probation = self._frozen and self.held_us  # a probation needs prompt samples
@@ -116,7 +103,7 @@ class RttFilter:
 
     def decide_early(self, now: float) -> None:
         """Take the lowest of two samples that agree, or of three. A probe costs more than a hello's echo."""
-        samples = self._samples
+        samples = self.samples
         if not self.paid_us and (len(samples) > 2 or (len(samples) == 2 and _close(max(samples), min(samples)))):
             self._begin(min(samples), now)
             self.steady = True
@@ -126,21 +113,21 @@ class RttFilter:
 
         A new route may have been under load from the start, so the path through others stands in for its floor.
         """
-        if up_to_us != self._excused_us:  # the rise is judged afresh
-            self._rose_at = math.inf
-        self._excused_us, self._frozen = up_to_us, frozen
-        if up_to_us and path_us and now < self._first_at + timers.PROBATION_S:
+        if up_to_us != self.excused_us:  # the rise is judged afresh
+            self.rose_at = math.inf
+        self.excused_us, self._frozen = up_to_us, frozen
+        if up_to_us and path_us and now < self.first_at + timers.PROBATION_S:
             self.floor_us = min(self.floor_us, path_us)
         if self.paid_us:
             self._count(now)
 
     def _begin(self, first_us: int, now: float) -> None:
         self.paid_us = self.floor_us = first_us
-        self._first_at = now
+        self.first_at = now
         self._revise(now)
 
     def _revise(self, now: float) -> None:
-        window = sorted(self._samples[-WINDOW:])
+        window = sorted(self.samples[-WINDOW:])
         self.spread_us = abs(window[len(window) // 2] - self.paid_us)
         self._count(now)
 
@@ -149,19 +136,19 @@ class RttFilter:
         counted_us = paid_us = self.paid_us
         if paid_us != self.floor_us:
             back = paid_us < self.floor_us or _close(paid_us, self.floor_us)
-            self._rose_at = math.inf if back else min(self._rose_at, now)
-            counts_at = self._rose_at + (timers.RETEST_S + timers.EVIDENCE_S if self._excused_us else 0.0)
+            self.rose_at = math.inf if back else min(self.rose_at, now)
+            counts_at = self.rose_at + (timers.RETEST_S + timers.EVIDENCE_S if self.excused_us else 0.0)
             if paid_us < self.floor_us or now >= counts_at + timers.EVIDENCE_S:
                 self.floor_us = paid_us
-            elif now < counts_at and paid_us - self.floor_us <= OTHER_CAUSE * self._excused_us:
-                counted_us = max(self.floor_us, paid_us - self._excused_us)
+            elif now < counts_at and paid_us - self.floor_us <= OTHER_CAUSE * self.excused_us:
+                counted_us = max(self.floor_us, paid_us - self.excused_us)
         else:
-            self._rose_at = math.inf
+            self.rose_at = math.inf
         self.rtt_us = min(counted_us, self.rtt_us) if self._frozen and self.rtt_us else counted_us
 
     def _follow(self, sample: int, now: float) -> bool:
         """Move the estimate if the window says so. True if it stays, and the sample is within the noise."""
-        window, paid_us = self._samples[-WINDOW:], self.paid_us
+        window, paid_us = self.samples[-WINDOW:], self.paid_us
         ordered = sorted(window)
         if len(ordered) <= LOW + 1:
             return False
@@ -173,10 +160,10 @@ class RttFilter:
             most = GREATEST_SHARE * low
         else:
             most = max(GREATEST_SHARE * paid_us, BUSY_HOST_US)
-            lasted = self._times[0] <= now - timers.RISE_S
-            low, high = paid_us, min(self._samples) if lasted else paid_us
+            lasted = self.times[0] <= now - timers.RISE_S
+            low, high = paid_us, min(self.samples) if lasted else paid_us
             if ordered[-1] - ordered[0] > LEAST_SHARE * ordered[0]:  # a steady window is no burst, whatever came before
-                noise = max(noise, UNREST_FACTOR * self._unrest * paid_us)
+                noise = max(noise, UNREST_FACTOR * self.unrest * paid_us)
         clearly = max(LEAST_MOVE_US, min(LEAST_SHARE * low + noise, most))
         if high - low > clearly:
             self.paid_us = ordered[LOW]

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from random import Random
+
+from msgspec import field
 
 from ....address import Address
 from ... import timers
-from ...compat import Dialect
+from ...compat import Dialect, dialect_of
 from ...drops import Dropped
-from ...memory import KeptSession
+from ...memory import Kept
 from ...wire.cipher import Cipher
 from ...wire.envelope import Opened
 from ...wire.messages import Bye, Hello, InSession, PathCheck, PathEcho, Purpose, encode
@@ -22,22 +23,6 @@ from .rtt import RttFilter
 
 HELLOS_REMEMBERED = 64
 BYE_COPIES = 3  # a goodbye is not acknowledged, so it cannot be repeated later
-
-
-@dataclass(frozen=True)
-class SessionParams:
-    """What a handshake settled."""
-
-    session: int
-    opener: bool
-    node: int
-    name: str
-    address: Address
-    purpose: Purpose
-    dialect: Dialect  # the peer's
-    transcript: bytes | None  # what the keys are derived from; None in the clear
-    rtt_s: float
-    agreed_at: float  # when this node issued or received the cookie
 
 
 class SessionOwner:
@@ -69,35 +54,51 @@ class SessionOwner:
         """It has ended."""
 
 
-class Session:
-    def __init__(
-        self, params: SessionParams, owner: SessionOwner, outbox: Outbox, health: LocalHealth, rng: Random, now: float
-    ) -> None:
-        self.params = params
-        self.node = params.node
-        self.address = params.address
+class Session(Kept, eq=False):
+    """A handshake makes a session, or a restart in place hands it over. It does nothing until it is started."""
+
+    id: int = field(name="session")
+    opener: bool  # this node sent the accept
+    node: int
+    name: str
+    address: Address
+    purpose: Purpose
+    capabilities: int  # the peer's
+    transcript: bytes | None  # what the keys are derived from; None if the session is not encrypted
+    keyed: bool  # this node had keys at the handshake
+    opened_at: float
+    agreed_at: float = -math.inf  # when this node issued or received the cookie
+    handshake_rtt_s: float = 0.0
+    counter: int = 0  # of the latest datagram that was sent
+    highest_received: int = 0
+    channel: Channel = field(default_factory=Channel)
+    rtt: RttFilter = field(default_factory=RttFilter)
+
+    def start(self, owner: SessionOwner, outbox: Outbox, health: LocalHealth, rng: Random, now: float) -> None:
         self.owner = owner
-        self.opened_at = now
         self.wanted_there = True
         self.said_goodbye = False
-        self.rtt = RttFilter()
-        self.window = ReplayWindow()
-        self.liveness = Liveness(now, params.rtt_s, health, rng.random())
-        self.channel = Channel(self.send)
-        self.path_mtu = PathMtu(self.channel, params.dialect.small_fragments)
-        self.keyed = bool(outbox.envelope.keys)
-        self.cipher = None if params.transcript is None else Cipher(params.transcript, params.opener)
-        if self.cipher and self.keyed:
+        self.window = ReplayWindow(self.highest_received)
+        self.liveness = Liveness(now, self.rtt.peak_us / 1e6 or self.handshake_rtt_s, health, rng.random())
+        self.path_mtu = PathMtu(self.channel, self.dialect.small_fragments)
+        self.cipher = None if self.transcript is None else Cipher(self.transcript, self.opener)
+        if self.cipher and outbox.envelope.keys:
             self.cipher.use(outbox.envelope.keys)
         self._outbox = outbox
         self._health = health
         self._rng = rng
-        self._counter = 0
         self._hellos: dict[int, float] = {}  # counter: when it was sent
         self._to_echo = (0, now)
         self._untimed_until = -math.inf
         self._outside_until = -math.inf
         self._path_check: tuple[Address, int] | None = None
+        # A payload may be in flight from before a restart. If the keys have come or gone, `Sessions.rekey` ends it all.
+        if self.channel.in_flight and self.keyed == bool(outbox.envelope.keys):
+            self.channel.start(self.send, self.rtt_s, now)
+
+    @property
+    def dialect(self) -> Dialect:
+        return dialect_of(self.capabilities)
 
     @property
     def up(self) -> bool:
@@ -107,46 +108,18 @@ class Session:
     @property
     def rtt_s(self) -> float:
         """The handshake's round trip stands in until the session has measured its own."""
-        return self.rtt.paid_us / 1e6 or self.params.rtt_s
+        return self.rtt.paid_us / 1e6 or self.handshake_rtt_s
 
     @property
     def samples_loss(self) -> bool:
         """A head and its client have lost datagrams, and it is not clear yet whether that was chance."""
-        return self.window.doubtful and not self.window.lossy and self.params.purpose is Purpose.CLIENT
-
-    def remember(self) -> KeptSession:
-        params = self.params
-        return KeptSession(
-            session=params.session,
-            opener=params.opener,
-            node=self.node,
-            name=params.name,
-            address=self.address,
-            purpose=params.purpose,
-            capabilities=params.dialect.capabilities,
-            transcript=params.transcript,
-            keyed=self.keyed,
-            opened_at=self.opened_at,
-            counter=self._counter,
-            highest_received=self.window.highest,
-            channel=self.channel.remember(),
-            rtt=self.rtt.remember(),
-        )
-
-    def recall(self, kept: KeptSession, now: float) -> None:
-        self.opened_at, self._counter = kept.opened_at, kept.counter
-        self.window = ReplayWindow(kept.highest_received)
-        self.rtt.recall(kept.rtt)
-        self.liveness.rtt_s = self.rtt.peak_us / 1e6
-        if self.keyed == kept.keyed:  # otherwise `Sessions.rekey` ends it
-            self.channel.recall(kept.channel, self.rtt_s, now)
-        self.keyed = kept.keyed
+        return self.window.doubtful and not self.window.lossy and self.purpose is Purpose.CLIENT
 
     def send(self, message: InSession) -> None:
         self._outbox.put(self._seal(message), self.address)
 
     def unseal(self, opened: Opened) -> bytes:
-        if opened.from_opener == self.params.opener:
+        if opened.from_opener == self.opener:
             raise Dropped("replay")  # one of our own, sent back
         if self.cipher and opened.header:
             return self.cipher.decrypt(opened.header, opened.counter, opened.body)
@@ -156,14 +129,17 @@ class Session:
 
     def admit(self, opened: Opened, source: Address, size: int) -> None:
         """Drop a replay. If the peer seems to have moved, ask it to prove the new address."""
-        if self.window.admit(opened.counter) and source != self.address:
+        if not self.window.admit(opened.counter):
+            return
+        self.highest_received = opened.counter
+        if source != self.address:
             if self._path_check is None or self._path_check[0] != source:
                 self._path_check = (source, self._rng.getrandbits(32))  # short, to be smaller than a hello
             check = self._seal(PathCheck(self._path_check[1]))
             if len(check) <= size:
                 self._outbox.put(check, source)
             else:
-                self._counter -= 1
+                self.counter -= 1
 
     def path_echoed(self, echo: PathEcho) -> None:
         if self._path_check is not None and self._path_check[1] == echo.token:
@@ -174,9 +150,9 @@ class Session:
         next_s = self.liveness.announce_next(now)
         hello = Hello(echo, max(0, round((now - received_at) * 1e6)), asks, wanted, math.ceil(1000 * (next_s or 0)))
         if asks and self.path_mtu.testing:
-            hello.padding = self.path_mtu.padding(self._counter + 1)
+            hello.padding = self.path_mtu.padding(self.counter + 1)
         self.send(hello)
-        self._hellos[self._counter] = now
+        self._hellos[self.counter] = now
         if len(self._hellos) > HELLOS_REMEMBERED:
             del self._hellos[next(iter(self._hellos))]
 
@@ -212,8 +188,8 @@ class Session:
         self.liveness.rtt_s = self.rtt.peak_us / 1e6
 
     def _seal(self, message: InSession) -> bytes:
-        self._counter += 1
-        envelope, params = self._outbox.envelope, self.params
+        self.counter += 1
+        envelope = self._outbox.envelope
         if self.cipher:
-            return envelope.encrypt(encode(message), params.session, params.opener, self._counter, self.cipher)
-        return envelope.seal(encode(message), params.session, params.opener, self._counter)
+            return envelope.encrypt(encode(message), self.id, self.opener, self.counter, self.cipher)
+        return envelope.seal(encode(message), self.id, self.opener, self.counter)

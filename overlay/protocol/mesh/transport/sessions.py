@@ -5,10 +5,8 @@ from random import Random
 
 from ....address import Address
 from ... import timers
-from ...compat import dialect_of
 from ...drops import Dropped
 from ...events import Notice
-from ...memory import KeptSession
 from ...wire.envelope import Opened
 from ...wire.messages import (
     Ack,
@@ -24,7 +22,7 @@ from ...wire.messages import (
 from ...wire.outbox import Outbox
 from ..agenda import Agenda, Timer
 from .liveness import LocalHealth
-from .session import Session, SessionOwner, SessionParams
+from .session import Session, SessionOwner
 
 MAX_JUST_ENDED = 64
 TRIES_BEFORE_SUSPICION = 2  # of a payload; on a quiet link they show a fault long before a hello does
@@ -62,31 +60,14 @@ class Sessions:
         """All that was sent has been acknowledged."""
         return all(session.channel.idle for session in self.by_id.values())
 
-    def open(self, params: SessionParams, owner: SessionOwner, now: float) -> Session:
-        if params.session in self.by_id:
+    def open(self, session: Session, owner: SessionOwner, now: float) -> Session:
+        if session.id in self.by_id:
             raise Dropped("replay")
-        session = self.by_id[params.session] = Session(params, owner, self._outbox, self.health, self._rng, now)
+        self.by_id[session.id] = session
+        session.start(owner, self._outbox, self.health, self._rng, now)
         if session.node in self.excused:
             session.liveness.excuse(True, now)
         self._watch(session)
-        return session
-
-    def reopen(self, kept: KeptSession, owner: SessionOwner, now: float) -> Session:
-        """Go on with a session from before a restart in place."""
-        params = SessionParams(
-            session=kept.session,
-            opener=kept.opener,
-            node=kept.node,
-            name=kept.name,
-            address=kept.address,
-            purpose=kept.purpose,
-            dialect=dialect_of(kept.capabilities),
-            transcript=kept.transcript,
-            rtt_s=kept.rtt.paid_us / 1e6,
-            agreed_at=kept.opened_at,
-        )
-        session = self.open(params, owner, now)
-        session.recall(kept, now)
         return session
 
     def excuse(self, nodes: set[int], now: float) -> None:
@@ -98,8 +79,8 @@ class Sessions:
 
     def close(self, session: Session, reason: str, now: float, *, lost: bool = True) -> None:
         """`lost` says that the peer is gone or out of reach, and not just that the session has ended."""
-        del self.by_id[session.params.session]
-        self.expect_stragglers(session.params.session, now)
+        del self.by_id[session.id]
+        self.expect_stragglers(session.id, now)
         session.owner.closed(session, reason, lost, now)
 
     def release(self, session: Session, now: float, reason: str = "no longer needed") -> None:
@@ -108,7 +89,8 @@ class Sessions:
 
     def send(self, session: Session, payload: bytes, now: float) -> None:
         """Its channel must be idle."""
-        session.channel.send(payload, session.rtt_s + self.health.slack_s, now)
+        session.channel.load(payload)
+        session.channel.start(session.send, session.rtt_s + self.health.slack_s, now)
         self._watch(session)
 
     def suspect(self, session: Session, now: float) -> None:
@@ -160,15 +142,15 @@ class Sessions:
         return None
 
     def tick(self, now: float) -> None:
-        for session in [s for s in self.by_id.values() if now >= s.liveness.deadline or now >= s.channel.deadline]:
-            if session.params.session in self.by_id:  # an owner may close others with the first
+        for session in [s for s in self.by_id.values() if now >= s.liveness.deadline or now >= s.channel.retry_at]:
+            if session.id in self.by_id:  # an owner may close others with the first
                 self._tick(session, now)
         deadline = math.inf
         for session in self.by_id.values():  # the hottest loop: `min` would double its time
             if session.liveness.deadline < deadline:
                 deadline = session.liveness.deadline
-            if session.channel.deadline < deadline:
-                deadline = session.channel.deadline
+            if session.channel.retry_at < deadline:
+                deadline = session.channel.retry_at
         self._agenda.clear(Timer.SESSIONS)
         self._agenda.tick_by(deadline, Timer.SESSIONS)
 
@@ -177,11 +159,11 @@ class Sessions:
         if liveness.expired(session.window.loss, now):
             self.close(session, "it stopped answering", now)
             return
-        if now >= session.channel.deadline:
+        if now >= session.channel.retry_at:
             if session.channel.tries >= TRIES_BEFORE_SUSPICION:
                 liveness.suspect(now)
             session.path_mtu.before_retry(now)
-            session.channel.transmit(now)
+            session.channel.transmit(session.send, now)
         if not liveness.hello_due(now):
             return
         wanted = session.owner.wants(session)
@@ -210,7 +192,7 @@ class Sessions:
 
     def _on_other(self, session: Session, message: Fragment | Ack | Bye | PathCheck | PathEcho, now: float) -> None:
         if isinstance(message, Fragment):
-            if (payload := session.channel.receive(message)) is not None:
+            if (payload := session.channel.receive(message, session.send)) is not None:
                 self._deliver(session, payload, now)
         elif isinstance(message, Bye):
             session.said_goodbye = message.leaving
@@ -236,11 +218,11 @@ class Sessions:
         if now - self._narrow_noticed_at < timers.MEMORY_S:
             return
         self._narrow_noticed_at = now
-        adapts = session.params.dialect.small_fragments
+        adapts = session.dialect.small_fragments
         remedy = "sending smaller ones" if adapts else "its release cannot use smaller ones, so upgrade it"
-        peer = f"{session.params.name} ({session.address})"
+        peer = f"{session.name} ({session.address})"
         self._agenda.events.append(Notice(f"the path to {peer} drops large datagrams: {remedy}; check the MTU"))
 
     def _watch(self, session: Session) -> None:
         """Enter the session's next time, so that a node with many sessions need not scan them after each change."""
-        self._agenda.tick_by(min(session.liveness.deadline, session.channel.deadline), Timer.SESSIONS)
+        self._agenda.tick_by(min(session.liveness.deadline, session.channel.retry_at), Timer.SESSIONS)

@@ -53,7 +53,7 @@ def test_no_nonce_is_used_twice_under_one_key(monkeypatch):
 def test_a_signed_datagram_is_no_way_into_an_encrypted_session():
     net = settled(line(2, 1), keys=(KEY,))
     (link,) = net.nodes["n1"]._mesh.links.by_node.values()
-    bye = Envelope("overlayd", (KEY,)).seal(encode(Bye(True)), link.params.session, link.params.opener, 10**6)
+    bye = Envelope("overlayd", (KEY,)).seal(encode(Bye(True)), link.id, link.opener, 10**6)
     net.deliver("n0", bye, net.hosts["n1"].address)
     assert (neighbours(net, "n0"), status(net, "n0").counters.drops["malformed"]) == ({"n1"}, 1)
 
