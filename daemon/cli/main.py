@@ -1,7 +1,7 @@
 """Dispatch to a subcommand, and turn its errors into one line and an exit code.
 
-A subcommand is a module with `add_arguments(parser)` and `main(args) -> int`. Only the chosen one is
-imported, so that `overlayd run` never pays for the simulator's libraries.
+A subcommand has `add_arguments(parser)` and `main(args) -> int`. It is the module of its name, or an object in
+`steering.py`. Only the chosen one is imported, so that `overlayd run` never pays for the simulator's libraries.
 """
 
 import argparse
@@ -11,7 +11,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn, TextIO
+from typing import Any, NoReturn, TextIO
 
 from overlay.errors import InputError
 from overlay.text import printable
@@ -34,6 +34,7 @@ COMMANDS = {
     "simulate": "run the election on a network, in virtual time",
     "emulate": "run a daemon on every host of a Mininet network",
 }
+STEERING = ("drain", "resume", "reload", "restart")
 LAB_LIBRARIES = {"matplotlib", "numpy", "scipy", "topohub"}
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
@@ -46,7 +47,7 @@ class Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     _fill_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # names that the locale cannot spell
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale cannot spell
     try:
         code = _dispatch(sys.argv[1:] if argv is None else argv)
         sys.stdout.flush()
@@ -59,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"this needs {library}: install the lab extra, with `pip install '.[lab]'` in a clone")
     except KeyboardInterrupt:
         return 1
-    except BrokenPipeError:  # the reader left, as `head` does
+    except BrokenPipeError:  # the pipe's reader has left, as head(1) does
         _discard(sys.stdout)
         return 1
     except OSError as error:
@@ -70,9 +71,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     return code
 
 
+def load_command(name: str) -> Any:
+    if name in STEERING:
+        return getattr(importlib.import_module(".steering", __package__), name)
+    return importlib.import_module(f".{name.replace('-', '_')}", __package__)
+
+
 def _fill_closed_streams() -> None:
-    """A socket would otherwise get a closed stream's number, and `print` would send errors to standard output."""
-    while (descriptor := os.open(os.devnull, os.O_RDONLY)) <= 2:  # so that `run` counts its log lines as dropped
+    """Put /dev/null in place of each standard stream that is closed.
+
+    A socket would otherwise get the stream's number, and `print` would send errors to standard output.
+    """
+    # It is opened read-only, so that writes fail and `run` counts its log lines as dropped.
+    while (descriptor := os.open(os.devnull, os.O_RDONLY)) <= 2:
         os.set_inheritable(descriptor, True)
     os.close(descriptor)
     for name in ("stdout", "stderr"):
@@ -81,7 +92,7 @@ def _fill_closed_streams() -> None:
 
 
 def _discard(stream: TextIO) -> None:
-    """Keep the interpreter's last flush from failing too, which would change the exit code."""
+    """Send the stream to /dev/null. Otherwise the interpreter's last flush fails too, and changes the exit code."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
@@ -92,9 +103,9 @@ def _dispatch(argv: Sequence[str]) -> int:
     for name, summary in COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if argv and argv[0] == name:
-            module = importlib.import_module(f".{name.replace('-', '_')}", __package__)
-            module.add_arguments(subparser)
-            return int(module.main(subparser.parse_args(argv[1:], argparse.Namespace(words=argv[1:]))))
+            command = load_command(name)
+            command.add_arguments(subparser)
+            return int(command.main(subparser.parse_args(argv[1:], argparse.Namespace(words=argv[1:]))))
     if not parser.parse_args(argv).version:
         parser.error(f"name a command: {', '.join(COMMANDS)}")
     from ..version import VERSION

@@ -1,0 +1,311 @@
+"""Drive a `Node` from the event loop: feed it datagrams and the monotonic time, and carry out what it asks."""
+
+import asyncio
+import logging
+import math
+import re
+import time
+from collections.abc import AsyncIterator, Callable, Hashable
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from overlay.address import Address, parse_address
+from overlay.protocol.events import (
+    BackupChanged,
+    CensusTaken,
+    Changed,
+    CheckService,
+    Event,
+    Explained,
+    HandedOver,
+    LinkDown,
+    LinkUp,
+    MatrixMeasured,
+    Notice,
+    SendFromFreshPort,
+)
+from overlay.protocol.node import Node
+from overlay.protocol.settings import Settings
+from overlay.protocol.status import Explanation, HeadStatus, Members, Status
+
+from ..net.network import Network
+from .history import History
+
+T = TypeVar("T")
+
+Checked = Callable[[int, str | None, bool], None]  # takes a check's id, how it failed, and whether it was refused
+StartCheck = Callable[[CheckService, Checked], None]
+
+log = logging.getLogger(__name__)
+
+
+class Driver:
+    def __init__(
+        self,
+        settings: Settings,
+        network: Network,
+        start_check: StartCheck,
+        *,
+        history: History,
+        memory: bytes | None,
+        recent_head: HeadStatus | None,
+    ) -> None:
+        """Start a node. With `memory`, it goes on where the node before a restart in place stopped."""
+        self._network = network
+        self._start_check = start_check
+        self._node = Node(settings, time.monotonic(), memory=memory, recent_head=recent_head)
+        self._timer: asyncio.TimerHandle | None = None
+        self._timer_at = math.inf
+        self._news = asyncio.Event()
+        self._failure: BaseException | None = None
+        self._census = _Pending[Members]()
+        self._explanations = _Pending[Explanation]()
+        self._matrix = _Pending[MatrixMeasured]()
+        self.history = history
+        self.latest = Changed("client", None, "client: starting")
+        self.backup: HeadStatus | None = None  # the present one: a new backup alone does not always renew `latest`
+        self.head_changed_at = -math.inf
+        self.running = True
+        self.stranded = 0  # clients that this node still had when its latest time as a head ended
+        how = "restarted in place as" if memory else "started as"
+        history.add("daemon", f"{how} overlayd {settings.version}" + (", drained" if settings.drained else ""))
+        self._tick()
+
+    @property
+    def settings(self) -> Settings:
+        return self._node.settings
+
+    @property
+    def stopping(self) -> bool:
+        """True from the moment that the daemon begins to stop, which is before its hand-over."""
+        return not self.running or self._node.settings.stopping
+
+    @property
+    def ready(self) -> bool:
+        """`Status.ready`, cheap enough for a load balancer to poll."""
+        return self.running and self._node.ready
+
+    @property
+    def launching(self) -> bool:
+        return self._node.launching
+
+    def receive(self, data: bytes, source: Address, waited_s: float) -> None:
+        self._call(self._node.receive, data, source, waited_s=waited_s)
+
+    def record_rtt(self, address: Address, rtt_ms: float) -> None:
+        self._call(self._node.record_rtt, address, rtt_ms)
+
+    def hook_ended(self, term: int) -> None:
+        self._call(self._node.hook_ended, term)
+
+    def mark_ready(self, term: int) -> None:
+        self._call(self._node.mark_ready, term)
+
+    def service_checked(self, check_id: int, failure: str | None, refused: bool) -> None:
+        self._call(self._node.service_checked, check_id, failure, refused=refused)
+
+    async def census(self) -> Members | None:
+        """Ask the whole cluster, which takes up to 20 s. Returns None if the node stops first."""
+        begin = partial(self._call, self._node.take_census)
+        return await self._census.ask(None, begin) if self.running else None
+
+    async def explain(self, name: str | None) -> Explanation | None:
+        begin = partial(self._call, self._node.explain, name)
+        return await self._explanations.ask(name, begin) if self.running else None
+
+    async def matrix(self) -> MatrixMeasured | None:
+        begin = partial(self._call, self._node.measure_matrix)
+        return await self._matrix.ask(None, begin) if self.running else None
+
+    @property
+    def matrix_progress(self) -> float:
+        return self._node.matrix_progress
+
+    def reconfigure(self, settings: Settings) -> None:
+        if settings != self._node.settings:
+            self.history.note_settings(self._node.settings, settings)
+            self._call(self._node.reconfigure, settings)
+
+    def status(self) -> Status:
+        """`Runtime.status` adds what only the daemon knows."""
+        return self._node.status(time.monotonic())
+
+    def neighbours(self) -> list[Address]:
+        return [parse_address(link.address, any_port=True) for link in self.status().neighbours if link.up]
+
+    def members(self) -> list[Address]:
+        return self._node.members()
+
+    def leave(self) -> None:
+        if self.running:
+            self._node.leave(time.monotonic())
+            self._send_all()
+            self._stop()
+
+    def may_pause(self) -> bool:
+        return self._node.may_pause(time.monotonic())
+
+    def pause(self) -> bytes | None:
+        """Stop for a restart, and return the node's memory. The last queries still get the present role and head."""
+        if not self.running:
+            return None
+        self._stop(keep_role=True)
+        return self._node.pause()
+
+    def fail(self, error: BaseException) -> None:
+        """Stop for good on a bug. Neighbours replace a silent node, but a half-working node would mislead them."""
+        if self._failure is None:
+            self._failure = error
+            # An embedding program may not call `raise_failure` for a long time, so log the error now.
+            log.error("the node stops on an internal error: %r", error)
+        self._stop()
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def changes(self) -> AsyncIterator[Changed]:
+        """Yield the present state, then each new one, until the node stops. A slow reader skips to the latest."""
+        return _Changes(self, self._news)
+
+    def _tick(self) -> None:
+        self._timer_at = math.inf
+        self._call(self._node.tick)
+
+    def _call(self, method: Callable[..., None], *args: Any, **keywords: float) -> None:
+        """Every input to the node passes here: call it with the time, then carry out what it has queued."""
+        if not self.running:
+            return
+        try:
+            method(*args, time.monotonic(), **keywords)
+            self._send_all()
+            for event in self._node.take_events():
+                self._report(event)
+            self._wake_at(self._node.deadline)
+        except Exception as error:
+            self.fail(error)
+
+    def _send_all(self) -> None:
+        for data, address in self._node.take_datagrams():
+            self._network.send(data, address)
+
+    def _wake_at(self, deadline: float) -> None:
+        """An early tick is harmless, so the timer is only ever moved to an earlier time."""
+        if deadline < self._timer_at:
+            if self._timer:
+                self._timer.cancel()
+            self._timer_at = deadline
+            self._timer = asyncio.get_running_loop().call_later(deadline - time.monotonic(), self._tick)
+
+    def warn(self, message: str) -> None:
+        """Put a warning in the log and among the events."""
+        self._tell("warning", message, logging.WARNING)
+
+    def _report(self, event: Event) -> None:
+        match event:
+            case Changed():
+                self._log_change(event)
+                self.history.note_change(event, self.settings.name)
+                if event.serving:
+                    self.stranded = 0
+                if self.latest.head and self.latest.head.name != (event.head and event.head.name):
+                    self.head_changed_at = time.monotonic()
+                self.latest = event
+                self._wake_readers()
+            case BackupChanged():
+                self._tell("backup", str(event))
+                self.backup = event.backup
+            case CheckService():
+                self._start_check(event, self.service_checked)
+            case SendFromFreshPort():
+                self._network.udp.send_from_fresh_port(event.data, event.to)
+            case HandedOver():
+                self.stranded = event.stranded
+            case CensusTaken():
+                self._census.answer(None, event.members)
+            case Explained():
+                self._explanations.answer(event.name, event.explanation)
+            case MatrixMeasured():
+                self._matrix.answer(None, event)
+            case LinkUp():
+                self._tell("link", f"link to {event.name} ({event.address}) is up, {event.rtt_ms:.3g} ms")
+            case LinkDown():
+                self._tell("link", f"link to {event.name} ({event.address}) is down: {event.reason}")
+            case Notice():
+                self.warn(event.message)
+            case _:
+                log.debug("%s", event)
+
+    def _tell(self, kind: str, message: str, level: int = logging.INFO) -> None:
+        log.log(level, "%s", message)
+        self.history.add(kind, message)
+
+    def _log_change(self, change: Changed) -> None:
+        before = self.latest
+        if change.role == before.role == "client" and change.serve != before.serve:
+            self._tell("standby", f"this node is {'to be' if change.serve else 'no longer'} a warm standby")
+        if _in_words(change) != _in_words(before):
+            log.info("%s", _in_words(change))
+
+    def _stop(self, *, keep_role: bool = False) -> None:
+        self.running = False
+        # The DNS port goes on answering until the last hook has ended, and must no longer name this node.
+        if self.latest.serve and not keep_role:
+            self.backup = None
+        if self.latest.serving and not keep_role:
+            self.latest = Changed("client", None, "client: stopped")
+        if self._timer:
+            self._timer.cancel()
+        for pending in self._census, self._explanations, self._matrix:
+            pending.end()
+        self._wake_readers()
+
+    def _wake_readers(self) -> None:
+        self._news.set()
+        self._news.clear()
+
+
+def _in_words(change: Changed) -> str:
+    """The log's line begins with the role and a colon, which is what scripts look for."""
+    head = change.head
+    reason = re.sub("^client of ", "client: it uses ", change.reason)
+    return reason + (f" (head {head.name} at {head.address})" if head and head.address else "")
+
+
+class _Changes(AsyncIterator[Changed]):
+    """A class, because a generator would end for good as soon as one wait for its next item timed out."""
+
+    def __init__(self, driver: Driver, news: asyncio.Event) -> None:
+        self._driver = driver
+        self._news = news
+        self._seen: Changed | None = None
+
+    async def __anext__(self) -> Changed:
+        while self._driver.running:
+            if self._driver.latest is not self._seen:
+                self._seen = self._driver.latest
+                return self._seen
+            await self._news.wait()
+        raise StopAsyncIteration
+
+
+class _Pending(Generic[T]):
+    """Questions that the node answers later, by an event."""
+
+    def __init__(self) -> None:
+        self._answers: dict[Hashable, asyncio.Future[T | None]] = {}
+
+    async def ask(self, key: Hashable, begin: Callable[[], None]) -> T | None:
+        """Callers that wait with the same key share one answer. Returns None if the node stops first."""
+        if (answer := self._answers.get(key)) is None:
+            answer = self._answers[key] = asyncio.get_running_loop().create_future()
+            begin()
+        return await asyncio.shield(answer)
+
+    def answer(self, key: Hashable, result: T | None) -> None:
+        if answer := self._answers.pop(key, None):
+            answer.set_result(result)
+
+    def end(self) -> None:
+        for key in list(self._answers):
+            self.answer(key, None)
