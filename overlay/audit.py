@@ -145,7 +145,8 @@ def _sits_out(status: Status) -> bool:
 
 def _solve(opening_cost: float, around: list[tuple[float, float]]) -> float:
     """Bisect Σ c·max(0, r − d) = f."""
-    low, high = _FLOOR_MS / 2, _CEILING_MS
+    low = _FLOOR_MS / 2
+    high = _CEILING_MS
     for _ in range(50):
         middle = math.sqrt(low * high)
         around = [(d, c) for d, c in around if d < high]
@@ -175,7 +176,7 @@ def _check_invariant(status: Status, nodes: Mapping[str, Status], distances: Map
 
 
 def _is_kept_from_a_head(client: Status) -> bool:
-    """A firewall, NAT or a border may then leave it only its own head, which must not give way."""
+    """A firewall, NAT or a border may leave a client only its own head, which must not give way."""
     others = [e for e in client.view if e.role == "head" and not (client.head and e.name == client.head.name)]
     abroad = client.radius_ms is None and client.zone and any(e.zone not in (None, client.zone) for e in others)
     return bool(abroad or client.service_failure) or any(e.closed or e.reachable is False for e in others)

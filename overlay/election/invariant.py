@@ -25,7 +25,7 @@ class Head(NamedTuple):
 
 @lru_cache(maxsize=16384)
 def tie_break_key(name: str) -> bytes:
-    """The fixed order. A hash, since names often follow the topology and would make long chains of waits."""
+    """The fixed order. It is a hash, since names often follow the topology and would make long chains of waits."""
     return hashlib.blake2s(name.encode(), digest_size=8).digest()
 
 
@@ -43,6 +43,6 @@ def holds(is_head: bool, radius_ms: float, beta: float, heads: Iterable[Head]) -
 
 
 def outranking(name: str, radius_ms: float, others: Iterable[Head]) -> list[Head]:
-    """Those that this node gives way to: smaller in radius, or equal and no later in the order."""
+    """The heads that this node gives way to: smaller in radius, or equal and no later in the order."""
     own = tie_break_key(name)
     return [o for o in others if o.radius_ms < radius_ms or (o.radius_ms == radius_ms and tie_break_key(o.name) <= own)]

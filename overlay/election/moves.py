@@ -1,7 +1,7 @@
 """Priced moves, from one set of heads that satisfies the invariant to a cheaper one that does too.
 
 A client opens, a client replaces a head, or a head closes. Each move lowers the cost, so the moves end.
-They count on heads keeping to the low end of their bands, and on clients widening their radii when they must.
+The moves count on heads keeping to the low end of their bands, and on clients widening their radii when they must.
 """
 
 import math
@@ -12,7 +12,9 @@ from .invariant import SEPARATION
 
 MARGIN = 0.05  # in a cold start, a move must save this share of the mover's opening cost
 LATER_MARGIN = 0.2  # and afterwards this, or heads would follow every passing swing of latency
-STANDARD_ERRORS = 2.0  # are taken off a saving that rests on a sample, or the luckiest sample would make the move
+STANDARD_ERRORS = (
+    2.0  # so many are taken off a saving that rests on a sample, or the luckiest sample would make the move
+)
 HEAD_SLACK = 0.04  # a head takes a radius this share above the low end of its band
 
 
@@ -21,7 +23,7 @@ class Position(NamedTuple):
 
     id: Hashable
     demand: float
-    head: Hashable | None  # a head's is itself
+    head: Hashable | None  # a head names itself
     d1_ms: float  # to that head
     d2_ms: float  # to the nearest other head that has a free seat; infinite if it knows none
     widest_ms: float | None  # the top of its band, or a little less; None if it may not be a head
@@ -29,7 +31,7 @@ class Position(NamedTuple):
     is_head: bool = False
     radius_ms: float = 0.0  # this and the next three matter only in a head, and in the node that prices
     opening_cost: float = math.inf
-    free_seats: float = math.inf  # in a client that prices, its capacity
+    free_seats: float = math.inf  # a client that prices a move gives its capacity
     dependants: int = 0  # other nodes whose `head` or `sole_cover` it is; who sees fewer cannot price its closing
     doubt_ms: float = 0.0  # the pricing node's allowance for noise in this node's distances
     weight: float = 1.0  # how many nodes its distance from the pricing node stands for, if that has only a sample
@@ -115,12 +117,12 @@ def closing_move(me: Position, others: Others, margin: float = MARGIN) -> Move |
 
 
 def _extra(node: Position, new_ms: float) -> float:
-    """How much more it would pay at another head."""
+    """How much more the node would pay at another head."""
     return node.demand * (new_ms - node.d1_ms + node.doubt_ms) if node.demand else 0.0
 
 
 def _estimated_extra(movers: Others) -> float:
-    """How much more they would all pay at these distances, erring on the high side where they are a sample."""
+    """How much more the movers would pay at these distances, erring on the high side where they are a sample."""
     extras = [(node.weight, _extra(node, ms)) for ms, node in movers if node.weight]
     variance = sum(weight * (weight - 1) * extra**2 for weight, extra in extras if weight > 1 and math.isfinite(extra))
     return sum(weight * extra for weight, extra in extras) + STANDARD_ERRORS * math.sqrt(variance)
@@ -131,7 +133,7 @@ def _covers(radius_ms: float, ms: float, node: Position, beta: float) -> bool:
 
 
 def _seated(strays: int, heads: Iterable[Position], closing: Hashable) -> bool:
-    """They may all go to one head. It must not fill up, since it would then cover its own clients alone."""
+    """Whether any one head could take all the strays and not fill up. A full head covers only its own clients."""
     return all(not 0 < head.free_seats <= strays for head in heads if head.id != closing)
 
 

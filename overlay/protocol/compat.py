@@ -11,7 +11,7 @@ ASSUMED_FAILOVER_MS = 800  # 0.1 has no such setting
 
 
 class Dialect(NamedTuple):
-    """Each comment says what is done for a daemon that lacks the field. 0.1 lacks them all."""
+    """What a peer can do. 0.1 can do none of it. In each comment, "it" is a daemon that lacks the ability."""
 
     direct_sessions: bool  # it ignores probes and clients. It is measured by knocks, and watched by one every poll
     names_its_head: bool  # a head cannot count it as a client, so it assumes that it has some

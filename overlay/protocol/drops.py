@@ -60,7 +60,7 @@ class Drops:
             self._events.append(Notice(f"refused {source}: {REASONS[reason]} (further drops are only counted)"))
 
     def clear_sender(self, source: Address) -> None:
-        """It has linked, so what was wrong with it no longer is."""
+        """The sender has linked, so its earlier refusals no longer apply."""
         for reason in REASONS:
             self._senders.pop((source, reason), None)
 

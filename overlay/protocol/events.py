@@ -41,7 +41,7 @@ class CheckService:
     """Run the service check now, and give the result to `Node.service_checked`."""
 
     check_id: int
-    host: str | None  # None only for its own, if it does not know its address
+    host: str | None  # None only for the node's own service, if the node does not know its address
     own: bool
 
 
@@ -110,7 +110,7 @@ class CensusTaken:
 
 @dataclass(frozen=True)
 class Explained:
-    name: str | None  # as it was asked
+    name: str | None  # the name that was asked about
     explanation: Explanation
 
 

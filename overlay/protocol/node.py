@@ -52,8 +52,8 @@ class Node:
     ) -> None:
         """Pass an `rng` only to simulate: nonces and secrets are drawn from it.
 
-        With the `memory` that `pause` gave, it goes on as that node, and its first events tell its role and head.
-        Without, it names `recent_head` while it starts.
+        Given the `memory` that `pause` returned, this node goes on as the paused one, and its first events tell its
+        role and head. A node without a memory names `recent_head` as its head while it starts.
         """
         kept = _decode_memory(memory) if memory else None
         self._rng = rng = rng or SystemRandom()
@@ -65,7 +65,7 @@ class Node:
         self._mesh = Mesh(own, settings, self._own_records, self._events, rng, now, kept.mesh if kept else None)
         self._election = Election(self._mesh.node_id, settings, rng, now, kept.election if kept else None)
         self._inquiries = Inquiries(self._mesh, self._election, self._events, rng)
-        self._earliest = dict.fromkeys(Urgency, now)  # for the next review
+        self._earliest = dict.fromkeys(Urgency, now)  # the time of the next review, for each urgency
         self._rerouting_until = -math.inf
         self._latest = Changed("client", None, "")
         self._backup: HeadStatus | None = None
@@ -76,7 +76,8 @@ class Node:
         self._received_datagrams = self._received_bytes = 0
         self._restarts = kept.restarts + 1 if kept else 0
         if kept:
-            self.role, self._changed_at = kept.role, -math.inf
+            self.role = kept.role
+            self._changed_at = -math.inf
             self._mesh.refresh(now)
             self._election.recall(kept.election, self._mesh.view(now), self._mesh.router.own, now)
             recent_head = None if self._election.role.has_decided else kept.head
@@ -106,7 +107,7 @@ class Node:
         return not self._busy and self._mesh.idle
 
     def receive(self, data: bytes, source: Address, now: float, waited_s: float = 0.0) -> None:
-        """`waited_s` is how long it lay in the socket, which is no part of a round trip."""
+        """`waited_s` is how long the datagram lay in the socket, which is no part of a round trip."""
         if self._wake(now):
             self._received_datagrams += 1
             self._received_bytes += len(data)
@@ -192,7 +193,7 @@ class Node:
         return self._inquiries.progress
 
     def record_rtt(self, address: Address, rtt_ms: float, now: float) -> None:
-        """A round trip to a neighbour that was measured outside. While these come, they replace the hellos'."""
+        """Take a neighbour's round trip that the driver has measured. While these come, hellos are not timed."""
         if self._wake(now):
             self._mesh.links.record_rtt(address, rtt_ms, now)
             self._schedule(now)
@@ -209,7 +210,7 @@ class Node:
         return self._mesh.restarts.all_told(now)
 
     def pause(self) -> bytes:
-        """Stop without a goodbye, and return the memory for the one node that succeeds this. It holds secrets."""
+        """Stop without a goodbye, and return the memory for this node's one successor. The memory holds secrets."""
         self._left = True
         mesh, election = self._mesh.remember(), self._election.remember()
         return encode(_Memory(mesh, election, self.role, self._latest.head, self._restarts))
@@ -291,14 +292,16 @@ class Node:
         self._events += output.events
         flood_at = mesh.apply(output, view, now)
 
-        if view.lost_link and not view.direct:
+        if view.lost_link and not view.direct:  # paths are changing, so for a while all news is urgent
             self._rerouting_until = now + timers.REROUTE_S
         size = len(mesh.database.held)
         gap_s = timers.REVIEW_GAP_S + timers.REVIEW_GAP_PER_NODE_S * size
         routine_gap_s = gap_s if now < self._rerouting_until else max(gap_s, timers.routine_gap_s(size))
         routine_at = now + routine_gap_s + view.slack_s
         self._earliest[Urgency.ROUTINE] = self._earliest[Urgency.RELAY] = routine_at
-        soon_at = self._earliest[Urgency.SOON] = now if Wait.VERDICT in output.deadlines else now + gap_s + view.slack_s
+        # A failover waits for the verdict on a silent head, so no gap between reviews may put that off.
+        soon_at = now if Wait.VERDICT in output.deadlines else now + gap_s + view.slack_s
+        self._earliest[Urgency.SOON] = soon_at
         self._review_at = max(soon_at, min([max(flood_at, routine_at), *output.deadlines.values()]))
         self._election_at = self._review_at
         self._busy = flood_at < math.inf or not BACKGROUND.issuperset(output.deadlines)
@@ -325,13 +328,16 @@ class Node:
         moved = (_identity(head), _identity(serving)) != (_identity(before.head), _identity(before.serving))
         restarted = (service.wanted, service.term) != (before.serve, before.term)
         if service.wanted and not service.works and not restarted:
-            backup = before.backup  # a new one would run the hook, which may kill a service that is starting or slow
+            backup = before.backup  # a new backup would run the hook, which may kill a starting or slow service
         new_backup = _identity(backup) != _identity(before.backup)
         if moved or restarted or (new_backup and head and self.settings.warm_standby):
-            self._role_changes += role != self.role
+            if role != self.role:
+                self._role_changes += 1
             new_head = (head and head.name) != (before.head and before.head.name)
-            self._head_changes += new_head
-            self.role, self._changed_at = role, now
+            if new_head:
+                self._head_changes += 1
+            self.role = role
+            self._changed_at = now
             reason = role_reason(election)
             fate = fate_of(before.head.name, election, now) if new_head and before.head else ""
             self._latest = Changed(
@@ -351,5 +357,5 @@ def _decode_memory(data: bytes) -> _Memory:
 
 
 def _identity(head: HeadStatus | None) -> object:
-    """All but its distance, a change of which is no news."""
+    """All of a head but its distance, since a change of that is no news."""
     return head and (head.name, head.address, head.meta, head.zone)

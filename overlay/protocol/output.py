@@ -13,24 +13,24 @@ from .wire.payloads import Seat, Standby
 class Wait(enum.Enum):
     """Everything that the election can be waiting for."""
 
-    NEXT_REVIEW = enum.auto()  # this one has changed something after its last pass
-    VIEW = enum.auto()  # to be complete and calm
+    NEXT_REVIEW = enum.auto()  # this review has changed something after its last pass
+    VIEW = enum.auto()  # for the view to be complete and calm
     CLAIM = enum.auto()
-    RIVAL = enum.auto()  # another head, which may yield
+    RIVAL = enum.auto()  # for another head, which may yield
     TRIAL = enum.auto()  # for a starting service to have had its time
     HAND_OVER = enum.auto()  # for the last requests to a former head or backup
-    EVICTION = enum.auto()  # of the clients over a lowered limit
+    EVICTION = enum.auto()  # for the clients over a lowered limit to move
     HOLD_DOWN = enum.auto()
     REASSERT = enum.auto()
-    CHOICE = enum.auto()  # of a head
-    VERDICT = enum.auto()  # on a silent head. A failover waits for it, so this review is never put off
+    CHOICE = enum.auto()  # for the time to choose or change a head
+    VERDICT = enum.auto()  # for the verdict on a silent head. A failover waits for it, so this review is never put off
     MOVE = enum.auto()
     ALARM = enum.auto()
     WARM_HEAD = enum.auto()  # for a saving to have lasted long enough, or a cold start to end
     QUEUE = enum.auto()  # for a probation to end, or a known delay to be forgotten
-    LOSS = enum.auto()  # of packets, to have lasted
-    MENDING = enum.auto()  # of a service that does not work
-    FORGETTING = enum.auto()  # a failure, or a slow answer
+    LOSS = enum.auto()  # for a loss of packets to have lasted
+    MENDING = enum.auto()  # for the next run of the hook of a service that does not work
+    FORGETTING = enum.auto()  # for a failure or a slow answer to be forgotten
 
 
 # These can go on for hours, and a node that waits for them is at rest.
@@ -40,7 +40,7 @@ BACKGROUND = {Wait.WARM_HEAD, Wait.QUEUE, Wait.LOSS, Wait.MENDING, Wait.FORGETTI
 class Watch(NamedTuple):
     """How closely to watch a contact."""
 
-    patience_s: float  # end the session when it has left hellos unanswered for this long
+    patience_s: float  # end the session when the contact has left hellos unanswered for this long
     report_after_s: float | None = None  # report a `Silence` this soon, and ask the witnesses
     witnesses: tuple[int, ...] = ()
 
@@ -50,13 +50,13 @@ class Check(NamedTuple):
 
     interval_s: float
     retry_s: float  # after a failure
-    patience_s: float  # with no pass for this long, it has failed
+    patience_s: float  # with no pass for this long, the service has failed
     series: object  # when this changes, the results so far are void
     checkers: int = 1  # how many nodes share the service's time for checks of this kind
     network_s: float = 0.0  # the part of a check that costs the service nothing
 
 
-class Answer(NamedTuple):
+class SeatAnswer(NamedTuple):
     """What to tell a caller, and how to run its session."""
 
     admitted: bool
@@ -74,14 +74,14 @@ class Answer(NamedTuple):
 class Output(NamedTuple):
     announcement: Announcement  # the mesh adds addresses, links and the range
     need_ms: float | None  # how far to hear, by path; None leaves that as it is
-    urgent: Set[int]  # to measure before the rest
-    contacts: Mapping[int, Watch]  # to keep a direct session with
+    urgent: Set[int]  # the nodes to measure before the rest
+    contacts: Mapping[int, Watch]  # the nodes to keep a direct session with
     checks: Mapping[int, Check]  # by the node whose service it is, this one included
-    answers: Mapping[int, Answer]  # for each caller
-    first_answer: Answer | None  # for a new caller, if it need not wait for a review
+    answers: Mapping[int, SeatAnswer]  # for each caller
+    first_answer: SeatAnswer | None  # for a new caller, if it need not wait for a review
     holds: Mapping[str, float]  # by name: tell this neighbour to take no role until then
-    lost: Sequence[int]  # to count as out of reach from now
-    reports: Sequence[tuple[int, HeadDown]]  # to send
+    lost: Sequence[int]  # the nodes to count as out of reach from now
+    reports: Sequence[tuple[int, HeadDown]]  # the reports of a dead head to send, each with its receiver
     refused_reports: int
     events: Sequence[Event]
     deadlines: Mapping[Wait, float]

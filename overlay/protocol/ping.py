@@ -12,7 +12,7 @@ from .wire.messages import Capability, Challenge, Knock, decode_sessionless, enc
 
 class Answer(NamedTuple):
     name: str
-    refusal: str | None  # why it and a node of these settings would not link
+    refusal: str | None  # why that daemon and a node of these settings would not link
 
 
 class PingRequest:
@@ -22,7 +22,7 @@ class PingRequest:
         self._nonces: set[int] = set()
 
     def datagram(self) -> bytes:
-        """A new one for each try, since a copy is dropped as a replay."""
+        """A new datagram for each try, since a copy is dropped as a replay."""
         nonce = secrets.randbits(63)
         self._nonces.add(nonce)
         knock = Knock(nonce, secrets.randbits(63), self._settings.profile, False, 0, bytes(PADDING_BYTES))
@@ -36,7 +36,8 @@ class PingRequest:
                 opened = self._envelope.open(data)
             except Dropped as dropped:
                 # The answer is only shown, never acted on, so it is worth reading unverified.
-                refusal, opened = dropped.args[0], Envelope(self._settings.cluster, ()).open(data)
+                refusal = dropped.args[0]
+                opened = Envelope(self._settings.cluster, ()).open(data)
             message = decode_sessionless(opened.body)
         except Dropped:
             return None

@@ -63,11 +63,11 @@ class Settings:
     awaits_ready: bool = False  # a new head is not ready until `Node.mark_ready`
     require_encryption: bool = False
     service_check: str = "off"  # one of SERVICE_CHECKS: whose services to ask the driver to check
-    check_digest: int = 0  # the same on two nodes if their service checks are
+    check_digest: int = 0  # equal on two nodes whose service checks are equal
     warm_standby: bool = False  # run the service as a standby too
-    bound: Address | None = None  # the one address that it listens on; None if it listens on all
+    bound: Address | None = None  # the one address that the node listens on; None if it listens on all
     local: tuple[Address, ...] = ()  # every address that it listens on, best first. With none, it cannot notice NAT
-    zone: str | None = None  # None: it is in every zone
+    zone: str | None = None  # None: the node is in every zone
     cross_zone: CrossZone = "avoid"
     version: str = ""  # of the program, for the census
     drains_safely: bool = False  # while `drained`, a head keeps the role until a working successor has all its clients

@@ -29,7 +29,7 @@ class ViewEntry(Struct, frozen=True):
     name: str
     role: Role
     distance_ms: float  # along the shortest path of links
-    radius_ms: float | None  # None: it may not be a head
+    radius_ms: float | None  # None: the node may not be a head
     address: str | None
     meta: dict[str, str]
     http: str | None  # where it serves its metrics, if others can reach that
@@ -38,7 +38,7 @@ class ViewEntry(Struct, frozen=True):
     direct_ms: float | None = None
     weight: float = 1.0  # how many nodes it stands for in the radius: 0 if it is not counted, above 1 in a sample
     held_ms: float = 0.0  # the part of `direct_ms` that is put down to load, and does not count
-    restarting: bool = False  # in place, so that its silence is no fault
+    restarting: bool = False  # the node is restarting in place, so its silence is no fault
     closed: bool = False  # NAT or a firewall lets no connection from here in, so it is a head of last resort
     outside: bool = False  # it cannot connect to this node, so its demand does not count here
     zone: str | None = None
@@ -88,13 +88,13 @@ class Status(Struct, frozen=True):
     refused: tuple[Refusal, ...]  # the latest senders whose datagrams were dropped
     counters: Counters
     distance: Literal["direct", "path"] = "path"
-    state: str = ""  # the candidacy's
+    state: str = ""  # the node's state as a candidate
     ready: bool = False  # it is a head whose service runs, and that new traffic should go to
     drained: bool = False
     clients: tuple[str, ...] = ()
     max_clients: int | None = None  # None too where the limit does not count: in path mode
     standby: str | None = None
-    held_back_ms: float | None = None  # it failed, and takes no role for this much longer
+    held_back_ms: float | None = None  # the node failed, and takes no role for this much longer
     lost: tuple[ViewEntry, ...] = ()  # nodes that lately left the view without a goodbye
     failing: dict[str, str] = {}  # how the operator's commands failed in their latest run; the daemon fills it in
     load_delay_ms: float = 0.0  # what load adds to this head's round trips, or to this client's to its head
@@ -107,7 +107,7 @@ class Status(Struct, frozen=True):
     cross_zone: str | float = "avoid"  # or "never", or a penalty in ms
     translated: tuple[str, ...] = ()  # the addresses of NAT at which neighbours see it
     closed: tuple[str, ...] = ()  # the addresses at which it is seen, and that let no connection in
-    keys: tuple[str, ...] = ()  # the fingerprints of those that it has loaded; the first signs
+    keys: tuple[str, ...] = ()  # the fingerprints of the loaded keys; the first signs
 
     @property
     def head_is_closed(self) -> bool:
@@ -118,7 +118,7 @@ class Status(Struct, frozen=True):
 class Member(Struct, frozen=True):
     name: str
     role: Role
-    head: str | None  # a head's is itself
+    head: str | None  # a head names itself
     distance_ms: float | None
     address: str | None
     radius_ms: float | None
@@ -159,7 +159,7 @@ class Matrix(Struct, frozen=True):
 
 
 class Verdict(Struct, frozen=True):
-    """On one candidate."""
+    """Why one candidate is, or is not, this node's head."""
 
     name: str
     distance_ms: float | None  # None if it is out of reach, or not measured

@@ -8,7 +8,7 @@ SLOW_RETRY_S = 30.0  # the longest pause for a thing that may never answer: a se
 MEMORY_S = 600.0  # how long trouble is remembered: failures, false alarms, moves, lost nodes, and warnings given
 
 # Sessions
-HELLO_INTERVAL_S = 1.0  # also the pace at which a round trip is sampled while it may be shifting
+HELLO_INTERVAL_S = 1.0  # also the pace at which a round trip is sampled while the round trip may be shifting
 HELLO_LATE_S = 0.15  # a hello this late makes the peer suspect. That costs only a few hellos, so it can come early
 ECHO_LATE_S = 0.5  # the same for an echo, beyond the two hello intervals that it may wait
 DOUBT_INTERVAL_S = 0.2  # between hellos to or from a head, while it is not clear whether a loss was chance
@@ -21,7 +21,7 @@ RETRANSMIT_SLACK_S = 0.08  # beyond the round trip, for a peer that is busy
 RETRANSMIT_BACKOFF_LIMIT_S = 1.0  # the most that back-off adds to the first wait
 STRAGGLERS_S = 2.0  # datagrams of a session that has just ended are not counted as dropped
 OUTSIDE_SAMPLE_LIFE_S = 5.0  # with no ICMP sample for this long, hellos measure the link again
-COOKIE_LIFE_S = 10.0  # of a nonce too; the longest round trip that a session can have
+COOKIE_LIFE_S = 10.0  # a nonce lives as long, so this is the longest round trip that a session can have
 LOCAL_STALL_S = 0.25  # a node that wakes this much too late knows that the silence was its own
 SLACK_HALF_LIFE_S = 2.0  # once its waits for a processor end, a node's allowance for them fades at least this fast
 
@@ -43,7 +43,7 @@ SEARCH_ROUND_S = 0.2  # while the search is learning something
 SEARCH_QUIET_S = 0.8  # the first search ends when it has met nobody new for this long,
 SEARCH_LIMIT_S = 4.0  # or after this
 REPLACE_NEIGHBOUR_S = 1.0  # a lost neighbour may set off an election, which a new link would hold up
-MULTICAST_INTERVAL_S = 10.0  # longer in a crowd
+MULTICAST_INTERVAL_S = 10.0  # between knocks at a multicast group; longer in a crowd
 
 # Reviews and link state
 GATHER_S = 0.002  # copies of one change arrive over several links, and one review can take them all
@@ -65,7 +65,7 @@ PROBE_FAST_REFRESH_S = 0.1  # and this often while many round trips are shifting
 POLL_INTERVAL_S = 1.2  # the slowest that finds another head within 3 s of a firewall
 POLL_SLACK_S = 0.6  # a head says hello by itself only if a poll is this late
 BEATS_PER_FAILOVER = 3  # from a head to its standby, so that a stall of half the failover time is survived
-SEAT_WAIT_S = 3.0  # on a working session, for the seat: it may have to be cut smaller first
+SEAT_WAIT_S = 3.0  # for the seat on a working session, whose fragments may have to be cut smaller first
 FIRST_HAND_S = 2.0  # a refusal, or a standby's word that it has taken over, overrules its announcement for this long
 SWITCH_S = 0.5  # a lost head is still named while the next one is being reached, so that the hook runs once
 RETURNED_HEAD_WAIT_S = 5.0  # a head that comes into view may be about to yield, and takes no clients before this
@@ -84,7 +84,7 @@ LOSS_LASTS_S = 10.0  # before a lossy head hands over: by then the clients' quie
 # Trials
 FIRST_GAP_S = 3.0  # beyond the last start-up, until a second host is tried. Four gaps then add up to 25 s
 LONGEST_GAP_S = 60.0  # keeps a check that is wrong everywhere to under 20 trials in 10 minutes
-LONGEST_START_S = 150.0  # that a group remembers
+LONGEST_START_S = 150.0  # the longest start of the service that a group remembers
 MEND_S = 20.0  # between runs of the hook for a service that has exited
 FIRST_RERUN_S = 1.0  # after an exit of the service's own process; doubled with each exit in a row, up to `MEND_S`
 
@@ -93,13 +93,13 @@ RESTART_GRACE_S = 10.0  # peers wait this long. The service runs meanwhile, so i
 RESTART_NOTICE_S = RESTART_GRACE_S / 2  # for acknowledgements: a peer may need as long to restart as this node will
 
 # Checks of the service
-CHECK_INTERVAL_S = 0.5  # of a node's own
+CHECK_INTERVAL_S = 0.5  # between a node's checks of its own service
 CHECK_RETRY_S = 0.075  # after a failure, so that a crash is certain within half a second
 CHECK_PATIENCE_S = 2.25  # a service that has always been quick is suspect when no check has passed for this long
-PATIENCE_LIMIT_S = 15.0  # the same for one that is known to be slow; also the longest pause between its checks
+PATIENCE_LIMIT_S = 15.0  # the same for a service that is known to be slow; also the longest pause between checks
 CHECK_LIMIT_S = 14.0  # a check waits this long for a late answer, whatever `--health-timeout` says
 SLOW_ANSWER_S = 0.25  # a quicker answer is not worth remembering
-HEAD_CHECK_INTERVAL_S = 2.0  # of a client, at its head; longer where the head has many clients
+HEAD_CHECK_INTERVAL_S = 2.0  # between a client's checks of its head; longer where the head has many clients
 HEAD_CHECK_PATIENCE_S = 6.0  # the head notices a fault of its own first, so clients act only on what it cannot see
 
 # A node's own queue
@@ -112,12 +112,12 @@ RETEST_S = 7080.0  # a delay that never lets up may be a fault by now; with the 
 PRICE_GAP_S = 0.5  # between pricings, each of which reads the whole view
 MOVE_WAIT_S = 1.0  # a saving must last this long and a flood, so that it rests on the latest announcements
 MOVE_SPREAD_S = 1.5  # smaller savings wait up to this much longer, so that the best move is proposed first
-MOVE_LIMIT_S = 12.0  # for the replaced head to leave
+MOVE_LIMIT_S = 12.0  # the longest wait for a replaced head to leave
 COLD_START_S = 120.0  # after a start or a reload, moves are quick: no cache is warm, or the operator wants them
 WARM_WAIT_S = 2.0  # otherwise a saving of one opening cost must last this long, and a smaller one far longer
 
 # Census
-CENSUS_SILENCE_S = 3.0  # it ends when no answer has come for this long,
+CENSUS_SILENCE_S = 3.0  # a census ends when no answer has come for this long,
 CENSUS_LIMIT_S = 20.0  # or after this
 MEASURING_LIMIT_S = 8.0  # a node that is asked for round trips answers with those that it has by then
 RECENT_S = 60.0  # samples of a round trip that are no older than this spare it the probes

@@ -25,7 +25,7 @@ MAX_REMEMBERED = 16  # heads that failed this node
 
 
 class Strikes(Kept, array_like=True):
-    """It counts a trouble that repeats. Ten minutes without one clear the count."""
+    """Counts a trouble that repeats. Ten minutes without one clear the count."""
 
     _count: int = 0
     _latest_at: float = -math.inf
@@ -42,7 +42,7 @@ class Backoff(Strikes):
     until: float = -math.inf  # the end of the hold
 
     def __post_init__(self) -> None:
-        self.place = 0  # in line. Those that have not failed are at 0, and each that fails goes behind all others
+        self.place = 0  # in line. Nodes that have not failed are at 0, and each that fails goes behind all others
 
     @property
     def forgotten_at(self) -> float:
@@ -70,7 +70,7 @@ class Backoff(Strikes):
         self.place = min(max(self.place, last_place(view)) + 1, MAX_ORDINAL)
 
     def forgive(self, now: float) -> None:
-        """Its service has proved to work, or the operator vouches for it. The strikes stay."""
+        """This node's service has proved to work, or the operator vouches for it. The strikes stay."""
         if self.place:
             self.place = 0
             self.lift(now)
@@ -84,14 +84,14 @@ class FailedHeads:
     """The heads that vanished while this node used them. One that handed over or said goodbye has not failed."""
 
     def __init__(self) -> None:
-        self._missing: dict[str, tuple[int | None, float]] = {}  # by name: its id while that is in view, and since when
+        self._missing: dict[str, tuple[int | None, float]] = {}  # by name: the id while in view, and since when
         self._holds: dict[str, Backoff] = {}
 
     def add(self, node: int, name: str, now: float) -> None:
         self._missing[name] = (node, now)
 
     def review(self, view: View, dead: int | None, head: str | None, now: float) -> dict[str, float]:
-        """Until when to hold each back, given a head that has just died and the name of this node's present head.
+        """Until when to hold each failed head back. `dead` has just died, and `head` names this node's present head.
 
         A hold begins when the node returns, under a new id or after it was out of view, and has been replaced.
         """

@@ -8,22 +8,23 @@ from ..output import Wait
 from ..wire.announcement import Flag, State
 from .prices import NOISE_MS
 from .standing import SEEKING, Peer, Standing
+from .states import Candidate
 from .survey import Survey
 from .turn import Turn
 
-CLEARLY_NEARER = 0.9  # of the round trip to the present head
+CLEARLY_NEARER = 0.9  # another head is clearly nearer at this share of the round trip to the present one
 
 
 class _Sighting(NamedTuple):
-    since: float  # when it was first seen serving
+    since: float  # when the head was first seen serving
     trusted_at: float  # a node that came into view as a head won no election that we saw, and may be about to yield
     unready_since: float | None
 
 
 class Serving(NamedTuple):
-    """Of a node that chooses while it has the role itself."""
+    """This node's own state, if it chooses a head while it has the role itself."""
 
-    since: float  # in its present state
+    since: float  # when it entered its present state
     works: bool
     rank: float  # as `last_resort_rank` would give it
 
@@ -32,10 +33,10 @@ class HeadChoice:
     def __init__(self) -> None:
         self._seen: dict[int, _Sighting] = {}
         self.known: set[int] = set()
-        self.judged: set[int] = set()  # the heads that it could have chosen at the last review
+        self.judged: set[int] = set()  # the heads that this node could have chosen at the last review
 
     def observe(self, survey: Survey, heads: list[Peer], starting: bool, now: float) -> None:
-        """To a node that is `starting`, every head comes into view as one."""
+        """Note when each head was first seen. A node that is `starting` trusts all, since all are new to it."""
         seen = {}
         for head in heads:
             node = head.node_id
@@ -105,6 +106,46 @@ class HeadChoice:
         return best if just_elected or waited else None
 
 
+class Border:
+    """When a client may use a head beyond a border, that is, in a zone that it is told to avoid or never to use.
+
+    Both waits run from when the client's own zone last had a working head for it.
+    """
+
+    def __init__(self) -> None:
+        self._lacking_since = math.inf
+
+    def heads_beyond(self, survey: Survey, head: int | None, role: Candidate, gap_s: float, turn: Turn) -> list[Peer]:
+        """The heads beyond a border that this node may choose from now. `gap_s` is how long a first trial has."""
+        peers = survey.peers
+        if role in (Candidate.STARTING, Candidate.HEAD) or any(each.ready and each.open for each in peers.heads):
+            self._lacking_since = math.inf
+        else:
+            self._lacking_since = min(self._lacking_since, turn.now)
+        since = self._lacking_since
+        current = peers.head(head)
+        avoided = [each for each in peers.heads_abroad if peers.penalty_ms(each.announcement) < math.inf]
+        last_call = current in peers.heads and current and current.announcement.flags & Flag.LAST_CALL
+        waits = avoided and not last_call and _may_get_head(survey, role)
+        # A candidate is no promise of a head: another head may cover it, or this node may not get through to it.
+        if waits and not turn.reached(since + gap_s, Wait.CHOICE):
+            avoided = []
+        if current is None or current in avoided or current not in peers.heads_abroad:
+            return avoided
+        # A reload may have put a border between this node and its head. The move then gets as long as a drain.
+        forbidden = peers.penalty_ms(current.announcement) == math.inf
+        if forbidden and turn.reached(since + survey.settings.drain_timeout_s, Wait.CHOICE):
+            return avoided
+        return [*avoided, current]
+
+
+def _may_get_head(survey: Survey, role: Candidate) -> bool:
+    if survey.band and role is not Candidate.FAILING:
+        return True
+    others = (a for _, _, a in (*survey.peers.candidates(), *survey.peers.unmeasured) if a.state)
+    return any(not a.flags & Flag.FAILING and (not survey.view.direct or a.free_seats > 0) for a in others)
+
+
 def last_resort_rank(head: Peer) -> float:
     """The order among heads that are not ready. The check may be wrong, so the one that has run longest comes first."""
     if head.standing in (Standing.HIDDEN, Standing.CLOSED):
@@ -113,7 +154,7 @@ def last_resort_rank(head: Peer) -> float:
 
 
 def _worth_a_seat(head: Peer, survey: Survey) -> bool:
-    """A node that is about to elect a nearer head leaves scarce seats to those near this one."""
+    """A node that is about to elect a nearer head leaves this head's scarce seats to the nodes near it."""
     return math.isinf(head.free_seats) or head.distance_ms <= survey.reach_ms
 
 

@@ -13,7 +13,7 @@ from random import Random
 from msgspec.structs import asdict, replace
 
 from ..memory import Kept
-from ..output import Answer, Output, Wait
+from ..output import Output, SeatAnswer, Wait
 from ..settings import Settings
 from ..view import Other, View
 from ..wire.announcement import NO_FACTS, Announcement, Flag, Load, Prices, ServiceFacts, State
@@ -27,7 +27,7 @@ from .placement import Placement
 from .prices import DEAD_BAND, dependants, own_prices
 from .queueing import Queueing
 from .roster import Roster
-from .seat import KeptClient, Seat
+from .seat import ClientSeat, KeptClient
 from .service import KeptService
 from .standing import Peer, Standing, Standings, zone_of
 from .states import HEADS, Candidate, Role
@@ -38,7 +38,7 @@ from .turn import Own, Turn
 
 DRIFT = 0.05  # a reload that changes a demand or a cost by less than this share is a drift, and no decision
 REPORT_COPIES = 2  # a client that misses both finds out by itself
-MAX_PASSES = 6  # in one review. Any more wait for the next
+MAX_PASSES = 6  # over the steps in one review. Any more wait for the next review
 AT_REST = (Candidate.HEAD, Candidate.FAILING, Candidate.CLIENT, Candidate.INELIGIBLE)
 
 
@@ -82,26 +82,26 @@ class Election:
         self, node_id: int, settings: Settings, rng: Random, now: float, kept: KeptElection | None = None
     ) -> None:
         """With `kept`, call `recall` as soon as there is a view."""
-        self.settings = self._announced = settings  # in the second, the demand ignores a drift
+        self.settings = self._announced = settings  # `_announced` ignores a drift of the demand
         self.role = Role(now)
         self.backoff = kept.candidacy.hold_down if kept else Backoff()
         self._standings = Standings()
         self.placement = Placement(self.role, self.backoff, settings, now)
         self.succession = Succession(self.role, self.backoff, now)
         self.roster = Roster(rng)
-        self.seat = Seat(now)
+        self.seat = ClientSeat(now)
         self.queueing = kept.queueing if kept else Queueing()
         self.alarms = Alarms()
         self._mover = Mover(now)
-        self.yielding = False  # it hands over before a restart, since some node would not wait for it
+        self.yielding = False  # this node hands over before a restart, since some node would not wait for it
         self._has_yielded = False  # for the restart that is under way
-        self.backup: Other | None = None  # at its round trip
+        self.backup: Other | None = None  # where to send a request that the head fails, at its round trip
         self.satisfied = False  # the invariant holds here, and no change is under way
         self.moves = 0
         self._own = Own()
         self._prices: Prices | None = None
         self._load_cost = float(settings.opening_cost)
-        self._answers: tuple[dict[int, Answer], Answer | None] = {}, None
+        self._answers: tuple[dict[int, SeatAnswer], SeatAnswer | None] = {}, None
         self.survey = self._survey(View(node_id), Turn(now))
 
     @property
@@ -117,7 +117,8 @@ class Election:
             self.backoff.hold(now)
         elif self.settings.drained and not settings.drained:
             self.backoff.forgive(now)
-        before, self.settings, self._announced = self._announced, settings, settings
+        before = self._announced
+        self.settings = self._announced = settings
         if settings.profile == "tuned" and not _differs(before.demand, settings.demand):
             self._announced = dataclasses.replace(settings, demand=before.demand)
         terms = [(s.demand, s.max_clients, s.moves, s.distance, zone_of(s)) for s in (before, self._announced)]
@@ -149,7 +150,9 @@ class Election:
     def recall(self, kept: KeptElection, view: View, own: Announcement, now: float) -> None:
         """`own` is what the node last announced. Settings that differ from before the restart count as a reload."""
         role, succession, candidacy, facts = self.role, self.succession, kept.candidacy, own.service_facts
-        role.state, role.entered_at, role.cause = Candidate(candidacy.state), candidacy.entered_at, candidacy.cause
+        role.state = Candidate(candidacy.state)
+        role.entered_at = candidacy.entered_at
+        role.cause = candidacy.cause
         self.placement.resume(candidacy.radius_ms, candidacy.exact_radius_ms, now)
         # 0.3 has no line, and announces a held-back node as ineligible. Such a node goes behind the others.
         self.backoff.place = facts.place or int(now < self.backoff.until and not own.state)
@@ -165,7 +168,8 @@ class Election:
         self.configure(self.settings, now)
 
     def review(self, view: View, now: float) -> Output:
-        turn, role, seat = Turn(now), self.role, self.seat
+        turn = Turn(now)
+        role, seat = self.role, self.seat
         self._heed_hold(view, now)
         self._review_yielding(view)
         # A new node asks to hear others only once it has its links, which spares it their early versions.
@@ -174,7 +178,8 @@ class Election:
         survey = self.survey = self._survey(view, turn)
         waits = turn.deadlines
         for _ in range(MAX_PASSES):
-            turn.deadlines, before = dict(waits), (role.state, self._own)
+            turn.deadlines = dict(waits)
+            before = (role.state, self._own)
             own = self._pass(survey, turn)
             if before == (role.state, self._own):
                 break
@@ -244,7 +249,8 @@ class Election:
         quiet = at_rest and not seat.moving and Wait.CHOICE not in turn.deadlines
         may_move = quiet and announcement.prices is not None and not own.move
         move = self._mover.review(survey, announcement, may_move, cold, lambda: placement.is_held(own, turn), turn)
-        self.moves += move is not None
+        if move:
+            self.moves += 1
         self.satisfied = quiet and not move and Wait.MOVE not in turn.deadlines
 
         trial = succession.trial
@@ -269,7 +275,7 @@ class Election:
     def _review_yielding(self, view: View) -> None:
         """A head that yields stays out until it has restarted, or it could be elected before its peers hear of that.
 
-        It tries only once, since its successor may run out of seats again and again.
+        A head yields only once, since its successor may run out of seats again and again.
         """
         unaided = self.settings.restarting and view.impatient_peers
         begins = self.role.serving and not self._has_yielded
@@ -315,7 +321,8 @@ class Election:
         return [(node, report) for node, _, other in survey.view.by_path if other.head == death.head] * REPORT_COPIES
 
     def _announcement(self, survey: Survey, at_rest: bool, cold: bool) -> Announcement:
-        settings, role, head, load = survey.settings, self.role, self.seat.head, None
+        settings, role, head = survey.settings, self.role, self.seat.head
+        load = None
         if not settings.makes_moves:
             self._prices = None
         elif at_rest and not self.seat.moving:
@@ -359,7 +366,8 @@ class Election:
         return State.HEAD
 
     def _service_facts(self) -> ServiceFacts | None:
-        facts, habits, trial = ServiceFacts(self.backoff.place), self.succession.service.habits, self.succession.trial
+        facts = ServiceFacts(self.backoff.place)
+        habits, trial = self.succession.service.habits, self.succession.trial
         if self.role.serving:
             facts.trial = trial.number if trial and self.role.state in HEADS else 0
             facts.start_ms = None if habits.start_s is None else round(1000 * habits.start_s)
@@ -368,9 +376,10 @@ class Election:
         return None if facts == NO_FACTS else facts
 
     def _handing_over(self, survey: Survey) -> bool:
-        """Here or nearby. A hand-over has a time limit, which a pause of a client or a successor would use up.
+        """Whether a hand-over is under way here or nearby. A restart of a client or a successor would use up its time.
 
-        Beside older daemons only its own counts. Heads then hand over to restart, and could wait for each other.
+        Beside older daemons only this node's own hand-over counts. Heads then hand over to restart, and could wait for
+        each other.
         """
         nearby = any(head.announcement.flags & Flag.LEAVING for head in survey.peers.heads)
         return (nearby and not survey.view.impatient_peers) or self.role.state is Candidate.LEAVING

@@ -7,12 +7,12 @@ from .. import timers
 from ..events import CountConnections
 from ..output import Wait
 from ..settings import Settings
-from .service import Service
+from .service import LocalService
 from .standing import Standing
 from .survey import Survey
 from .turn import Turn
 
-LAST_CALL_SHARE = 0.25  # of a short drain timeout; a longer one leaves the whole linger
+LAST_CALL_SHARE = 0.25  # the last call takes this share of a short drain timeout, and otherwise `LINGER_S`
 
 
 class Usage:
@@ -20,7 +20,7 @@ class Usage:
 
     def __init__(self) -> None:
         self.no_clients_since = -math.inf
-        self.unused_since = -math.inf  # nor has the node itself
+        self.unused_since = -math.inf  # since when the node has not used its service itself either
         self.connections = 0  # at the latest count
         self._counted_at = -math.inf
         self._is_counting = False
@@ -30,7 +30,9 @@ class Usage:
         self.unused_since = math.inf if survey.clients or uses_itself else min(self.unused_since, now)
 
     def note_count(self, connections: int, now: float) -> None:
-        self.connections, self._counted_at, self._is_counting = connections, now, False
+        self.connections = connections
+        self._counted_at = now
+        self._is_counting = False
 
     def has_drained(self, since: float, settings: Settings, turn: Turn) -> bool:
         """Whether the last connection has ended, or has had the drain timeout from `since` on."""
@@ -45,7 +47,7 @@ class Usage:
 
 
 class Leaving:
-    """One stay in the state of that name."""
+    """One hand-over: the time that a node spends in the state `leaving`."""
 
     def __init__(self, usage: Usage, now: float) -> None:
         self.last_call = False
@@ -53,7 +55,7 @@ class Leaving:
         self._usage = usage
         self._had_no_clients = now >= usage.no_clients_since + timers.LINGER_S
 
-    def end(self, survey: Survey, service: Service, turn: Turn) -> str | None:
+    def end(self, survey: Survey, service: LocalService, turn: Turn) -> str | None:
         """Why the hand-over has ended, if it has."""
         settings = survey.settings
         chosen = survey.band is not None  # by the election or in a safe drain, so that a successor works already
@@ -72,9 +74,10 @@ class Leaving:
             self.last_call = True
         return None
 
-    def _no_more_requests(self, survey: Survey, service: Service, chosen: bool, turn: Turn) -> str | None:
+    def _no_more_requests(self, survey: Survey, service: LocalService, chosen: bool, turn: Turn) -> str | None:
         """Why there is no point in waiting for clients any longer, if that is so."""
-        peers, clients = survey.peers, len(survey.clients)
+        peers = survey.peers
+        clients = len(survey.clients)
         self._had_no_clients = self._had_no_clients and not clients and not survey.view.anonymous_clients
         if survey.settings.stopping and self._had_no_clients:
             return "it has no clients"
@@ -99,7 +102,7 @@ class Losers:
 
     def __init__(self, survey: Survey) -> None:
         self.answer_at = math.inf
-        # These go because this head came, and a hook is expected to cope with that.
+        # These heads go because this head came, and a hook is expected to cope with that.
         self._predecessors = {head.node_id for head in survey.peers.heads if not head.trial}
         self._watched: set[int] = set()
 

@@ -20,8 +20,8 @@ SAME_SAVING = 0.25  # a saving that changes by more than this share is a new one
 class _Patience:
     """How long a saving must last before it is worth a warm head's cache.
 
-    A saving of a whole opening cost waits 2 s, half of one 16 s, a fifth 4 minutes and a tenth half an hour. One that
-    changes meanwhile earns credit at the rate of each moment.
+    A saving of a whole opening cost waits 2 s, half of one 16 s, a fifth 4 minutes and a tenth half an hour. A saving
+    that changes meanwhile earns credit at the rate of each moment.
     """
 
     def __init__(self) -> None:
@@ -30,7 +30,8 @@ class _Patience:
     def ends_at(self, share: float, now: float) -> float:
         """`share` is the present saving over the opening cost, or 0 if there is none."""
         self._credit = self._credit + self._rate * (now - self._at) if share else 0.0
-        self._rate, self._at = min(share, 1.0) ** 3 / timers.WARM_WAIT_S, now
+        self._rate = min(share, 1.0) ** 3 / timers.WARM_WAIT_S
+        self._at = now
         return now + (1 - self._credit) / self._rate if share else math.inf
 
 
@@ -38,17 +39,18 @@ class Mover:
     def __init__(self, now: float) -> None:
         self.proposal: Proposal | None = None
         self.replacing: int | None = None  # the head that this one has priced out, until that has begun to leave
-        self.young_until, self.reloaded_until = now + timers.COLD_START_S, -math.inf
+        self.young_until = now + timers.COLD_START_S
+        self.reloaded_until = -math.inf
         self._patience = _Patience()
         self._price_at = now
         self._move: Move | None = None
-        self._since = now  # of the move, of the proposal, or of the replacing
+        self._since = now  # when the present stage began: the move's wait, the proposal, or the replacing
 
     def reloaded(self, now: float) -> None:
         self.reloaded_until = now + timers.COLD_START_S
 
     def is_cold(self, head: Peer | None, turn: Turn) -> bool:
-        """Whether its group has just started or been reloaded. A newcomer to a warm group is not cold."""
+        """Whether this node's group has just started or been reloaded. A newcomer to a warm group is not cold."""
         if head and not head.announcement.flags & Flag.COLD:
             self.young_until = -math.inf
         cold_here = not turn.reached(max(self.young_until, self.reloaded_until), Wait.WARM_HEAD)
@@ -73,7 +75,8 @@ class Mover:
         if not turn.reached(price_at, Wait.MOVE if self._move or cold else Wait.WARM_HEAD):
             return None
         self._price_at = now + timers.PRICE_GAP_S + timers.routine_gap_s(len(near))
-        before, move = self._move, plan_move(survey, own)
+        before = self._move
+        move = plan_move(survey, own)
         cost = survey.settings.opening_cost
         worthwhile_at = self._patience.ends_at(0.0 if move is None else move.saving / cost if cost else 1.0, now)
         if move is None or not (cold or turn.reached(worthwhile_at - timers.GATHER_S, Wait.WARM_HEAD)) or is_held():
@@ -84,15 +87,19 @@ class Mover:
             or before.replaced != move.replaced
             or abs(move.saving - before.saving) > SAME_SAVING * move.saving
         ):
-            self._move, self._since, self.proposal = move, now, None
+            self._move = move
+            self._since = now
+            self.proposal = None
         if not turn.reached(self._due_at(survey, hold_s, len(near)), Wait.MOVE):
             return None
         replaced = move.replaced if isinstance(move.replaced, int) else None
         if self.proposal is None:
-            self.proposal, self._since = Proposal(move.saving, replaced, move.clients), now
+            self.proposal = Proposal(move.saving, replaced, move.clients)
+            self._since = now
             turn.reached(now + hold_s, Wait.MOVE)
             return None
-        self._move, self._since = None, now
+        self._move = None
+        self._since = now
         self.proposal, self.replacing = (self.proposal, replaced) if move.kind == "replace" else (None, None)
         return move
 
@@ -105,7 +112,7 @@ class Mover:
         return self._since + wait_s + timers.MOVE_SPREAD_S * math.sqrt(least / self._move.saving)
 
     def _still_replacing(self, survey: Survey, own: Announcement, turn: Turn) -> bool:
-        """The proposal stands until the old head has seen it, since that is how it learns to leave."""
+        """The proposal stands until the old head has seen it, since that tells the old head to leave."""
         if not own.ready:
             self._since = turn.now
         stays = any(h.node_id == self.replacing and h.announcement.state is State.HEAD for h in survey.peers.heads)

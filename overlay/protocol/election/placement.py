@@ -3,7 +3,7 @@
 1. Decide nothing while links or the view are in flux, unless that goes on for too long.
 2. A head that has a better-ranked head within 2·r hands over to it, once that one works.
 3. A client with no head within β·r first tries a wider radius from its band, to leave the sitting heads be.
-4. Failing that it waits its turn, claims the role, and takes it if no better-placed node nearby claims it meanwhile.
+4. Failing that, the client waits its turn, claims the role, and takes it unless a better-placed node nearby claims it.
 """
 
 import math
@@ -26,7 +26,7 @@ from .survey import Survey
 from .turn import Own, Turn
 
 RADIUS_LAG = 2.5  # a node that has seen one neighbour fewer can have a radius this many times wider
-CLAIM_RTTS = 1.5  # for a rival's claim to arrive: half a round trip, on a path that may be three times the route
+CLAIM_RTTS = 1.5  # round trips for a rival's claim to arrive: half of one, on a path of up to thrice the route
 
 
 class Placement:
@@ -53,7 +53,8 @@ class Placement:
             self._startup_ends_at = now
 
     def review(self, survey: Survey, own: Own, turn: Turn) -> None:
-        role, self.held_back = self._role, False
+        role = self._role
+        self.held_back = False
         if own.move and survey.band:
             event = On.GIVES_WAY if own.move.kind == "close" else On.CHOSEN
             role.fire_for(event, reason(own.move, survey.settings.name), turn)
@@ -149,7 +150,7 @@ class Placement:
         return radius_ms
 
     def _keep_apart(self, radius_ms: float, survey: Survey, own: Own, turn: Turn) -> None:
-        """Rule 2. A head that fails, or a trial that is overdue, does not count: succession deals with those."""
+        """Rule 2: a head gives way to a better head nearby. Succession deals with failing heads and overdue trials."""
         role, now = self._role, turn.now
         if role.state is Candidate.FAILING or own.overdue or survey.clients_with(Flag.NO_OTHER_HEAD):
             return
@@ -172,8 +173,9 @@ class Placement:
                 role.fire_for(event, yielding.reason, turn)
 
     def _keep_covered(self, radius_ms: float, survey: Survey, own: Own, turn: Turn) -> None:
-        """Rule 1."""
-        role, head = self._role, survey.peers.head(own.head)
+        """Rule 1: a client that no head covers claims the role."""
+        role = self._role
+        head = survey.peers.head(own.head)
         if role.state is Candidate.LEAVING:
             self._stay_if_needed(radius_ms, survey, head, turn)
         elif holds(False, radius_ms, self._reach, survey.heads):
@@ -198,7 +200,8 @@ class Placement:
             self._role.cause = None
 
     def _claim(self, radius_ms: float, survey: Survey, turn: Turn) -> None:
-        role, view, reach_ms = self._role, survey.view, self._profile.spacing * radius_ms
+        role, view = self._role, survey.view
+        reach_ms = self._profile.spacing * radius_ms
         if starting := _trial_to_wait_for(survey):
             role.fire(On.OUTBID, f"{starting.name} is being tried", turn)
             self._uncovered_since = math.inf
@@ -239,7 +242,7 @@ def claim_hold_s(farthest_ms: float, rivals: int) -> float:
 
 
 def _way_to_yield(rival: Peer, own: Own) -> On | None:
-    """A head gives way only to one that works. Of two trials that began together, one need not wait for that."""
+    """A head gives way only to a rival that works. But of two trials that began together, one may end at once."""
     if rival.standing is Standing.WORKING:
         return On.GIVES_WAY
     began_together = own.trial and rival.standing is Standing.STARTING and rival.trial in (0, own.trial)

@@ -10,9 +10,9 @@ from ..wire.announcement import Announcement, Prices, State
 from .standing import COUNTING, Peer, Standing
 from .survey import Survey
 
-NOISE_MS = 0.25  # of a direct round trip
+NOISE_MS = 0.25  # the noise in a direct round trip
 DEAD_BAND = 0.04  # an announced radius may lie this share below the true one, and so changes seldom
-DISTANCE_BAND = 0.01  # the same for a distance, either way. It is narrower, since savings are differences of these
+DISTANCE_BAND = 0.01  # the same for a distance, either way. Savings are differences of distances, so it is narrower
 
 
 def steady_below(true: float, announced: float | None) -> float:

@@ -38,7 +38,8 @@ class _KnownDelay(Kept, array_like=True):
 
     def review(self, evidence_ms: float, turn: Turn) -> None:
         if evidence_ms:
-            self.ms, self.until = max(self.ms, evidence_ms), math.inf
+            self.ms = max(self.ms, evidence_ms)
+            self.until = math.inf
         elif self.ms:
             self.until = min(self.until, turn.now + timers.QUEUE_MEMORY_S)
             self.ms = 0.0 if turn.reached(self.until, Wait.QUEUE) else self.ms
@@ -53,7 +54,7 @@ class Queueing(Kept):
     def __post_init__(self) -> None:
         self.delay_ms = 0.0  # what this node's known queue adds now
         self.announced: Queue | None = None
-        self._head: Peer | None = None  # the latest, at its least distance
+        self._head: Peer | None = None  # the latest head, at its least distance
         self._head_grew = False
         self._watch_ends_at = self._deaf_until = -math.inf
         self._was_client = False
@@ -61,7 +62,7 @@ class Queueing(Kept):
         self._before_ms: dict[int, float] = {}
 
     def review(self, view: View, serving: bool, clients: int, head: Peer | None, turn: Turn) -> Queue | None:
-        """What to announce."""
+        """Returns the queue to announce."""
         took_role = serving and self._was_client
         self._was_client = not serving and (head is not None or self._was_client)
         if not serving and head:
@@ -76,16 +77,22 @@ class Queueing(Kept):
         self.delay_ms = rise_ms if rise_ms >= LEAST_MS and any(r.held_ms for r in view.routes.values()) else 0.0
         self._delayed_since = min(self._delayed_since, turn.now) if self.delay_ms else math.inf
         if known_ms and turn.reached(self._delayed_since + timers.RETEST_S, Wait.QUEUE):
-            self._own, self._group, known_ms = _KnownDelay(), _KnownDelay(), 0.0
-            self._deaf_until, self._delayed_since = turn.now + timers.EVIDENCE_S, math.inf
-            self._probation_ends_at = turn.now + timers.QUIET_INTERVAL_LIMIT_S  # first let its quiet links wake up
+            self._own = _KnownDelay()
+            self._group = _KnownDelay()
+            known_ms = 0.0
+            self._deaf_until = turn.now + timers.EVIDENCE_S
+            self._delayed_since = math.inf
+            self._probation_ends_at = turn.now + timers.QUIET_INTERVAL_LIMIT_S  # first let the quiet links wake up
         elif head and not serving:
             self._group = _KnownDelay()  # a client knows just what its head knows
-        self._own.review(max(self._fall_ms(view, took_role, clients, turn), known_ms * (rise_ms >= LEAST_MS)), turn)
-        self._group.review(self._heard_ms(view, serving, head) * (turn.now >= self._deaf_until), turn)
+        recurring_ms = known_ms if rise_ms >= LEAST_MS else 0.0
+        self._own.review(max(self._fall_ms(view, took_role, clients, turn), recurring_ms), turn)
+        heard_ms = self._heard_ms(view, serving, head) if turn.now >= self._deaf_until else 0.0
+        self._group.review(heard_ms, turn)
 
-        known_us = round(1000 * max(self._own.ms, self._group.ms * serving))
-        delay_us, before = round(1000 * self.delay_ms), self.announced
+        known_us = round(1000 * max(self._own.ms, self._group.ms if serving else 0.0))
+        delay_us = round(1000 * self.delay_ms)
+        before = self.announced
         if before and abs(delay_us - before.delay_us) <= DELAY_BAND * delay_us:
             delay_us = before.delay_us
         on_probation = serving and not turn.reached(self._probation_ends_at, Wait.QUEUE)
@@ -100,10 +107,11 @@ class Queueing(Kept):
         self._head_grew = head.round_trip_ms >= self._head.round_trip_ms + LEAST_MS
 
     def _fall_ms(self, view: View, took_role: bool, clients: int, turn: Turn) -> float:
-        """How far most of its round trips have fallen since it shed its traffic, if it did so lately."""
+        """How far most of this node's round trips have fallen since it shed its traffic, if it did so lately."""
         self._most_clients = max(self._most_clients, clients)
         if (took_role and self._head_grew) or 2 * clients < self._most_clients:
-            self._watch_ends_at, self._most_clients = turn.now + timers.EVIDENCE_S, clients
+            self._watch_ends_at = turn.now + timers.EVIDENCE_S
+            self._most_clients = clients
             self._before_ms = {n: max(r.recent_ms, self._before_ms.get(n, 0.0)) for n, r in view.routes.items()}
         if turn.now >= self._watch_ends_at:
             self._before_ms.clear()
@@ -119,10 +127,11 @@ class Queueing(Kept):
         return fall_ms if fall_ms >= LEAST_MS and unlike <= (len(falls) + 1) // 3 else 0.0
 
     def _heard_ms(self, view: View, serving: bool, head: Peer | None) -> float:
-        """The delay that its head knows of; in a head, that its clients or its predecessor do."""
+        """The delay that this node's head knows of. A head hears of it from its clients or its predecessor."""
         tellers = [head.announcement] if head else []
         if serving:
-            own, former = view.node_id, self._head.node_id if self._head else None
+            own = view.node_id
+            former = self._head.node_id if self._head else None
             tellers = [a for node, _, a in view.by_path if a.head == own or node == former]
         return max((a.queue.known_us / 1000 for a in tellers if a.queue), default=0.0)
 

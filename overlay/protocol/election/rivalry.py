@@ -1,7 +1,7 @@
 """Rule 2 between real heads: which of two gives way, and when.
 
 The ranks decide, but a sitting head has the benefit of the doubt. When two heads meet, the one with fewer clients
-widens its radius to the other's and leaves, if its band allows that. The other gives it the time.
+widens its radius to the other's and leaves, if its band allows that. The other head waits for that.
 """
 
 import math
@@ -21,15 +21,16 @@ class Yielding(NamedTuple):
     """This head should give way to a rival."""
 
     not_before: float
-    radius_ms: float  # to take as a client
+    radius_ms: float  # the radius to take as a client
     reason: str
 
 
 def against(rival: Peer, met_at: float, radius_ms: float, survey: Survey, now: float) -> Yielding | None:
-    """None if this head, of that radius, stays beside the rival."""
+    """When and why this head, at `radius_ms`, gives way to the rival. None if it stays."""
     assert survey.band
     other, own_id, name = rival.announcement, survey.view.node_id, survey.settings.name
-    clients, away = len(survey.clients), f"{brief(rival.distance_ms)} ms away"
+    clients = len(survey.clients)
+    away = f"{brief(rival.distance_ms)} ms away"
 
     def crowded(radius_ms: float) -> bool:
         return not holds(True, radius_ms, PROFILES[survey.settings.profile].beta, [rival.as_head])

@@ -5,7 +5,7 @@ from random import Random
 
 from ...election.zones import differ
 from .. import timers
-from ..output import Answer, Wait
+from ..output import SeatAnswer, Wait
 from ..settings import MAX_CLIENTS
 from ..wire.announcement import Flag
 from ..wire.payloads import MAX_WITNESSES, Standby
@@ -24,7 +24,7 @@ class Roster:
         self._witnesses: tuple[int, ...] = ()
         self._moving_on: dict[int, float] = {}  # clients over the limit, and when they will be turned away
 
-    def review(self, survey: Survey, role: Candidate, turn: Turn) -> tuple[dict[int, Answer], Answer | None]:
+    def review(self, survey: Survey, role: Candidate, turn: Turn) -> tuple[dict[int, SeatAnswer], SeatAnswer | None]:
         """The answer to each caller, and the one for a caller that comes before the next review."""
         view, callers, failover_s = survey.view, survey.view.callers, survey.settings.failover_s
         seated = [node for node, caller in callers.items() if caller.admitted]
@@ -43,8 +43,9 @@ class Roster:
         self.clients = [callers[node].name for node in (*seated, *self._moving_on)] + by_path
         self._name_standby(survey, set(seated) if view.direct and role in HEADS else set())
 
-        interval_s, patience_s = timers.POLL_INTERVAL_S + timers.POLL_SLACK_S, max(timers.DEAD_INTERVAL_S, failover_s)
-        yes = Answer(True, round(1000 * failover_s), self.standby, (), interval_s, patience_s)
+        interval_s = timers.POLL_INTERVAL_S + timers.POLL_SLACK_S
+        patience_s = max(timers.DEAD_INTERVAL_S, failover_s)
+        yes = SeatAnswer(True, round(1000 * failover_s), self.standby, (), interval_s, patience_s)
         answers = dict.fromkeys(callers, yes._replace(admitted=False)) | dict.fromkeys(seated, yes)
         answers |= dict.fromkeys(self._moving_on, yes._replace(move_on=True))
         if self.standby:
@@ -54,13 +55,14 @@ class Roster:
         return answers, yes if role in HEADS and seats == math.inf else None
 
     def _name_standby(self, survey: Survey, admitted: set[int]) -> None:
-        """The client with the smallest exact radius has the most demand near it for its cost.
+        """Name the client with the smallest exact radius, which has the most demand near it for its cost.
 
-        One that has not failed comes first. Then one in another zone does, since it outlives the loss of this zone.
-        So do witnesses outside both zones.
+        A client that has not failed comes first, and then one in another zone, since it outlives the loss of this
+        zone. For the same reason, witnesses outside the zones of the head and the standby come first.
         """
         if not admitted:
-            self.standby, self._witnesses = None, ()
+            self.standby = None
+            self._witnesses = ()
             return
         seated = [other for other in survey.peers.reachable if other.node_id in admitted]
         fit = [(n, a) for n, _, a in seated if a.radius_ms and not a.serving and n not in survey.peers.shut_out]

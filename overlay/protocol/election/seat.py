@@ -13,8 +13,7 @@ from ..view import Other, View
 from ..wire.announcement import Flag, State
 from ..wire.payloads import Standby
 from .backoff import FailedHeads
-from .border import Border
-from .choice import HeadChoice, Serving
+from .choice import Border, HeadChoice, Serving
 from .service import PATIENCE_FACTOR, patience_for
 from .standing import SEEKING, Peer, Peers, Standing, can_check
 from .states import SEAT_TABLE, Candidate, Machine, On, Role, Seating
@@ -22,8 +21,8 @@ from .survey import Survey
 from .turn import Turn
 from .watchdog import watch_for
 
-CHECKS_PER_S = 30  # that all its clients together cost a head's service, if that is quick
-RETRIES = 8  # of a failed check before it gives up, so that a flaky service gets a pass
+CHECKS_PER_S = 30  # the checks that all its clients together cost a head's service, if that is quick
+RETRIES = 8  # of a failed check before a client gives the head up, so that a flaky service gets a pass
 TROUBLES = (Standing.FAILING, Standing.HIDDEN, Standing.LOSSY, Standing.OVERDUE)
 
 
@@ -35,26 +34,26 @@ class KeptClient(Kept):
     judged: set[int]
 
 
-class Seat(Machine[Seating]):
+class ClientSeat(Machine[Seating]):
     def __init__(self, now: float) -> None:
         super().__init__("client", SEAT_TABLE, Seating.NONE, now)
         self.head: Peer | None = None
-        self.wanted: int | None = None  # the head that it uses or is moving to
-        self.recent_head: HeadStatus | None = None  # from before a stop or a crash; it is named until it proves wrong
-        self.address: Address | None = None  # where it has reached its head, in direct mode
-        self.standby: Standby | None = None  # of its head; or of the last one, while it has none
-        self.in_session = False  # with its head
-        self.heads: list[Peer] = []  # that it may choose from
+        self.wanted: int | None = None  # the head that this node uses or is moving to
+        self.recent_head: HeadStatus | None = None  # the head before a stop or a crash, named until that proves wrong
+        self.address: Address | None = None  # where this node has reached its head, in direct mode
+        self.standby: Standby | None = None  # the head's standby; the last head's while there is no head
+        self.in_session = False  # this node has a session with its head
+        self.heads: list[Peer] = []  # the heads that this node may choose from
         self.contacts: dict[int, Watch] = {}
-        self.service_failure: str | None = None  # of a head that it would use, by its own check
-        self.looks_farther = False  # its own group has not served it for a while
-        self.loses_packets = False  # to or from its head
+        self.service_failure: str | None = None  # how a head that this node would use fails the check from here
+        self.looks_farther = False  # this node's own group has not served it for a while
+        self.loses_packets = False  # to or from this node's head
         self.flags = 0
-        self.trouble: tuple[int, Standing, float] | None = None  # the latest of a head that it used, and when
+        self.trouble: tuple[int, Standing, float] | None = None  # the latest trouble of a head in use, and when
         self.failed_heads = FailedHeads()
         self._choice = HeadChoice()
         self._border = Border()
-        self._admitted: set[int] = set()  # of the heads that it uses or is moving to
+        self._admitted: set[int] = set()  # those of the used and the wanted head that have admitted this node
         self._troubled_since = math.inf
 
     @property
@@ -69,7 +68,9 @@ class Seat(Machine[Seating]):
         return KeptClient(self.state.value, head, self.wanted, self._choice.known, self._choice.judged)
 
     def recall(self, kept: KeptClient, peers: Peers) -> None:
-        self.state, self.wanted, self.head = Seating(kept.state), kept.wanted, peers.head(kept.head)
+        self.state = Seating(kept.state)
+        self.wanted = kept.wanted
+        self.head = peers.head(kept.head)
         self._choice.known, self._choice.judged = kept.known, kept.judged
 
     def review(
@@ -87,7 +88,8 @@ class Seat(Machine[Seating]):
         elif current and _has_admitted(current, survey.view):
             self._take(self._choose(survey, current, own, turn), current, "it has no head", survey.peers, turn)
         elif keep_lost_head:
-            self.contacts, self._admitted = {}, set()
+            self.contacts = {}
+            self._admitted = set()
         else:
             self._take(self._choose(survey, None, own, turn), None, "it has no head", survey.peers, turn)
         self._review_recent_head(survey.peers, not role.has_decided)
@@ -105,7 +107,7 @@ class Seat(Machine[Seating]):
         return head and Other(head.node_id, head.round_trip_ms, head.announcement)
 
     def plan_checks(self, survey: Survey, rivals: Set[int], turn: Turn) -> dict[int, Check]:
-        """Check the ready heads that it uses, wants or may give way to, and those that have failed it."""
+        """Check the ready heads that this node uses, wants or may give way to, and those that have failed it."""
         view, before = survey.view, self.service_failure
         heads = [head for head in self.heads if can_check(survey.settings, head.announcement)]
         heads = [head for head in heads if head.announcement.ready and head.standing is not Standing.CLOSED]
@@ -149,7 +151,7 @@ class Seat(Machine[Seating]):
     def _use(self, head: Peer | None, view: View, now: float) -> None:
         before, self.head = self.head, head
         if before and (head is None or head.node_id != before.node_id):
-            self.failed_heads.add(before.node_id, before.name, now)  # it is forgiven at once if it is still in reach
+            self.failed_heads.add(before.node_id, before.name, now)  # a head that is still in reach is forgiven
         contact = view.contacts.get(head.node_id) if head and view.direct else None
         seat = contact.seat if contact else None
         self.in_session = seat is not None
@@ -159,7 +161,7 @@ class Seat(Machine[Seating]):
             self.address = contact.address if contact else None
 
     def _review_recent_head(self, peers: Peers, starting: bool) -> None:
-        """Name that head for as long as this node is starting or reaching a head, unless the view speaks against it."""
+        """Name the recent head while this node is starting or reaching a head, unless the view speaks against it."""
         if (recent := self.recent_head) is None:
             return
         found = [other for other in peers.view.by_path if other.announcement.name == recent.name]
@@ -184,7 +186,8 @@ class Seat(Machine[Seating]):
 
     def _complaints(self, survey: Survey, turn: Turn) -> int:
         """What this node's head must know before it decides to stay or to go."""
-        view, head, flags = survey.view, self.head, 0
+        view, head = survey.view, self.head
+        flags = 0
         contact = view.contacts.get(head.node_id) if head else None
         self.loses_packets = bool(contact and (contact.lossy or (contact.seat and contact.seat.lossy)))
         if head is None:
@@ -194,8 +197,9 @@ class Seat(Machine[Seating]):
             others = [doubtful for node, doubtful in view.doubtful_links.items() if node != head.node_id]
             if others and 3 * sum(others) <= len(others):
                 flags |= Flag.LOSSY_HEAD
-        if not any(other.ready and other.open and other.node_id != head.node_id for other in self.heads):
-            flags |= Flag.NO_OTHER_HEAD if _sees_unusable_head(survey, head) else 0
+        has_choice = any(other.ready and other.open and other.node_id != head.node_id for other in self.heads)
+        if not has_choice and _sees_unusable_head(survey, head):
+            flags |= Flag.NO_OTHER_HEAD
         return flags
 
 
@@ -223,9 +227,12 @@ def _check(head: Peer, survey: Survey, is_standby: bool) -> Check:
 
     While a head restarts it does not check its service, so its clients take up its pace.
     """
-    a, contact = head.announcement, survey.view.contacts.get(head.node_id)
-    clients, slow_s = max(1, a.clients), a.service_facts.slow_ms / 1000
-    shared_s, series = clients / CHECKS_PER_S, (survey.settings.check_digest,)
+    a = head.announcement
+    contact = survey.view.contacts.get(head.node_id)
+    clients = max(1, a.clients)
+    slow_s = a.service_facts.slow_ms / 1000
+    shared_s = clients / CHECKS_PER_S
+    series = (survey.settings.check_digest,)
     network_s = 2 * head.round_trip_ms / 1000  # a connection, and a request
     if a.flags & Flag.RESTARTING:
         interval_s = timers.CHECK_INTERVAL_S if is_standby else max(timers.CHECK_INTERVAL_S, shared_s)

@@ -7,7 +7,7 @@ from .. import timers
 from ..memory import Kept
 from ..output import Check, Wait
 from ..settings import Settings
-from ..view import Fault, Verdict, View
+from ..view import CheckVerdict, Fault, View
 from ..wire.announcement import ServiceFacts
 from .states import SERVICE_TABLE, Machine, On, Run
 from .turn import Turn
@@ -54,7 +54,7 @@ def patience_for(slow_s: float) -> float:
 
 
 class Exit(NamedTuple):
-    """Of the service's own process, where the driver runs that."""
+    """How and when the service's process ended, where the driver runs that process."""
 
     how: str
     at: float
@@ -76,21 +76,23 @@ class KeptService(Kept):
     passed_digest: int | None = None
 
 
-class Service(Machine[Run]):
+class LocalService(Machine[Run]):
     def __init__(self, now: float) -> None:
         super().__init__("service", SERVICE_TABLE, Run.OFF, now)
-        self.term = 0  # each new one runs the hook
+        self.term = 0  # each new term runs the hook
         self.habits = Habits()
-        self.verdict: Verdict | None = None  # of its check, if that fails
+        self.verdict: CheckVerdict | None = None  # what the check has found, if it fails
         self.failure: str | None = None  # the same in words, once the service has had the time to start
         self.check: Check | None = None
         self.hook_ended_at = math.inf  # in the present term
         self.started_at = math.inf  # when the hook ended that started or last mended it
-        self.mendings = 0  # since it last passed
-        self.run = 0  # the term in which it was last started from nothing
+        self.mendings = 0  # since the service last passed
+        self.run = 0  # the term in which the service was last started from nothing
         self.exit: Exit | None = None  # in this run
-        self._passed_digest: int | None = None  # of the check that it passed last
-        self._hook_term = self._ready_term = 0  # the latest whose hook has ended, and whose ready check has passed
+        self._passed_digest: int | None = None  # of the check that the service passed last
+        self._hook_term = self._ready_term = (
+            0  # the latest terms whose hook has ended, and whose ready check has passed
+        )
         self._doubts = 0
 
     @property
@@ -136,9 +138,13 @@ class Service(Machine[Run]):
         )
 
     def recall(self, kept: KeptService, now: float) -> None:
-        self.term, self.run, self._ready_term = kept.term, kept.first_term, kept.ready_term
+        self.term = kept.term
+        self.run = kept.first_term
+        self._ready_term = kept.ready_term
         self._hook_term = kept.ready_term
-        self.failure, self.mendings, self.started_at = kept.failure, kept.mendings, kept.started_at
+        self.failure = kept.failure
+        self.mendings = kept.mendings
+        self.started_at = kept.started_at
         self.habits.start_s = kept.start_s
         self.habits.slow_s, self.habits.slow_until = kept.slow
         self.exit, self._passed_digest = kept.exit, kept.passed_digest
@@ -172,7 +178,8 @@ class Service(Machine[Run]):
         self.run_hook("it is to be mended", turn)
         if self.exit or (settings.runs_service and self._is_worth_ending(settings)):
             turn.warn(f"the service {trouble}, so it is started again")
-            self.run, self.exit = self.term, None
+            self.run = self.term
+            self.exit = None
         elif settings.awaits_ready and not settings.runs_service:
             turn.warn(f"the service {trouble}, so its hook runs again")
         self.started_at = math.inf
@@ -181,7 +188,7 @@ class Service(Machine[Run]):
     def _is_worth_ending(self, settings: Settings) -> bool:
         """A process that has never passed this check may be starting, or the check may be wrong.
 
-        One that gives a bad status may be serving some users, so it is spared the first time.
+        A process that gives a bad status may be serving some users, so it is spared the first time.
         """
         answers = self.verdict is not None and self.verdict.fault is Fault.BAD_ANSWER
         return self._passed_digest == settings.check_digest and (self.mendings > 0 or not answers)
@@ -193,7 +200,8 @@ class Service(Machine[Run]):
     def stop(self, why: str, turn: Turn) -> None:
         self.fire(On.STOP, why, turn)
         self.verdict = self.failure = self.check = self.exit = self._passed_digest = None
-        self.started_at, self.mendings = math.inf, 0
+        self.started_at = math.inf
+        self.mendings = 0
 
     def review(self, view: View, settings: Settings, turn: Turn) -> None:
         self.habits.fade(turn)
@@ -206,7 +214,7 @@ class Service(Machine[Run]):
             self._ready_term = self.term
         if self.exit:
             self.check = None
-            self._follow(Verdict(f"fails, since the service {self.exit.how}", Fault.REFUSAL), settings, turn)
+            self._follow(CheckVerdict(f"fails, since the service {self.exit.how}", Fault.REFUSAL), settings, turn)
             return
         if self.awaits_launch:
             self.check = None
@@ -214,7 +222,7 @@ class Service(Machine[Run]):
         self.fire(On.LAUNCHED, "its hook has ended, and any ready check has passed", turn)
         if settings.service_check == "off":
             self.check = None
-            self._follow(Verdict(), settings, turn)
+            self._follow(CheckVerdict(), settings, turn)
             return
         # A verdict counts only for the check that it came from: not for one before a doubt, a stop or a reload.
         series = (settings.check_digest, self.run, self._doubts)
@@ -228,16 +236,18 @@ class Service(Machine[Run]):
         start_s = START_MARGIN * (self.habits.start_s or 0.0) + timers.FIRST_GAP_S
         return min(max(timers.MEND_S, start_s) * 2.0 ** min(doublings, 8), timers.MEMORY_S)
 
-    def _follow(self, verdict: Verdict, settings: Settings, turn: Turn) -> None:
+    def _follow(self, verdict: CheckVerdict, settings: Settings, turn: Turn) -> None:
         habits, had_worked = self.habits, self.has_worked
         if verdict.failure is None:
             if self.fire(On.PASSES, "its check passes", turn) and not had_worked:
                 habits.note_start(max(0.0, turn.now - self.started_at))
             habits.note_answer(verdict.waited_s, turn.now)
-            self.verdict, self.mendings, self._passed_digest = None, 0, settings.check_digest
+            self.verdict = None
+            self.mendings = 0
+            self._passed_digest = settings.check_digest
         else:
             if self.fire(On.GIVES_CAUSE, f"its check {verdict.failure}", turn) and verdict.fault is Fault.SILENCE:
-                habits.note_answer(verdict.waited_s, turn.now)  # it may only be slow, and so will its successor be
+                habits.note_answer(verdict.waited_s, turn.now)  # a slow service has slow successors
             self.verdict = verdict
         in_time_until = self.started_at + (habits.start_s or 0.0) + timers.PATIENCE_LIMIT_S
         is_certain = had_worked or self.failure or self.exit

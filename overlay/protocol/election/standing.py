@@ -22,9 +22,9 @@ from .watchdog import Death, Watchdog
 
 
 class Standing(enum.Enum):
-    """Of a node that serves as a head. The value completes "it is a head, but"."""
+    """How a head stands with this node. The value completes "it is a head, but"."""
 
-    WORKING = ""  # it is ready, and passes this node's check or needs none
+    WORKING = ""  # the head is ready, and passes this node's check or needs none
     UNCHECKED = "this node has not checked its service yet"
     STARTING = "its service is not ready yet"
     OVERDUE = "its service is slow to get ready, so other hosts are tried beside it"
@@ -36,14 +36,14 @@ class Standing(enum.Enum):
     CLOSED = "NAT or a firewall lets no connection from here in"
 
 
-READY = (Standing.WORKING, Standing.UNCHECKED)  # a client may move to it
-COUNTING = (*READY, Standing.STARTING)  # it is a head to the two rules
+READY = (Standing.WORKING, Standing.UNCHECKED)  # a client may move to such a head
+COUNTING = (*READY, Standing.STARTING)  # the two rules count such a head
 SEEKING = (
     Standing.OVERDUE,
     Standing.FAILING,
     Standing.LOSSY,
     Standing.RETIRING,
-)  # it asks for another host to be tried
+)  # such a head asks for another host to be tried
 
 
 class Peer(NamedTuple):
@@ -71,7 +71,7 @@ class Peer(NamedTuple):
 
     @property
     def serves(self) -> bool:
-        """Its service works for this node, though it may be on its way out."""
+        """The head's service works for this node, though the head may be on its way out."""
         return self.ready or self.standing in (Standing.LOSSY, Standing.RETIRING, Standing.LEAVING)
 
     @property
@@ -92,11 +92,11 @@ class Peers(NamedTuple):
     unmeasured: Sequence[Other]  # on this side of every border
     abroad: list[Other]  # in reach beyond a border, each at `BORDER_MS` more than its round trip
     round_trips_ms: Mapping[int, float]  # of the nodes whose distance holds a penalty
-    shut_out: Set[int]  # they let no connection from here in and others do, so they are no candidates for this node
+    shut_out: Set[int]  # the nodes that let no connection from here in, if this node has a choice without them
     heads: list[Peer]  # those in `reachable` that serve
     heads_abroad: list[Peer]
     death: Death | None = None
-    missed_a_beat: bool = False  # of this node's head
+    missed_a_beat: bool = False  # this node is the standby, and its head has fallen silent
 
     def head(self, node: int | None) -> Peer | None:
         return next((head for head in (*self.heads, *self.heads_abroad) if head.node_id == node), None)
@@ -109,12 +109,12 @@ class Peers(NamedTuple):
         return penalty_between(self.zone, announcement.zone)
 
     def round_trip_ms(self, other: Other) -> float:
-        """Timers and people go by this, and not by a distance that holds a penalty."""
+        """Timers and people go by the round trip, and not by a distance that holds a penalty."""
         return self.round_trips_ms.get(other.node_id, other.distance_ms)
 
 
 class Standings:
-    """It remembers what peers have told this node directly, for as long as the flood may take to bring the same."""
+    """Judges the peers. A peer's direct word counts until the flood has had time to bring the same news."""
 
     def __init__(self) -> None:
         self._watchdog = Watchdog()
@@ -184,13 +184,14 @@ def zone_of(settings: Settings) -> Zone | None:
 
 
 def can_check(settings: Settings, head: Announcement) -> bool:
-    """A client checks the port and path of its own configuration. If the head's differ, it can have no verdict."""
+    """A client checks the port and path of its own configuration. If the head's differ, that proves nothing."""
     return settings.service_check == "all" and head.service_facts.check in (None, settings.check_digest)
 
 
 def _standing(other: Other, starting: bool, leaving: bool, view: View, settings: Settings) -> Standing:
     node, _, announcement = other
-    flags, checks = announcement.flags, can_check(settings, announcement)
+    flags = announcement.flags
+    checks = can_check(settings, announcement)
     verdict = view.verdicts.get(node) if checks else None
     if node in view.closed:
         return Standing.CLOSED

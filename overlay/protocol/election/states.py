@@ -91,8 +91,8 @@ CANDIDATE_TABLE = {
     },
     Candidate.LEAVING: {On.STILL_NEEDED: Candidate.PREPARING, On.HANDED_OVER: Candidate.CLIENT},
 }
-HEADS = (Candidate.PREPARING, Candidate.HEAD, Candidate.FAILING)  # to the invariant
-SERVING = (*HEADS, Candidate.LEAVING)  # to hooks and programs, whose role is then "head"
+HEADS = (Candidate.PREPARING, Candidate.HEAD, Candidate.FAILING)  # the states that the invariant counts as a head
+SERVING = (*HEADS, Candidate.LEAVING)  # the states in which hooks and programs are told "head"
 
 
 class Run(enum.Enum):
@@ -155,7 +155,8 @@ class Machine(Generic[_State]):
         after = self._table[self.state].get(event)
         if after is not None:
             turn.events.append(Transition(self.state.value, after.value, reason, self._name))
-            self.state, self.entered_at = after, turn.now
+            self.state = after
+            self.entered_at = turn.now
         return after is not None
 
 

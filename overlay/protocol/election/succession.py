@@ -12,7 +12,7 @@ from ..output import Wait
 from ..wire.announcement import Announcement, Flag
 from .backoff import GROUP_STRIKES, Backoff
 from .handover import Leaving, Losers, Usage
-from .service import Service
+from .service import LocalService
 from .standing import COUNTING, SEEKING, Peer, Standing
 from .states import HEADS, Candidate, On, Role, Run
 from .survey import Survey
@@ -29,11 +29,11 @@ WHY_IT_SEEKS = {
 
 class Succession:
     def __init__(self, role: Role, backoff: Backoff, now: float) -> None:
-        self.service = Service(now)
+        self.service = LocalService(now)
         self.trial: Trial | None = None
         self.lossy = False  # this head asks for a successor, since it loses packets to most of its clients
         self.retiring = False  # this head asks for a successor in a safe drain, and its service works
-        self.warm = False  # it can be the backup: its service runs and has room, though it is not a ready head
+        self.warm = False  # this node can be the backup: its service runs and has room, though it is not a ready head
         self.warm_until = -math.inf
         self.takeovers = 0
         self._role = role
@@ -46,7 +46,8 @@ class Succession:
 
     @property
     def flags(self) -> int:
-        state, flags = self._role.state, Flag.WARM if self.warm else 0
+        state = self._role.state
+        flags = Flag.WARM if self.warm else 0
         if self._role.serving and not self.service.works:
             flags |= Flag.UNREADY
         still_works = self.lossy or self.retiring
@@ -67,15 +68,18 @@ class Succession:
         if not self._role.serving:
             return
         self._losers = Losers(survey)
-        seeks_successor, number = bool(announced.flags & Flag.OVERDUE), announced.service_facts.trial
+        seeks_successor = bool(announced.flags & Flag.OVERDUE)
+        number = announced.service_facts.trial
         self.lossy = seeks_successor and announced.ready
         if number or self._role.state is Candidate.PREPARING:
             self.trial = Trial(survey)
-            self.trial.number, self.trial.overdue = number or 1, seeks_successor
+            self.trial.number = number or 1
+            self.trial.overdue = seeks_successor
 
     def review(self, survey: Survey, own: Own, radius_ms: float | None, rivals: Set[int], turn: Turn) -> None:
-        """`radius_ms` and `rivals` are placement's."""
-        role, service, head = self._role, self.service, survey.peers.head(own.head)
+        """`radius_ms` and `rivals` come from placement."""
+        role, service = self._role, self.service
+        head = survey.peers.head(own.head)
         if not (role.serving and service.has_worked):  # Heads that learnt from each other would never forget.
             for teacher in filter(None, (*survey.near_heads, head)):
                 service.habits.learn(teacher.announcement.service_facts, turn.now)
@@ -83,7 +87,8 @@ class Succession:
         if radius_ms is not None and not role.serving:
             self._step_in(survey, own, head, radius_ms, turn)
         if role.serving and self._losers is None:
-            self._losers, self.trial = Losers(survey), Trial(survey)
+            self._losers = Losers(survey)
+            self.trial = Trial(survey)
             service.run_hook("this node is to be a head", turn)
         service.review(survey.view, survey.settings, turn)
         self.retiring = survey.retiring and role.serving and service.works
@@ -93,7 +98,10 @@ class Succession:
         if self._losers and role.serving:
             self._answer_losers(self._losers, survey, rivals, turn)
         elif self._losers:
-            self._losers, self.trial, self.lossy, self.warm_until = None, None, False, -math.inf
+            self._losers = None
+            self.trial = None
+            self.lossy = False
+            self.warm_until = -math.inf
         if not role.serving:
             self._keep_warm(survey, own, head, turn)
         has_room = survey.capacity is None or survey.capacity >= (head.announcement.clients if head else 0)
@@ -102,7 +110,8 @@ class Succession:
 
     def mend(self, survey: Survey, own: Own, turn: Turn) -> None:
         """Run the hook again for a service that does not work, unless that is about to be stopped."""
-        service, wanted = self.service, survey.peers.head(own.wanted)
+        service = self.service
+        wanted = survey.peers.head(own.wanted)
         if not service.wanted or service.works or service.hook_ended_at == math.inf:
             return
         if self._role.serving:
@@ -237,7 +246,7 @@ class Succession:
             service.run_hook("another head has given way", turn)
 
     def _keep_warm(self, survey: Survey, own: Own, head: Peer | None, turn: Turn) -> None:
-        """Run the service as a warm standby. One that is replaced goes on for a moment, as its clients' backup."""
+        """Run the service as a warm standby. A replaced standby goes on for a moment, as the clients' backup."""
         service, view = self.service, survey.view
         if not (survey.settings.warm_standby and survey.band and view.direct):
             self.warm_until = min(self.warm_until, turn.now)

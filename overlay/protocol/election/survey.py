@@ -23,16 +23,16 @@ DETOUR_MS = 2.0  # and on a LAN it is several hops that are all alike
 class Survey(NamedTuple):
     peers: Peers
     settings: Settings
-    heads: list[Head]  # those that count for the two rules, and may serve this node
+    heads: list[Head]  # the heads that count for the two rules, and may serve this node
     clients: list[str]  # the nodes that use this one: those with a session first
-    band: tuple[float, float] | None  # the radii that it may take; None if it may not be a head
-    reach_ms: float  # the farthest that a head can be, and still cover it
+    band: tuple[float, float] | None  # the radii that this node may take; None if it may not be a head
+    reach_ms: float  # the farthest that a head can be, and still cover this node
     exact_radius_ms: float  # never above the true one, once the view is complete
     dual_radius_ms: float
-    need_ms: float  # by path, and within the horizon
+    need_ms: float  # how far this node needs to hear, by path and within the horizon
     urgent: set[int]
     measuring: bool  # some distance that matters is not known yet
-    complete: bool  # it holds every node within its need, and has measured the heads among them
+    complete: bool  # the view holds every node within the need, and the heads among them are measured
     at_horizon: bool
 
     @property
@@ -51,7 +51,7 @@ class Survey(NamedTuple):
 
     @property
     def others_starting(self) -> bool:
-        """Someone within its need has no radius yet, and so may still be making links."""
+        """Some node within the need has no radius yet, and so may still be making links."""
         return any(a.state and a.radius_ms is None and ms <= self.need_ms for _, ms, a in self.view.by_path)
 
     @property
@@ -66,7 +66,7 @@ class Survey(NamedTuple):
         return [head for head in self.peers.heads if self.is_near(head)]
 
     def is_near(self, head: Peer) -> bool:
-        """Whether the two belong to one group: as a head, either could cover the other."""
+        """Whether this node and that head belong to one group: as a head, either could cover the other."""
         return head.distance_ms <= max(self.reach_ms, PROFILES[self.settings.profile].beta * head.radius_ms)
 
     def clients_with(self, flag: int) -> int:
@@ -74,10 +74,11 @@ class Survey(NamedTuple):
         return sum(bool(a.flags & flag) and a.head == own for _, _, a in self.view.by_path) if self.clients else 0
 
     def range_needed_ms(self, looks_farther: bool) -> float | None:
-        """Its need, or the longer path to a node in range that is near by the direct route.
+        """How far this node should ask to hear. None leaves the range as it is.
 
-        If the range let that node go, the need would grow and bring it back, again and again. The same goes for a
-        candidate that is not measured yet, which lowers the need of a node that is none. The range then stays: None.
+        That is the need, or the longer path to a node in range that is near by the direct route. If the range let that
+        node go, the need would grow and bring it back, again and again. A candidate that is not measured yet could do
+        the same to a node that may not be a head, so the range then stays.
 
         A node whose own group cannot serve it `looks_farther`, up to the nearest head that can.
         """
@@ -114,12 +115,14 @@ class Survey(NamedTuple):
 
 
 def take_survey(peers: Peers, settings: Settings, eligible: bool) -> Survey:
-    view, profile = peers.view, PROFILES[settings.profile]
+    view = peers.view
+    profile = PROFILES[settings.profile]
     heads = [head.as_head for head in peers.heads if head.open and head.standing in COUNTING]
     urgent = _urgent(peers) if view.direct else set()
     pending = {n for n, _, _ in peers.unmeasured if view.weights is None or n in view.weights or n in urgent}
     at_least = _at_least(peers, {} if pending else view.least_ms)
-    band, exact_ms = None, math.inf
+    band = None
+    exact_ms = math.inf
     if eligible:
         exact_ms = min(exact_radius(settings.opening_cost, _all_demand(view, settings, at_least)), RADIUS_CEILING_MS)
         if view.direct:
@@ -174,7 +177,7 @@ def _clients(view: View) -> list[str]:
 
 
 def _urgent(peers: Peers) -> set[int]:
-    """This node's head and standby, and the nearest heads and claimants. Those that cannot serve it come last."""
+    """This node's head and standby, and the nearest heads and claimants. Heads that cannot serve it come last."""
     view, claiming, leaving = peers.view, State.CLAIMING, Flag.LEAVING
     heads = [o for o in view.by_path if (a := o.announcement).state >= claiming or a.flags & leaving or a.proposal]
     if len(heads) > MAX_URGENT:
@@ -194,7 +197,7 @@ def _at_least(peers: Peers, least_ms: Mapping[int, float]) -> Sequence[Other]:
 
 
 # These three are lazy, since a radius needs only the nearest few of a large view.
-# A node that cannot connect to this one is no demand on it.
+# A node that cannot connect to this one adds nothing to this node's demand.
 
 
 def _candidates(own_radius_ms: float, others: Sequence[Other], peers: Peers) -> Iterator[tuple[float, float]]:

@@ -13,15 +13,15 @@ from ..output import Wait
 from ..view import Fault
 from ..wire.announcement import MAX_ORDINAL
 from .backoff import last_place
-from .service import Service
+from .service import LocalService
 from .standing import SEEKING, Peer, Standing
 from .states import Run
 from .survey import Survey
 from .turn import Turn
 
-MAX_TRIALS = 4  # at once. A fifth replaces the second oldest, so the oldest is never ended for being slow
+MAX_TRIALS = 4  # trials at once. A fifth replaces the second oldest, so the oldest is never ended for being slow
 GAP_GROWTH = 1.5
-PATIENT_DOUBLINGS = 3  # of the pause before a mending, which gives a service that has never passed 160 s
+PATIENT_DOUBLINGS = 3  # doublings of the pause before a mending: a service that has never passed gets 160 s
 
 
 def gap_s(number: int, start_s: float | None) -> float:
@@ -30,10 +30,10 @@ def gap_s(number: int, start_s: float | None) -> float:
     return (start_s or 0.0) + min(grown_s, timers.LONGEST_GAP_S)
 
 
-def out_of_time(service: Service, survey: Survey, own_place: int, turn: Turn) -> bool:
+def out_of_time(service: LocalService, survey: Survey, own_place: int, turn: Turn) -> bool:
     """Whether a start that the group can do without has taken too long: a warm standby's, or one beside a working head.
 
-    Each that is given up lengthens the line, and the limit with it. So a slower host gets long enough in the end.
+    Each start that is given up lengthens the line, and so the limit. A slower host gets long enough in the end.
     """
     failures = min(max(own_place, last_place(survey.view)), 5)
     limit_s = 2 * (service.habits.start_s or 0.0) + timers.PATIENCE_LIMIT_S * 2**failures
@@ -49,8 +49,8 @@ class Trial:
         self._relieves = bool(seeking)
         self._ready_before = {head.node_id for head in survey.peers.heads if head.ready}
 
-    def review(self, service: Service, own_place: int, turn: Turn) -> None:
-        """A hook that is still running is a start in progress. A service that fails after it has passed is none.
+    def review(self, service: LocalService, own_place: int, turn: Turn) -> None:
+        """A hook that is still running is a start in progress. A service that passed and then fails is overdue.
 
         An exit ends the gap only on a host's first try, or a command that exits everywhere would race the role round.
         """
@@ -74,21 +74,21 @@ class Trial:
         numbers = [head.trial for head in survey.near_heads if head.trial]
         return sum(number < self.number for number in numbers), sum(number > self.number for number in numbers)
 
-    def doublings(self, service: Service, survey: Survey) -> int:
-        """Of the pause before this trial's service is started again, which may cut a slow start short.
+    def doublings(self, service: LocalService, survey: Survey) -> int:
+        """How often to double the pause before this trial's service is started again, which may cut a slow start short.
 
-        The hosts share the work. The oldest let a start take its time, and the newest keeps trying.
+        The hosts share the work. The older trials let a start take its time, and the newest keeps trying.
         """
         older, newer = self._others(survey)
         knows_start = service.habits.start_s is not None
         if older and not newer:
             return 0 if knows_start else service.mendings + 1
         if knows_start and not any(head.standing in SEEKING for head in survey.near_heads):
-            return service.mendings  # it is alone, and has to do both
+            return service.mendings  # this trial is alone, and has to do both
         return service.mendings + PATIENT_DOUBLINGS
 
 
-def mend_at(service: Service, trial: Trial | None, survey: Survey) -> float:
+def mend_at(service: LocalService, trial: Trial | None, survey: Survey) -> float:
     """When to run the hook again, for a service that does not work. A host does that whatever the others do."""
     successor_is_starting = any(head.standing is Standing.STARTING and head.trial <= 1 for head in survey.near_heads)
     if service.has_worked and not service.mendings and successor_is_starting:
@@ -100,7 +100,7 @@ def mend_at(service: Service, trial: Trial | None, survey: Survey) -> float:
     elif service.verdict is None:
         return math.inf
     elif service.mendings:
-        # One that is silent or gives a bad status may be serving users, and a hook may kill it.
+        # A service that is silent or gives a bad status may be serving users, and a hook may kill it.
         doublings = 0 if service.refuses else service.mendings
     else:
         wait_s = timers.FIRST_GAP_S if survey.has_successors else 0.0

@@ -17,7 +17,7 @@ class Turn:
         self.events: list[Event] = []
 
     def reached(self, at: float, wait: Wait) -> bool:
-        """Whether that time has come. If it has not, there will be a review then."""
+        """Whether that time has come. If the time has not come, there will be a review then."""
         if self.now < at < math.inf:
             self.deadlines[wait] = min(at, self.deadlines.get(wait, at))
         return self.now >= at
@@ -34,9 +34,9 @@ class Own(NamedTuple):
 
     trial: int = 0  # the number of this node's trial, if it is one
     overdue: bool = False  # that trial has had its time
-    head: int | None = None  # the other node that this one uses
-    wanted: int | None = None  # the one that it uses, or is moving to
-    standby: bool | None = None  # whether its head names it as the standby; None while it has no session with one
-    cold: bool = True  # its group has just started or been reloaded
+    head: int | None = None  # the other node that this one uses as its head
+    wanted: int | None = None  # the head that this node uses, or is moving to
+    standby: bool | None = None  # whether this node is its head's standby; None while it has no session with a head
+    cold: bool = True  # this node's group has just started or been reloaded
     move: Move | None = None  # a priced move that is due
     replacing: int | None = None  # the head that this one has priced out, until that head begins to leave

@@ -1,4 +1,4 @@
-"""Whether this node's head is alive. It is until its session ends, or its standby gives it up.
+"""Whether this node's head is alive. The head lives until its session ends, or its standby gives it up.
 
 One client of each head, the standby, hears rapid beats, and gives the head up early if they stop and other clients
 agree. A false failover starts and stops services, which is worse than a slow one. So a standby with no witness does
@@ -16,10 +16,11 @@ from ..wire.messages import HeadDown
 from .backoff import Strikes
 from .turn import Turn
 
-ASK_AFTER = 0.5  # of the failover time: a beat is overdue by then, so ask the witnesses
-WITNESS_SILENCE = 0.25  # of the failover time, for which the head must have failed a witness too
-NEAR_MISS = 0.9  # of the limit on silence: a head that comes back after this was nearly replaced for nothing
-CAUTION_STEP, MAX_CAUTION = 1.5, 3.0  # the limit grows by this for each near miss, up to that
+ASK_AFTER = 0.5  # a share of the failover time: a beat is overdue by then, so ask the witnesses
+WITNESS_SILENCE = 0.25  # the share of the failover time for which the head must have failed a witness too
+NEAR_MISS = 0.9  # a share of the limit on silence: a head that comes back after this was nearly replaced for nothing
+CAUTION_STEP = 1.5  # each near miss makes the limit on silence this many times as long,
+MAX_CAUTION = 3.0  # up to this factor in all
 
 
 class Death(NamedTuple):
@@ -27,7 +28,7 @@ class Death(NamedTuple):
 
     head: int
     standby: int
-    token: int  # which proves the standby's word to the other clients
+    token: int  # proves the standby's word to the other clients
     report: HeadDown | None  # the standby's word; None if this node is the standby
 
 

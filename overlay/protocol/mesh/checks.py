@@ -1,8 +1,8 @@
 """When to check a service, and what the results add up to. The driver runs each check.
 
 One check of a service is in flight at a time, and the pause after it is several times as long as it took. So checks
-cannot overload a slow service. A service has failed after `FAILURES` in a row. One that passes no check for a while is
-only suspect: its check stays in flight, since a late answer proves that the service lives.
+cannot overload a slow service. A service has failed after `FAILURES` failed checks in a row. A service that passes no
+check for a while is only suspect: its check stays in flight, since a late answer proves that the service lives.
 """
 
 import math
@@ -12,13 +12,13 @@ from dataclasses import dataclass
 from .. import timers
 from ..events import CheckService
 from ..output import Check
-from ..view import Fault, Verdict
+from ..view import CheckVerdict, Fault
 from .addresses.whereabouts import Whereabouts
 from .agenda import Agenda, Timer, Urgency
 
 FAILURES = 7  # a service that fails one check in ten does this once in ten million times
 SLOWDOWN = 10  # a check that keeps failing is repeated after the time that it has failed for, divided by this
-REST = 12  # times as long as a check took. The head's checks then take a twelfth of a worker, and so do its clients'
+REST = 12  # the pause after a check, in times its length. So a head's checks take a twelfth of a worker's time
 FIRST_ANSWER_S = 1.0  # the most that the first pass counts as, since a service may accept checks while it starts
 
 
@@ -32,13 +32,13 @@ class _Monitor:
     unanswered_since: float = math.inf  # the first check after the latest answer of any kind
     took_s: float = math.inf  # the service's part of the latest check
     failures: int = 0  # since the latest pass
-    latest: Verdict | None = None  # of those failures
+    latest: CheckVerdict | None = None  # what the latest of those failures found
     has_passed: bool = False
 
 
 class Checks:
     def __init__(self, own: int, whereabouts: Whereabouts, agenda: Agenda) -> None:
-        self.verdicts: dict[int, Verdict] = {}  # by the node whose service it is
+        self.verdicts: dict[int, CheckVerdict] = {}  # by the node whose service it is
         self._own = own
         self._whereabouts = whereabouts
         self._agenda = agenda
@@ -49,7 +49,7 @@ class Checks:
         return {node: verdict.failure for node, verdict in self.verdicts.items()}
 
     def recall(self, kept: dict[int, str | None]) -> None:
-        self.verdicts = {node: Verdict(words, Fault.BAD_ANSWER if words else None) for node, words in kept.items()}
+        self.verdicts = {node: CheckVerdict(words, Fault.BAD_ANSWER if words else None) for node, words in kept.items()}
 
     def keep(self, wanted: Mapping[int, Check], now: float) -> None:
         void = {n for n, each in self._monitors.items() if n in wanted and wanted[n].series != each.check.series}
@@ -74,7 +74,7 @@ class Checks:
                 continue
             patience_s = monitor.check.patience_s
             if self._agenda.reached(monitor.doubted_since + patience_s, Timer.CHECKS, now):
-                silent = Verdict(f"has not answered for {patience_s:.3g} s", Fault.SILENCE, patience_s)
+                silent = CheckVerdict(f"has not answered for {patience_s:.3g} s", Fault.SILENCE, patience_s)
                 self._judge(node, monitor, monitor.latest or silent)
 
     def on_result(self, check_id: int, failure: str | None, refused: bool, now: float) -> None:
@@ -92,7 +92,8 @@ class Checks:
             monitor.unanswered_since = max(monitor.unanswered_since, now)
 
     def _take_result(self, node: int, monitor: _Monitor, failure: str | None, refused: bool, now: float) -> None:
-        check, took_s = monitor.check, max(0.0, now - monitor.sent_at - monitor.check.network_s)
+        check = monitor.check
+        took_s = max(0.0, now - monitor.sent_at - monitor.check.network_s)
         # One slow answer may be a pause, and must not put off the check that would notice a crash.
         rest_s = min(REST * min(took_s, monitor.took_s), timers.PATIENCE_LIMIT_S) * check.checkers
         monitor.took_s = took_s
@@ -101,13 +102,15 @@ class Checks:
             waited_s = waited_s if monitor.has_passed else min(waited_s, FIRST_ANSWER_S)
             monitor.next_at = max(monitor.sent_at + check.interval_s, now + rest_s)
             monitor.doubted_since = monitor.unanswered_since = math.inf
-            monitor.failures, monitor.latest, monitor.has_passed = 0, None, True
-            self._judge(node, monitor, Verdict(waited_s=waited_s))
+            monitor.failures = 0
+            monitor.latest = None
+            monitor.has_passed = True
+            self._judge(node, monitor, CheckVerdict(waited_s=waited_s))
             return
         if took_s >= timers.CHECK_PATIENCE_S:  # the check gave up
-            monitor.latest = Verdict(failure, Fault.SILENCE, took_s)
+            monitor.latest = CheckVerdict(failure, Fault.SILENCE, took_s)
         else:
-            monitor.latest = Verdict(failure, Fault.REFUSAL if refused else Fault.BAD_ANSWER)
+            monitor.latest = CheckVerdict(failure, Fault.REFUSAL if refused else Fault.BAD_ANSWER)
             monitor.unanswered_since = math.inf
         monitor.failures += 1
         if monitor.failures >= FAILURES or self._fails(node):
@@ -119,20 +122,21 @@ class Checks:
 
     def _send(self, node: int, monitor: _Monitor, now: float) -> None:
         host = self._whereabouts.host_of(node)
-        if host is None and node != self._own:  # no program could be told where it is either
+        if host is None and node != self._own:  # no program could be told the node's address either
             monitor.next_at = now + monitor.check.interval_s
-            self._judge(node, monitor, Verdict())
+            self._judge(node, monitor, CheckVerdict())
             return
         self._serial += 1
         self._agenda.events.append(CheckService(self._serial, host, node == self._own))
-        monitor.in_flight, monitor.sent_at = self._serial, now
+        monitor.in_flight = self._serial
+        monitor.sent_at = now
         monitor.doubted_since = min(monitor.doubted_since, now)
         monitor.unanswered_since = min(monitor.unanswered_since, now)
 
     def _fails(self, node: int) -> bool:
         return node in self.verdicts and self.verdicts[node].failure is not None
 
-    def _judge(self, node: int, monitor: _Monitor, verdict: Verdict) -> None:
+    def _judge(self, node: int, monitor: _Monitor, verdict: CheckVerdict) -> None:
         before = self.verdicts.get(node)
         if before is None or before.fault is not verdict.fault:
             self._agenda.review(Urgency.NOW)

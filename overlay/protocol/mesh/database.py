@@ -31,12 +31,12 @@ class News:
     """What has changed since the last review."""
 
     def __init__(self) -> None:
-        self.versions: set[int] = set()
-        self.phases: set[int] = set()  # among those: see `Announcement.phase`
-        self.pressing: set[int] = set()  # among those: see `Announcement.presses`
+        self.versions: set[int] = set()  # the nodes with a new version
+        self.phases: set[int] = set()  # those of them whose `Announcement.phase` has changed
+        self.pressing: set[int] = set()  # those of them for which `Announcement.presses` holds
         self.unlinked: set[int] = set()  # nodes that a neighbour of theirs no longer lists
-        self.ranges = False  # a range or a path
-        self.weighty = False  # some version is more than `Announcement.only_repriced_from` the last
+        self.ranges = False  # a range or a path has changed
+        self.weighty = False  # some version differs from the last by more than its prices
 
 
 class Database:
@@ -45,8 +45,8 @@ class Database:
         self.held: dict[int, Held] = {}
         self.patches: dict[int, Patch] = {}  # from each node's previous version to its present one, once worked out
         self.distance_us: dict[int, int] = {node: 0}  # of the reachable nodes, nearest first
-        self.predecessors: dict[int, list[int]] = {node: []}  # on every shortest path
-        self.frontier_us = math.inf  # the nearest node that is listed and not held: the view is whole up to it
+        self.predecessors: dict[int, list[int]] = {node: []}  # for each node, the last hops of its shortest paths
+        self.frontier_us = math.inf  # the view is whole up to here: the nearest node that is listed and not held
         self.reshaped_at = now
         self.departed: deque[int] = deque(maxlen=MAX_GOODBYES)  # nodes whose neighbours say that they said goodbye
         self.queues: dict[int, Queue] = {}  # of the few nodes that announce one
@@ -114,7 +114,9 @@ class Database:
         """
         if not self._stale:
             return
-        self._stale, self.reshaped_at, self.news.ranges = False, now, True
+        self._stale = False
+        self.reshaped_at = now
+        self.news.ranges = True
         links = self._links
         done: dict[int, int] = {}
         best: dict[int, int] = {}
@@ -134,7 +136,8 @@ class Database:
                 elif back_us := links[other].get(node):
                     total_us = us + (there_us if there_us < back_us else back_us)
                     if other not in best or total_us < best[other]:
-                        best[other], predecessors[other] = total_us, [node]
+                        best[other] = total_us
+                        predecessors[other] = [node]
                         heappush(heap, (total_us, other))
                     elif total_us == best[other]:
                         predecessors[other].append(node)
@@ -144,4 +147,6 @@ class Database:
             for n, us in done.items()
             if us
         }
-        self.distance_us, self.predecessors, self.frontier_us = done, predecessors, frontier_us
+        self.distance_us = done
+        self.predecessors = predecessors
+        self.frontier_us = frontier_us

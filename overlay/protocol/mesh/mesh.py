@@ -260,7 +260,8 @@ class Mesh:
         self.sessions.rekey(self._settings.require_encryption, now)
 
     def _receive_sessionless(self, opened: Opened, source: Address, size: int, now: float, waited_s: float) -> None:
-        message, refusal = decode_sessionless(opened.body), opened.refusal
+        message = decode_sessionless(opened.body)
+        refusal = opened.refusal
         if isinstance(message, Knock | Challenge | Accept):
             self._handshakes.screen(message, refusal, source, size)
             self._receive_handshake(message, source, size, now)

@@ -1,4 +1,4 @@
-"""The grace of nodes that announce a restart in place. Until it ends, their silence is no sign of a fault."""
+"""The grace of nodes that announce a restart in place. Until a grace ends, the node's silence is no sign of a fault."""
 
 import math
 from collections.abc import Iterable
@@ -16,9 +16,9 @@ class Restarts:
         self._sessions = sessions
         self._prober = prober
         self._agenda = agenda
-        self._graces: dict[int, float] = {}  # when each ends; it stays here for as long as the node announces it
+        self._graces: dict[int, float] = {}  # when each ends; an entry stays while its node announces a restart
         self._own_since = math.inf
-        self._sent_before: dict[int, int] = {}  # by session: the payloads up to this node's own announcement of one
+        self._sent_before: dict[int, int] = {}  # by session: the payloads sent before this node announced its restart
 
     def review(self, others: Iterable[Other], now: float) -> None:
         before, self._graces = self._graces, {}
@@ -55,7 +55,7 @@ class Restarts:
         return all(channel.idle or channel.sent >= before + 2 for channel, before in channels)
 
     def _note_release(self, node: int, capabilities: int) -> None:
-        """It is back, and may run another release than it did at the handshake."""
+        """The node is back, and may run another release than it did at the handshake."""
         for session in self._sessions.by_id.values():
             if session.node == node:
                 session.capabilities = capabilities

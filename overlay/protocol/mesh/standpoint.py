@@ -21,11 +21,11 @@ class Realm(NamedTuple):
 
 
 class Rank(enum.IntEnum):
-    """Of an address. A node is named by the best one at which it answers."""
+    """How good an address is. A node is named by the best one at which it answers."""
 
     BEST = 0
     SPARE = 1
-    CLOSED = 2  # it answers there only because it has sent to us first
+    CLOSED = 2  # the node answers there only because it has sent to us first
 
 
 @lru_cache(maxsize=4096)
@@ -47,7 +47,7 @@ def version_of(host: str) -> int:
 
 @lru_cache(maxsize=4096)
 def subnet_of(host: str) -> str:
-    """By the usual length of a prefix."""
+    """The host's subnet, taking its prefix to have the usual length."""
     return str(ipaddress.ip_network((host.partition("%")[0], 64 if ":" in host else 24), strict=False))
 
 
@@ -62,7 +62,7 @@ def barred_hosts(node: Announcement, *, translated: bool) -> set[str]:
 class Standpoint(NamedTuple):
     """Where a node stands in the network."""
 
-    realms: frozenset[Realm] = frozenset()  # of the addresses at which it is seen
+    realms: frozenset[Realm] = frozenset()  # of the addresses at which the node is seen
     routers: frozenset[str] = frozenset()  # the outer addresses of the NAT that it is behind
     subnets: frozenset[str] = frozenset()  # of its own addresses
 
@@ -84,7 +84,7 @@ class Standpoint(NamedTuple):
         return not self.routers or (all(map(is_private, routers)) and subnet_of(seen_at.host) not in self.subnets)
 
     def offers(self, node: Announcement) -> list[Address]:
-        """Those of its own addresses to try: behind one NAT, and where the two are seen in no common IP version."""
+        """The node's offered addresses to try: if both are behind one NAT, or are seen in no common IP version."""
         offered = [address for address in addresses_in(*node.offered) if realm_of(address.host)]
         if not offered or self.shares_nat(node):
             return offered
@@ -107,7 +107,7 @@ class Standpoint(NamedTuple):
         return Rank.SPARE if spare else Rank.BEST
 
     def is_closed(self, node: Announcement, address: Address) -> bool:
-        """A firewall lets its own subnet be, but a router's outer address is closed from inside too."""
+        """A firewall does not filter within its subnet, but a router's outer address is closed from inside too."""
         if not node.barriers or not realm_of(address.host):
             return False
         if address.host in barred_hosts(node, translated=True):
@@ -116,7 +116,7 @@ class Standpoint(NamedTuple):
         return subnet not in self.subnets and subnet in map(subnet_of, barred_hosts(node, translated=False))
 
     def doubts(self, node: Announcement) -> bool:
-        """Whether its main address may be of no use from here."""
+        """Whether the node's main address may be of no use from here."""
         for main in addresses_in(node.address):
             if main.host in self.routers or self.is_closed(node, main):
                 return True
@@ -126,7 +126,7 @@ class Standpoint(NamedTuple):
         return False
 
     def _is_foreign(self, host: str) -> bool:
-        """No neighbour sees this node at an address from which that one could be reached."""
+        """No neighbour sees this node at an address from which that host could be reached."""
         realm = realm_of(host)
         if realm is None or not self.realms:
             return False

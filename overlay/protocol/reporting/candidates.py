@@ -65,7 +65,7 @@ def explanation(
 
 
 def _own_standing(election: Election) -> Standing:
-    """As its clients would judge it."""
+    """This node's standing as a head, as its clients would judge it."""
     succession = election.succession
     if succession.service.failure:
         return Standing.FAILING
@@ -83,7 +83,8 @@ def _own_standing(election: Election) -> Standing:
 class _Judge:
     def __init__(self, election: Election, head: HeadStatus | None, records: Mapping[int, Record]) -> None:
         self._survey = survey = election.survey
-        self._head, self._head_id = head, head_id(election)
+        self._head = head
+        self._head_id = head_id(election)
         self._records = records
         self._in_reach = {other.node_id: other for other in (*survey.peers.reachable, *survey.peers.abroad)}
         load = used.announcement.load if (used := election.seat.head) else None
@@ -105,7 +106,8 @@ class _Judge:
         return Verdict(other.announcement.name, distance_ms, word, reason, cost, replaces)
 
     def _out_of_bounds(self, other: Other, seen: Other | None) -> Ruling | None:
-        survey, penalty_ms = self._survey, self._survey.peers.penalty_ms(other.announcement)
+        survey = self._survey
+        penalty_ms = self._survey.peers.penalty_ms(other.announcement)
         if penalty_ms >= BORDER_MS:
             rule = "is never used" if penalty_ms == math.inf else "is only a last resort"
             return "foreign", f"it is in zone {other.announcement.zone_name}, and a head in another zone {rule}"

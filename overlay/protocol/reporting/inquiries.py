@@ -29,7 +29,7 @@ class Inquiries:
         self._rng = rng
         self._allowance = Allowance(MAX_PROSPECTS, timers.CENSUS_SILENCE_S)
         self._counting = self._measuring = False
-        self._round: tuple[Question, int, int] | None = None  # of the matrix: the columns before it, and all
+        self._round: tuple[Question, int, int] | None = None  # the question, the columns before it, and all columns
 
     @property
     def progress(self) -> float:
@@ -42,7 +42,8 @@ class Inquiries:
 
     def answer(self, question: Question | None, now: float) -> list[Record]:
         mesh, election = self._mesh, self._election
-        records, settings = records_of(mesh, election, question is not None, now), election.settings
+        records = records_of(mesh, election, question is not None, now)
+        settings = election.settings
         lacks_only_a_price = settings.healthy and not (settings.drained or settings.stopping)
         is_client = records[0].state in ("client", "warm", "ineligible")
         asked = question and mesh.node_id in question.candidates
@@ -89,9 +90,10 @@ class Inquiries:
             self._measure_from(0, Rows(members, known_records(records)[0]), now)
 
     def _measure_from(self, first: int, rows: Rows, now: float) -> None:
-        """A few columns at a time, since a question must fit one update."""
+        """Measure a few columns at a time, since a question must fit one update."""
         if not (subjects := tuple(rows.subjects[first : first + MAX_SUBJECTS])):
-            self._measuring, self._round = False, None
+            self._measuring = False
+            self._round = None
             self._events.append(MatrixMeasured(rows.matrix()))
             return
 

@@ -9,17 +9,17 @@ from msgspec.structs import replace
 from ..compat import old_release
 from ..election.election import Election
 from ..mesh.mesh import Mesh
-from ..status import Member, Members
+from ..settings import Settings
+from ..status import Disagreement, Member, Members
 from ..view import Other
 from ..wire.announcement import Announcement, State
 from ..wire.payloads import Record, Terms
-from .agreement import disagreements, shared_settings
 from .reasons import held_back_for_s
 from .snapshot import cost_of, head_of, lower_bound_of, standby_of, state_of
 
 
 def records_of(mesh: Mesh, election: Election, to_question: bool, now: float) -> list[Record]:
-    """This node's own record first. Beside a neighbour that answers no plain query, also one for each in view."""
+    """This node's own record. Beside a neighbour that answers no query, also a record for each node in view."""
     head = head_of(mesh, election)
     links = [link for link in mesh.links.by_node.values() if link.up]
     dialects = ((link, link.dialect) for link in links)
@@ -74,7 +74,43 @@ def members_of(records: list[Record], lost: list[Other], in_view: Sequence[Other
     costs, bounds = [node.cost for node in nodes], [node.lower_bound for node in nodes]
     cost, bound = (None, None) if unreached else (_total(costs), _total(bounds))
     gone = {other.announcement.name for other in lost} - {node.name for node in nodes} - set(unreached)
-    return Members(nodes, cost, bound, unreached, tuple(sorted(gone)), disagreements(nodes))
+    return Members(nodes, cost, bound, unreached, tuple(sorted(gone)), _disagreements(nodes))
+
+
+def _shared_settings(settings: Settings, direct: bool) -> dict[str, str]:
+    """The settings that ought to be the same on every node, by flag. One with no effect on this node is left out."""
+    shared = {
+        "distance": "direct" if direct else "path",
+        "require-encryption": _switch(settings.require_encryption),
+        "drain-timeout": f"{settings.drain_timeout_s:g}",
+        "service-check": {"off": "off", "own": "a command", "all": "a URL"}[settings.service_check],
+    }
+    if settings.profile == "tuned":
+        shared["moves"] = _switch(settings.moves)
+    if settings.zone is not None:
+        rule = settings.cross_zone
+        shared["cross-zone"] = rule if isinstance(rule, str) else f"{rule:g}"
+    if direct and settings.opening_cost < float("inf"):
+        shared |= {"failover": f"{settings.failover_s:g}", "warm-standby": _switch(settings.warm_standby)}
+    return shared
+
+
+def _disagreements(nodes: Sequence[Member]) -> tuple[Disagreement, ...]:
+    found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for node in nodes:
+        told = {"keys": " ".join(node.keys) if node.keys else None, "version": node.version, **node.settings}
+        for setting, value in told.items():
+            if value:
+                found[setting][value].append(node.name)
+    return tuple(
+        Disagreement(setting, {value: tuple(names) for value, names in sorted(by.items(), key=lambda e: -len(e[1]))})
+        for setting, by in found.items()
+        if len(by) > 1
+    )
+
+
+def _switch(on: bool) -> str:
+    return "on" if on else "off"
 
 
 def _member(record: Record, clients: list[str], announced: Announcement | None) -> Member:
@@ -116,7 +152,7 @@ def _member(record: Record, clients: list[str], announced: Announcement | None) 
 
 def _terms(election: Election) -> Terms:
     own = election.settings
-    shared = shared_settings(own, election.survey.view.direct)
+    shared = _shared_settings(own, election.survey.view.direct)
     return Terms(own.version, float(own.opening_cost), float(own.demand), own.fingerprints, shared)
 
 

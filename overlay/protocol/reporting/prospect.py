@@ -1,6 +1,6 @@
-"""At which opening cost this node would be a head. Only it can tell, since only it knows its distances to the others.
+"""At which opening cost this node would be a head. No other node can tell, as none knows this one's distances.
 
-It tries lower and lower costs on its present view, by the election's own rules. No state changes.
+The node tries lower and lower costs on its present view, by the election's own rules. No state changes.
 """
 
 import math
@@ -23,14 +23,14 @@ CLEARLY = 0.95  # of a limit on a distance, since round trips and radii drift
 
 
 def prospect_of(survey: Survey, own: Announcement, head: int | None) -> Prospect:
-    """For a node that is no head. `head` is the one that it is asked to replace."""
+    """The prospect of this node, which is no head. `head` is the head that it is asked to replace."""
     cost, replaces = _winning_cost(survey, own, head)
     move = plan_move(survey, own) if _may_move(survey, own) else None
     return Prospect(cost, replaces, move.saving if move else None, survey.capacity)
 
 
 def _winning_cost(survey: Survey, own: Announcement, head: int | None) -> tuple[float | None, bool]:
-    """The highest that replaces the head, or else that makes a head at all. The tries on both sides must agree."""
+    """The highest cost that replaces the head, or else that makes a head at all. The tries beside it must agree."""
     tries: deque[tuple[float, bool | None]] = deque(maxlen=3)
     opens_at, certain = None, 0
     for cost in _costs_to_try(survey):
@@ -52,7 +52,7 @@ def _winning_cost(survey: Survey, own: Announcement, head: int | None) -> tuple[
 
 
 def _costs_to_try(survey: Survey) -> Iterator[float]:
-    """The last is 0, at which even a node with no demand is a head."""
+    """The last cost is 0, at which even a node with no demand is a head."""
     loads = (head.announcement.load for head in survey.peers.heads)
     dearest = max([Settings.opening_cost, *(load.opening_cost for load in loads if load)])
     first = min(survey.settings.opening_cost, DEAREST * dearest, MAX_AMOUNT)
@@ -66,14 +66,15 @@ def _at_cost(survey: Survey, cost: float) -> Survey:
 
 
 def _uncovered(trial: Survey) -> bool:
-    """Rule 1 would make it claim the role, even with the widest radius that it may take."""
+    """Whether rule 1 would make this node claim the role, even with the widest radius that it may take."""
     assert trial.band
-    widest_ms, beta = trial.band[1], PROFILES[trial.settings.profile].beta
+    widest_ms = trial.band[1]
+    beta = PROFILES[trial.settings.profile].beta
     return all(head.radius_ms > widest_ms or head.distance_ms > beta * widest_ms for head in trial.heads)
 
 
 def _crowds_out(trial: Survey, head: int | None) -> bool:
-    """Rule 2 would make that head give way."""
+    """Whether rule 2 would make that head give way."""
     seats = math.inf if trial.capacity is None else trial.capacity
     found = next((each for each in trial.peers.heads if each.node_id == head and each.open), None)
     too_near = found is not None and found.distance_ms <= CLEARLY * SEPARATION * found.radius_ms

@@ -75,7 +75,8 @@ def _about_zones(election: Election) -> str:
 
 def _by_the_rules(election: Election) -> str:
     role, survey, used = election.role, election.survey, election.seat.head
-    radius_ms, barred = election.placement.radius_ms, why_ineligible(election)
+    radius_ms = election.placement.radius_ms
+    barred = why_ineligible(election)
     if role.state is Candidate.LEAVING:
         return f"head: handing over, since {barred or role.cause}"
     if role.state is Candidate.FAILING:

@@ -38,7 +38,9 @@ def backup_of(mesh: Mesh, election: Election) -> HeadStatus | None:
 
 def cost_of(election: Election) -> float | None:
     """A penalty in ms is part of the cost. A border is not: it only limits the choice of head."""
-    settings, distance_ms, head = election.settings, _paid_ms(election), election.seat.head
+    settings = election.settings
+    distance_ms = _paid_ms(election)
+    head = election.seat.head
     if head and (penalty_ms := election.survey.peers.penalty_ms(head.announcement)) < BORDER_MS:
         distance_ms += penalty_ms
     return _finite(node_cost(election.role.serving, settings.opening_cost, settings.demand, distance_ms))
@@ -161,8 +163,10 @@ def _neighbours(mesh: Mesh) -> tuple[NeighbourStatus, ...]:
         agreed_us = mesh.database.link_us(mesh.node_id, node)
         rtt_us = agreed_us or link.rtt.rtt_us
         rtt_ms = None if rtt_us is None else rtt_us / 1000
-        up, encrypted = link.up and agreed_us is not None, link.cipher is not None
-        name, held_ms = link.name, link.rtt.held_us / 1000
+        up = link.up and agreed_us is not None
+        encrypted = link.cipher is not None
+        name = link.name
+        held_ms = link.rtt.held_us / 1000
         neighbours.append(NeighbourStatus(name, str(link.address), rtt_ms, up, link.window.loss, encrypted, held_ms))
     return tuple(sorted(neighbours, key=lambda neighbour: neighbour.name))
 

@@ -38,18 +38,18 @@ _HEAD = State.HEAD  # to look a member up takes longer than the rest of a proper
 
 
 class Flag:
-    DIRECT = 1  # it elects by direct round trips
+    DIRECT = 1  # the node elects by direct round trips
     ADVERTISED = 2  # its operator chose its address, so clients are told that one
     UNREADY = 4  # a head whose service is starting
-    LEAVING = 8  # it still serves its clients, though its state says that it is no head
-    LAST_CALL = 16  # and will stop in a moment
-    MOVES = 32  # it takes part in priced moves
-    HELD_BACK = 64  # 0.2 and 0.3 send it: it is ineligible only for as long as another node can be a head
+    LEAVING = 8  # the node still serves its clients, though its state says that it is no head
+    LAST_CALL = 16  # a leaving head that will stop in a moment
+    MOVES = 32  # the node takes part in priced moves
+    HELD_BACK = 64  # only 0.2 and 0.3 send this: the node is ineligible only while another node can be a head
     OVERDUE = 128  # a head that asks for another beside it: it is slow to get ready, failing, or ready and lossy
     COLD = 256  # a head that has just been started or reloaded, so that priced moves need not wait
     FAILING = 512  # a head whose service fails its check. It is UNREADY and OVERDUE too
     WARM = 1024  # a standby whose service runs
-    RESTARTING = 2048  # it is about to fall silent, and will be back within the grace
+    RESTARTING = 2048  # the node is about to fall silent, and will be back within the grace
     NO_OTHER_HEAD = 4096  # a client that cannot use the other heads in its view, so its own must not give way
     LOSSY_HEAD = 8192  # a client that loses packets to or from its head, and not from its other neighbours
     RETIRING = 16384  # a head in a safe drain, whose service works. It is OVERDUE too
@@ -59,7 +59,7 @@ _IN_TRANSIT = Flag.LEAVING | Flag.UNREADY
 
 
 class Load(Array):
-    """Of a node that serves as a head."""
+    """The clients and the cost of a node that serves as a head."""
 
     clients: Number
     capacity: Number | None
@@ -87,9 +87,9 @@ class Proposal(Array):
 class Queue(Array):
     """The delay that a node's own traffic adds to its round trips."""
 
-    known_us: Delay  # shown to come and go with the traffic, and so no part of a distance
-    delay_us: Delay  # at present
-    on_trial: bool  # it is on probation: count no rise at all
+    known_us: Delay  # the delay that has come and gone with the traffic, and so is no part of a distance
+    delay_us: Delay  # the delay at present
+    on_trial: bool  # the node is on probation: count no rise at all
 
 
 class ServiceFacts(Array):
@@ -109,7 +109,7 @@ class Barrier(Array):
     """An address at which a node is seen, and which lets in only the answers to what it has sent."""
 
     address: Text
-    translated: bool  # it is a router's. Otherwise it is the node's own, behind a firewall
+    translated: bool  # the address is a router's. Otherwise it is the node's own, behind a firewall
 
 
 class Zone(msgspec.Struct, array_like=True, gc=False, frozen=True):
@@ -129,7 +129,7 @@ class Announcement(Array, gc=True, weakref=True):
     radius_ms: Millis | None  # None for an ineligible node, and until it is known
     exact_radius_ms: Millis | None  # rounded down
     demand: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
-    range_us: Range  # how far it must hear
+    range_us: Range  # how far the node must hear
     links: Annotated[dict[Number, Annotated[int, Meta(ge=1, le=MAX_RTT_US)]], Meta(max_length=MAX_LINKS)]
     meta: dict[str, str]
     http: Text | None
@@ -139,11 +139,11 @@ class Announcement(Array, gc=True, weakref=True):
     load: Load | None = None
     prices: Prices | None = None
     proposal: Proposal | None = None
-    addresses: Annotated[tuple[Text, ...], Meta(max_length=MAX_ADDRESSES)] = ()  # others that neighbours reach it at
+    addresses: Annotated[tuple[Text, ...], Meta(max_length=MAX_ADDRESSES)] = ()  # more that neighbours reach it at
     departed: Annotated[tuple[Number, ...], Meta(max_length=MAX_DEPARTED)] = ()  # neighbours that last said goodbye
     queue: Queue | None = None
     zone: Zone | None = None
-    offered: Annotated[tuple[Text, ...], Meta(max_length=2 * MAX_ADDRESSES)] = ()  # its own, where nobody sees it yet
+    offered: Annotated[tuple[Text, ...], Meta(max_length=2 * MAX_ADDRESSES)] = ()  # own addresses, not yet seen
     barriers: Annotated[tuple[Barrier, ...], Meta(max_length=MAX_ADDRESSES)] = ()
     service: ServiceFacts | None = None
 
@@ -157,7 +157,7 @@ class Announcement(Array, gc=True, weakref=True):
 
     @property
     def serving(self) -> bool:
-        """It runs the service as a head, as one that is handing over, or as a trial."""
+        """The node runs the service as a head, as one that is handing over, or as a trial."""
         return self.state is _HEAD or bool(self.flags & _IN_TRANSIT)
 
     @property
@@ -185,11 +185,11 @@ class Announcement(Array, gc=True, weakref=True):
 
     @property
     def whereabouts(self) -> object:
-        """All that decides at which addresses it is tried."""
+        """All that decides at which addresses the node is tried."""
         return self.address, self.addresses, self.offered, self.barriers, self.flags & Flag.ADVERTISED
 
     def presses(self, before: "Announcement") -> bool:
-        """It is a new claim or a new head, which a failover may be waiting for; or a restart, which would start one."""
+        """Whether this tells of a new claim or head, which a failover may wait for, or a restart, which averts one."""
         return before.state < self.state >= State.CLAIMING or bool(self.flags & ~before.flags & Flag.RESTARTING)
 
     def only_drifted_from(self, before: "Announcement") -> bool:
@@ -198,7 +198,7 @@ class Announcement(Array, gc=True, weakref=True):
         return before.exact_radius_ms is not None and same == before and before.links.keys() == self.links.keys()
 
     def only_repriced_from(self, before: "Announcement") -> bool:
-        """It differs only in figures that no failover or hand-over at a client waits for."""
+        """Whether the two differ only in figures that no failover or hand-over at a client waits for."""
         return before == replace(
             self,
             radius_ms=self.radius_ms if self.state > State.CLIENT else before.radius_ms,

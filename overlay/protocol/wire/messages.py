@@ -28,15 +28,15 @@ class Capability:
     """What a node understands beyond 0.1. A feature is used only towards nodes that have its bit."""
 
     DIRECT = 1  # probes, sessions between a client and its head, the standby's messages
-    HANDOVER = 2  # the flags of an announcement; it also announces its head
-    PULL = 4  # it takes announcements by name, and asks for the bodies
-    PACED_HELLOS = 8  # it reads `Hello.next_ms`
+    HANDOVER = 2  # the flags of an announcement; the node also announces its head
+    PULL = 4  # the node takes announcements by name, and asks for the bodies
+    PACED_HELLOS = 8  # the node reads `Hello.next_ms`
     SMALL_FRAGMENTS = 16
     CENSUS = 32
     ENCRYPTION = 64  # offered only in a handshake, by a node with a key
-    RESTART = 128  # it waits for a node that announces a restart in place
-    DIAL_BACK = 512  # it sends from a fresh port when a neighbour asks
-    QUESTIONS = 1024  # it takes a `Question` in place of a plain query of the census
+    RESTART = 128  # the node waits for a peer that announces a restart in place
+    DIAL_BACK = 512  # the node sends from a fresh port when a neighbour asks
+    QUESTIONS = 1024  # the node takes a `Question` in place of a plain query of the census
 
 
 CAPABILITIES = (Capability.ENCRYPTION - 1) | Capability.RESTART | Capability.DIAL_BACK | Capability.QUESTIONS
@@ -64,7 +64,7 @@ class Challenge(Array, tag=2):
     profile: Text
     cookie: bytes
     session: Number  # of the sender's link with the knocker, or 0
-    full: bool  # it takes no more chosen links
+    full: bool  # the sender takes no more chosen links
     near: Contacts
     others: Contacts
     capabilities: Number = 0
@@ -90,9 +90,9 @@ class Accept(Array, tag=3):
 class Hello(Array, tag=4):
     echo: Number  # the counter of the latest hello received, or 0
     held_us: Number  # how long ago that was
-    asks: bool  # for an answer at once
+    asks: bool  # the sender wants an answer at once
     wanted: bool  # a session ends when neither end wants it
-    next_ms: Annotated[int, Meta(ge=0, le=60_000)] = 0  # when the next is due; 0 is the usual second
+    next_ms: Annotated[int, Meta(ge=0, le=60_000)] = 0  # when the next hello is due; 0 is the usual second
     padding: bytes | None = None  # to find out whether the path carries large datagrams
 
 
@@ -164,7 +164,7 @@ class DialBack(Array, tag=15):
 
 
 class Dialled(Array, tag=16):
-    """It is sent from that fresh port, and in the session, so that a lost copy is known to have left."""
+    """The answer to a `DialBack`. One copy leaves the fresh port, and one in the session says that it has left."""
 
     token: Number
 

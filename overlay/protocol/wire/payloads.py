@@ -66,15 +66,15 @@ class Question(Array):
     query: Number
     measure: Annotated[tuple[Subject, ...], Meta(max_length=MAX_SUBJECTS)] = ()
     candidates: Annotated[tuple[Number, ...], Meta(max_length=MAX_CANDIDATES)] = ()  # only these answer
-    head: Number | None = None  # that a candidate is to replace
+    head: Number | None = None  # the head that a candidate is to replace
 
 
 class Prospect(Array):
     """What it would take for a client to be a head."""
 
-    cost: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)] | None  # an opening cost at which it would be one
-    replaces: bool  # and the head in the question would give way to it
-    saving: Cost | None  # of the priced move that it is waiting to make as it is
+    cost: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)] | None  # an opening cost at which it would be a head
+    replaces: bool  # at that cost, the head in the question would give way to the client
+    saving: Cost | None  # of the priced move that the client is already waiting to make
     seats: Number | None  # its limit on clients
 
 
@@ -101,7 +101,7 @@ class Record(Array):
 
 
 class Update(Array):
-    """What changed since the last one on this link."""
+    """What changed since the last update on this link."""
 
     interest_us: Interest
     seen_as: Text  # the receiver's address, as the sender has it; empty if that is no news
@@ -119,7 +119,7 @@ class Update(Array):
 class Standby(Array):
     node: Number
     name: str
-    token: Number  # for its `HeadDown`
+    token: Number  # proves the standby's `HeadDown`
 
 
 class Seat(Array):

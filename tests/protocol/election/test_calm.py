@@ -13,7 +13,7 @@ MODES = pytest.mark.parametrize("network", [{"routed": True}, {}], ids=["direct"
 @MODES
 @pytest.mark.parametrize("moves", [True, False])
 def test_a_client_that_was_cut_off_returns_and_yields(network, moves):
-    """tailscale/tailscale#20929"""
+    """A client is cut off, makes itself a head, and then meets the group's head again (tailscale/tailscale#20929)."""
     net = settled(lan(4), network=network, moves=moves)
     (head,) = heads(net)
     for client in sorted(set(net.nodes) - {head}):
@@ -30,7 +30,7 @@ def test_a_client_that_was_cut_off_returns_and_yields(network, moves):
 
 @MODES
 def test_after_a_split_the_head_with_more_clients_stays_and_runs_its_hook_last(network):
-    """acassen/keepalived#166"""
+    """A partition heals, so that the heads of its two sides meet (acassen/keepalived#166)."""
     graph = sites([2, 4], near_ms=0.3, far_ms=0.3)
     net = settled(graph, {"a0": {"opening_cost": 95}}, network=network)
     assert heads(net) == {"a0"}
@@ -49,7 +49,7 @@ def test_after_a_split_the_head_with_more_clients_stays_and_runs_its_hook_last(n
 
 @MODES
 def test_a_flapping_health_check_is_held_back_longer_each_time(network):
-    """hashicorp/consul#2890"""
+    """The cheapest host's health check fails and passes every few seconds (hashicorp/consul#2890)."""
     net = settled(lan(3), {"n0": {"opening_cost": 10}}, network=network)
     held_s = []
     for _ in range(5):
@@ -66,7 +66,10 @@ def test_a_flapping_health_check_is_held_back_longer_each_time(network):
 
 @MODES
 def test_a_cheaper_head_that_crashes_waits_and_longer_the_next_time(network):
-    """acassen/keepalived#1577"""
+    """The cheapest host crashes and comes back, twice, and each time could take the role again.
+
+    Reported as acassen/keepalived#1577.
+    """
     net = settled(lan(4), {"n0": {"opening_cost": 10}}, network=network)
     for wait_s in (10, 20):
         net.crash("n0")

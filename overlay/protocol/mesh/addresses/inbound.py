@@ -1,4 +1,4 @@
-"""Can others open a connection to this node? It asks a neighbour to send to it from a fresh port (RFC 5780).
+"""Can others open a connection to this node? The node asks a neighbour to send to it from a fresh port (RFC 5780).
 
 A masquerade and a stateful firewall pass only answers, so that datagram is lost. One-to-one NAT and a forwarded port
 let it in.
@@ -21,8 +21,8 @@ from ...wire.outbox import Outbox
 from ..agenda import Agenda, Timer, Urgency
 from ..transport.session import Session
 
-TRIES = 6  # that a neighbour confirms, and that do not arrive. At 5% loss all are lost once in 10^8 times
-MAX_HELPERS = 3  # take turns, as one may have a firewall of its own
+TRIES = 6  # lost dial-backs that prove an address closed. At 5% loss, chance loses all once in 10^8 times
+MAX_HELPERS = 3  # neighbours that take turns to dial back, as one may have a firewall of its own
 
 
 class Sighting(NamedTuple):
@@ -30,7 +30,7 @@ class Sighting(NamedTuple):
 
     address: Address
     translated: bool
-    helpers: Sequence[tuple[Session, int]]  # each with the port that it should try
+    helpers: Sequence[tuple[Session, int]]  # the links to ask, each with the port that its neighbour should try
 
 
 @dataclass(slots=True)
@@ -58,7 +58,7 @@ class Inbound:
         return any(test.closed is None and test.sighting.helpers for test in self._tests.values())
 
     def watch(self, sightings: Mapping[str, Sighting], now: float) -> None:
-        """Test these hosts. While there is none, as when the uplink is down, the last results stand."""
+        """Test these addresses. While there are none, as when the uplink is down, the last results stand."""
         if sightings:
             self._tests = {host: test for host, test in self._tests.items() if host in sightings}
         else:
@@ -90,13 +90,15 @@ class Inbound:
             else:
                 helper, port = helpers[test.sent % len(helpers)]
                 helper.send(DialBack(test.token, port))
-                test.sent, test.due_at = test.sent + 1, now + timers.RETRY_S
+                test.sent = test.sent + 1
+                test.due_at = now + timers.RETRY_S
         self._sum_up()
 
     def receive(self, session: Session, message: DialBack | Dialled) -> None:
-        """As a helper it sends only to the host that the session has proved, so it cannot be aimed at another."""
+        """A helper sends only to the host that the session has proved, so nobody can aim it at another host."""
         if isinstance(message, DialBack):
-            data, to = self._outbox.envelope.seal(encode(Dialled(message.token))), session.address
+            data = self._outbox.envelope.seal(encode(Dialled(message.token)))
+            to = session.address
             self._agenda.events.append(SendFromFreshPort(data, Address(to.host, message.port)))
             session.send(Dialled(message.token))
         elif test := self._test_of(message):
@@ -115,8 +117,10 @@ class Inbound:
             self._agenda.review(Urgency.SOON)
         if closed and not test.closed:
             self._agenda.events.append(Notice(_warning(test.sighting)))
-        test.closed, test.missed = closed, 0
-        test.token, test.due_at = self._rng.getrandbits(63), now + timers.SLOW_RETRY_S
+        test.closed = closed
+        test.missed = 0
+        test.token = self._rng.getrandbits(63)
+        test.due_at = now + timers.SLOW_RETRY_S
 
     def _sum_up(self) -> None:
         tests = self._tests.values()

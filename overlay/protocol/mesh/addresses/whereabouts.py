@@ -49,7 +49,7 @@ class Whereabouts:
         self.offered = self._to_offer()
 
     def new_offers(self, others: Sequence[Other]) -> list[tuple[int, list[Address]]]:
-        """The nodes that offer addresses which this one may try, and which it has not been given before."""
+        """The nodes that offer addresses which this one may try, and that were not returned before."""
         before, self._offers = self._offers, {}
         new = []
         for node, _, a in [other for other in others if other.announcement.offered]:
@@ -110,7 +110,7 @@ class Whereabouts:
         for main in addresses_in(own.address):
             inner = [address for address in self._local if version_of(address.host) == version_of(main.host)]
             trusted = (for_others or own.flags & Flag.ADVERTISED) and main.host not in self._inbound.closed_hosts
-            # It is a router's, or one that the host has lost since a neighbour last saw it.
+            # The main address may be a router's, or one that the host has lost since a neighbour last saw it.
             if inner and not trusted and realm_of(main.host) and all(address.host != main.host for address in inner):
                 return str(inner[0])
         return self._links.with_interface(self._router.database.node, own.address)
@@ -177,7 +177,7 @@ class Whereabouts:
         return sightings
 
     def _routers_nearby(self, seen: list[tuple[Session, Address]]) -> Iterator[str]:
-        """Those of the neighbours in its private network, which may have several ways out."""
+        """The routers of the neighbours in this node's private network, which may have several ways out."""
         for link, address in seen:
             held = self._router.database.held.get(link.node)
             if held and held.announcement.barriers and address in self._local and is_private(address.host):
@@ -185,9 +185,9 @@ class Whereabouts:
                 yield from () if link.address.host in routers else routers
 
     def _to_offer(self) -> tuple[str, ...]:
-        """Its own addresses in each IP version in which it is behind NAT, or is not seen. None on loopback.
+        """This node's addresses in each IP version in which it is behind NAT, or is not seen. On loopback it has none.
 
-        They wait for the first verdict, so that others know of a barrier before they hear of the addresses behind it.
+        They wait for the first test's result, so that others know of a barrier before the addresses behind it.
         """
         if not self.standpoint.realms or (self._inbound.undecided and not self.offered):
             return ()

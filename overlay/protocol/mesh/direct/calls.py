@@ -18,7 +18,7 @@ from ... import timers
 from ...compat import implied_seat
 from ...drops import Dropped
 from ...memory import Kept
-from ...output import Answer, Watch
+from ...output import SeatAnswer, Watch
 from ...settings import MAX_CLIENTS
 from ...view import Caller, Contact, Other, Silence
 from ...wire.announcement import MAX_DEPARTED, Announcement
@@ -221,7 +221,8 @@ class Contacts(_End):
         self._agenda.review(Urgency.SOON)
 
     def delivered(self, session: Session, payload: bytes, now: float) -> None:
-        call, seat = self._calls[session.node], decode_seat(payload)
+        call = self._calls[session.node]
+        seat = decode_seat(payload)
         self._agenda.review(Urgency.NOW if seat.admitted and call.seat is None else Urgency.SOON)
         call.seat = seat
         call.knock_at = math.inf
@@ -321,7 +322,7 @@ class Contacts(_End):
 
 class Incoming(Kept, array_like=True):
     session: Session
-    answer: Answer | None
+    answer: SeatAnswer | None
 
     def __post_init__(self) -> None:
         self.told: object = None  # what the caller's latest seat was made from
@@ -333,7 +334,7 @@ class Callers(_End):
     def __init__(self, sessions: Sessions, prober: Prober, agenda: Agenda, own: Announcement) -> None:
         super().__init__(sessions, prober, agenda)
         self._calls: dict[int, Incoming] = {}
-        self._first_answer: Answer | None = None
+        self._first_answer: SeatAnswer | None = None
         self._published = (0, own)  # the sequence number of this node's announcement, and the announcement
 
     def snapshot(self) -> dict[int, Caller]:
@@ -351,7 +352,7 @@ class Callers(_End):
             self._share_rtt(self._sessions.open(call.session, self, now))
 
     def answer(
-        self, answers: Mapping[int, Answer], first: Answer | None, own: Announcement, sequence: int, now: float
+        self, answers: Mapping[int, SeatAnswer], first: SeatAnswer | None, own: Announcement, sequence: int, now: float
     ) -> None:
         """Give each caller the election's answer. A node that calls before the next review gets `first`."""
         self._first_answer = first

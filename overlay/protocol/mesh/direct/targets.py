@@ -15,7 +15,7 @@ from ..standpoint import Standpoint
 from ..transport.sessions import Neighbours
 from .prober import Prober, Target
 
-NEAREST = 128  # by path; all of these are measured,
+NEAREST = 128  # in a large view, this many of the nearest by path are measured,
 SAMPLED = 128  # and this many of the rest stand for them all
 MAX_TARGETS = 512  # measurements kept
 ENOUGH_SAMPLES = 4  # with so many recent samples, a requested round trip needs no probe
@@ -51,7 +51,9 @@ class Targets:
     def with_round_trips(self, view: View) -> View:
         """The view with direct round trips in place of paths."""
         targets, weights = self._prober.targets, self._weights
-        reachable, unmeasured, noise_ms = [], [], {}
+        reachable = []
+        unmeasured = []
+        noise_ms = {}
         for other in view.by_path:
             node, _, announcement = other
             target = targets.get(node)
@@ -67,7 +69,7 @@ class Targets:
         )
 
     def prioritise(self, urgent: Set[int], view: View, now: float) -> bool:
-        """Measure these first, in the sample or not. True if that has made a distance known at once."""
+        """Measure these nodes first, in the sample or not. Returns whether that made a distance known at once."""
         targets = self._prober.targets
         added = [self._add(o, now) for o in view.unmeasured if o.node_id in urgent and o.node_id not in targets]
         for node in targets.keys() & {*urgent, *self._urgent}:
@@ -79,7 +81,7 @@ class Targets:
         return any(target.reachable for target in added)
 
     def daemon_address(self, node: int) -> Address | None:
-        """Where it last answered, or else where it says that it is."""
+        """Where the node's daemon last answered, or else the address that it announces."""
         target, held = self._prober.targets.get(node), self._database.held.get(node)
         return (target and target.address) or (decode_contact(held.announcement.address or "") if held else None)
 
@@ -94,7 +96,7 @@ class Targets:
             target.reachable = True
         elif node == self._database.node:
             target.reachable = False
-        elif known := self._prober.targets.get(node):  # it has better addresses, such as one behind the same NAT
+        elif known := self._prober.targets.get(node):  # with better addresses, such as one behind the same NAT
             target.capabilities = known.capabilities
             target.addresses = list(known.to_try())
         elif decode_contact(subject.address) and (text := self._links.with_interface(node, subject.address)):
@@ -113,7 +115,7 @@ class Targets:
         self._readdress(target, announcement)
         if (link := self._links.get(node)) and link.up:
             target.rtt, target.address = link.rtt, link.address
-            target.reachable = True if target.to_try()[0] == link.address else None  # else a better one may answer
+            target.reachable = True if target.to_try()[0] == link.address else None  # or try a better address
         self._prober.add(target, now)
         return target
 
@@ -165,7 +167,8 @@ def _sample(by_path: Sequence[Other], own: int) -> dict[int, float] | None:
 def _least_distances(by_path: Sequence[Other], reachable: Sequence[Other]) -> dict[int, float]:
     """Take no node to be nearer than every measured one that is as far by path. Both lists are in that order."""
     measured_ms = {node: ms for node, ms, _ in reachable}
-    floor_ms, least_ms = reachable[-1].distance_ms if reachable else 0.0, {}
+    floor_ms = reachable[-1].distance_ms if reachable else 0.0
+    least_ms = {}
     for node, path_ms, _ in reversed(by_path):
         if (ms := measured_ms.get(node)) is None:
             least_ms[node] = floor_ms if floor_ms < path_ms else path_ms

@@ -44,12 +44,12 @@ class Announcer:
             return None
         ip = ip_of(settings.http.host)
         if settings.http.host == "0.0.0.0" and ":" in self.address.host:
-            return None  # it does not listen on IPv6
+            return None  # the HTTP server does not listen on IPv6
         http = Address(self.address.host, settings.http.port) if ip and ip.is_unspecified else settings.http
         return str(http) if _narrowness(http) <= _narrowness(self.address) else None
 
     def draft(self, announcement: Announcement) -> None:
-        """Put it in this node's own database, without a new version."""
+        """Put the announcement in this node's own database, without a new version."""
         self._database.put(self.offer, announcement)
 
     def publish(self, announcement: Announcement, now: float) -> float:

@@ -16,7 +16,7 @@ from ..agenda import Agenda, Timer, Urgency
 from ..direct.prober import Prober
 from ..direct.targets import Targets
 
-MAX_QUERIES = 8  # relayed at once; one more ends the oldest
+MAX_QUERIES = 8  # queries that are relayed at once; one more ends the oldest
 MAX_REMEMBERED = 256  # queries, so that a late copy is not answered again
 MAX_RECORDS = 10_000  # of one query
 MAX_ASKED = 40  # neighbours that a record names, so that it fits an update; the rest are asked all the same
@@ -52,9 +52,9 @@ class _Query:
     began_at: float
     answered_at: float
     to_ask: set[int]
-    measuring: Record | None = None  # this node's own, until its round trips are in
+    measuring: Record | None = None  # this node's own record, until its round trips are in
     first_hand: dict[int, bool] = field(default_factory=dict)  # of each record that has passed through
-    records: deque[Record] = field(default_factory=deque)  # not sent yet; at the asker, all
+    records: deque[Record] = field(default_factory=deque)  # those not sent yet; at the asker, all of them
 
     @property
     def subjects(self) -> Sequence[Subject]:
@@ -94,7 +94,7 @@ class Census:
         self._agenda.review(Urgency.SOON)
 
     def answers_to(self, query_id: int) -> int:
-        """How many have come so far."""
+        """How many answers have come so far."""
         return len(query.first_hand) if (query := self._queries.get(query_id)) else 0
 
     def receive(self, neighbour: int, update: Update, now: float) -> None:

@@ -1,7 +1,7 @@
 """Which announcements each neighbour gets, and how long this node keeps those that it got.
 
-1. Each announcement says how far its origin must hear: its range. It travels that far, and the announcements on its
-   shortest paths travel with it, so that every receiver can work the distance out.
+1. Each announcement says how far its origin must hear: its range. The announcement travels that far. Those of the
+   nodes on its shortest paths travel with it, so that every receiver can work the distance out.
 2. The most that is left of any range here is this node's interest, which it tells its neighbours. They also send
    it whatever has its origin within that interest: that is how a wide range hears a narrow one.
 3. A node passes on only what its next hop towards the origin offers, so no ring can keep a stale copy alive.
@@ -26,7 +26,7 @@ from ...wire.announcement import decode_announcement
 from ...wire.payloads import Offer, Patch, Update, apply_patch, make_patch
 from ..database import Database
 
-MAX_RELAYED = 2048  # the nearest; also the most nodes that a range may span
+MAX_RELAYED = 2048  # the nearest announcements are relayed; also the most nodes that a range may span
 MAX_HELD = 2 * MAX_RELAYED
 MAX_NAMES = 128  # in each of an update's four lists of names
 BODY_BYTES = 12_100  # of an update; with the names, it stays within its fragments
@@ -80,7 +80,7 @@ class Flooding:
         return self._offers_changed
 
     def awaited(self, neighbour: int) -> bool:
-        """This node has a subscription to send it, or a version that it has subscribed to."""
+        """Whether the neighbour is due a subscription, or a version that it has subscribed to."""
         feed = self.feeds[neighbour]
         return bool(feed.due) or any(feed.requests.values())
 
@@ -98,7 +98,7 @@ class Flooding:
         return KeptFlood([held.offer for held in self._database.held.values()], self.feeds, self._sources)
 
     def recall(self, kept: KeptFlood, now: float) -> None:
-        """The feeds must be open."""
+        """Call `open` for each neighbour first."""
         for neighbour, feed in kept.feeds.items():
             feed.subscribes = self.feeds[neighbour].subscribes
             self.feeds[neighbour] = feed
@@ -112,9 +112,11 @@ class Flooding:
 
     def receive(self, neighbour: int, update: Update, now: float) -> int:
         """Apply an update, and return how many of its announcements were unreadable."""
-        feed, own = self.feeds[neighbour], self._database.node
+        feed = self.feeds[neighbour]
+        own = self._database.node
         self._offers_changed |= feed.interest_us != update.interest_us
-        feed.interest_us, feed.sees_us_as = update.interest_us, update.seen_as or feed.sees_us_as
+        feed.interest_us = update.interest_us
+        feed.sees_us_as = update.seen_as or feed.sees_us_as
         for node in update.withdrawn:
             if feed.heard.pop(node, None) is not None:
                 feed.requests.pop(node, None)
@@ -141,7 +143,7 @@ class Flooding:
                 unreadable += 1
                 continue
             self._note_offer(version.node, neighbour, version.sequence)
-            if not taken and self._sources[version.node] == neighbour:  # it will learn which version we do hold
+            if not taken and self._sources[version.node] == neighbour:  # tell the source which version we do hold
                 self._subscribe(version.node, neighbour, again=True)
         return unreadable
 
@@ -191,7 +193,7 @@ class Flooding:
         return Update(self.feeds[neighbour].told[0], "", [], [])
 
     def _take(self, version: Offer | Patch) -> bool:
-        """False for a patch to a version that is not the one held."""
+        """Store the version. Returns False for a patch to a version that is not the one held."""
         database = self._database
         record = database.held.get(version.node)
         if record is not None and version.sequence <= record.offer.sequence:
@@ -254,7 +256,8 @@ class Flooding:
             self._interest_us = math.ceil(step_above(INTEREST_HEADROOM * most)) if most else 0
 
         first_hop = {own: own}
-        self._relayed, self._relayed_us = [(own, own, most)], [0]
+        self._relayed = [(own, own, most)]
+        self._relayed_us = [0]
         for node, us in database.distance_us.items():
             for before in predecessors[node]:
                 hop = node if before == own else first_hop.get(before)
@@ -307,12 +310,13 @@ class Flooding:
     def _add_versions(self, feed: Feed, update: Update, room: int) -> None:
         database = self._database
         for node in sorted(feed.due, key=lambda node: database.distance_us.get(node, math.inf)):
-            record, has = database.held.get(node), feed.sent[node]
+            record = database.held.get(node)
+            has = feed.sent[node]
             # Without subscriptions, only a body makes an offer. So send it even if that neighbour sent it to us.
             known = max(has, feed.heard.get(node, 0)) if has or feed.subscribes else 0
             if record is not None and record.offer.sequence > known:
                 version: Offer | Patch = record.offer
-                # One that has not subscribed most likely has the previous version from elsewhere.
+                # A neighbour that has not subscribed most likely has the previous version from elsewhere.
                 base = record.previous.sequence if record.previous else 0
                 if feed.subscribes and record.previous and base and (base == known or node not in feed.subscribed):
                     version = database.patches.get(node) or make_patch(record.previous, record.offer)

@@ -68,9 +68,11 @@ class Router:
         """Start from the version that this node published last."""
         self.flooding.recall(kept, now)
         own, announcer = self.own, self.announcer
-        self.range_us, self._listed = own.range_us, own.links
+        self.range_us = own.range_us
+        self._listed = own.links
         self._departed.extend(own.departed)
-        announcer.offer, announcer.published = kept.offers[0], own
+        announcer.offer = kept.offers[0]
+        announcer.published = own
         announcer.address = parse_address(own.address) if own.address else None
 
     def refresh(self, settings: Settings, closed_hosts: Set[str], now: float) -> None:
@@ -135,7 +137,7 @@ class Router:
         self._agenda.review(Urgency.ROUTINE)
 
     def link_heard(self, link: Session, fixed: bool, now: float) -> None:
-        """Slow a steady chosen link down. Direct sessions do the close watching, so no failover waits for it."""
+        """Slow a steady chosen link down. Direct sessions do the close watching, so no failover waits for a link."""
         interval_s = timers.HELLO_INTERVAL_S
         if not fixed and link.rtt.calm and now - link.opened_at >= timers.QUIET_AFTER_S and self._is_direct(link.node):
             quiet_s = min(timers.QUIET_INTERVAL_PER_LINK_S * len(self._links), timers.QUIET_INTERVAL_LIMIT_S)
@@ -183,7 +185,9 @@ class Router:
             self._holds_sent[node] = hold_until
             extras.hold_ms = round(1000 * (hold_until - now))
         if update := self.flooding.update_for(node, rtt_us, seen_as, room):
-            update.queries, update.records, update.hold_ms = extras.queries, extras.records, extras.hold_ms
+            update.queries = extras.queries
+            update.records = extras.records
+            update.hold_ms = extras.hold_ms
         elif extras.queries or extras.records or extras.hold_ms:
             update = extras
         else:
@@ -191,7 +195,7 @@ class Router:
         self._sessions.send(link, encode(update), now)
 
     def _is_direct(self, node: int) -> bool:
-        """Both ends of the link to it elect by direct round trips."""
+        """Whether both ends of the link to this neighbour elect by direct round trips."""
         record = self.database.held.get(node) if self.direct else None
         return record is not None and bool(record.announcement.flags & Flag.DIRECT)
 
@@ -207,5 +211,5 @@ class Router:
 
 @lru_cache(maxsize=4096)
 def _seen_as(address: Address) -> str:
-    """Without the interface, which means nothing at the other end."""
+    """The address without its interface, which means nothing at the other end."""
     return str(Address(address.host.partition("%")[0], address.port))

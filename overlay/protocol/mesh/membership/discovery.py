@@ -21,9 +21,9 @@ from .silent import SilentAddresses
 
 KNOCKS_PER_ROUND = 4
 NEAR_IN_DIRECT_MODE = 4  # links then carry only the flood, whose cost grows with their number
-ENOUGH_MEMBERS = 16  # to draw far links from
-GROUP_ANSWERS = 8  # a knock at a group draws about this many
-MAX_LOST = 8
+ENOUGH_MEMBERS = 16  # members that suffice to draw far links from
+GROUP_ANSWERS = 8  # a knock at a group draws about this many answers
+MAX_LOST = 8  # lost neighbours that are still knocked at
 MAX_ADDRESSES = 512  # in each of: leads, spares, addresses tried
 
 
@@ -39,8 +39,8 @@ class Discovery:
     def __init__(self, database: Database, whereabouts: Whereabouts, agenda: Agenda, rng: Random) -> None:
         self.active = False
         self.for_direct_mode = False  # the election goes by direct round trips, so any near links will do
-        self.stopped = False  # by a reload that took its last seed away
-        self.searching = False  # the first search, which no link and no role precedes
+        self.stopped = False  # a reload has taken this node's last seed away
+        self.searching = False  # the first search is on, and the node takes no link or role before it ends
         self.selection = NeighbourSelection(rng)
         self._rng = rng
         self._database = database
@@ -115,7 +115,7 @@ class Discovery:
         """A member proved its address."""
         known = self.selection.members.get(node)
         if known is not None:
-            member.rtt_s = min(member.rtt_s, 1.25 * known.rtt_s)  # one slow answer is no reason to leave it
+            member.rtt_s = min(member.rtt_s, 1.25 * known.rtt_s)  # one slow answer is no reason to leave a member
         elif self.searching and not self._has_met_enough():
             self._quiet_at = max(self._quiet_at, now + timers.SEARCH_QUIET_S)
         self.selection.add(node, member)
@@ -180,7 +180,7 @@ class Discovery:
         return node not in self._database.distance_us and 2 * rtt_s * 1e6 < self._database.frontier_us
 
     def _has_met_enough(self) -> bool:
-        """As on a LAN: it has members to draw far links from, and no other could be clearly nearer than its nearest."""
+        """Whether there are members to draw far links from, and none could be clearly nearer, as on a LAN."""
         return len(self.selection.members) >= ENOUGH_MEMBERS and not clearly_nearer(0.0, self.selection.near_within_s)
 
     def _stop(self) -> None:
@@ -212,7 +212,7 @@ class Discovery:
             knocks += list(self._spares)[-1:]
         busy = bool(self.searching or unlinked or knocks)
         if not busy and self._round_s >= timers.SEARCH_QUIET_S and (missing := self._nearest_missing()):
-            knocks.append(self._ask(missing, now))  # its answer makes the bridge
+            knocks.append(self._ask(missing, now))  # the member's answer makes the bridge
         elif self.searching or not busy:
             knocks += self._ask_again(now)
         for address in knocks:
@@ -223,13 +223,13 @@ class Discovery:
         return list(dict.fromkeys(unlinked + knocks))
 
     def _nearest_missing(self) -> Acquaintance | None:
-        """Where a site has more hosts than near links, nothing else links it with the next site."""
+        """The nearest member that should be in view and is not. Nothing else links two large sites."""
         members = self.selection.members
         nodes = self.selection.by_distance() if self.for_direct_mode and self.selection.may_bridge else []
         return next((m for n in nodes if not (m := members[n]).full and self._missing_from_view(n, m.rtt_s)), None)
 
     def _ask_again(self, now: float) -> list[Address]:
-        """One of: a near member, who may have met nearer ones; a seed or a stranger, who may lie beyond a split."""
+        """Pick a near member, who may have met nearer ones, or a seed or a stranger, who may lie beyond a split."""
         nearest = self.selection.by_distance()[: self.selection.near_links]
         if nearest and (self._round_s < timers.SLOW_RETRY_S or self._rng.random() < 0.3):
             return [self._ask(self.selection.members[self._rng.choice(nearest)], now)]

@@ -16,7 +16,7 @@ from .discovery import Discovery, KeptDiscovery
 from .selection import Acquaintance
 from .silent import SilentAddresses
 
-MAX_CHOSEN_LINKS = 24  # past this, others' choices are declined; fixed links never are
+MAX_CHOSEN_LINKS = 24  # beyond this many, links that others choose are declined; fixed links never are
 
 
 class KeptLinks(Kept):
@@ -135,7 +135,7 @@ class Links(SessionOwner):
         if session.purpose is Purpose.INTRODUCTION:
             return
         if link := self.by_node.get(session.node):
-            # Overtaken by a later accept; or both ends opened at once, and the lower node's session stands.
+            # A later accept has overtaken this one. Or both ends opened at once, and the lower node's session stands.
             declined = link.agreed_at > session.agreed_at and (not link.opener or self._node_id < session.node)
         else:
             declined = session.purpose is Purpose.CHOSEN and self.full
@@ -172,7 +172,7 @@ class Links(SessionOwner):
 
     def moved(self, session: Session, now: float) -> None:
         for left in sorted(self._known_as[session.node] & self._peers - {session.address}):
-            self._missing.add(left, now)  # another node may take it
+            self._missing.add(left, now)  # another node may take the address
         self._agenda.review(Urgency.ROUTINE)
 
     def suspected(self, session: Session, since: float, now: float) -> None:
@@ -185,7 +185,7 @@ class Links(SessionOwner):
         del self.by_node[session.node]
         self._knocked_at.pop(session.node, None)
         for address in sorted(self._known_as.pop(session.node) & self._peers):
-            self._missing.discard(address)  # its next knock may have been deferred
+            self._missing.discard(address)  # the next knock there may have been deferred
             self._missing.add(address, now)
         if lost and session.purpose is Purpose.CHOSEN and self.discovery.active:
             self.discovery.lost(session.node, session.address, now)
@@ -201,7 +201,8 @@ class Links(SessionOwner):
         challenge, address, knocked_at, to_group = reply
         if not self._may_be_at(address, challenge.name):
             return
-        fixed, link = address in self._peers, self.by_node.get(challenge.node)
+        fixed = address in self._peers
+        link = self.by_node.get(challenge.node)
         if self.discovery.active and (not fixed or address in self._handshakes.settings.seeds):
             working = link is not None and link.id == challenge.session
             self.discovery.answered(
@@ -224,7 +225,7 @@ class Links(SessionOwner):
     def _may_be_at(self, address: Address, name: str) -> bool:
         """A handshake can be copied to another member, and relayed. So only a neighbour's name can take its address.
 
-        If a node of another name really has it now, the link times out first.
+        If a node of another name really has the address now, the link times out first.
         """
         return not any(link.address == address and link.up and link.name != name for link in self.by_node.values())
 
@@ -243,7 +244,8 @@ class Links(SessionOwner):
         link = self._sessions.open(session, self, now)
         if previous is not None:
             self._sessions.close(previous, "its session was renewed", now, lost=False)
-        self.by_node[session.node], self._known_as[session.node] = link, {session.address}
+        self.by_node[session.node] = link
+        self._known_as[session.node] = {session.address}
         for address in (session.address, *known_as):
             self._also_known_as(link, address, now)
         self._router.link_opened(link)
@@ -253,5 +255,5 @@ class Links(SessionOwner):
             self._known_as[link.node] = (self._known_as[link.node] & self._peers) | {address}
             if address == link.address:
                 self._missing.discard(address)
-            else:  # it may have answered a copy of the knock, so ask again
+            else:  # the node may have answered a copy of the knock, so ask again
                 self._missing.defer(address, now)

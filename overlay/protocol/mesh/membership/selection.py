@@ -46,11 +46,13 @@ class NeighbourSelection:
         return iter(self.near + self.far)
 
     def choose(self, near: list[int], far: list[int]) -> None:
-        self.near, self.far, self._kept = near, far, {*near, *far}
+        self.near = near
+        self.far = far
+        self._kept = {*near, *far}
 
     @property
     def may_bridge(self) -> bool:
-        """A bridge would displace no other far link."""
+        """Whether a bridge would displace no other far link."""
         return len(self.far) < FAR + BRIDGES
 
     def wants(self, node: int) -> bool:

@@ -14,7 +14,7 @@ from ...wire.messages import FRAGMENT_BYTES, SMALL_FRAGMENT_BYTES, Ack, Fragment
 RTT_MARGIN = 1.25  # the round trip is a low estimate, and an acknowledgement may take longer
 RETRY_BACKOFF = 1.5
 TRIES_BEFORE_TEST = 3
-SMALL_ECHOES = 12  # with no large one among them; at 30% loss each way, that is chance once in a thousand tests
+SMALL_ECHOES = 12  # with no large echo among them. At 30% loss each way, chance does that once in 1,000 tests
 
 
 Send = Callable[[InSession], None]
@@ -68,11 +68,12 @@ class Channel(Kept):
     def receive(self, fragment: Fragment, send: Send) -> bytes | None:
         """The payload, if this fragment completes it."""
         if fragment.update == self.received and fragment.index == 0:
-            send(Ack(self.received))  # the first one was lost
+            send(Ack(self.received))  # the first acknowledgement was lost
         if fragment.update != self.received + 1 or fragment.count < self._count:
             return None
         if fragment.count > self._count:  # the first fragment, or the sender has cut the payload smaller
-            self._count, self._parts = fragment.count, {}
+            self._count = fragment.count
+            self._parts = {}
         self._parts[fragment.index] = fragment.data
         if len(self._parts) < fragment.count:
             return None
@@ -102,13 +103,14 @@ class PathMtu:
     def before_retry(self, now: float) -> None:
         stuck = self._channel.tries >= TRIES_BEFORE_TEST and len(self._channel.in_flight) > SMALL_FRAGMENT_BYTES
         if stuck and not self.testing and now >= self._narrow_until:
-            self.testing, self._small_echoes = True, 0
+            self.testing = True
+            self._small_echoes = 0
             self._padded.clear()
             if self._can_shrink:
                 self._channel.fragment_bytes = SMALL_FRAGMENT_BYTES
 
     def padding(self, counter: int) -> bytes | None:
-        """For a rapid hello during the test."""
+        """The padding for a rapid hello during the test."""
         self._pad_next = not self._pad_next
         if self._pad_next:
             return None
@@ -116,12 +118,14 @@ class PathMtu:
         return bytes(FRAGMENT_BYTES)
 
     def echoed(self, counter: int, now: float) -> bool:
-        """True when this ends the test, and the path is narrow."""
+        """Note an echo. Returns True when that ends the test, and the path is narrow."""
         if counter in self._padded:
-            self.testing, self._channel.fragment_bytes = False, FRAGMENT_BYTES
+            self.testing = False
+            self._channel.fragment_bytes = FRAGMENT_BYTES
             return False
         self._small_echoes += 1
         if self._small_echoes < SMALL_ECHOES:
             return False
-        self.testing, self._narrow_until = False, now + timers.MEMORY_S
+        self.testing = False
+        self._narrow_until = now + timers.MEMORY_S
         return True

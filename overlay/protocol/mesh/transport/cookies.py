@@ -58,7 +58,7 @@ class HandshakeCookies(Generic[_Asker]):
         return knocked
 
     def answered(self, nonce: int, node: int, now: float) -> Knocked[_Asker]:
-        """Our knock with this nonce. Each node may answer it once: one that got a copy must not use the nonce up."""
+        """Our knock with this nonce. Each node may answer it once, so that a copy cannot use the nonce up."""
         knocked = self.pending(nonce, now)
         self.first_sight(nonce ^ node)
         return knocked
@@ -75,7 +75,7 @@ class HandshakeCookies(Generic[_Asker]):
         return _COOKIE.pack(issued_us, self._mac(issued_us, node, address))
 
     def redeem(self, cookie: bytes, node: int, address: Address, now: float) -> float:
-        """When the cookie was issued. It is good once, briefly, and for that node at that address alone."""
+        """Returns when the cookie was issued. A cookie is good once, briefly, and only for that node and address."""
         if len(cookie) != _COOKIE.size:
             raise Dropped("malformed")
         issued_us, mac = _COOKIE.unpack(cookie)

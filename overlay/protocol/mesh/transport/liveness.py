@@ -8,7 +8,7 @@ import math
 
 from ... import timers
 
-HELLOS_IN_FLIGHT = 10  # at most, to a suspected peer on a long route
+HELLOS_IN_FLIGHT = 10  # the most that are under way to a suspected peer on a long route
 WEIGHT = 0.1  # of each datagram's wait, in the running mean
 SLACK_FACTOR = 6.0  # a round trip has a wait at each end, and some waits are several times the mean
 
@@ -30,7 +30,8 @@ class LocalHealth:
         return self.slack_s / 4
 
     def add(self, waited_s: float, now: float) -> None:
-        weight, wanted_s = WEIGHT, SLACK_FACTOR * waited_s
+        weight = WEIGHT
+        wanted_s = SLACK_FACTOR * waited_s
         if wanted_s < self.slack_s:  # a node that hears few datagrams must not remember one stall for a minute
             weight = max(WEIGHT, 1 - 0.5 ** ((now - self._added_at) / timers.SLACK_HALF_LIFE_S))
         self.slack_s += weight * (wanted_s - self.slack_s)
@@ -71,7 +72,8 @@ class Liveness:
             return None
         # Links that slow down together must not stay in step, or a death would go unnoticed for a whole interval.
         share = 1.0 if self._interval_s < 2 * timers.HELLO_INTERVAL_S else 0.25 + 0.75 * self._phase
-        self._hello_at, self._phase = now + share * self._interval_s, 1.0
+        self._hello_at = now + share * self._interval_s
+        self._phase = 1.0
         self._schedule()
         return self._hello_at - now
 
@@ -98,7 +100,9 @@ class Liveness:
 
     def excuse(self, excused: bool, now: float) -> None:
         """When an excuse ends, the peer must answer, and its silence counts from then."""
-        self.excused, self.heard_at, self.suspected_since = excused, now, None
+        self.excused = excused
+        self.heard_at = now
+        self.suspected_since = None
         self.suspect(now)
 
     def on_local_stall(self, now: float) -> None:
@@ -108,7 +112,7 @@ class Liveness:
             self.suspected_since = now
 
     def overdue_s(self, now: float) -> float:
-        """How long the answer to the first rapid hello has been missing. Negative while it may still be on its way."""
+        """How long the answer to the first rapid hello has been missing. Negative while it may still come."""
         if self.suspected_since is None:
             return -math.inf
         return now - self.suspected_since - 2 * (self.rtt_s + self._health.slack_s)
@@ -130,5 +134,6 @@ class Liveness:
 
     def _schedule(self) -> None:
         if self.excused:
-            self.suspected_since, self._suspect_at = None, math.inf
+            self.suspected_since = None
+            self._suspect_at = math.inf
         self.deadline = min(self._hello_at, self._suspect_at if self.suspected_since is None else self._ask_at)

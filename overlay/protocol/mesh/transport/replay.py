@@ -17,7 +17,7 @@ class ReplayWindow:
         self.highest = highest
         self._seen = (1 << min(highest + 1, WINDOW)) - 1  # bit n: counter `highest - n` arrived
         self._score = 0.0
-        self.lossy = False  # from `LOSSY_SCORE` until the score is back at 0
+        self.lossy = False  # True from when the score reaches `LOSSY_SCORE` until the score is back at 0
 
     @property
     def doubtful(self) -> bool:
@@ -34,7 +34,7 @@ class ReplayWindow:
         if -ahead >= WINDOW or self._seen >> -ahead & 1:
             raise Dropped("replay")
         self._seen |= 1 << -ahead
-        self._add(-1.0)  # it was only overtaken
+        self._add(-1.0)  # the datagram was only overtaken
         return False
 
     @property

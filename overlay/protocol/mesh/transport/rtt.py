@@ -23,13 +23,13 @@ MAX_SAMPLES = 64  # in any `RISE_S`; several sessions may feed one filter
 LOW = 2  # the index of the sample that stands for a sorted window
 LEAST_SHARE = 0.05  # a smaller move is not worth an announcement
 GREATEST_SHARE = 0.6  # however noisy the link, a doubling is followed,
-BUSY_HOST_US = 10_000  # unless it is less than this, which waits for a processor can add
+BUSY_HOST_US = 10_000  # unless the rise is less than this, which waiting for a processor can add
 LEAST_MOVE_US = 250  # scheduling noise on a LAN
 UNSTEADY_US = 2000  # a smaller difference is not worth extra samples, or a busy LAN would never go quiet
 SPIKE_SAMPLES = 2  # so many odd samples in a row are common between busy hosts
 NOISE_FACTOR = 2.0
 UNREST_SAMPLES = 64
-UNREST_FACTOR = 3.0  # on a Wi-Fi trace, a fifth as many moves as without
+UNREST_FACTOR = 3.0  # on a Wi-Fi trace, this leaves a fifth as many moves of the value
 OTHER_CAUSE = 2  # a rise of over this many times the excuse is not that queue's, and counts in full
 CLOCK_DRIFT_US = 1000  # two clocks may disagree by this much on a holding time
 
@@ -77,7 +77,8 @@ class RttFilter(Kept):
         """A datagram can wait for the processor after it was timed, so a rise of less than `slack_s` is none."""
         if not -CLOCK_DRIFT_US <= sample_us <= MAX_RTT_US:
             return
-        sample, samples, times = max(1, round(sample_us)), self.samples, self.times
+        sample = max(1, round(sample_us))
+        samples, times = self.samples, self.times
         if len(samples) >= MAX_SAMPLES and times[1] > now - timers.RISE_S:
             return
         if self.paid_us:
@@ -115,7 +116,8 @@ class RttFilter(Kept):
         """
         if up_to_us != self.excused_us:  # the rise is judged afresh
             self.rose_at = math.inf
-        self.excused_us, self._frozen = up_to_us, frozen
+        self.excused_us = up_to_us
+        self._frozen = frozen
         if up_to_us and path_us and now < self.first_at + timers.PROBATION_S:
             self.floor_us = min(self.floor_us, path_us)
         if self.paid_us:
@@ -147,8 +149,9 @@ class RttFilter(Kept):
         self.rtt_us = min(counted_us, self.rtt_us) if self._frozen and self.rtt_us else counted_us
 
     def _follow(self, sample: int, now: float) -> bool:
-        """Move the estimate if the window says so. True if it stays, and the sample is within the noise."""
-        window, paid_us = self.samples[-WINDOW:], self.paid_us
+        """Move the estimate if the window says so. Returns whether it stays and the sample is within the noise."""
+        window = self.samples[-WINDOW:]
+        paid_us = self.paid_us
         ordered = sorted(window)
         if len(ordered) <= LOW + 1:
             return False
@@ -156,12 +159,14 @@ class RttFilter(Kept):
         steps = sorted(abs(a - b) for a, b in pairwise(window))
         noise = NOISE_FACTOR * steps[len(steps) // 2]
         if ordered[LOW] < paid_us:
-            low, high = ordered[LOW], paid_us
+            low = ordered[LOW]
+            high = paid_us
             most = GREATEST_SHARE * low
         else:
             most = max(GREATEST_SHARE * paid_us, BUSY_HOST_US)
             lasted = self.times[0] <= now - timers.RISE_S
-            low, high = paid_us, min(self.samples) if lasted else paid_us
+            low = paid_us
+            high = min(self.samples) if lasted else paid_us
             if ordered[-1] - ordered[0] > LEAST_SHARE * ordered[0]:  # a steady window is no burst, whatever came before
                 noise = max(noise, UNREST_FACTOR * self.unrest * paid_us)
         clearly = max(LEAST_MOVE_US, min(LEAST_SHARE * low + noise, most))

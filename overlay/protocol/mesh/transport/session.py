@@ -36,10 +36,10 @@ class SessionOwner:
         """A hello has arrived."""
 
     def measured(self, session: Session, first: bool, now: float) -> None:
-        """Its round trip has a new value."""
+        """The session's round trip has a new value."""
 
     def delivered(self, session: Session, payload: bytes, now: float) -> None:
-        """The channel brought this. Raising `Dropped` ends the session."""
+        """The channel has brought this payload. Raising `Dropped` ends the session."""
 
     def writable(self, session: Session, now: float) -> None:
         """The channel can take the next payload."""
@@ -51,7 +51,7 @@ class SessionOwner:
         """Another hello has gone out to a peer that is overdue."""
 
     def closed(self, session: Session, reason: str, lost: bool, now: float) -> None:
-        """It has ended."""
+        """The session has ended."""
 
 
 class Session(Kept, eq=False):
@@ -102,7 +102,7 @@ class Session(Kept, eq=False):
 
     @property
     def up(self) -> bool:
-        """Measured, which takes traffic in both directions."""
+        """The round trip is measured, which takes traffic in both directions."""
         return self.rtt.rtt_us is not None
 
     @property
@@ -143,7 +143,8 @@ class Session(Kept, eq=False):
 
     def path_echoed(self, echo: PathEcho) -> None:
         if self._path_check is not None and self._path_check[1] == echo.token:
-            self.address, self._path_check = self._path_check[0], None
+            self.address = self._path_check[0]
+            self._path_check = None
 
     def say_hello(self, asks: bool, wanted: bool, now: float) -> None:
         echo, received_at = self._to_echo
@@ -175,7 +176,7 @@ class Session(Kept, eq=False):
             self._sample(rtt_ms * 1000, now)
 
     def on_local_stall(self, now: float) -> None:
-        """This node was stalled: what waited in its socket says nothing of the link."""
+        """This node was stalled: what waited in its socket says nothing about the link."""
         self._untimed_until = now
         self.liveness.on_local_stall(now)
 

@@ -25,7 +25,7 @@ from .liveness import LocalHealth
 from .session import Session, SessionOwner
 
 MAX_JUST_ENDED = 64
-TRIES_BEFORE_SUSPICION = 2  # of a payload; on a quiet link they show a fault long before a hello does
+TRIES_BEFORE_SUSPICION = 2  # tries of a payload; on a quiet link they show a fault long before a hello does
 
 
 class Neighbours(dict[int, Session]):
@@ -71,7 +71,8 @@ class Sessions:
         return session
 
     def excuse(self, nodes: set[int], now: float) -> None:
-        changed, self.excused = nodes ^ self.excused, nodes
+        changed = nodes ^ self.excused
+        self.excused = nodes
         for session in self.by_id.values():
             if session.node in changed:
                 session.liveness.excuse(session.node in nodes, now)
@@ -88,7 +89,7 @@ class Sessions:
         self.close(session, reason, now, lost=False)
 
     def send(self, session: Session, payload: bytes, now: float) -> None:
-        """Its channel must be idle."""
+        """Send a payload reliably. The session's channel must be idle."""
         session.channel.load(payload)
         session.channel.start(session.send, session.rtt_s + self.health.slack_s, now)
         self._watch(session)
@@ -210,7 +211,7 @@ class Sessions:
         try:
             session.owner.delivered(session, payload, now)
         except Dropped:
-            # It was acknowledged, so only a new session can bring the two ends back in step.
+            # The payload was acknowledged, so only a new session can bring the two ends back in step.
             self.close(session, "its update could not be taken", now)
             raise
 

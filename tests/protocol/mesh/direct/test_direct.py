@@ -118,7 +118,7 @@ def test_a_head_knows_its_clients_by_sessions_that_are_no_links(monkeypatch):
 @pytest.mark.parametrize("ways", ["both", "to the head", "from the head"])
 @pytest.mark.parametrize("phase_s", [0.0, 0.4, 0.8])
 def test_a_client_behind_a_firewall_has_another_head_within_3_s_and_keeps_it(ways, phase_s):
-    """hashicorp/consul#20955"""
+    """A firewall comes between one client and the head, while all others still reach both (hashicorp/consul#20955)."""
     net = joined(lan(5))
     (head,) = heads(net)
     client = min(set(net.nodes) - {head, status(net, head).standby})
@@ -155,7 +155,7 @@ def test_a_client_goes_straight_to_a_farther_head_that_it_can_reach():
 
 
 def test_a_head_with_a_leg_in_two_networks_is_named_at_the_address_that_each_client_reaches():
-    """hashicorp/consul#1348"""
+    """The head has two addresses, and each of its clients can reach only one of them (hashicorp/consul#1348)."""
     net = Network(graph_of(("h", "a", 1), ("h", "b", 1)), routed=True)
     first, second = net.hosts["h"].address, Address("203.0.113.1", 7468)
     net.add_address("h", second, {"b"})

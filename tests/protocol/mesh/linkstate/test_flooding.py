@@ -72,7 +72,7 @@ def test_at_rest_only_hellos_are_sent_and_three_links_take_under_330_bytes_a_sec
 
 @pytest.mark.long
 def test_a_node_with_256_links_is_announced_across_datagrams():
-    """prometheus/alertmanager#1412"""
+    """A hub's announcement is larger than a datagram, and some datagrams are lost (prometheus/alertmanager#1412)."""
     graph = graph_of(*(("hub", f"n{i}", 20) for i in range(256)))
     each = {"n0": {"opening_cost": math.inf, "horizon_ms": 45}, "hub": {"opening_cost": math.inf, "horizon_ms": 1}}
     net = started(graph, each, opening_cost=1, network={"loss": 0.02})

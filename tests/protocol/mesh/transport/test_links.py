@@ -1,4 +1,4 @@
-"""Links are measured, filtered and given up as operators expect. Docstrings name the report behind a test."""
+"""Links are measured, filtered and given up as operators expect."""
 
 import itertools
 import math
@@ -53,7 +53,10 @@ def test_clients_have_a_new_head_within_3_s_of_a_crash_and_1_s_of_a_goodbye(faul
 
 
 def test_a_stalled_node_blames_nobody():
-    """hashicorp/consul#1180"""
+    """A client gets no processor for a while, so that all its neighbours seem to have been silent.
+
+    Reported as hashicorp/consul#1180.
+    """
     net = settled(TRIANGLE)
     (head,) = heads(net)
     client = min(set(TRIANGLE) - {head})
@@ -89,7 +92,7 @@ def test_a_claim_stands_its_whole_time_again_after_a_stall():
 
 
 def test_a_link_that_works_one_way_is_used_by_neither_end():
-    """hashicorp/consul#5928"""
+    """Datagrams pass between two neighbours in one direction only (hashicorp/consul#5928)."""
     net = settled(TRIANGLE)
     net.cut("a", "b", one_way=True)
     at_rest(net)
@@ -97,7 +100,7 @@ def test_a_link_that_works_one_way_is_used_by_neither_end():
 
 
 def test_a_node_that_moves_keeps_its_links_and_its_role():
-    """hashicorp/consul#1465, hashicorp/memberlist#157"""
+    """The head's address changes while it runs (hashicorp/consul#1465, hashicorp/memberlist#157)."""
     net = settled(TRIANGLE, {"a": {"opening_cost": 10}})
     down = record_events(net, LinkDown)
     net.move("a")
@@ -133,7 +136,7 @@ def test_naming_a_peer_at_one_end_is_enough_and_dropping_it_ends_the_link():
 
 
 def test_a_restarted_node_is_accepted_at_once_and_never_elects_itself():
-    """hashicorp/memberlist#311"""
+    """A client crashes and starts again, while its neighbour may still hold the old link (hashicorp/memberlist#311)."""
     net = named_at_one_end()
     for down_s in (0.0, 1.0, 30.0):
         net.crash("b")
@@ -145,7 +148,7 @@ def test_a_restarted_node_is_accepted_at_once_and_never_elects_itself():
 
 
 def test_another_node_at_a_dead_nodes_address_is_not_taken_for_it():
-    """hashicorp/serf#115"""
+    """A node of another name starts at the address of a neighbour that has just died (hashicorp/serf#115)."""
     net = named_at_one_end()
     net.boot("b", Node(Settings("newcomer"), net.now, Random(2)))
     net.run_for(2.5)
@@ -153,7 +156,7 @@ def test_another_node_at_a_dead_nodes_address_is_not_taken_for_it():
 
 
 def test_two_live_nodes_of_one_name_are_reported_and_still_elect_one_head():
-    """hashicorp/memberlist#157"""
+    """Two hosts were given the same name by mistake (hashicorp/memberlist#157)."""
     net = started(line(3, 1), {"n1": {"opening_cost": math.inf}})
     notices = record_events(net, Notice)
     net.boot("n2", Node(Settings("n0"), 0.0, Random(5)))
@@ -172,7 +175,7 @@ def test_a_node_named_among_its_own_peers_ignores_itself():
 
 
 def test_absurd_samples_and_spikes_do_not_move_a_link():
-    """hashicorp/serf#488"""
+    """Among steady round trips come negative, huge and undefined ones, and a short spike (hashicorp/serf#488)."""
     rtt, clock = RttFilter(), itertools.count()
     for sample_us in [5000] * 9 + [-1e9, 1e12, math.nan, math.inf, 1, *[400_000] * 7, 5000] * 5:
         rtt.add(sample_us, next(clock))
@@ -253,7 +256,7 @@ def test_a_link_of_several_seconds_works():
 
 
 def test_a_client_keeps_its_head_unless_another_is_clearly_nearer():
-    """tailscale/tailscale#8603"""
+    """A client lies between two heads, and its round trip to one drifts up and down (tailscale/tailscale#8603)."""
     net = settled(graph_of(("a", "c", 50), ("c", "b", 51)), {"c": {"opening_cost": math.inf}}, opening_cost=1)
     for a_ms, head in [(50, "a"), (55, "a"), (65, "b"), (48, "b")]:
         net.set_rtt("a", "c", a_ms)
@@ -262,7 +265,7 @@ def test_a_client_keeps_its_head_unless_another_is_clearly_nearer():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_reloads_during_an_election_still_leave_one_head(seed):
-    """acassen/keepalived#2387"""
+    """The opening costs change again and again while the first election runs (acassen/keepalived#2387)."""
     rng = Random(seed)
     net = started(TRIANGLE)
     for _ in range(40):
@@ -273,7 +276,7 @@ def test_reloads_during_an_election_still_leave_one_head(seed):
 
 @pytest.mark.parametrize("mtu", [1124, 576])
 def test_a_path_that_drops_large_datagrams_gets_small_ones_and_a_warning(mtu, monkeypatch):
-    """tailscale/tailscale#7706"""
+    """A path with a small MTU carries hellos, and silently drops announcements (tailscale/tailscale#7706)."""
     net = Network(graph_of(*(("n0", f"n{i}", 1) for i in range(1, 9))))
     transmit, notices = net._transmit, record_events(net, Notice)
     monkeypatch.setattr(net, "_transmit", lambda *args: len(args[2]) + 28 <= mtu and transmit(*args))

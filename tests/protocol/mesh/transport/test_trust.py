@@ -45,7 +45,10 @@ STRANGER = Address("192.0.2.66", 999)
     ],
 )
 def test_a_mismatched_neighbour_is_refused_counted_and_logged_once(ours, theirs, reason):
-    """prometheus/alertmanager#2250, hashicorp/serf#579"""
+    """Two fixed peers differ in a setting that must agree, and keep knocking at each other.
+
+    Reported as prometheus/alertmanager#2250, hashicorp/serf#579.
+    """
     net = started(line(2, 1), {"n0": ours, "n1": theirs})
     notices = record_events(net, Notice)
     net.run_for(1000)
