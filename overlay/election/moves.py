@@ -12,9 +12,8 @@ from .invariant import SEPARATION
 
 MARGIN = 0.05  # in a cold start, a move must save this share of the mover's opening cost
 LATER_MARGIN = 0.2  # and afterwards this, or heads would follow every passing swing of latency
-STANDARD_ERRORS = (
-    2.0  # so many are taken off a saving that rests on a sample, or the luckiest sample would make the move
-)
+# So many standard errors are taken off a saving that rests on a sample, or the luckiest sample would make the move.
+STANDARD_ERRORS = 2.0
 HEAD_SLACK = 0.04  # a head takes a radius this share above the low end of its band
 
 
