@@ -11,15 +11,17 @@ no failover waits for at a client, such as prices, is only relayed at first, and
 import math
 from random import Random, SystemRandom
 
+import msgspec
+
 from ..address import Address
 from ..errors import InputError
 from . import timers
-from .election.election import Election, first_announcement
+from .election.election import Election, KeptElection, first_announcement
 from .election.states import Candidate
 from .events import BackupChanged, Changed, Event
-from .memory import Memory, decode_memory
-from .mesh.mesh import Mesh
-from .mesh.urgency import Urgency
+from .memory import VERSION, Kept
+from .mesh.agenda import Urgency
+from .mesh.mesh import KeptMesh, Mesh
 from .output import BACKGROUND, Wait
 from .reporting.inquiries import Inquiries
 from .reporting.reasons import DEATHS, fate_of, role_reason
@@ -27,6 +29,16 @@ from .reporting.snapshot import backup_of, head_of, serving_as, snapshot
 from .settings import Settings
 from .status import Counters, HeadStatus, Role, Status
 from .wire.messages import encode
+from .wire.payloads import Question, Record
+
+
+class _Memory(Kept):
+    mesh: KeptMesh
+    election: KeptElection
+    role: Role
+    head: HeadStatus | None
+    restarts: int
+    version: int = VERSION
 
 
 class Node:
@@ -41,21 +53,20 @@ class Node:
     ) -> None:
         """Pass an `rng` only to simulate: nonces and secrets are drawn from it.
 
-        With the `memory` that `pause` gave, it goes on as that node, and its first events tell its role and head.
-        Without, it names `recent_head` while it starts.
+        Given the `memory` that `pause` returned, this node goes on as the paused one, and its first events tell its
+        role and head. A node without a memory names `recent_head` as its head while it starts.
         """
-        kept = decode_memory(memory) if memory else None
+        kept = _decode_memory(memory) if memory else None
         self._rng = rng = rng or SystemRandom()
         self.role: Role = "client"
         self.deadline = self._review_at = now
         self._election_at = now  # until then, news is only relayed at `_review_at`
         self._events: list[Event] = []
-        self._inquiries = Inquiries(lambda: (self._mesh, self._election), self._events, rng)
         own = first_announcement(settings)
-        answer = self._inquiries.answer
-        self._mesh: Mesh = Mesh(own, settings, answer, self._events, rng, now, kept.mesh if kept else None)
-        self._election: Election = Election(self._mesh.node_id, settings, rng, now)
-        self._earliest = dict.fromkeys(Urgency, now)  # for the next review
+        self._mesh = Mesh(own, settings, self._own_records, self._events, rng, now, kept.mesh if kept else None)
+        self._election = Election(self._mesh.node_id, settings, rng, now, kept.election if kept else None)
+        self._inquiries = Inquiries(self._mesh, self._election, self._events, rng)
+        self._earliest = dict.fromkeys(Urgency, now)  # the time of the next review, for each urgency
         self._rerouting_until = -math.inf
         self._latest = Changed("client", None, "")
         self._backup: HeadStatus | None = None
@@ -66,7 +77,9 @@ class Node:
         self._received_datagrams = self._received_bytes = 0
         self._restarts = kept.restarts + 1 if kept else 0
         if kept:
-            self.role, self._changed_at = kept.role, -math.inf
+            self.role = kept.role
+            self._changed_at = -math.inf
+            self._mesh.refresh(now)
             self._election.recall(kept.election, self._mesh.view(now), self._mesh.router.own, now)
             recent_head = None if self._election.role.has_decided else kept.head
         self._election.seat.recent_head = recent_head
@@ -100,7 +113,7 @@ class Node:
         return not self._busy and self._mesh.idle
 
     def receive(self, data: bytes, source: Address, now: float, waited_s: float = 0.0) -> None:
-        """`waited_s` is how long it lay in the socket, which is no part of a round trip."""
+        """`waited_s` is how long the datagram lay in the socket, which is no part of a round trip."""
         if self._wake(now):
             self._received_datagrams += 1
             self._received_bytes += len(data)
@@ -110,9 +123,7 @@ class Node:
     def tick(self, now: float) -> None:
         if not self._wake(now):
             return
-        for timed in self._mesh.timers:
-            if now >= timed.deadline:
-                timed.tick(now)
+        self._mesh.tick(now)
         self._schedule(now)
         if now >= self._review_at:
             # Hellos and probes are timed from `now`, so let them go out before a review takes its time.
@@ -188,7 +199,7 @@ class Node:
         return self._inquiries.progress
 
     def record_rtt(self, address: Address, rtt_ms: float, now: float) -> None:
-        """A round trip to a neighbour that was measured outside. While these come, they replace the hellos'."""
+        """Take a neighbour's round trip that the driver has measured. While these come, hellos are not timed."""
         if self._wake(now):
             self._mesh.links.record_rtt(address, rtt_ms, now)
             self._schedule(now)
@@ -205,10 +216,10 @@ class Node:
         return self._mesh.restarts.all_told(now)
 
     def pause(self) -> bytes:
-        """Stop without a goodbye, and return the memory for the one node that succeeds this. It holds secrets."""
+        """Stop without a goodbye, and return the memory for this node's one successor. The memory holds secrets."""
         self._left = True
         mesh, election = self._mesh.remember(), self._election.remember()
-        return encode(Memory(mesh, election, self.role, self._latest.head, self._restarts))
+        return encode(_Memory(mesh, election, self.role, self._latest.head, self._restarts))
 
     def members(self) -> list[Address]:
         """Where the members are that this node has met by joining, its neighbours first. Fixed links are not listed."""
@@ -246,6 +257,9 @@ class Node:
         )
         return snapshot(mesh, election, self.settled(now), counters, now)
 
+    def _own_records(self, question: Question | None, now: float) -> list[Record]:
+        return self._inquiries.answer(question, now)
+
     def _wake(self, now: float) -> bool:
         """Notice a stall before blaming anyone for the silence. False once the node has left."""
         if self._left:
@@ -258,39 +272,45 @@ class Node:
         return True
 
     def _schedule(self, now: float, urgency: Urgency = Urgency.NONE) -> None:
-        """The node's deadline is the earliest of the next review and the mesh's table of timers."""
-        mesh = self._mesh
-        if urgency or mesh.urgency:
-            urgency, mesh.urgency = max(urgency, mesh.urgency), Urgency.NONE
+        """The node's deadline is the earliest of the next review and the mesh's agenda."""
+        agenda = self._mesh.agenda
+        if urgency or agenda.urgency:
+            urgency = max(urgency, agenda.urgency)
+            agenda.urgency = Urgency.NONE
             due_at = now if urgency is Urgency.NOW else max(now + timers.GATHER_S, self._earliest[urgency])
-            self._review_at, self._busy = min(self._review_at, due_at), True
+            self._review_at = min(self._review_at, due_at)
+            self._busy = True
             # A client reads a whole flood of prices at once. A head cannot wait, as it counts its clients by them.
             waits = urgency is Urgency.RELAY and self.role == "client"
-            self._election_at = min(self._election_at, now + waits * timers.flood_s(len(mesh.database.held)))
+            wait_s = timers.flood_s(len(self._mesh.database.held)) if waits else 0.0
+            self._election_at = min(self._election_at, now + wait_s)
         deadline = self._review_at
-        for timed in mesh.timers:
-            if (at := timed.deadline) < deadline:
+        for at in agenda.deadlines:  # this runs after every datagram, and `min` takes longer
+            if at < deadline:
                 deadline = at
         self.deadline = now + timers.LONGEST_SLEEP_S if deadline == math.inf else deadline
 
     def _review(self, now: float) -> None:
         mesh, radius_ms = self._mesh, self._election.placement.radius_ms
+        mesh.refresh(now)
         view = mesh.view(now)
         output = self._election.review(view, now)
         self._events += output.events
-        mesh.apply(output, view, now)
+        flood_at = mesh.apply(output, view, now)
 
-        if view.lost_link and not view.direct:
+        if view.lost_link and not view.direct:  # paths are changing, so for a while all news is urgent
             self._rerouting_until = now + timers.REROUTE_S
         size = len(mesh.database.held)
         gap_s = timers.REVIEW_GAP_S + timers.REVIEW_GAP_PER_NODE_S * size
         routine_gap_s = gap_s if now < self._rerouting_until else max(gap_s, timers.routine_gap_s(size))
         routine_at = now + routine_gap_s + view.slack_s
         self._earliest[Urgency.ROUTINE] = self._earliest[Urgency.RELAY] = routine_at
-        soon_at = self._earliest[Urgency.SOON] = now if Wait.VERDICT in output.deadlines else now + gap_s + view.slack_s
-        self._review_at = max(soon_at, min([max(mesh.router.deadline, routine_at), *output.deadlines.values()]))
+        # A failover waits for the verdict on a silent head, so no gap between reviews may put that off.
+        soon_at = now if Wait.VERDICT in output.deadlines else now + gap_s + view.slack_s
+        self._earliest[Urgency.SOON] = soon_at
+        self._review_at = max(soon_at, min([max(flood_at, routine_at), *output.deadlines.values()]))
         self._election_at = self._review_at
-        self._busy = mesh.router.deadline < math.inf or not BACKGROUND.issuperset(output.deadlines)
+        self._busy = flood_at < math.inf or not BACKGROUND.issuperset(output.deadlines)
 
         if radius_ms != self._election.placement.radius_ms:
             self._changed_at = now
@@ -314,13 +334,16 @@ class Node:
         moved = (_identity(head), _identity(serving)) != (_identity(before.head), _identity(before.serving))
         restarted = (service.wanted, service.term) != (before.serve, before.term)
         if service.wanted and not service.works and not restarted:
-            backup = before.backup  # a new one would run the hook, which may kill a service that is starting or slow
+            backup = before.backup  # a new backup would run the hook, which may kill a starting or slow service
         new_backup = _identity(backup) != _identity(before.backup)
         if moved or restarted or (new_backup and head and self.settings.warm_standby):
-            self._role_changes += role != self.role
+            if role != self.role:
+                self._role_changes += 1
             new_head = (head and head.name) != (before.head and before.head.name)
-            self._head_changes += new_head
-            self.role, self._changed_at = role, now
+            if new_head:
+                self._head_changes += 1
+            self.role = role
+            self._changed_at = now
             reason = role_reason(election)
             fate = fate_of(before.head.name, election, now) if new_head and before.head else ""
             self._latest = Changed(
@@ -329,6 +352,16 @@ class Node:
             self._events.append(self._latest)
 
 
+def _decode_memory(data: bytes) -> _Memory:
+    try:
+        memory = msgspec.msgpack.decode(data, type=_Memory)
+    except msgspec.DecodeError as error:
+        raise InputError(f"the memory of the restart is unreadable: {error}") from None
+    if memory.version != VERSION:
+        raise InputError(f"the memory of the restart has version {memory.version}, and not {VERSION}")
+    return memory
+
+
 def _identity(head: HeadStatus | None) -> object:
-    """All but its distance, a change of which is no news."""
+    """All of a head but its distance, since a change of that is no news."""
     return head and (head.name, head.address, head.meta, head.zone)

@@ -15,6 +15,7 @@ when it links with them again.
 import math
 
 from .. import timers
+from ..memory import Kept
 from ..view import View
 from ..wire.announcement import MAX_ORDINAL
 
@@ -23,12 +24,11 @@ GROUP_STRIKES = 3  # for leaving a working head. The holds are then 40, 320 and 
 MAX_REMEMBERED = 16  # heads that failed this node
 
 
-class Strikes:
-    """It counts a trouble that repeats. Ten minutes without one clear the count."""
+class Strikes(Kept, array_like=True):
+    """Counts a trouble that repeats. Ten minutes without one clear the count."""
 
-    def __init__(self) -> None:
-        self._count = 0
-        self._latest_at = -math.inf
+    _count: int = 0
+    _latest_at: float = -math.inf
 
     def count(self, now: float) -> int:
         return self._count if now < self._latest_at + timers.MEMORY_S else 0
@@ -39,21 +39,14 @@ class Strikes:
 
 
 class Backoff(Strikes):
-    def __init__(self) -> None:
-        super().__init__()
-        self.until = -math.inf  # the end of the hold
-        self.place = 0  # in line. Those that have not failed are at 0, and each that fails goes behind all others
+    until: float = -math.inf  # the end of the hold
+
+    def __post_init__(self) -> None:
+        self.place = 0  # in line. Nodes that have not failed are at 0, and each that fails goes behind all others
 
     @property
     def forgotten_at(self) -> float:
         return self._latest_at + timers.MEMORY_S
-
-    def remember(self) -> tuple[int, float, float]:
-        return self._count, self._latest_at, self.until
-
-    def recall(self, kept: tuple[int, float, float], place: int) -> None:
-        self._count, self._latest_at, self.until = kept
-        self.place = place
 
     def strike(self, now: float, strikes: int = 1) -> None:
         self.add(now, strikes)
@@ -77,7 +70,7 @@ class Backoff(Strikes):
         self.place = min(max(self.place, last_place(view)) + 1, MAX_ORDINAL)
 
     def forgive(self, now: float) -> None:
-        """Its service has proved to work, or the operator vouches for it. The strikes stay."""
+        """This node's service has proved to work, or the operator vouches for it. The strikes stay."""
         if self.place:
             self.place = 0
             self.lift(now)
@@ -91,14 +84,14 @@ class FailedHeads:
     """The heads that vanished while this node used them. One that handed over or said goodbye has not failed."""
 
     def __init__(self) -> None:
-        self._missing: dict[str, tuple[int | None, float]] = {}  # by name: its id while that is in view, and since when
+        self._missing: dict[str, tuple[int | None, float]] = {}  # by name: the id while in view, and since when
         self._holds: dict[str, Backoff] = {}
 
     def add(self, node: int, name: str, now: float) -> None:
         self._missing[name] = (node, now)
 
     def review(self, view: View, dead: int | None, head: str | None, now: float) -> dict[str, float]:
-        """Until when to hold each back, given a head that has just died and the name of this node's present head.
+        """Until when to hold each failed head back. `dead` has just died, and `head` names this node's present head.
 
         A hold begins when the node returns, under a new id or after it was out of view, and has been replaced.
         """

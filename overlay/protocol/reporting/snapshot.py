@@ -33,12 +33,14 @@ def backup_of(mesh: Mesh, election: Election) -> HeadStatus | None:
     if election.backup is None:
         return None
     node, distance_ms, a = election.backup
-    return HeadStatus(a.name, mesh.address_of(node, a), distance_ms, dict(a.meta), a.zone_name)
+    return HeadStatus(a.name, mesh.whereabouts.address_of(node, a), distance_ms, dict(a.meta), a.zone_name)
 
 
 def cost_of(election: Election) -> float | None:
     """A penalty in ms is part of the cost. A border is not: it only limits the choice of head."""
-    settings, distance_ms, head = election.settings, _paid_ms(election), election.seat.head
+    settings = election.settings
+    distance_ms = _paid_ms(election)
+    head = election.seat.head
     if head and (penalty_ms := election.survey.peers.penalty_ms(head.announcement)) < BORDER_MS:
         distance_ms += penalty_ms
     return _finite(node_cost(election.role.serving, settings.opening_cost, settings.demand, distance_ms))
@@ -140,7 +142,7 @@ def _entry(mesh: Mesh, view: View, other: Other, names: dict[int, str]) -> ViewE
         role="head" if a.serving else "client",
         distance_ms=ms,
         radius_ms=a.radius_ms,
-        address=mesh.router.with_interface(node, a.address),
+        address=mesh.links.by_node.with_interface(node, a.address),
         meta=dict(a.meta),
         http=a.http,
         head=a.name if a.serving and a.head is None else names.get(a.head) if a.head is not None else None,
@@ -161,8 +163,10 @@ def _neighbours(mesh: Mesh) -> tuple[NeighbourStatus, ...]:
         agreed_us = mesh.database.link_us(mesh.node_id, node)
         rtt_us = agreed_us or link.rtt.rtt_us
         rtt_ms = None if rtt_us is None else rtt_us / 1000
-        up, encrypted = link.up and agreed_us is not None, link.cipher is not None
-        name, held_ms = link.params.name, link.rtt.held_us / 1000
+        up = link.up and agreed_us is not None
+        encrypted = link.cipher is not None
+        name = link.name
+        held_ms = link.rtt.held_us / 1000
         neighbours.append(NeighbourStatus(name, str(link.address), rtt_ms, up, link.window.loss, encrypted, held_ms))
     return tuple(sorted(neighbours, key=lambda neighbour: neighbour.name))
 

@@ -1,7 +1,7 @@
 """Which announcements each neighbour gets, and how long this node keeps those that it got.
 
-1. Each announcement says how far its origin must hear: its range. It travels that far, and the announcements on its
-   shortest paths travel with it, so that every receiver can work the distance out.
+1. Each announcement says how far its origin must hear: its range. The announcement travels that far. Those of the
+   nodes on its shortest paths travel with it, so that every receiver can work the distance out.
 2. The most that is left of any range here is this node's interest, which it tells its neighbours. They also send
    it whatever has its origin within that interest: that is how a wide range hears a narrow one.
 3. A node passes on only what its next hop towards the origin offers, so no ring can keep a stale copy alive.
@@ -13,20 +13,20 @@ A relay subtracts shortest-path distances, not the path that a copy took. So the
 matter, and a link that shortens carries announcements farther with no new flood.
 """
 
+# ruff: noqa: RUF012  (msgspec copies an empty default for each instance)
+
 import math
 from bisect import bisect_right
-from dataclasses import dataclass, field
 
 from ....election.radius import step_above
 from ... import timers
 from ...drops import Dropped
-from ...memory import KeptFeed, KeptFlood
+from ...memory import Kept
 from ...wire.announcement import decode_announcement
-from ...wire.payloads import Offer, Patch, Update
-from .database import Database
-from .patches import apply_patch, make_patch
+from ...wire.payloads import Offer, Patch, Update, apply_patch, make_patch
+from ..database import Database
 
-MAX_RELAYED = 2048  # the nearest; also the most nodes that a range may span
+MAX_RELAYED = 2048  # the nearest announcements are relayed; also the most nodes that a range may span
 MAX_HELD = 2 * MAX_RELAYED
 MAX_NAMES = 128  # in each of an update's four lists of names
 BODY_BYTES = 12_100  # of an update; with the names, it stays within its fragments
@@ -34,25 +34,32 @@ BODY_OVERHEAD_BYTES = 24
 INTEREST_HEADROOM, INTEREST_SLACK = 1.05, 1.3  # an interest is rounded up, and shrinks late, so that it seldom changes
 
 
-@dataclass(slots=True)
-class FloodState:
-    """What has crossed one link."""
+class Feed(Kept):
+    """What has crossed the link to one neighbour."""
 
-    subscribes: bool  # False: it is sent every version of all that is offered to it
-    interest_us: int = 0
+    interest_us: int = 0  # the neighbour's
     sees_us_as: str | None = None
-    told: tuple[int, str] = (-1, "")  # our interest, and its address
-    heard: dict[int, int] = field(default_factory=dict)  # what it offers: the latest version that it sent, or 0
-    sent: dict[int, int] = field(default_factory=dict)  # what we offer: the latest version that it has, or 0
-    subscribed: set[int] = field(default_factory=set)  # by it
-    due: set[int] = field(default_factory=set)  # versions to send, if it does not have them
-    requests: dict[int, bool] = field(default_factory=dict)  # our subscriptions and cancellations, not sent yet
-    current: bool = False  # what we offer is what we should
+    heard: dict[int, int] = {}  # the nodes that the neighbour offers, each with the latest version that it sent, or 0
+    sent: dict[int, int] = {}  # the nodes that we offer, each with the latest version that the neighbour has, or 0
+    subscribed: set[int] = set()  # the nodes that the neighbour has subscribed to
+    requests: dict[int, bool] = {}  # our subscriptions (True) and cancellations (False) that are not sent yet
+
+    def __post_init__(self) -> None:
+        self.subscribes = True  # False if the neighbour is sent every version of all that is offered to it
+        self.told = (-1, "")  # what we last told the neighbour: our interest, and its address
+        self.due: set[int] = set()  # nodes whose version to send, unless the neighbour has it
+        self.current = False  # what we offer is what we should offer
+
+
+class KeptFlood(Kept):
+    offers: list[Offer]  # this node's own comes first
+    feeds: dict[int, Feed]
+    sources: dict[int, int]
 
 
 class Flooding:
     def __init__(self, database: Database) -> None:
-        self.feeds: dict[int, FloodState] = {}
+        self.feeds: dict[int, Feed] = {}
         self._database = database
         self._offerers: dict[int, int] = {}  # node: how many neighbours offer it
         self._sources: dict[int, int] = {}  # node: the neighbour that sends us its versions
@@ -63,7 +70,8 @@ class Flooding:
         self._relayed_us: list[int] = []
 
     @property
-    def deadline(self) -> float:
+    def next_expiry(self) -> float:
+        """When the next announcement that nobody offers is to be dropped."""
         return next(iter(self._orphans.values()), math.inf)
 
     @property
@@ -72,12 +80,13 @@ class Flooding:
         return self._offers_changed
 
     def awaited(self, neighbour: int) -> bool:
-        """This node has a subscription to send it, or a version that it has subscribed to."""
+        """Whether the neighbour is due a subscription, or a version that it has subscribed to."""
         feed = self.feeds[neighbour]
         return bool(feed.due) or any(feed.requests.values())
 
     def open(self, neighbour: int, subscribes: bool) -> None:
-        self.feeds[neighbour] = FloodState(subscribes)
+        self.feeds[neighbour] = Feed()
+        self.feeds[neighbour].subscribes = subscribes
         self._offers_changed = True
 
     def close(self, neighbour: int, now: float) -> None:
@@ -86,18 +95,13 @@ class Flooding:
         self._offers_changed = True
 
     def remember(self) -> KeptFlood:
-        feeds = {
-            node: KeptFeed(feed.interest_us, feed.sees_us_as, feed.heard, feed.sent, feed.subscribed, feed.requests)
-            for node, feed in self.feeds.items()
-        }
-        return KeptFlood([held.offer for held in self._database.held.values()], feeds, self._sources)
+        return KeptFlood([held.offer for held in self._database.held.values()], self.feeds, self._sources)
 
     def recall(self, kept: KeptFlood, now: float) -> None:
-        """The feeds must be open."""
-        for neighbour, each in kept.feeds.items():
-            feed = self.feeds[neighbour]
-            feed.interest_us, feed.sees_us_as, feed.requests = each.interest_us, each.sees_us_as, each.requests
-            feed.heard, feed.sent, feed.subscribed = each.heard, each.sent, each.subscribed
+        """Call `open` for each neighbour first."""
+        for neighbour, feed in kept.feeds.items():
+            feed.subscribes = self.feeds[neighbour].subscribes
+            self.feeds[neighbour] = feed
             for node in feed.heard:
                 self._offerers[node] = self._offerers.get(node, 0) + 1
         self._sources = kept.sources
@@ -108,9 +112,11 @@ class Flooding:
 
     def receive(self, neighbour: int, update: Update, now: float) -> int:
         """Apply an update, and return how many of its announcements were unreadable."""
-        feed, own = self.feeds[neighbour], self._database.node
+        feed = self.feeds[neighbour]
+        own = self._database.node
         self._offers_changed |= feed.interest_us != update.interest_us
-        feed.interest_us, feed.sees_us_as = update.interest_us, update.seen_as or feed.sees_us_as
+        feed.interest_us = update.interest_us
+        feed.sees_us_as = update.seen_as or feed.sees_us_as
         for node in update.withdrawn:
             if feed.heard.pop(node, None) is not None:
                 feed.requests.pop(node, None)
@@ -137,7 +143,7 @@ class Flooding:
                 unreadable += 1
                 continue
             self._note_offer(version.node, neighbour, version.sequence)
-            if not taken and self._sources[version.node] == neighbour:  # it will learn which version we do hold
+            if not taken and self._sources[version.node] == neighbour:  # tell the source which version we do hold
                 self._subscribe(version.node, neighbour, again=True)
         return unreadable
 
@@ -187,7 +193,7 @@ class Flooding:
         return Update(self.feeds[neighbour].told[0], "", [], [])
 
     def _take(self, version: Offer | Patch) -> bool:
-        """False for a patch to a version that is not the one held."""
+        """Store the version. Returns False for a patch to a version that is not the one held."""
         database = self._database
         record = database.held.get(version.node)
         if record is not None and version.sequence <= record.offer.sequence:
@@ -250,7 +256,8 @@ class Flooding:
             self._interest_us = math.ceil(step_above(INTEREST_HEADROOM * most)) if most else 0
 
         first_hop = {own: own}
-        self._relayed, self._relayed_us = [(own, own, most)], [0]
+        self._relayed = [(own, own, most)]
+        self._relayed_us = [0]
         for node, us in database.distance_us.items():
             for before in predecessors[node]:
                 hop = node if before == own else first_hop.get(before)
@@ -282,7 +289,7 @@ class Flooding:
             wanted.remove(neighbour)
         return wanted
 
-    def _revise_offers(self, feed: FloodState, wanted: list[int], update: Update) -> None:
+    def _revise_offers(self, feed: Feed, wanted: list[int], update: Update) -> None:
         sent = feed.sent
         new = [node for node in wanted if node not in sent]
         unwanted = sorted(sent.keys() - wanted) if len(sent) + len(new) > len(wanted) else []
@@ -300,15 +307,16 @@ class Flooding:
                 feed.subscribed.add(node)
                 feed.due.add(node)
 
-    def _add_versions(self, feed: FloodState, update: Update, room: int) -> None:
+    def _add_versions(self, feed: Feed, update: Update, room: int) -> None:
         database = self._database
         for node in sorted(feed.due, key=lambda node: database.distance_us.get(node, math.inf)):
-            record, has = database.held.get(node), feed.sent[node]
+            record = database.held.get(node)
+            has = feed.sent[node]
             # Without subscriptions, only a body makes an offer. So send it even if that neighbour sent it to us.
             known = max(has, feed.heard.get(node, 0)) if has or feed.subscribes else 0
             if record is not None and record.offer.sequence > known:
                 version: Offer | Patch = record.offer
-                # One that has not subscribed most likely has the previous version from elsewhere.
+                # A neighbour that has not subscribed most likely has the previous version from elsewhere.
                 base = record.previous.sequence if record.previous else 0
                 if feed.subscribes and record.previous and base and (base == known or node not in feed.subscribed):
                     version = database.patches.get(node) or make_patch(record.previous, record.offer)

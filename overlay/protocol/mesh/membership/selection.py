@@ -5,10 +5,10 @@ replaced only by a clearly better one, and the old link stays until the new one 
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from random import Random
 
 from ....address import Address
+from ...memory import Kept
 
 NEAR = 6
 FAR = 2
@@ -18,12 +18,15 @@ SWAP_SHARE = 0.75
 NOISE_S = 0.001  # a member is measured by a single round trip
 
 
-@dataclass(slots=True)
-class Candidate:
+class Acquaintance(Kept, array_like=True):
+    """A member that this node has met."""
+
     address: Address
     rtt_s: float
-    full: bool = False
-    asked_at: float | None = None  # the first knock that it has not answered
+
+    def __post_init__(self) -> None:
+        self.full = False  # the member takes no more chosen links
+        self.asked_at: float | None = None  # the first knock that the member has not answered
 
 
 def clearly_nearer(rtt_s: float, than_s: float) -> bool:
@@ -32,7 +35,7 @@ def clearly_nearer(rtt_s: float, than_s: float) -> bool:
 
 class NeighbourSelection:
     def __init__(self, rng: Random) -> None:
-        self.members: dict[int, Candidate] = {}
+        self.members: dict[int, Acquaintance] = {}
         self.near_links = NEAR
         self._rng = rng
         self.near: list[int] = []
@@ -43,11 +46,13 @@ class NeighbourSelection:
         return iter(self.near + self.far)
 
     def choose(self, near: list[int], far: list[int]) -> None:
-        self.near, self.far, self._kept = near, far, {*near, *far}
+        self.near = near
+        self.far = far
+        self._kept = {*near, *far}
 
     @property
     def may_bridge(self) -> bool:
-        """A bridge would displace no other far link."""
+        """Whether a bridge would displace no other far link."""
         return len(self.far) < FAR + BRIDGES
 
     def wants(self, node: int) -> bool:
@@ -65,7 +70,7 @@ class NeighbourSelection:
     def rtt_to(self, address: Address) -> float:
         return next((member.rtt_s for member in self.members.values() if member.address == address), 0.0)
 
-    def add(self, node: int, member: Candidate) -> None:
+    def add(self, node: int, member: Acquaintance) -> None:
         for other in [n for n, m in self.members.items() if m.address == member.address and n != node]:
             self.forget(other)  # its earlier incarnation
         self.members[node] = member

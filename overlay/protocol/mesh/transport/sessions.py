@@ -1,34 +1,56 @@
 """The table of sessions. It runs their timers and hands what they carry to their owners, whatever they are for."""
 
 import math
-from collections.abc import Callable
 from random import Random
 
 from ....address import Address
 from ... import timers
-from ...compat import dialect_of
 from ...drops import Dropped
-from ...events import Event, Notice
-from ...memory import KeptSession
+from ...events import Notice
 from ...wire.envelope import Opened
-from ...wire.messages import Bye, DialBack, Dialled, Fragment, Hello, InSession, PathCheck, PathEcho, decode_in_session
+from ...wire.messages import (
+    Ack,
+    Bye,
+    DialBack,
+    Dialled,
+    Fragment,
+    Hello,
+    PathCheck,
+    PathEcho,
+    decode_in_session,
+)
 from ...wire.outbox import Outbox
-from .local_health import LocalHealth
-from .session import Session, SessionOwner, SessionParams
+from ..agenda import Agenda, Timer
+from .liveness import LocalHealth
+from .session import Session, SessionOwner
 
 MAX_JUST_ENDED = 64
-TRIES_BEFORE_SUSPICION = 2  # of a payload; on a quiet link they show a fault long before a hello does
+TRIES_BEFORE_SUSPICION = 2  # tries of a payload; on a quiet link they show a fault long before a hello does
+
+
+class Neighbours(dict[int, Session]):
+    """The link to each neighbour."""
+
+    def with_interface(self, node: int, announced: str | None) -> str | None:
+        """A link-local address is of use only with an interface, which is known if all our neighbours are on one."""
+        if announced is not None and not announced.startswith("[fe80:"):
+            return announced
+        if node in self:
+            return str(self[node].address)
+        interfaces = {link.address.host.partition("%")[2] for link in self.values()} - {""}
+        if announced is None or "%" in announced or len(interfaces) != 1:
+            return announced
+        return announced.replace("]", f"%{interfaces.pop()}]")
 
 
 class Sessions:
-    def __init__(self, outbox: Outbox, events: list[Event], rng: Random) -> None:
+    def __init__(self, outbox: Outbox, agenda: Agenda, rng: Random) -> None:
         self.health = LocalHealth()
         self.by_id: dict[int, Session] = {}
-        self.deadline = math.inf  # never later than any session's; a node with many must not scan them often
-        self.excused: set[int] = set()  # nodes that may be silent
-        self.on_dial: Callable[[Session, DialBack | Dialled], None]
+        self.links = Neighbours()  # those of the sessions that are links. `Links` decides which they are
+        self.excused: set[int] = set()  # nodes that are restarting, and so may be silent
         self._outbox = outbox
-        self._events = events
+        self._agenda = agenda
         self._rng = rng
         self._just_ended: dict[int, float] = {}
         self._narrow_noticed_at = -math.inf
@@ -38,35 +60,19 @@ class Sessions:
         """All that was sent has been acknowledged."""
         return all(session.channel.idle for session in self.by_id.values())
 
-    def open(self, params: SessionParams, owner: SessionOwner, now: float) -> Session:
-        if params.session in self.by_id:
+    def open(self, session: Session, owner: SessionOwner, now: float) -> Session:
+        if session.id in self.by_id:
             raise Dropped("replay")
-        session = self.by_id[params.session] = Session(params, owner, self._outbox, self.health, self._rng, now)
+        self.by_id[session.id] = session
+        session.start(owner, self._outbox, self.health, self._rng, now)
         if session.node in self.excused:
             session.liveness.excuse(True, now)
         self._watch(session)
         return session
 
-    def reopen(self, kept: KeptSession, owner: SessionOwner, now: float) -> Session:
-        """Go on with a session from before a restart in place."""
-        params = SessionParams(
-            session=kept.session,
-            opener=kept.opener,
-            node=kept.node,
-            name=kept.name,
-            address=kept.address,
-            purpose=kept.purpose,
-            dialect=dialect_of(kept.capabilities),
-            transcript=kept.transcript,
-            rtt_s=kept.rtt.paid_us / 1e6,
-            agreed_at=kept.opened_at,
-        )
-        session = self.open(params, owner, now)
-        session.recall(kept, now)
-        return session
-
     def excuse(self, nodes: set[int], now: float) -> None:
-        changed, self.excused = nodes ^ self.excused, nodes
+        changed = nodes ^ self.excused
+        self.excused = nodes
         for session in self.by_id.values():
             if session.node in changed:
                 session.liveness.excuse(session.node in nodes, now)
@@ -74,8 +80,8 @@ class Sessions:
 
     def close(self, session: Session, reason: str, now: float, *, lost: bool = True) -> None:
         """`lost` says that the peer is gone or out of reach, and not just that the session has ended."""
-        del self.by_id[session.params.session]
-        self.expect_stragglers(session.params.session, now)
+        del self.by_id[session.id]
+        self.expect_stragglers(session.id, now)
         session.owner.closed(session, reason, lost, now)
 
     def release(self, session: Session, now: float, reason: str = "no longer needed") -> None:
@@ -83,8 +89,9 @@ class Sessions:
         self.close(session, reason, now, lost=False)
 
     def send(self, session: Session, payload: bytes, now: float) -> None:
-        """Its channel must be idle."""
-        session.channel.send(payload, session.rtt_s + self.health.slack_s, now)
+        """Send a payload reliably. The session's channel must be idle."""
+        session.channel.load(payload)
+        session.channel.start(session.send, session.rtt_s + self.health.slack_s, now)
         self._watch(session)
 
     def suspect(self, session: Session, now: float) -> None:
@@ -112,45 +119,52 @@ class Sessions:
         if len(self._just_ended) > MAX_JUST_ENDED:
             del self._just_ended[next(iter(self._just_ended))]
 
-    def receive(self, opened: Opened, source: Address, size: int, now: float, waited_s: float) -> None:
+    def receive(
+        self, opened: Opened, source: Address, size: int, now: float, waited_s: float
+    ) -> DialBack | Dialled | None:
+        """Take a datagram of a session. A message about dialling back is not for the session, and is returned."""
         session = self.by_id.get(opened.session)
         if session is None:
             if now < self._just_ended.get(opened.session, -math.inf):
-                return
+                return None
             raise Dropped("session")
         message = decode_in_session(session.unseal(opened))
         was_lossy = session.window.lossy
         session.admit(opened, source, size)
         if session.window.lossy != was_lossy:
             session.owner.measured(session, False, now)
+        if isinstance(message, DialBack | Dialled):
+            return message
         if isinstance(message, Hello):
             self._on_hello(session, message, opened.counter, now - waited_s, now)
         else:
             self._on_other(session, message, now)
         self._watch(session)
+        return None
 
     def tick(self, now: float) -> None:
-        for session in [s for s in self.by_id.values() if now >= s.liveness.deadline or now >= s.channel.deadline]:
-            if session.params.session in self.by_id:  # an owner may close others with the first
+        for session in [s for s in self.by_id.values() if now >= s.liveness.deadline or now >= s.channel.retry_at]:
+            if session.id in self.by_id:  # an owner may close others with the first
                 self._tick(session, now)
         deadline = math.inf
         for session in self.by_id.values():  # the hottest loop: `min` would double its time
             if session.liveness.deadline < deadline:
                 deadline = session.liveness.deadline
-            if session.channel.deadline < deadline:
-                deadline = session.channel.deadline
-        self.deadline = deadline
+            if session.channel.retry_at < deadline:
+                deadline = session.channel.retry_at
+        self._agenda.clear(Timer.SESSIONS)
+        self._agenda.tick_by(deadline, Timer.SESSIONS)
 
     def _tick(self, session: Session, now: float) -> None:
         liveness = session.liveness
         if liveness.expired(session.window.loss, now):
             self.close(session, "it stopped answering", now)
             return
-        if now >= session.channel.deadline:
+        if now >= session.channel.retry_at:
             if session.channel.tries >= TRIES_BEFORE_SUSPICION:
                 liveness.suspect(now)
             session.path_mtu.before_retry(now)
-            session.channel.transmit(now)
+            session.channel.transmit(session.send, now)
         if not liveness.hello_due(now):
             return
         wanted = session.owner.wants(session)
@@ -177,9 +191,9 @@ class Sessions:
             elif session.path_mtu.testing:
                 session.liveness.suspect(now)  # for the next hello of the test
 
-    def _on_other(self, session: Session, message: InSession, now: float) -> None:
+    def _on_other(self, session: Session, message: Fragment | Ack | Bye | PathCheck | PathEcho, now: float) -> None:
         if isinstance(message, Fragment):
-            if (payload := session.channel.receive(message)) is not None:
+            if (payload := session.channel.receive(message, session.send)) is not None:
                 self._deliver(session, payload, now)
         elif isinstance(message, Bye):
             session.said_goodbye = message.leaving
@@ -189,9 +203,7 @@ class Sessions:
         elif isinstance(message, PathEcho):
             session.path_echoed(message)
             session.owner.moved(session, now)
-        elif isinstance(message, DialBack | Dialled):
-            self.on_dial(session, message)
-        elif not isinstance(message, Hello):
+        else:
             session.channel.acknowledged(message)
             session.owner.writable(session, now)
 
@@ -199,7 +211,7 @@ class Sessions:
         try:
             session.owner.delivered(session, payload, now)
         except Dropped:
-            # It was acknowledged, so only a new session can bring the two ends back in step.
+            # The payload was acknowledged, so only a new session can bring the two ends back in step.
             self.close(session, "its update could not be taken", now)
             raise
 
@@ -207,10 +219,11 @@ class Sessions:
         if now - self._narrow_noticed_at < timers.MEMORY_S:
             return
         self._narrow_noticed_at = now
-        adapts = session.params.dialect.small_fragments
+        adapts = session.dialect.small_fragments
         remedy = "sending smaller ones" if adapts else "its release cannot use smaller ones, so upgrade it"
-        peer = f"{session.params.name} ({session.address})"
-        self._events.append(Notice(f"the path to {peer} drops large datagrams: {remedy}; check the MTU"))
+        peer = f"{session.name} ({session.address})"
+        self._agenda.events.append(Notice(f"the path to {peer} drops large datagrams: {remedy}; check the MTU"))
 
     def _watch(self, session: Session) -> None:
-        self.deadline = min(self.deadline, session.liveness.deadline, session.channel.deadline)
+        """Enter the session's next time, so that a node with many sessions need not scan them after each change."""
+        self._agenda.tick_by(min(session.liveness.deadline, session.channel.retry_at), Timer.SESSIONS)
