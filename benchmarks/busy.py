@@ -11,7 +11,7 @@ from functools import partial
 from statistics import fmean, median
 
 from overlay.protocol.timers import EVIDENCE_S, RETEST_S
-from overlay.sim.load import Load
+from overlay.sim.host import Load
 from overlay.sim.network import Network
 from support.busy import churn, drift, fill_downlink, new_heads, slow_host, traffic, warm
 from support.nets import head_of, heads, lan, sites, time_until

@@ -14,7 +14,7 @@ from overlay.protocol.settings import check_costs
 from overlay.sim.dynamics.script import Script, from_scenario, steady
 from overlay.sim.dynamics.series import from_series
 from overlay.sim.dynamics.waypoints import from_waypoints
-from overlay.sim.load import Load
+from overlay.sim.host import Load
 from overlay.sim.plan import DISTANCES, Plan
 from overlay.sim.scenario_file import MAX_TIME_S, load_scenario
 from overlay.sim.simulation import MODELS

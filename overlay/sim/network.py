@@ -9,8 +9,8 @@ import gc
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from random import Random
 from typing import Any
@@ -23,9 +23,7 @@ from ..protocol.node import Node
 from ..protocol.settings import Settings
 from ..protocol.status import Status
 from ..protocol.timers import CHECK_LIMIT_S, RISE_S
-from .load import Load, Users
-from .nat import Nat
-from .service import REFUSED, Service
+from .host import REFUSED, ClientCounts, Host, Load
 
 GROUP = Address("239.255.74.68", 7469)  # reaches every graph neighbour that has it in `Settings.groups`
 
@@ -41,44 +39,9 @@ SETTLE_STEP_S = 0.25
 FRESH_PORT = 61000  # nothing is ever sent to it
 
 
-@dataclass(slots=True)
-class Host:
-    name: str
-    address: Address
-    links: dict[str, float]  # one-way delay in seconds
-    cut: set[str] = field(default_factory=set)  # those that it cannot send to
-    legs: dict[str, Address] = field(default_factory=dict)  # its address to those that cannot use the usual one
-    ipv6: Address | None = None  # beside `address`, which may be of either version
-    nat: Nat | None = None  # `address` is then known only behind it
-    node: Node | None = None
-    wired: bool = False  # its peers are its graph neighbours
-    make_node: Callable[[Settings, float, Random], Node] = Node
-    starts: int = 0
-    service_start_s: float = 0.0  # from the start of its hook
-    hook_waits: bool = True  # until the service is up. Otherwise the hook returns at once
-    service: Service = field(default_factory=Service)
-    term: int = 0  # that its service was last started for
-    hook_ends_at: float = 0.0  # of that term
-    ready_at: float = 0.0  # when the ready check of that term passes
-    wake_at: float = math.inf
-    stalled_until: float = -math.inf
-    paused: bool = False  # in a restart in place
-    told: object = None  # to its hook; a node that has restarted in place repeats that
-
-    @property
-    def local(self) -> tuple[Address, ...]:
-        return tuple(dict.fromkeys(filter(None, (self.address, self.ipv6, *self.legs.values()))))
-
-    @property
-    def plain(self) -> bool:
-        return not (self.nat or self.legs or self.ipv6)
-
-    def source_for(self, to: Address) -> Address | None:
-        """None if it lacks that IP version."""
-        return next((own for own in (self.address, self.ipv6) if own and (":" in own.host) == (":" in to.host)), None)
-
-
 class Network:
+    host_type = Host  # a subclass with other kinds of address needs more fields
+
     def __init__(
         self,
         graph: nx.Graph[str],
@@ -101,19 +64,18 @@ class Network:
         self.noise: Callable[[str, str], float] | None = None  # more round trip between two hosts now, in ms
         self.lossy: Callable[[str, str], float] | None = None  # the chance of a loss from one host to another now
         self.load: Load | None = None
-        self._users = Users()
+        self._client_counts = ClientCounts()
         self._graph = graph
         self._routed = routed
         self._rng = Random(seed)
         self._serial = itertools.count()
         self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._addresses = (Address(f"198.{18 + (n >> 16)}.{n >> 8 & 255}.{n & 255}", 7468) for n in itertools.count(1))
-        self.hosts = {
-            name: Host(name, next(self._addresses), {o: link["rtt_ms"] / 2000 for o, link in graph[name].items()})
-            for name in graph
-        }
+        self.hosts: dict[str, Host] = {}
+        for name in graph:
+            delays_s = {other: link["rtt_ms"] / 2000 for other, link in graph[name].items()}
+            self.hosts[name] = self.host_type(name, next(self._addresses), delays_s)
         self._at_address = {host.address: host for host in self.hosts.values()}
-        self._nats: list[Nat] = []
         self._roles: dict[str, str] = {}
         self._noticed_at = 0.0
 
@@ -137,7 +99,7 @@ class Network:
         host.wake_at, host.stalled_until, host.term, host.paused = math.inf, -math.inf, 0, False
         host.told = None
         self._roles[name] = "client"
-        self._users.note(name, None)
+        self._client_counts.note(name, None)
         host.service.die()
         self._disturb(FAULT_NOTICED_S if host.starts > 1 else 0.0)
         self._drain(host, node)
@@ -146,7 +108,7 @@ class Network:
         self.hosts[name].node = None
         self.hosts[name].service.die()
         del self.nodes[name]
-        self._users.note(name, None)
+        self._client_counts.note(name, None)
         self._disturb(FAULT_NOTICED_S)
 
     def stop(self, name: str) -> None:
@@ -186,37 +148,10 @@ class Network:
         self._disturb(seconds + FAULT_NOTICED_S)
 
     def move(self, name: str) -> None:
-        host = self.hosts[name]
-        if host.nat:  # its router gets another address
-            host.nat.renumber(next(self._addresses).host)
-        else:
-            self._readdress(host, next(self._addresses))
+        """Give the host another address."""
+        self._renumber(self.hosts[name])
         self.at(self.now + NAME_LOOKUP_S, self._look_up_peers)
         self._disturb(NAME_LOOKUP_S + FAULT_NOTICED_S)
-
-    def add_address(self, name: str, address: Address, users: set[str]) -> None:
-        """Give a host a leg in a second network. The `users` reach it there and nowhere else."""
-        self._at_address[address] = self.hosts[name]
-        self.hosts[name].legs |= dict.fromkeys(users, address)
-        self._tell_addresses(self.hosts[name])
-
-    def add_ipv6(self, name: str, *, only: bool = False) -> Address:
-        host = self.hosts[name]
-        host.ipv6 = Address(f"2001:db8:{list(self.hosts).index(name) + 1:x}::1", host.address.port)
-        self._at_address[host.ipv6] = host
-        self._readdress(host, host.ipv6 if only else host.address)
-        return host.ipv6
-
-    def add_nat(self, names: Iterable[str], subnet: str = "192.168.1") -> Nat:
-        """Put hosts behind a masquerading router, before they start. Two routers may use one subnet."""
-        nat = Nat(next(self._addresses).host)
-        self._nats.append(nat)
-        for number, name in enumerate(names, 2):
-            host = self.hosts[name]
-            del self._at_address[host.address]
-            host.address, host.nat = Address(f"{subnet}.{number}", host.address.port), nat
-            nat.inside[host.address] = name
-        return nat
 
     def connects(self, name: str, to: Address) -> str | None:
         """The host that a program on this one reaches, if it opens a connection to a daemon's address."""
@@ -303,35 +238,20 @@ class Network:
             self._report_hook(host, node)
 
     def _readdress(self, host: Host, address: Address) -> None:
-        if address != host.address:
-            del self._at_address[host.address]
-            host.address, self._at_address[address] = address, host
-        self._tell_addresses(host)
-
-    def _tell_addresses(self, host: Host) -> None:
+        del self._at_address[host.address]
+        host.address = address
+        self._at_address[address] = host
         if host.node:
             self.reconfigure(host.name, local=host.local)
 
+    def _renumber(self, host: Host) -> None:
+        self._readdress(host, next(self._addresses))
+
     def _route(self, sender: Host, to: Address, port: int | None = None) -> tuple[Host, Address] | None:
         """Who gets a datagram, and from which address. `port` is the sender's, if not that of its daemon."""
-        source, nat = sender.source_for(to), sender.nat if ":" not in to.host else None
-        if source is None:
-            return None
-        source = Address(source.host, port) if port else source
-        if nat and to in nat.inside:
-            return self.hosts[nat.inside[to]], source
-        if nat:
-            if to.host == nat.host and not nat.hairpin:
-                return None
-            source = Address(nat.host, port) if port else nat.send(source, to)
         if receiver := self._at_address.get(to):
-            if sender.legs or receiver.legs:
-                leg = sender.legs.get(receiver.name, source)
-                allowed = to == receiver.legs.get(sender.name, receiver.address)
-                return (receiver, Address(leg.host, port or leg.port)) if allowed else None
-            return receiver, source
-        name = next((far.receive(source, to, answerable=not port) for far in self._nats if far.host == to.host), None)
-        return (self.hosts[name], source) if name else None
+            return receiver, Address(sender.address.host, port) if port else sender.address
+        return None
 
     def _peers_of(self, host: Host) -> tuple[Address, ...]:
         return tuple(self.hosts[other].address for other in host.links)
@@ -342,24 +262,25 @@ class Network:
                 self.reconfigure(name, peers=self._peers_of(self.hosts[name]))
 
     def _seed_of(self, host: Host) -> tuple[Address, ...]:
-        """The best-connected host that it can reach. The best of each part of the network founds it."""
-
-        def rank(name: str) -> tuple[bool, int, Address]:
-            return self.hosts[name].nat is not None, -len(self.hosts[name].links), self.hosts[name].address
-
-        def address_of(name: str) -> Address | None:
-            return next((a for a in self.hosts[name].local if self.connects(host.name, a) == name), None)
-
-        others = [name for name in host.links if name in self.nodes or not self.hosts[name].starts]
-        if self._nats or host.ipv6:
-            others = [name for name in others if address_of(name)]
-        best = min(others, key=rank, default=None)
+        """The best-connected host that this one can reach. The best host of each part of the network has no seed."""
+        available = (name for name in host.links if name in self.nodes or not self.hosts[name].starts)
+        addresses = {name: address for name in available if (address := self._seed_address(host, self.hosts[name]))}
+        rank = self._seed_rank
+        best = min(addresses, key=rank, default=None)
         if best is None:
             return ()
         might_found = not host.starts and rank(host.name) < rank(best)
         if might_found and host.name == min(nx.node_connected_component(self._graph, host.name), key=rank):
             return ()
-        return (address_of(best) or self.hosts[best].address,)
+        return (addresses[best],)
+
+    def _seed_rank(self, name: str) -> tuple[Any, ...]:
+        """The host with the lowest rank is the best seed."""
+        return -len(self.hosts[name].links), self.hosts[name].address
+
+    def _seed_address(self, host: Host, seed: Host) -> Address | None:
+        """The address at which `host` reaches `seed`, if there is one."""
+        return seed.address
 
     def _arrive(self, host: Host, data: bytes, source: Address, arrived_at: float = math.inf) -> None:
         node = host.node
@@ -441,7 +362,7 @@ class Network:
                 self.changes.append((self.now, host.name, event))
                 self.role_changes += event.role != self._roles[host.name]
                 self._roles[host.name] = event.role
-                self._users.note(host.name, event)
+                self._client_counts.note(host.name, event)
                 self._run_hook(host, node, event)
             elif isinstance(event, CheckService):
                 self._run_check(host, node, event)
@@ -461,9 +382,7 @@ class Network:
         if to == GROUP:
             for name in host.links:
                 if name in self.nodes and GROUP in self.nodes[name].settings.groups:
-                    self._transmit(host, self.hosts[name], data, host.legs.get(name, host.address))
-        elif (receiver := self._at_address.get(to)) and host.plain and receiver.plain and not port:
-            self._transmit(host, receiver, data, host.address)  # what `_route` would find, in a fifth of the time
+                    self._transmit(host, self.hosts[name], data, host.address)
         elif route := self._route(host, to, port):
             self._transmit(host, route[0], data, route[1])
 
@@ -473,7 +392,7 @@ class Network:
             return
         if self.noise:
             delay_s += self.noise(sender.name, receiver.name) / 2000
-        if self.load and self._users.of[sender.name]:
+        if self.load and self._client_counts.of[sender.name]:
             delay_s += self.load.delay_at(self.now) / 1000
         chance = self._rng.random
         if self.lossy and chance() < self.lossy(sender.name, receiver.name):

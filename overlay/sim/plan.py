@@ -9,7 +9,7 @@ from ..election.zones import CrossZone
 from ..protocol.settings import Settings
 from ..topology.model import Topology
 from .dynamics.script import Script
-from .load import Load
+from .host import Load
 
 DISTANCES = ("auto", "direct", "path")
 

@@ -13,10 +13,9 @@ from overlay.protocol import timers
 from overlay.protocol.election.states import Candidate
 from overlay.protocol.settings import Settings
 from overlay.protocol.wire import announcement as wire
-from overlay.sim.load import Load
-from overlay.sim.network import Network
+from overlay.sim.host import Load
 from support import released
-from support.nat import lay_out, misled
+from support.nat import NatNetwork, lay_out, misled
 from support.nets import KEY, OTHER_KEY, overlay_of, random_costs
 from support.requests import Requests
 
@@ -39,7 +38,7 @@ class Run(Troubles):
     def __init__(self, schedule):
         self.schedule = schedule
         self.graph = schedule.graph.copy()
-        self.net = Network(self.graph, routed=schedule.routed, seed=schedule.seed)
+        self.net = NatNetwork(self.graph, routed=schedule.routed, seed=schedule.seed)
         lay_out(self.net, schedule.places)
         self.costs = dict(schedule.costs)
         self.zones = dict(schedule.zones)

@@ -3,7 +3,7 @@
 import math
 
 from overlay.protocol.timers import CHECK_LIMIT_S
-from overlay.sim.service import REFUSED, Service
+from overlay.sim.host import REFUSED, HostedService
 
 # These need no live node of their own, since they strike services or the network.
 LASTING_TROUBLES = ("bad_deploy", "broken_site", "outage", "saturate", "pauses", "wrong_check", "lossy_role", "swings")
@@ -13,7 +13,7 @@ SWING_MS, SWING_S = 200.0, 25.0
 SITE_MS = 2.0
 
 
-class UsedService(Service):
+class UsedService(HostedService):
     """A service that knows whether it has users, and tells the properties when a hook starts or stops it."""
 
     def __init__(self, name, properties, kills):

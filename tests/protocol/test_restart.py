@@ -11,7 +11,7 @@ from overlay.protocol.events import LinkDown
 from overlay.protocol.node import Node
 from overlay.protocol.settings import Settings
 from overlay.protocol.status import HeadStatus
-from overlay.sim.load import Load
+from overlay.sim.host import Load
 from overlay.sim.network import Network
 from support import released
 from support.nets import (

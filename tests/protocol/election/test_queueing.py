@@ -8,7 +8,7 @@ from overlay.protocol.election.queueing import Queueing
 from overlay.protocol.election.turn import Turn
 from overlay.protocol.settings import Settings
 from overlay.protocol.view import Route, View
-from overlay.sim.load import Load
+from overlay.sim.host import Load
 from support.busy import fill_downlink, new_heads, slow_host, traffic
 from support.nets import at_rest, changes_since, head_of, heads, joined, line, settled, sites, status, time_until
 

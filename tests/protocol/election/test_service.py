@@ -7,8 +7,8 @@ import pytest
 
 from overlay.protocol import timers
 from overlay.protocol.events import BackupChanged, Notice
+from overlay.sim.host import REFUSED, HostedService
 from overlay.sim.network import Network
-from overlay.sim.service import REFUSED, Service
 from support.busy import new_heads
 from support.nets import (
     at_rest,
@@ -108,7 +108,7 @@ def test_the_only_possible_head_runs_its_hook_again():
 def test_and_again_while_that_does_not_help_but_ever_more_seldom_if_it_may_be_serving(failure, runs_at_s, monkeypatch):
     net, _ = cluster(each={"n0": {"opening_cost": 1}}, opening_cost=math.inf)
     began_at = net.now
-    monkeypatch.setattr(Service, "check", lambda *_, **__: (0.0, failure))
+    monkeypatch.setattr(HostedService, "check", lambda *_, **__: (0.0, failure))
     net.run_for(130)
     assert [at - began_at for at, _, _ in net.changes if at > began_at] == pytest.approx(runs_at_s, abs=1)
 
@@ -154,7 +154,7 @@ def test_where_no_host_reaches_anothers_service_each_serves_itself_and_stays():
 
 def test_a_service_that_turns_slower_than_the_patience_costs_one_change_and_no_more(monkeypatch):
     net, _ = cluster()
-    monkeypatch.setattr(Service, "check", lambda *_, **__: (4.0, None))
+    monkeypatch.setattr(HostedService, "check", lambda *_, **__: (4.0, None))
     net.run_for(60)
     assert (len(heads(net)), net.role_changes <= 3) == (1, True)
 
@@ -187,7 +187,7 @@ def test_a_head_whose_clients_find_a_far_head_good_enough_runs_its_hook_again():
 def test_a_slow_or_flaky_service_moves_nobody_and_gets_few_more_checks(trouble, monkeypatch):
     net, _ = cluster()
     began_at, checks, rng = net.now, net.checks, Random(0)
-    monkeypatch.setattr(Service, "check", lambda *_, **__: trouble(rng))
+    monkeypatch.setattr(HostedService, "check", lambda *_, **__: trouble(rng))
     net.run_for(200)
     assert changes_since(net, began_at) == []
     assert net.checks - checks < 1.4 * 200 * (2 + 3 / 2)
@@ -196,7 +196,7 @@ def test_a_slow_or_flaky_service_moves_nobody_and_gets_few_more_checks(trouble, 
 def test_a_service_that_leaves_one_check_in_ten_unanswered_makes_its_group_patient(monkeypatch):
     net, _ = cluster()
     rng, hangs = Random(0), (timers.CHECK_LIMIT_S, "timed out")
-    monkeypatch.setattr(Service, "check", lambda *_, **__: hangs if rng.random() < 0.1 else (0.0, None))
+    monkeypatch.setattr(HostedService, "check", lambda *_, **__: hangs if rng.random() < 0.1 else (0.0, None))
     began_at = net.now
     net.run_for(600)
     assert len(new_heads(net, began_at)) <= 6
@@ -212,7 +212,7 @@ def test_a_command_is_run_only_where_the_service_is():
 
 def test_a_stall_of_the_daemon_is_not_held_against_its_service(monkeypatch):
     net, head = cluster(lan(2), failover_s=10)
-    monkeypatch.setattr(Service, "check", lambda *_, **__: (1.0, None))
+    monkeypatch.setattr(HostedService, "check", lambda *_, **__: (1.0, None))
     net.run_for(3)
     notices = record_events(net, Notice)
     net.stall(head, 4)

@@ -6,7 +6,7 @@ import pytest
 
 from overlay.protocol import timers
 from overlay.protocol.events import Notice
-from overlay.sim.load import Load
+from overlay.sim.host import Load
 from support.busy import new_heads, slow_host
 from support.faults.run import Run
 from support.faults.schedule import Schedule

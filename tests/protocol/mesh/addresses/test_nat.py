@@ -9,9 +9,8 @@ from overlay.protocol import timers
 from overlay.protocol.events import Notice, SendFromFreshPort
 from overlay.protocol.settings import Settings
 from overlay.protocol.wire.messages import DialBack
-from overlay.sim.network import Network
 from support import released
-from support.nat import PORT, forward, join_all, misled
+from support.nat import PORT, NatNetwork, forward, join_all, misled
 from support.nets import (
     at_rest,
     changes_since,
@@ -30,7 +29,7 @@ CHEAP, NEVER = {"opening_cost": 30}, {"opening_cost": inf}
 
 def branches(sizes, far_ms=5, **options):
     """Each site but the first is behind a router of its own, and all use one subnet."""
-    net = Network(sites(sizes, far_ms=far_ms), routed=True, **options)
+    net = NatNetwork(sites(sizes, far_ms=far_ms), routed=True, **options)
     for site in "bc"[: len(sizes) - 1]:
         net.add_nat([name for name in net.hosts if name[0] == site])
     return net
@@ -156,7 +155,7 @@ def test_two_branches_with_the_same_addresses_keep_apart_and_outlast_their_uplin
 
 
 def test_private_addresses_are_tried_only_behind_the_same_nat():
-    net = Network(sites([1, 2, 2], far_ms=20), routed=True)
+    net = NatNetwork(sites([1, 2, 2], far_ms=20), routed=True)
     for number, site in enumerate("bc"):
         net.add_nat([f"{site}{host}" for host in range(2)], f"192.168.{number}")
     sent = record_datagrams(net)
@@ -191,7 +190,7 @@ def test_a_lone_head_does_not_tell_its_host_an_address_that_it_has_lost():
 
 def dual_stack(far_ms, version=None, **common):
     """The client a1 has only IPv6, and starts last."""
-    net = Network(sites([2, 2], far_ms=far_ms), routed=True)
+    net = NatNetwork(sites([2, 2], far_ms=far_ms), routed=True)
     for name in net.hosts:
         net.add_ipv6(name, only=name == "a1")
     if version:

@@ -13,6 +13,7 @@ from overlay.protocol.settings import Settings
 from overlay.sim.network import Network
 from overlay.solvers.optimum import optimum
 from overlay.solvers.problem import Problem
+from support.nat import NatNetwork
 from support.nets import (
     at_rest,
     changes_since,
@@ -156,7 +157,7 @@ def test_a_client_goes_straight_to_a_farther_head_that_it_can_reach():
 
 def test_a_head_with_a_leg_in_two_networks_is_named_at_the_address_that_each_client_reaches():
     """hashicorp/consul#1348"""
-    net = Network(graph_of(("h", "a", 1), ("h", "b", 1)), routed=True)
+    net = NatNetwork(graph_of(("h", "a", 1), ("h", "b", 1)), routed=True)
     first, second = net.hosts["h"].address, Address("203.0.113.1", 7468)
     net.add_address("h", second, {"b"})
     net.start(Settings("h"))
