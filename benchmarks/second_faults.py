@@ -27,7 +27,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from overlayd.testbed.errors import BedError
+from overlayd.testbed import BedError
 from support.app.cluster import AppCluster
 from support.app.service import ANSWERS_500, EXITS, Settings
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from random import Random
 
 from overlay.sim.baseline import Baseline
-from overlay.sim.dynamics.series import from_series
+from overlay.sim.dynamics import from_series
 from overlay.sim.outcome import Timeline
 from overlay.sim.plan import Plan
 from overlay.sim.simulation import Simulation

@@ -2,26 +2,30 @@
 
 import argparse
 import contextlib
+import json
 import shlex
+from collections.abc import Iterable
 from contextlib import ExitStack
 from importlib.util import find_spec
+from pathlib import Path
 
 from overlay.topology.model import Topology
 
-from ..testbed import prometheus
 from ..testbed.bed import Bed
 from ..testbed.cities import cities
+from ..testbed.daemons import DaemonProcess
 from ..testbed.launcher import Launcher
 from ..testbed.loopback import Loopback
 from ..testbed.screen import Screen
 from ..testbed.show import Show
-from .testbed_options import add_testbed_arguments, patience_from, plan_from, steps_from
-from .testbed_run import introduce, supervise
+from .testbed_common import add_testbed_arguments, introduce, patience_from, plan_from, steps_from, supervise
 from .topology_options import Costs, costs_from, topology_from
 
 DEFAULT_TOPOLOGY = "topohub:topozoo/HostwayInternational"
 # Each elects three or more heads there. The paper's constants make far larger groups at the same cost.
 DEFAULT_OPENING_COSTS = {"tuned": 50.0, "paper": 10.0}
+# The rule files are in a clone, and not in an installed wheel.
+_RULES = Path(__file__).parents[2] / "deploy/monitoring"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +72,7 @@ def _network(args: argparse.Namespace) -> tuple[Topology, dict[str, Costs]]:
 
 def _keep(show: Show, launcher: Launcher) -> None:
     say = show.screen.say
-    config = prometheus.write_config(launcher.daemons, launcher.group.directory)
+    config = write_prometheus_config(launcher.daemons, launcher.group.directory)
     width = max((len(daemon.name) for daemon in launcher.running), default=0)
     with contextlib.suppress(KeyboardInterrupt, SystemExit):  # the expected way to end
         say("\nEach daemon serves its map, /metrics and /v1/status:", "bold")
@@ -79,3 +83,16 @@ def _keep(show: Show, launcher: Launcher) -> None:
         say(f"  {shlex.join(['prometheus', *files, '--web.listen-address=127.0.0.1:9090'])}")
         say(f"The logs are in {config.parent}. Kill a daemon to see a repair; Ctrl-C stops them all.")
         show.watch()
+
+
+def write_prometheus_config(daemons: Iterable[DaemonProcess], directory: Path) -> Path:
+    """A configuration that scrapes the daemons. It is JSON, which is YAML too and needs no care with names."""
+    targets = [{"targets": [str(daemon.http)], "labels": {"instance": daemon.name}} for daemon in daemons]
+    config = {
+        "global": {"scrape_interval": "5s", "evaluation_interval": "5s"},
+        "rule_files": [str(path) for path in (_RULES / "rules.yml", _RULES / "alerts.yml") if path.exists()],
+        "scrape_configs": [{"job_name": "overlayd", "static_configs": targets}],
+    }
+    path = directory / "prometheus.yml"
+    path.write_text(json.dumps(config, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    return path

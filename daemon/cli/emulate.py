@@ -19,8 +19,7 @@ from ..testbed.launcher import Launcher
 from ..testbed.routed import RoutedNetwork
 from ..testbed.screen import Screen
 from ..testbed.show import Show
-from .testbed_options import add_testbed_arguments, patience_from, plan_from, steps_from
-from .testbed_run import introduce, supervise
+from .testbed_common import add_testbed_arguments, introduce, patience_from, plan_from, steps_from, supervise
 from .topology_options import topology_from
 
 if TYPE_CHECKING:

@@ -11,9 +11,7 @@ from pathlib import Path
 from overlay.election.zones import CrossZone, read_cross_zone
 from overlay.errors import InputError
 from overlay.protocol.settings import check_costs
-from overlay.sim.dynamics.script import Script, from_scenario, steady
-from overlay.sim.dynamics.series import from_series
-from overlay.sim.dynamics.waypoints import from_waypoints
+from overlay.sim.dynamics import Script, from_scenario, from_series, from_waypoints, steady
 from overlay.sim.host import Load
 from overlay.sim.plan import DISTANCES, Plan
 from overlay.sim.scenario_file import MAX_TIME_S, load_scenario

@@ -13,7 +13,7 @@ from overlay.protocol.status import Status
 from ..config import toml
 from ..control import client as control
 from ..http import client
-from .errors import BedError
+from . import BedError
 from .netns import inside
 from .processes import PYTHON, ProcessGroup
 

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 
 from overlay.address import Address
 
-from .errors import BedError
+from . import BedError
 
 LOOPBACK = "127.0.0.1"
 _PORTS = range(20_000, 32_768)

@@ -8,8 +8,7 @@ import socket
 
 import msgspec
 
-from . import forwarder
-from .errors import BedError
+from . import BedError, forwarder
 from .forwarder import Lane, Port, PortKind
 from .processes import PYTHON, ProcessGroup
 

@@ -15,7 +15,7 @@ from overlay.address import Address
 from overlay.topology.model import Topology
 
 from ..config.values import HTTP_PORT, UDP_PORT
-from .errors import BedError
+from . import BedError
 from .forwarder import Lane
 from .launcher import Launcher
 from .netns import Namespace, new_device

@@ -11,9 +11,8 @@ from overlay.protocol.settings import Settings
 from overlay.sim.scenario import Crash, Start, Step
 from overlay.text import count
 
-from . import faults
+from . import BedError, faults
 from .bed import Bed
-from .errors import BedError
 from .launcher import heads
 from .screen import Screen
 from .tables import Seen, changes, cost_line

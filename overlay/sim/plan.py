@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from ..election.zones import CrossZone
 from ..protocol.settings import Settings
 from ..topology.model import Topology
-from .dynamics.script import Script
+from .dynamics import Script
 from .host import Load
 
 DISTANCES = ("auto", "direct", "path")

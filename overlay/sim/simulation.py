@@ -10,7 +10,7 @@ from msgspec import structs
 
 from ..topology.model import Topology
 from .baseline import Baseline
-from .dynamics.script import Script
+from .dynamics import Script
 from .models.base import Model
 from .models.packets import PacketsModel
 from .models.rounds import RoundsModel

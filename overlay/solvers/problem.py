@@ -11,8 +11,7 @@ import networkx as nx
 from ..election.cost import dual_radius, lower_bound_term, node_cost
 from ..election.radius import exact_radius
 from ..election.zones import BORDER_MS, CrossZone, penalty_of
-from .distances import Distances
-from .zoned import ZonedDistances
+from .distances import Distances, ZonedDistances
 
 Amounts = float | Mapping[str, float]  # one value for all, or one for each node
 

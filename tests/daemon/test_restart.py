@@ -17,7 +17,7 @@ from dnslib import DNSRecord
 from overlay.address import parse_address
 from overlayd import Daemon, InputError, successor
 from overlayd.state import file as state_file
-from overlayd.testbed.errors import BedError
+from overlayd.testbed import BedError
 from overlayd.testbed.launcher import wait_until
 from overlayd.testbed.ports import reserve
 from support.activation import activate, both_kinds

@@ -3,7 +3,7 @@ from itertools import combinations
 
 import pytest
 
-from overlay.sim.dynamics.waypoints import from_waypoints
+from overlay.sim.dynamics import from_waypoints
 from overlay.sim.outcome import Sample, Timeline
 
 from .conftest import EUROPE, FAILOVER, both_models

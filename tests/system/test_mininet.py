@@ -12,7 +12,7 @@ from mininet.link import TCLink
 from mininet.net import Mininet
 
 from overlay.errors import InputError
-from overlayd.testbed.errors import BedError
+from overlayd.testbed import BedError
 from overlayd.testbed.launcher import wait_until
 from overlayd.testbed.mininet import Daemons, DelayedLink
 from tests.testbed.commands import PASSED, elected, read_until, repairs, run, started, write_links

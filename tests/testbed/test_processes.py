@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from overlayd.testbed import ports
-from overlayd.testbed.errors import BedError
+from overlayd.testbed import BedError, ports
 from overlayd.testbed.launcher import wait_until
 from overlayd.testbed.processes import ProcessGroup
 from tests.testbed.watching import alive

@@ -12,8 +12,7 @@ from mininet.link import Link
 
 from overlay.errors import InputError
 
-from .. import netns
-from ..errors import BedError
+from .. import BedError, netns
 from ..forwarder import Lane
 from ..processes import ProcessGroup
 from ..relay import Relay, one_way_s

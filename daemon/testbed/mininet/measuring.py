@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from typing import Any, NamedTuple
 
-from ..errors import BedError
+from .. import BedError
 from ..netns import inside
 from .links import namespace_of
 

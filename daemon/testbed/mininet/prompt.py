@@ -10,7 +10,7 @@ from mininet.cli import CLI
 from overlay.errors import InputError
 from overlay.topology.names import NameIndex
 
-from ..errors import BedError
+from .. import BedError
 from ..show import Show
 from .network import Emulation
 

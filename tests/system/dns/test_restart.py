@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from overlay.protocol import timers
+from overlayd.testbed import BedError
 from overlayd.testbed.daemons import DaemonProcess
-from overlayd.testbed.errors import BedError
 from overlayd.testbed.launcher import wait_until
 from support.released import COMMITS
 from support.served import EXAMPLES, HOOK, ServedLan, wait_for_another

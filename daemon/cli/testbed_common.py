@@ -1,13 +1,19 @@
-"""What `demo` and `emulate` share: their flags, and the plan that those make."""
+"""What `demo` and `emulate` share: their flags, the plan that the flags make, and how a run begins and ends."""
 
 import argparse
-from collections.abc import Mapping
+import signal
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from typing import NoReturn
 
 from overlay.errors import InputError
 from overlay.sim.scenario import KillService, Step
 from overlay.sim.scenario_file import load_scenario
+from overlay.text import count, printable
 from overlay.topology.model import Topology
 
+from ..testbed import BedError
 from ..testbed.bed import NO_SERVICE, BedPlan
 from .topology_options import Costs, add_topology_arguments
 
@@ -57,3 +63,34 @@ def patience_from(args: argparse.Namespace, topology: Topology) -> float:
     if not args.timeout > 0:
         raise InputError(f"--timeout must be above 0 s, not {args.timeout:g}")
     return float(args.timeout)
+
+
+def introduce(plan: BedPlan) -> None:
+    for notice in plan.topology.notices:
+        print(f"overlayd: {printable(notice)}", file=sys.stderr)
+    graph, costs = plan.topology.graph, plan.opening_costs.values()
+    links = count(graph.number_of_edges(), "pair" if plan.topology.routed else "link")
+    cost = f"{min(costs):g}" if min(costs) == max(costs) else f"{min(costs):g} to {max(costs):g}"
+    size = f"{count(len(graph), 'daemon')}, {links}"
+    print(f"{plan.topology.name}: {size}, {plan.profile}, opening cost {cost}", flush=True)
+
+
+def supervise(run: Callable[[ExitStack], None]) -> int:
+    """Run it, undo what it put on the stack however it ends, and return the exit code."""
+    for number in signal.SIGTERM, signal.SIGHUP:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _terminate)
+    try:
+        with ExitStack() as cleanup:
+            run(cleanup)
+    except BedError as error:
+        print(f"overlayd: {printable(str(error))}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("overlayd: interrupted", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _terminate(*_: object) -> NoReturn:
+    sys.exit(1)  # not KeyboardInterrupt, which Mininet's prompt swallows

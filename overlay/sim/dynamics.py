@@ -1,0 +1,128 @@
+"""Networks that change: by a scenario, from one file of a series to the next, or as their nodes move."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations, groupby
+
+import networkx as nx
+
+from ..errors import InputError
+from ..topology.limits import MIN_RTT_MS
+from ..topology.model import Topology
+from .scenario import KillService, SetRtt, Step
+
+Batch = tuple[float, Sequence[Step]]  # a time, and the steps that are taken at that time
+Point = tuple[float, float]
+
+AFTERMATH_S = 20.0  # watched after a scenario's last step: twice what a node takes to follow a change of latency
+MAX_MOVING_NODES = 500  # every pair is an edge
+SPACING_MS = 10.0  # the square grows with the nodes, so that each node has a square of this side to itself
+MAX_FRAMES = 2_000
+MAX_SPEED_MS_PER_S = 100.0
+
+
+@dataclass(frozen=True)
+class Script:
+    """Every kind of change in one form: batches of steps, in order of time."""
+
+    kind: str
+    batches: Callable[[], Iterable[Batch]]  # made afresh for each run, so that a long film is never held whole
+    end_s: float
+    framed: bool  # each batch is a frame, judged just before the next; otherwise every moment is judged
+    last_positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    kills_services: bool = False
+
+
+def from_scenario(steps: Sequence[Step]) -> Script:
+    batches = [(at_s, list(batch)) for at_s, batch in groupby(steps, key=lambda step: step.at_s)]
+    kills = any(isinstance(step, KillService) for step in steps)
+    return Script("scenario", lambda: batches, steps[-1].at_s + AFTERMATH_S, framed=False, kills_services=kills)
+
+
+def steady(kind: str, duration_s: float) -> Script:
+    """Watch a network in which no step is taken."""
+    return Script(kind, list, duration_s, framed=False)
+
+
+def from_series(frames: Sequence[Topology], interval_s: float) -> tuple[Topology, Script]:
+    """The network to start from and its changes, out of measurements of one network at different times.
+
+    A gap is a measurement that is missing, not a link that failed: the pair keeps its last value.
+    A pair that the first file lacks starts with the first value that it ever has.
+    """
+    first, *later = frames
+    graph = first.graph.copy()
+    for frame in later:
+        graph.add_edges_from([link for link in frame.graph.edges(data=True) if not graph.has_edge(*link[:2])])
+
+    def batches() -> Iterator[Batch]:
+        for index, frame in enumerate(later):
+            at_s = index * interval_s
+            yield at_s, [SetRtt(at_s, a, b, link["rtt_ms"]) for a, b, link in frame.graph.edges(data=True)]
+
+    notice = f"replaying a step every {interval_s:g} s; a pair that a step lacks keeps its last value"
+    name = f"{first.name} to {frames[-1].name}"
+    topology = replace(first, name=name, graph=graph, notices=(*first.notices, notice))
+    return topology, Script("series", batches, len(later) * interval_s, framed=True)
+
+
+def from_waypoints(
+    nodes: int, *, speed_ms_per_s: float, duration_s: float, interval_s: float, seed: int
+) -> tuple[Topology, Script]:
+    """The paper's sensor setting: nodes in a square, each moving straight to one random way-point after another.
+
+    Any two nodes can talk, and their distance in the plane is their round trip in ms.
+    """
+    if not 2 <= nodes <= MAX_MOVING_NODES:
+        raise InputError(f"there may be 2 to {MAX_MOVING_NODES} moving nodes, not {nodes}")
+    if not 0 <= speed_ms_per_s <= MAX_SPEED_MS_PER_S:
+        raise InputError(f"the speed must be from 0 to {MAX_SPEED_MS_PER_S:g} ms a second, not {speed_ms_per_s:g}")
+    if not 1 <= duration_s / interval_s <= MAX_FRAMES:
+        raise InputError(
+            f"the duration must be 1 to {MAX_FRAMES:,} intervals of {interval_s:g} s, not {duration_s:g} s"
+        )
+    frames = round(duration_s / interval_s)
+    side_ms = SPACING_MS * math.sqrt(nodes)
+    tracks = {}
+    for index in range(nodes):
+        walk = _walk(random.Random(f"{seed} {index}"), side_ms, speed_ms_per_s * interval_s)
+        tracks[f"n{index + 1:0{len(str(nodes))}}"] = [next(walk) for _ in range(frames + 1)]
+
+    def distances(frame: int) -> Iterator[tuple[str, str, float]]:
+        for a, b in combinations(tracks, 2):
+            yield a, b, max(math.dist(tracks[a][frame], tracks[b][frame]), MIN_RTT_MS)
+
+    def batches() -> Iterator[Batch]:
+        for frame in range(frames):
+            at_s = frame * interval_s
+            yield at_s, [SetRtt(at_s, *pair) for pair in distances(frame + 1)]
+
+    graph: nx.Graph[str] = nx.Graph()
+    graph.add_nodes_from((name, {"pos": track[0]}) for name, track in tracks.items())
+    graph.add_weighted_edges_from(distances(0), weight="rtt_ms")
+    notice = (
+        f"{nodes} nodes move {speed_ms_per_s:g} ms a second in a square of {side_ms:.0f} ms, "
+        f"for {frames} steps of {interval_s:g} s"
+    )
+    last = {name: track[-1] for name, track in tracks.items()}
+    script = Script("way-points", batches, frames * interval_s, framed=True, last_positions=last)
+    return Topology(f"waypoints:{nodes}", graph, routed=True, notices=(notice,)), script
+
+
+def _walk(rng: random.Random, side_ms: float, stride_ms: float) -> Iterator[Point]:
+    def anywhere() -> Point:
+        return rng.uniform(0, side_ms), rng.uniform(0, side_ms)
+
+    here, goal = anywhere(), anywhere()
+    while True:
+        yield here
+        left = stride_ms
+        while (gap := math.dist(here, goal)) <= left:
+            left -= gap
+            here = goal
+            goal = anywhere()
+        here = here[0] + (goal[0] - here[0]) * left / gap, here[1] + (goal[1] - here[1]) * left / gap
