@@ -22,7 +22,8 @@ from .testbed_common import add_testbed_arguments, introduce, patience_from, pla
 from .topology_options import Costs, costs_from, topology_from
 
 DEFAULT_TOPOLOGY = "topohub:topozoo/HostwayInternational"
-# Each elects three or more heads there. The paper's constants make far larger groups at the same cost.
+# Each cost elects three or more heads on the default network.
+# The paper's constants make far larger groups at the same cost.
 DEFAULT_OPENING_COSTS = {"tuned": 50.0, "paper": 10.0}
 # The rule files are in a clone, and not in an installed wheel.
 _RULES = Path(__file__).parents[2] / "deploy/monitoring"
@@ -37,11 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     topology, costs = _network(args)
-    plan, steps, patience_s = (
-        plan_from(args, topology, costs),
-        steps_from(args, topology),
-        patience_from(args, topology),
-    )
+    plan = plan_from(args, topology, costs)
+    steps = steps_from(args, topology)
+    patience_s = patience_from(args, topology)
     introduce(plan)
 
     def run(cleanup: ExitStack) -> None:

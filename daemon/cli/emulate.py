@@ -37,11 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     topology, costs = topology_from(args)
-    plan, steps, patience_s = (
-        plan_from(args, topology, costs),
-        steps_from(args, topology),
-        patience_from(args, topology),
-    )
+    plan = plan_from(args, topology, costs)
+    steps = steps_from(args, topology)
+    patience_s = patience_from(args, topology)
     uses_mininet = args.cli or not topology.routed
     if missing := _missing(uses_mininet):
         raise InputError(f"emulate needs {'; '.join(missing)}. `overlayd demo` needs none of this")
@@ -72,7 +70,7 @@ def main(args: argparse.Namespace) -> int:
 def _start_mininet(
     topology: Topology, launcher: Launcher, key_file: Path | None, screen: Screen, cleanup: ExitStack
 ) -> tuple["Emulation", float]:
-    """Also the median by which a link's round trip exceeds the configured one."""
+    """The emulation, and the median by which a link's round trip exceeds the configured one."""
     from ..testbed.mininet.network import Emulation
 
     # `h1 overlayd status` and `h1 overlayd ping h2` should work at the prompt, though sudo resets PATH.

@@ -61,7 +61,7 @@ def _progress_lines() -> Progress:
 
 
 def check_picture_path(flag: str, path: Path | None, suffixes: Sequence[str]) -> None:
-    """Refuse now what would fail after the run. A file that is there stays as it is."""
+    """Refuse before the run a path that could not be written after it. An existing file stays as it is."""
     if path is None:
         return
     if path.suffix.lower() not in suffixes:

@@ -114,7 +114,7 @@ def plan_from(args: argparse.Namespace) -> Plan:
         loss=args.loss or 0.0,
         jitter=args.jitter or 0.0,
         script=script,
-        trace_cold_start=args.report is not None,
+        sample_cold_start=args.report is not None,
         moves=args.moves == "on",
         distance=args.distance,
         max_clients=args.max_clients,

@@ -17,8 +17,8 @@ from ..testbed import BedError
 from ..testbed.bed import NO_SERVICE, BedPlan
 from .topology_options import Costs, add_topology_arguments
 
-MAX_NODES = 128  # each is a process of some 32 MiB
-_PATIENCE_S = 55.0  # with the clean-up, a minute
+MAX_NODES = 128  # each node is a process of some 32 MiB
+_PATIENCE_S = 55.0  # with the clean-up, a run then ends within a minute
 _SMALL = 20
 _PATIENCE_PER_FURTHER_NODE_S = 4.0
 
@@ -76,7 +76,7 @@ def introduce(plan: BedPlan) -> None:
 
 
 def supervise(run: Callable[[ExitStack], None]) -> int:
-    """Run it, undo what it put on the stack however it ends, and return the exit code."""
+    """Call `run`, undo what it put on the stack however it ends, and return the exit code."""
     for number in signal.SIGTERM, signal.SIGHUP:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _terminate)

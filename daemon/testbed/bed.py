@@ -20,7 +20,7 @@ from overlay.solvers.problem import Problem
 from overlay.topology.model import Topology
 
 from .daemons import DaemonProcess
-from .launcher import problems, wait_until
+from .launcher import check_at_rest, wait_until
 
 NO_SERVICE = "kill-service is for `overlayd simulate`: the daemons of a test bed run no service"
 
@@ -45,14 +45,14 @@ class Wiring(Protocol):
     """Where the daemons run, and what lies between them."""
 
     daemons: dict[str, DaemonProcess]  # configured, not started
-    addresses: dict[str, Address]  # at which the others reach each
+    addresses: dict[str, Address]  # the address at which the others reach each daemon
 
     def set_link(self, a: str, b: str, rtt_ms: float | None) -> None:
-        """None cuts it."""
+        """Set a link's round trip. None cuts the link."""
 
 
 class Bed:
-    """A scenario's `Target`."""
+    """The steps of a scenario act on the bed, which is a `Target`."""
 
     def __init__(self, plan: BedPlan, wiring: Wiring, key_file: Path | None = None, excess_ms: float = 0.0) -> None:
         """`excess_ms` is what the wiring was measured to add to each link's round trip."""
@@ -86,7 +86,7 @@ class Bed:
 
     def start(self, name: str) -> None:
         if self.routed and self._has_crashed:
-            # Its seed may be down, or it may be the seed: name running members, as an operator would.
+            # The node's seed may be down, or the node may be the seed. So name running members, as an operator would.
             reached = [other for other, link in self.graph[name].items() if not link.get("cut")]
             if running := [other for other in reached if self.daemons[other].process]:
                 self.daemons[name].options["join"] = [self._wiring.addresses[other] for other in running]
@@ -112,7 +112,7 @@ class Bed:
         return ended
 
     def observe(self) -> dict[str, Status]:
-        """Of the daemons that answer."""
+        """The status of each daemon that answers."""
         seen = {}
         for name, daemon in self.daemons.items():
             if daemon.process:
@@ -128,13 +128,13 @@ class Bed:
         return graph
 
     def problem(self, graph: nx.Graph[str] | None = None) -> Problem:
-        """By the configured round trips and costs, not the measured ones."""
+        """The problem by the configured round trips and costs, and not by the measured ones."""
         options = {name: daemon.options for name, daemon in self.daemons.items()}
         opening_costs, demands = ({name: options[name][key] for name in options} for key in ("opening_cost", "demand"))
         return Problem(self.live_graph() if graph is None else graph, opening_costs, demands, direct=self.routed)
 
     def check(self, seen: Mapping[str, Status]) -> list[str]:
-        """The independent check, and that the daemons describe the network as it now is. Empty if all is well."""
+        """What the independent check finds, and where the daemons describe another network than the present one."""
         graph = self.live_graph()
         if silent := [f"{name} does not answer" for name in graph if name not in seen]:
             return silent
@@ -151,14 +151,15 @@ class Bed:
         graph = graph.copy()
         for link in graph.edges.values():
             link["rtt_ms"] += self._excess_ms
-        return problems(statuses) or distance_errors(statuses, graph)
+        return check_at_rest(statuses) or distance_errors(statuses, graph)
 
     def _outdated(self, status: Status, graph: nx.Graph[str]) -> list[str]:
         name, options, measured = status.name, self.daemons[status.name].options, _links(status)
         faults = [f"{name} still has a link to {other}" for other in measured if other not in graph[name]]
         for other, link in graph[name].items():
             if other not in measured:
-                faults += [] if self.routed else [f"{name} has no link to {other}"]
+                if not self.routed:
+                    faults.append(f"{name} has no link to {other}")
             elif abs(measured[other] - link["rtt_ms"]) > TOLERANCE_MS + TOLERANCE_SHARE * link["rtt_ms"]:
                 faults.append(f"{name} measures {measured[other]:.1f} ms to {other}, not {link['rtt_ms']:.1f}")
         if (_opening_cost(status), status.demand) != (options["opening_cost"], options["demand"]):
@@ -202,7 +203,7 @@ def _links(status: Status) -> dict[str, float]:
 
 
 def _seeds(graph: nx.Graph[str]) -> dict[str, list[str]]:
-    """All join through the node that reaches the most. One that does not reach it joins through a node nearer to it."""
+    """All join through the best-connected node. A node that cannot reach it joins through one that is nearer."""
     seeds: dict[str, list[str]] = {name: [] for name in graph}
     for part in nx.connected_components(graph):
         for parent, child in nx.bfs_edges(graph, max(sorted(part), key=lambda name: len(graph[name]))):

@@ -39,7 +39,7 @@ class DaemonProcess:
         self.netns = netns
         self.config_path = stem.with_suffix(".toml")
         self.log_path = stem.with_suffix(".log")
-        self.process: subprocess.Popen[bytes] | None = None  # None unless it is meant to be running
+        self.process: subprocess.Popen[bytes] | None = None  # None unless the daemon is meant to be running
         self.program: Sequence[str | Path] = (*PYTHON, "overlayd")  # or the `overlayd` of another release
         self.passed_descriptors: Sequence[int] = ()
         self._group = group
@@ -59,7 +59,7 @@ class DaemonProcess:
         return self._running().pid
 
     def start(self) -> None:
-        """Start it, or start it again on the same ports. Does not wait until it is ready."""
+        """Start the daemon, on the same ports each time. This does not wait until the daemon is ready."""
         if self.process:
             raise BedError(f"{self.name} is running already")
         self._write_config()
@@ -75,11 +75,11 @@ class DaemonProcess:
         self.signal(SIGHUP)
 
     def drain(self) -> None:
-        """Returns once it has handed over. Raises BedError if it left clients without a head."""
+        """Returns once the daemon has handed over. Raises BedError if it left clients without a head."""
         self._command("drain")
 
     def restart(self, **changes: Any) -> None:
-        """In place. Returns once it is back, and raises BedError if it refuses."""
+        """Restart the daemon in place. Returns once the daemon is back, and raises BedError if it refuses."""
         self.options.update(changes)
         self._write_config()
         self._command("restart")

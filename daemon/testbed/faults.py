@@ -20,7 +20,7 @@ _MARGIN = 1.25
 
 
 def head_to_kill(bed: Bed, heads: set[str]) -> Crash | None:
-    """Of those whose loss does not split the network, if there are any."""
+    """The head whose loss hurts most. A head whose loss would split the network is the last choice."""
     graph = bed.live_graph()
     if len(graph) < 2 or not heads:
         return None
@@ -33,7 +33,7 @@ def head_to_kill(bed: Bed, heads: set[str]) -> Crash | None:
 
 
 def head_to_drain(seen: Mapping[str, Status]) -> str | None:
-    """The one with the most clients, of those that have a client that could take over."""
+    """The head with the most clients, among the heads that have a client that could take over."""
     able = [s.name for s in seen.values() if any(c in seen and seen[c].radius_ms is not None for c in s.clients)]
     return max(sorted(able), key=lambda head: len(seen[head].clients), default=None)
 
@@ -59,7 +59,10 @@ def link_to_slow(bed: Bed, heads: set[str]) -> SetRtt | None:
 
 
 def _worst_off(bed: Bed, graph: nx.Graph[str], heads: set[str]) -> tuple[float, float]:
-    """The largest distance to a head, as a multiple of what the invariant allows that client; and what it allows."""
+    """The largest distance to a head, as a multiple of what the invariant allows that client.
+
+    The second value is the distance that the invariant allows that client.
+    """
     problem, profile = bed.problem(graph), PROFILES[bed.profile]
     nearest = problem.distances.nearest(heads)
     worst = 0.0, 0.0

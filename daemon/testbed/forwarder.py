@@ -20,12 +20,12 @@ import msgspec
 
 from overlay.address import Address
 
-MAX_HELD_BYTES = 64 << 20  # beyond it packets are dropped, as by a full queue
+MAX_HELD_BYTES = 64 << 20  # beyond this, packets are dropped, as by a full queue
 _MAX_PACKET_BYTES = 65_536
 _WAKING_S = 200e-6  # a sleep ends about this late, so the last stretch is spent awake
-_SO_TIMESTAMP = 29 if sys.platform == "linux" else None  # Python does not name it
+_SO_TIMESTAMP = 29 if sys.platform == "linux" else None  # Python's socket module lacks this constant
 _TIMEVAL = struct.Struct("ll")
-_LONGEST_WAIT_S = 0.1  # in a socket; more means that the wall clock was stepped
+_LONGEST_WAIT_S = 0.1  # a longer wait in a socket means that the wall clock was stepped
 _OVERHEAD_BYTES = 256  # so that empty packets count too
 
 PortKind = Literal["socket", "tap", "tun"]
@@ -45,7 +45,7 @@ class Lane(msgspec.Struct, tag=True):
     outlet: int
     delay_s: float | None  # None: cut
     match: str = ""  # only datagrams from this address, or frames or packets to this address; by default all
-    target: Address | None = None  # where a socket sends it
+    target: Address | None = None  # where an outlet that is a socket sends the packet
     loss: float = 0.0  # the share of packets that is dropped at random
 
 
@@ -142,5 +142,5 @@ def _receive(port: socket.socket) -> tuple[bytes, str, float]:
 
 if __name__ == "__main__":
     with contextlib.suppress(PermissionError):
-        os.nice(-15)  # it stands for the wires, which do not slow down when the hosts are busy
+        os.nice(-15)  # the relay stands for the wires, which do not slow down when the hosts are busy
     Forwarder(socket.socket(fileno=sys.stdin.fileno())).run()

@@ -72,7 +72,7 @@ class Launcher:
         return [daemon for daemon in self.daemons if daemon.process]
 
     def statuses(self) -> list[Status]:
-        """Of the running daemons. Raises OSError if one does not answer."""
+        """The status of each running daemon. Raises OSError if one does not answer."""
         return [daemon.status() for daemon in self.running]
 
     def settle(self, also: Callable[[list[Status]], object] = bool, timeout_s: float = 60.0) -> list[Status]:
@@ -81,11 +81,11 @@ class Launcher:
 
         def settled() -> list[Status] | None:
             statuses = []
-            for daemon in self.running:  # asking them all every time would take the processor from a large cluster
+            for daemon in self.running:  # stop at the first that is unsettled, or the asking slows a large cluster
                 statuses.append(daemon.status())
                 if not statuses[-1].settled:
                     break
-            found[:] = problems(statuses) or ([] if also(statuses) else ["they settled in another state"])
+            found[:] = check_at_rest(statuses) or ([] if also(statuses) else ["they settled in another state"])
             return None if found else statuses
 
         try:
@@ -103,7 +103,7 @@ class Launcher:
         self.close()
 
 
-def problems(statuses: list[Status]) -> list[str]:
+def check_at_rest(statuses: list[Status]) -> list[str]:
     """What keeps these daemons from being at rest in a correct state."""
     return [f"{status.name} has not settled" for status in statuses if not status.settled] or audit(statuses)
 

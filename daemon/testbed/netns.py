@@ -55,7 +55,7 @@ def inside(path: str | None) -> Iterator[None]:
 
 
 def create() -> int:
-    """A descriptor of a new namespace. It has no name, so it vanishes with its last descriptor and process."""
+    """A descriptor of a new namespace that has no name, and so vanishes with its last descriptor and process."""
     with _returning():
         _libc("unshare", _CLONE_NEWNET)
         return os.open(_OWN, os.O_RDONLY)

@@ -24,7 +24,7 @@ _FAULTS_SHOWN = 10
 
 
 class Show:
-    """`patience_s` is how long it may wait for the check to pass, in all."""
+    """`patience_s` is how long the show may wait for the check to pass, over all its steps."""
 
     def __init__(self, bed: Bed, screen: Screen, patience_s: float) -> None:
         self.bed = bed
@@ -58,7 +58,7 @@ class Show:
             self.play([Start(0, crash.name)])
 
     def play(self, steps: Sequence[Step]) -> None:
-        """Take each step at its time, repaired or not. After the last the check must pass."""
+        """Take each step at its time, even if the last one is not repaired yet. At the end the check must pass."""
         begin = time.monotonic()
         self._deadline += steps[-1].at_s if steps else 0
         for step, following in zip(steps, [*steps[1:], None], strict=False):
@@ -99,7 +99,8 @@ class Show:
         """Watch the clients while the head hands over."""
         self._announce(f"drain the head {head}")
         self._deadline += Settings.drain_timeout_s
-        clients, since = self._reported[head].clients, time.monotonic()
+        clients = self._reported[head].clients
+        since = time.monotonic()
         left_out: set[str] = set()
         with ThreadPoolExecutor(1) as pool:
             draining = pool.submit(self.bed.daemons[head].drain)
@@ -143,7 +144,7 @@ class Show:
         return bool(lines)
 
     def _await_check(self, since: float, until: float | None = None) -> Seen:
-        """The state that passed; nothing if `until` came first. Raises BedError when patience runs out."""
+        """The state that passed the check, or nothing if `until` came first. Raises BedError when patience runs out."""
         while True:
             seen = self.bed.observe()
             found = self.bed.check(seen)

@@ -23,11 +23,11 @@ TOP_IN, BOTTOM_IN = 0.85, 0.5
 MAX_NAMED_CLIENTS = 80
 MAX_NAMED_HEADS = 60
 MAX_DRAWN_LINKS = 40_000
-NEAR_HEADS = 8  # a cluster shares its colour with none of this many around it
+NEAR_HEADS = 8  # a cluster has another colour than this many of the nearest clusters
 
 
 class ClusterMap:
-    """`topology` is the network as it was at the end."""
+    """The map of a run. `topology` is the network as it was at the end of the run."""
 
     def __init__(self, outcome: Outcome, topology: Topology) -> None:
         self._outcome, self._topology = outcome, topology

@@ -28,7 +28,7 @@ class Label(NamedTuple):
 
 
 def place(axes: Axes, labels: Iterable[Label], dots: Sequence[Point], lines: Sequence[Sequence[Point]]) -> None:
-    """In the order given, each takes the side that hides least. A client's is left out rather than hide a dot."""
+    """Each label in turn takes the side that hides least. A client's label is left out if it would hide a dot."""
     pixels_a_point = axes.figure.dpi / 72
     dots_px = axes.transData.transform(np.array(dots))
     along_lines = [np.linspace(a, b, POINTS_A_LINE) for a, b in lines[:MAX_AVOIDED_LINES]]

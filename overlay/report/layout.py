@@ -16,7 +16,7 @@ GAP = 0.1  # between separate parts, as a share of the largest
 
 
 def known_positions(graph: nx.Graph[str]) -> dict[str, Point] | None:
-    """The graph's own positions, unless they tell nothing."""
+    """The graph's own positions, unless some node has none or all are the same."""
     placed: dict[str, Point] = nx.get_node_attributes(graph, "pos")
     return placed if len(placed) == len(graph) and len(set(placed.values())) > 1 else None
 
@@ -32,21 +32,24 @@ def latency_layout(graph: nx.Graph[str]) -> dict[str, Point]:
     left = top = row_height = 0.0
     for names, shape, (width, height) in zip(parts, shapes, sizes.tolist(), strict=True):
         if left + width > row_width:
-            left, top, row_height = 0.0, top - row_height, 0.0
+            top -= row_height
+            left = row_height = 0.0
         positions |= {name: (left + x, top - y) for name, (x, y) in zip(names, shape.tolist(), strict=True)}
-        left, row_height = left + width, max(row_height, height)
+        left += width
+        row_height = max(row_height, height)
     return positions
 
 
 def _shape(graph: nx.Graph[str], names: list[str]) -> np.ndarray:
-    """One part, in ms from its corner: pivot MDS (Brandes and Pich), refined by Kamada-Kawai if it is small."""
+    """Points for one part, in ms from its corner: pivot MDS (Brandes and Pich), and Kamada-Kawai if it is small."""
     if len(names) == 1:
         return np.zeros((1, 2))
     refine = len(names) <= MAX_REFINED_NODES
     pivots = range(0, len(names), 1 if refine else len(names) // PIVOTS)
     links = nx.to_scipy_sparse_array(graph, names, weight="rtt_ms")
     distances = dijkstra(links, directed=False, indices=pivots)
-    span, squares = distances.max(), distances**2
+    span = distances.max()
+    squares = distances**2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     _, strengths, axes = np.linalg.svd(centred, full_matrices=False)
     points: np.ndarray = axes[:2].T * np.sqrt(strengths[:2])

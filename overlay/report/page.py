@@ -71,7 +71,7 @@ def _list(tag: str, items: Iterable[str]) -> str:
     return f"<{tag}>{''.join(f'<li>{escape(item)}</li>' for item in items)}</{tag}>"
 
 
-def _table(table: words.Table, colours: Sequence[str] = ()) -> str:
+def _table(table: words.TextTable, colours: Sequence[str] = ()) -> str:
     def row(tag: str, cells: Sequence[str], colour: str | None = None) -> str:
         texts = [escape(cell) for cell in cells]
         if colour:

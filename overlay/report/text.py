@@ -40,7 +40,7 @@ def _cut(lines: list[str], limit: int) -> list[str]:
     return lines if len(lines) <= limit else [*lines[:limit], f"and {len(lines) - limit:,} more, which --json lists"]
 
 
-def _table(table: words.Table) -> list[str]:
+def _table(table: words.TextTable) -> list[str]:
     return _columns([table.header, *table.rows], table.numeric)
 
 

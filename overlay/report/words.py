@@ -15,7 +15,7 @@ RECOMPUTED = "Mettu-Plaxton"
 MAX_TITLE_LETTERS = 36
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     header: tuple[str, ...]
     rows: list[tuple[str, ...]]
     numeric: range  # the columns to align to the right
@@ -47,7 +47,9 @@ def shortened(text: str, letters: int) -> str:
 def ratio(cost: float, reference: float | None) -> float | None:
     if reference is None or not math.isfinite(cost) or not math.isfinite(reference):
         return None
-    return cost / reference if reference > 0 else 1.0 if cost == 0 else None
+    if reference > 0:
+        return cost / reference
+    return 1.0 if cost == 0 else None
 
 
 def headline(outcome: Outcome) -> str:
@@ -92,7 +94,7 @@ def facts(outcome: Outcome) -> list[tuple[str, str]]:
     return lines + _along_the_timeline(outcome)
 
 
-def clusters(outcome: Outcome, names_each: int) -> Table:
+def clusters(outcome: Outcome, names_each: int) -> TextTable:
     rows: list[tuple[str, ...]] = []
     for head, members in outcome.clusters().items():
         clients = sorted((node for node in members if node.name != head), key=lambda node: node.distance_ms)
@@ -101,12 +103,12 @@ def clusters(outcome: Outcome, names_each: int) -> Table:
         rows.append((head, f"{len(members):,}", *spread, some([node.name for node in clients], names_each)))
     header = ("head", "nodes", "mean ms", "max ms", "clients, nearest first")
     if outcome.cross_zone is None:
-        return Table(header, rows, range(1, 4))
+        return TextTable(header, rows, range(1, 4))
     zones = {node.name: node.zone or "-" for node in outcome.nodes}
-    return Table(("head", "zone", *header[1:]), [(row[0], zones[row[0]], *row[1:]) for row in rows], range(2, 5))
+    return TextTable(("head", "zone", *header[1:]), [(row[0], zones[row[0]], *row[1:]) for row in rows], range(2, 5))
 
 
-def comparison(outcome: Outcome) -> Table:
+def comparison(outcome: Outcome) -> TextTable:
     reference = outcome.lower_bound if outcome.optimum is None else outcome.optimum
     against = "/ bound" if outcome.optimum is None else "/ optimum"
     header = ("method", "heads", "cost", against, "mean cost", "role changes", "settled s", "traffic")
@@ -129,7 +131,7 @@ def comparison(outcome: Outcome) -> Table:
     return _without_empty_columns(header, rows)
 
 
-def timeline(outcome: Outcome, max_rows: int) -> Table:
+def timeline(outcome: Outcome, max_rows: int) -> TextTable:
     """The samples that differ from the one before, thinned evenly to `max_rows`."""
     assert outcome.timeline is not None
     header = ("at s", "heads", "cost", "bound", "optimum", "role changes", "recomputed: cost", "role changes")
@@ -144,10 +146,10 @@ def timeline(outcome: Outcome, max_rows: int) -> Table:
     return _without_empty_columns(header, rows)
 
 
-def _without_empty_columns(header: tuple[str, ...], rows: list[tuple[str, ...]]) -> Table:
+def _without_empty_columns(header: tuple[str, ...], rows: list[tuple[str, ...]]) -> TextTable:
     kept = [column for column in range(len(header)) if any(row[column] != "-" for row in rows)]
     header, *rows = (tuple(row[column] for column in kept) for row in (header, *rows))
-    return Table(header, rows, range(1, len(kept)))
+    return TextTable(header, rows, range(1, len(kept)))
 
 
 def _times(cost: float, reference: float, qualifier: str) -> str:

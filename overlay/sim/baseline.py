@@ -26,17 +26,19 @@ class Reference(NamedTuple):
 
     @property
     def too_few_seats(self) -> bool:
-        """The bound, which knows no capacities, is finite wherever every client has some head in reach."""
+        """The bound ignores capacities, so only they can make the optimum infinite while the bound is finite."""
         return self.optimum == math.inf and math.isfinite(self.lower_bound)
 
 
 class Baseline:
-    """Runs that differ only in profile pass through the same states, and so may share one."""
+    """The references of each state of the network. Runs that differ only in profile may share a baseline."""
 
     def __init__(self, limit_s: float | None = None, progress: Progress = no_progress, *, insist: bool = True) -> None:
         """Solve each state for up to `limit_s`, if given. Without `insist`, a refusal by the solver is only noted."""
         self.references: list[Reference] = []
-        self._limit_s, self._progress, self._insist = limit_s, progress, insist
+        self._limit_s = limit_s
+        self._progress = progress
+        self._insist = insist
         self._refusal: InputError | None = None
 
     def notices(self) -> list[str]:
@@ -49,13 +51,14 @@ class Baseline:
         return notices
 
     def at(self, world: World) -> Reference:
-        """Must be asked about every version of the world, in order."""
+        """The caller must ask about every version of the world, in order, since role changes add up."""
         if world.version == len(self.references):
             self.references.append(self._measure(world))
         return self.references[world.version]
 
     def _measure(self, world: World) -> Reference:
-        problem, role_changes = world.problem, 0
+        problem = world.problem
+        role_changes = 0
         solved = self._solve(problem)
         heads = mettu_plaxton(problem)
         if self.references:

@@ -14,7 +14,7 @@ from .simulation import Simulation
 
 
 def compare(plan: Plan, outcome: Outcome, baseline: Baseline, progress: Progress) -> Outcome:
-    """`outcome` and `baseline` come from the run of `plan`; the others are run here, by the same distances."""
+    """`outcome` and `baseline` come from the run of `plan`. The other methods are run here, by the same distances."""
 
     def run(profile: str, moves: bool) -> Method:
         other = replace(plan, profile=profile, moves=moves, distance=outcome.distance)

@@ -13,12 +13,15 @@ from .simulation import Simulation
 
 LEAST_COST = 1e-6
 ROUNDS_TRIES = 30
-PACKETS_TRIES = 6  # each is a whole cold start
+PACKETS_TRIES = 6  # each try is a whole cold start
 NEAR_ENOUGH = 0.05  # as a share of the heads wanted
 
 
 def opening_cost_for(heads: int, plan: Plan, progress: Progress = no_progress) -> float:
-    """For the nodes that have none of their own. The quick round model finds the region; the plan's model decides."""
+    """The opening cost of the nodes that have none of their own.
+
+    The quick round model finds the region, and the plan's model then searches within it.
+    """
     nodes = len(plan.topology.graph)
     if not 1 <= heads <= nodes:
         raise InputError(f"the number of heads must be from 1 to the {nodes} nodes that there are, not {heads}")
@@ -49,7 +52,10 @@ def _search(count: Callable[[float], int], wanted: int, start: float, factor: fl
         misses[cost] = abs(heads - wanted)
         if misses[cost] <= NEAR_ENOUGH * wanted:
             break
-        too_low, too_high = (cost, too_high) if heads > wanted else (too_low, cost)
+        if heads > wanted:
+            too_low = cost
+        else:
+            too_high = cost
         farther = cost * factor if too_low else cost / factor
         cost = math.sqrt(too_low * too_high) if too_low and too_high else farther
         # Three digits, so that what is printed is exactly what was run.

@@ -12,7 +12,10 @@ ROUNDING = 1e-9  # a path's length depends on the end from which it is summed
 
 
 class Market:
-    """For one problem, while the invariant holds. `heads` and `radii` are the round model's own, and are only read."""
+    """The moves on offer in one problem, while the invariant holds.
+
+    `heads` and `radii` belong to the round model, and the market only reads them.
+    """
 
     def __init__(
         self,
@@ -23,30 +26,34 @@ class Market:
         radii: Mapping[str, float],
         margin: float,
     ) -> None:
-        self._problem, self._beta, self._bands, self._margin = problem, beta, bands, margin
-        self._heads, self._radii = heads, radii
+        self._problem = problem
+        self._beta = beta
+        self._bands = bands
+        self._margin = margin
+        self._heads = heads
+        self._radii = radii
         self._ranges_ms = {name: self._range_ms(name) for name in problem.names}
         self._views = problem.distances.views(self._ranges_ms)
         self._heard: dict[str, dict[str, float]] = {name: {} for name in problem.names}  # node -> head -> distance
         self._announced: dict[str, float] = {}  # head -> radius
-        self._standings: dict[str, Position] = {}
+        self._positions: dict[str, Position] = {}
         self._dependants: Counter[Hashable] = Counter()
-        self._changed: set[str] = set()  # since the last offers
+        self._changed: set[str] = set()  # the nodes whose position has changed since the last offers
         self._announce(problem.names)
 
     def offers(self) -> list[str]:
-        """The nodes that have a move, the greatest saving first. Each must be asked again in its turn."""
+        """The nodes that have a move, the greatest saving first. Ask `move` again in each node's turn."""
         self.refresh()
         changed, self._changed = self._changed, set()
         stale = [name for name in self._bands if name in changed or not changed.isdisjoint(self._views[name].names)]
-        stale.sort(key=lambda name: str(self._standings[name].head))  # neighbours in a row spare the processor's cache
+        stale.sort(key=lambda name: str(self._positions[name].head))  # neighbours in a row spare the processor's cache
         savings = {name: move.saving for name in stale if (move := self.move(name))}
         self._changed.update(savings)
         return sorted(savings, key=lambda name: -savings[name])
 
     def move(self, name: str) -> Move | None:
-        view, me = self._views[name], self._standings[name]
-        others = zip(view.distances_ms, map(self._standings.__getitem__, view.names), strict=True)
+        view, me = self._views[name], self._positions[name]
+        others = zip(view.distances_ms, map(self._positions.__getitem__, view.names), strict=True)
         if me.is_head:
             return closing_move(me, others, self._margin)
         return best_move(me, head_radius(self._bands[name]), others, self._beta, self._margin)
@@ -78,20 +85,21 @@ class Market:
     def _announce(self, names: Iterable[str]) -> None:
         recount: set[Hashable] = set()
         for name in names:
-            before, after = self._standings.get(name), self._standing(name)
+            before, after = self._positions.get(name), self._position(name)
             if before != after:
-                for standing, step in ((before, -1), (after, 1)):
-                    for head in {standing.head, standing.sole_cover} - {name, None} if standing else ():
+                for position, step in ((before, -1), (after, 1)):
+                    for head in {position.head, position.sole_cover} - {name, None} if position else ():
                         self._dependants[head] += step
                         recount.add(head)
-                self._standings[name] = after
+                self._positions[name] = after
                 self._changed.add(name)
         for head in self._announced.keys() & recount:
-            self._standings[head] = self._standings[head]._replace(dependants=self._dependants[head])
+            self._positions[head] = self._positions[head]._replace(dependants=self._dependants[head])
             self._changed.add(head)
 
-    def _standing(self, name: str) -> Position:
-        problem, is_head = self._problem, name in self._announced
+    def _position(self, name: str) -> Position:
+        problem = self._problem
+        is_head = name in self._announced
         heard = sorted((distance_ms, head) for head, distance_ms in self._heard[name].items())
         nearest: list[tuple[float, str | None]] = [(0.0, name)] if is_head else []
         nearest += [*heard, (math.inf, None), (math.inf, None)]
@@ -100,7 +108,14 @@ class Market:
         heads = [(other, self._announced[other], distance_ms) for distance_ms, other in heard]
         cover = sole_cover(widest_ms, heads, self._beta, name if is_head else None)
         return Position(
-            *(name, problem.demands[name], head, d1_ms, d2_ms, widest_ms, cover, is_head),
+            id=name,
+            demand=problem.demands[name],
+            head=head,
+            d1_ms=d1_ms,
+            d2_ms=d2_ms,
+            widest_ms=widest_ms,
+            sole_cover=cover,
+            is_head=is_head,
             radius_ms=self._announced.get(name, 0.0),
             opening_cost=problem.opening_costs[name],
             dependants=self._dependants[name] if is_head else 0,
@@ -108,7 +123,7 @@ class Market:
         )
 
     def _range_ms(self, name: str) -> float:
-        """Far enough to hear a head. A node that may not be one hears as far as the nearest that may, and beyond."""
+        """How far a node must hear to find a head: to the nearest candidate, plus that candidate's own range."""
         if name not in self._bands and self._problem.direct:
             return math.inf
         around = self._problem.distances.around(name) if self._bands else ()

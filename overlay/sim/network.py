@@ -27,16 +27,16 @@ from .host import REFUSED, ClientCounts, Host, Load
 
 GROUP = Address("239.255.74.68", 7469)  # reaches every graph neighbour that has it in `Settings.groups`
 
-FAULT_NOTICED_S = 3.0
-SHIFT_NOTICED_S = RISE_S + 4.0
-NAME_LOOKUP_S = 5.0  # until others' `peers` follow a node that moved
-KERNEL_WAIT_S = 1.0  # the longest wait in a socket that the daemon is told of
+FAULT_NOTICED_S = 3.0  # `settle` gives the nodes this long to notice a fault,
+SHIFT_NOTICED_S = RISE_S + 4.0  # and this long to follow a change of a round trip
+NAME_LOOKUP_S = 5.0  # from a node's move until its neighbours look up its new address
+KERNEL_WAIT_S = 1.0  # a daemon learns how long a datagram waited in its socket, up to this long
 REORDER_S = 0.03
 HOOK_TIMEOUT_S = 30.0  # the daemon's default
 RESTART_S = 1.0  # from a pause until the new program runs
 PAUSE_POLL_S = 0.02
 SETTLE_STEP_S = 0.25
-FRESH_PORT = 61000  # nothing is ever sent to it
+FRESH_PORT = 61000  # the source port of a new socket; nothing is ever sent to this port
 
 
 class Network:
@@ -53,15 +53,21 @@ class Network:
         duplication: float = 0.0,
         reordering: float = 0.0,
     ) -> None:
-        """`jitter` is the standard deviation of each datagram's delay, as a share of it; the rest are chances."""
-        self.loss, self.jitter, self.duplication, self.reordering = loss, jitter, duplication, reordering
+        """`jitter` is the standard deviation of a datagram's delay, as a share of that delay.
+
+        `loss`, `duplication` and `reordering` are chances for each datagram.
+        """
+        self.loss = loss
+        self.jitter = jitter
+        self.duplication = duplication
+        self.reordering = reordering
         self.now = 0.0
         self.nodes: dict[str, Node] = {}
         self.changes: list[tuple[float, str, Changed]] = []
         self.role_changes = self.sent_bytes = self.sent_datagrams = self.checks = 0
         self.tap: Callable[[str, Address, bytes], None] | None = None  # sees every datagram sent
         self.on_event: Callable[[str, Event], None] | None = None
-        self.noise: Callable[[str, str], float] | None = None  # more round trip between two hosts now, in ms
+        self.noise: Callable[[str, str], float] | None = None  # the ms that two hosts' round trip gains now
         self.lossy: Callable[[str, str], float] | None = None  # the chance of a loss from one host to another now
         self.load: Load | None = None
         self._client_counts = ClientCounts()
@@ -80,7 +86,10 @@ class Network:
         self._noticed_at = 0.0
 
     def start(self, settings: Settings) -> None:
-        """Start or restart a node. Unless it names others, it gets its graph neighbours as peers, or one seed."""
+        """Start or restart a node.
+
+        If its settings name no other node, it gets its neighbours as peers or, on a routed network, one seed.
+        """
         host = self.hosts[settings.name]
         settings = replace(settings, local=host.local)
         unaided = not (settings.peers or settings.seeds or settings.groups)
@@ -92,17 +101,20 @@ class Network:
         self.boot(host.name, host.make_node(settings, self.now, Random(self._rng.getrandbits(64))))
 
     def boot(self, name: str, node: Node) -> None:
-        """Run this very node on the host."""
+        """Run a node that the caller has made on the host."""
         host = self.hosts[name]
         host.node = self.nodes[name] = node
         host.starts += 1
-        host.wake_at, host.stalled_until, host.term, host.paused = math.inf, -math.inf, 0, False
+        host.wake_at = math.inf
+        host.stalled_until = -math.inf
+        host.term = 0
+        host.paused = False
         host.told = None
         self._roles[name] = "client"
         self._client_counts.note(name, None)
         host.service.die()
         self._disturb(FAULT_NOTICED_S if host.starts > 1 else 0.0)
-        self._drain(host, node)
+        self._flush(host, node)
 
     def crash(self, name: str) -> None:
         self.hosts[name].node = None
@@ -115,7 +127,7 @@ class Network:
         node = self.nodes[name]
         node.leave(self.now)
         self.crash(name)
-        self._drain(self.hosts[name], node)
+        self._flush(self.hosts[name], node)
 
     def shut_down(self, name: str) -> None:
         """Hand over and then stop, as the daemon does on SIGTERM."""
@@ -140,7 +152,7 @@ class Network:
 
     def take_census(self, name: str) -> None:
         self.nodes[name].take_census(self.now)
-        self._drain(self.hosts[name], self.nodes[name])
+        self._flush(self.hosts[name], self.nodes[name])
 
     def stall(self, name: str, seconds: float) -> None:
         """Freeze the process. Its datagrams wait in its socket."""
@@ -154,7 +166,7 @@ class Network:
         self._disturb(NAME_LOOKUP_S + FAULT_NOTICED_S)
 
     def connects(self, name: str, to: Address) -> str | None:
-        """The host that a program on this one reaches, if it opens a connection to a daemon's address."""
+        """The host that a program on the host `name` reaches, if it opens a connection to a daemon's address."""
         route = self._route(self.hosts[name], to, FRESH_PORT)
         return route[0].name if route else None
 
@@ -164,7 +176,7 @@ class Network:
             self.at(host.stalled_until, lambda: self.reconfigure(name, **changes) if host.node else None)
             return
         node.reconfigure(replace(node.settings, **changes), self.now)
-        self._drain(host, node)
+        self._flush(host, node)
 
     def set_rtt(self, a: str, b: str, rtt_ms: float) -> None:
         self.hosts[a].links[b] = self.hosts[b].links[a] = rtt_ms / 2000
@@ -189,8 +201,9 @@ class Network:
         heapq.heappush(self._queue, (time, next(self._serial), action, arguments))
 
     def run_until(self, time: float) -> None:
-        queue, collecting = self._queue, gc.isenabled()
-        gc.disable()  # its passes over the state of all nodes would take a third of a large simulation's time
+        queue = self._queue
+        collecting = gc.isenabled()
+        gc.disable()  # the collector's passes over all nodes would take a third of a large simulation's time
         try:
             while queue and queue[0][0] <= time:
                 self.now, _, action, arguments = heapq.heappop(queue)
@@ -216,6 +229,7 @@ class Network:
         return [node.status(self.now) for node in self.nodes.values()]
 
     def _disturb(self, seconds: float) -> None:
+        """Keep `settle` from returning for this long."""
         self._noticed_at = max(self._noticed_at, self.now + seconds)
 
     def _pause_when_told(self, host: Host, node: Node, takes_s: float) -> None:
@@ -232,9 +246,10 @@ class Network:
     def _resume(self, host: Host, settings: Settings, memory: bytes, now: float) -> None:
         node = Node(replace(settings, restarting=False), now, Random(self._rng.getrandbits(64)), memory=memory)
         host.node = self.nodes[host.name] = node
-        host.wake_at, host.paused = math.inf, False
-        self._drain(host, node)
-        if host.term:  # its hook ends, whatever has become of the service
+        host.wake_at = math.inf
+        host.paused = False
+        self._flush(host, node)
+        if host.term:  # the new program hears that the hook has ended, whatever has become of the service
             self._report_hook(host, node)
 
     def _readdress(self, host: Host, address: Address) -> None:
@@ -293,7 +308,7 @@ class Network:
             node.receive(data, source, self.now, self.now - arrived_at)
         else:
             node.receive(data, source, self.now)
-        self._drain(host, node)
+        self._flush(host, node)
 
     def _wake(self, host: Host, due_at: float) -> None:
         node = host.node
@@ -305,7 +320,7 @@ class Network:
         host.wake_at = math.inf
         if self.now >= node.deadline:
             node.tick(self.now)
-        self._drain(host, node)
+        self._flush(host, node)
 
     def _call(self, host: Host, node: Node, method: Callable[..., None], *arguments: Any) -> None:
         """Tell a node that its hook or a check has ended."""
@@ -314,7 +329,7 @@ class Network:
                 self.at(host.stalled_until, self._call, host, node, method, *arguments)
                 return
             method(*arguments, self.now)
-            self._drain(host, node)
+            self._flush(host, node)
 
     def _run_hook(self, host: Host, node: Node, change: Changed) -> None:
         if not (change.serve or change.role == "head"):
@@ -336,11 +351,8 @@ class Network:
 
     def _run_check(self, host: Host, node: Node, check: CheckService) -> None:
         self.checks += 1
-        server = (
-            host
-            if check.own
-            else self.hosts.get(self.connects(host.name, Address(check.host or "", host.address.port)) or "")
-        )
+        checked = host.name if check.own else self.connects(host.name, Address(check.host or "", host.address.port))
+        server = self.hosts[checked] if checked else None
         after_s = CHECK_LIMIT_S
         failure: str | None = "timed out"
         if server is host:
@@ -351,7 +363,8 @@ class Network:
         report = partial(node.service_checked, refused=failure == REFUSED)
         self.at(self.now + after_s, self._call, host, node, report, check.check_id, failure)
 
-    def _drain(self, host: Host, node: Node) -> None:
+    def _flush(self, host: Host, node: Node) -> None:
+        """Send the node's datagrams, act on its events, and set its next timer."""
         for data, to in node.take_datagrams():
             self._send(host, data, to)
         for event in node.take_events():
@@ -360,7 +373,8 @@ class Network:
             if isinstance(event, Changed) and (news := _essence(event, node.settings)) != host.told:
                 host.told = news
                 self.changes.append((self.now, host.name, event))
-                self.role_changes += event.role != self._roles[host.name]
+                if event.role != self._roles[host.name]:
+                    self.role_changes += 1
                 self._roles[host.name] = event.role
                 self._client_counts.note(host.name, event)
                 self._run_hook(host, node, event)
@@ -407,5 +421,6 @@ class Network:
 
 
 def _essence(change: Changed, settings: Settings) -> object:
+    """The parts of a change for which the daemon runs the hook."""
     named = change.head, change.serving, change.backup if settings.warm_standby else None
     return change.role, change.term, change.serve, [each and (each.name, each.address, each.meta) for each in named]

@@ -15,9 +15,9 @@ from ..protocol.status import Role
 class NodeResult(Struct, frozen=True):
     name: str
     role: Role
-    radius_ms: float | None  # None: it may not be a head
+    radius_ms: float | None  # None if the node may not be a head
     head: str | None
-    distance_ms: float  # the true one; infinite if the head is dead or out of reach
+    distance_ms: float  # the true distance to the head; infinite if the head is dead or out of reach
     view_size: int
     zone: str | None = None
 
@@ -48,11 +48,11 @@ class Timeline(Struct, frozen=True):
     steps: tuple[Happening, ...] = ()  # of a scenario
 
     def mean(self, of: Literal["cost", "recomputed_cost", "lower_bound"]) -> float:
-        """Over the time for which it is finite."""
+        """The mean of a figure over the time for which that figure is finite."""
         return _finite_mean((getattr(at, of), weight) for at, weight in self._weighted())
 
     def mean_optimum(self) -> float | None:
-        """None unless it was proven throughout."""
+        """None unless the optimum was proven in every sample."""
         proven = [(at.optimum, weight) for at, weight in self._weighted() if at.optimum is not None]
         return _finite_mean(proven) if len(proven) == len(self._weighted()) else None
 
@@ -76,7 +76,7 @@ class Measured(Struct, frozen=True):
     """The sums of the nodes' own figures, as Prometheus would add them up."""
 
     cost: float
-    lower_bound: float | None  # None while a view is incomplete
+    lower_bound: float | None  # None while some node's view is incomplete
 
 
 class Method(Struct, frozen=True):
@@ -110,9 +110,9 @@ class Outcome(Struct, frozen=True, kw_only=True):
     invariant_holds: bool
     violations: tuple[str, ...]
     caveat: str | None  # the nodes' network, on which the invariant is checked, falls short of the true one
-    settled: bool  # at the end
-    settled_after_s: float | None  # of the cold start
-    rounds: int | None  # the same, in the round model
+    settled: bool  # all nodes were at rest at the end
+    settled_after_s: float | None  # the length of the cold start
+    rounds: int | None  # the length of the cold start in the round model
     role_changes: int  # the cold start's included
     bytes_sent: int | None  # UDP payload
     datagrams_sent: int | None

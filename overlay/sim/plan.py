@@ -13,7 +13,7 @@ from .host import Load
 
 DISTANCES = ("auto", "direct", "path")
 
-# Takes a stage, with any details after a colon, and the share of it that is done, if that is known.
+# A progress callback takes the name of a stage, with any details after a colon, and the share that is done, if known.
 Progress = Callable[[str, float | None], None]
 
 
@@ -34,25 +34,25 @@ class Plan:
     loss: float = 0.0
     jitter: float = 0.0
     script: Script | None = None
-    trace_cold_start: bool = False  # as the timeline, where there is no script
+    sample_cold_start: bool = False  # without a script, the timeline is that of the cold start
     moves: bool = True  # priced moves, which the paper's profile never makes
     distance: str = "auto"  # what the election goes by: one of DISTANCES
     max_clients: int | None = None
     capacities: Mapping[str, int | None] = field(default_factory=dict)  # of the nodes that have their own
-    load: Load | None = None  # from the end of the cold start
+    load: Load | None = None  # begins when the cold start ends
     warm_standby: bool = False
-    start_up_s: float = 0.0  # of a head's service
+    start_up_s: float = 0.0  # how long a head's service takes to start
     zones: Mapping[str, str] = field(default_factory=dict)  # of the nodes that have one
     cross_zone: CrossZone = Settings.cross_zone
 
     @property
     def models_services(self) -> bool:
-        """Then nodes run a service check, and a head whose service is down serves nobody."""
+        """Whether nodes run a service check. A head whose service is down then serves nobody."""
         return self.warm_standby or self.start_up_s > 0 or bool(self.script and self.script.kills_services)
 
     @property
     def direct(self) -> bool:
-        """On a routed network a real client reaches its head directly. The round model needs a metric."""
+        """Whether costs go by direct round trips, as on a routed network. The round model needs shortest paths."""
         return self.topology.routed and self.model == "packets"
 
     @property

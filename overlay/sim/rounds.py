@@ -26,8 +26,8 @@ RoundProgress = Callable[[int, int, int], None]  # the round, from 1; nodes that
 class NodeState:
     name: str
     is_head: bool
-    radius_ms: float | None  # None: it may not be a head, or has not been active yet
-    head: str | None  # the nearest; itself if it is one
+    radius_ms: float | None  # None if the node may not be a head, or has not been active yet
+    head: str | None  # the nearest head; a head names itself
     distance_ms: float  # infinite with no head in reach
     view_size: int  # other nodes within its need: max(β·r, r*, v, the distance to its head)
     cost: float
@@ -40,11 +40,11 @@ class Rounds:
     def __init__(self, problem: Problem, profile: Profile, seed: int = 0, *, moves: bool = False) -> None:
         self.profile = profile
         self.moves = moves and profile is not PAPER
-        self.on_move: Callable[[str, Move], None] = lambda name, move: None  # called after each
+        self.on_move: Callable[[str, Move], None] = lambda name, move: None  # called after each move
         self.heads: set[str] = set()
         self.radii: dict[str, float] = {}
-        self.rounds = 0  # those in which a role or a radius changed
-        self.changes: Counter[str] = Counter()  # of role, by node
+        self.rounds = 0  # the rounds in which a role or a radius changed
+        self.changes: Counter[str] = Counter()  # each node's role changes
         self._rng = random.Random(seed)
         self.update(problem)
         self._margin = MARGIN
@@ -54,8 +54,9 @@ class Rounds:
         return self.changes.total()
 
     def update(self, problem: Problem) -> None:
-        """Take new distances, costs or members. Those that stay keep their roles and radii until they are active."""
-        self.problem, self._margin = problem, LATER_MARGIN
+        """Take new distances, costs or members. A node keeps its role and its radius until it is next active."""
+        self.problem = problem
+        self._margin = LATER_MARGIN
         self.heads &= set(problem.names)
         self.radii = {name: radius for name, radius in self.radii.items() if name in problem.demands}
         self._bands: dict[str, tuple[float, float]] = {}
@@ -71,14 +72,15 @@ class Rounds:
 
     def activate(self, name: str) -> bool:
         """Run Algorithm I at one node. True if its role or its radius changed."""
-        before = was_head, previous = name in self.heads, self.radii.pop(name, None)
+        was_head = name in self.heads
+        previous = self.radii.pop(name, None)
         is_head = False
         if name in self._prepare():
             self._take_radius(name, was_head, previous)
             is_head = was_head if self._holds(name) else not was_head
         if is_head != was_head:
             self._change_role(name, is_head)
-        return (is_head, self.radii.get(name)) != before
+        return (is_head, self.radii.get(name)) != (was_head, previous)
 
     def run_round(self, order: Iterable[str] | None = None, progress: RoundProgress | None = None) -> bool:
         """True if anything changed. `order` replaces the seeded one, and may name a node more than once."""
@@ -90,7 +92,8 @@ class Rounds:
                 progress(self.rounds + 1, done, len(names))
         if self.moves and not changed and order is None:
             changed = self._make_moves()
-        self.rounds += changed
+        if changed:
+            self.rounds += 1
         return changed
 
     def settle(self, progress: RoundProgress | None = None) -> int:
@@ -101,7 +104,7 @@ class Rounds:
         return self.rounds - start
 
     def invariant_holds(self) -> bool:
-        """At every node, with a radius that is right for today's distances."""
+        """Whether the invariant holds at every node, with a radius that is right for the present distances."""
         bands = self._prepare()
         return self.heads <= bands.keys() and all(
             low <= self.radii.get(name, math.nan) <= high and self._holds(name) for name, (low, high) in bands.items()
@@ -111,9 +114,10 @@ class Rounds:
         return self.problem.cost(self.heads)
 
     def states(self) -> list[NodeState]:
-        """By name. Counting the views makes this dearer than `cost`."""
+        """Every node's state, by name. Counting the views makes this slower than `cost`."""
         problem = self.problem
-        nearest, costs = problem.distances.nearest(self.heads), problem.node_costs(self.heads)
+        nearest = problem.distances.nearest(self.heads)
+        costs = problem.node_costs(self.heads)
         heads = {name: nearest.get(name, (math.inf, None)) for name in problem.names}
         needs = {
             name: max(
@@ -175,7 +179,7 @@ class Rounds:
     def _prepare(self) -> dict[str, tuple[float, float]]:
         """The band of every node that may be a head, found once for each problem.
 
-        Heads are few, so each tells the nodes that it can matter to, instead of every node searching for heads.
+        Heads are few, so each head tells the nodes that it can matter to, and no node searches for heads.
         """
         if self._interest is None:
             problem = self.problem

@@ -12,7 +12,8 @@ from typing import Protocol
 class Target(Protocol):
     """What a step acts on.
 
-    A cut link keeps its latency, and a crashed node its costs: either may be set meanwhile, and counts on its return.
+    A cut link keeps its latency, and a crashed node its costs: a step may change them meanwhile,
+    and the new value counts once the link or the node is back.
     """
 
     def set_rtt(self, a: str, b: str, rtt_ms: float, /) -> None: ...

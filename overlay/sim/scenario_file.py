@@ -51,7 +51,7 @@ COLUMNS = {
 def load_scenario(
     path: str | Path, topology: Topology, *, encoding: str | None = None, decimal: str | None = None
 ) -> list[Step]:
-    """The steps in order of time, and those of one time in the file's order. Each can be played when its turn comes."""
+    """The steps in order of time, and then in the file's order. A step that could not be played is refused."""
     table = read_table(path, encoding=encoding, decimal=decimal)
     header = _find_header(table)
     rows = _in_order(table, header) if header else list(dropwhile(_is_title, table.rows))
@@ -91,7 +91,7 @@ def _in_order(table: Table, header: Header) -> list[Row]:
     """The rows as they would be written without a header: time, action, arguments, and no notes."""
     labels, columns = header.row.cells, header.columns
     others = [at for at in range(len(labels)) if at not in columns.values()]
-    # Once every part of a step has its column, any that is not named like an argument is a note.
+    # Once every part of a step has its column, any column that is not named like an argument is a note.
     arguments = {*COLUMNS["node"], *COLUMNS["peer"], *COLUMNS["value"]}
     spare = [at for at in others if len(columns) == len(COLUMNS) and arguments.isdisjoint(words(labels[at]))]
     notes = [at for at in others if at in spare or NOTES.intersection(words(labels[at]))]
@@ -109,7 +109,7 @@ def _in_order(table: Table, header: Header) -> list[Row]:
             cells = [row.cell(at) for at in order] + ([] if ends_in_note else row.cells[len(labels) :])
         if cells := list(filter(None, cells)):
             cells[0] = _with_unit(cells[0], labels[columns["time"]])
-            if "value" in columns and len(cells) == 5:  # only a latency has so many
+            if "value" in columns and len(cells) == 5:  # only a `latency` step has five cells
                 cells[4] = _with_unit(cells[4], labels[columns["value"]])
             rows.append(Row(row.line, cells))
     return rows
@@ -120,14 +120,16 @@ def _with_unit(text: str, label: str) -> str:
 
 
 def _is_title(row: Row) -> bool:
-    """A title or a header. A line with a time or an action in its place is a step, even if a faulty one."""
+    """Whether the row is a title or a header. A row with a time or an action is a step, even if a faulty one."""
     first, second, *_ = (*filter(None, row.cells), "")
     return not is_number(first) and heading(first) not in ACTIONS and heading(second) not in ACTIONS
 
 
 class _Parser:
     def __init__(self, topology: Topology, numbers: Numbers) -> None:
-        self._graph, self._names, self._numbers = topology.graph, NameIndex(topology.graph), numbers
+        self._graph = topology.graph
+        self._names = NameIndex(topology.graph)
+        self._numbers = numbers
 
     def parse(self, cells: list[str]) -> Step:
         if len(cells) > 1 and UNITS.get(cells[1].lower()) in MS_PER:

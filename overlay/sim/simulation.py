@@ -23,7 +23,8 @@ MODELS: dict[str, Callable[[Plan, World, Progress], Model]] = {"packets": Packet
 
 class Simulation:
     def __init__(self, plan: Plan, progress: Progress = no_progress, baseline: Baseline | None = None) -> None:
-        self._plan, self._progress = plan, progress
+        self._plan = plan
+        self._progress = progress
         self._world = World(plan)
         self._model = MODELS[plan.model](plan, self._world, progress)
         self._baseline = baseline or Baseline()
@@ -31,11 +32,12 @@ class Simulation:
         self._role_changes_before = 0
 
     def run(self) -> Outcome:
-        # First, so that a problem too large for the solver is refused before the long part.
+        # The solver goes first, so that it refuses a problem that is too large before the long part.
         self._baseline.at(self._world)
-        plan, timeline = self._plan, None
-        if plan.trace_cold_start and not plan.script:
-            timeline = self._trace_cold_start()
+        plan = self._plan
+        timeline = None
+        if plan.sample_cold_start and not plan.script:
+            timeline = self._sample_cold_start()
         else:
             self.cold_start()
         if plan.script:
@@ -54,8 +56,9 @@ class Simulation:
             nx.set_node_attributes(graph, dict(self._plan.script.last_positions), "pos")
         return replace(self._plan.topology, graph=graph)
 
-    def _trace_cold_start(self) -> Timeline:
-        self._sample(time := 0.0)
+    def _sample_cold_start(self) -> Timeline:
+        time = 0.0
+        self._sample(time)
         for time in self._model.cold_start():
             self._sample(time, if_changed=True)
         self._sample(time)
@@ -104,7 +107,9 @@ class Simulation:
 
     def _outcome(self, timeline: Timeline | None) -> Outcome:
         self._progress("checking the invariant", None)
-        plan, ending, reference = self._plan, self._model.finish(), self._baseline.at(self._world)
+        plan = self._plan
+        ending = self._model.finish()
+        reference = self._baseline.at(self._world)
         solved = reference.solved
         return Outcome(
             topology=plan.topology.name,

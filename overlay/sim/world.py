@@ -12,7 +12,7 @@ from .plan import Plan
 
 
 class World:
-    """A scenario's `Target`. Call `changed` after a batch of steps."""
+    """The steps of a scenario act on the world, which is a `Target`. Call `changed` after a batch of steps."""
 
     def __init__(self, plan: Plan) -> None:
         self.graph = plan.topology.graph.copy()  # cut links and crashed nodes included
@@ -22,8 +22,7 @@ class World:
         self.down: set[str] = set()
         self.version = 0
         self._cut: set[tuple[str, str]] = set()
-        self._direct, self._elects_directly = plan.direct, plan.elects_directly
-        self._zones, self._cross_zone = plan.zones, plan.cross_zone
+        self._plan = plan
 
     def set_rtt(self, a: str, b: str, rtt_ms: float) -> None:
         self.graph[a][b]["rtt_ms"] = rtt_ms
@@ -41,10 +40,10 @@ class World:
         self.down.discard(name)
 
     def restart(self, name: str) -> None:
-        """It stays a part of the network."""
+        """A node that restarts in place stays a part of the network."""
 
     def kill_service(self, name: str) -> None:
-        """The best heads are the same with or without it."""
+        """The best heads are the same whether or not a service runs."""
 
     def set_opening_cost(self, name: str, opening_cost: float) -> None:
         self.opening_costs[name] = opening_cost
@@ -70,16 +69,16 @@ class World:
     def problem(self) -> Problem:
         """What cost, bound and optimum are all measured on."""
         graph = self.live_graph()
-        if self._direct and not self._elects_directly:
+        if self._plan.direct and not self._plan.elects_directly:
             _bridge_gaps(graph)
         return Problem(
             graph,
             self.opening_costs,
             self.demands,
-            direct=self._direct,
-            capacities=self.max_clients if self._elects_directly else None,
-            zones=self._zones,
-            cross_zone=self._cross_zone,
+            direct=self._plan.direct,
+            capacities=self.max_clients if self._plan.elects_directly else None,
+            zones=self._plan.zones,
+            cross_zone=self._plan.cross_zone,
         )
 
     def distances_to(self, heads: Mapping[str, str | None]) -> dict[str, float]:
@@ -100,7 +99,7 @@ class World:
 
 
 def _bridge_gaps(graph: nx.Graph[str]) -> None:
-    """By paths, a client may choose a head to which the matrix has no value. That counts by its shortest detour."""
+    """Give each pair that the matrix lacks its shortest detour, since a client that goes by paths may choose it."""
     if lacking := [name for name in graph if len(graph[name]) < len(graph) - 1]:
         paths = Problem(graph, 0.0).distances
         for a in lacking:

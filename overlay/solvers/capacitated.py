@@ -30,7 +30,7 @@ def solve(problem: Problem, time_limit_s: float) -> tuple[frozenset[str], float,
 
 
 def seated_cost(problem: Problem, heads: Set[str]) -> float:
-    """With the clients seated as cheaply as the capacities allow. Infinite if some are left over."""
+    """The cost with the clients seated as cheaply as the capacities allow. It is infinite if some are left over."""
     clients = [name for name in problem.names if problem.demands[name] and name not in heads]
     limited = {head: seats for head, seats in problem.capacities.items() if head in heads and seats < len(clients)}
     # A column for each limited seat, and one for each client's place at its nearest head that has room for all.
@@ -60,7 +60,7 @@ def _first_guess(problem: Problem) -> tuple[frozenset[str], float]:
 
 
 def _pairs(problem: Problem) -> list[tuple[str, str, float]]:
-    """(client, head, price), but for the prices at which the client would sooner be a head itself."""
+    """Each (client, head, price), except where the price is above what the client would pay as a head itself."""
     pairs = []
     for name in filter(problem.demands.__getitem__, problem.names):
         for distance, head in problem.distances.around(name):
@@ -85,7 +85,7 @@ def _programme(problem: Problem, pairs: list[tuple[str, str, float]]) -> tuple[l
     served = [(row[client], k, 1) for k, (client, _, _) in x] + [(row[name], y[name], 1) for name in y if name in row]
     seated = [(y[head], k, 1) for k, (_, head, _) in x] + [(i, i, -seats[name]) for name, i in y.items()]
     opened = [entry for k, (_, head, _) in x for entry in ((k, k, 1), (k, y[head], -1))]
-    # The others imply this one, but the solver can round it up to a least number of heads.
+    # The other constraints imply this one, but the solver can round it up to a least number of heads.
     enough = [(0, i, seats[name] + 1) for name, i in y.items()]
     constraints = [constraint(served, 1, 1), constraint(enough, len(row), math.inf)]
     constraints += [constraint(entries, -math.inf, 0) for entries in (seated, opened) if entries]

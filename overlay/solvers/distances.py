@@ -15,15 +15,15 @@ import networkx as nx
 
 from ..election.zones import differ
 
-# Past these sizes scipy, where it is installed, does the same searches faster.
+# Beyond these sizes, scipy does the same searches faster, if it is installed.
 DENSE_DEGREE = 24
 MANY_NODES = 600
 
 Found = tuple[float, str]  # distance in ms, name
 
 
-class View(NamedTuple):
-    """Other nodes and the distances to them, side by side: millions of pairs would take five times the memory."""
+class Neighbourhood(NamedTuple):
+    """Other nodes, and the distances to them in a second list. As tuples they would take five times the memory."""
 
     names: list[str]
     distances_ms: array[float]
@@ -40,7 +40,8 @@ class Distances:
         if not direct and 2 * graph.number_of_edges() > DENSE_DEGREE * len(graph) and find_spec("scipy"):
             from .sparse import closure
 
-            self._links, self._direct = closure(self._links), True
+            self._links = closure(self._links)
+            self._direct = True
 
     def around(self, name: str) -> Iterator[Found]:
         """Every node in reach, nearest first, beginning with the node itself."""
@@ -57,9 +58,9 @@ class Distances:
         """How many other nodes lie within each node's range."""
         return {name: len(names) - 1 for name, (names, _) in self._balls(ranges_ms)}
 
-    def views(self, ranges_ms: Mapping[str, float]) -> dict[str, View]:
+    def views(self, ranges_ms: Mapping[str, float]) -> dict[str, Neighbourhood]:
         """What flooding brings each node: those within its range, and those within whose range it lies."""
-        views = {name: View([], array("d")) for name in ranges_ms}
+        views = {name: Neighbourhood([], array("d")) for name in ranges_ms}
         waiting = dict(views)
         # The end with the wider range comes first and notes a pair for both, so that they agree on its distance.
         for name, ball in self._balls(ranges_ms):
@@ -85,7 +86,7 @@ class Distances:
             yield name, (names, distances_ms)
 
     def nearest(self, sources: Iterable[str]) -> dict[str, Found]:
-        """The nearest source, for every node that has one in reach. A source is its own."""
+        """The nearest source, for every node that has one in reach. The nearest source of a source is itself."""
         found = {source: (0.0, source) for source in sources}
         heap = sorted((0.0, source, source) for source in found)
         while heap:
@@ -109,13 +110,13 @@ class Distances:
         return {name: -left for left, name in self._search({name: -left for name, left in padded.items()})}
 
     def audience(self, name: str, interest: Mapping[str, float]) -> Iterator[Found]:
-        """The nodes whose `interest` covers this one."""
+        """The nodes whose `interest` reaches as far as the node `name`."""
         if self._direct:
             return (found for found in self.around(name) if found[0] <= interest.get(found[1], -1.0))
         return self._search({name: 0.0}, interest)
 
     def _search(self, start: dict[str, float], limits: Mapping[str, float] | None = None) -> Iterator[Found]:
-        """Dijkstra's search. networkx's wants its cut-off beforehand, which a radius does not know."""
+        """Dijkstra's search. The one in networkx needs a cut-off, which is unknown while a radius is sought."""
         best = dict(start)
         heap = sorted((distance, name) for name, distance in start.items())
         while heap:
@@ -134,7 +135,9 @@ class ZonedDistances(Distances):
 
     def __init__(self, plain: Distances, zones: Mapping[str, str], penalty_ms: float) -> None:
         """An infinite penalty puts the zones out of each other's reach."""
-        self._plain, self._zones, self._penalty_ms = plain, dict(zones), penalty_ms
+        self._plain = plain
+        self._zones = dict(zones)
+        self._penalty_ms = penalty_ms
         self._direct = True  # these are no paths, so the inherited searches must all go through `around`
 
     def around(self, name: str) -> Iterator[Found]:

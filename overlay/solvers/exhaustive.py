@@ -11,7 +11,7 @@ def exhaustive_heads(problem: Problem) -> frozenset[str]:
     """The cheapest heads. Clients that nobody could serve are left out of the account."""
     servable = problem.distances.nearest(problem.candidates)
     clients = [name for name in problem.names if problem.demands[name] and name in servable]
-    # What each client would pay at each candidate; and at the best one from that candidate on.
+    # `pays[i]` is what each client would pay at candidate i, and `least[i]` the least at i or any later candidate.
     pays = []
     for candidate in problem.candidates:
         reach = {name: distance for distance, name in problem.distances.around(candidate)}

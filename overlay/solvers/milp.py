@@ -23,14 +23,15 @@ from .problem import Problem
 MAX_PAIRS = 300_000
 GAP = 1e-7  # a cost within this share of the bound counts as proven
 SCALED_COST = 1e4  # the solver's tolerances are absolute, so every problem is brought to about this cost
-# Off a metric the first ranges can prove too short, so some of the time is kept for wider ones.
+# Where the distances are no metric, the first ranges can prove too short, so some of the time is kept for wider ones.
 DIRECT_TIME_SHARES = (0.6, 0.2, 0.2)
 
 
 def solve(problem: Problem, time_limit_s: float) -> tuple[frozenset[str], float]:
     """The best heads found, and a bound that equals their cost if they are optimal. All demand must be servable."""
     heads = mettu_plaxton(problem)
-    cost, bound = problem.cost(heads), problem.lower_bound()
+    cost = problem.cost(heads)
+    bound = problem.lower_bound()
     ranges_ms = _ranges(problem)
     for share in DIRECT_TIME_SHARES if problem.direct else (1.0,):
         if cost <= bound * (1 + GAP):
@@ -70,7 +71,7 @@ def _solve_within(
     """Heads, a lower bound, and whether the solver finished."""
     index = {name: i for i, name in enumerate(problem.candidates)}
     prices = [problem.opening_costs[name] for name in index]
-    client_of: list[int] = []  # of each variable after the y
+    client_of: list[int] = []  # the client of each variable that follows the y
     pairs: list[tuple[int, int]] = []  # the columns of x_ij and y_i
     for j, (name, range_ms) in enumerate(ranges_ms.items()):
         for distance, other in problem.distances.around(name):
@@ -100,7 +101,7 @@ def check_pairs(pairs: int) -> None:
 def run_highs(
     problem: Problem, prices: list[float], constraints: list[LinearConstraint], known_cost: float, time_limit_s: float
 ) -> tuple[frozenset[str], float, bool]:
-    """The first variables are the y of the candidates. Returns heads, a lower bound, and whether it finished."""
+    """The first variables are the y of the candidates. Returns heads, a lower bound, and whether HiGHS finished."""
     scale = SCALED_COST / known_cost
     with _silenced_stdout():
         result = milp(

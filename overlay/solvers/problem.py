@@ -22,11 +22,11 @@ class Problem:
     Distances are shortest paths over `rtt_ms`. With `direct` they are the edges alone, as on a routed network.
     Those need not be a metric: the optimum and the lower bound stay true, but no ratio is proven.
 
-    A head serves at most `capacities[name]` clients besides itself. Only the optimum heeds that: `cost` does not,
-    and the lower bound need not.
+    A head serves at most `capacities[name]` clients besides itself. Only the optimum heeds that limit.
+    `cost` ignores it, and the lower bound holds with or without it.
 
-    Between nodes of two `zones`, `cross_zone` adds a penalty or parts them. Under `avoid`, a zone with no candidate
-    is parted from none.
+    Between nodes of two `zones`, `cross_zone` adds a penalty or parts them. Under `avoid`, the nodes of a zone
+    with no candidate may use any head.
     """
 
     def __init__(
@@ -47,8 +47,9 @@ class Problem:
         limits = capacities or {}
         self.capacities = {name: most for name in self.candidates if (most := limits.get(name)) is not None}
         self.direct = direct  # the distances need not be a metric
-        # The second is what a client pays at any head: one may be beyond a border, while its zone elects.
-        self.distances = self.paid = Distances(graph, direct=direct)
+        self.distances = Distances(graph, direct=direct)
+        # `paid` also reaches across closed borders, since a client may use a head there while its own zone elects.
+        self.paid = self.distances
         if zones and (penalty_ms := penalty_of(cross_zone)):
             if cross_zone == "avoid":
                 electing = {zones.get(name) for name in self.candidates}
@@ -62,7 +63,7 @@ class Problem:
         return ((distance, self.demands[other]) for distance, other in self.distances.around(name))
 
     def cost(self, heads: Iterable[str]) -> float:
-        """With every client at its nearest head. Infinite if a client with demand has none in reach."""
+        """The cost with every client at its nearest head. It is infinite if a client with demand has none in reach."""
         return math.fsum(self.node_costs(heads).values())
 
     def node_costs(self, heads: Iterable[str]) -> dict[str, float]:
@@ -79,16 +80,17 @@ class Problem:
 
     @cached_property
     def exact_radii(self) -> dict[str, float]:
-        """r* of every node that may be a head."""
+        """The exact radius r* of every node that may be a head."""
         return {name: exact_radius(self.opening_costs[name], self.around(name)) for name in self.candidates}
 
     @cached_property
     def dual_radii(self) -> dict[str, float]:
-        """v of every node."""
+        """The dual radius v of every node, from which the lower bound is summed."""
         return {name: self._dual_radius(name) for name in self.names}
 
     def _dual_radius(self, name: str) -> float:
-        radii, least = self.exact_radii, math.inf
+        radii = self.exact_radii
+        least = math.inf
         for distance, other in self.distances.around(name) if radii else ():
             if distance >= least:
                 break

@@ -8,7 +8,7 @@ from overlay.election.radius import exact_radius, paper_radius
 
 
 def algorithm_2(opening_cost, demand, others):
-    """As printed, but for two favours: the node is counted once, and the exponent is turned into a radius."""
+    """Algorithm II as printed, with two favours: the node is counted once, and the exponent becomes a radius."""
     k = math.ceil(math.log2(opening_cost / demand)) + 1
     weight = demand + sum(c for d, c in others if d <= 2 ** (k + 1))
     while weight >= opening_cost * 2**-k:

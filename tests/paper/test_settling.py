@@ -13,7 +13,10 @@ both_profiles = pytest.mark.parametrize("profile", [PAPER, TUNED], ids=lambda pr
 
 
 def unlucky_order(rounds, rng):
-    """Large radii first and clients before heads, so that most decisions are overturned; or any order, with repeats."""
+    """An order of activation that overturns most decisions: large radii first, and clients before heads.
+
+    Or any order at all, with repeats.
+    """
     names = rounds.problem.names
     if rng.random() < 0.5:
         return sorted(names, key=lambda name: (-rounds.radii[name], name in rounds.heads))

@@ -18,7 +18,7 @@ from support.paper.instances import distances_from, linked, placed, random_graph
 
 
 def awkward_problem(seed, most):
-    """Gaps, separate parts, costs of 0 and inf, and demands of 0. Every other one is not a metric."""
+    """A problem with gaps, separate parts, costs of 0 and inf, and demands of 0. Half of them are no metric."""
     rng = random.Random(seed)
     names, share = [f"n{i}" for i in range(rng.randint(0, most))], rng.choice([0.15, 0.4, 1])
     links = [(a, b, 2 ** rng.uniform(-1, 6)) for a, b in combinations(names, 2) if rng.random() < share]

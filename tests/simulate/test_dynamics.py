@@ -1,3 +1,5 @@
+"""Networks that change: by a scenario, in a series of files, or as their nodes move."""
+
 import math
 from itertools import combinations
 

@@ -1,3 +1,5 @@
+"""The page of `--report` and the map of `--plot`."""
+
 import math
 from html.parser import HTMLParser
 from xml.etree import ElementTree

@@ -1,3 +1,5 @@
+"""Scenario files, as people write them and as spreadsheets save them."""
+
 import math
 from unittest.mock import Mock, call
 

@@ -1,3 +1,5 @@
+"""`overlayd demo` with real daemons on loopback, and the refusals that it shares with `emulate`."""
+
 import json
 import os
 import re

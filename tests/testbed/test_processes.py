@@ -1,3 +1,5 @@
+"""A test bed's processes end with their owner, and its ports stay reserved."""
+
 import os
 import signal
 import socket

@@ -13,7 +13,7 @@ from overlayd.testbed.loopback import Loopback
 
 
 class Line:
-    """a – b – c"""
+    """Three plain sockets in a line, a – b – c, with 60 ms of round trip on each link."""
 
     def __init__(self, opened):
         graph = nx.Graph()

@@ -69,7 +69,7 @@ def namespace_of(node: Any) -> str:
 
 @functools.cache
 def has_netem() -> bool:
-    """Tried in a namespace that is thrown away."""
+    """Whether the kernel has netem. The trial is made in a namespace that is thrown away."""
     scratch = netns.create()
     try:
         netns.run(f"/proc/self/fd/{scratch}", "tc", "qdisc", "add", "dev", "lo", "root", "netem", "delay", "1ms")

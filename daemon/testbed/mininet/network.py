@@ -131,6 +131,6 @@ class Emulation:
         netns.run(namespace_of(self.hosts[name]), "ip", "-batch", "-", stdin="".join(f"{line}\n" for line in lines))
 
     def _remove(self) -> None:
-        """Not `net.stop()`: it talks to the shells, which an interruption may have left in the middle of a command."""
+        """`net.stop()` would talk to the hosts' shells, which an interruption may have left within a command."""
         for host in self.net.hosts:
             host.terminate()

@@ -10,7 +10,7 @@ from ..scenario import Step
 
 
 class Ending(NamedTuple):
-    nodes: list[NodeResult]  # the live ones, by name
+    nodes: list[NodeResult]  # the live nodes, by name
     violations: list[str]  # found by a check that shares no state with the election
     settled: bool
     settled_after_s: float | None = None
@@ -32,7 +32,7 @@ class Model(Protocol):
         """Run until settled, and pause now and then to tell the time."""
 
     def advance(self, to_s: float) -> Iterator[float]:
-        """The same, until `to_s` seconds after the end of the cold start."""
+        """Run until `to_s` seconds after the end of the cold start, and pause now and then to tell the time."""
 
     def apply(self, steps: Sequence[Step]) -> None:
         """Follow steps that the world has just taken."""
@@ -40,7 +40,7 @@ class Model(Protocol):
     def count_heads(self) -> int: ...
 
     def cost(self) -> float:
-        """By the true distances. Infinite while a client with demand has no live head."""
+        """The cost by the true distances. It is infinite while a client with demand has no live head."""
 
     def finish(self) -> Ending:
         """Come to rest, if that can be done, and report."""

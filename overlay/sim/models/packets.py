@@ -28,20 +28,24 @@ WATCH_STEP_S = 0.1  # the resolution of a scenario's timeline
 
 
 class PacketsModel:
-    """A scenario's `Target` too."""
+    """The steps of a scenario act on the model itself, which is a `Target`."""
 
     unit = "s"
 
     def __init__(self, plan: Plan, world: World, progress: Progress) -> None:
         if len(world.graph) > MAX_NODES:
             raise InputError(f"{len(world.graph):,} nodes need --model rounds; packets takes up to {MAX_NODES:,}")
-        self._plan, self._world, self._progress = plan, world, progress
+        self._plan = plan
+        self._world = world
+        self._progress = progress
         self._routed = plan.topology.routed
         self._network = Network(world.graph, routed=self._routed, seed=plan.seed, loss=plan.loss, jitter=plan.jitter)
         self._network.on_event = self._note
-        self.set_rtt, self.cut, self.heal = self._network.set_rtt, self._network.cut, self._network.heal
-        self._heads: dict[str, str | None] = {}  # of every live node, as it believes
-        self._using: dict[str, str | None] = {}  # where its traffic goes, which differs in a hand-over
+        self.set_rtt = self._network.set_rtt
+        self.cut = self._network.cut
+        self.heal = self._network.heal
+        self._heads: dict[str, str | None] = {}  # the head that each live node believes it has
+        self._using: dict[str, str | None] = {}  # where each node's traffic goes, which differs in a hand-over
         self._cost: float | None = None
         self._origin_s = 0.0
         self._settled_after_s: float | None = None
@@ -92,7 +96,8 @@ class PacketsModel:
         return self._network.role_changes
 
     def cold_start(self) -> Iterator[float]:
-        network, settled = self._network, False
+        network = self._network
+        settled = False
         while not settled and network.now < SETTLE_LIMIT_S:
             settled = network.settle(SETTLE_STEP_S)
             # Nobody knows how many moves are to come, so say what has happened and give no share.
@@ -106,7 +111,8 @@ class PacketsModel:
         network.load = self._plan.load and replace(self._plan.load, since=network.now)
 
     def advance(self, to_s: float) -> Iterator[float]:
-        self._at_rest = None if self._plan.load else self._at_rest
+        if self._plan.load:
+            self._at_rest = None
         while self._network.now < self._origin_s + to_s:
             self._network.run_until(min(self._network.now + WATCH_STEP_S, self._origin_s + to_s))
             yield self._network.now - self._origin_s
@@ -121,12 +127,14 @@ class PacketsModel:
 
     def cost(self) -> float:
         if self._plan.models_services:
-            hosts, now = self._network.hosts, self._network.now
+            hosts = self._network.hosts
+            now = self._network.now
             used = (self._using.get(name) for name in self._heads)
             if not all(head is None or hosts[head].service.serves(now, remote=True) for head in used):
                 return math.inf
         if self._cost is None:
-            world, distances = self._world, self._world.distances_to(self._heads)
+            world = self._world
+            distances = world.distances_to(self._heads)
             self._cost = math.fsum(
                 node_cost(head == name, world.opening_costs[name], world.demands[name], distances.get(name, math.inf))
                 for name, head in self._heads.items()
@@ -163,7 +171,10 @@ class PacketsModel:
 
 
 def _shortfall(statuses: list[Status], true: nx.Graph[str], routed: bool) -> str | None:
-    """Nodes that lost every link would each be a head, and the invariant would hold."""
+    """How the network that the nodes know falls short of the true one.
+
+    The audit cannot tell: nodes that lost every link would each be a head, and the invariant would hold.
+    """
     if cut_short := sum(status.at_horizon for status in statuses):
         return f"{count(cut_short, 'node')} would have to hear past the horizon, {Settings.horizon_ms:,.0f} ms"
     known: nx.Graph[str] = nx.Graph()

@@ -1,4 +1,4 @@
-"""`--model rounds`. It has no clock: after each change, rounds run until the invariant holds again."""
+"""`--model rounds`. The model has no clock: after each change, rounds run until the invariant holds again."""
 
 from __future__ import annotations
 
@@ -22,7 +22,8 @@ class RoundsModel:
     unit = "rounds"
 
     def __init__(self, plan: Plan, world: World, progress: Progress) -> None:
-        self._world, self._progress = world, progress
+        self._world = world
+        self._progress = progress
         self._rounds = Rounds(world.problem, PROFILES[plan.profile], plan.seed, moves=plan.moves)
         self._cold_start_rounds = 0
 

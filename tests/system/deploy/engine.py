@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import msgspec
 
 from overlay.protocol.status import Status
-from overlayd.testbed.launcher import heads, problems, wait_until
+from overlayd.testbed.launcher import check_at_rest, heads, wait_until
 from tests.system.deploy.commands import get, run
 
 BASE, IMAGE = "base", "overlayd"
@@ -90,6 +90,6 @@ def wait_for_one_head(host, addresses):
     def elected():
         statuses = [status_at(host, address) for address in addresses]
         whole = all(len(status.view) == len(statuses) - 1 for status in statuses)
-        return whole and not problems(statuses) and len(heads(statuses)) == 1 and heads(statuses).pop()
+        return whole and not check_at_rest(statuses) and len(heads(statuses)) == 1 and heads(statuses).pop()
 
     return wait_until(elected, what="one head", interval_s=0.5)

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from overlayd.testbed.launcher import heads, problems, wait_until
+from overlayd.testbed.launcher import check_at_rest, heads, wait_until
 from tests.system.deploy.cgroups import own_cgroup
 from tests.system.deploy.commands import PROJECT, run
 from tests.system.deploy.engine import status_at
@@ -127,7 +127,7 @@ def settle(machines, port=9468):
     def elected():
         statuses = [machine.status(port) for machine in machines]
         used = {status.head and status.head.name for status in statuses}
-        at_rest = not problems(statuses) and any(status.ready for status in statuses)
+        at_rest = not check_at_rest(statuses) and any(status.ready for status in statuses)
         return at_rest and len(used) == 1 and used == heads(statuses) and used.pop()
 
     name = wait_until(elected, what="one head", interval_s=0.3)
