@@ -1,5 +1,10 @@
 """How counts, measurements and others' text are written for people."""
 
+import re
+
+# Where a spreadsheet would start a formula, even one that splits at semicolons, or a reader of tables a comment.
+_ACTIVE = re.compile(r"^(?![^\W_]|[(\[_'])|(?<=[;,])(?=[\s\"]*[-=+@])")
+
 
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
@@ -13,3 +18,9 @@ def brief(value: float) -> str:
 def printable(text: str) -> str:
     """Escaped, so that it can neither forge a line nor steer a terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def csv_text(text: str) -> str:
+    """A cell of CSV that stays text. An apostrophe goes wherever a formula or a comment could begin."""
+    text = _ACTIVE.sub("'", re.sub("[“”]", '"', printable(text)))
+    return text if re.fullmatch(r"[\w.-]+", text) else '"' + text.replace('"', '""') + '"'

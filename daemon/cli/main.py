@@ -32,6 +32,7 @@ COMMANDS = {
     "check-config": "validate a configuration",
     "demo": "elect heads among real daemons on loopback",
     "simulate": "run the election on a network, in virtual time",
+    "sweep": "simulate over opening costs, profiles and seeds, on every core",
     "emulate": "run a daemon on every host of a Mininet network",
 }
 LAB_LIBRARIES = {"matplotlib", "numpy", "scipy", "topohub"}

@@ -1,10 +1,11 @@
-"""The flags that `simulate`, `demo` and `emulate` share: how to read a topology, and what its nodes cost."""
+"""The flags that `simulate`, `sweep`, `demo` and `emulate` share: how to read a topology, and what its nodes cost."""
 
 import argparse
 import sys
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from overlay.election.profiles import PROFILES
+from overlay.lab.options import READING
 from overlay.protocol.settings import Settings, check_costs
 from overlay.text import printable
 from overlay.topology.costs import NodeCosts, load_node_costs
@@ -19,13 +20,20 @@ class Costs(NamedTuple):
     demand: float
 
 
-def add_topology_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags. The positional argument is the command's own, and is called `topology`."""
+def add_topology_arguments(parser: argparse.ArgumentParser, *, lists: bool = False) -> None:
+    """Add the flags. The positional argument is the command's own, and is called `topology`.
+
+    With `lists`, the opening cost and the profile may each have several values.
+    """
     add = parser.add_argument_group("the election").add_argument
-    add("--opening-cost", type=float, metavar="F", help="what a node pays as a head; inf is never a head")
+    if lists:
+        add("--opening-cost", metavar="F,...", help="what a node pays as a head, as in 5,20,80")
+        add("--profile", metavar="NAME,...", help="the constants to elect by: tuned (default), paper, or both")
+    else:
+        add("--opening-cost", type=float, metavar="F", help="what a node pays as a head; inf is never a head")
+        add("--profile", choices=PROFILES, default=Settings.profile, help="the constants to elect by (default: tuned)")
     add("--demand", type=float, default=Settings.demand, metavar="C", help="what a client pays per ms (default: 1)")
     add("--nodes", metavar="FILE", help="a CSV of name,opening_cost,demand; simulate also takes max_clients, zone")
-    add("--profile", choices=PROFILES, default=Settings.profile, help="the constants to elect by (default: tuned)")
 
     group = parser.add_argument_group("reading files", "Each is found from the file unless given.")
     add = group.add_argument
@@ -43,7 +51,7 @@ def topology_from(
     args: argparse.Namespace, source: str | None = None, *, opening_cost: float = Settings.opening_cost
 ) -> tuple[Topology, dict[str, Costs]]:
     """The topology and every node's costs. `opening_cost` is the command's default for `--opening-cost`."""
-    topology = load_topology(source or args.topology, **reading_options(args))
+    topology = load_topology(source or args.topology, **{name: getattr(args, name) for name in READING})
     return topology, costs_from(args, topology, opening_cost=opening_cost)
 
 
@@ -52,14 +60,14 @@ def costs_from(
 ) -> dict[str, Costs]:
     default = Costs(opening_cost if args.opening_cost is None else args.opening_cost, args.demand)
     check_costs(*default)
-    listed = listed_nodes(args, topology)
+    listed = _listed_nodes(args, topology)
     for column in ("max_clients", "zone"):
         if any(getattr(own, column) is not None for own in listed.values()):
             _warn(f"{column} in --nodes has no effect here: only `simulate` takes it")
     return {name: _filled(listed.get(name, NodeCosts()), default) for name in topology.graph}
 
 
-def listed_nodes(args: argparse.Namespace, topology: Topology) -> dict[str, NodeCosts]:
+def _listed_nodes(args: argparse.Namespace, topology: Topology) -> dict[str, NodeCosts]:
     if not args.nodes:
         return {}
     return load_node_costs(args.nodes, topology, encoding=args.encoding, decimal=args.decimal, warn=_warn)
@@ -74,9 +82,3 @@ def _filled(own: NodeCosts, default: Costs) -> Costs:
         default.opening_cost if own.opening_cost is None else own.opening_cost,
         default.demand if own.demand is None else own.demand,
     )
-
-
-def reading_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `load_topology` and `load_series`."""
-    options = ("unit", "one_way", "encoding", "decimal", "format", "columns", "sheet")
-    return {option: getattr(args, option) for option in options}

@@ -47,6 +47,9 @@ def _shape(graph: nx.Graph[str], names: list[str]) -> np.ndarray:
     refine = len(names) <= MAX_REFINED_NODES
     pivots = range(0, len(names), 1 if refine else len(names) // PIVOTS)
     links = nx.to_scipy_sparse_array(graph, names, weight="rtt_ms")
+    # networkx gives indices of 64 bits, which the searches of SciPy before 1.15 refuse.
+    links.indices = links.indices.astype(np.int32)
+    links.indptr = links.indptr.astype(np.int32)
     distances = dijkstra(links, directed=False, indices=pivots)
     span = distances.max()
     squares = distances**2

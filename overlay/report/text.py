@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import fields
 
 import msgspec
 from rich.cells import cell_len
@@ -17,8 +18,12 @@ NAMES_A_CLUSTER = 3
 
 
 def as_json(outcome: Outcome) -> str:
+    return to_json({field.name: getattr(outcome, field.name) for field in fields(Outcome)})
+
+
+def to_json(value: object) -> str:
     # msgspec turns infinity into null, and json keeps to ASCII, which any pipe can carry.
-    return json.dumps(msgspec.json.decode(msgspec.json.encode(outcome)), indent=2, allow_nan=False)
+    return json.dumps(msgspec.json.decode(msgspec.json.encode(value)), indent=2, allow_nan=False)
 
 
 def as_text(outcome: Outcome) -> str:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from msgspec import structs
-
 from ..election.profiles import PROFILES, TUNED
 from .baseline import Baseline
 from .outcome import Method, Outcome
@@ -22,7 +20,7 @@ def compare(plan: Plan, outcome: Outcome, baseline: Baseline, progress: Progress
         return _profile_row(outcome if same else Simulation(other, progress, baseline).run())
 
     rows = [run(name, plan.moves) for name in PROFILES]
-    without_moves = structs.replace(run(TUNED.name, False), method="tuned, no moves") if plan.moves else None
+    without_moves = replace(run(TUNED.name, False), method="tuned, no moves") if plan.moves else None
     last = baseline.references[-1]
     timeline = outcome.timeline if plan.script else None
     rows.append(
@@ -38,7 +36,7 @@ def compare(plan: Plan, outcome: Outcome, baseline: Baseline, progress: Progress
         mean_cost = timeline.mean_optimum() if timeline else None
         name = "optimum" if last.solved.proven else "best found in time"
         rows.append(Method(name, tuple(sorted(last.solved.heads)), last.solved.cost, mean_cost))
-    return structs.replace(outcome, comparison=tuple(rows), without_moves=without_moves)
+    return replace(outcome, comparison=tuple(rows), without_moves=without_moves)
 
 
 def _profile_row(outcome: Outcome) -> Method:

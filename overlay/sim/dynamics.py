@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, groupby
 
 import networkx as nx
@@ -25,22 +26,35 @@ MAX_FRAMES = 2_000
 MAX_SPEED_MS_PER_S = 100.0
 
 
+@dataclass(frozen=True, slots=True)
+class Position:
+    """Where a moving node is at one time. The distance between two positions is their round trip in ms."""
+
+    time: float
+    name: str
+    x: float
+    y: float
+
+
 @dataclass(frozen=True)
 class Script:
-    """Every kind of change in one form: batches of steps, in order of time."""
+    """Every kind of change in one form: batches of steps, in order of time.
+
+    A sweep sends its script to other processes, so `batches` must be something that pickles.
+    """
 
     kind: str
     batches: Callable[[], Iterable[Batch]]  # made afresh for each run, so that a long film is never held whole
     end_s: float
     framed: bool  # each batch is a frame, judged just before the next; otherwise every moment is judged
-    last_positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    positions: tuple[Position, ...] = ()  # of moving nodes, in every frame
     kills_services: bool = False
 
 
 def from_scenario(steps: Sequence[Step]) -> Script:
     batches = [(at_s, list(batch)) for at_s, batch in groupby(steps, key=lambda step: step.at_s)]
     kills = any(isinstance(step, KillService) for step in steps)
-    return Script("scenario", lambda: batches, steps[-1].at_s + AFTERMATH_S, framed=False, kills_services=kills)
+    return Script("scenario", partial(iter, batches), steps[-1].at_s + AFTERMATH_S, framed=False, kills_services=kills)
 
 
 def steady(kind: str, duration_s: float) -> Script:
@@ -59,15 +73,16 @@ def from_series(frames: Sequence[Topology], interval_s: float) -> tuple[Topology
     for frame in later:
         graph.add_edges_from([link for link in frame.graph.edges(data=True) if not graph.has_edge(*link[:2])])
 
-    def batches() -> Iterator[Batch]:
-        for index, frame in enumerate(later):
-            at_s = index * interval_s
-            yield at_s, [SetRtt(at_s, a, b, link["rtt_ms"]) for a, b, link in frame.graph.edges(data=True)]
-
     notice = f"replaying a step every {interval_s:g} s; a pair that a step lacks keeps its last value"
     name = f"{first.name} to {frames[-1].name}"
     topology = replace(first, name=name, graph=graph, notices=(*first.notices, notice))
-    return topology, Script("series", batches, len(later) * interval_s, framed=True)
+    return topology, Script("series", partial(_replay, later, interval_s), len(later) * interval_s, framed=True)
+
+
+def _replay(frames: Sequence[Topology], interval_s: float) -> Iterator[Batch]:
+    for index, frame in enumerate(frames):
+        at_s = index * interval_s
+        yield at_s, [SetRtt(at_s, a, b, link["rtt_ms"]) for a, b, link in frame.graph.edges(data=True)]
 
 
 def from_waypoints(
@@ -92,25 +107,32 @@ def from_waypoints(
         walk = _walk(random.Random(f"{seed} {index}"), side_ms, speed_ms_per_s * interval_s)
         tracks[f"n{index + 1:0{len(str(nodes))}}"] = [next(walk) for _ in range(frames + 1)]
 
-    def distances(frame: int) -> Iterator[tuple[str, str, float]]:
-        for a, b in combinations(tracks, 2):
-            yield a, b, max(math.dist(tracks[a][frame], tracks[b][frame]), MIN_RTT_MS)
-
-    def batches() -> Iterator[Batch]:
-        for frame in range(frames):
-            at_s = frame * interval_s
-            yield at_s, [SetRtt(at_s, *pair) for pair in distances(frame + 1)]
-
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from((name, {"pos": track[0]}) for name, track in tracks.items())
-    graph.add_weighted_edges_from(distances(0), weight="rtt_ms")
+    graph.add_weighted_edges_from(_distances(tracks, 0), weight="rtt_ms")
     notice = (
         f"{nodes} nodes move {speed_ms_per_s:g} ms a second in a square of {side_ms:.0f} ms, "
         f"for {frames} steps of {interval_s:g} s"
     )
-    last = {name: track[-1] for name, track in tracks.items()}
-    script = Script("way-points", batches, frames * interval_s, framed=True, last_positions=last)
+    positions = tuple(
+        Position(round(frame * interval_s, 6), name, *track[frame])
+        for frame in range(frames + 1)
+        for name, track in tracks.items()
+    )
+    batches = partial(_moves, tracks, frames, interval_s)
+    script = Script("way-points", batches, frames * interval_s, framed=True, positions=positions)
     return Topology(f"waypoints:{nodes}", graph, routed=True, notices=(notice,)), script
+
+
+def _moves(tracks: Mapping[str, Sequence[Point]], frames: int, interval_s: float) -> Iterator[Batch]:
+    for frame in range(frames):
+        at_s = frame * interval_s
+        yield at_s, [SetRtt(at_s, *pair) for pair in _distances(tracks, frame + 1)]
+
+
+def _distances(tracks: Mapping[str, Sequence[Point]], frame: int) -> Iterator[tuple[str, str, float]]:
+    for a, b in combinations(tracks, 2):
+        yield a, b, max(math.dist(tracks[a][frame], tracks[b][frame]), MIN_RTT_MS)
 
 
 def _walk(rng: random.Random, side_ms: float, stride_ms: float) -> Iterator[Point]:

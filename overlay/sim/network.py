@@ -67,6 +67,7 @@ class Network:
         self.role_changes = self.sent_bytes = self.sent_datagrams = self.checks = 0
         self.tap: Callable[[str, Address, bytes], None] | None = None  # sees every datagram sent
         self.on_event: Callable[[str, Event], None] | None = None
+        self.on_role_change: Callable[[Node, Changed], None] | None = None
         self.noise: Callable[[str, str], float] | None = None  # the ms that two hosts' round trip gains now
         self.lossy: Callable[[str, str], float] | None = None  # the chance of a loss from one host to another now
         self.load: Load | None = None
@@ -203,7 +204,8 @@ class Network:
     def run_until(self, time: float) -> None:
         queue = self._queue
         collecting = gc.isenabled()
-        gc.disable()  # the collector's passes over all nodes would take a third of a large simulation's time
+        if collecting:
+            gc.disable()  # the collector's passes over all nodes would take a third of a large simulation's time
         try:
             while queue and queue[0][0] <= time:
                 self.now, _, action, arguments = heapq.heappop(queue)
@@ -375,6 +377,8 @@ class Network:
                 self.changes.append((self.now, host.name, event))
                 if event.role != self._roles[host.name]:
                     self.role_changes += 1
+                    if self.on_role_change:
+                        self.on_role_change(node, event)
                 self._roles[host.name] = event.role
                 self._client_counts.note(host.name, event)
                 self._run_hook(host, node, event)

@@ -1,18 +1,18 @@
-"""What a simulation found. Encoded with msgspec it is the output of `--json`, where infinity becomes null."""
+"""What a simulation found. An `Outcome` is the output of `--json`, in which infinity becomes null."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
-
-from msgspec import Struct
 
 from ..protocol.status import Role
 
 
-class NodeResult(Struct, frozen=True):
+@dataclass(frozen=True)
+class NodeResult:
     name: str
     role: Role
     radius_ms: float | None  # None if the node may not be a head
@@ -22,7 +22,8 @@ class NodeResult(Struct, frozen=True):
     zone: str | None = None
 
 
-class Sample(Struct, frozen=True):
+@dataclass(frozen=True)
+class Sample:
     """One point of the timeline. Role changes are cumulative, from its first point."""
 
     time: float
@@ -35,12 +36,14 @@ class Sample(Struct, frozen=True):
     recomputed_role_changes: int
 
 
-class Happening(Struct, frozen=True):
+@dataclass(frozen=True)
+class Happening:
     time: float
     what: str
 
 
-class Timeline(Struct, frozen=True):
+@dataclass(frozen=True)
+class Timeline:
     of: str  # "cold start", "scenario", "series" or "way-points"
     unit: str  # of `time`: "s" or "rounds"
     framed: bool  # a sample is the state at the end of a frame; otherwise it holds until the next sample
@@ -72,14 +75,16 @@ def _finite_mean(weighted: Iterable[tuple[float, float]]) -> float:
     return math.fsum(value * weight for value, weight in finite) / total if total else math.inf
 
 
-class Measured(Struct, frozen=True):
+@dataclass(frozen=True)
+class Measured:
     """The sums of the nodes' own figures, as Prometheus would add them up."""
 
     cost: float
     lower_bound: float | None  # None while some node's view is incomplete
 
 
-class Method(Struct, frozen=True):
+@dataclass(frozen=True)
+class Method:
     """One row of a comparison, for the final state."""
 
     method: str
@@ -91,7 +96,8 @@ class Method(Struct, frozen=True):
     bytes_sent: int | None = None
 
 
-class Outcome(Struct, frozen=True, kw_only=True):
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
     topology: str
     model: str
     profile: str

@@ -8,15 +8,16 @@ once the invariant holds everywhere.
 import math
 import random
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from ..election.cost import lower_bound_term
-from ..election.invariant import Head, holds
+from ..election.invariant import SEPARATION, Head, head_within, holds
 from ..election.moves import LATER_MARGIN, MARGIN, Move, head_radius
 from ..election.profiles import PAPER, Profile
 from ..election.radius import radius_in_band
 from ..solvers.problem import Problem
+from ..text import brief
 from .market import Market
 
 RoundProgress = Callable[[int, int, int], None]  # the round, from 1; nodes that have been active in it; nodes in all
@@ -41,6 +42,7 @@ class Rounds:
         self.profile = profile
         self.moves = moves and profile is not PAPER
         self.on_move: Callable[[str, Move], None] = lambda name, move: None  # called after each move
+        self.on_role_change: Callable[[str, bool, str], None] = lambda name, is_head, reason: None
         self.heads: set[str] = set()
         self.radii: dict[str, float] = {}
         self.rounds = 0  # the rounds in which a role or a radius changed
@@ -79,7 +81,7 @@ class Rounds:
             self._take_radius(name, was_head, previous)
             is_head = was_head if self._holds(name) else not was_head
         if is_head != was_head:
-            self._change_role(name, is_head)
+            self._change_role(name, is_head, self._broken_rule(name))
         return (is_head, self.radii.get(name)) != (was_head, previous)
 
     def run_round(self, order: Iterable[str] | None = None, progress: RoundProgress | None = None) -> bool:
@@ -105,10 +107,15 @@ class Rounds:
 
     def invariant_holds(self) -> bool:
         """Whether the invariant holds at every node, with a radius that is right for the present distances."""
+        return next(self.disturbed(), None) is None
+
+    def disturbed(self) -> Iterator[str]:
+        """The nodes whose radius is wrong or whose invariant is broken: in the paper, where an event is triggered."""
         bands = self._prepare()
-        return self.heads <= bands.keys() and all(
-            low <= self.radii.get(name, math.nan) <= high and self._holds(name) for name, (low, high) in bands.items()
-        )
+        yield from self.heads - bands.keys()
+        for name, (low, high) in bands.items():
+            if not (low <= self.radii.get(name, math.nan) <= high and self._holds(name)):
+                yield name
 
     def cost(self) -> float:
         return self.problem.cost(self.heads)
@@ -149,9 +156,10 @@ class Rounds:
         if self.moves and not is_head and not self._holds(name):
             self.radii[name] = band[1]
 
-    def _change_role(self, name: str, is_head: bool) -> None:
+    def _change_role(self, name: str, is_head: bool, reason: str) -> None:
         self._set_role(name, is_head)
         self.changes[name] += 1
+        self.on_role_change(name, is_head, reason)
         if self.moves and name in self._bands:
             self._take_radius(name, is_head, self.radii[name])
 
@@ -165,16 +173,28 @@ class Rounds:
         for name in offers:
             if move := self._market.move(name):
                 self.radii[name] = move.radius_ms
-                self._change_role(name, move.kind != "close")
+                action = f"replace {move.replaced}" if move.kind == "replace" else move.kind
+                self._change_role(name, move.kind != "close", f"move: to {action} saves {brief(move.saving)}")
                 if move.kind == "replace":
-                    self._change_role(str(move.replaced), False)
+                    self._change_role(str(move.replaced), False, f"move: {name} replaces this head")
                 self._market.refresh()
                 self.on_move(name, move)
         return bool(offers)
 
     def _holds(self, name: str) -> bool:
-        heads = (Head(head, self.radii[head], distance) for head, distance in self._heard[name].items())
-        return holds(name in self.heads, self.radii[name], self.profile.beta, heads)
+        return holds(name in self.heads, self.radii[name], self.profile.beta, self._heads_heard_by(name))
+
+    def _heads_heard_by(self, name: str) -> Iterator[Head]:
+        return (Head(head, self.radii[head], distance) for head, distance in self._heard[name].items())
+
+    def _broken_rule(self, name: str) -> str:
+        """Why an active node is about to change its role."""
+        if name not in self._bands:
+            return "this node may not be a head"
+        radius_ms = self.radii[name]
+        if name in self.heads and (rival := head_within(SEPARATION, radius_ms, self._heads_heard_by(name))):
+            return f"rule 2: {rival.name}, a head of no larger radius, is within {brief(SEPARATION * radius_ms)} ms"
+        return f"rule 1: no head of no larger radius is within {brief(self.profile.beta * radius_ms)} ms"
 
     def _prepare(self) -> dict[str, tuple[float, float]]:
         """The band of every node that may be a head, found once for each problem.

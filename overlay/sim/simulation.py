@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import networkx as nx
-from msgspec import structs
 
 from ..topology.model import Topology
 from .baseline import Baseline
@@ -16,9 +15,12 @@ from .models.packets import PacketsModel
 from .models.rounds import RoundsModel
 from .outcome import Happening, Outcome, Sample, Timeline
 from .plan import Plan, Progress, no_progress
+from .scenario import Step
+from .trace import Trace, touched_nodes
 from .world import World
 
-MODELS: dict[str, Callable[[Plan, World, Progress], Model]] = {"packets": PacketsModel, "rounds": RoundsModel}
+MAX_STEPS_NAMED = 3  # in the cause of an event
+MODELS: dict[str, Callable[[Plan, World, Trace, Progress], Model]] = {"packets": PacketsModel, "rounds": RoundsModel}
 
 
 class Simulation:
@@ -26,7 +28,8 @@ class Simulation:
         self._plan = plan
         self._progress = progress
         self._world = World(plan)
-        self._model = MODELS[plan.model](plan, self._world, progress)
+        self.trace = Trace()
+        self._model = MODELS[plan.model](plan, self._world, self.trace, progress)
         self._baseline = baseline or Baseline()
         self._samples: list[Sample] = []
         self._role_changes_before = 0
@@ -53,7 +56,8 @@ class Simulation:
     def last_topology(self) -> Topology:
         graph = self._world.uncut_graph()
         if self._plan.script:
-            nx.set_node_attributes(graph, dict(self._plan.script.last_positions), "pos")
+            last = {position.name: (position.x, position.y) for position in self._plan.script.positions}
+            nx.set_node_attributes(graph, last, "pos")
         return replace(self._plan.topology, graph=graph)
 
     def _sample_cold_start(self) -> Timeline:
@@ -68,18 +72,25 @@ class Simulation:
         self._role_changes_before = self._model.role_changes
         happenings: list[Happening] = []
         self._sample(0.0)
+        if self._plan.load:
+            self.trace.begin_event("the load begins")
         for at_s, steps in script.batches():
             self._advance(script, at_s)
-            for step in steps:
-                step.apply(self._world)
-            self._world.changed()
-            self._model.apply(steps)
+            self._take(steps, f"a step of the {script.kind}" if script.framed else _described(steps))
             if not script.framed:
                 happenings += [Happening(at_s, str(step)) for step in steps]
                 self._sample(at_s)
         self._advance(script, script.end_s)
         self._sample(script.end_s)
         return Timeline(script.kind, "s", script.framed, tuple(self._samples), tuple(happenings))
+
+    def _take(self, steps: Sequence[Step], cause: str) -> None:
+        world = self._world
+        before = world.problem
+        origins = touched_nodes(steps, world)
+        world.take(steps)
+        self.trace.begin_event(cause, origins, [before, world.problem])
+        self._model.apply(steps)
 
     def _advance(self, script: Script, to_s: float) -> None:
         for time_s in self._model.advance(to_s):
@@ -102,7 +113,7 @@ class Simulation:
             recomputed_role_changes=reference.recomputed_role_changes,
         )
         last = self._samples[-1] if self._samples else None
-        if last is None or sample != (structs.replace(last, time=sample.time) if if_changed else last):
+        if last is None or sample != (replace(last, time=sample.time) if if_changed else last):
             self._samples.append(sample)
 
     def _outcome(self, timeline: Timeline | None) -> Outcome:
@@ -137,8 +148,13 @@ class Simulation:
             bytes_sent=ending.bytes_sent,
             datagrams_sent=ending.datagrams_sent,
             simulated_s=ending.simulated_s,
-            nodes=tuple(structs.replace(node, zone=plan.zones.get(node.name)) for node in ending.nodes),
+            nodes=tuple(replace(node, zone=plan.zones.get(node.name)) for node in ending.nodes),
             down=tuple(sorted(self._world.down)),
             timeline=timeline,
             cross_zone=plan.cross_zone if plan.zones else None,
         )
+
+
+def _described(steps: Sequence[Step]) -> str:
+    named = "; ".join(map(str, steps[:MAX_STEPS_NAMED]))
+    return named if len(steps) <= MAX_STEPS_NAMED else f"{named}; and {len(steps) - MAX_STEPS_NAMED:,} more"

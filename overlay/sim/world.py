@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import networkx as nx
 
 from ..solvers.problem import Problem
 from .plan import Plan
+from .scenario import Step
 
 
 class World:
-    """The steps of a scenario act on the world, which is a `Target`. Call `changed` after a batch of steps."""
+    """The steps of a scenario act on the world, which is a `Target`."""
 
     def __init__(self, plan: Plan) -> None:
-        self.graph = plan.topology.graph.copy()  # cut links and crashed nodes included
+        self.graph = _in_order(plan.topology.graph)  # cut links and crashed nodes included
         self.opening_costs = {name: plan.opening_costs.get(name, plan.opening_cost) for name in self.graph}
         self.demands = {name: plan.demands.get(name, plan.demand) for name in self.graph}
         self.max_clients = {name: plan.capacities.get(name, plan.max_clients) for name in self.graph}
@@ -51,7 +52,10 @@ class World:
     def set_demand(self, name: str, demand: float) -> None:
         self.demands[name] = demand
 
-    def changed(self) -> None:
+    def take(self, steps: Iterable[Step]) -> None:
+        """Take one batch of steps, which makes a new version of the world."""
+        for step in steps:
+            step.apply(self)
         self.version += 1
         self.__dict__.pop("problem", None)
 
@@ -96,6 +100,14 @@ class World:
                     if not waiting:
                         break
         return distances
+
+
+def _in_order(graph: nx.Graph[str]) -> nx.Graph[str]:
+    """A copy with its nodes and links sorted, so that the order of a file's rows cannot change a run."""
+    ordered: nx.Graph[str] = nx.Graph()
+    ordered.add_nodes_from((name, graph.nodes[name]) for name in sorted(graph))
+    ordered.add_edges_from((a, b, graph[a][b]) for a in ordered for b in sorted(graph[a]) if a < b)
+    return ordered
 
 
 def _bridge_gaps(graph: nx.Graph[str]) -> None:

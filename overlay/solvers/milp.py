@@ -9,7 +9,9 @@ import contextlib
 import ctypes
 import math
 import os
+import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -25,6 +27,8 @@ GAP = 1e-7  # a cost within this share of the bound counts as proven
 SCALED_COST = 1e4  # the solver's tolerances are absolute, so every problem is brought to about this cost
 # Where the distances are no metric, the first ranges can prove too short, so some of the time is kept for wider ones.
 DIRECT_TIME_SHARES = (0.6, 0.2, 0.2)
+# Standard output belongs to the whole process, so two threads that silenced it together would never restore it.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def solve(problem: Problem, time_limit_s: float) -> tuple[frozenset[str], float]:
@@ -103,14 +107,17 @@ def run_highs(
 ) -> tuple[frozenset[str], float, bool]:
     """The first variables are the y of the candidates. Returns heads, a lower bound, and whether HiGHS finished."""
     scale = SCALED_COST / known_cost
-    with _silenced_stdout():
-        result = milp(
+    # HiGHS keeps a pool of threads for each thread that calls it. A forked worker of a sweep would inherit the pool
+    # without its threads, and wait for them for ever. So each call comes from a new thread.
+    with _ONE_AT_A_TIME, _silenced_stdout(), ThreadPoolExecutor(1) as new_thread:
+        result = new_thread.submit(
+            milp,
             np.minimum(prices, 2 * known_cost) * scale,  # no optimum pays a price above a known solution's cost
             constraints=constraints,
             integrality=np.arange(len(prices)) < len(problem.candidates),
             bounds=Bounds(0, 1),
             options={"time_limit": time_limit_s, "mip_rel_gap": GAP / 10},
-        )
+        ).result()
     if result.x is None:
         return frozenset(), 0.0, False
     heads = frozenset(name for i, name in enumerate(problem.candidates) if result.x[i] > 0.5)

@@ -4,7 +4,7 @@ import re
 
 from overlayd.testbed.launcher import wait_until
 
-LAB = "overlay.sim", "overlay.report", "overlay.solvers", "overlay.topology", "overlayd.testbed"
+LAB = "overlay.lab", "overlay.sim", "overlay.report", "overlay.solvers", "overlay.topology", "overlayd.testbed"
 
 
 def test_run_loads_no_simulator_reader_or_test_bed(launcher, tmp_path):

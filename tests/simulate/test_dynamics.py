@@ -95,7 +95,7 @@ def test_nodes_move_at_their_speed_within_the_square():
             fastest = max(fastest, abs(step.rtt_ms - rtts[step.a, step.b]))
             rtts[step.a, step.b] = step.rtt_ms
     assert 1.9 < fastest <= 2 + 1e-9  # two nodes, head on
-    at = script.last_positions
+    at = {position.name: (position.x, position.y) for position in script.positions if position.time == 200}
     assert all(0 <= coordinate <= 30 for point in at.values() for coordinate in point)
     assert all(rtt_ms == math.dist(at[a], at[b]) for (a, b), rtt_ms in rtts.items())
 

@@ -12,6 +12,7 @@ from ...audit import audit
 from ...election.cost import node_cost
 from ...errors import InputError
 from ...protocol.events import Changed, Event
+from ...protocol.node import Node
 from ...protocol.settings import Settings
 from ...protocol.status import Status
 from ...text import count
@@ -19,6 +20,7 @@ from ..network import SETTLE_STEP_S, Network
 from ..outcome import Measured, NodeResult
 from ..plan import Plan, Progress
 from ..scenario import Step
+from ..trace import Trace
 from ..world import World
 from .base import Ending
 
@@ -32,15 +34,17 @@ class PacketsModel:
 
     unit = "s"
 
-    def __init__(self, plan: Plan, world: World, progress: Progress) -> None:
+    def __init__(self, plan: Plan, world: World, trace: Trace, progress: Progress) -> None:
         if len(world.graph) > MAX_NODES:
             raise InputError(f"{len(world.graph):,} nodes need --model rounds; packets takes up to {MAX_NODES:,}")
         self._plan = plan
         self._world = world
+        self._trace = trace
         self._progress = progress
         self._routed = plan.topology.routed
         self._network = Network(world.graph, routed=self._routed, seed=plan.seed, loss=plan.loss, jitter=plan.jitter)
         self._network.on_event = self._note
+        self._network.on_role_change = self._note_role_change
         self.set_rtt = self._network.set_rtt
         self.cut = self._network.cut
         self.heal = self._network.heal
@@ -168,6 +172,11 @@ class PacketsModel:
             self._using[name] = event.head.name if event.head else None
             self._heads[name] = head.name if head else None
             self._cost = None
+
+    def _note_role_change(self, node: Node, change: Changed) -> None:
+        status = node.status(self._network.now)
+        time = self._network.now - self._origin_s
+        self._trace.note(time, None, status.name, change.role, status.radius_ms, change.reason)
 
 
 def _shortfall(statuses: list[Status], true: nx.Graph[str], routed: bool) -> str | None:

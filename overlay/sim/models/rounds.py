@@ -7,11 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence, Set
 
 from ...election.invariant import SEPARATION
 from ...election.profiles import PROFILES, Profile
+from ...protocol.status import Role
 from ...solvers.problem import Problem
 from ..outcome import NodeResult
 from ..plan import Plan, Progress
 from ..rounds import Rounds
 from ..scenario import Step
+from ..trace import Trace
 from ..world import World
 from .base import Ending
 
@@ -21,11 +23,16 @@ ROUNDING = 1e-9  # a path's length depends on the end from which it is summed
 class RoundsModel:
     unit = "rounds"
 
-    def __init__(self, plan: Plan, world: World, progress: Progress) -> None:
+    def __init__(self, plan: Plan, world: World, trace: Trace, progress: Progress) -> None:
         self._world = world
+        self._trace = trace
         self._progress = progress
         self._rounds = Rounds(world.problem, PROFILES[plan.profile], plan.seed, moves=plan.moves)
+        self._rounds.on_role_change = self._note_role_change
+        self._framed = bool(plan.script and plan.script.framed)
         self._cold_start_rounds = 0
+        self._now_s = 0.0
+        self._rounds_before_event = 0
 
     @property
     def role_changes(self) -> int:
@@ -39,10 +46,15 @@ class RoundsModel:
         yield self._cold_start_rounds + 1
 
     def advance(self, to_s: float) -> Iterator[float]:
+        self._now_s = to_s
         yield to_s
 
     def apply(self, steps: Sequence[Step]) -> None:
         self._rounds.update(self._world.problem)
+        self._rounds_before_event = self._rounds.rounds
+        if self._framed:
+            # A frame moves every link a little, so take the paper's event: the nodes at which something stops holding.
+            self._trace.narrow_origins(self._rounds.disturbed())
         self._rounds.settle()
 
     def count_heads(self) -> int:
@@ -59,6 +71,11 @@ class RoundsModel:
         ]
         found = list(violations(rounds.problem, rounds.profile, rounds.heads, rounds.radii))
         return Ending(nodes, found, settled=True, rounds=self._cold_start_rounds)
+
+    def _note_role_change(self, name: str, is_head: bool, reason: str) -> None:
+        round_number = self._rounds.rounds - self._rounds_before_event + 1
+        role: Role = "head" if is_head else "client"
+        self._trace.note(self._now_s, round_number, name, role, self._rounds.radii.get(name), reason)
 
 
 def violations(problem: Problem, profile: Profile, heads: Set[str], radii: Mapping[str, float]) -> Iterator[str]:

@@ -1,0 +1,92 @@
+"""Each role change of a run, with the event that it followed and its distance from that event."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from ..protocol.status import Role
+from ..solvers.distances import Found
+from ..solvers.problem import Problem
+from .scenario import Cut, Heal, SetRtt, Step
+from .world import World
+
+
+@dataclass(frozen=True, slots=True)
+class RoleChange:
+    time: float  # seconds of the timeline; in the cold start, seconds since the nodes started
+    round: int | None  # in the round model, counted from 1 after each event
+    node: str
+    role: Role  # the new role
+    radius_ms: float | None  # None if the node may not be a head
+    reason: str
+    event: int  # 0 is the cold start
+    cause: str  # what the event was
+    origin: str | None  # of the nodes at which the event happened, the nearest
+    distance_ms: float | None  # to that node
+
+
+class Trace:
+    """The simulation says when an event begins, and the model notes the role changes that follow."""
+
+    def __init__(self) -> None:
+        self.changes: list[RoleChange] = []
+        self._event = 0
+        self._cause = "cold start"
+        self._origins: set[str] = set()
+        self._problems: Sequence[Problem] = ()
+        self._nearest: dict[str, Found] | None = None  # found when the first role changes
+
+    def begin_event(self, cause: str, origins: Iterable[str] = (), problems: Sequence[Problem] = ()) -> None:
+        """`problems` are the network before and after the event. A node that crashed is only in the first."""
+        self._event += 1
+        self._cause = cause
+        self._origins = set(origins)
+        self._problems = problems
+        self._nearest = None
+
+    def narrow_origins(self, origins: Iterable[str]) -> None:
+        """For a model that knows better where the present event happened."""
+        self._origins = set(origins)
+
+    def note(
+        self, time: float, round_number: int | None, node: str, role: Role, radius_ms: float | None, reason: str
+    ) -> None:
+        if self._nearest is None:
+            self._nearest = self._nearest_origins()
+        distance_ms, origin = self._nearest.get(node, (None, None))
+        change = RoleChange(
+            time=round(time, 6),
+            round=round_number,
+            node=node,
+            role=role,
+            radius_ms=radius_ms,
+            reason=reason,
+            event=self._event,
+            cause=self._cause,
+            origin=origin,
+            distance_ms=distance_ms,
+        )
+        self.changes.append(change)
+
+    def _nearest_origins(self) -> dict[str, Found]:
+        """Measure from each origin in the latest network that has it."""
+        nearest: dict[str, Found] = {}
+        origins = set(self._origins)
+        for problem in reversed(self._problems):
+            present = origins.intersection(problem.names)
+            origins -= present
+            for name, found in problem.paid.nearest(present).items():
+                nearest[name] = min(found, nearest.get(name, found))
+        return nearest
+
+
+def touched_nodes(steps: Iterable[Step], world: World) -> set[str]:
+    """The nodes that the steps are about to act on. A step that leaves a round trip as it is touches none."""
+    touched = set()
+    for step in steps:
+        if not isinstance(step, SetRtt | Cut | Heal):
+            touched.add(step.name)
+        elif not isinstance(step, SetRtt) or step.rtt_ms != world.graph[step.a][step.b]["rtt_ms"]:
+            touched.update((step.a, step.b))
+    return touched
