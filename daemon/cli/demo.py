@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 
+from overlay.errors import InputError
 from overlay.topology.model import Topology
 
 from ..testbed.bed import Bed
@@ -16,9 +17,10 @@ from ..testbed.cities import cities
 from ..testbed.daemons import DaemonProcess
 from ..testbed.launcher import Launcher
 from ..testbed.loopback import Loopback
+from ..testbed.record import Record
 from ..testbed.screen import Screen
 from ..testbed.show import Show
-from .testbed_common import add_testbed_arguments, introduce, patience_from, plan_from, steps_from, supervise
+from .testbed_common import add_testbed_arguments, patience_from, plan_from, steps_from, supervise
 from .topology_options import Costs, costs_from, topology_from
 
 DEFAULT_TOPOLOGY = "topohub:topozoo/HostwayInternational"
@@ -37,16 +39,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    if args.json and args.keep:
+        raise InputError("--json prints when the run ends, so it does not go with --keep")
     topology, costs = _network(args)
     plan = plan_from(args, topology, costs)
     steps = steps_from(args, topology)
     patience_s = patience_from(args, topology)
-    introduce(plan)
 
-    def run(cleanup: ExitStack) -> None:
+    def run(cleanup: ExitStack, screen: Screen, record: Record) -> None:
         launcher = cleanup.enter_context(Launcher())
         bed = Bed(plan, Loopback(topology, launcher), launcher.key_file() if topology.routed else None)
-        show = Show(bed, cleanup.enter_context(Screen()), patience_s)
+        show = Show(bed, screen, patience_s, record)
         show.elect()
         if steps is None:
             show.improvise(drain=True, revive=args.keep)
@@ -56,7 +59,7 @@ def main(args: argparse.Namespace) -> int:
         if args.keep:
             _keep(show, launcher)
 
-    return supervise(run)
+    return supervise(plan, run, as_json=args.json)
 
 
 def _network(args: argparse.Namespace) -> tuple[Topology, dict[str, Costs]]:

@@ -16,10 +16,11 @@ from overlay.topology.model import Topology
 
 from ..testbed.bed import Bed
 from ..testbed.launcher import Launcher
+from ..testbed.record import Record
 from ..testbed.routed import RoutedNetwork
 from ..testbed.screen import Screen
 from ..testbed.show import Show
-from .testbed_common import add_testbed_arguments, introduce, patience_from, plan_from, steps_from, supervise
+from .testbed_common import add_testbed_arguments, patience_from, plan_from, steps_from, supervise
 from .topology_options import topology_from
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    if args.json and args.cli:
+        raise InputError("--json prints when the run ends, so it does not go with --cli")
     topology, costs = topology_from(args)
     plan = plan_from(args, topology, costs)
     steps = steps_from(args, topology)
@@ -43,16 +46,14 @@ def main(args: argparse.Namespace) -> int:
     uses_mininet = args.cli or not topology.routed
     if missing := _missing(uses_mininet):
         raise InputError(f"emulate needs {'; '.join(missing)}. `overlayd demo` needs none of this")
-    introduce(plan)
 
-    def run(cleanup: ExitStack) -> None:
-        screen, launcher = cleanup.enter_context(Screen()), cleanup.enter_context(Launcher())
+    def run(cleanup: ExitStack, screen: Screen, record: Record) -> None:
+        launcher = cleanup.enter_context(Launcher())
         key_file = launcher.key_file() if topology.routed else None
-        excess_ms = 0.0
         if uses_mininet:
-            emulation, excess_ms = _start_mininet(topology, launcher, key_file, screen, cleanup)
+            emulation = _start_mininet(topology, launcher, key_file, screen, cleanup)
         wiring = emulation if uses_mininet else RoutedNetwork(topology, launcher)
-        show = Show(Bed(plan, wiring, key_file, excess_ms), screen, patience_s)
+        show = Show(Bed(plan, wiring, key_file), screen, patience_s, record)
         show.elect()
         if steps is not None:
             show.play(steps)
@@ -64,13 +65,12 @@ def main(args: argparse.Namespace) -> int:
 
             Prompt(emulation, show)
 
-    return supervise(run)
+    return supervise(plan, run, as_json=args.json)
 
 
 def _start_mininet(
     topology: Topology, launcher: Launcher, key_file: Path | None, screen: Screen, cleanup: ExitStack
-) -> tuple["Emulation", float]:
-    """The emulation, and the median by which a link's round trip exceeds the configured one."""
+) -> "Emulation":
     from ..testbed.mininet.network import Emulation
 
     # `h1 overlayd status` and `h1 overlayd ping h2` should work at the prompt, though sudo resets PATH.
@@ -83,7 +83,7 @@ def _start_mininet(
             f"Delayed by {emulation.means}. Measured {count(len(excess_ms), 'round trip')}: "
             f"{statistics.median(excess_ms):+.2f} ms in the median, {max(excess_ms, key=abs):+.2f} at worst"
         )
-    return emulation, max(0.0, statistics.median(excess_ms or [0.0]))
+    return emulation
 
 
 def _missing(uses_mininet: bool) -> list[str]:

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from typing import NoReturn
 
 from overlay.errors import InputError
+from overlay.report.text import to_json
 from overlay.sim.scenario import KillService, Step
 from overlay.sim.scenario_file import load_scenario
 from overlay.text import count, printable
@@ -15,10 +16,12 @@ from overlay.topology.model import Topology
 
 from ..testbed import BedError
 from ..testbed.bed import NO_SERVICE, BedPlan
+from ..testbed.record import Record
+from ..testbed.screen import Screen
 from .topology_options import Costs, add_topology_arguments
 
 MAX_NODES = 128  # each node is a process of some 32 MiB
-_PATIENCE_S = 55.0  # with the clean-up, a run then ends within a minute
+_PATIENCE_S = 55.0
 _SMALL = 20
 _PATIENCE_PER_FURTHER_NODE_S = 4.0
 
@@ -33,8 +36,9 @@ def add_testbed_arguments(parser: argparse.ArgumentParser) -> None:
         "--timeout",
         type=float,
         metavar="SECONDS",
-        help=f"how long the checks may take to pass, in all (default: {_PATIENCE_S:g}; more over {_SMALL} nodes)",
+        help=f"how long each check may take to pass (default: {_PATIENCE_S:g}; more over {_SMALL} nodes)",
     )
+    parser.add_argument("--json", action="store_true", help="print each step's time to repair as JSON")
     add_topology_arguments(parser)
 
 
@@ -65,31 +69,39 @@ def patience_from(args: argparse.Namespace, topology: Topology) -> float:
     return float(args.timeout)
 
 
-def introduce(plan: BedPlan) -> None:
+def _introduce(plan: BedPlan, screen: Screen) -> None:
     for notice in plan.topology.notices:
         print(f"overlayd: {printable(notice)}", file=sys.stderr)
     graph, costs = plan.topology.graph, plan.opening_costs.values()
     links = count(graph.number_of_edges(), "pair" if plan.topology.routed else "link")
     cost = f"{min(costs):g}" if min(costs) == max(costs) else f"{min(costs):g} to {max(costs):g}"
     size = f"{count(len(graph), 'daemon')}, {links}"
-    print(f"{plan.topology.name}: {size}, {plan.profile}, opening cost {cost}", flush=True)
+    screen.say(f"{plan.topology.name}: {size}, {plan.profile}, opening cost {cost}")
 
 
-def supervise(run: Callable[[ExitStack], None]) -> int:
-    """Call `run`, undo what it put on the stack however it ends, and return the exit code."""
+def supervise(plan: BedPlan, run: Callable[[ExitStack, Screen, Record], None], *, as_json: bool) -> int:
+    """Call `run`, undo what it put on the stack however it ends, and return the exit code.
+
+    With `as_json`, the words go to standard error, and the record to standard output, also after a failure.
+    """
     for number in signal.SIGTERM, signal.SIGHUP:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _terminate)
+    record = Record(plan.topology.name, plan.profile)
     try:
-        with ExitStack() as cleanup:
-            run(cleanup)
+        with Screen(stderr=as_json) as screen, ExitStack() as cleanup:
+            _introduce(plan, screen)
+            run(cleanup, screen, record)
+        record.passed = True
     except BedError as error:
-        print(f"overlayd: {printable(str(error))}", file=sys.stderr)
-        return 1
+        record.error = str(error)
     except KeyboardInterrupt:
-        print("overlayd: interrupted", file=sys.stderr)
-        return 1
-    return 0
+        record.error = "interrupted"
+    if record.error:
+        print(f"overlayd: {printable(record.error)}", file=sys.stderr)
+    if as_json:
+        print(to_json(record))
+    return 0 if record.passed else 1
 
 
 def _terminate(*_: object) -> NoReturn:

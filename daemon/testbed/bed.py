@@ -50,17 +50,19 @@ class Wiring(Protocol):
     def set_link(self, a: str, b: str, rtt_ms: float | None) -> None:
         """Set a link's round trip. None cuts the link."""
 
+    def lateness_ms(self) -> float:
+        """How much the wiring itself may have added to a round trip. On a busy machine that is several ms."""
+
 
 class Bed:
     """The steps of a scenario act on the bed, which is a `Target`."""
 
-    def __init__(self, plan: BedPlan, wiring: Wiring, key_file: Path | None = None, excess_ms: float = 0.0) -> None:
-        """`excess_ms` is what the wiring was measured to add to each link's round trip."""
-        self._excess_ms = excess_ms
+    def __init__(self, plan: BedPlan, wiring: Wiring, key_file: Path | None = None) -> None:
         self.profile = plan.profile
         self.routed = plan.topology.routed
         self.daemons = wiring.daemons
         self.graph = plan.topology.graph.copy()
+        self.lateness_ms = 0.0  # what the latest check allowed for
         self._wiring = wiring
         self._has_crashed = False
         links = _seeds(self.graph) if self.routed else {name: list(self.graph[name]) for name in self.graph}
@@ -139,6 +141,7 @@ class Bed:
         if silent := [f"{name} does not answer" for name in graph if name not in seen]:
             return silent
         statuses = list(seen.values())
+        self.lateness_ms = self._wiring.lateness_ms()
         if stale := [fault for status in statuses for fault in self._outdated(status, graph)]:
             return stale
         if self.routed:
@@ -148,10 +151,19 @@ class Bed:
                 return ["daemons that could reach each other have not met"]
             if not goes_direct(seen):
                 graph = linked
-        graph = graph.copy()
-        for link in graph.edges.values():
-            link["rtt_ms"] += self._excess_ms
-        return check_at_rest(statuses) or distance_errors(statuses, graph)
+        return check_at_rest(statuses) or self._wrong_distances(seen, graph.copy())
+
+    def _wrong_distances(self, seen: Mapping[str, Status], graph: nx.Graph[str]) -> list[str]:
+        if goes_direct(seen):
+            # A direct distance may be too long by the whole lateness, and not too short by any of it.
+            for link in graph.edges.values():
+                link["rtt_ms"] += self.lateness_ms / 2
+            return distance_errors(seen.values(), graph, TOLERANCE_MS + self.lateness_ms / 2)
+        # A path may be too long by as much of the lateness as each of its links has shown.
+        for a, b, link in graph.edges(data=True):
+            excess_ms = _links(seen[a])[b] - link["rtt_ms"]
+            link["rtt_ms"] += min(max(excess_ms, 0.0), self.lateness_ms)
+        return distance_errors(seen.values(), graph)
 
     def _outdated(self, status: Status, graph: nx.Graph[str]) -> list[str]:
         name, options, measured = status.name, self.daemons[status.name].options, _links(status)
@@ -160,7 +172,7 @@ class Bed:
             if other not in measured:
                 if not self.routed:
                     faults.append(f"{name} has no link to {other}")
-            elif abs(measured[other] - link["rtt_ms"]) > TOLERANCE_MS + TOLERANCE_SHARE * link["rtt_ms"]:
+            elif not agrees(measured[other], link["rtt_ms"], self.lateness_ms):
                 faults.append(f"{name} measures {measured[other]:.1f} ms to {other}, not {link['rtt_ms']:.1f}")
         if (_opening_cost(status), status.demand) != (options["opening_cost"], options["demand"]):
             faults.append(f"{name} has not taken its new costs")
@@ -178,6 +190,12 @@ class Bed:
             # An interpreter that is still loading would die of the signal.
             wait_until(lambda: daemon.get("/healthz"), what=f"{name} to start")
             daemon.reload()
+
+
+def agrees(measured_ms: float, true_ms: float, lateness_ms: float = 0.0) -> bool:
+    """Whether a measured round trip is within the check's tolerance. Lateness can only lengthen a round trip."""
+    tolerance_ms = TOLERANCE_MS + TOLERANCE_SHARE * true_ms
+    return true_ms - tolerance_ms <= measured_ms <= true_ms + lateness_ms + tolerance_ms
 
 
 def goes_direct(seen: Mapping[str, Status]) -> bool:

@@ -14,6 +14,7 @@ import socket
 import struct
 import sys
 import time
+from collections import deque
 from typing import Literal
 
 import msgspec
@@ -27,6 +28,8 @@ _SO_TIMESTAMP = 29 if sys.platform == "linux" else None  # Python's socket modul
 _TIMEVAL = struct.Struct("ll")
 _LONGEST_WAIT_S = 0.1  # a longer wait in a socket means that the wall clock was stepped
 _OVERHEAD_BYTES = 256  # so that empty packets count too
+_PACKETS_REMEMBERED = 500
+_LATENESS_QUANTILE = 0.9  # a few very late packets do not move what a daemon measures
 
 PortKind = Literal["socket", "tap", "tun"]
 
@@ -49,6 +52,10 @@ class Lane(msgspec.Struct, tag=True):
     loss: float = 0.0  # the share of packets that is dropped at random
 
 
+class Lateness(msgspec.Struct, tag=True):
+    """Asks how late the relay has been. The answer is a number of seconds."""
+
+
 class Forwarder:
     def __init__(self, control: socket.socket) -> None:
         self._control = control
@@ -60,6 +67,7 @@ class Forwarder:
         self._held: list[tuple[float, int, bytes, Lane]] = []
         self._held_bytes = 0
         self._arrivals = itertools.count()
+        self._late_by_s: deque[float] = deque(maxlen=_PACKETS_REMEMBERED)
 
     def run(self) -> None:
         while True:
@@ -78,7 +86,11 @@ class Forwarder:
         if not message:  # no more orders, but the links stay as they are
             self._selector.unregister(self._control)
             return
-        order: Port | Lane = msgspec.json.decode(message, type=Port | Lane)
+        order: Port | Lane | Lateness = msgspec.json.decode(message, type=Port | Lane | Lateness)
+        if isinstance(order, Lateness):
+            late_by_s = sorted(self._late_by_s) or [0.0]
+            self._control.send(msgspec.json.encode(late_by_s[int(_LATENESS_QUANTILE * len(late_by_s))]))
+            return
         if isinstance(order, Lane):
             self._lanes[order.inlet, order.match] = order
         else:
@@ -112,7 +124,8 @@ class Forwarder:
 
     def _release(self) -> None:
         while self._held and self._held[0][0] <= time.monotonic():
-            _, _, packet, lane = heapq.heappop(self._held)
+            due_at, _, packet, lane = heapq.heappop(self._held)
+            self._late_by_s.append(time.monotonic() - due_at)
             self._held_bytes -= len(packet) + _OVERHEAD_BYTES
             port = self._ports.get(lane.outlet)
             with contextlib.suppress(OSError):  # a device that is down loses the packet

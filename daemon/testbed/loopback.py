@@ -29,6 +29,9 @@ class Loopback:
         for a, b, link in topology.graph.edges(data=True):
             self.set_link(a, b, link["rtt_ms"])
 
+    def lateness_ms(self) -> float:
+        return self._relay.lateness_ms()
+
     def set_link(self, a: str, b: str, rtt_ms: float | None) -> None:
         for sender, receiver in (a, b), (b, a):
             source, target = self.daemons[sender].address, self.daemons[receiver].address

@@ -9,11 +9,12 @@ import socket
 import msgspec
 
 from . import BedError, forwarder
-from .forwarder import Lane, Port, PortKind
+from .forwarder import Lane, Lateness, Port, PortKind
 from .processes import PYTHON, ProcessGroup
 
 _ENOUGH_DESCRIPTORS = 8192
 _PRIORITY = -15
+_WAITS_IN_A_ROUND_TRIP = 4  # in each direction, the relay wakes once to read the packet and once to send it on
 
 
 class Relay:
@@ -37,14 +38,19 @@ class Relay:
     def set_lane(self, lane: Lane) -> None:
         self._order(lane, [])
 
-    def _order(self, order: Port | Lane, descriptors: list[int]) -> None:
+    def lateness_ms(self) -> float:
+        """What the relay's waits for a processor may have added to a recent round trip."""
+        return _WAITS_IN_A_ROUND_TRIP * 1000 * float(self._order(Lateness(), []))
+
+    def _order(self, order: Port | Lane | Lateness, descriptors: list[int]) -> bytes:
         try:
             socket.send_fds(self._control, [msgspec.json.encode(order)], descriptors)
-            done = self._control.recv(1)
+            answer = self._control.recv(64)
         except ConnectionError:
-            done = b""
-        if not done:
+            answer = b""
+        if not answer:
             raise BedError("the relay that delays the links has ended")
+        return answer
 
 
 def one_way_s(rtt_ms: float | None) -> float | None:

@@ -81,6 +81,9 @@ class RoutedNetwork:
         for a, b, link in topology.graph.edges(data=True):
             self.set_link(a, b, link["rtt_ms"])
 
+    def lateness_ms(self) -> float:
+        return self._relay.lateness_ms()
+
     def set_link(self, a: str, b: str, rtt_ms: float | None) -> None:
         """Change a pair's round trip. None makes the two unreachable to each other."""
         self._rtts_ms[a, b] = self._rtts_ms[b, a] = rtt_ms

@@ -15,8 +15,8 @@ _FILE_WIDTH = 120
 
 
 class Screen:
-    def __init__(self) -> None:
-        self._console = Console(highlight=False)
+    def __init__(self, *, stderr: bool = False) -> None:
+        self._console = Console(highlight=False, stderr=stderr)
         if not self._console.is_terminal:
             self._console.width = _FILE_WIDTH
         self._live = Live(console=self._console, auto_refresh=False, transient=True)

@@ -7,13 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NoReturn
 
 from overlay.audit import TOLERANCE_MS, TOLERANCE_SHARE
-from overlay.protocol.settings import Settings
 from overlay.sim.scenario import Crash, Start, Step
 from overlay.text import count
 
 from . import BedError, faults
 from .bed import Bed
 from .launcher import heads
+from .record import PlayedStep, Record, Settled, changes_since
 from .screen import Screen
 from .tables import Seen, changes, cost_line
 
@@ -24,23 +24,26 @@ _FAULTS_SHOWN = 10
 
 
 class Show:
-    """`patience_s` is how long the show may wait for the check to pass, over all its steps."""
+    """`patience_s` is how long each check may take to pass. What the show finds goes into `record`."""
 
-    def __init__(self, bed: Bed, screen: Screen, patience_s: float) -> None:
+    def __init__(self, bed: Bed, screen: Screen, patience_s: float, record: Record) -> None:
         self.bed = bed
         self.screen = screen
         self._patience_s = patience_s
-        self._started = time.monotonic()
-        self._deadline = self._started + patience_s
+        self._record = record
+        self._started = self._elected_at = time.monotonic()
         self._reported: Seen = {}
+        self._unreported: list[PlayedStep] = []  # the steps whose repair is awaited
+        self._step_time = time.time()  # of the first of those, by the clock that the daemons' events use
 
     def elect(self) -> None:
         for name in self.bed.daemons:
             self.bed.start(name)
-        self._reported = self._await_check(self._started)
-        elected = sorted(heads(self._reported.values()))
-        took_s = time.monotonic() - self._started
-        self.screen.say(f"Elected {count(len(elected), 'head')} in {took_s:.1f} s: {', '.join(elected)}", "bold")
+        self._reported = self._await_check() or {}
+        self._elected_at = time.monotonic()
+        election = self._record.election = Settled.of(self._reported, self._elected_at - self._started)
+        elected = f"{count(len(election.heads), 'head')} in {election.checked_after_s:.1f} s"
+        self.screen.say(f"Elected {elected}: {', '.join(election.heads)}", "bold")
         self.screen.say(f"  {cost_line(self.bed, self._reported)}")
         if not self.screen.is_live:
             self.screen.print_table(self.bed, self._reported)
@@ -60,7 +63,6 @@ class Show:
     def play(self, steps: Sequence[Step]) -> None:
         """Take each step at its time, even if the last one is not repaired yet. At the end the check must pass."""
         begin = time.monotonic()
-        self._deadline += steps[-1].at_s if steps else 0
         for step, following in zip(steps, [*steps[1:], None], strict=False):
             while (left_s := begin + step.at_s - time.monotonic()) > 0:
                 self.screen.update(self.bed, self.bed.observe(), f"In {math.ceil(left_s)} s: {step}")
@@ -77,10 +79,16 @@ class Show:
             f"measured distance is within {TOLERANCE_MS:g} ms + {TOLERANCE_SHARE:.0%} of the configured one.",
             "green",
         )
+        if self._record.lateness_ms > TOLERANCE_MS:
+            self.screen.say(
+                "The machine is busy and held packets up, so each link was allowed "
+                f"up to {self._record.lateness_ms:.0f} ms more.",
+                "yellow",
+            )
 
     def check_again(self) -> None:
-        """Wait for the check to pass, with fresh patience, and report what changed meanwhile."""
-        self._deadline = time.monotonic() + self._patience_s
+        """Wait for the check to pass, and report what changed meanwhile."""
+        self._step_time = time.time()
         self._report_repair(None)
 
     def watch(self) -> NoReturn:
@@ -98,7 +106,6 @@ class Show:
     def _drain(self, head: str) -> None:
         """Watch the clients while the head hands over."""
         self._announce(f"drain the head {head}")
-        self._deadline += Settings.drain_timeout_s
         clients = self._reported[head].clients
         since = time.monotonic()
         left_out: set[str] = set()
@@ -118,6 +125,10 @@ class Show:
 
     def _announce(self, step: str) -> None:
         self.screen.say(f"At {time.monotonic() - self._started:.1f} s: {step}", "bold")
+        if not self._unreported:
+            self._step_time = time.time()
+        self._unreported.append(PlayedStep(round(time.monotonic() - self._elected_at, 3), step))
+        self._record.steps.append(self._unreported[-1])
 
     def _describe(self, step: Step) -> str:
         if isinstance(step, Crash) and step.name in heads(self._reported.values()):
@@ -125,15 +136,22 @@ class Show:
         return str(step)
 
     def _report_repair(self, until: float | None) -> None:
-        since = time.monotonic()
-        seen = self._await_check(since, until)
-        if not seen and self.bed.live_graph():
+        steps, self._unreported = self._unreported, []
+        seen = self._await_check(until)
+        settled = None if seen is None else Settled.of(seen, time.time() - self._step_time)
+        noted = changes_since(self.bed.daemons.values(), self._step_time)
+        last_change_s = noted[-1].after_s if noted else 0.0
+        for step in steps:
+            step.changes = noted
+            step.settled = settled
+            step.repaired_after_s = last_change_s if settled else None
+        if seen is None or settled is None:
             self.screen.say("  not settled by the next step")
             return
-        took_s = time.monotonic() - since
         if not self._report_changes(seen):
             self.screen.say("  no node changed its role or its head")
-        self.screen.say(f"  settled and checked after {took_s:.1f} s")
+        repaired = f"repaired after {last_change_s:.1f} s, " if noted else ""
+        self.screen.say(f"  {repaired}settled and checked after {settled.checked_after_s:.1f} s")
         self.screen.say(f"  {cost_line(self.bed, seen)}")
 
     def _report_changes(self, seen: Seen) -> bool:
@@ -143,18 +161,20 @@ class Show:
         self._reported = seen
         return bool(lines)
 
-    def _await_check(self, since: float, until: float | None = None) -> Seen:
-        """The state that passed the check, or nothing if `until` came first. Raises BedError when patience runs out."""
+    def _await_check(self, until: float | None = None) -> Seen | None:
+        """The state that passed the check, or None if `until` came first. Raises BedError when patience runs out."""
+        since = time.monotonic()
         while True:
             seen = self.bed.observe()
             found = self.bed.check(seen)
             now = time.monotonic()
             self.screen.update(self.bed, seen, f"{now - since:.0f} s: {found[0] if found else 'settled'}")
             if not found:
+                self._record.lateness_ms = max(self._record.lateness_ms, round(self.bed.lateness_ms, 3))
                 return seen
             if until is not None and now + _POLL_S >= until:
-                return {}
-            if until is None and now >= self._deadline:
+                return None
+            if until is None and now >= since + self._patience_s:
                 self.screen.print_table(self.bed, seen)
                 for fault in found[:_FAULTS_SHOWN]:
                     self.screen.say(f"  {fault}", "red")

@@ -1,3 +1,4 @@
+import csv
 import json
 from pathlib import Path
 from typing import NamedTuple
@@ -26,6 +27,10 @@ class Run(NamedTuple):
         return json.loads(self.out, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
 
     @property
+    def rows(self):
+        return list(csv.DictReader(self.out.splitlines()))
+
+    @property
     def refusal(self):
         assert (self.code, self.out) == (2, "")
         return self.err.splitlines()[-1]
@@ -35,6 +40,14 @@ class Run(NamedTuple):
 def simulate(capsys):
     def run(*arguments):
         return Run(main(["simulate", *map(str, arguments)]), *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def sweep(capsys):
+    def run(*arguments):
+        return Run(main(["sweep", *map(str, arguments)]), *capsys.readouterr())
 
     return run
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from mininet.link import TCLink
 from mininet.net import Mininet
+from mininet.nodelib import LinuxBridge
 
 from overlay.errors import InputError
 from overlayd.testbed import BedError
@@ -125,6 +126,29 @@ def test_hosts_that_are_linked_directly_are_peers(net):
     with Daemons(net, per_host={"h1": {"opening_cost": float("inf")}}) as daemons:
         assert daemons.settle() == {"h2"}
         assert daemons.status("h1").head.distance_ms >= 20
+
+
+@pytest.mark.parametrize("switched", [False, True], ids=["peers", "switch"])
+def test_settle_waits_until_the_daemons_have_noticed_each_change_of_a_link(net, switched):
+    """Two hosts share a head. `settle` is called at once after each change, while the daemons are still at rest."""
+    one, other = net.addHost("h1"), net.addHost("h2")
+    if switched:
+        switch = net.addSwitch("s1", cls=LinuxBridge)
+        net.addLink(other, switch)
+        other = switch
+    link = net.addLink(one, other, cls=DelayedLink, delay="2ms")
+    net.start()
+    with Daemons(net, opening_cost=30) as daemons:
+        assert len(daemons.settle()) == 1
+        link.set_rtt(None)
+        assert daemons.settle() == {"h1", "h2"}
+        link.set_rtt(4)
+        assert len(daemons.settle()) == 1
+        if switched:
+            net.configLinkStatus("h2", "s1", "down")
+        else:
+            link.set_rtt(300)
+        assert daemons.settle() == {"h1", "h2"}
 
 
 def test_a_tclink_is_refused_if_it_delays_nothing(net):

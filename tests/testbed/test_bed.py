@@ -20,12 +20,13 @@ from overlayd.testbed.launcher import heads
 class Virtual:
     """A bed that is wired to nothing, beside a virtual network: a test changes either, or both."""
 
-    def __init__(self, topology, opening_cost=50.0, profile="tuned"):
+    def __init__(self, topology, opening_cost=50.0, profile="tuned", lateness_ms=0.0):
         graph = topology.graph
         wiring = SimpleNamespace(
             daemons={name: SimpleNamespace(options={}, process=True, reload=lambda: None, get=bool) for name in graph},
             addresses=dict.fromkeys(graph, Address("127.0.0.1", 1)),
             set_link=lambda *_: None,
+            lateness_ms=lambda: lateness_ms,
         )
         self.bed = Bed(
             BedPlan(topology, dict.fromkeys(graph, opening_cost), dict.fromkeys(graph, 1.0), profile), wiring
@@ -63,6 +64,21 @@ def test_the_check_fails_while_the_daemons_describe_another_network(change, faul
     assert virtual.check() == []
     change(virtual.bed)
     assert fault in virtual.check()
+
+
+@pytest.mark.parametrize("routed", [False, True])
+@pytest.mark.parametrize(
+    ("lateness_ms", "configured_ms", "passes"), [(0, 10, False), (4, 10, False), (9, 10, True), (50, 25, False)]
+)
+def test_links_may_be_too_long_by_the_lateness_of_the_relay_and_never_too_short(
+    routed, lateness_ms, configured_ms, passes
+):
+    """A busy relay has lengthened one link of 10 ms to 19 ms, and another to 14 ms."""
+    graph = nx.Graph([("a", "b", {"rtt_ms": 19.0}), ("b", "c", {"rtt_ms": 14.0})])
+    virtual = Virtual(Topology("line", graph, routed=routed), lateness_ms=lateness_ms)
+    for link in "ab", "bc":
+        virtual.bed.set_rtt(*link, configured_ms)
+    assert (virtual.check() == []) == passes
 
 
 def test_the_check_fails_for_a_daemon_that_is_silent_or_not_linked():

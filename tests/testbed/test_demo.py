@@ -41,6 +41,24 @@ def test_a_scenario_is_played_and_each_repair_is_reported(tmp_path):
 
 
 @pytest.mark.long
+def test_json_has_the_time_to_repair_of_each_step(tmp_path):
+    """The head a is killed. Before b can notice that, a step comes that changes nothing."""
+    nodes = tmp_path / "nodes.csv"
+    nodes.write_text("name,opening_cost\na,100\nb,1000\n")
+    scenario = tmp_path / "scenario.txt"
+    scenario.write_text("0 crash a\n0.01 demand b 1\n")
+    result = run("demo", write_links(tmp_path, "a,b,20"), "--nodes", nodes, "--scenario", scenario, "--json", *PATIENT)
+    record = json.loads(result.stdout)
+    assert (result.returncode, record["passed"], record["election"]["heads"]) == (0, True, ["a"])
+    cut_short, last = record["steps"]
+    assert (cut_short["step"], cut_short["repaired_after_s"], cut_short["settled"]) == ("kill the head a", None, None)
+    assert ("b", "role") in [(change["node"], change["kind"]) for change in last["changes"]]
+    assert 0 < last["repaired_after_s"] == last["changes"][-1]["after_s"] < last["settled"]["checked_after_s"]
+    assert (last["settled"]["heads"], last["settled"]["cost"]) == (["b"], 1000)
+    assert PASSED in result.stderr
+
+
+@pytest.mark.long
 def test_keep_serves_until_ctrl_c_and_then_leaves_nothing(tmp_path):
     scenario = tmp_path / "scenario.txt"
     scenario.write_text("0 demand a 1\n")
@@ -75,10 +93,13 @@ def test_no_process_outlives_an_interrupted_demo(tmp_path, number):
 
 
 def test_a_check_that_does_not_pass_in_time_is_exit_1(tmp_path):
-    result = run("demo", write_links(tmp_path, "a,b,20"), "--timeout", 0.01)
+    result = run("demo", write_links(tmp_path, "a,b,20"), "--timeout", 0.01, "--json")
     assert result.returncode == 1
     assert "the independent check failed" in result.stderr
-    assert PASSED not in result.stdout
+    assert PASSED not in result.stderr
+    record = json.loads(result.stdout)
+    assert (record["passed"], record["election"]) == (False, None)
+    assert record["error"] in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -87,6 +108,8 @@ def test_a_check_that_does_not_pass_in_time_is_exit_1(tmp_path):
         (["demo", "missing.csv"], "missing.csv"),
         (["demo", "--scenario", "missing.txt"], "missing.txt"),
         (["demo", "--timeout", "nan"], "--timeout"),
+        (["demo", "--json", "--keep"], "--keep"),
+        (["emulate", "links.csv", "--json", "--cli"], "--cli"),
         (["demo", "--opening-cost", "-1"], "opening cost"),
         (["demo", "topohub:gabriel/500/0"], "overlayd simulate"),
         (["emulate", "topohub:gabriel/500/0"], "overlayd simulate"),

@@ -1,5 +1,7 @@
 """The relay between plain sockets that stand where the daemons would."""
 
+import os
+import signal
 import socket
 import time
 from contextlib import ExitStack
@@ -10,6 +12,7 @@ import pytest
 from overlay.topology.model import Topology
 from overlayd.testbed.launcher import Launcher
 from overlayd.testbed.loopback import Loopback
+from tests.testbed.watching import alive, children
 
 
 class Line:
@@ -18,7 +21,10 @@ class Line:
     def __init__(self, opened):
         graph = nx.Graph()
         nx.add_path(graph, "abc", rtt_ms=60.0)
-        self.wiring = Loopback(Topology("line", graph), opened.enter_context(Launcher()))
+        launcher = opened.enter_context(Launcher())
+        before = set(children(os.getpid()))
+        self.wiring = Loopback(Topology("line", graph), launcher)
+        (self.relay_pid,) = alive(*set(children(os.getpid())) - before)
         self.sockets = {name: opened.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for name in graph}
         for name, own in self.sockets.items():
             own.bind(self.wiring.daemons[name].address)
@@ -64,3 +70,16 @@ def test_nothing_crosses_a_cut_link_or_a_missing_one_until_it_heals(line):
     line.wiring.set_link("b", "c", 1)
     line.send("b", "c", b"healed")
     assert line.receive("c")[0] == b"healed"
+
+
+def test_the_relay_knows_how_late_it_has_been(line):
+    """The relay is stopped while it holds a packet, as it is when other processes have the processors."""
+    line.wiring.set_link("a", "b", 1000)
+    line.send("a", "b", b"held for 0.5 s")
+    assert line.wiring.lateness_ms() == 0
+    line.wiring.lateness_ms()  # by its second answer, the relay has read the packet too
+    os.kill(line.relay_pid, signal.SIGSTOP)
+    time.sleep(0.6)
+    os.kill(line.relay_pid, signal.SIGCONT)
+    line.receive("b")
+    assert line.wiring.lateness_ms() >= 100

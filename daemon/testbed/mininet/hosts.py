@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -17,9 +18,11 @@ from ..launcher import Launcher, heads
 from ..tables import node_table
 from .links import DelayedLink, delay_ms, has_netem, namespace_of
 from .measuring import Span, verify
+from .pings import Pings
 
 HTTP = Address("127.0.0.1", HTTP_PORT)  # the defaults, so that `h1 overlayd status` works
 _SEEDS = 3
+_NOTICED_S = 30.0  # a quiet link's next hello, and then the time for which a longer round trip must last, with room
 
 
 class Daemons:
@@ -38,6 +41,7 @@ class Daemons:
             raise InputError(f"per_host names {unknown[0]!r}, which is not a host")
         links = _links(net, hosts)
         verify(_delayed_spans(net))
+        self._owners = {end.IP(): host.name for host in hosts for end in host.intfList()}
         self._launcher = Launcher()
         defaults: dict[str, Any] = {"listen": Address("0.0.0.0", UDP_PORT), "http": HTTP}
         defaults |= {} if options.get("insecure") else {"key_file": self._launcher.key_file()}
@@ -54,9 +58,17 @@ class Daemons:
     def settle(self, timeout_s: float = 60.0) -> set[str]:
         """Wait until the daemons are at rest and pass the independent check, and return the heads' names.
 
-        Raises `TimeoutError` if they do not.
+        This pings across the daemons' links, and also waits until the daemons know of each link that was cut, healed
+        or given another delay. Raises `TimeoutError` if they do not settle.
         """
-        return heads(self._launcher.settle(timeout_s=timeout_s))
+        pings = Pings(self._daemons, self._owners)
+        noticed_by = time.monotonic() + _NOTICED_S
+
+        def up_to_date(statuses: list[Status]) -> bool:
+            # Under jitter or a firewall, pings may never agree with the daemons.
+            return time.monotonic() >= noticed_by or pings.agree_with(statuses)
+
+        return heads(self._launcher.settle(up_to_date, timeout_s))
 
     def status(self, name: str) -> Status:
         """That daemon's status, with the fields of `/v1/status`."""

@@ -7,6 +7,7 @@ kernel removes it all when the hosts' shells end.
 from __future__ import annotations
 
 import ipaddress
+import statistics
 from contextlib import ExitStack
 from typing import Any
 
@@ -48,6 +49,7 @@ class Emulation:
         self._links: dict[frozenset[str], DelayedLink] = {}
         self._ports: dict[str, int] = {}
         self.means = "netem" if has_netem() and not topology.routed else "a user-space relay"
+        self._excess_ms = 0.0
         self.net = _new_network()
         cleanup.callback(self._remove)
         self.hosts: dict[str, Any] = {}
@@ -67,7 +69,13 @@ class Emulation:
         }
 
     def verify_delays(self) -> list[float]:
-        return verify(self._spans)
+        """By how much each measured round trip exceeds the configured one, in ms."""
+        excess_ms = verify(self._spans)
+        self._excess_ms = max(0.0, statistics.median(excess_ms or [0.0]))
+        return excess_ms
+
+    def lateness_ms(self) -> float:
+        return self._excess_ms + (0.0 if self.means == "netem" else shared_relay().lateness_ms())
 
     def set_link(self, a: str, b: str, rtt_ms: float | None) -> None:
         if not self._ports:
