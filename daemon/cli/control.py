@@ -8,7 +8,7 @@ from overlay.text import printable
 
 from ..config.sources import add_config_flag, config_file, default_options, file_options, overriding_options
 from ..control import client
-from ..control.messages import EXIT_CODES, Answer
+from ..control.messages import EXIT_CODES, ControlReply
 
 
 class Off(InputError):
@@ -21,18 +21,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--name", metavar="NAME", help="the daemon's name, where several run")
 
 
-def ask(args: argparse.Namespace, command: str, node: str | None = None) -> Answer:
+def ask(args: argparse.Namespace, command: str, node: str | None = None) -> ControlReply:
     try:
         return client.ask(place(args), command, node=node, progress=tell)
     except client.NoAnswer as error:
-        return Answer("failed", str(error))
+        return ControlReply("failed", str(error))
 
 
 def tell(news: str) -> None:
     print(f"overlayd: {printable(news)}", file=sys.stderr)
 
 
-def report(answer: Answer) -> int:
+def report(answer: ControlReply) -> int:
     """Print what the daemon said, and return the exit code."""
     for warning in answer.warnings:
         tell(f"warning: {warning}")
@@ -44,15 +44,22 @@ def report(answer: Answer) -> int:
 
 
 def place(args: argparse.Namespace, patience_s: float = client.SILENCE_S) -> str:
-    """A flag that names a daemon beats a variable that names another, as in a hook's environment."""
+    """Find the control socket of the daemon that is meant.
+
+    A flag that names a daemon beats a variable that names another, as the variables in a hook's environment may.
+    """
     given = overriding_options(args)
-    control, name, file = given.get("control"), given.get("name"), config_file(args)
+    control = given.get("control")
+    name = given.get("name")
+    file = config_file(args)
     if args.control is None and (args.config or args.name):
-        control, name, file = None, args.name, file if args.config else None
+        control = None
+        name = args.name
+        file = file if args.config else None
     if control is None and file:
         try:
             control = file_options(file).get("control")
-        except InputError as error:  # a daemon can still be found by its file, and be drained
+        except InputError as error:  # a daemon whose file is broken now can still be found by the file's path
             try:
                 return client.find(file, name, patience_s)
             except client.NoAnswer:

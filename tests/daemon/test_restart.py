@@ -15,7 +15,8 @@ import pytest
 from dnslib import DNSRecord
 
 from overlay.address import parse_address
-from overlayd import Daemon, InputError, successor
+from overlayd import Daemon, InputError
+from overlayd.restart import successor
 from overlayd.state import file as state_file
 from overlayd.testbed import BedError
 from overlayd.testbed.launcher import wait_until
@@ -53,7 +54,7 @@ class Pair:
         for daemon in self.head, self.client:
             daemon.program = [self.program]
             daemon.start()
-            wait_until(lambda daemon=daemon: head_of(daemon) == "head")  # in turn, or the client might be a head first
+            wait_until(lambda daemon=daemon: head_of(daemon) == "head")  # start in turn, or the client might win
         launcher.settle(lambda statuses: statuses[0].standby == "client")
         wait_until(lambda: {"head client head head", "client client client head"} <= set(lines(self.hooks)))
         self.hooks.unlink()
@@ -103,7 +104,7 @@ def test_the_old_daemon_stays_unless_the_new_program_can_take_over(pair, overlay
     assert restart() == (2, f"overlayd: head runs on as it is: cannot bind {pair.dns} (--dns): the port is in use\n")
     pair.head.config_path.write_text(written)
     for patch, code, words in [
-        ("sys.modules['overlayd.service'] = None", 1, "ModuleNotFoundError: import of overlayd.service"),
+        ("sys.modules['overlayd.runtime'] = None", 1, "ModuleNotFoundError: import of overlayd.runtime"),
         ("import overlay.protocol.memory as m; m.VERSION = 2", 2, "cannot take over from this release"),
         (f"import os; os.chmod('{pair.program}', 0o644)", 1, "cannot run the new program: Permission denied"),
     ]:
@@ -148,7 +149,7 @@ def test_after_a_crash_a_client_answers_at_once_and_a_head_runs_its_hook(pair, l
         wait_until(lambda daemon=daemon, key=key: json.loads(daemon.options["state_file"].read_text())[key])
     pair.client.kill()
     pair.client.start()
-    assert look_up(udp.getsockname()) == ["127.0.0.1"]  # it waits in the kernel, and is the first that is read
+    assert look_up(udp.getsockname()) == ["127.0.0.1"]  # the query waits in the kernel, and is read first
 
     for daemon in pair.client, pair.head:
         daemon.stop(signal.SIGKILL)
@@ -208,7 +209,7 @@ async def test_a_program_can_suspend_its_daemon_and_go_on_with_another(tmp_path)
         await until(lambda: first.status().role == "head")
         await asyncio.sleep(0.05)
         inheritance = await first.suspend()
-        assert lines(tmp_path / "hooks") == ["head"]  # it has waited for the hook
+        assert lines(tmp_path / "hooks") == ["head"]  # the restart has waited for the hook
     assert (tmp_path / "control").exists()
     async with Daemon(first.config, inheritance) as second:
         assert (second.address, second.status().role) == (first.address, "head")
