@@ -2,7 +2,8 @@
 
 import re
 
-# Where a spreadsheet would start a formula, even one that splits at semicolons, or a reader of tables a comment.
+# The places in a text at which a spreadsheet could start a formula, even if it splits cells at semicolons,
+# or at which a reader of tables could start a comment.
 _ACTIVE = re.compile(r"^(?![^\W_]|[(\[_'])|(?<=[;,])(?=[\s\"]*[-=+@])")
 
 

@@ -1,15 +1,10 @@
 """The measured round trips as CSV, for `overlayd simulate` and for spreadsheets."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 
 from overlay.protocol.status import Matrix
-from overlay.text import count, printable
-
-# The places in a name at which a spreadsheet could start a formula, even if it splits cells at semicolons,
-# or at which a reader of tables could start a comment. An apostrophe is put there.
-_ACTIVE = re.compile(r"^(?![^\W_])|(?<=[;,])(?=[\s\"]*[-=+@])")
+from overlay.text import count, csv_text
 
 
 def lines(matrix: Matrix) -> Iterator[str]:
@@ -17,7 +12,7 @@ def lines(matrix: Matrix) -> Iterator[str]:
     labels = []
     for node in matrix.members.nodes:  # two nodes may share a name by mistake
         turns[node.name] += 1
-        labels.append(_label(node.name if turns[node.name] == 1 else f"{node.name} ({turns[node.name]})"))
+        labels.append(csv_text(node.name if turns[node.name] == 1 else f"{node.name} ({turns[node.name]})"))
     yield ",".join(["rtt_ms", *labels])
     for label, row in zip(labels, matrix.round_trips_ms, strict=True):
         yield ",".join([label, *("" if ms is None else f"{ms:.3f}" for ms in row)])
@@ -37,8 +32,3 @@ def remarks(matrix: Matrix) -> Iterator[str]:
         yield "some nodes elect by paths over their links, but the matrix holds direct round trips"
     if len({(node.opening_cost, node.demand, node.zone) for node in nodes if node.keys is not None}) > 1:
         yield "the nodes differ in cost, demand or zone, which the matrix does not hold: give simulate a --nodes file"
-
-
-def _label(name: str) -> str:
-    text = _ACTIVE.sub("'", re.sub("[“”]", '"', printable(name)))
-    return text if re.fullmatch(r"[\w.-]+", text) else '"' + text.replace('"', '""') + '"'

@@ -11,6 +11,7 @@ FILES = {
     "under 1 ms": "source,target,rtt_us\na,b,120\nb,c,340\n",
     "numbers as names": "source,target,rtt_ms\n3,1,5\n1,2,7\n2,10,1\n",
     "odd names": 'source,target,rtt_ms\n"New York, NY","a ""b""",5\n東京,"(0, 1)",7\n東京,"New York, NY",90\n',
+    "odd names in a matrix": ",[a],_b_,'c,(d)\n[a],0,1,9,9\n_b_,1,0,9,9\n'c,9,9,0,2\n(d),9,9,2,0\n",
     "a matrix with gaps": ",c,a,b,d\nc,0,30,,\na,20,0,5,\nb,,5,0,\nd,,,,0\n",
     "a matrix with no names": "0 5 9\n5 0 2\n9 2 0\n",
     "places": "name,latitude,longitude\nams,52.37,4.90\nfra,50.11,8.68\nnyc,40.71,-74.01\n",
