@@ -1,6 +1,6 @@
 """`overlayd sweep` on one core and on two, from the start of the command to its end.
 
-The sweep has 24 runs of the packets model on germany50. The command is told nothing of the cores: it finds out how
+The sweep has 16 runs of the packets model on germany50. The command is told nothing of the cores: it finds out how
 many `taskset` has left it. The row also says how much of the two cores other programs took meanwhile.
 """
 
@@ -16,7 +16,7 @@ from overlayd.testbed.processes import PYTHON
 from ..rigs.machine import compile_sources, missing
 from ..table import Row
 
-SWEEP = "sweep", "topohub:sndlib/germany50", "--opening-cost", "1,2,3,5", "--seeds", "6"
+SWEEP = "sweep", "topohub:sndlib/germany50", "--opening-cost", "1,2", "--seeds", "8"
 TARGET = 0.6
 
 

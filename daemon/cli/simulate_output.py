@@ -80,7 +80,8 @@ def _late_bar() -> Progress:
 
     class LateBar(rich.Progress):
         def get_renderables(self) -> Iterable[RenderableType]:
-            return super().get_renderables() if time.monotonic() >= shown_from else ()
+            # An empty line, since older versions of rich leave a blank one behind if they had nothing to show.
+            return super().get_renderables() if time.monotonic() >= shown_from else [""]
 
     columns = rich.TextColumn("{task.description}", markup=False), rich.BarColumn(), rich.TaskProgressColumn()
     # The streams are left as they are, since the forked workers of a sweep would inherit rich's stand-ins.
