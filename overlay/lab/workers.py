@@ -6,9 +6,17 @@ import multiprocessing
 import os
 import signal
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, as_completed
-from contextlib import closing
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    as_completed,
+    wait,
+)
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -30,28 +38,34 @@ def on_executor(tasks: Sequence[Callable[[], T]], executor: Executor) -> Generat
 def on_every_core(tasks: Sequence[Callable[[], T]], jobs: int | None) -> Generator[tuple[int, Future[T]]]:
     """As `on_executor`, with a process on each core that this one may use, or with `jobs` processes.
 
-    A worker that dies, as when memory runs out, breaks the whole pool. The tasks that may have been running then
-    get a second try, each one alone, and the others go to a new pool.
+    A worker that dies, as when memory runs out, breaks the whole pool. The tasks that were running then get a
+    second try, each one alone, and the others go to a new pool.
     """
-    jobs = jobs or _usable_cores()
-    waiting = dict(enumerate(tasks))
+    jobs = min(jobs or _usable_cores(), len(tasks))
+    waiting = deque(range(len(tasks)))
     while waiting:
-        for index, future in _on_new_pool(dict(waiting), jobs):
-            if not isinstance(future.exception(), BrokenExecutor):
-                del waiting[index]
-                yield index, future
-        for index in list(waiting)[:jobs]:
-            yield from _on_new_pool({index: waiting.pop(index)}, 1)
+        lost: list[int] = []
+        with _new_pool(jobs) as pool:
+            running: dict[Future[T], int] = {}
+            while running or (waiting and not lost):
+                # The pool gets no more tasks than it has workers, so a break touches only those that are running.
+                while waiting and not lost and len(running) < jobs:
+                    index = waiting.popleft()
+                    running[_submit(pool, tasks[index])] = index
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    index = running.pop(future)
+                    if isinstance(future.exception(), BrokenExecutor):
+                        lost.append(index)
+                    else:
+                        yield index, future
+        for index in lost:
+            with _new_pool(1) as pool:
+                future = pool.submit(tasks[index])
+            yield index, future
 
 
-def _on_new_pool(tasks: dict[int, Callable[[], T]], jobs: int) -> Generator[tuple[int, Future[T]]]:
-    indices = list(tasks)
-    with (
-        ProcessPoolExecutor(min(jobs, len(tasks)), initializer=_end_with_parent) as pool,
-        closing(on_executor(list(tasks.values()), pool)) as finished,
-    ):
-        for position, future in finished:
-            yield indices[position], future
+def _new_pool(jobs: int) -> Executor:
+    return ProcessPoolExecutor(jobs, initializer=_end_with_parent)
 
 
 def _submit(executor: Executor, task: Callable[[], T]) -> Future[T]:
@@ -69,7 +83,7 @@ def _usable_cores() -> int:
 
 
 def _end_with_parent() -> None:
-    """A worker would otherwise go on to its next task after Ctrl-C, and wait for ever once its parent is killed."""
+    """A worker would otherwise print a traceback at Ctrl-C, and wait for ever once its parent is killed."""
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
