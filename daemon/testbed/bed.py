@@ -20,7 +20,7 @@ from overlay.solvers.problem import Problem
 from overlay.topology.model import Topology
 
 from .daemons import DaemonProcess
-from .launcher import problems, wait_until
+from .launcher import check_at_rest, wait_until
 
 NO_SERVICE = "kill-service is for `overlayd simulate`: the daemons of a test bed run no service"
 
@@ -45,22 +45,24 @@ class Wiring(Protocol):
     """Where the daemons run, and what lies between them."""
 
     daemons: dict[str, DaemonProcess]  # configured, not started
-    addresses: dict[str, Address]  # at which the others reach each
+    addresses: dict[str, Address]  # the address at which the others reach each daemon
 
     def set_link(self, a: str, b: str, rtt_ms: float | None) -> None:
-        """None cuts it."""
+        """Set a link's round trip. None cuts the link."""
+
+    def lateness_ms(self) -> float:
+        """How much the wiring itself may have added to a round trip. On a busy machine that is several ms."""
 
 
 class Bed:
-    """A scenario's `Target`."""
+    """The steps of a scenario act on the bed, which is a `Target`."""
 
-    def __init__(self, plan: BedPlan, wiring: Wiring, key_file: Path | None = None, excess_ms: float = 0.0) -> None:
-        """`excess_ms` is what the wiring was measured to add to each link's round trip."""
-        self._excess_ms = excess_ms
+    def __init__(self, plan: BedPlan, wiring: Wiring, key_file: Path | None = None) -> None:
         self.profile = plan.profile
         self.routed = plan.topology.routed
         self.daemons = wiring.daemons
         self.graph = plan.topology.graph.copy()
+        self.lateness_ms = 0.0  # what the latest check allowed for
         self._wiring = wiring
         self._has_crashed = False
         links = _seeds(self.graph) if self.routed else {name: list(self.graph[name]) for name in self.graph}
@@ -86,7 +88,7 @@ class Bed:
 
     def start(self, name: str) -> None:
         if self.routed and self._has_crashed:
-            # Its seed may be down, or it may be the seed: name running members, as an operator would.
+            # The node's seed may be down, or the node may be the seed. So name running members, as an operator would.
             reached = [other for other, link in self.graph[name].items() if not link.get("cut")]
             if running := [other for other in reached if self.daemons[other].process]:
                 self.daemons[name].options["join"] = [self._wiring.addresses[other] for other in running]
@@ -112,7 +114,7 @@ class Bed:
         return ended
 
     def observe(self) -> dict[str, Status]:
-        """Of the daemons that answer."""
+        """The status of each daemon that answers."""
         seen = {}
         for name, daemon in self.daemons.items():
             if daemon.process:
@@ -128,17 +130,18 @@ class Bed:
         return graph
 
     def problem(self, graph: nx.Graph[str] | None = None) -> Problem:
-        """By the configured round trips and costs, not the measured ones."""
+        """The problem by the configured round trips and costs, and not by the measured ones."""
         options = {name: daemon.options for name, daemon in self.daemons.items()}
         opening_costs, demands = ({name: options[name][key] for name in options} for key in ("opening_cost", "demand"))
         return Problem(self.live_graph() if graph is None else graph, opening_costs, demands, direct=self.routed)
 
     def check(self, seen: Mapping[str, Status]) -> list[str]:
-        """The independent check, and that the daemons describe the network as it now is. Empty if all is well."""
+        """What the independent check finds, and where the daemons describe another network than the present one."""
         graph = self.live_graph()
         if silent := [f"{name} does not answer" for name in graph if name not in seen]:
             return silent
         statuses = list(seen.values())
+        self.lateness_ms = self._wiring.lateness_ms()
         if stale := [fault for status in statuses for fault in self._outdated(status, graph)]:
             return stale
         if self.routed:
@@ -148,18 +151,28 @@ class Bed:
                 return ["daemons that could reach each other have not met"]
             if not goes_direct(seen):
                 graph = linked
-        graph = graph.copy()
-        for link in graph.edges.values():
-            link["rtt_ms"] += self._excess_ms
-        return problems(statuses) or distance_errors(statuses, graph)
+        return check_at_rest(statuses) or self._wrong_distances(seen, graph.copy())
+
+    def _wrong_distances(self, seen: Mapping[str, Status], graph: nx.Graph[str]) -> list[str]:
+        if goes_direct(seen):
+            # A direct distance may be too long by the whole lateness, and not too short by any of it.
+            for link in graph.edges.values():
+                link["rtt_ms"] += self.lateness_ms / 2
+            return distance_errors(seen.values(), graph, TOLERANCE_MS + self.lateness_ms / 2)
+        # A path may be too long by as much of the lateness as each of its links has shown.
+        for a, b, link in graph.edges(data=True):
+            excess_ms = _links(seen[a])[b] - link["rtt_ms"]
+            link["rtt_ms"] += min(max(excess_ms, 0.0), self.lateness_ms)
+        return distance_errors(seen.values(), graph)
 
     def _outdated(self, status: Status, graph: nx.Graph[str]) -> list[str]:
         name, options, measured = status.name, self.daemons[status.name].options, _links(status)
         faults = [f"{name} still has a link to {other}" for other in measured if other not in graph[name]]
         for other, link in graph[name].items():
             if other not in measured:
-                faults += [] if self.routed else [f"{name} has no link to {other}"]
-            elif abs(measured[other] - link["rtt_ms"]) > TOLERANCE_MS + TOLERANCE_SHARE * link["rtt_ms"]:
+                if not self.routed:
+                    faults.append(f"{name} has no link to {other}")
+            elif not agrees(measured[other], link["rtt_ms"], self.lateness_ms):
                 faults.append(f"{name} measures {measured[other]:.1f} ms to {other}, not {link['rtt_ms']:.1f}")
         if (_opening_cost(status), status.demand) != (options["opening_cost"], options["demand"]):
             faults.append(f"{name} has not taken its new costs")
@@ -177,6 +190,12 @@ class Bed:
             # An interpreter that is still loading would die of the signal.
             wait_until(lambda: daemon.get("/healthz"), what=f"{name} to start")
             daemon.reload()
+
+
+def agrees(measured_ms: float, true_ms: float, lateness_ms: float = 0.0) -> bool:
+    """Whether a measured round trip is within the check's tolerance. Lateness can only lengthen a round trip."""
+    tolerance_ms = TOLERANCE_MS + TOLERANCE_SHARE * true_ms
+    return true_ms - tolerance_ms <= measured_ms <= true_ms + lateness_ms + tolerance_ms
 
 
 def goes_direct(seen: Mapping[str, Status]) -> bool:
@@ -202,7 +221,7 @@ def _links(status: Status) -> dict[str, float]:
 
 
 def _seeds(graph: nx.Graph[str]) -> dict[str, list[str]]:
-    """All join through the node that reaches the most. One that does not reach it joins through a node nearer to it."""
+    """All join through the best-connected node. A node that cannot reach it joins through one that is nearer."""
     seeds: dict[str, list[str]] = {name: [] for name in graph}
     for part in nx.connected_components(graph):
         for parent, child in nx.bfs_edges(graph, max(sorted(part), key=lambda name: len(graph[name]))):

@@ -15,7 +15,7 @@ from overlay.address import Address
 from overlay.topology.model import Topology
 
 from ..config.values import HTTP_PORT, UDP_PORT
-from .errors import BedError
+from . import BedError
 from .forwarder import Lane
 from .launcher import Launcher
 from .netns import Namespace, new_device
@@ -80,6 +80,9 @@ class RoutedNetwork:
         }
         for a, b, link in topology.graph.edges(data=True):
             self.set_link(a, b, link["rtt_ms"])
+
+    def lateness_ms(self) -> float:
+        return self._relay.lateness_ms()
 
     def set_link(self, a: str, b: str, rtt_ms: float | None) -> None:
         """Change a pair's round trip. None makes the two unreachable to each other."""

@@ -9,8 +9,8 @@ import gc
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from random import Random
 from typing import Any
@@ -23,62 +23,25 @@ from ..protocol.node import Node
 from ..protocol.settings import Settings
 from ..protocol.status import Status
 from ..protocol.timers import CHECK_LIMIT_S, RISE_S
-from .load import Load, Users
-from .nat import Nat
-from .service import REFUSED, Service
+from .host import REFUSED, ClientCounts, Host, Load
 
 GROUP = Address("239.255.74.68", 7469)  # reaches every graph neighbour that has it in `Settings.groups`
 
-FAULT_NOTICED_S = 3.0
-SHIFT_NOTICED_S = RISE_S + 4.0
-NAME_LOOKUP_S = 5.0  # until others' `peers` follow a node that moved
-KERNEL_WAIT_S = 1.0  # the longest wait in a socket that the daemon is told of
+FAULT_NOTICED_S = 3.0  # `settle` gives the nodes this long to notice a fault,
+SHIFT_NOTICED_S = RISE_S + 4.0  # and this long to follow a change of a round trip
+NAME_LOOKUP_S = 5.0  # from a node's move until its neighbours look up its new address
+KERNEL_WAIT_S = 1.0  # a daemon learns how long a datagram waited in its socket, up to this long
 REORDER_S = 0.03
 HOOK_TIMEOUT_S = 30.0  # the daemon's default
 RESTART_S = 1.0  # from a pause until the new program runs
 PAUSE_POLL_S = 0.02
 SETTLE_STEP_S = 0.25
-FRESH_PORT = 61000  # nothing is ever sent to it
-
-
-@dataclass(slots=True)
-class Host:
-    name: str
-    address: Address
-    links: dict[str, float]  # one-way delay in seconds
-    cut: set[str] = field(default_factory=set)  # those that it cannot send to
-    legs: dict[str, Address] = field(default_factory=dict)  # its address to those that cannot use the usual one
-    ipv6: Address | None = None  # beside `address`, which may be of either version
-    nat: Nat | None = None  # `address` is then known only behind it
-    node: Node | None = None
-    wired: bool = False  # its peers are its graph neighbours
-    make_node: Callable[[Settings, float, Random], Node] = Node
-    starts: int = 0
-    service_start_s: float = 0.0  # from the start of its hook
-    hook_waits: bool = True  # until the service is up. Otherwise the hook returns at once
-    service: Service = field(default_factory=Service)
-    term: int = 0  # that its service was last started for
-    hook_ends_at: float = 0.0  # of that term
-    ready_at: float = 0.0  # when the ready check of that term passes
-    wake_at: float = math.inf
-    stalled_until: float = -math.inf
-    paused: bool = False  # in a restart in place
-    told: object = None  # to its hook; a node that has restarted in place repeats that
-
-    @property
-    def local(self) -> tuple[Address, ...]:
-        return tuple(dict.fromkeys(filter(None, (self.address, self.ipv6, *self.legs.values()))))
-
-    @property
-    def plain(self) -> bool:
-        return not (self.nat or self.legs or self.ipv6)
-
-    def source_for(self, to: Address) -> Address | None:
-        """None if it lacks that IP version."""
-        return next((own for own in (self.address, self.ipv6) if own and (":" in own.host) == (":" in to.host)), None)
+FRESH_PORT = 61000  # the source port of a new socket; nothing is ever sent to this port
 
 
 class Network:
+    host_type = Host  # a subclass with other kinds of address needs more fields
+
     def __init__(
         self,
         graph: nx.Graph[str],
@@ -90,35 +53,44 @@ class Network:
         duplication: float = 0.0,
         reordering: float = 0.0,
     ) -> None:
-        """`jitter` is the standard deviation of each datagram's delay, as a share of it; the rest are chances."""
-        self.loss, self.jitter, self.duplication, self.reordering = loss, jitter, duplication, reordering
+        """`jitter` is the standard deviation of a datagram's delay, as a share of that delay.
+
+        `loss`, `duplication` and `reordering` are chances for each datagram.
+        """
+        self.loss = loss
+        self.jitter = jitter
+        self.duplication = duplication
+        self.reordering = reordering
         self.now = 0.0
         self.nodes: dict[str, Node] = {}
         self.changes: list[tuple[float, str, Changed]] = []
         self.role_changes = self.sent_bytes = self.sent_datagrams = self.checks = 0
         self.tap: Callable[[str, Address, bytes], None] | None = None  # sees every datagram sent
         self.on_event: Callable[[str, Event], None] | None = None
-        self.noise: Callable[[str, str], float] | None = None  # more round trip between two hosts now, in ms
+        self.on_role_change: Callable[[Node, Changed], None] | None = None
+        self.noise: Callable[[str, str], float] | None = None  # the ms that two hosts' round trip gains now
         self.lossy: Callable[[str, str], float] | None = None  # the chance of a loss from one host to another now
         self.load: Load | None = None
-        self._users = Users()
+        self._client_counts = ClientCounts()
         self._graph = graph
         self._routed = routed
         self._rng = Random(seed)
         self._serial = itertools.count()
         self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._addresses = (Address(f"198.{18 + (n >> 16)}.{n >> 8 & 255}.{n & 255}", 7468) for n in itertools.count(1))
-        self.hosts = {
-            name: Host(name, next(self._addresses), {o: link["rtt_ms"] / 2000 for o, link in graph[name].items()})
-            for name in graph
-        }
+        self.hosts: dict[str, Host] = {}
+        for name in graph:
+            delays_s = {other: link["rtt_ms"] / 2000 for other, link in graph[name].items()}
+            self.hosts[name] = self.host_type(name, next(self._addresses), delays_s)
         self._at_address = {host.address: host for host in self.hosts.values()}
-        self._nats: list[Nat] = []
         self._roles: dict[str, str] = {}
         self._noticed_at = 0.0
 
     def start(self, settings: Settings) -> None:
-        """Start or restart a node. Unless it names others, it gets its graph neighbours as peers, or one seed."""
+        """Start or restart a node.
+
+        If its settings name no other node, it gets its neighbours as peers or, on a routed network, one seed.
+        """
         host = self.hosts[settings.name]
         settings = replace(settings, local=host.local)
         unaided = not (settings.peers or settings.seeds or settings.groups)
@@ -130,30 +102,33 @@ class Network:
         self.boot(host.name, host.make_node(settings, self.now, Random(self._rng.getrandbits(64))))
 
     def boot(self, name: str, node: Node) -> None:
-        """Run this very node on the host."""
+        """Run a node that the caller has made on the host."""
         host = self.hosts[name]
         host.node = self.nodes[name] = node
         host.starts += 1
-        host.wake_at, host.stalled_until, host.term, host.paused = math.inf, -math.inf, 0, False
+        host.wake_at = math.inf
+        host.stalled_until = -math.inf
+        host.term = 0
+        host.paused = False
         host.told = None
         self._roles[name] = "client"
-        self._users.note(name, None)
+        self._client_counts.note(name, None)
         host.service.die()
         self._disturb(FAULT_NOTICED_S if host.starts > 1 else 0.0)
-        self._drain(host, node)
+        self._flush(host, node)
 
     def crash(self, name: str) -> None:
         self.hosts[name].node = None
         self.hosts[name].service.die()
         del self.nodes[name]
-        self._users.note(name, None)
+        self._client_counts.note(name, None)
         self._disturb(FAULT_NOTICED_S)
 
     def stop(self, name: str) -> None:
         node = self.nodes[name]
         node.leave(self.now)
         self.crash(name)
-        self._drain(self.hosts[name], node)
+        self._flush(self.hosts[name], node)
 
     def shut_down(self, name: str) -> None:
         """Hand over and then stop, as the daemon does on SIGTERM."""
@@ -178,7 +153,7 @@ class Network:
 
     def take_census(self, name: str) -> None:
         self.nodes[name].take_census(self.now)
-        self._drain(self.hosts[name], self.nodes[name])
+        self._flush(self.hosts[name], self.nodes[name])
 
     def stall(self, name: str, seconds: float) -> None:
         """Freeze the process. Its datagrams wait in its socket."""
@@ -186,40 +161,13 @@ class Network:
         self._disturb(seconds + FAULT_NOTICED_S)
 
     def move(self, name: str) -> None:
-        host = self.hosts[name]
-        if host.nat:  # its router gets another address
-            host.nat.renumber(next(self._addresses).host)
-        else:
-            self._readdress(host, next(self._addresses))
+        """Give the host another address."""
+        self._renumber(self.hosts[name])
         self.at(self.now + NAME_LOOKUP_S, self._look_up_peers)
         self._disturb(NAME_LOOKUP_S + FAULT_NOTICED_S)
 
-    def add_address(self, name: str, address: Address, users: set[str]) -> None:
-        """Give a host a leg in a second network. The `users` reach it there and nowhere else."""
-        self._at_address[address] = self.hosts[name]
-        self.hosts[name].legs |= dict.fromkeys(users, address)
-        self._tell_addresses(self.hosts[name])
-
-    def add_ipv6(self, name: str, *, only: bool = False) -> Address:
-        host = self.hosts[name]
-        host.ipv6 = Address(f"2001:db8:{list(self.hosts).index(name) + 1:x}::1", host.address.port)
-        self._at_address[host.ipv6] = host
-        self._readdress(host, host.ipv6 if only else host.address)
-        return host.ipv6
-
-    def add_nat(self, names: Iterable[str], subnet: str = "192.168.1") -> Nat:
-        """Put hosts behind a masquerading router, before they start. Two routers may use one subnet."""
-        nat = Nat(next(self._addresses).host)
-        self._nats.append(nat)
-        for number, name in enumerate(names, 2):
-            host = self.hosts[name]
-            del self._at_address[host.address]
-            host.address, host.nat = Address(f"{subnet}.{number}", host.address.port), nat
-            nat.inside[host.address] = name
-        return nat
-
     def connects(self, name: str, to: Address) -> str | None:
-        """The host that a program on this one reaches, if it opens a connection to a daemon's address."""
+        """The host that a program on the host `name` reaches, if it opens a connection to a daemon's address."""
         route = self._route(self.hosts[name], to, FRESH_PORT)
         return route[0].name if route else None
 
@@ -229,7 +177,7 @@ class Network:
             self.at(host.stalled_until, lambda: self.reconfigure(name, **changes) if host.node else None)
             return
         node.reconfigure(replace(node.settings, **changes), self.now)
-        self._drain(host, node)
+        self._flush(host, node)
 
     def set_rtt(self, a: str, b: str, rtt_ms: float) -> None:
         self.hosts[a].links[b] = self.hosts[b].links[a] = rtt_ms / 2000
@@ -254,8 +202,10 @@ class Network:
         heapq.heappush(self._queue, (time, next(self._serial), action, arguments))
 
     def run_until(self, time: float) -> None:
-        queue, collecting = self._queue, gc.isenabled()
-        gc.disable()  # its passes over the state of all nodes would take a third of a large simulation's time
+        queue = self._queue
+        collecting = gc.isenabled()
+        if collecting:
+            gc.disable()  # the collector's passes over all nodes would take a third of a large simulation's time
         try:
             while queue and queue[0][0] <= time:
                 self.now, _, action, arguments = heapq.heappop(queue)
@@ -281,6 +231,7 @@ class Network:
         return [node.status(self.now) for node in self.nodes.values()]
 
     def _disturb(self, seconds: float) -> None:
+        """Keep `settle` from returning for this long."""
         self._noticed_at = max(self._noticed_at, self.now + seconds)
 
     def _pause_when_told(self, host: Host, node: Node, takes_s: float) -> None:
@@ -297,41 +248,27 @@ class Network:
     def _resume(self, host: Host, settings: Settings, memory: bytes, now: float) -> None:
         node = Node(replace(settings, restarting=False), now, Random(self._rng.getrandbits(64)), memory=memory)
         host.node = self.nodes[host.name] = node
-        host.wake_at, host.paused = math.inf, False
-        self._drain(host, node)
-        if host.term:  # its hook ends, whatever has become of the service
+        host.wake_at = math.inf
+        host.paused = False
+        self._flush(host, node)
+        if host.term:  # the new program hears that the hook has ended, whatever has become of the service
             self._report_hook(host, node)
 
     def _readdress(self, host: Host, address: Address) -> None:
-        if address != host.address:
-            del self._at_address[host.address]
-            host.address, self._at_address[address] = address, host
-        self._tell_addresses(host)
-
-    def _tell_addresses(self, host: Host) -> None:
+        del self._at_address[host.address]
+        host.address = address
+        self._at_address[address] = host
         if host.node:
             self.reconfigure(host.name, local=host.local)
 
+    def _renumber(self, host: Host) -> None:
+        self._readdress(host, next(self._addresses))
+
     def _route(self, sender: Host, to: Address, port: int | None = None) -> tuple[Host, Address] | None:
         """Who gets a datagram, and from which address. `port` is the sender's, if not that of its daemon."""
-        source, nat = sender.source_for(to), sender.nat if ":" not in to.host else None
-        if source is None:
-            return None
-        source = Address(source.host, port) if port else source
-        if nat and to in nat.inside:
-            return self.hosts[nat.inside[to]], source
-        if nat:
-            if to.host == nat.host and not nat.hairpin:
-                return None
-            source = Address(nat.host, port) if port else nat.send(source, to)
         if receiver := self._at_address.get(to):
-            if sender.legs or receiver.legs:
-                leg = sender.legs.get(receiver.name, source)
-                allowed = to == receiver.legs.get(sender.name, receiver.address)
-                return (receiver, Address(leg.host, port or leg.port)) if allowed else None
-            return receiver, source
-        name = next((far.receive(source, to, answerable=not port) for far in self._nats if far.host == to.host), None)
-        return (self.hosts[name], source) if name else None
+            return receiver, Address(sender.address.host, port) if port else sender.address
+        return None
 
     def _peers_of(self, host: Host) -> tuple[Address, ...]:
         return tuple(self.hosts[other].address for other in host.links)
@@ -342,24 +279,25 @@ class Network:
                 self.reconfigure(name, peers=self._peers_of(self.hosts[name]))
 
     def _seed_of(self, host: Host) -> tuple[Address, ...]:
-        """The best-connected host that it can reach. The best of each part of the network founds it."""
-
-        def rank(name: str) -> tuple[bool, int, Address]:
-            return self.hosts[name].nat is not None, -len(self.hosts[name].links), self.hosts[name].address
-
-        def address_of(name: str) -> Address | None:
-            return next((a for a in self.hosts[name].local if self.connects(host.name, a) == name), None)
-
-        others = [name for name in host.links if name in self.nodes or not self.hosts[name].starts]
-        if self._nats or host.ipv6:
-            others = [name for name in others if address_of(name)]
-        best = min(others, key=rank, default=None)
+        """The best-connected host that this one can reach. The best host of each part of the network has no seed."""
+        available = (name for name in host.links if name in self.nodes or not self.hosts[name].starts)
+        addresses = {name: address for name in available if (address := self._seed_address(host, self.hosts[name]))}
+        rank = self._seed_rank
+        best = min(addresses, key=rank, default=None)
         if best is None:
             return ()
         might_found = not host.starts and rank(host.name) < rank(best)
         if might_found and host.name == min(nx.node_connected_component(self._graph, host.name), key=rank):
             return ()
-        return (address_of(best) or self.hosts[best].address,)
+        return (addresses[best],)
+
+    def _seed_rank(self, name: str) -> tuple[Any, ...]:
+        """The host with the lowest rank is the best seed."""
+        return -len(self.hosts[name].links), self.hosts[name].address
+
+    def _seed_address(self, host: Host, seed: Host) -> Address | None:
+        """The address at which `host` reaches `seed`, if there is one."""
+        return seed.address
 
     def _arrive(self, host: Host, data: bytes, source: Address, arrived_at: float = math.inf) -> None:
         node = host.node
@@ -372,7 +310,7 @@ class Network:
             node.receive(data, source, self.now, self.now - arrived_at)
         else:
             node.receive(data, source, self.now)
-        self._drain(host, node)
+        self._flush(host, node)
 
     def _wake(self, host: Host, due_at: float) -> None:
         node = host.node
@@ -384,7 +322,7 @@ class Network:
         host.wake_at = math.inf
         if self.now >= node.deadline:
             node.tick(self.now)
-        self._drain(host, node)
+        self._flush(host, node)
 
     def _call(self, host: Host, node: Node, method: Callable[..., None], *arguments: Any) -> None:
         """Tell a node that its hook or a check has ended."""
@@ -393,7 +331,7 @@ class Network:
                 self.at(host.stalled_until, self._call, host, node, method, *arguments)
                 return
             method(*arguments, self.now)
-            self._drain(host, node)
+            self._flush(host, node)
 
     def _run_hook(self, host: Host, node: Node, change: Changed) -> None:
         if not (change.serve or change.role == "head"):
@@ -415,11 +353,8 @@ class Network:
 
     def _run_check(self, host: Host, node: Node, check: CheckService) -> None:
         self.checks += 1
-        server = (
-            host
-            if check.own
-            else self.hosts.get(self.connects(host.name, Address(check.host or "", host.address.port)) or "")
-        )
+        checked = host.name if check.own else self.connects(host.name, Address(check.host or "", host.address.port))
+        server = self.hosts[checked] if checked else None
         after_s = CHECK_LIMIT_S
         failure: str | None = "timed out"
         if server is host:
@@ -430,7 +365,8 @@ class Network:
         report = partial(node.service_checked, refused=failure == REFUSED)
         self.at(self.now + after_s, self._call, host, node, report, check.check_id, failure)
 
-    def _drain(self, host: Host, node: Node) -> None:
+    def _flush(self, host: Host, node: Node) -> None:
+        """Send the node's datagrams, act on its events, and set its next timer."""
         for data, to in node.take_datagrams():
             self._send(host, data, to)
         for event in node.take_events():
@@ -439,9 +375,12 @@ class Network:
             if isinstance(event, Changed) and (news := _essence(event, node.settings)) != host.told:
                 host.told = news
                 self.changes.append((self.now, host.name, event))
-                self.role_changes += event.role != self._roles[host.name]
+                if event.role != self._roles[host.name]:
+                    self.role_changes += 1
+                    if self.on_role_change:
+                        self.on_role_change(node, event)
                 self._roles[host.name] = event.role
-                self._users.note(host.name, event)
+                self._client_counts.note(host.name, event)
                 self._run_hook(host, node, event)
             elif isinstance(event, CheckService):
                 self._run_check(host, node, event)
@@ -461,9 +400,7 @@ class Network:
         if to == GROUP:
             for name in host.links:
                 if name in self.nodes and GROUP in self.nodes[name].settings.groups:
-                    self._transmit(host, self.hosts[name], data, host.legs.get(name, host.address))
-        elif (receiver := self._at_address.get(to)) and host.plain and receiver.plain and not port:
-            self._transmit(host, receiver, data, host.address)  # what `_route` would find, in a fifth of the time
+                    self._transmit(host, self.hosts[name], data, host.address)
         elif route := self._route(host, to, port):
             self._transmit(host, route[0], data, route[1])
 
@@ -473,7 +410,7 @@ class Network:
             return
         if self.noise:
             delay_s += self.noise(sender.name, receiver.name) / 2000
-        if self.load and self._users.of[sender.name]:
+        if self.load and self._client_counts.of[sender.name]:
             delay_s += self.load.delay_at(self.now) / 1000
         chance = self._rng.random
         if self.lossy and chance() < self.lossy(sender.name, receiver.name):
@@ -488,5 +425,6 @@ class Network:
 
 
 def _essence(change: Changed, settings: Settings) -> object:
+    """The parts of a change for which the daemon runs the hook."""
     named = change.head, change.serving, change.backup if settings.warm_standby else None
     return change.role, change.term, change.serve, [each and (each.name, each.address, each.meta) for each in named]

@@ -1,28 +1,29 @@
-"""What a simulation found. Encoded with msgspec it is the output of `--json`, where infinity becomes null."""
+"""What a simulation found. An `Outcome` is the output of `--json`, in which infinity becomes null."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
-
-from msgspec import Struct
 
 from ..protocol.status import Role
 
 
-class NodeResult(Struct, frozen=True):
+@dataclass(frozen=True)
+class NodeResult:
     name: str
     role: Role
-    radius_ms: float | None  # None: it may not be a head
+    radius_ms: float | None  # None if the node may not be a head
     head: str | None
-    distance_ms: float  # the true one; infinite if the head is dead or out of reach
+    distance_ms: float  # the true distance to the head; infinite if the head is dead or out of reach
     view_size: int
     zone: str | None = None
 
 
-class Sample(Struct, frozen=True):
+@dataclass(frozen=True)
+class Sample:
     """One point of the timeline. Role changes are cumulative, from its first point."""
 
     time: float
@@ -35,12 +36,14 @@ class Sample(Struct, frozen=True):
     recomputed_role_changes: int
 
 
-class Happening(Struct, frozen=True):
+@dataclass(frozen=True)
+class Happening:
     time: float
     what: str
 
 
-class Timeline(Struct, frozen=True):
+@dataclass(frozen=True)
+class Timeline:
     of: str  # "cold start", "scenario", "series" or "way-points"
     unit: str  # of `time`: "s" or "rounds"
     framed: bool  # a sample is the state at the end of a frame; otherwise it holds until the next sample
@@ -48,11 +51,11 @@ class Timeline(Struct, frozen=True):
     steps: tuple[Happening, ...] = ()  # of a scenario
 
     def mean(self, of: Literal["cost", "recomputed_cost", "lower_bound"]) -> float:
-        """Over the time for which it is finite."""
+        """The mean of a figure over the time for which that figure is finite."""
         return _finite_mean((getattr(at, of), weight) for at, weight in self._weighted())
 
     def mean_optimum(self) -> float | None:
-        """None unless it was proven throughout."""
+        """None unless the optimum was proven in every sample."""
         proven = [(at.optimum, weight) for at, weight in self._weighted() if at.optimum is not None]
         return _finite_mean(proven) if len(proven) == len(self._weighted()) else None
 
@@ -72,14 +75,16 @@ def _finite_mean(weighted: Iterable[tuple[float, float]]) -> float:
     return math.fsum(value * weight for value, weight in finite) / total if total else math.inf
 
 
-class Measured(Struct, frozen=True):
+@dataclass(frozen=True)
+class Measured:
     """The sums of the nodes' own figures, as Prometheus would add them up."""
 
     cost: float
-    lower_bound: float | None  # None while a view is incomplete
+    lower_bound: float | None  # None while some node's view is incomplete
 
 
-class Method(Struct, frozen=True):
+@dataclass(frozen=True)
+class Method:
     """One row of a comparison, for the final state."""
 
     method: str
@@ -91,7 +96,8 @@ class Method(Struct, frozen=True):
     bytes_sent: int | None = None
 
 
-class Outcome(Struct, frozen=True, kw_only=True):
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
     topology: str
     model: str
     profile: str
@@ -110,9 +116,9 @@ class Outcome(Struct, frozen=True, kw_only=True):
     invariant_holds: bool
     violations: tuple[str, ...]
     caveat: str | None  # the nodes' network, on which the invariant is checked, falls short of the true one
-    settled: bool  # at the end
-    settled_after_s: float | None  # of the cold start
-    rounds: int | None  # the same, in the round model
+    settled: bool  # all nodes were at rest at the end
+    settled_after_s: float | None  # the length of the cold start
+    rounds: int | None  # the length of the cold start in the round model
     role_changes: int  # the cold start's included
     bytes_sent: int | None  # UDP payload
     datagrams_sent: int | None

@@ -8,15 +8,16 @@ once the invariant holds everywhere.
 import math
 import random
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from ..election.cost import lower_bound_term
-from ..election.invariant import Head, holds
+from ..election.invariant import SEPARATION, Head, head_within, holds
 from ..election.moves import LATER_MARGIN, MARGIN, Move, head_radius
 from ..election.profiles import PAPER, Profile
 from ..election.radius import radius_in_band
 from ..solvers.problem import Problem
+from ..text import brief
 from .market import Market
 
 RoundProgress = Callable[[int, int, int], None]  # the round, from 1; nodes that have been active in it; nodes in all
@@ -26,8 +27,8 @@ RoundProgress = Callable[[int, int, int], None]  # the round, from 1; nodes that
 class NodeState:
     name: str
     is_head: bool
-    radius_ms: float | None  # None: it may not be a head, or has not been active yet
-    head: str | None  # the nearest; itself if it is one
+    radius_ms: float | None  # None if the node may not be a head, or has not been active yet
+    head: str | None  # the nearest head; a head names itself
     distance_ms: float  # infinite with no head in reach
     view_size: int  # other nodes within its need: max(β·r, r*, v, the distance to its head)
     cost: float
@@ -40,11 +41,12 @@ class Rounds:
     def __init__(self, problem: Problem, profile: Profile, seed: int = 0, *, moves: bool = False) -> None:
         self.profile = profile
         self.moves = moves and profile is not PAPER
-        self.on_move: Callable[[str, Move], None] = lambda name, move: None  # called after each
+        self.on_move: Callable[[str, Move], None] = lambda name, move: None  # called after each move
+        self.on_role_change: Callable[[str, bool, str], None] = lambda name, is_head, reason: None
         self.heads: set[str] = set()
         self.radii: dict[str, float] = {}
-        self.rounds = 0  # those in which a role or a radius changed
-        self.changes: Counter[str] = Counter()  # of role, by node
+        self.rounds = 0  # the rounds in which a role or a radius changed
+        self.changes: Counter[str] = Counter()  # each node's role changes
         self._rng = random.Random(seed)
         self.update(problem)
         self._margin = MARGIN
@@ -54,8 +56,9 @@ class Rounds:
         return self.changes.total()
 
     def update(self, problem: Problem) -> None:
-        """Take new distances, costs or members. Those that stay keep their roles and radii until they are active."""
-        self.problem, self._margin = problem, LATER_MARGIN
+        """Take new distances, costs or members. A node keeps its role and its radius until it is next active."""
+        self.problem = problem
+        self._margin = LATER_MARGIN
         self.heads &= set(problem.names)
         self.radii = {name: radius for name, radius in self.radii.items() if name in problem.demands}
         self._bands: dict[str, tuple[float, float]] = {}
@@ -71,14 +74,15 @@ class Rounds:
 
     def activate(self, name: str) -> bool:
         """Run Algorithm I at one node. True if its role or its radius changed."""
-        before = was_head, previous = name in self.heads, self.radii.pop(name, None)
+        was_head = name in self.heads
+        previous = self.radii.pop(name, None)
         is_head = False
         if name in self._prepare():
             self._take_radius(name, was_head, previous)
             is_head = was_head if self._holds(name) else not was_head
         if is_head != was_head:
-            self._change_role(name, is_head)
-        return (is_head, self.radii.get(name)) != before
+            self._change_role(name, is_head, self._broken_rule(name))
+        return (is_head, self.radii.get(name)) != (was_head, previous)
 
     def run_round(self, order: Iterable[str] | None = None, progress: RoundProgress | None = None) -> bool:
         """True if anything changed. `order` replaces the seeded one, and may name a node more than once."""
@@ -90,7 +94,8 @@ class Rounds:
                 progress(self.rounds + 1, done, len(names))
         if self.moves and not changed and order is None:
             changed = self._make_moves()
-        self.rounds += changed
+        if changed:
+            self.rounds += 1
         return changed
 
     def settle(self, progress: RoundProgress | None = None) -> int:
@@ -101,19 +106,25 @@ class Rounds:
         return self.rounds - start
 
     def invariant_holds(self) -> bool:
-        """At every node, with a radius that is right for today's distances."""
+        """Whether the invariant holds at every node, with a radius that is right for the present distances."""
+        return next(self.disturbed(), None) is None
+
+    def disturbed(self) -> Iterator[str]:
+        """The nodes whose radius is wrong or whose invariant is broken: in the paper, where an event is triggered."""
         bands = self._prepare()
-        return self.heads <= bands.keys() and all(
-            low <= self.radii.get(name, math.nan) <= high and self._holds(name) for name, (low, high) in bands.items()
-        )
+        yield from self.heads - bands.keys()
+        for name, (low, high) in bands.items():
+            if not (low <= self.radii.get(name, math.nan) <= high and self._holds(name)):
+                yield name
 
     def cost(self) -> float:
         return self.problem.cost(self.heads)
 
     def states(self) -> list[NodeState]:
-        """By name. Counting the views makes this dearer than `cost`."""
+        """Every node's state, by name. Counting the views makes this slower than `cost`."""
         problem = self.problem
-        nearest, costs = problem.distances.nearest(self.heads), problem.node_costs(self.heads)
+        nearest = problem.distances.nearest(self.heads)
+        costs = problem.node_costs(self.heads)
         heads = {name: nearest.get(name, (math.inf, None)) for name in problem.names}
         needs = {
             name: max(
@@ -145,9 +156,10 @@ class Rounds:
         if self.moves and not is_head and not self._holds(name):
             self.radii[name] = band[1]
 
-    def _change_role(self, name: str, is_head: bool) -> None:
+    def _change_role(self, name: str, is_head: bool, reason: str) -> None:
         self._set_role(name, is_head)
         self.changes[name] += 1
+        self.on_role_change(name, is_head, reason)
         if self.moves and name in self._bands:
             self._take_radius(name, is_head, self.radii[name])
 
@@ -161,21 +173,33 @@ class Rounds:
         for name in offers:
             if move := self._market.move(name):
                 self.radii[name] = move.radius_ms
-                self._change_role(name, move.kind != "close")
+                action = f"replace {move.replaced}" if move.kind == "replace" else move.kind
+                self._change_role(name, move.kind != "close", f"move: to {action} saves {brief(move.saving)}")
                 if move.kind == "replace":
-                    self._change_role(str(move.replaced), False)
+                    self._change_role(str(move.replaced), False, f"move: {name} replaces this head")
                 self._market.refresh()
                 self.on_move(name, move)
         return bool(offers)
 
     def _holds(self, name: str) -> bool:
-        heads = (Head(head, self.radii[head], distance) for head, distance in self._heard[name].items())
-        return holds(name in self.heads, self.radii[name], self.profile.beta, heads)
+        return holds(name in self.heads, self.radii[name], self.profile.beta, self._heads_heard_by(name))
+
+    def _heads_heard_by(self, name: str) -> Iterator[Head]:
+        return (Head(head, self.radii[head], distance) for head, distance in self._heard[name].items())
+
+    def _broken_rule(self, name: str) -> str:
+        """Why an active node is about to change its role."""
+        if name not in self._bands:
+            return "this node may not be a head"
+        radius_ms = self.radii[name]
+        if name in self.heads and (rival := head_within(SEPARATION, radius_ms, self._heads_heard_by(name))):
+            return f"rule 2: {rival.name}, a head of no larger radius, is within {brief(SEPARATION * radius_ms)} ms"
+        return f"rule 1: no head of no larger radius is within {brief(self.profile.beta * radius_ms)} ms"
 
     def _prepare(self) -> dict[str, tuple[float, float]]:
         """The band of every node that may be a head, found once for each problem.
 
-        Heads are few, so each tells the nodes that it can matter to, instead of every node searching for heads.
+        Heads are few, so each head tells the nodes that it can matter to, and no node searches for heads.
         """
         if self._interest is None:
             problem = self.problem

@@ -2,40 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import networkx as nx
-from msgspec import structs
 
 from ..topology.model import Topology
 from .baseline import Baseline
-from .dynamics.script import Script
+from .dynamics import Script
 from .models.base import Model
 from .models.packets import PacketsModel
 from .models.rounds import RoundsModel
 from .outcome import Happening, Outcome, Sample, Timeline
 from .plan import Plan, Progress, no_progress
+from .scenario import Step
+from .trace import Trace, touched_nodes
 from .world import World
 
-MODELS: dict[str, Callable[[Plan, World, Progress], Model]] = {"packets": PacketsModel, "rounds": RoundsModel}
+MAX_STEPS_NAMED = 3  # in the cause of an event
+MODELS: dict[str, Callable[[Plan, World, Trace, Progress], Model]] = {"packets": PacketsModel, "rounds": RoundsModel}
 
 
 class Simulation:
     def __init__(self, plan: Plan, progress: Progress = no_progress, baseline: Baseline | None = None) -> None:
-        self._plan, self._progress = plan, progress
+        self._plan = plan
+        self._progress = progress
         self._world = World(plan)
-        self._model = MODELS[plan.model](plan, self._world, progress)
+        self.trace = Trace()
+        self._model = MODELS[plan.model](plan, self._world, self.trace, progress)
         self._baseline = baseline or Baseline()
         self._samples: list[Sample] = []
         self._role_changes_before = 0
 
     def run(self) -> Outcome:
-        # First, so that a problem too large for the solver is refused before the long part.
+        # The solver goes first, so that it refuses a problem that is too large before the long part.
         self._baseline.at(self._world)
-        plan, timeline = self._plan, None
-        if plan.trace_cold_start and not plan.script:
-            timeline = self._trace_cold_start()
+        plan = self._plan
+        timeline = None
+        if plan.sample_cold_start and not plan.script:
+            timeline = self._sample_cold_start()
         else:
             self.cold_start()
         if plan.script:
@@ -51,11 +56,13 @@ class Simulation:
     def last_topology(self) -> Topology:
         graph = self._world.uncut_graph()
         if self._plan.script:
-            nx.set_node_attributes(graph, dict(self._plan.script.last_positions), "pos")
+            last = {position.name: (position.x, position.y) for position in self._plan.script.positions}
+            nx.set_node_attributes(graph, last, "pos")
         return replace(self._plan.topology, graph=graph)
 
-    def _trace_cold_start(self) -> Timeline:
-        self._sample(time := 0.0)
+    def _sample_cold_start(self) -> Timeline:
+        time = 0.0
+        self._sample(time)
         for time in self._model.cold_start():
             self._sample(time, if_changed=True)
         self._sample(time)
@@ -65,18 +72,25 @@ class Simulation:
         self._role_changes_before = self._model.role_changes
         happenings: list[Happening] = []
         self._sample(0.0)
+        if self._plan.load:
+            self.trace.begin_event("the load begins")
         for at_s, steps in script.batches():
             self._advance(script, at_s)
-            for step in steps:
-                step.apply(self._world)
-            self._world.changed()
-            self._model.apply(steps)
+            self._take(steps, f"a step of the {script.kind}" if script.framed else _described(steps))
             if not script.framed:
                 happenings += [Happening(at_s, str(step)) for step in steps]
                 self._sample(at_s)
         self._advance(script, script.end_s)
         self._sample(script.end_s)
         return Timeline(script.kind, "s", script.framed, tuple(self._samples), tuple(happenings))
+
+    def _take(self, steps: Sequence[Step], cause: str) -> None:
+        world = self._world
+        before = world.problem
+        origins = touched_nodes(steps, world)
+        world.take(steps)
+        self.trace.begin_event(cause, origins, [before, world.problem])
+        self._model.apply(steps)
 
     def _advance(self, script: Script, to_s: float) -> None:
         for time_s in self._model.advance(to_s):
@@ -99,12 +113,14 @@ class Simulation:
             recomputed_role_changes=reference.recomputed_role_changes,
         )
         last = self._samples[-1] if self._samples else None
-        if last is None or sample != (structs.replace(last, time=sample.time) if if_changed else last):
+        if last is None or sample != (replace(last, time=sample.time) if if_changed else last):
             self._samples.append(sample)
 
     def _outcome(self, timeline: Timeline | None) -> Outcome:
         self._progress("checking the invariant", None)
-        plan, ending, reference = self._plan, self._model.finish(), self._baseline.at(self._world)
+        plan = self._plan
+        ending = self._model.finish()
+        reference = self._baseline.at(self._world)
         solved = reference.solved
         return Outcome(
             topology=plan.topology.name,
@@ -132,8 +148,13 @@ class Simulation:
             bytes_sent=ending.bytes_sent,
             datagrams_sent=ending.datagrams_sent,
             simulated_s=ending.simulated_s,
-            nodes=tuple(structs.replace(node, zone=plan.zones.get(node.name)) for node in ending.nodes),
+            nodes=tuple(replace(node, zone=plan.zones.get(node.name)) for node in ending.nodes),
             down=tuple(sorted(self._world.down)),
             timeline=timeline,
             cross_zone=plan.cross_zone if plan.zones else None,
         )
+
+
+def _described(steps: Sequence[Step]) -> str:
+    named = "; ".join(map(str, steps[:MAX_STEPS_NAMED]))
+    return named if len(steps) <= MAX_STEPS_NAMED else f"{named}; and {len(steps) - MAX_STEPS_NAMED:,} more"

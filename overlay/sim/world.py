@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import networkx as nx
 
 from ..solvers.problem import Problem
 from .plan import Plan
+from .scenario import Step
 
 
 class World:
-    """A scenario's `Target`. Call `changed` after a batch of steps."""
+    """The steps of a scenario act on the world, which is a `Target`."""
 
     def __init__(self, plan: Plan) -> None:
-        self.graph = plan.topology.graph.copy()  # cut links and crashed nodes included
+        self.graph = _in_order(plan.topology.graph)  # cut links and crashed nodes included
         self.opening_costs = {name: plan.opening_costs.get(name, plan.opening_cost) for name in self.graph}
         self.demands = {name: plan.demands.get(name, plan.demand) for name in self.graph}
         self.max_clients = {name: plan.capacities.get(name, plan.max_clients) for name in self.graph}
         self.down: set[str] = set()
         self.version = 0
         self._cut: set[tuple[str, str]] = set()
-        self._direct, self._elects_directly = plan.direct, plan.elects_directly
-        self._zones, self._cross_zone = plan.zones, plan.cross_zone
+        self._plan = plan
 
     def set_rtt(self, a: str, b: str, rtt_ms: float) -> None:
         self.graph[a][b]["rtt_ms"] = rtt_ms
@@ -41,10 +41,10 @@ class World:
         self.down.discard(name)
 
     def restart(self, name: str) -> None:
-        """It stays a part of the network."""
+        """A node that restarts in place stays a part of the network."""
 
     def kill_service(self, name: str) -> None:
-        """The best heads are the same with or without it."""
+        """The best heads are the same whether or not a service runs."""
 
     def set_opening_cost(self, name: str, opening_cost: float) -> None:
         self.opening_costs[name] = opening_cost
@@ -52,7 +52,10 @@ class World:
     def set_demand(self, name: str, demand: float) -> None:
         self.demands[name] = demand
 
-    def changed(self) -> None:
+    def take(self, steps: Iterable[Step]) -> None:
+        """Take one batch of steps, which makes a new version of the world."""
+        for step in steps:
+            step.apply(self)
         self.version += 1
         self.__dict__.pop("problem", None)
 
@@ -70,16 +73,16 @@ class World:
     def problem(self) -> Problem:
         """What cost, bound and optimum are all measured on."""
         graph = self.live_graph()
-        if self._direct and not self._elects_directly:
+        if self._plan.direct and not self._plan.elects_directly:
             _bridge_gaps(graph)
         return Problem(
             graph,
             self.opening_costs,
             self.demands,
-            direct=self._direct,
-            capacities=self.max_clients if self._elects_directly else None,
-            zones=self._zones,
-            cross_zone=self._cross_zone,
+            direct=self._plan.direct,
+            capacities=self.max_clients if self._plan.elects_directly else None,
+            zones=self._plan.zones,
+            cross_zone=self._plan.cross_zone,
         )
 
     def distances_to(self, heads: Mapping[str, str | None]) -> dict[str, float]:
@@ -99,8 +102,16 @@ class World:
         return distances
 
 
+def _in_order(graph: nx.Graph[str]) -> nx.Graph[str]:
+    """A copy with its nodes and links sorted, so that the order of a file's rows cannot change a run."""
+    ordered: nx.Graph[str] = nx.Graph()
+    ordered.add_nodes_from((name, graph.nodes[name]) for name in sorted(graph))
+    ordered.add_edges_from((a, b, graph[a][b]) for a in ordered for b in sorted(graph[a]) if a < b)
+    return ordered
+
+
 def _bridge_gaps(graph: nx.Graph[str]) -> None:
-    """By paths, a client may choose a head to which the matrix has no value. That counts by its shortest detour."""
+    """Give each pair that the matrix lacks its shortest detour, since a client that goes by paths may choose it."""
     if lacking := [name for name in graph if len(graph[name]) < len(graph) - 1]:
         paths = Problem(graph, 0.0).distances
         for a in lacking:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from array import array
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.util import find_spec
 from itertools import takewhile
@@ -12,15 +13,17 @@ from typing import NamedTuple
 
 import networkx as nx
 
-# Past these sizes scipy, where it is installed, does the same searches faster.
+from ..election.zones import differ
+
+# Beyond these sizes, scipy does the same searches faster, if it is installed.
 DENSE_DEGREE = 24
 MANY_NODES = 600
 
 Found = tuple[float, str]  # distance in ms, name
 
 
-class View(NamedTuple):
-    """Other nodes and the distances to them, side by side: millions of pairs would take five times the memory."""
+class Neighbourhood(NamedTuple):
+    """Other nodes, and the distances to them in a second list. As tuples they would take five times the memory."""
 
     names: list[str]
     distances_ms: array[float]
@@ -37,7 +40,8 @@ class Distances:
         if not direct and 2 * graph.number_of_edges() > DENSE_DEGREE * len(graph) and find_spec("scipy"):
             from .sparse import closure
 
-            self._links, self._direct = closure(self._links), True
+            self._links = closure(self._links)
+            self._direct = True
 
     def around(self, name: str) -> Iterator[Found]:
         """Every node in reach, nearest first, beginning with the node itself."""
@@ -54,9 +58,9 @@ class Distances:
         """How many other nodes lie within each node's range."""
         return {name: len(names) - 1 for name, (names, _) in self._balls(ranges_ms)}
 
-    def views(self, ranges_ms: Mapping[str, float]) -> dict[str, View]:
+    def views(self, ranges_ms: Mapping[str, float]) -> dict[str, Neighbourhood]:
         """What flooding brings each node: those within its range, and those within whose range it lies."""
-        views = {name: View([], array("d")) for name in ranges_ms}
+        views = {name: Neighbourhood([], array("d")) for name in ranges_ms}
         waiting = dict(views)
         # The end with the wider range comes first and notes a pair for both, so that they agree on its distance.
         for name, ball in self._balls(ranges_ms):
@@ -82,7 +86,7 @@ class Distances:
             yield name, (names, distances_ms)
 
     def nearest(self, sources: Iterable[str]) -> dict[str, Found]:
-        """The nearest source, for every node that has one in reach. A source is its own."""
+        """The nearest source, for every node that has one in reach. The nearest source of a source is itself."""
         found = {source: (0.0, source) for source in sources}
         heap = sorted((0.0, source, source) for source in found)
         while heap:
@@ -106,13 +110,13 @@ class Distances:
         return {name: -left for left, name in self._search({name: -left for name, left in padded.items()})}
 
     def audience(self, name: str, interest: Mapping[str, float]) -> Iterator[Found]:
-        """The nodes whose `interest` covers this one."""
+        """The nodes whose `interest` reaches as far as the node `name`."""
         if self._direct:
             return (found for found in self.around(name) if found[0] <= interest.get(found[1], -1.0))
         return self._search({name: 0.0}, interest)
 
     def _search(self, start: dict[str, float], limits: Mapping[str, float] | None = None) -> Iterator[Found]:
-        """Dijkstra's search. networkx's wants its cut-off beforehand, which a radius does not know."""
+        """Dijkstra's search. The one in networkx needs a cut-off, which is unknown while a radius is sought."""
         best = dict(start)
         heap = sorted((distance, name) for name, distance in start.items())
         while heap:
@@ -124,3 +128,41 @@ class Distances:
                 if distance + rtt < best.get(other, math.inf):
                     best[other] = distance + rtt
                     heapq.heappush(heap, (distance + rtt, other))
+
+
+class ZonedDistances(Distances):
+    """Distances with a penalty between zones. The two ends pay the penalty once, whatever zones a path crosses."""
+
+    def __init__(self, plain: Distances, zones: Mapping[str, str], penalty_ms: float) -> None:
+        """An infinite penalty puts the zones out of each other's reach."""
+        self._plain = plain
+        self._zones = dict(zones)
+        self._penalty_ms = penalty_ms
+        self._direct = True  # these are no paths, so the inherited searches must all go through `around`
+
+    def around(self, name: str) -> Iterator[Found]:
+        return self.within(name, math.inf)
+
+    def within(self, name: str, range_ms: float) -> Iterator[Found]:
+        own = self._zones.get(name)
+        waiting: list[Found] = []
+        for distance, other in self._plain.within(name, range_ms):
+            while waiting and waiting[0][0] <= distance:
+                yield heapq.heappop(waiting)
+            if not differ(own, self._zones.get(other)):
+                yield distance, other
+            elif self._penalty_ms < math.inf and distance + self._penalty_ms <= range_ms:
+                heapq.heappush(waiting, (distance + self._penalty_ms, other))
+        yield from sorted(waiting)
+
+    def nearest(self, sources: Iterable[str]) -> dict[str, Found]:
+        by_zone = defaultdict(list)
+        for source in sources:
+            by_zone[self._zones.get(source)].append(source)
+        found: dict[str, Found] = {}
+        for zone, names in by_zone.items():
+            for name, (distance, source) in self._plain.nearest(names).items():
+                offer = distance + self._penalty_ms if differ(zone, self._zones.get(name)) else distance, source
+                if offer < found.get(name, (math.inf, "")):
+                    found[name] = offer
+        return found

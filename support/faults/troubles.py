@@ -3,7 +3,7 @@
 import math
 
 from overlay.protocol.timers import CHECK_LIMIT_S
-from overlay.sim.service import REFUSED, Service
+from overlay.sim.host import REFUSED, HostedService
 
 # These need no live node of their own, since they strike services or the network.
 LASTING_TROUBLES = ("bad_deploy", "broken_site", "outage", "saturate", "pauses", "wrong_check", "lossy_role", "swings")
@@ -14,7 +14,7 @@ SITE_MS = 2.0
 EXIT_S = 0.01
 
 
-class UsedService(Service):
+class UsedService(HostedService):
     """A service that knows whether it has users, and tells the properties when a hook starts or stops it."""
 
     def __init__(self, name, properties, kills):

@@ -1,9 +1,11 @@
+"""Networks that change: by a scenario, in a series of files, or as their nodes move."""
+
 import math
 from itertools import combinations
 
 import pytest
 
-from overlay.sim.dynamics.waypoints import from_waypoints
+from overlay.sim.dynamics import from_waypoints
 from overlay.sim.outcome import Sample, Timeline
 
 from .conftest import EUROPE, FAILOVER, both_models
@@ -93,7 +95,7 @@ def test_nodes_move_at_their_speed_within_the_square():
             fastest = max(fastest, abs(step.rtt_ms - rtts[step.a, step.b]))
             rtts[step.a, step.b] = step.rtt_ms
     assert 1.9 < fastest <= 2 + 1e-9  # two nodes, head on
-    at = script.last_positions
+    at = {position.name: (position.x, position.y) for position in script.positions if position.time == 200}
     assert all(0 <= coordinate <= 30 for point in at.values() for coordinate in point)
     assert all(rtt_ms == math.dist(at[a], at[b]) for (a, b), rtt_ms in rtts.items())
 
