@@ -170,7 +170,12 @@ class Runtime:
         """The node's status, with what only the daemon knows: failures of commands, and forwarded traffic."""
         failures = {**self.supervisor.failures(), "health-check": self._health.failure}
         failing = {option: failure for option, failure in failures.items() if failure}
-        return msgspec.structs.replace(self.driver.status(), failing=failing, forwards=self._forwarder.status())
+        return msgspec.structs.replace(
+            self.driver.status(),
+            failing=failing,
+            service_pid=self.supervisor.child.process.pid,
+            forwards=self._forwarder.status(),
+        )
 
     def reconfigure(self, config: Config) -> None:
         """All that can fail comes first, so that a bad configuration changes nothing."""

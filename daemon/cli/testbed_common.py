@@ -38,6 +38,7 @@ def add_testbed_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help=f"how long each check may take to pass (default: {_PATIENCE_S:g}; more over {_SMALL} nodes)",
     )
+    parser.add_argument("--service-command", metavar="COMMAND", help="a service that the daemons run on each head")
     parser.add_argument("--json", action="store_true", help="print each step's time to repair as JSON")
     add_topology_arguments(parser)
 
@@ -49,14 +50,15 @@ def plan_from(args: argparse.Namespace, topology: Topology, costs: Mapping[str, 
             "use `overlayd simulate`"
         )
     opening_costs = {name: own.opening_cost for name, own in costs.items()}
-    return BedPlan(topology, opening_costs, {name: own.demand for name, own in costs.items()}, args.profile)
+    demands = {name: own.demand for name, own in costs.items()}
+    return BedPlan(topology, opening_costs, demands, args.profile, args.service_command)
 
 
 def steps_from(args: argparse.Namespace, topology: Topology) -> list[Step] | None:
     if not args.scenario:
         return None
     steps = load_scenario(args.scenario, topology, encoding=args.encoding, decimal=args.decimal)
-    if any(isinstance(step, KillService) for step in steps):
+    if not args.service_command and any(isinstance(step, KillService) for step in steps):
         raise InputError(f"{args.scenario}: {NO_SERVICE}")
     return steps
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import signal
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,10 +20,11 @@ from overlay.protocol.status import Status
 from overlay.solvers.problem import Problem
 from overlay.topology.model import Topology
 
+from ..children import signal_group
 from .daemons import DaemonProcess
 from .launcher import check_at_rest, wait_until
 
-NO_SERVICE = "kill-service is for `overlayd simulate`: the daemons of a test bed run no service"
+NO_SERVICE = "kill-service needs a service: give --service-command, or use `overlayd simulate`"
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class BedPlan:
     opening_costs: Mapping[str, float]
     demands: Mapping[str, float]
     profile: str
+    service_command: str | None = None
 
     @classmethod
     def uniform(cls, topology: Topology, opening_cost: float) -> BedPlan:
@@ -70,6 +73,8 @@ class Bed:
             daemon.options.update(profile=plan.profile, opening_cost=plan.opening_costs[name])
             daemon.options.update(demand=plan.demands[name])
             daemon.options["join" if self.routed else "peer"] = [wiring.addresses[other] for other in links[name]]
+            if plan.service_command:
+                daemon.options["service_command"] = plan.service_command
             if key_file:
                 daemon.options["key_file"] = key_file
 
@@ -98,7 +103,13 @@ class Bed:
         self.daemons[name].restart()
 
     def kill_service(self, name: str) -> None:
-        raise InputError(NO_SERVICE)
+        """Returns once the daemon has noticed. A node that runs no service at present is left as it is."""
+        daemon = self.daemons[name]
+        if "service_command" not in daemon.options:
+            raise InputError(NO_SERVICE)
+        if daemon.process and (pid := daemon.status().service_pid):
+            signal_group(pid, signal.SIGKILL)
+            wait_until(lambda: daemon.status().service_pid != pid, what=f"{name} to miss its service")
 
     def set_opening_cost(self, name: str, opening_cost: float) -> None:
         self._reconfigure(name, opening_cost=opening_cost)
@@ -174,6 +185,8 @@ class Bed:
                     faults.append(f"{name} has no link to {other}")
             elif not agrees(measured[other], link["rtt_ms"], self.lateness_ms):
                 faults.append(f"{name} measures {measured[other]:.1f} ms to {other}, not {link['rtt_ms']:.1f}")
+        if "service_command" in options and status.role == "head" and not status.ready:
+            faults.append(f"the service of {name} {status.failing.get('service-command', 'is not ready')}")
         if (_opening_cost(status), status.demand) != (options["opening_cost"], options["demand"]):
             faults.append(f"{name} has not taken its new costs")
         return faults

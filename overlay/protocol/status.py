@@ -121,6 +121,7 @@ class Status(Struct, frozen=True):
     translated: tuple[str, ...] = ()  # the addresses of NAT at which neighbours see it
     closed: tuple[str, ...] = ()  # the addresses at which it is seen, and that let no connection in
     keys: tuple[str, ...] = ()  # the fingerprints of the loaded keys; the first signs
+    service_pid: int | None = None  # of `--service-command`, while that runs; the daemon fills it in
     forwards: tuple[ForwardStatus, ...] = ()  # the daemon fills it in
 
     @property

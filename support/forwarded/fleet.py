@@ -1,7 +1,6 @@
 """Hosts that each run one `overlayd run` line in a folder of their own, as a reader of the manual would."""
 
 import os
-import re
 import signal
 import sys
 from contextlib import ExitStack
@@ -48,7 +47,7 @@ class Machine:
         self.host.end_processes()
 
     def kill_service(self):
-        os.killpg(int(re.findall(r"the service has started as process (\d+)", self.log())[-1]), signal.SIGKILL)
+        os.killpg(self.status().service_pid, signal.SIGKILL)
 
 
 class Fleet(ExitStack):

@@ -62,9 +62,11 @@ def test_a_latency_matrix_plays_a_scenario_and_opens_the_prompt(tmp_path):
     scenario = tmp_path / "scenario.txt"
     scenario.write_text("0 cut a b\n")
     prompt = {"input": "h3 overlayd ping h4\n", "env": os.environ | {"HOME": str(tmp_path)}}
-    result = run("emulate", matrix, "--cli", "--opening-cost", 40, "--scenario", scenario, *PATIENT, **prompt)
+    service = "--service-command", f"touch {tmp_path}/started-$OVERLAYD_NAME; sleep 300"
+    result = run("emulate", matrix, "--cli", "--opening-cost", 40, "--scenario", scenario, *service, *PATIENT, **prompt)
     assert result.returncode == 0, result.stdout + result.stderr
     assert len(elected(result.stdout)) == 2
+    assert all((tmp_path / f"started-{head}").exists() for head in elected(result.stdout))
     assert re.search(r"[ab] became a head", repairs(result.stdout)["cut the link a – b"])
     assert "d answers" in result.stdout + result.stderr  # so the prompt has the key
 

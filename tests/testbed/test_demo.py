@@ -41,6 +41,18 @@ def test_a_scenario_is_played_and_each_repair_is_reported(tmp_path):
 
 
 @pytest.mark.long
+def test_a_scenario_kills_the_service_that_the_daemons_run(tmp_path):
+    nodes = tmp_path / "nodes.csv"
+    nodes.write_text("name,opening_cost\na,100\nb,1000\n")
+    scenario = tmp_path / "scenario.txt"
+    scenario.write_text("0 kill-service a\n")
+    service = "--service-command", f"echo $OVERLAYD_NAME >> {tmp_path}/starts; sleep 300"
+    result = run("demo", write_links(tmp_path, "a,b,20"), "--nodes", nodes, "--scenario", scenario, *service, *PATIENT)
+    assert (result.returncode, PASSED in result.stdout) == (0, True), result.stdout + result.stderr
+    assert (tmp_path / "starts").read_text().split()[:2] == ["a", "b"]
+
+
+@pytest.mark.long
 def test_json_has_the_time_to_repair_of_each_step(tmp_path):
     """The head a is killed. Before b can notice that, a step comes that changes nothing."""
     nodes = tmp_path / "nodes.csv"
