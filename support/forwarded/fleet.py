@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -46,8 +47,16 @@ class Machine:
         self._fleet.lan.ip(f"link set port{self._fleet.lan.hosts.index(self.host) + 1} down")
         self.host.end_processes()
 
-    def kill_service(self):
+    def kill_service(self, port=8080):
+        """Returns once its port is closed. A connection that it has accepted until then is lost with it."""
         os.killpg(self.status().service_pid, signal.SIGKILL)
+        with self.host.entered():
+            wait_until(lambda: not _listens(port), interval_s=0.0005)
+
+
+def _listens(port):
+    with socket.socket() as sock:
+        return sock.connect_ex(("127.0.0.1", port)) == 0
 
 
 class Fleet(ExitStack):

@@ -103,7 +103,7 @@ def test_a_successor_that_never_gets_ready_is_passed_over(routed):
     assert cluster.elect()[0] == "n0"
     assert cluster.daemons["n0"].stop() == 0
     assert head_of(cluster.daemons["n2"]) == "n2"
-    assert "it is passed over" in cluster.daemons["n1"].log()
+    wait_until(lambda: "it is passed over" in cluster.daemons["n1"].log(), what="n1 to give its trial up")
     assert "n2 client n1" not in cluster.runs()
 
 

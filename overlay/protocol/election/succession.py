@@ -192,7 +192,8 @@ class Succession:
         winner_needed_s = gap_s(1, service.habits.start_s)
         if self.trial is None or service.failure or turn.now > service.started_at + winner_needed_s:
             if self.trial:
-                turn.warn(f"{why}, and that of {winner.name} is: it is passed over as a head")
+                cause = f"; its check {service.verdict.failure}" if service.verdict else ""
+                turn.warn(f"{why}, and that of {winner.name} is: it is passed over as a head{cause}")
             self._count_failure(survey, turn)
         self._role.fire_for(On.GIVES_WAY, f"{why}, and {winner.name} has taken over", turn)
 

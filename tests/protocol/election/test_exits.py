@@ -77,6 +77,6 @@ def test_one_that_has_none_is_started_again_until_it_passes(group):
     run = group(lan(2), hook="none")
     head, began_at = run.serving(), run.net.now
     run.deploy(run.net.hosts, "errs")
-    run.net.run_for(100)
-    started = run.starts_since(began_at)
-    assert (head in started, len(started) > 2) == (False, True)
+    run.net.run_for(200)
+    (other,) = run.net.hosts.keys() - {head}
+    assert run.starts_since(began_at) == [other, other]
