@@ -50,7 +50,8 @@ def measure() -> Iterator[Row]:
         client = web.others(head)[0]
         head.spawn("iperf3 -s")
         (client.folder / "haproxy.cfg").write_text(HAPROXY.format(head=head.host.ipv4))
-        haproxy = client.spawn("haproxy -f haproxy.cfg").pid
+        # The kernel shares the processors out by session, and the forwarding process has one of its own.
+        haproxy = client.spawn("setsid haproxy -f haproxy.cfg").pid
         wait_until(lambda: client.run("curl -s 127.0.0.1:9081") == 0)
         for machine in web.machines:  # or a run would use up the local ports
             machine.host.sysctl("net.ipv4.tcp_max_tw_buckets", 1000)
