@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 
 from msgspec.structs import replace
-from rich import box
 from rich.table import Table
 from rich.text import Text
 
@@ -12,6 +11,7 @@ from overlay.errors import InputError
 from overlay.protocol.status import Status
 from overlay.solvers.optimum import optimum
 from overlay.solvers.problem import Problem
+from overlay.tables import fitted
 
 from .bed import Bed, goes_direct, measured_problem
 
@@ -24,7 +24,7 @@ _COLOURS = ("cyan", "green", "yellow", "magenta", "blue", "red")
 def node_table(seen: Seen, absent: Mapping[str, str], problem: Problem | None = None) -> Table:
     """A row for each node, group by group. With a `problem`, configured distances stand beside measured ones."""
     figures = ["measured ms", *(["configured"] if problem else []), "radius ms", "view"]
-    table = _table(["node", "role", "head"], figures)
+    table = fitted(["node", "role", "head"], figures)
     for colour, head, members in _groups(seen):
         for status in members:
             distances = [status.head.distance_ms if status.head else None]
@@ -41,7 +41,7 @@ def node_table(seen: Seen, absent: Mapping[str, str], problem: Problem | None = 
 
 def group_table(seen: Seen) -> Table:
     """A row for each group, for when the nodes do not fit on the screen."""
-    table = _table(["head", "clients"], ["nodes", "farthest ms"])
+    table = fitted(["head", "clients"], ["nodes", "farthest ms"])
     table.columns[1].ratio, table.expand = 1, True
     for colour, head, members in _groups(seen):
         clients = ", ".join(status.name for status in members if status.role == "client")
@@ -108,15 +108,6 @@ def _groups(seen: Seen) -> Iterator[tuple[str, str, list[Status]]]:
         groups.setdefault(_head(status), []).append(status)
     for index, head in enumerate(sorted(groups)):
         yield _COLOURS[index % len(_COLOURS)] if head else "none", head, groups[head]
-
-
-def _table(words: list[str], figures: list[str]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for title in words:
-        table.add_column(title, min_width=6, overflow="fold" if title == "node" else "ellipsis")
-    for title in figures:
-        table.add_column(title, justify="right", no_wrap=True)
-    return table
 
 
 def _head(status: Status) -> str:

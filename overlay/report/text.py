@@ -6,9 +6,9 @@ import json
 from dataclasses import fields
 
 import msgspec
-from rich.cells import cell_len
 
 from ..sim.outcome import Outcome
+from ..tables import aligned
 from . import words
 
 MAX_CLUSTERS = 40
@@ -35,7 +35,7 @@ def as_text(outcome: Outcome) -> str:
         if timeline.steps:
             blocks.append(_cut([f"at {step.time:g} s: {step.what}" for step in timeline.steps], MAX_STEPS))
         blocks.append(_table(words.timeline(outcome, MAX_TIMELINE_ROWS)))
-    blocks.append(_columns(list(words.facts(outcome)), range(0)))
+    blocks.append(aligned(list(words.facts(outcome)), range(0)))
     if outcome.comparison:
         blocks.append(_table(words.comparison(outcome)))
     return "\n\n".join("\n".join(block) for block in blocks)
@@ -46,14 +46,4 @@ def _cut(lines: list[str], limit: int) -> list[str]:
 
 
 def _table(table: words.TextTable) -> list[str]:
-    return _columns([table.header, *table.rows], table.numeric)
-
-
-def _columns(rows: list[tuple[str, ...]], numeric: range) -> list[str]:
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-
-    def padded(column: int, cell: str) -> str:
-        space = " " * (widths[column] - cell_len(cell))
-        return space + cell if column in numeric else cell + space
-
-    return ["  ".join(padded(column, cell) for column, cell in enumerate(row)).rstrip() for row in rows]
+    return aligned([table.header, *table.rows], table.numeric)
