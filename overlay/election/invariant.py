@@ -35,11 +35,19 @@ def head_within(reach: float, radius_ms: float, heads: Iterable[Head]) -> Head |
     return min(found, key=lambda head: head.distance_ms, default=None)
 
 
+def is_covered(radius_ms: float, beta: float, heads: Iterable[Head]) -> bool:
+    """Rule 1, for a client: a head of no larger radius lies within `beta` radii."""
+    return head_within(beta, radius_ms, heads) is not None
+
+
+def is_apart(radius_ms: float, heads: Iterable[Head]) -> bool:
+    """Rule 2, for a head: no other head of no larger radius lies within two radii."""
+    return head_within(SEPARATION, radius_ms, heads) is None
+
+
 def holds(is_head: bool, radius_ms: float, beta: float, heads: Iterable[Head]) -> bool:
     """Whether the invariant holds at this node. Algorithm I changes the role whenever it does not."""
-    if is_head:
-        return head_within(SEPARATION, radius_ms, heads) is None
-    return head_within(beta, radius_ms, heads) is not None
+    return is_apart(radius_ms, heads) if is_head else is_covered(radius_ms, beta, heads)
 
 
 def outranking(name: str, radius_ms: float, others: Iterable[Head]) -> list[Head]:

@@ -1,14 +1,14 @@
 """Step 2, placement: who should be a head. It is the paper's invariant, made safe for nodes that act at once.
 
-1. Decide nothing while links or the view are in flux, unless that goes on for too long.
-2. A head that has a better-ranked head within 2·r hands over to it, once that one works.
-3. A client with no head within β·r first tries a wider radius from its band, to leave the sitting heads be.
-4. Failing that, the client waits its turn, claims the role, and takes it unless a better-placed node nearby claims it.
+- Decide nothing while links or the view are in flux, unless that goes on for too long.
+- Rule 2: a head that has a better-ranked head within 2·r hands over to it, once that one works.
+- Rule 1: a client with no head within β·r first tries a wider radius from its band, to leave the sitting heads be.
+  Failing that, the client waits its turn, claims the role, and takes it unless a better-placed node nearby claims it.
 """
 
 import math
 
-from ...election.invariant import Head, holds, tie_break_key
+from ...election.invariant import Head, is_covered, tie_break_key
 from ...election.moves import head_radius, reason
 from ...election.profiles import PROFILES
 from ...election.radius import radius_in_band, step_above
@@ -178,7 +178,7 @@ class Placement:
         head = survey.peers.head(own.head)
         if role.state is Candidate.LEAVING:
             self._stay_if_needed(radius_ms, survey, head, turn)
-        elif holds(False, radius_ms, self._reach, survey.heads):
+        elif is_covered(radius_ms, self._reach, survey.heads):
             role.fire(On.COVERED, _covered_by(survey.heads[0]), turn)
         elif head and head.ready and head.free_seats > 0 and self.is_held(own, turn):  # a full head leaves some out
             self.held_back = True
@@ -191,7 +191,7 @@ class Placement:
     def _stay_if_needed(self, radius_ms: float, survey: Survey, used: Peer | None, turn: Turn) -> None:
         """A hand-over that the election chose is undone when no working head is there for all."""
         ready = [head for head in survey.peers.heads if head.ready and head.open]
-        covered = holds(False, radius_ms, self._reach, [head.as_head for head in ready])
+        covered = is_covered(radius_ms, self._reach, [head.as_head for head in ready])
         replaced = self._backoff.place and any(map(survey.is_near, ready))
         if survey.retiring:  # This node must go, so a far head will do.
             replaced = used is not None and used.ready

@@ -7,9 +7,8 @@ widens its radius to the other's and leaves, if its band allows that. The other 
 import math
 from typing import NamedTuple
 
-from ...election.invariant import SEPARATION, holds, outranking
+from ...election.invariant import SEPARATION, is_apart, outranking
 from ...election.moves import Move, reason
-from ...election.profiles import PROFILES
 from ...election.radius import TUNED_BAND
 from ...text import brief, count
 from .. import timers
@@ -33,7 +32,7 @@ def against(rival: Peer, met_at: float, radius_ms: float, survey: Survey, now: f
     away = f"{brief(rival.distance_ms)} ms away"
 
     def crowded(radius_ms: float) -> bool:
-        return not holds(True, radius_ms, PROFILES[survey.settings.profile].beta, [rival.as_head])
+        return not is_apart(radius_ms, [rival.as_head])
 
     if (move := other.proposal) and move.replaced == own_id:
         why = reason(Move("replace", move.saving, own_id, move.clients, 0.0), rival.name)

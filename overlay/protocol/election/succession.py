@@ -3,8 +3,7 @@
 import math
 from collections.abc import Set
 
-from ...election.invariant import holds
-from ...election.profiles import PROFILES
+from ...election.invariant import is_apart
 from ...text import count
 from .. import timers
 from ..events import HandedOver
@@ -128,7 +127,7 @@ class Succession:
         if death and death.report is None:
             a = next(a for node, _, a in survey.view.by_path if node == death.head)
             cause = f"it was the standby of {a.name}, which fell silent with {count(a.clients, 'client')}"
-            if holds(True, radius_ms, PROFILES[survey.settings.profile].beta, survey.heads):
+            if is_apart(radius_ms, survey.heads):
                 self.takeovers += role.fire_for(On.CHOSEN, cause, turn)
             return
         if not (own.standby and head and role.state in (Candidate.WAITING, Candidate.CLAIMING)):

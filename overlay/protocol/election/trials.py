@@ -6,7 +6,7 @@ that is not ready after its gap is *overdue*. It then stops counting as a head, 
 
 import math
 
-from ...election.invariant import holds
+from ...election.invariant import is_covered
 from ...election.profiles import PROFILES
 from .. import timers
 from ..output import Wait
@@ -64,7 +64,7 @@ class Trial:
         """Whether that working head has won the race in which this trial runs, and leaves it nothing to do."""
         if not (self._relieves or self.overdue) or head.node_id in self._ready_before or not survey.band:
             return False
-        return holds(False, survey.band[1], PROFILES[survey.settings.profile].beta, [head.as_head])
+        return is_covered(survey.band[1], PROFILES[survey.settings.profile].beta, [head.as_head])
 
     def is_crowded_out(self, survey: Survey) -> bool:
         older, newer = self._others(survey)
