@@ -17,7 +17,6 @@ import msgspec
 from overlay.address import Address
 from overlay.errors import InputError
 from overlay.protocol import timers
-from overlay.protocol.events import HandedOver
 from overlay.protocol.settings import Settings
 from overlay.protocol.status import Status
 
@@ -201,13 +200,13 @@ class Runtime:
         self._update_node()
 
     async def drain(self) -> Drained:
-        was_serving = self.driver.latest.role == "head"
+        was_serving = self._is_serving()
         self.set_drained(True)
         return await self._drained(was_serving)
 
     async def drain_safely(self, timeout_s: float) -> Drained | None:
         """None if the drain was undone. The state file learns of the drain only once it cannot be undone."""
-        was_serving = self.driver.latest.role == "head"
+        was_serving = self._is_serving()
         if not self.state.state.drained:
             log.info("draining safely: this node gives up its role once a successor works")
             self._safe_drain_until = time.monotonic() + timeout_s
@@ -230,12 +229,15 @@ class Runtime:
     async def _drained(self, was_serving: bool) -> Drained:
         """Wait until the service has stopped, or the node is resumed."""
         await self.state.flush()
-        while self.state.state.drained and not self.supervisor.ended:
-            if not (self.driver.latest.serve or self.supervisor.serving):
-                break
+        while self.state.state.drained and self._is_serving() and not self.supervisor.ended:
             await asyncio.sleep(DRAIN_POLL_S)
-        left = self.driver.handed_over if was_serving else HandedOver(0)
+        if not was_serving:
+            return Drained(stranded=0, connections=0, killed=False)
+        left = self.driver.handed_over
         return Drained(left.stranded, left.connections, self.supervisor.child.was_killed)
+
+    def _is_serving(self) -> bool:
+        return self.driver.latest.serve or self.supervisor.serving
 
     async def stop(self) -> None:
         """Hand over, say goodbye, and let the hooks and the connections end. Cancelling it cuts the waits short."""
@@ -260,6 +262,8 @@ class Runtime:
     async def prepare_restart(self, keep_role: bool) -> None:
         if self._ready_to_restart:
             return
+        if self._safe_drain_until is not None:
+            raise RuntimeError("a safe drain is under way")
         limit_s = self.config.drain_timeout + 2 * self.config.hook_timeout + timers.RESTART_GRACE_S
         intent = Intent.PAUSE if keep_role else Intent.HAND_OVER
         await come_to_rest(self.driver, self.supervisor, intent, self._set_intent, limit_s)

@@ -95,6 +95,8 @@ async def drain_safely(daemon: Controlled, timeout_s: float = SAFE_DRAIN_S) -> C
     try:
         drained = await daemon.drain_safely(timeout_s)
     except TimeoutError:
+        if not daemon.running:
+            return ControlReply("failed", f"{name} was stopped before a successor had taken over", warnings)
         why = f"no successor took over within {timeout_s:g} s, or it was resumed; `overlayd explain` shows each host"
         return ControlReply("failed", f"{name} is not drained, and serves on: {why}", warnings)
     reply = await _after_drain(daemon, drained.stranded)

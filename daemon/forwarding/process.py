@@ -44,7 +44,6 @@ class Process:
                 self._tcp.tick(now)
                 self._udp.tick(now)
                 at_rest = self._report(now) and not (self._tcp.has_timers or self._udp.has_timers)
-        self._tcp.close()
 
     def _take_order(self, _events: int) -> None:
         try:

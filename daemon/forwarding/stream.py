@@ -12,7 +12,8 @@ from .ports import Flow, Poll
 
 SMALL_BYTES = 1 << 14  # a read of this size is likely to be part of a long stream, for which `splice` is quicker
 PIPE_BYTES = 1 << 18  # also the most that waits here for a slow reader, in each direction
-_NO_LINGER = struct.pack("ii", 1, 0)
+_RESET = struct.pack("ii", 1, 0)  # values of SO_LINGER
+_ORDERLY = struct.pack("ii", 0, 0)
 
 
 class Pipe:
@@ -36,10 +37,12 @@ class Pipe:
 PIPE = Pipe()
 
 
-def reset(sock: socket.SocketType, poll: Poll) -> None:
-    """An orderly close would let a stream that was cut short pass for a whole one."""
-    sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
-    poll.close(sock)
+def reset_on_close(sock: socket.SocketType) -> None:
+    """An orderly close would let a stream that was cut short pass for a whole one.
+
+    So every socket is set to send a reset, even if this process is killed. Only a stream that has ended undoes that.
+    """
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET)
 
 
 class End:
@@ -151,9 +154,8 @@ class Stream:
         for end in self._ends:
             end.has_ended = True
             del end.other  # The ends refer to each other, and would otherwise wait for the garbage collector.
-            if cut:
-                reset(end.socket, self._poll)
-            else:
-                self._poll.close(end.socket)
+            if not cut:
+                end.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _ORDERLY)
+            self._poll.close(end.socket)
         self._ends = ()
         self._closed(self)

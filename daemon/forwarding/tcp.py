@@ -9,7 +9,7 @@ from select import EPOLLOUT
 
 from .messages import Order, Server
 from .ports import ListeningPort, Poll, destination
-from .stream import Stream, reset
+from .stream import Stream, reset_on_close
 
 MAX_CONNECTIONS = 16_384
 CALL_DESCRIPTORS = 3  # while a connection tries the head and the backup at once
@@ -72,7 +72,7 @@ class Tcp:
                 self._end_call(call)
                 call.port.open -= 1
                 call.port.failures["no_head"] += 1
-                reset(call.near, self._poll)
+                call.near.close()
         overdue_since = now - self._order["drain_s"]
         for stream in list(takewhile(lambda each: self._astray[each] <= overdue_since, self._astray)):
             self._streams[stream][1].failures["moved"] += 1
@@ -83,9 +83,10 @@ class Tcp:
             near, _ = port.listener.accept()
         except OSError:  # such as a client that has given up already
             return
+        reset_on_close(near)
         if len(self._calls) + len(self._streams) >= self.limit or self._poll.descriptors_left < CALL_DESCRIPTORS:
             port.failures["limit"] += 1
-            reset(near, self._poll)
+            near.close()
             return
         near.setblocking(False)
         self._poll.descriptors_left -= CALL_DESCRIPTORS
@@ -95,12 +96,6 @@ class Tcp:
         call = Call(near, port, time.monotonic())
         self._calls[call] = None
         self._dial(call, call.began_at)
-
-    def close(self) -> None:
-        for call in self._calls:
-            reset(call.near, self._poll)
-        for stream in list(self._streams):
-            stream.close(cut=True)
 
     def _dial(self, call: Call, now: float) -> None:
         """Try the head. If that refuses or is slow, try the backup beside it."""
@@ -125,6 +120,7 @@ class Tcp:
         except OSError:
             self._refused(call)
             return
+        reset_on_close(far)
         far.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if far.connect_ex(address) in (0, errno.EINPROGRESS):
             call.attempts[name] = far
@@ -138,7 +134,8 @@ class Tcp:
         if outcome == errno.EALREADY:
             return
         far = call.attempts.pop(name)
-        if outcome not in (0, errno.EISCONN):
+        # While nothing listens at a local port, the kernel may give that port to `far`, and connect it to itself.
+        if outcome not in (0, errno.EISCONN) or far.getsockname() == address:
             self._poll.close(far)
             if not call.was_refused and (backup := self._order["backup"]) and backup["name"] != name:
                 self._attempt(call, backup)

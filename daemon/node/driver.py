@@ -225,7 +225,7 @@ class Driver:
             case Changed():
                 self._log_change(event)
                 self.history.note_change(event, self.settings.name)
-                if event.serving:
+                if event.serve:
                     self.handed_over = HandedOver(0)
                 if self.latest.head and self.latest.head.name != (event.head and event.head.name):
                     self.head_changed_at = time.monotonic()

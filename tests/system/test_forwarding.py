@@ -1,11 +1,13 @@
 """Real services under `--service-command` and `--forward`, on joined and keyed hosts. `benchmarks/` has the times."""
 
+import socket
 import time
 from contextlib import ExitStack
 
 import pytest
 
 from overlayd.testbed.launcher import wait_until
+from support.forwarded.fleet import Fleet
 from support.forwarded.messages import Mqtt, Syslog
 from support.forwarded.web import Web
 
@@ -80,3 +82,19 @@ def test_a_drain_lets_downloads_end_whether_they_are_forwarded_or_not(fleet):
     assert head.run("overlayd drain") == 0
     assert [each.result() for each in downloads] == [True] * 3
     assert [stream.failures for stream in streams] == [[]] * 3
+
+
+def test_a_connection_that_waits_for_the_service_here_is_never_connected_to_itself(fleet):
+    """The host has only two ports for outgoing connections, and one of them is the service's."""
+    alone = fleet(Fleet(1))
+    (machine,) = alone.machines
+    machine.host.sysctl("net.ipv4.ip_local_port_range", "50000 50001")
+    machine.spawn("overlayd run --http off --forward 81:50000")
+    wait_until(lambda: "head:" in machine.log())
+    with machine.host.entered(), socket.socket() as sock:
+        sock.bind(("127.0.0.1", 40000))
+        sock.connect(("127.0.0.1", 81))
+        sock.sendall(b"question")
+        sock.settimeout(2)
+        with pytest.raises(TimeoutError):
+            sock.recv(8)

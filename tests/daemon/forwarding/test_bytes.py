@@ -162,7 +162,10 @@ def test_connections_and_the_service_live_through_a_restart_and_end_with_a_kille
 def test_a_forwarding_process_that_dies_is_started_again_and_no_new_connection_is_refused(launcher):
     host = lone_host(launcher)
     host.daemon.restart()
+    lost, _ = host.connect()
     os.kill(host.forwarder_pid(), signal.SIGKILL)
+    with pytest.raises(ConnectionResetError):
+        lost.recv(1)
     with socket.create_connection(("127.0.0.1", host.port), PATIENCE_S) as sock:
         sock.sendall(b"zeros 0\n")
         assert read_all(sock) == b"a\n"

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from overlayd.control import client as control
 from overlayd.testbed.launcher import wait_until
 
 from ..helpers import is_running
@@ -104,11 +105,25 @@ def test_a_safe_drain_that_may_have_left_harm_exits_1(launcher, overlayd, fault)
         a.daemon.reload(on_change='test "$OVERLAYD_SERVE"')
     code, _, complaint = drain(overlayd, a, "--safe")
     assert (code, fault in complaint, a.daemon.status().drained) == (1, True, True)
+    if "killed" in fault:
+        assert drain(overlayd, a, "--safe")[0] == 0  # nothing is left to stop
 
 
 def test_a_safe_drain_warns_where_no_check_can_tell(launcher, overlayd):
     host = lone_host(launcher, forward=[])
     assert "no check can tell" in drain(overlayd, host, "--safe", "--timeout", 0.1)[2]
+
+
+def test_a_restart_is_refused_during_a_safe_drain_and_a_resume_ends_that(launcher, overlayd):
+    host = lone_host(launcher)
+    with ThreadPoolExecutor() as pool:
+        draining = pool.submit(control.ask, control.find(host.daemon.config_path, None), "drain --safe")
+        wait_until(lambda: host.daemon.status().drained)
+        code, _, complaint = overlayd("restart", "--config", host.daemon.config_path)
+        assert (code, "a safe drain is under way" in complaint) == (1, True)
+        assert overlayd("resume", "--config", host.daemon.config_path)[0] == 0
+        assert draining.result(PATIENCE_S).outcome == "failed"
+    assert (host.server(), len(host.service_pids())) == ("a", 1)
 
 
 def test_a_client_that_stops_lets_its_connections_end(launcher):
