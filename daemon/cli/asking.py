@@ -1,4 +1,4 @@
-"""For the commands that only read: ask on the control socket, or on the HTTP port if that is closed to this user."""
+"""Shared by the read-only commands: ask over the control socket, or over HTTP if this user cannot use the socket."""
 
 import argparse
 from typing import TypeVar
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read(args: argparse.Namespace, subject: str, kind: type[T], patience_s: float = client.SILENCE_S) -> T:
-    """Ask for the control command `subject`, or else for the route `/v1/subject`. Raises `NoAnswer`."""
+    """Fetch `subject` as a control command, or else from the route `/v1/<subject>`. Raises `NoAnswer` on failure."""
     if args.http and args.control:
         raise InputError("give --http or --control, not both")
     if args.http:

@@ -46,9 +46,9 @@ def report(answer: ControlReply) -> int:
 
 
 def place(args: argparse.Namespace, patience_s: float = client.SILENCE_S) -> str:
-    """Find the control socket of the daemon that is meant.
+    """Return the path of the control socket of the daemon that the user means.
 
-    A flag that names a daemon beats a variable that names another, as the variables in a hook's environment may.
+    Flags win over environment variables, because those in a hook's environment may name another daemon.
     """
     given = overriding_options(args)
     control = given.get("control")
@@ -61,7 +61,7 @@ def place(args: argparse.Namespace, patience_s: float = client.SILENCE_S) -> str
     if control is None and file:
         try:
             control = file_options(file).get("control")
-        except InputError as error:  # a daemon whose file is broken now can still be found by the file's path
+        except InputError as error:  # if the file is broken, its path can still identify the daemon
             try:
                 return client.find(file, name, patience_s)
             except client.NoAnswer:

@@ -24,10 +24,10 @@ from .testbed_common import add_testbed_arguments, patience_from, plan_from, ste
 from .topology_options import Costs, costs_from, topology_from
 
 DEFAULT_TOPOLOGY = "topohub:topozoo/HostwayInternational"
-# Each cost elects three or more heads on the default network.
-# The paper's constants make far larger groups at the same cost.
+# The default opening cost for each profile, chosen to elect three or more heads on the default network. The paper's
+# profile needs a lower one, because it makes far larger groups at the same cost.
 DEFAULT_OPENING_COSTS = {"tuned": 50.0, "paper": 10.0}
-# The rule files are in a clone, and not in an installed wheel.
+# The folder of Prometheus rule files. It exists in a clone, but not in an installed wheel.
 _RULES = Path(__file__).parents[2] / "deploy/monitoring"
 
 
@@ -88,7 +88,10 @@ def _keep(show: Show, launcher: Launcher) -> None:
 
 
 def write_prometheus_config(daemons: Iterable[DaemonProcess], directory: Path) -> Path:
-    """A configuration that scrapes the daemons. It is JSON, which is YAML too and needs no care with names."""
+    """Write a Prometheus configuration that scrapes the daemons.
+
+    It is written as JSON, which is valid YAML and quotes any node's name safely.
+    """
     targets = [{"targets": [str(daemon.http)], "labels": {"instance": daemon.name}} for daemon in daemons]
     config = {
         "global": {"scrape_interval": "5s", "evaluation_interval": "5s"},

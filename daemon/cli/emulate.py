@@ -73,7 +73,7 @@ def _start_mininet(
 ) -> "Emulation":
     from ..testbed.mininet.network import Emulation
 
-    # `h1 overlayd status` and `h1 overlayd ping h2` should work at the prompt, though sudo resets PATH.
+    # Put `overlayd` on PATH, which sudo resets, so that `h1 overlayd status` works at Mininet's prompt.
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     if key_file:
         os.environ["OVERLAYD_KEY_FILE"] = str(key_file)
@@ -92,7 +92,7 @@ def _missing(uses_mininet: bool) -> list[str]:
     missing = ["root (run it with sudo)"] if os.geteuid() else []
     if uses_mininet and not find_spec("mininet"):
         missing.append("Mininet's Python package (`pip install '.[mininet]'` in a clone)")
-    path = f"{os.environ.get('PATH', '')}:/usr/sbin:/sbin" if os.geteuid() else None  # as root would have it
+    path = f"{os.environ.get('PATH', '')}:/usr/sbin:/sbin" if os.geteuid() else None  # also search root's folders
     packages = (_MININET_PACKAGES if uses_mininet else {}) | _PACKAGES
     if absent := {program: package for program, package in packages.items() if not shutil.which(program, path=path)}:
         missing.append(f"{', '.join(absent)} (`apt-get install {' '.join(absent.values())}`)")

@@ -1,4 +1,7 @@
-"""`overlayd head`: where this node's head is, for scripts. It imports little, as apt runs it for each download."""
+"""`overlayd head`: where this node's head is, for scripts.
+
+This module imports little so that it starts fast: apt, when set to ask it for a proxy, runs it for each download.
+"""
 
 import argparse
 import re
@@ -14,7 +17,7 @@ from ..control.client import NoAnswer
 from ..control.messages import ControlReply
 from . import asking, control
 
-PATIENCE_S = 2.0  # the caller has a fallback, and should not wait long for a frozen daemon
+PATIENCE_S = 2.0  # short, because the calling script has a fallback if the daemon is frozen
 FIELDS = ("name", "host", "url_host")
 _BRACES = re.compile(r"\{\{|\}\}|\{([^{}]*)\}|[{}]")
 

@@ -108,7 +108,7 @@ def _local_obstacle(found: Findings) -> str | None:
     own = found.listen or (parse_address(found.local.address) if found.local and found.local.address else None)
     if own and is_loopback(own.host) and not is_loopback(peer):
         return "listens on loopback only"
-    # The address in the status may be one of several, so only the configuration tells the IP version.
+    # Check the IP version only against --listen: the address in the status may be just one of several.
     if own and found.listen and ip_of(own.host) and own.host != "::" and family_of(own.host) != family_of(peer):
         return f"listens on {own}, which is of the other IP version"
     return None
@@ -140,7 +140,10 @@ def _examine(address: Address, settings: Settings, local: Status | None, listen:
 
 
 def _namesake(address: Address, name: str, settings: Settings, local: Status, listen: Address | None) -> str | None:
-    """The address of another daemon with this name. One daemon may have several, so ask who answers at each."""
+    """Return the address of a different daemon with this name, or None.
+
+    One daemon may have several addresses, so each is probed to see whether the same daemon answers.
+    """
     if name == local.name and not _is_local_daemon(address, settings, local, listen):
         return local.address or "this host"
     known = {link.address for link in local.neighbours if link.name == name}

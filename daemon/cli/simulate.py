@@ -42,7 +42,7 @@ def main(args: argparse.Namespace) -> int:
         )
     try:
         print(as_json(run) if args.json else as_text(run), flush=True)
-    finally:  # the files are still wanted when the reader of the pipe has left
+    finally:  # write the files even if printing fails, as with `| head`
         if args.trace:
             output.write_trace(args.trace, run)
         if args.report:

@@ -13,7 +13,7 @@ from .topology_options import add_topology_arguments
 
 
 def add_simulation_arguments(parser: argparse.ArgumentParser, *, lists: bool = False) -> None:
-    """With `lists`, the opening cost and the profile may each have several values."""
+    """Add the flags. With `lists`, the opening cost and the profile may each have several values."""
     parser.add_argument(
         "topology",
         nargs="+",
@@ -51,5 +51,5 @@ def add_simulation_arguments(parser: argparse.ArgumentParser, *, lists: bool = F
 
 
 def options_from(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `overlay.lab.simulate`."""
+    """Return the parsed flags as keyword arguments for `overlay.lab.simulate`."""
     return {name: getattr(args, name) for name in NAMES}

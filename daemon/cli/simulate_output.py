@@ -1,4 +1,4 @@
-"""Where the words and pictures of `simulate` and `sweep` go: the terminal, and the files that flags name."""
+"""The output of `simulate` and `sweep`: progress on the terminal, and the files that their flags ask for."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from rich.progress import Progress
 
-QUIET_S = 1.0  # a run that is over by then shows no bar
-LINE_GAP_S = 30.0  # between lines of progress, where there is no terminal for a bar
+QUIET_S = 1.0  # the progress bar appears only after this long
+LINE_GAP_S = 30.0  # the time between progress lines when standard error is not a terminal
 
 
 def tell(notice: str) -> None:
@@ -56,12 +56,12 @@ class ProgressBar:
         tell(notice)
 
     def print(self, line: str) -> None:
-        """Print a line of the result, which may go to the same terminal as the bar."""
+        """Print a line of the result, first hiding the bar in case both go to the same terminal."""
         self._hide()
         print(line, flush=True)
 
     def _hide(self) -> None:
-        """Take the bar off the screen until the next progress."""
+        """Hide the bar until the next call of `show`."""
         if self._bar is not None and self._bar.live.is_started:
             self._bar.stop()
 
@@ -80,11 +80,12 @@ def _late_bar() -> Progress:
 
     class LateBar(rich.Progress):
         def get_renderables(self) -> Iterable[RenderableType]:
-            # An empty line, since older versions of rich leave a blank one behind if they had nothing to show.
+            # Until the bar is due, render one empty line. Given nothing, older versions of rich leave a blank line
+            # behind.
             return super().get_renderables() if time.monotonic() >= shown_from else [""]
 
     columns = rich.TextColumn("{task.description}", markup=False), rich.BarColumn(), rich.TaskProgressColumn()
-    # The streams are left as they are, since the forked workers of a sweep would inherit rich's stand-ins.
+    # Do not redirect the streams: a sweep's forked workers would inherit rich's proxies for them.
     return LateBar(
         *columns,
         rich.TimeElapsedColumn(),
@@ -107,7 +108,7 @@ def check_picture_path(flag: str, path: Path | None, suffixes: Sequence[str]) ->
 
 
 def check_trace_path(path: Path | None, inputs: Iterable[str | None]) -> None:
-    """A trace is CSV, as most inputs are, so a slip could overwrite one of them."""
+    """Refuse a --trace path that is unwritable or is one of the `inputs`. That slip is easy, as both are CSV."""
     if path is None:
         return
     if os.path.isfile(path) and any(os.path.isfile(name) and path.samefile(name) for name in filter(None, inputs)):
@@ -116,7 +117,7 @@ def check_trace_path(path: Path | None, inputs: Iterable[str | None]) -> None:
 
 
 def _check_writable(flag: str, path: Path) -> None:
-    """Refuse before the run a path that could not be written after it. An existing file stays as it is."""
+    """Check before the run that `path` can be written, without changing an existing file."""
     existed = os.path.lexists(path)
     with _writing(flag, path):
         os.close(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_NONBLOCK, 0o666))

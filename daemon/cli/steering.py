@@ -15,7 +15,7 @@ from . import control
 
 
 class _Order:
-    """A subcommand that has the name of the daemon's command which it sends."""
+    """A subcommand that sends the control command of the same name to the daemon."""
 
     def __init__(self, command: str, epilog: str) -> None:
         self._command = command
@@ -79,7 +79,10 @@ restart = _Order(
 
 
 def _check_copy(answer: ControlReply, reloaded: Reloaded) -> ControlReply:
-    """Fail if the daemon's copy of the key file is outdated. Only this command may be able to read the original."""
+    """Turn the reply into a failure if the daemon reloaded an outdated copy of the key file, made by systemd.
+
+    The check is done here, because the daemon may not be allowed to read the original.
+    """
     try:
         wanted = tuple(map(fingerprint, read_keys(reloaded.copied_from)))
     except InputError:

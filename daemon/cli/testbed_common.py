@@ -87,7 +87,7 @@ def supervise(plan: BedPlan, run: Callable[[ExitStack, Screen, Record], None], *
     With `as_json`, the words go to standard error, and the record to standard output, also after a failure.
     """
     for number in signal.SIGTERM, signal.SIGHUP:
-        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+        if signal.getsignal(number) != signal.SIG_IGN:  # leave an ignored signal ignored, as under nohup
             signal.signal(number, _terminate)
     record = Record(plan.topology.name, plan.profile)
     try:

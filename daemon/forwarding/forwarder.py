@@ -21,8 +21,8 @@ from ..tasks import Tasks
 from .listeners import key_of
 from .messages import MAX_BYTES, Order, Port, Report, Server
 
-CHANNEL = "forwarder"  # the name under which the socket to the process outlives a restart
-PATIENCE_S = 0.2  # plus two round trips, for the head to accept before the backup is tried too
+CHANNEL = "forwarder"  # the name under which the socket to the process is handed over in a restart in place
+PATIENCE_S = 0.2  # the backup is tried too if the head has not accepted after this long plus two round trips
 RESTART_PAUSE_S = 1.0  # the least time from one start of the process to the next
 
 
@@ -36,7 +36,7 @@ class Forwarder:
         pid: int | None,
         channel: socket.socket | None,
     ) -> None:
-        """`pid` and `channel` are those of a process from before a restart in place. Call `configure` next."""
+        """After a restart in place, `pid` and `channel` identify the process that still runs. Call `configure` next."""
         self.pid = pid
         self.channel = channel
         self.listeners: dict[str, socket.socket] = {}
@@ -46,12 +46,12 @@ class Forwarder:
         self._listening = listening
         self._tasks = tasks
         self._report: Report = {}
-        self._head: str | None = None  # by name, in the latest order
+        self._head: str | None = None  # the head's name in the last `Order`
         self._keeping: asyncio.Task[None] | None = None
         driver.observe(self._send_order)
 
     def configure(self, config: Config, listeners: dict[str, socket.socket]) -> None:
-        """Take over the listeners, and close those from before that are not among them."""
+        """Apply `config` and take ownership of `listeners`. Old listeners that are not among them are closed."""
         self._config = config
         self._listen_on(listeners)
         if (listeners or self.channel) and (self._keeping is None or self._keeping.done()):
@@ -66,7 +66,7 @@ class Forwarder:
         )
 
     async def finish(self, limit_s: float) -> None:
-        """Take no more connections, and give the open ones that long to end."""
+        """Stop accepting connections, and give the open ones `limit_s` to end."""
         self._listen_on({})
         if self._keeping:
             await asyncio.wait([self._keeping], timeout=limit_s)
@@ -74,7 +74,7 @@ class Forwarder:
             await asyncio.wait([self._keeping], timeout=RESTART_PAUSE_S)
 
     def close(self) -> None:
-        """The process ends with the channel, unless the next daemon holds a copy of that."""
+        """Close our sockets. The process then exits, unless a restarting daemon has inherited the channel."""
         for sock in filter(None, (self.channel, *self.listeners.values())):
             sock.close()
         self.channel, self.listeners = None, {}
@@ -126,7 +126,7 @@ class Forwarder:
             await exit_status(pid)
 
     def _hang_up(self) -> None:
-        """The process then resets the connections that it still has, and ends."""
+        """Tell the process to reset its remaining connections and exit."""
         if self.channel:
             self.channel.shutdown(socket.SHUT_WR)
 
@@ -147,7 +147,7 @@ class Forwarder:
         descriptors = [self.listeners[key_of(forward)].fileno() for forward in forwards]
         try:
             socket.send_fds(self.channel, [msgspec.json.encode(order)], descriptors)
-        except OSError:  # The process is dead or frozen. A new one gets the latest order.
+        except OSError:  # The process is dead or frozen. Its replacement will get the latest order.
             self.channel.shutdown(socket.SHUT_RDWR)
 
     def _server(self, node: HeadStatus | None) -> Server | None:

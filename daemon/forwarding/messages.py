@@ -5,8 +5,8 @@ The process outlives an upgrade, so the two may be of different releases. Add fi
 
 from typing import TypedDict
 
-MAX_DESCRIPTORS = 64  # in one order
-MAX_BYTES = 1 << 16  # of a message
+MAX_DESCRIPTORS = 64  # the most listening sockets in one `Order`
+MAX_BYTES = 1 << 16  # the largest message
 
 FAILURES = {
     "limit": "refused at the limit",
@@ -18,36 +18,36 @@ FAILURES = {
 
 
 class Port(TypedDict):
-    name: str  # as `--forward` writes it
+    name: str  # the forward, in the syntax of `--forward`
     service_port: int
 
 
 class Server(TypedDict):
-    name: str  # of the node, which stays the same if its address changes
+    name: str  # the node's name, which stays the same if its address changes
     host: str  # an IP address
 
 
 class Order(TypedDict):
-    """The whole state. The listening sockets travel with it, in the order of `ports`."""
+    """The daemon's instructions, always complete. The listening sockets are attached, in the order of `ports`."""
 
     ports: list[Port]
     head: Server | None
     backup: Server | None
-    died: str | None  # the name of a former head whose connections will never end by themselves
-    patience_s: float  # for the head to accept a connection, before the backup is tried beside it
+    died: str | None  # the name of a former head that died, whose connections must be reset
+    patience_s: float  # how long the head has to accept a connection before the backup is tried too
     drain_s: float
 
 
 class Counts(TypedDict):
-    """Of one port. For UDP, a sender counts as a connection."""
+    """The counters of one port. For UDP, each sender counts as a connection."""
 
     open: int
     waiting: int  # those of the open connections that no head has accepted yet
     opened: int
-    limit: int  # of open connections, for all ports of its protocol together
-    sent_bytes: int  # to the head
+    limit: int  # the most open connections allowed, shared by all ports of this protocol
+    sent_bytes: int  # bytes sent to the head
     received_bytes: int
-    failures: dict[str, int]  # by a key of `FAILURES`
+    failures: dict[str, int]  # a count for each key of `FAILURES`
 
 
-Report = dict[str, Counts]  # by the port's name
+Report = dict[str, Counts]  # port name -> its counters

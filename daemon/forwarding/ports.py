@@ -12,13 +12,14 @@ Handler = Callable[[int], None]
 
 
 class Poll:
-    """Level-triggered, with one read to an event, so that no stream can starve the others.
+    """A level-triggered epoll. Handlers read once per event, so that no stream can starve the others.
 
-    A descriptor may be closed and used again within one batch of events. So a handler trusts only its own system calls.
+    A descriptor may be closed and reused within one batch, so an event may be stale. A handler must therefore rely on
+    the results of its own system calls.
     """
 
     def __init__(self, descriptors: int) -> None:
-        self.descriptors_left = descriptors  # TCP and UDP book theirs here, so that `accept` never runs out
+        self.descriptors_left = descriptors  # TCP and UDP subtract what they use, so `accept` never runs out
         self.epoll = select.epoll()
         self.handlers: dict[int, Handler] = {}
 
@@ -31,13 +32,13 @@ class Poll:
         self.epoll.unregister(descriptor)
 
     def close(self, sock: socket.SocketType) -> None:
-        """For a socket that no other process holds. The kernel takes it out of the poll."""
+        """Close a socket, which also removes it from the epoll. That works only if no other process holds it."""
         self.handlers.pop(sock.fileno(), None)
         sock.close()
 
 
 class Flow:
-    """The bytes that have gone one way through a port."""
+    """Counts the bytes that have passed through a port in one direction."""
 
     __slots__ = ("bytes",)
 
@@ -71,6 +72,6 @@ class ListeningPort:
 
 @lru_cache(maxsize=256)
 def destination(host: str, port: int) -> tuple[int, Any]:
-    """The family and the socket address. `host` is an IP address, perhaps with the interface of a link-local one."""
+    """Return the address family and socket address. `host` is an IP address, perhaps with a `%interface` suffix."""
     family, _, _, _, address = socket.getaddrinfo(host.encode(), port, flags=socket.AI_NUMERICHOST)[0]
     return int(family), address

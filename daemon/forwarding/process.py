@@ -25,7 +25,7 @@ class Process:
         self._poll = Poll(descriptors)
         self._tcp = Tcp(self._poll, _NO_ORDER)
         self._udp = Udp(self._poll, _NO_ORDER)
-        self._ports: dict[str, ListeningPort] = {}  # also those that no longer listen, while they have connections
+        self._ports: dict[str, ListeningPort] = {}  # includes closed ports that still have connections
         self._reported: Report | None = None
         self._reported_at = 0.0
         self._running = True
@@ -59,7 +59,7 @@ class Process:
         now = time.monotonic()
         self._tcp.follow(order, now)
         self._udp.follow(order, now)
-        self._reported = None  # A daemon that has just restarted knows no counts.
+        self._reported = None  # Force a new report, since a daemon that has just restarted has no counts.
 
     def _listen(self, wanted: list[Port], listeners: list[socket.socket]) -> None:
         for port in self._ports.values():
@@ -73,7 +73,7 @@ class Process:
             self._poll.add(listener.fileno(), EPOLLIN, partial(take, port))
 
     def _report(self, now: float) -> bool:
-        """Whether the daemon has the latest counts."""
+        """Send the counts if they have changed and a report is due. Returns whether the daemon is up to date."""
         if now < self._reported_at + REPORT_S:
             return False
         self._reported_at = now

@@ -10,21 +10,21 @@ from select import EPOLLIN, EPOLLOUT
 
 from .ports import Flow, Poll
 
-SMALL_BYTES = 1 << 14  # a read of this size is likely to be part of a long stream, for which `splice` is quicker
-PIPE_BYTES = 1 << 18  # also the most that waits here for a slow reader, in each direction
+SMALL_BYTES = 1 << 14  # a read this large suggests a bulk transfer, so switch to the faster `splice`
+PIPE_BYTES = 1 << 18  # the pipe's size, and so the most that is buffered per direction for a slow reader
 _NO_LINGER = struct.pack("ii", 1, 0)
 
 
 class Pipe:
-    """`splice` needs a pipe. All streams share this one, so it is empty between any two events."""
+    """The pipe that `splice` needs between two sockets. All streams share it, so `move` always leaves it empty."""
 
     def __init__(self) -> None:
         self._out, self._in = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
-        with suppress(PermissionError):  # The user has too many large pipes, so this one stays small.
+        with suppress(PermissionError):  # The user's quota of pipe memory is used up; keep the default size.
             fcntl.fcntl(self._in, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
 
     def move(self, source: int, sink: int) -> tuple[int, bytes]:
-        """How many bytes the source gave, and those of them that the sink has not taken."""
+        """Splice from `source` to `sink`. Returns the number of bytes read, and the data that `sink` did not take."""
         size = os.splice(source, self._in, PIPE_BYTES)
         try:
             taken = os.splice(self._out, sink, size) if size else 0
@@ -37,13 +37,13 @@ PIPE = Pipe()
 
 
 def reset(sock: socket.SocketType, poll: Poll) -> None:
-    """An orderly close would let a stream that was cut short pass for a whole one."""
+    """Close with a TCP reset. After an orderly close, the peer would take a truncated stream for a complete one."""
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
     poll.close(sock)
 
 
 class End:
-    """One of the two sockets. What it reads goes to `other`."""
+    """One of a stream's two sockets. What is read from it is written to `other`."""
 
     __slots__ = ("backlog", "descriptor", "events", "flow", "has_ended", "is_bulk", "other", "socket", "stream")
     other: "End"
@@ -53,8 +53,8 @@ class End:
         self.socket = sock
         self.descriptor = sock.fileno()
         self.flow = flow
-        self.events = events  # that the poll watches for
-        self.backlog = b""  # for this socket. While there is any, the other is not read
+        self.events = events  # the epoll events that are being watched
+        self.backlog = b""  # data waiting to be written here; `other` is not read until it is gone
         self.has_ended = False  # nothing more will be read from it
         self.is_bulk = False
 
@@ -84,12 +84,12 @@ class End:
             self.stream.review()
 
     def _write(self, data: bytes) -> bool:
-        """Whether all of it went."""
+        """Write what the socket takes, keep the rest as backlog, and return whether all was written."""
         try:
             self.backlog = data[os.write(self.descriptor, data) :]
         except BlockingIOError:
             self.backlog = data
-        except OSError:  # The peer has gone, but its last words may still wait to be read.
+        except OSError:  # The peer has gone, but data that it sent earlier may still be readable.
             self.backlog = b""
             self.stream.is_cut = self.other.has_ended = True
             return False
@@ -105,7 +105,7 @@ class End:
         self.stream.review()
 
     def watch(self, poll: Poll) -> None:
-        """A socket with nothing to wait for leaves the poll, which would report its hang-up again and again."""
+        """Update the events that `poll` watches. With none, unregister, or epoll would keep reporting a hang-up."""
         events = EPOLLOUT if self.backlog else 0
         if not (self.has_ended or self.other.backlog):
             events |= EPOLLIN
@@ -129,7 +129,7 @@ class Stream:
         poll: Poll,
         closed: Callable[["Stream"], None],
     ) -> None:
-        """`far` has just connected, and the poll still watches it for that."""
+        """`near` is the client's socket. `far` has just connected to the service, and is still polled for EPOLLOUT."""
         self.is_cut = False  # one side has gone without a proper close, so the other is reset
         self._poll = poll
         self._closed = closed
@@ -150,7 +150,7 @@ class Stream:
     def close(self, cut: bool) -> None:
         for end in self._ends:
             end.has_ended = True
-            del end.other  # The ends refer to each other, and would otherwise wait for the garbage collector.
+            del end.other  # Break the reference cycle, so that the ends are freed at once.
             if cut:
                 reset(end.socket, self._poll)
             else:

@@ -1,4 +1,4 @@
-"""Which host each TCP connection goes to, and for how long it may stay there."""
+"""Connect each TCP client to the head or the backup, and reset connections that stay too long on a former head."""
 
 import errno
 import socket
@@ -12,16 +12,16 @@ from .ports import ListeningPort, Poll, destination
 from .stream import Stream, reset
 
 MAX_CONNECTIONS = 16_384
-CALL_DESCRIPTORS = 3  # while a connection tries the head and the backup at once
+CALL_DESCRIPTORS = 3  # a waiting connection needs a socket each for the client, the head and the backup
 STREAM_DESCRIPTORS = 2
-WAIT_S = 30.0  # for some head to accept
+WAIT_S = 30.0  # a connection is reset if no head accepts it in this time
 RETRY_S = 0.1
-MAX_RETRIES_PER_S = 2_000  # of all waiting connections together
+MAX_RETRIES_PER_S = 2_000  # shared by all waiting connections
 _STREAM = int(socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
 
 
 class Call:
-    """A connection that no head has accepted yet. Nothing is read from it, so nothing has to be sent twice."""
+    """A client's connection that no head has accepted yet. It is not read, so a retry has nothing to resend."""
 
     __slots__ = ("attempts", "began_at", "near", "port", "retry_at", "was_refused")
 
@@ -29,7 +29,7 @@ class Call:
         self.near = near
         self.port = port
         self.began_at = self.retry_at = now
-        self.attempts: dict[str, socket.SocketType] = {}  # by the name of the node
+        self.attempts: dict[str, socket.SocketType] = {}  # node name -> the socket that is connecting to it
         self.was_refused = False
 
 
@@ -38,9 +38,10 @@ class Tcp:
         self.limit = min(MAX_CONNECTIONS, (poll.descriptors_left - 1) // STREAM_DESCRIPTORS)
         self._poll = poll
         self._order = order
-        self._calls: dict[Call, None] = {}  # the oldest first
+        self._calls: dict[Call, None] = {}  # used as an ordered set, oldest first
         self._streams: dict[Stream, tuple[str, ListeningPort]] = {}
-        self._astray: dict[Stream, float] = {}  # since when each is on a host that is not the head, the oldest first
+        # Streams to a host that is not the head, each with the time when that began. The oldest comes first.
+        self._astray: dict[Stream, float] = {}
 
     @property
     def has_timers(self) -> bool:
@@ -81,7 +82,7 @@ class Tcp:
     def accept(self, port: ListeningPort, _events: int) -> None:
         try:
             near, _ = port.listener.accept()
-        except OSError:  # such as a client that has given up already
+        except OSError:  # for example, the client has already given up
             return
         if len(self._calls) + len(self._streams) >= self.limit or self._poll.descriptors_left < CALL_DESCRIPTORS:
             port.failures["limit"] += 1
@@ -103,7 +104,7 @@ class Tcp:
             stream.close(cut=True)
 
     def _dial(self, call: Call, now: float) -> None:
-        """Try the head. If that refuses or is slow, try the backup beside it."""
+        """Connect to the head. If it refuses or is slow, try the backup in parallel."""
         if now < call.retry_at:
             return
         head, backup = self._order["head"], self._order["backup"]

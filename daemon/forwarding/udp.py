@@ -1,4 +1,4 @@
-"""Carry datagrams to the head. Each sender gets a socket of its own there, so that answers find their way back."""
+"""Forward datagrams to the head. Each sender gets its own outgoing socket, so that replies can be routed back."""
 
 import socket
 import time
@@ -11,9 +11,9 @@ from .messages import Order
 from .ports import ListeningPort, Poll, destination
 
 MAX_SENDERS = 8_192
-DESCRIPTOR_SHARE = 0.25  # so that a flood of senders leaves room for TCP
+DESCRIPTOR_SHARE = 0.25  # UDP may use this fraction of the descriptors, so that a flood leaves room for TCP
 IDLE_S = 30.0  # a sender is forgotten after this long with no datagram either way
-BATCH = 64  # datagrams for one event
+BATCH = 64  # the most datagrams to read for one poll event
 MAX_DATAGRAM_BYTES = 1 << 16
 _ANCILLARY_BYTES = 128
 
@@ -26,7 +26,7 @@ class Sender:
     def __init__(self, port: ListeningPort, address: Any, arrival: Ancillary, far: socket.socket) -> None:
         self.port = port
         self.address = address
-        self.arrival = arrival  # the local address that it sent to, from which answers must come
+        self.arrival = arrival  # ancillary data with the local address it sent to; replies must come from there
         self.far = far
         self.active_at = 0.0
 
@@ -37,7 +37,7 @@ class Udp:
         self._poll = poll
         self._head = order["head"]
         self._senders: dict[Hashable, Sender] = {}
-        self._former: list[Sender] = []  # of the head before, whose last answers are still passed on
+        self._former: list[Sender] = []  # senders of the previous head, kept to pass on its last replies
         self._swept_at = 0.0
 
     @property
@@ -45,7 +45,7 @@ class Udp:
         return bool(self._senders or self._former)
 
     def follow(self, order: Order, _now: float) -> None:
-        self._swept_at = 0.0  # A port may have closed.
+        self._swept_at = 0.0  # Sweep at the next tick, since the order may have closed a port.
         if order["head"] != self._head:
             self._head = order["head"]
             for sender in self._former:
@@ -106,7 +106,7 @@ class Udp:
     def _send(self, sender: Sender, data: bytes) -> None:
         try:
             sender.port.sent.bytes += sender.far.send(data)
-        except ConnectionRefusedError:  # The refusal was of an earlier datagram, and this one has not been tried.
+        except ConnectionRefusedError:  # The error belongs to an earlier datagram, so send this one again.
             sender.port.failures["dropped"] += 1
             self._send(sender, data)
         except OSError:

@@ -24,7 +24,7 @@ def set_level(level: str) -> None:
 
 
 class Once:
-    """Lets each message through once in a period, and only a few messages in all."""
+    """Limits repeated log messages: in each period, a key passes once, and at most MAX_MESSAGES keys pass."""
 
     PERIOD_S = 600.0
     MAX_MESSAGES = 16

@@ -1,4 +1,4 @@
-"""The standard streams of a daemon's process, made harmless: no write to them blocks or fails.
+"""Protect the daemon's standard error, so that no write to it blocks or fails.
 
 All output waits in one bounded queue, which a thread writes to the real standard error. What does not fit, or cannot
 be written, is dropped and counted. Hooks write to a pipe that leads to the same queue.
@@ -19,7 +19,7 @@ from typing import Any
 
 MAX_QUEUED_BYTES = 1 << 20
 MAX_QUEUED_HOOK_BYTES = MAX_QUEUED_BYTES // 2  # so that a talkative hook leaves room for the daemon's own lines
-HOOK_PAUSE_S = 0.1  # how long a hook that writes faster than the reader reads is held up, before its output is dropped
+HOOK_PAUSE_S = 0.1  # how long a hook waits for room in a full queue before its output is dropped
 EXIT_WAIT_S = 1.0  # how long an exit or an `exec` waits for the last lines to be written
 _CHUNK_BYTES = 1 << 16
 _STDERR = 2
@@ -76,8 +76,8 @@ class _Output(io.RawIOBase):
 class _HookPipe:
     """The one pipe that all hooks write to.
 
-    A service that a hook starts inherits it, and would die of SIGPIPE if the pipe lost its reader with the daemon.
-    So a shell stands by, and takes over the reading when the daemon ends, however it ends.
+    A service that a hook starts inherits the pipe, and would die of SIGPIPE once the daemon had exited and nothing read
+    it. So a shell (_STAND_BY_SCRIPT) waits, and takes over the reading when the daemon ends for any reason.
     """
 
     def __init__(self, output: _Output, ends: dict[str, int], shell: int) -> None:
@@ -89,7 +89,7 @@ class _HookPipe:
         self._reader = _start_thread(self._read_all)
 
     def close(self) -> None:
-        """Take the hooks' last output. The shell stays only if some service still holds the pipe."""
+        """Read the hooks' last output, and kill the stand-by shell unless some service still holds the pipe."""
         os.close(self.writable)
         self._reader.join(2 * HOOK_PAUSE_S)
         if not self._reader.is_alive():
@@ -105,12 +105,12 @@ class _HookPipe:
 
 _output: _Output | None = None
 _hook_pipe: _HookPipe | None = None
-# Python reaps a child whose `Popen` was dropped, and the shell's id might then become another process's.
+# Keeps the stand-by shell's `Popen` alive. Otherwise Python could reap the shell, and its pid could be reused.
 _shell: subprocess.Popen[bytes]
 
 
 def protect() -> None:
-    """Take over `sys.stderr` for the rest of the process, unless the program has put its own there."""
+    """Route `sys.stderr` through the non-blocking queue from now on, unless the program has replaced it already."""
     global _output
     if _output or sys.__stderr__ not in (sys.stderr, None):  # None: standard error was closed at the start
         return
@@ -125,7 +125,10 @@ def dropped_lines() -> int:
 
 
 def hook_output() -> int:
-    """The descriptor for a hook's output. A program that embeds the daemon keeps its standard error as it is."""
+    """Return the descriptor that hooks write to.
+
+    That is the hooks' pipe. If `protect` is not in use, as when a program embeds the daemon, it is standard error.
+    """
     global _hook_pipe
     if _output is None:
         return _STDERR
@@ -134,7 +137,7 @@ def hook_output() -> int:
 
 
 def bequeath(descriptors: dict[str, int], children: dict[str, int]) -> None:
-    """Before an `exec`: write out what waits, and add what the new program needs to go on reading the hooks' pipe."""
+    """Prepare for an `exec`: flush the queue, and add the hooks' pipe and shell to what the new program inherits."""
     if _hook_pipe:
         descriptors.update(_hook_pipe.ends)
         children["hooks_shell"] = _hook_pipe.shell
@@ -165,7 +168,7 @@ def _open_hook_pipe(output: _Output) -> _HookPipe:
 
 
 def _finish(output: _Output) -> None:
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):  # the exit code is settled
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):  # a late signal must not change the exit code
         signal.signal(number, signal.SIG_IGN)
     if _hook_pipe:
         _hook_pipe.close()
@@ -194,7 +197,8 @@ def _pipe(stack: contextlib.ExitStack) -> tuple[int, int]:
 
 def _start_thread(work: Callable[[], None]) -> threading.Thread:
     def without_signals() -> None:
-        # Signals are for the main thread. Also, SIGTTOU would stop a background job that writes to its terminal.
+        # Leave signals to the main thread. This also blocks SIGTTOU, which stops a background job that writes to its
+        # terminal.
         signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
         work()
 

@@ -5,7 +5,7 @@ Only `overlayd.testbed.mininet` is public.
 
 
 class BedError(RuntimeError):
-    """The test bed was set up correctly and failed all the same.
+    """A test bed failed while running, although its input was valid.
 
     A daemon died, a link was not delayed, or something did not happen in time.
     """

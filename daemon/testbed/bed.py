@@ -1,4 +1,4 @@
-"""A topology made of real daemons: what can be done to it, and whether it is in a correct state."""
+"""A test bed: a topology of real daemons, the faults that can be applied to it, and a check of its state."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class BedPlan:
 
     @classmethod
     def uniform(cls, topology: Topology, opening_cost: float) -> BedPlan:
-        """The same opening cost at every node, and the defaults otherwise."""
+        """Return a plan with the same opening cost at every node, and defaults for the rest."""
         names = topology.graph
         return cls(
             topology, dict.fromkeys(names, opening_cost), dict.fromkeys(names, Settings.demand), Settings.profile
@@ -45,27 +45,27 @@ class BedPlan:
 
 
 class Wiring(Protocol):
-    """Where the daemons run, and what lies between them."""
+    """The network under a test bed: where the daemons run, and the delayed links between them."""
 
-    daemons: dict[str, DaemonProcess]  # configured, not started
+    daemons: dict[str, DaemonProcess]  # the daemons by name, configured but not started
     addresses: dict[str, Address]  # the address at which the others reach each daemon
 
     def set_link(self, a: str, b: str, rtt_ms: float | None) -> None:
         """Set a link's round trip. None cuts the link."""
 
     def lateness_ms(self) -> float:
-        """How much the wiring itself may have added to a round trip. On a busy machine that is several ms."""
+        """Return the delay that the wiring itself may have added to a round trip: several ms on a busy machine."""
 
 
 class Bed:
-    """The steps of a scenario act on the bed, which is a `Target`."""
+    """Real daemons on a `Wiring`. It implements `Target`, so scenario steps apply to it directly."""
 
     def __init__(self, plan: BedPlan, wiring: Wiring, key_file: Path | None = None) -> None:
         self.profile = plan.profile
         self.routed = plan.topology.routed
         self.daemons = wiring.daemons
         self.graph = plan.topology.graph.copy()
-        self.lateness_ms = 0.0  # what the latest check allowed for
+        self.lateness_ms = 0.0  # the extra delay per link that the latest check tolerated
         self._wiring = wiring
         self._has_crashed = False
         links = _seeds(self.graph) if self.routed else {name: list(self.graph[name]) for name in self.graph}
@@ -93,7 +93,7 @@ class Bed:
 
     def start(self, name: str) -> None:
         if self.routed and self._has_crashed:
-            # The node's seed may be down, or the node may be the seed. So name running members, as an operator would.
+            # The node's seed may be down, or it may be the seed itself. So join through running members instead.
             reached = [other for other, link in self.graph[name].items() if not link.get("cut")]
             if running := [other for other in reached if self.daemons[other].process]:
                 self.daemons[name].options["join"] = [self._wiring.addresses[other] for other in running]
@@ -103,7 +103,7 @@ class Bed:
         self.daemons[name].restart()
 
     def kill_service(self, name: str) -> None:
-        """Returns once the daemon has noticed. A node that runs no service at present is left as it is."""
+        """Kill the node's service, and wait until its daemon notices. Does nothing if no service is running."""
         daemon = self.daemons[name]
         if "service_command" not in daemon.options:
             raise InputError(NO_SERVICE)
@@ -118,7 +118,7 @@ class Bed:
         self._reconfigure(name, demand=demand)
 
     def reap(self) -> list[str]:
-        """Count as crashed the daemons that somebody else has ended, and name them."""
+        """Find the daemons that have exited without our asking, mark them as crashed, and return their names."""
         ended = [name for name, daemon in self.daemons.items() if daemon.process and daemon.process.poll() is not None]
         for name in ended:
             self.crash(name)
@@ -141,13 +141,13 @@ class Bed:
         return graph
 
     def problem(self, graph: nx.Graph[str] | None = None) -> Problem:
-        """The problem by the configured round trips and costs, and not by the measured ones."""
+        """Return the `Problem` with the configured round trips and costs, not the measured ones."""
         options = {name: daemon.options for name, daemon in self.daemons.items()}
         opening_costs, demands = ({name: options[name][key] for name in options} for key in ("opening_cost", "demand"))
         return Problem(self.live_graph() if graph is None else graph, opening_costs, demands, direct=self.routed)
 
     def check(self, seen: Mapping[str, Status]) -> list[str]:
-        """What the independent check finds, and where the daemons describe another network than the present one."""
+        """Return a list of faults: failures of the audit, and reports that do not match the present network."""
         graph = self.live_graph()
         if silent := [f"{name} does not answer" for name in graph if name not in seen]:
             return silent
@@ -166,11 +166,12 @@ class Bed:
 
     def _wrong_distances(self, seen: Mapping[str, Status], graph: nx.Graph[str]) -> list[str]:
         if goes_direct(seen):
-            # A direct distance may be too long by the whole lateness, and not too short by any of it.
+            # Lateness only lengthens a distance. So shift the expected value up by half of it, and widen the tolerance
+            # by the other half.
             for link in graph.edges.values():
                 link["rtt_ms"] += self.lateness_ms / 2
             return distance_errors(seen.values(), graph, TOLERANCE_MS + self.lateness_ms / 2)
-        # A path may be too long by as much of the lateness as each of its links has shown.
+        # Lengthen each expected link by the excess that was measured on it, up to the lateness.
         for a, b, link in graph.edges(data=True):
             excess_ms = _links(seen[a])[b] - link["rtt_ms"]
             link["rtt_ms"] += min(max(excess_ms, 0.0), self.lateness_ms)
@@ -200,13 +201,13 @@ class Bed:
         daemon = self.daemons[name]
         daemon.options.update(changes)
         if daemon.process:
-            # An interpreter that is still loading would die of the signal.
+            # Wait until the daemon answers: SIGHUP would kill it while Python is still starting.
             wait_until(lambda: daemon.get("/healthz"), what=f"{name} to start")
             daemon.reload()
 
 
 def agrees(measured_ms: float, true_ms: float, lateness_ms: float = 0.0) -> bool:
-    """Whether a measured round trip is within the check's tolerance. Lateness can only lengthen a round trip."""
+    """Whether a measured round trip is within the check's tolerance. It may also be longer by `lateness_ms`."""
     tolerance_ms = TOLERANCE_MS + TOLERANCE_SHARE * true_ms
     return true_ms - tolerance_ms <= measured_ms <= true_ms + lateness_ms + tolerance_ms
 
@@ -234,7 +235,7 @@ def _links(status: Status) -> dict[str, float]:
 
 
 def _seeds(graph: nx.Graph[str]) -> dict[str, list[str]]:
-    """All join through the best-connected node. A node that cannot reach it joins through one that is nearer."""
+    """Choose each node's seed: the best-connected node or, without a link to that, a neighbour on the way there."""
     seeds: dict[str, list[str]] = {name: [] for name in graph}
     for part in nx.connected_components(graph):
         for parent, child in nx.bfs_edges(graph, max(sorted(part), key=lambda name: len(graph[name]))):

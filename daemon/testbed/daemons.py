@@ -18,12 +18,15 @@ from .netns import inside
 from .processes import PYTHON, ProcessGroup
 
 _STOP_TIMEOUT_S = 20.0
-# The caller's own settings would win over the configuration file.
+# Environment variables that daemons must not inherit: the caller's settings would override the configuration file.
 _NOT_INHERITED = ("OVERLAYD_", "NOTIFY_SOCKET", "WATCHDOG_")
 
 
 class DaemonProcess:
-    """`options` are the keys of the configuration file, with `_` for `-`. Changes apply at `start` or `reload`."""
+    """A daemon's process and its configuration file.
+
+    `options` holds the file's keys, with `_` for `-`. Changes to it apply at `start` or `reload`.
+    """
 
     def __init__(
         self,
@@ -40,7 +43,8 @@ class DaemonProcess:
         self.config_path = stem.with_suffix(".toml")
         self.log_path = stem.with_suffix(".log")
         self.process: subprocess.Popen[bytes] | None = None  # None unless the daemon is meant to be running
-        self.program: Sequence[str | Path] = (*PYTHON, "overlayd")  # or the `overlayd` of another release
+        # The command to run. Replace it to run the `overlayd` of another release.
+        self.program: Sequence[str | Path] = (*PYTHON, "overlayd")
         self.passed_descriptors: Sequence[int] = ()
         self._group = group
         self.prefix = prefix
@@ -75,7 +79,7 @@ class DaemonProcess:
         self.signal(SIGHUP)
 
     def drain(self) -> None:
-        """Returns once the daemon has handed over. Raises BedError if it left clients without a head."""
+        """Drain the daemon, and wait until it has handed over. Raises BedError if it left clients without a head."""
         self._command("drain")
 
     def restart(self, **changes: Any) -> None:

@@ -15,12 +15,12 @@ from overlay.sim.scenario import Crash, SetRtt
 from .bed import Bed
 
 _LEAST_SLOWDOWN = 3
-_SLOWEST_MS = 1000.0  # well below the time after which a link counts as dead
+_SLOWEST_MS = 1000.0  # the cap on a slowed link's round trip, well below the time at which it would count as dead
 _MARGIN = 1.25
 
 
 def head_to_kill(bed: Bed, heads: set[str]) -> Crash | None:
-    """The head whose loss hurts most. A head whose loss would split the network is the last choice."""
+    """Choose the head whose loss leaves a client worst off. Avoid heads whose loss would split the network."""
     graph = bed.live_graph()
     if len(graph) < 2 or not heads:
         return None
@@ -39,7 +39,7 @@ def head_to_drain(seen: Mapping[str, Status]) -> str | None:
 
 
 def link_to_slow(bed: Bed, heads: set[str]) -> SetRtt | None:
-    """A link on a client's way to its head, and a round trip that puts the head out of reach by that way."""
+    """Choose a link on a client's path to its head, and a round trip that makes that path too long for the client."""
     graph = bed.live_graph()
     if not heads:
         return None
@@ -59,9 +59,9 @@ def link_to_slow(bed: Bed, heads: set[str]) -> SetRtt | None:
 
 
 def _worst_off(bed: Bed, graph: nx.Graph[str], heads: set[str]) -> tuple[float, float]:
-    """The largest distance to a head, as a multiple of what the invariant allows that client.
+    """Find the client that is farthest from a head, relative to the distance that the invariant allows it.
 
-    The second value is the distance that the invariant allows that client.
+    Returns that ratio, and the allowed distance in ms.
     """
     problem, profile = bed.problem(graph), PROFILES[bed.profile]
     nearest = problem.distances.nearest(heads)

@@ -1,4 +1,4 @@
-"""The relay's process: it reads a packet, holds it for its lane's delay, and sends it on.
+"""The relay's process: it reads each packet, holds it for its link's one-way delay, and sends it on.
 
 It is a process of its own so that drawing a table or solving for the optimum never delays a packet.
 """
@@ -23,32 +23,33 @@ from overlay.address import Address
 
 MAX_HELD_BYTES = 64 << 20  # beyond this, packets are dropped, as by a full queue
 _MAX_PACKET_BYTES = 65_536
-_WAKING_S = 200e-6  # a sleep ends about this late, so the last stretch is spent awake
+_WAKING_S = 200e-6  # a sleep overruns by about this much, so busy-wait for the last part of a delay
 _SO_TIMESTAMP = 29 if sys.platform == "linux" else None  # Python's socket module lacks this constant
 _TIMEVAL = struct.Struct("ll")
-_LONGEST_WAIT_S = 0.1  # a longer wait in a socket means that the wall clock was stepped
-_OVERHEAD_BYTES = 256  # so that empty packets count too
+_LONGEST_WAIT_S = 0.1  # ignore a kernel timestamp older than this: the wall clock must have been stepped
+_OVERHEAD_BYTES = 256  # added to each held packet's size, so that empty packets count towards the limit
 _PACKETS_REMEMBERED = 500
-_LATENESS_QUANTILE = 0.9  # a few very late packets do not move what a daemon measures
+_LATENESS_QUANTILE = 0.9  # report this quantile, since a few very late packets do not affect what daemons measure
 
 PortKind = Literal["socket", "tap", "tun"]
 
 
 class Port(msgspec.Struct, tag=True):
-    """Sent with the descriptor of a UDP socket, of a tap device (frames) or of a tun device (IPv4 packets)."""
+    """Adds an endpoint to the relay. It is sent with the descriptor of a UDP socket, a tap device or a tun device."""
 
     number: int
     kind: PortKind
 
 
 class Lane(msgspec.Struct, tag=True):
-    """One direction of a link."""
+    """One direction of a link, from the `Port` numbered `inlet` to the one numbered `outlet`."""
 
     inlet: int
     outlet: int
-    delay_s: float | None  # None: cut
-    match: str = ""  # only datagrams from this address, or frames or packets to this address; by default all
-    target: Address | None = None  # where an outlet that is a socket sends the packet
+    delay_s: float | None  # None means that the link is cut
+    # Carry only packets with this address: the source for a socket, the destination for a tap or tun. "" matches all.
+    match: str = ""
+    target: Address | None = None  # the destination address, if the outlet is a socket
     loss: float = 0.0  # the share of packets that is dropped at random
 
 
@@ -72,7 +73,8 @@ class Forwarder:
     def run(self) -> None:
         while True:
             wait_s = max(0.0, self._held[0][0] - time.monotonic() - _WAKING_S) if self._held else None
-            # epoll rounds a time-out up to a millisecond; select does not, but takes few descriptors.
+            # Wait with select, since epoll rounds its time-out up to a whole ms. select cannot take many descriptors,
+            # so it watches only the epoll's own.
             select.select([self._selector], [], [], wait_s)
             for key, _ in self._selector.select(0):
                 if key.data is None:
@@ -83,7 +85,7 @@ class Forwarder:
 
     def _obey(self) -> None:
         message, descriptors, _, _ = socket.recv_fds(self._control, 4096, 1)
-        if not message:  # no more orders, but the links stay as they are
+        if not message:  # the parent closed the control socket; keep relaying with the current lanes
             self._selector.unregister(self._control)
             return
         order: Port | Lane | Lateness = msgspec.json.decode(message, type=Port | Lane | Lateness)
@@ -143,7 +145,7 @@ def _adopt(descriptor: int) -> socket.socket:
 
 
 def _receive(port: socket.socket) -> tuple[bytes, str, float]:
-    """A datagram, its source, and when the kernel got it: the wait for a processor is part of the delay."""
+    """Return a datagram, its source, and when the kernel received it, so that time in the socket counts as delay."""
     datagram, stamps, _, source = port.recvmsg(_MAX_PACKET_BYTES, socket.CMSG_SPACE(_TIMEVAL.size))
     wall_clock, arrived = time.time(), time.monotonic()
     for _, _, stamp in stamps:
@@ -155,5 +157,5 @@ def _receive(port: socket.socket) -> tuple[bytes, str, float]:
 
 if __name__ == "__main__":
     with contextlib.suppress(PermissionError):
-        os.nice(-15)  # the relay stands for the wires, which do not slow down when the hosts are busy
+        os.nice(-15)  # raise our priority: real links do not slow down when hosts are busy
     Forwarder(socket.socket(fileno=sys.stdin.fileno())).run()

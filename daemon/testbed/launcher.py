@@ -60,7 +60,7 @@ class Launcher:
         return daemon
 
     def key_file(self) -> Path:
-        """A file with a new key, the same at every call."""
+        """Return the path of this launcher's key file, creating it on the first call."""
         path = self.group.directory / "key"
         if not path.exists():
             path.touch(0o600)
@@ -81,7 +81,7 @@ class Launcher:
 
         def settled() -> list[Status] | None:
             statuses = []
-            for daemon in self.running:  # stop at the first that is unsettled, or the asking slows a large cluster
+            for daemon in self.running:  # stop at the first unsettled one: polling all slows a large cluster
                 statuses.append(daemon.status())
                 if not statuses[-1].settled:
                     break
@@ -104,7 +104,7 @@ class Launcher:
 
 
 def check_at_rest(statuses: list[Status]) -> list[str]:
-    """What keeps these daemons from being at rest in a correct state."""
+    """Return the daemons that have not settled or, if all have, the audit's findings. Empty if all is well."""
     return [f"{status.name} has not settled" for status in statuses if not status.settled] or audit(statuses)
 
 

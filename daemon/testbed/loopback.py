@@ -1,7 +1,8 @@
 """Daemons on loopback, with the relay between every two.
 
-Each daemon has a front: a socket of the relay, by which the others know it. What A sends to B's front
-leaves from A's front for B itself, half their round trip later. Pairs with no link are not carried.
+Each daemon advertises a socket of the relay, called its front, as its address. When A sends to B's front, the relay
+waits half their round trip, and then sends the datagram from A's front to B's real address. Datagrams between nodes
+with no link are dropped.
 """
 
 import socket

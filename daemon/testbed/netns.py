@@ -18,7 +18,7 @@ _DEVICE_FLAGS = {"tun": 0x1001, "tap": 0x1002}  # both with IFF_NO_PI: no header
 
 
 class Namespace:
-    """A host with loopback only. It has no name and no way out, and lasts until `resources` is closed."""
+    """An anonymous network namespace that has only loopback. It lasts until `resources` is closed."""
 
     def __init__(self, resources: ExitStack) -> None:
         descriptor = create()
@@ -45,7 +45,7 @@ class Namespace:
 
 @contextmanager
 def inside(path: str | None) -> Iterator[None]:
-    """Move the calling thread to the namespace at `path`, such as /proc/PID/ns/net. None stays where it is."""
+    """Run the block in the namespace at `path`, such as /proc/PID/ns/net, for this thread only. None does nothing."""
     if path is None:
         yield
         return
@@ -55,7 +55,7 @@ def inside(path: str | None) -> Iterator[None]:
 
 
 def create() -> int:
-    """A descriptor of a new namespace that has no name, and so vanishes with its last descriptor and process."""
+    """Create an anonymous namespace and return its descriptor. It vanishes with its last descriptor and process."""
     with _returning():
         _libc("unshare", _CLONE_NEWNET)
         return os.open(_OWN, os.O_RDONLY)
@@ -72,7 +72,7 @@ def run(path: str | None, *command: str, stdin: str = "") -> str:
 
 @contextmanager
 def new_device(path: str, name: str, kind: Literal["tun", "tap"]) -> Iterator[int]:
-    """The descriptor of a new device in a namespace. The device lasts as long as some copy of it is open."""
+    """Create a tun or tap device in a namespace, and yield its descriptor. It lasts while any copy of that is open."""
     with inside(path), open("/dev/net/tun", "r+b", buffering=0) as device:
         fcntl.ioctl(device, _TUNSETIFF, struct.pack("16sH22x", name.encode(), _DEVICE_FLAGS[kind]))
         yield device.fileno()

@@ -1,7 +1,7 @@
-"""Loopback ports that stay free until a child binds them, and while it restarts.
+"""Reserve loopback ports, so that they stay free until a daemon binds them, and while it restarts.
 
-They lie below the range that kernels hand out, so nothing is given one by accident. To keep other
-test beds off a UDP port, the TCP port of the same number is held, and the other way round.
+The ports are below the ephemeral range, so the kernel never assigns one by accident. A UDP port is reserved by holding
+the TCP port of the same number, and vice versa, which other test beds check for.
 """
 
 import errno

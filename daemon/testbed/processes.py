@@ -1,7 +1,7 @@
 """Child processes that cannot outlive their parent.
 
-They share a process group with a keeper, which reads a pipe that only the parent holds open. However
-the parent ends, SIGKILL included, the pipe closes and the keeper kills the group.
+They share a process group with a small shell script, the keeper, which reads a pipe that only the parent holds open.
+However the parent ends, even by SIGKILL, the pipe closes and the keeper kills the group.
 """
 
 import contextlib
@@ -44,7 +44,7 @@ class ProcessGroup:
     def close(self) -> None:
         if self._keeper.returncode is not None:
             return
-        # Until the keeper is waited for, no other group can be given its id.
+        # Kill the group before reaping the keeper: until then, no other process group can reuse its id.
         with contextlib.suppress(ProcessLookupError):
             os.killpg(self._keeper.pid, signal.SIGKILL)
         self._keeper.communicate()

@@ -14,9 +14,9 @@ from .launcher import heads
 
 @dataclass(frozen=True)
 class Change:
-    """A daemon's own note that its role or its head changed."""
+    """An event in which a daemon reported that its role or its head changed."""
 
-    after_s: float  # since the step
+    after_s: float  # seconds since the step
     node: str
     kind: str  # "role" or "head"
     message: str
@@ -24,7 +24,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Settled:
-    """A state that passed the check."""
+    """The cluster's state at a moment when it passed the check."""
 
     checked_after_s: float
     heads: list[str]
@@ -39,9 +39,9 @@ class Settled:
 
 @dataclass
 class PlayedStep:
-    at_s: float  # since the first election passed the check
+    at_s: float  # seconds since the first election passed the check
     step: str
-    repaired_after_s: float | None = None  # until the last of the changes; None unless the check then passed
+    repaired_after_s: float | None = None  # seconds until the last change; None if the check did not pass
     changes: list[Change] = field(default_factory=list)
     settled: Settled | None = None
 
@@ -52,19 +52,19 @@ class Record:
     profile: str
     passed: bool = False
     error: str | None = None
-    lateness_ms: float = 0.0  # the most by which a check that passed let a link be too long
+    lateness_ms: float = 0.0  # the largest extra delay per link that a passed check tolerated
     election: Settled | None = None
     steps: list[PlayedStep] = field(default_factory=list)
 
 
 def changes_since(daemons: Iterable[DaemonProcess], wall_time: float) -> list[Change]:
-    """From the daemons' events, whose times are exact, where polling their status would be tenths of a second late."""
+    """Return the role and head changes since `wall_time`, from the daemons' events. Polling would be less exact."""
     changes = []
     for daemon in daemons:
         if daemon.process:
             with contextlib.suppress(OSError):  # a daemon that is still starting has changed nothing
                 for event in json.loads(daemon.get("/v1/events")[1]):
                     after_s = round(datetime.fromisoformat(event["time"]).timestamp() - wall_time, 3)
-                    if event["kind"] in ("role", "head") and after_s >= -0.001:  # the times are cut to whole ms
+                    if event["kind"] in ("role", "head") and after_s >= -0.001:  # event times are truncated to whole ms
                         changes.append(Change(max(after_s, 0.0), daemon.name, event["kind"], event["message"]))
     return sorted(changes, key=lambda change: change.after_s)

@@ -18,19 +18,19 @@ _WAITS_IN_A_ROUND_TRIP = 4  # in each direction, the relay wakes once to read th
 
 
 class Relay:
-    """Controls a `forwarder` process, which lasts as long as the group."""
+    """Controls the process that delays packets (`forwarder.py`). That process lasts as long as `group`."""
 
     def __init__(self, group: ProcessGroup) -> None:
         allow_many_descriptors()
         self._control, theirs = socket.socketpair()
         with theirs:
             process = group.spawn([*PYTHON, forwarder.__name__], stdin=theirs)
-        with contextlib.suppress(PermissionError):  # a relay that waits for a processor lengthens every link
+        with contextlib.suppress(PermissionError):  # raise its priority: if it waits for a CPU, every link gets slower
             os.setpriority(os.PRIO_PROCESS, process.pid, _PRIORITY)
         self._numbers = itertools.count()
 
     def add_port(self, descriptor: int, kind: PortKind) -> int:
-        """Hand over a copy of the descriptor, and return the number by which lanes name it."""
+        """Give the relay a copy of the descriptor, and return the port number to use in a `Lane`."""
         port = Port(next(self._numbers), kind)
         self._order(port, [descriptor])
         return port.number
@@ -39,7 +39,7 @@ class Relay:
         self._order(lane, [])
 
     def lateness_ms(self) -> float:
-        """What the relay's waits for a processor may have added to a recent round trip."""
+        """Estimate the delay that the relay's waits for a CPU have recently added to a round trip."""
         return _WAITS_IN_A_ROUND_TRIP * 1000 * float(self._order(Lateness(), []))
 
     def _order(self, order: Port | Lane | Lateness, descriptors: list[int]) -> bytes:

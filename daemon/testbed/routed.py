@@ -30,7 +30,7 @@ Direction = tuple[str, str]  # sender, receiver
 
 
 class RoutedHost(Namespace):
-    """`run` a command on it, `spawn` one, or open sockets on it `with host.entered()`."""
+    """One host of a `RoutedNetwork`. `run` or `spawn` commands on it, or open sockets `with host.entered()`."""
 
     def __init__(self, launcher: Launcher, relay: Relay, ipv4: str) -> None:
         super().__init__(launcher.resources)
@@ -38,12 +38,12 @@ class RoutedHost(Namespace):
         self._group = launcher.group
         with new_device(self.path, DEVICE, "tun") as device:
             self.port = relay.add_port(device, "tun")
-        if Path("/proc/sys/net/ipv6").exists():  # or router solicitations would count as traffic
+        if Path("/proc/sys/net/ipv6").exists():  # disable IPv6, or router solicitations would count as traffic
             self.sysctl(f"net.ipv6.conf.{DEVICE}.disable_ipv6", 1)
         self.ip(f"address add {ipv4}/{_SUBNET.prefixlen} dev {DEVICE}", f"link set {DEVICE} up")
 
     def spawn(self, *command: str | Path, **options: Any) -> subprocess.Popen[bytes]:
-        """Start a process that ends with the launcher at the latest. `options` are those of `subprocess.Popen`."""
+        """Start a process on this host, with `subprocess.Popen`'s options. It is killed when the launcher closes."""
         with self.entered():
             return self._group.spawn(command, **options)
 
@@ -55,7 +55,7 @@ class RoutedHost(Namespace):
 
 
 class RoutedNetwork:
-    """A bed's `Wiring`. Hosts are at 10.79.0.1, 10.79.0.2, ..., in the order of the names.
+    """A `Wiring` of network namespaces. Hosts are at 10.79.0.1, 10.79.0.2, ..., in the order of their names.
 
     Round trips, firewalls, silence and loss are independent: undoing one leaves the others as they are.
     """
@@ -95,7 +95,7 @@ class RoutedNetwork:
         self._apply(_directions(a, b))
 
     def block(self, a: str, b: str, *, one_way: bool = False) -> None:
-        """A firewall that drops all between the two; with `one_way`, only what a sends to b."""
+        """Drop all packets between a and b, as a firewall would. With `one_way`, drop only those from a to b."""
         self._blocked.update(_directions(a, b, one_way))
         self._apply(_directions(a, b))
 

@@ -38,7 +38,7 @@ class Screen:
         self._live.refresh()
 
     def print_table(self, bed: Bed, seen: Seen) -> None:
-        """Print a table that stays, in the place of the live table."""
+        """Replace the live table with a printed one, which stays on the screen."""
         self.hide_table()
         self._console.print("", _nodes(bed, seen), "")
 

@@ -24,7 +24,7 @@ _FAULTS_SHOWN = 10
 
 
 class Show:
-    """`patience_s` is how long each check may take to pass. What the show finds goes into `record`."""
+    """Plays steps on a bed, prints what happens, and fills in `record`. Each check has `patience_s` to pass."""
 
     def __init__(self, bed: Bed, screen: Screen, patience_s: float, record: Record) -> None:
         self.bed = bed
@@ -34,7 +34,7 @@ class Show:
         self._started = self._elected_at = time.monotonic()
         self._reported: Seen = {}
         self._unreported: list[PlayedStep] = []  # the steps whose repair is awaited
-        self._step_time = time.time()  # of the first of those, by the clock that the daemons' events use
+        self._step_time = time.time()  # when the first of those steps ran, by the wall clock as in events
 
     def elect(self) -> None:
         for name in self.bed.daemons:
@@ -61,7 +61,7 @@ class Show:
             self.play([Start(0, crash.name)])
 
     def play(self, steps: Sequence[Step]) -> None:
-        """Take each step at its time, even if the last one is not repaired yet. At the end the check must pass."""
+        """Apply each step at its time, even if the previous one is not repaired yet. The final check must pass."""
         begin = time.monotonic()
         for step, following in zip(steps, [*steps[1:], None], strict=False):
             while (left_s := begin + step.at_s - time.monotonic()) > 0:
@@ -99,12 +99,12 @@ class Show:
             try:
                 seen = self.bed.observe()
             except BedError:
-                continue  # one ended just now
+                continue  # a daemon has just exited; the next pass reports it
             self._report_changes(seen)
             time.sleep(_IDLE_POLL_S)
 
     def _drain(self, head: str) -> None:
-        """Watch the clients while the head hands over."""
+        """Drain `head`, and report whether any of its clients was left without a head meanwhile."""
         self._announce(f"drain the head {head}")
         clients = self._reported[head].clients
         since = time.monotonic()
@@ -162,7 +162,10 @@ class Show:
         return bool(lines)
 
     def _await_check(self, until: float | None = None) -> Seen | None:
-        """The state that passed the check, or None if `until` came first. Raises BedError when patience runs out."""
+        """Poll until the check passes, and return the statuses. Returns None if the time `until` comes first.
+
+        Without `until`, raises BedError after `patience_s`.
+        """
         since = time.monotonic()
         while True:
             seen = self.bed.observe()

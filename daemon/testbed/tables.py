@@ -1,4 +1,4 @@
-"""What the daemons report, for people. Names go into `Text`, so they are never read as markup."""
+"""Tables and summaries of the daemons' statuses. Names are wrapped in `Text`, so rich never reads them as markup."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -68,7 +68,7 @@ def changes(before: Seen, after: Seen) -> Iterator[str]:
 
 
 def cost_line(bed: Bed, seen: Seen) -> str:
-    """The cost and the bound as the daemons report them, and the optimum by the distances that they elect by."""
+    """Return a line with the daemons' reported cost and bound, and the optimum for the distances that they use."""
     costs = [status.cost for status in seen.values()]
     if None in costs or not costs:
         return "no cost: some clients cannot reach a head" if costs else "no daemon is running"
@@ -87,7 +87,7 @@ def cost_line(bed: Bed, seen: Seen) -> str:
 
 
 def _problem(bed: Bed, seen: Seen) -> Problem:
-    """A node that is drained or held back may not be a head in the optimum either."""
+    """Return the problem for the optimum. A node that cannot be a head now, as when drained, is no candidate in it."""
     barred = {name: replace(status, opening_cost=None) for name, status in seen.items() if status.radius_ms is None}
     if not goes_direct(seen):
         return measured_problem({**seen, **barred})

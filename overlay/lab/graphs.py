@@ -1,4 +1,4 @@
-"""A networkx graph as a topology. It goes through the readers of files, so the same units, names and limits apply."""
+"""Convert a networkx graph to a topology. It goes through the file readers, so their units and limits apply."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ COST_ATTRIBUTES = ("opening_cost", "demand", "max_clients", "zone")
 
 
 def topology_of(graph: nx.Graph[Any], **reading: Any) -> Topology:
-    """A node's name is `str(node)`. The graph's attribute `routed` makes it a matrix of round trips."""
+    """Convert `graph`, naming each node `str(node)`. If `graph.graph["routed"]` is true, the network is routed."""
     nodes = [{**_position(attributes), "id": str(node)} for node, attributes in graph.nodes(data=True)]
     edges = [
         {**{str(key): value for key, value in attributes.items()}, "source": str(a), "target": str(b)}
@@ -39,7 +39,7 @@ def topology_of(graph: nx.Graph[Any], **reading: Any) -> Topology:
 
 
 def node_costs_of(graph: nx.Graph[Any], topology: Topology) -> dict[str, NodeCosts]:
-    """The attributes of the graph's nodes that are named like the columns of `--nodes`."""
+    """Read per-node settings from the node attributes that are named like the columns of `--nodes`."""
     rows = [[node, *map(attributes.get, COST_ATTRIBUTES)] for node, attributes in graph.nodes(data=True)]
     if all(value is None for _, *values in rows for value in values):
         return {}
@@ -58,13 +58,13 @@ def _position(attributes: dict[Any, Any]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's numbers and arrays as Python's, and any other object as text."""
+    """The `default` for json.dumps: converts NumPy values to Python's, and any other object to text."""
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 @contextmanager
 def _scratch_file(name: str) -> Iterator[Path]:
-    """An error speaks of the graph, and not of a file that the user has never seen."""
+    """Yield a temporary file's path. In any InputError, the path is replaced with "the graph"."""
     with TemporaryDirectory(prefix="overlayd-") as folder:
         path = Path(folder, name)
         try:

@@ -23,10 +23,10 @@ READING = ("unit", "one_way", "encoding", "decimal", "format", "columns", "sheet
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """None means that an option was not given. Some options may not be given together, even at their defaults."""
+    """A simulation's options. None means "not given", since some options conflict even at their default values."""
 
     opening_cost: float | None = None
-    heads: int | None = None  # find the opening cost that elects so many
+    heads: int | None = None  # search for the opening cost that elects this many heads
     demand: float = Plan.demand
     nodes: str | Path | None = None
     profile: str = Plan.profile
@@ -69,7 +69,7 @@ NAMES = tuple(field.name for field in fields(Options))
 
 
 def read_options(given: Mapping[str, Any]) -> Options:
-    """A value may be written as on the command line, or be a Python or NumPy value. None is the default."""
+    """Parse and check options, given as command-line text or as Python or NumPy values. None gives the default."""
     for name in given:
         if name not in NAMES:
             hint = "".join(f"; did you mean {near}?" for near in get_close_matches(name, NAMES, n=1))
@@ -93,7 +93,7 @@ def _flag(name: str) -> str:
 
 
 def _number(text: str) -> float:
-    """NaN for text that is no number, so that it fails every test of a range."""
+    """Parse a float. Bad text gives NaN, which then fails the caller's range check."""
     try:
         return float(text)
     except ValueError:

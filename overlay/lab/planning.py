@@ -26,11 +26,11 @@ from .options import READING, Options
 Source: TypeAlias = "str | Path | Sequence[str | Path] | nx.Graph[Any] | Topology"
 
 WAYPOINTS = "waypoints:"
-INTERVAL_S = 15.0  # a node takes about 10 s to follow a change of latency
+INTERVAL_S = 15.0  # the default time between steps; a node takes about 10 s to follow a change of latency
 DURATION_S = 300.0
 SPEED_MS_PER_S = 0.1
 SLOW_ROUTED_NODES = 150
-SLOW_FILM_NODES = 30  # where every link moves at every step
+SLOW_FILM_NODES = 30  # warn of a slow run above this many nodes, if every link changes at every step
 
 
 def make_plan(source: Source, options: Options) -> Plan:
@@ -77,7 +77,7 @@ def make_plan(source: Source, options: Options) -> Plan:
 
 
 def with_seed(plan: Plan, options: Options, seed: int) -> Plan:
-    """The same plan under another seed, which also gives moving nodes other ways."""
+    """Return the plan with another seed. Moving nodes get new routes from it too."""
     if seed != plan.seed and plan.script and plan.script.positions:
         topology, script = _moving_nodes(len(plan.topology.graph), replace(options, seed=seed))
         return replace(plan, seed=seed, topology=topology, script=script)
@@ -97,7 +97,7 @@ def notices_of(plan: Plan) -> Iterator[str]:
 
 
 def check_direct(plan: Plan) -> None:
-    """Only daemons on a routed network measure direct round trips, and only those admit clients."""
+    """Refuse options that need an election by direct round trips, if the plan does not have one."""
     if plan.elects_directly or not (plan.distance == "direct" or plan.capacitated or plan.warm_standby):
         return
     what = "--distance direct" if plan.distance == "direct" else "--max-clients"
@@ -141,7 +141,7 @@ def _network(source: Source, options: Options) -> tuple[Topology, Script | None]
 
 
 def _paths(source: Source) -> list[str]:
-    """The files or names that the source gives. A network that is in memory has none."""
+    """Return the file paths or network names in `source`, or [] for a network that is already in memory."""
     if isinstance(source, nx.Graph | Topology):
         return []
     paths = [source] if isinstance(source, str | os.PathLike) else source

@@ -23,17 +23,17 @@ from ..topology.names import NameIndex
 from .options import Options, read_options
 from .planning import Source, make_plan, notices_of
 
-MISLED = 1.5  # above this ratio of the true cost to the cost that the nodes believe in, the matrix has misled them
+MISLED = 1.5  # warn of a misleading matrix if the true cost is over this many times what the nodes report
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Run(Outcome):
-    """What `simulate` found. It has an attribute for each key of `overlayd simulate --json`, and these."""
+    """The result of `simulate`. It has an attribute for each key of `overlayd simulate --json`, plus those below."""
 
     trace: tuple[RoleChange, ...]
-    positions: tuple[Position, ...]  # of moving nodes, at the time of each sample of the timeline
+    positions: tuple[Position, ...]  # where each moving node was at each sample of the timeline
     notices: tuple[str, ...]  # what the command would print on standard error
-    network: Topology = field(compare=False)  # as it was at the end
+    network: Topology = field(compare=False)  # the network as it was at the end of the run
 
     def __repr__(self) -> str:
         return f"<Run of {words.headline(self)}, cost {words.number(self.cost)}>"
@@ -50,12 +50,12 @@ def simulate(
 ) -> Run:
     """Run the election on a network, in virtual time. This prints nothing, and raises InputError for bad input.
 
-    `topology` is a path, a list of paths, `topohub:NAME`, `waypoints:N`, a networkx graph or a loaded `Topology`.
-    The options are the flags of `overlayd simulate` with `_` for `-`, such as `opening_cost=20` and `model="rounds"`.
+    `topology` is a path, a list of paths, `topohub:NAME`, `waypoints:N`, a networkx graph or a loaded `Topology`. The
+    options are the flags of `overlayd simulate` with `_` for `-`, such as `opening_cost=20` and `model="rounds"`.
 
-    `timeline` gives a network that does not change a timeline too, of its cold start, and solves for the optimum
-    where that can be done. `progress` is called with a stage and the share of it that is done, or None.
-    `on_notice` is called with each of the run's notices as it arises.
+    With `timeline`, a network that does not change gets a timeline of its cold start, and the optimum is solved if
+    possible. `progress` is called with a stage and the fraction of it that is done, or None. `on_notice` is called with
+    each of the run's notices as it arises.
     """
     checked = read_options(options)
     if not (checked.optimum or compare or timeline):
@@ -71,7 +71,7 @@ def simulate(
 
 
 def score(topology: Source, heads: Iterable[object], **options: Any) -> float:
-    """The cost of these heads, with every client at its nearest. It is infinite if they cannot serve every client.
+    """Return the cost of `heads`, with each client at its nearest head. It is infinite if a client is left unserved.
 
     The topology and the options are those of `simulate`. A network that changes is scored as it is at the end.
     """
@@ -85,18 +85,18 @@ def score(topology: Source, heads: Iterable[object], **options: Any) -> float:
         raise InputError(f"{down[0]!r} is down at the end of the scenario, and so cannot be a head")
     if not world.problem.capacities:
         return world.problem.cost(names)
-    from ..solvers.capacitated import seated_cost  # it needs scipy
+    from ..solvers.capacitated import seated_cost  # imported late, because it needs scipy
 
     return seated_cost(world.problem, names)
 
 
 def run_plan(plan: Plan, options: Options, *, compare: bool = False, progress: Progress = no_progress) -> Run:
-    """The run's notices are only those that arise from running it."""
+    """Run a plan. The result has only the notices from the run itself, not those from reading the files."""
     if options.heads is not None:
         plan = replace(plan, opening_cost=opening_cost_for(options.heads, plan, progress))
     wants_optimum = options.optimum or compare or plan.sample_cold_start
     limit_s = (options.time_limit or DEFAULT_TIME_LIMIT_S) if wants_optimum else None
-    # A timeline or a comparison is still of use with only the bound.
+    # Only --optimum fails if the solver refuses. A timeline or a comparison is still useful with just the bound.
     baseline = Baseline(limit_s, progress, insist=options.optimum)
     simulation = Simulation(plan, progress, baseline)
     outcome = simulation.run()

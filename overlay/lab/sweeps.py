@@ -26,18 +26,18 @@ MAX_RUNS = 100_000
 class Row:
     """One run of a sweep. A run that failed has only its opening cost, profile, seed and error."""
 
-    opening_cost: float | None  # None if the run failed while it sought a cost for a number of heads
+    opening_cost: float | None  # None if the run failed while searching for the cost that gives --heads
     profile: str
     seed: int
-    heads: int | None = None  # how many
+    heads: int | None = None  # the number of heads
     cost: float | None = None
     lower_bound: float | None = None
-    optimum: float | None = None  # if it was asked for, and is proven
-    role_changes: int | None = None  # the cold start's included
-    mean_rtt_ms: float | None = None  # from a node to its head, over all live nodes; a head counts with 0
+    optimum: float | None = None  # None unless it was asked for and proven
+    role_changes: int | None = None  # includes those of the cold start
+    mean_rtt_ms: float | None = None  # the mean round trip from each live node to its head; heads count as 0
     max_rtt_ms: float | None = None
-    mean_cost: float | None = None  # over the timeline of a network that changes
-    later_role_changes: int | None = None  # along that timeline
+    mean_cost: float | None = None  # the mean over the timeline; None unless the network changes
+    later_role_changes: int | None = None  # role changes after the cold start, if the network changes
     settled_after_s: float | None = None
     rounds: int | None = None
     bytes_sent: int | None = None
@@ -47,7 +47,7 @@ class Row:
 
 
 class _Combination(NamedTuple):
-    opening_cost: float | None  # None: the run seeks it
+    opening_cost: float | None  # None if the run searches for it, because of --heads
     profile: str
     seed: int
 
@@ -90,7 +90,7 @@ def sweep(
     combinations = [_Combination(*each) for each in product(costs, profiles, all_seeds)]
     tasks = [partial(_run, plan, checked, combination) for combination in combinations]
     rows: list[Row] = []
-    early: dict[int, Row] = {}  # rows that wait for an earlier one
+    early: dict[int, Row] = {}  # finished rows, held until all earlier rows are done
     progress(f"sweep: 0 of {len(tasks):,} runs", 0.0)
     with closing(on_every_core(tasks, jobs) if executor is None else on_executor(tasks, executor)) as finished:
         for done, (index, future) in enumerate(finished, 1):
@@ -103,7 +103,7 @@ def sweep(
 
 
 def _values(name: str, given: Any) -> list[Any]:
-    """One value or several, or text with commas between them. Repeats are dropped."""
+    """Parse an option given as one value, an iterable or comma-separated text into a list without repeats."""
     if given is None:
         return [None]
     if isinstance(given, str):
@@ -135,7 +135,7 @@ def _plan_for_all(topology: Source, options: Options, costs: list[float | None],
 
 
 def _run(plan: Plan, options: Options, combination: _Combination) -> Row:
-    """This runs in the worker, which needs none of the files."""
+    """Run one combination in a worker process. `plan` has all the data, so the worker reads no files."""
     plan = replace(with_seed(plan, options, combination.seed), profile=combination.profile)
     if combination.opening_cost is not None:
         plan = replace(plan, opening_cost=combination.opening_cost)

@@ -36,7 +36,7 @@ def on_executor(tasks: Sequence[Callable[[], T]], executor: Executor) -> Generat
 
 
 def on_every_core(tasks: Sequence[Callable[[], T]], jobs: int | None) -> Generator[tuple[int, Future[T]]]:
-    """As `on_executor`, with a process on each core that this one may use, or with `jobs` processes.
+    """Like `on_executor`, with a pool of one process per usable core, or of `jobs` processes.
 
     A worker that dies, as when memory runs out, breaks the whole pool. The tasks that were running then get a
     second try, each one alone, and the others go to a new pool.
@@ -48,7 +48,7 @@ def on_every_core(tasks: Sequence[Callable[[], T]], jobs: int | None) -> Generat
         with _new_pool(jobs) as pool:
             running: dict[Future[T], int] = {}
             while running or (waiting and not lost):
-                # The pool gets no more tasks than it has workers, so a break touches only those that are running.
+                # Submit no more tasks than there are workers, so that a broken pool loses only running tasks.
                 while waiting and not lost and len(running) < jobs:
                     index = waiting.popleft()
                     running[_submit(pool, tasks[index])] = index
@@ -69,7 +69,7 @@ def _new_pool(jobs: int) -> Executor:
 
 
 def _submit(executor: Executor, task: Callable[[], T]) -> Future[T]:
-    """An executor that an earlier task has broken gives a failed future, so that the finished tasks still count."""
+    """Submit a task. If the executor is already broken, return a failed future so that finished results are kept."""
     try:
         return executor.submit(task)
     except BrokenExecutor as error:
@@ -83,7 +83,7 @@ def _usable_cores() -> int:
 
 
 def _end_with_parent() -> None:
-    """A worker would otherwise print a traceback at Ctrl-C, and wait for ever once its parent is killed."""
+    """Make this worker exit silently at Ctrl-C, and exit when its parent is killed instead of waiting for ever."""
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 

@@ -1,1 +1,1 @@
-"""A simulation's outcome for people: words, a map, charts and a page. Pictures need the lab extra."""
+"""Present a simulation's outcome as text, a map, charts or an HTML page. Pictures need the lab extra."""

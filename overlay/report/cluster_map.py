@@ -23,7 +23,7 @@ TOP_IN, BOTTOM_IN = 0.85, 0.5
 MAX_NAMED_CLIENTS = 80
 MAX_NAMED_HEADS = 60
 MAX_DRAWN_LINKS = 40_000
-NEAR_HEADS = 8  # a cluster has another colour than this many of the nearest clusters
+NEAR_HEADS = 8  # a cluster's colour must differ from those of this many nearest clusters
 
 
 class ClusterMap:
@@ -79,7 +79,7 @@ class ClusterMap:
         return text
 
     def _draw_lines(self, axes: Axes) -> list[list[Point]]:
-        """Links, in a cluster's colour where both ends are in it; or on a routed network, spokes to the heads."""
+        """Draw the links, coloured where both ends share a head. On a routed network, draw client-to-head lines."""
         graph, at = self._topology.graph, self._at
         head_of = {node.name: node.head for node in self._outcome.nodes if node.head in self.colours}
         if self._topology.routed or graph.number_of_edges() > MAX_DRAWN_LINKS:

@@ -1,4 +1,4 @@
-"""Records and links as lines of CSV, in which text stays text for a spreadsheet."""
+"""Write records and links as CSV, escaping text so that a spreadsheet does not run it as a formula."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ def header(record_type: Any) -> str:
 
 
 def record(values: Any) -> str:
-    """The line of one dataclass. Twelve digits leave out the noise of sums, as in 6.188999999999999."""
+    """Return a dataclass as one CSV line. Floats get 12 digits, to hide noise such as 6.188999999999999."""
     return _line(float(f"{value:.12g}") if isinstance(value, float) else value for value in astuple(values))
 
 
 def links(topology: Topology) -> Iterator[str]:
-    """The network as a file that reads back as the same network.
+    """Yield CSV lines that load back as the same network.
 
-    A routed network becomes a matrix, since the rows of a list would read back as links between peers.
+    A routed network is written as a matrix, because a list of pairs would load as links.
     """
     graph = topology.graph
     if topology.routed:
@@ -36,7 +36,7 @@ def links(topology: Topology) -> Iterator[str]:
     for a, b, link in graph.edges(data=True):
         yield _line([a, b, link["rtt_ms"]])
     for name in graph:
-        if not graph[name]:  # a reader drops a link from a node to itself, and keeps the node
+        if not graph[name]:  # write an isolated node as a link to itself, which loads as just the node
             yield _line([name, name, 0])
 
 

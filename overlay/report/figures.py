@@ -38,12 +38,12 @@ PNG_DPI = 150
 
 
 def render(draw: Callable[[], Figure], kind: str) -> bytes:
-    """`draw` runs under the style, whatever the user's matplotlibrc says. `kind` is png or svg."""
+    """Call `draw` with our style, ignoring the user's matplotlibrc, and return the picture as `kind`: png or svg."""
     buffer = io.BytesIO()
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(STYLE)
-        # An SVG is set in the viewer's fonts; a PNG shows a box for a letter that matplotlib's own lacks.
+        # Ignore warnings of missing glyphs. An SVG uses the viewer's fonts, and a PNG just shows a box.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         draw().savefig(buffer, format=kind, dpi=PNG_DPI, metadata=NO_METADATA[kind])
     return buffer.getvalue()

@@ -1,4 +1,4 @@
-"""Names beside their dots, none over another."""
+"""Place nodes' names beside their dots on the map, without overlaps."""
 
 from __future__ import annotations
 
@@ -23,12 +23,12 @@ SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
 class Label(NamedTuple):
     name: str
     at: Point
-    gap_pt: float  # from the middle of the dot
+    gap_pt: float  # the label's distance from the centre of its dot, in points
     head: bool
 
 
 def place(axes: Axes, labels: Iterable[Label], dots: Sequence[Point], lines: Sequence[Sequence[Point]]) -> None:
-    """Each label in turn takes the side that hides least. A client's label is left out if it would hide a dot."""
+    """Put each label on the side of its dot where it hides least. A client's label is dropped if it hides a dot."""
     pixels_a_point = axes.figure.dpi / 72
     dots_px = axes.transData.transform(np.array(dots))
     along_lines = [np.linspace(a, b, POINTS_A_LINE) for a, b in lines[:MAX_AVOIDED_LINES]]

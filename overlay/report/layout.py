@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import dijkstra
 
 Point = tuple[float, float]
 
-PIVOTS = 30  # distances are taken from this many nodes only, so that no n-by-n matrix is needed
+PIVOTS = 30  # in a large graph, measure distances from this many nodes only, to avoid an n-by-n matrix
 MAX_REFINED_NODES = 250
-GAP = 0.1  # between separate parts, as a share of the largest
+GAP = 0.1  # the space between disconnected parts, as a fraction of the largest part's size
 
 
 def known_positions(graph: nx.Graph[str]) -> dict[str, Point] | None:
@@ -22,7 +22,7 @@ def known_positions(graph: nx.Graph[str]) -> dict[str, Point] | None:
 
 
 def latency_layout(graph: nx.Graph[str]) -> dict[str, Point]:
-    """Separate parts are drawn to one scale and set side by side, in rows, the largest first."""
+    """Return positions whose distances follow latency. Disconnected parts share one scale, and are set in rows."""
     parts = sorted(map(sorted, nx.connected_components(graph)), key=lambda names: (-len(names), names))
     shapes = [_shape(graph, names) for names in parts]
     sizes = np.array([shape.max(axis=0) for shape in shapes])
@@ -41,7 +41,10 @@ def latency_layout(graph: nx.Graph[str]) -> dict[str, Point]:
 
 
 def _shape(graph: nx.Graph[str], names: list[str]) -> np.ndarray:
-    """Points for one part, in ms from its corner: pivot MDS (Brandes and Pich), and Kamada-Kawai if it is small."""
+    """Lay out one connected part, in ms from its corner.
+
+    This uses pivot MDS (Brandes and Pich), and then Kamada-Kawai if the part is small.
+    """
     if len(names) == 1:
         return np.zeros((1, 2))
     refine = len(names) <= MAX_REFINED_NODES
@@ -57,10 +60,10 @@ def _shape(graph: nx.Graph[str], names: list[str]) -> np.ndarray:
     _, strengths, axes = np.linalg.svd(centred, full_matrices=False)
     points: np.ndarray = axes[:2].T * np.sqrt(strengths[:2])
     points *= span / np.ptp(points, axis=0).max()
-    # Nodes at equal distances from all others would lie on one another.
+    # Add a little noise, or nodes with the same distances to all others would be drawn on top of each other.
     points += np.random.default_rng(0).normal(scale=span / 500, size=points.shape)
     if refine:
-        # A little slack in every spring opens up tight groups enough to tell their nodes apart.
+        # Lengthen every spring a little, so that the nodes of a tight group can be told apart.
         lengths = (distances + span / 25).tolist()
         springs = {name: dict(zip(names, row, strict=True)) for name, row in zip(names, lengths, strict=True)}
         start = dict(zip(names, points, strict=True))

@@ -1,4 +1,4 @@
-"""One page that needs nothing else: no script, font or picture is fetched."""
+"""The HTML report: one self-contained page, which fetches no script, font or picture."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What each opening cost of a sweep buys: the number of heads, and the round trip to them."""
+"""Chart a sweep: the number of heads and the round trip to them, against the opening cost."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ WIDE_RANGE = 10  # opening costs that span this factor get a logarithmic axis
 
 
 def sweep_chart(rows: Sequence[Row], network_name: str) -> Figure:
-    """A line is the mean over the seeds, and its band their range. Failed runs and infinite values are left out."""
+    """Draw the mean over the seeds as a line, and their range as a band. Failed runs and infinities are left out."""
     figure = Figure(figsize=(10, 6.4), layout="constrained")
     heads, round_trips = figure.subplots(2, sharex=True)
     for profile, colour in zip(dict.fromkeys(row.profile for row in rows), PALETTE, strict=False):

@@ -1,4 +1,4 @@
-"""The outcome for a terminal or a script. The bytes do not depend on the terminal's width."""
+"""Format an outcome as text or JSON. The output does not depend on the terminal's width."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The wording that the terminal and the page share. Everything here is plain text; whoever shows it escapes it."""
+"""The wording that the terminal and the HTML report share. It is all plain text, which the caller must escape."""
 
 from __future__ import annotations
 

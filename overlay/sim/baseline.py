@@ -1,4 +1,4 @@
-"""What the election is held against: the bound, the optimum, and Mettu-Plaxton run afresh on each change."""
+"""Reference costs for judging an election: the lower bound, the optimum, and Mettu-Plaxton rerun on each change."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Reference(NamedTuple):
     solved: Optimum | None
     recomputed_heads: frozenset[str]
     recomputed_cost: float
-    recomputed_role_changes: int  # since the first state
+    recomputed_role_changes: int  # Mettu-Plaxton's role changes in total since the network's first state
 
     @property
     def optimum(self) -> float | None:
@@ -26,15 +26,23 @@ class Reference(NamedTuple):
 
     @property
     def too_few_seats(self) -> bool:
-        """The bound ignores capacities, so only they can make the optimum infinite while the bound is finite."""
+        """Whether --max-clients leaves no solution. The optimum is then infinite, but the bound, which ignores it, is
+        not.
+        """
         return self.optimum == math.inf and math.isfinite(self.lower_bound)
 
 
 class Baseline:
-    """The references of each state of the network. Runs that differ only in profile may share a baseline."""
+    """Computes and caches a `Reference` for each state of the network.
+
+    Runs that differ only in their profile may share one baseline.
+    """
 
     def __init__(self, limit_s: float | None = None, progress: Progress = no_progress, *, insist: bool = True) -> None:
-        """Solve each state for up to `limit_s`, if given. Without `insist`, a refusal by the solver is only noted."""
+        """`limit_s` is the solver's time for each state, and None skips the solver.
+
+        If the solver refuses the problem, `insist` raises the error. Otherwise it becomes a notice.
+        """
         self.references: list[Reference] = []
         self._limit_s = limit_s
         self._progress = progress
@@ -51,7 +59,10 @@ class Baseline:
         return notices
 
     def at(self, world: World) -> Reference:
-        """The caller must ask about every version of the world, in order, since role changes add up."""
+        """Return the reference for the world's current state.
+
+        Call this for every version of the world, in order, because role changes are counted from one to the next.
+        """
         if world.version == len(self.references):
             self.references.append(self._measure(world))
         return self.references[world.version]
@@ -63,7 +74,7 @@ class Baseline:
         heads = mettu_plaxton(problem)
         if self.references:
             before = self.references[-1]
-            # As with the daemons, a head that crashes has not changed its role.
+            # A head that crashes does not count as a role change, just as it does not for the daemons.
             role_changes = before.recomputed_role_changes + len((before.recomputed_heads - world.down) ^ heads)
         return Reference(problem.lower_bound(), solved, heads, problem.cost(heads), role_changes)
 

@@ -1,4 +1,4 @@
-"""Both profiles, central Mettu-Plaxton and the optimum, on one network."""
+"""Compare both election profiles with central Mettu-Plaxton and the optimum, on one network."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .simulation import Simulation
 
 
 def compare(plan: Plan, outcome: Outcome, baseline: Baseline, progress: Progress) -> Outcome:
-    """`outcome` and `baseline` come from the run of `plan`. The other methods are run here, by the same distances."""
+    """Return `outcome` with the comparison added. `outcome` and `baseline` must come from a run of `plan`."""
 
     def run(profile: str, moves: bool) -> Method:
         other = replace(plan, profile=profile, moves=moves, distance=outcome.distance)

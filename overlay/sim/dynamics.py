@@ -19,9 +19,10 @@ from .scenario import KillService, SetRtt, Step
 Batch = tuple[float, Sequence[Step]]  # a time, and the steps that are taken at that time
 Point = tuple[float, float]
 
-AFTERMATH_S = 20.0  # watched after a scenario's last step: twice what a node takes to follow a change of latency
-MAX_MOVING_NODES = 500  # every pair is an edge
-SPACING_MS = 10.0  # the square grows with the nodes, so that each node has a square of this side to itself
+# How long to keep running after a scenario's last step: twice what a node takes to follow a change of latency.
+AFTERMATH_S = 20.0
+MAX_MOVING_NODES = 500  # limited because the graph has an edge for every pair
+SPACING_MS = 10.0  # n moving nodes share a square whose side is SPACING_MS * sqrt(n)
 MAX_FRAMES = 2_000
 MAX_SPEED_MS_PER_S = 100.0
 
@@ -38,16 +39,16 @@ class Position:
 
 @dataclass(frozen=True)
 class Script:
-    """Every kind of change in one form: batches of steps, in order of time.
+    """The changes that a network goes through in a run, as batches of steps in order of time.
 
     A sweep sends its script to other processes, so `batches` must be something that pickles.
     """
 
     kind: str
-    batches: Callable[[], Iterable[Batch]]  # made afresh for each run, so that a long film is never held whole
+    batches: Callable[[], Iterable[Batch]]  # a function, so that a long run never holds all batches in memory
     end_s: float
-    framed: bool  # each batch is a frame, judged just before the next; otherwise every moment is judged
-    positions: tuple[Position, ...] = ()  # of moving nodes, in every frame
+    framed: bool  # true: measure the cost once per batch, just before the next one; false: measure it all the time
+    positions: tuple[Position, ...] = ()  # where each moving node is at each step
     kills_services: bool = False
 
 
@@ -58,12 +59,12 @@ def from_scenario(steps: Sequence[Step]) -> Script:
 
 
 def steady(kind: str, duration_s: float) -> Script:
-    """Watch a network in which no step is taken."""
+    """Return a script that changes nothing, and only lets the network run for `duration_s`."""
     return Script(kind, list, duration_s, framed=False)
 
 
 def from_series(frames: Sequence[Topology], interval_s: float) -> tuple[Topology, Script]:
-    """The network to start from and its changes, out of measurements of one network at different times.
+    """Turn measurements of one network at successive times into a starting topology and a script of changes.
 
     A gap is a measurement that is missing, not a link that failed: the pair keeps its last value.
     A pair that the first file lacks starts with the first value that it ever has.

@@ -1,4 +1,4 @@
-"""Search for an opening cost that elects about so many heads."""
+"""Search for the opening cost that elects about a given number of heads."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from .simulation import Simulation
 LEAST_COST = 1e-6
 ROUNDS_TRIES = 30
 PACKETS_TRIES = 6  # each try is a whole cold start
-NEAR_ENOUGH = 0.05  # as a share of the heads wanted
+NEAR_ENOUGH = 0.05  # stop when the count is within this fraction of the number wanted
 
 
 def opening_cost_for(heads: int, plan: Plan, progress: Progress = no_progress) -> float:
-    """The opening cost of the nodes that have none of their own.
+    """Return a default opening cost that elects about `heads` heads. Nodes with a cost of their own keep it.
 
-    The quick round model finds the region, and the plan's model then searches within it.
+    The fast round model finds a rough value, and the plan's model then refines it.
     """
     nodes = len(plan.topology.graph)
     if not 1 <= heads <= nodes:
@@ -43,7 +43,10 @@ def opening_cost_for(heads: int, plan: Plan, progress: Progress = no_progress) -
 
 
 def _search(count: Callable[[float], int], wanted: int, start: float, factor: float, tries: int) -> float:
-    """Bracket, then bisect. Heads fall as the cost rises, but not strictly, so the best that was seen is kept."""
+    """Find the cost whose `count` of heads is nearest to `wanted`: widen by `factor`, then bisect.
+
+    A higher cost usually gives fewer heads, but not always, so the best cost of all those tried is returned.
+    """
     misses: dict[float, int] = {}
     too_low = too_high = None
     cost = start
@@ -58,6 +61,6 @@ def _search(count: Callable[[float], int], wanted: int, start: float, factor: fl
             too_high = cost
         farther = cost * factor if too_low else cost / factor
         cost = math.sqrt(too_low * too_high) if too_low and too_high else farther
-        # Three digits, so that what is printed is exactly what was run.
+        # Round to three significant digits, so that the printed cost is exactly the one that was run.
         cost = float(f"{min(max(cost, LEAST_COST), MAX_AMOUNT):.3g}")
     return min(misses, key=lambda tried: misses[tried])

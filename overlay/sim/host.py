@@ -68,7 +68,7 @@ class Host:
     wake_at: float = math.inf
     stalled_until: float = -math.inf
     paused: bool = False  # the node is in a restart in place
-    told: object = None  # what the hook was last told, which a node repeats after a restart in place
+    told: object = None  # the hook's last input; a node repeats it after a restart in place
 
     @property
     def local(self) -> tuple[Address, ...]:
@@ -78,7 +78,7 @@ class Host:
 
 @dataclass(frozen=True)
 class Load:
-    """A queue on the uplink of every head that has clients."""
+    """Simulated congestion: a queue that delays the packets of every head that has clients."""
 
     delay_ms: float  # what the queue adds to every round trip of such a head
     burst_s: float = 1.0  # the queue is there for this long in each period
@@ -90,14 +90,14 @@ class Load:
 
 
 class ClientCounts:
-    """How many clients send their traffic to each head, by what the nodes tell their programs."""
+    """Counts each head's clients, from the `Changed` events of the nodes."""
 
     def __init__(self) -> None:
         self.of: Counter[str | None] = Counter()
         self._heads: dict[str, str | None] = {}
 
     def note(self, name: str, change: Changed | None) -> None:
-        """`change` is None for a node that has stopped."""
+        """Record which head the node `name` now uses. `change` is None if the node has stopped."""
         head = change.head.name if change and change.head and change.head.name != name else None
         self.of[self._heads.get(name)] -= 1
         self.of[head] += 1

@@ -1,4 +1,7 @@
-"""Priced moves in the round model. Each node prices from what its daemon would hear, with the daemon's functions."""
+"""Priced moves in the round model: a node opens or closes as a head when that lowers the total cost.
+
+Each node uses the daemon's own pricing functions, and only the information that its daemon would have.
+"""
 
 import math
 from collections import Counter
@@ -7,12 +10,12 @@ from collections.abc import Hashable, Iterable, Mapping, Set
 from ..election.moves import Move, Position, best_move, closing_move, head_radius, sole_cover
 from ..solvers.problem import Problem
 
-WIDEST_SHARE = 0.96  # a daemon rounds the top of its band down, by up to this much
-ROUNDING = 1e-9  # a path's length depends on the end from which it is summed
+WIDEST_SHARE = 0.96  # a daemon rounds the top of its radius band down, at worst to this fraction of it
+ROUNDING = 1e-9  # allows for float error: a path's length differs slightly when summed from the other end
 
 
 class Market:
-    """The moves on offer in one problem, while the invariant holds.
+    """Finds the moves that would lower the cost of one problem. It is only used while the invariant holds.
 
     `heads` and `radii` belong to the round model, and the market only reads them.
     """
@@ -42,11 +45,12 @@ class Market:
         self._announce(problem.names)
 
     def offers(self) -> list[str]:
-        """The nodes that have a move, the greatest saving first. Ask `move` again in each node's turn."""
+        """Return the nodes that have a move, greatest saving first. Moves affect each other, so recheck with `move`."""
         self.refresh()
         changed, self._changed = self._changed, set()
         stale = [name for name in self._bands if name in changed or not changed.isdisjoint(self._views[name].names)]
-        stale.sort(key=lambda name: str(self._positions[name].head))  # neighbours in a row spare the processor's cache
+        # Price the clients of one head together, which is faster because of the CPU cache.
+        stale.sort(key=lambda name: str(self._positions[name].head))
         savings = {name: move.saving for name in stale if (move := self.move(name))}
         self._changed.update(savings)
         return sorted(savings, key=lambda name: -savings[name])
@@ -59,7 +63,7 @@ class Market:
         return best_move(me, head_radius(self._bands[name]), others, self._beta, self._margin)
 
     def count_within(self, ranges_ms: Mapping[str, float]) -> dict[str, int]:
-        """As `Distances.count_within`, but with no new search where the view reaches far enough."""
+        """Like `Distances.count_within`, but reuses a node's cached view where that reaches far enough."""
         counts = {
             name: sum(map(range_ms.__ge__, self._views[name].distances_ms))
             for name, range_ms in ranges_ms.items()

@@ -1,6 +1,6 @@
 """Real nodes in virtual time, over links that delay, lose, duplicate and reorder their datagrams.
 
-Time jumps to the next event, and all chance comes from one seed.
+Time jumps to the next event, and all randomness comes from one seed.
 """
 
 from __future__ import annotations
@@ -25,22 +25,22 @@ from ..protocol.status import Status
 from ..protocol.timers import CHECK_LIMIT_S, RISE_S
 from .host import REFUSED, ClientCounts, Host, Load
 
-GROUP = Address("239.255.74.68", 7469)  # reaches every graph neighbour that has it in `Settings.groups`
+GROUP = Address("239.255.74.68", 7469)  # multicast: reaches each neighbour that lists it in `Settings.groups`
 
-FAULT_NOTICED_S = 3.0  # `settle` gives the nodes this long to notice a fault,
-SHIFT_NOTICED_S = RISE_S + 4.0  # and this long to follow a change of a round trip
-NAME_LOOKUP_S = 5.0  # from a node's move until its neighbours look up its new address
-KERNEL_WAIT_S = 1.0  # a daemon learns how long a datagram waited in its socket, up to this long
+FAULT_NOTICED_S = 3.0  # how long `settle` waits for the nodes to notice a fault
+SHIFT_NOTICED_S = RISE_S + 4.0  # how long `settle` waits for the nodes to follow a changed round trip
+NAME_LOOKUP_S = 5.0  # the time from a host's change of address until its neighbours look it up again
+KERNEL_WAIT_S = 1.0  # a node is told how long a datagram waited in its socket, unless it was longer than this
 REORDER_S = 0.03
-HOOK_TIMEOUT_S = 30.0  # the daemon's default
-RESTART_S = 1.0  # from a pause until the new program runs
+HOOK_TIMEOUT_S = 30.0  # the daemon's default time limit for a hook
+RESTART_S = 1.0  # how long a restart in place takes, from the pause until the new program runs
 PAUSE_POLL_S = 0.02
 SETTLE_STEP_S = 0.25
 FRESH_PORT = 61000  # the source port of a new socket; nothing is ever sent to this port
 
 
 class Network:
-    host_type = Host  # a subclass with other kinds of address needs more fields
+    host_type = Host  # a subclass that models other kinds of address can put its own Host class here
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class Network:
     ) -> None:
         """`jitter` is the standard deviation of a datagram's delay, as a share of that delay.
 
-        `loss`, `duplication` and `reordering` are chances for each datagram.
+        `loss`, `duplication` and `reordering` are probabilities for each datagram.
         """
         self.loss = loss
         self.jitter = jitter
@@ -68,8 +68,10 @@ class Network:
         self.tap: Callable[[str, Address, bytes], None] | None = None  # sees every datagram sent
         self.on_event: Callable[[str, Event], None] | None = None
         self.on_role_change: Callable[[Node, Changed], None] | None = None
-        self.noise: Callable[[str, str], float] | None = None  # the ms that two hosts' round trip gains now
-        self.lossy: Callable[[str, str], float] | None = None  # the chance of a loss from one host to another now
+        # Optional: given two hosts, returns the extra ms on their round trip at this moment.
+        self.noise: Callable[[str, str], float] | None = None
+        # Optional: given a sender and a receiver, returns the probability of a loss at this moment.
+        self.lossy: Callable[[str, str], float] | None = None
         self.load: Load | None = None
         self._client_counts = ClientCounts()
         self._graph = graph
@@ -102,7 +104,7 @@ class Network:
         self.boot(host.name, host.make_node(settings, self.now, Random(self._rng.getrandbits(64))))
 
     def boot(self, name: str, node: Node) -> None:
-        """Run a node that the caller has made on the host."""
+        """Run a `Node` that the caller has built, on the host `name`."""
         host = self.hosts[name]
         host.node = self.nodes[name] = node
         host.starts += 1
@@ -143,7 +145,7 @@ class Network:
             self._pause_when_told(host, node, takes_s)
 
     def kill_service(self, name: str, *, freeze: bool = False) -> None:
-        """The daemon lives on, and notices only by its service check."""
+        """Kill or freeze the host's service. The daemon keeps running, and notices only through its service check."""
         service = self.hosts[name].service
         if freeze:
             service.frozen = service.up_at < math.inf
@@ -167,7 +169,7 @@ class Network:
         self._disturb(NAME_LOOKUP_S + FAULT_NOTICED_S)
 
     def connects(self, name: str, to: Address) -> str | None:
-        """The host that a program on the host `name` reaches, if it opens a connection to a daemon's address."""
+        """Return the name of the host that a new connection from the host `name` to the address `to` would reach."""
         route = self._route(self.hosts[name], to, FRESH_PORT)
         return route[0].name if route else None
 
@@ -205,7 +207,7 @@ class Network:
         queue = self._queue
         collecting = gc.isenabled()
         if collecting:
-            gc.disable()  # the collector's passes over all nodes would take a third of a large simulation's time
+            gc.disable()  # garbage collection would take a third of a large simulation's time
         try:
             while queue and queue[0][0] <= time:
                 self.now, _, action, arguments = heapq.heappop(queue)
@@ -251,7 +253,7 @@ class Network:
         host.wake_at = math.inf
         host.paused = False
         self._flush(host, node)
-        if host.term:  # the new program hears that the hook has ended, whatever has become of the service
+        if host.term:  # tell the new node that the hook has ended, even if the service has died since
             self._report_hook(host, node)
 
     def _readdress(self, host: Host, address: Address) -> None:
@@ -265,7 +267,7 @@ class Network:
         self._readdress(host, next(self._addresses))
 
     def _route(self, sender: Host, to: Address, port: int | None = None) -> tuple[Host, Address] | None:
-        """Who gets a datagram, and from which address. `port` is the sender's, if not that of its daemon."""
+        """Return a datagram's receiver and its source address. `port` overrides the sender's usual source port."""
         if receiver := self._at_address.get(to):
             return receiver, Address(sender.address.host, port) if port else sender.address
         return None
@@ -279,7 +281,10 @@ class Network:
                 self.reconfigure(name, peers=self._peers_of(self.hosts[name]))
 
     def _seed_of(self, host: Host) -> tuple[Address, ...]:
-        """The best-connected host that this one can reach. The best host of each part of the network has no seed."""
+        """Choose a seed for `host`: the best-connected host that it can reach.
+
+        The best-connected host of each part of the network founds the cluster there, and gets no seed.
+        """
         available = (name for name in host.links if name in self.nodes or not self.hosts[name].starts)
         addresses = {name: address for name in available if (address := self._seed_address(host, self.hosts[name]))}
         rank = self._seed_rank
@@ -315,7 +320,7 @@ class Network:
     def _wake(self, host: Host, due_at: float) -> None:
         node = host.node
         if node is None or due_at != host.wake_at:
-            return  # overtaken by an earlier timer
+            return  # this timer was replaced by an earlier one
         if self.now < host.stalled_until:
             self.at(host.stalled_until, self._wake, host, due_at)
             return
@@ -325,7 +330,7 @@ class Network:
         self._flush(host, node)
 
     def _call(self, host: Host, node: Node, method: Callable[..., None], *arguments: Any) -> None:
-        """Tell a node that its hook or a check has ended."""
+        """Call `method` with the time, once the host is not stalled. Does nothing if `node` has gone meanwhile."""
         if host.node is node:
             if self.now < host.stalled_until:
                 self.at(host.stalled_until, self._call, host, node, method, *arguments)
@@ -361,7 +366,7 @@ class Network:
             after_s, failure = host.service.check(self.now, remote=False)
         elif server and server.name not in host.cut and host.name not in server.cut:
             after_s, failure = server.service.check(self.now, remote=True)
-            after_s += 4 * host.links.get(server.name, 0.0)  # a connection, and a request
+            after_s += 4 * host.links.get(server.name, 0.0)  # two round trips: one to connect, one for the request
         report = partial(node.service_checked, refused=failure == REFUSED)
         self.at(self.now + after_s, self._call, host, node, report, check.check_id, failure)
 
@@ -425,6 +430,6 @@ class Network:
 
 
 def _essence(change: Changed, settings: Settings) -> object:
-    """The parts of a change for which the daemon runs the hook."""
+    """Return the fields of a `Changed` event that make the daemon run the hook when they change."""
     named = change.head, change.serving, change.backup if settings.warm_standby else None
     return change.role, change.term, change.serve, [each and (each.name, each.address, each.meta) for each in named]

@@ -24,7 +24,7 @@ class NodeResult:
 
 @dataclass(frozen=True)
 class Sample:
-    """One point of the timeline. Role changes are cumulative, from its first point."""
+    """One point of the timeline. Role changes are counted from the timeline's first point."""
 
     time: float
     heads: int
@@ -32,7 +32,7 @@ class Sample:
     lower_bound: float
     optimum: float | None
     role_changes: int
-    recomputed_cost: float  # of Mettu and Plaxton's algorithm, run afresh whenever the network changes
+    recomputed_cost: float  # the cost of Mettu and Plaxton's algorithm, rerun whenever the network changes
     recomputed_role_changes: int
 
 
@@ -45,17 +45,17 @@ class Happening:
 @dataclass(frozen=True)
 class Timeline:
     of: str  # "cold start", "scenario", "series" or "way-points"
-    unit: str  # of `time`: "s" or "rounds"
-    framed: bool  # a sample is the state at the end of a frame; otherwise it holds until the next sample
+    unit: str  # the unit of `time`: "s" or "rounds"
+    framed: bool  # true: there is one sample per step of the network; false: a sample holds until the next one
     samples: tuple[Sample, ...]
-    steps: tuple[Happening, ...] = ()  # of a scenario
+    steps: tuple[Happening, ...] = ()  # the scenario's steps, if there is a scenario
 
     def mean(self, of: Literal["cost", "recomputed_cost", "lower_bound"]) -> float:
         """The mean of a figure over the time for which that figure is finite."""
         return _finite_mean((getattr(at, of), weight) for at, weight in self._weighted())
 
     def mean_optimum(self) -> float | None:
-        """None unless the optimum was proven in every sample."""
+        """The mean of the optimum over time, or None unless it was proven in every sample."""
         proven = [(at.optimum, weight) for at, weight in self._weighted() if at.optimum is not None]
         return _finite_mean(proven) if len(proven) == len(self._weighted()) else None
 
@@ -77,7 +77,7 @@ def _finite_mean(weighted: Iterable[tuple[float, float]]) -> float:
 
 @dataclass(frozen=True)
 class Measured:
-    """The sums of the nodes' own figures, as Prometheus would add them up."""
+    """The cost and the bound as the nodes themselves report them, summed as Prometheus would sum them."""
 
     cost: float
     lower_bound: float | None  # None while some node's view is incomplete
@@ -85,13 +85,13 @@ class Measured:
 
 @dataclass(frozen=True)
 class Method:
-    """One row of a comparison, for the final state."""
+    """One row of a comparison: how one method of choosing heads did on the network's final state."""
 
     method: str
     heads: tuple[str, ...]
     cost: float
-    mean_cost: float | None = None  # over the timeline of a changing network
-    role_changes: int | None = None  # since the cold start, or along that timeline
+    mean_cost: float | None = None  # the mean over the timeline; None unless the network changes
+    role_changes: int | None = None  # counted along the timeline if the network changes, else in the cold start
     settled_after_s: float | None = None
     bytes_sent: int | None = None
 
@@ -102,36 +102,37 @@ class Outcome:
     model: str
     profile: str
     seed: int
-    opening_cost: float  # of the nodes that have none of their own
-    distances: str  # what cost, bound and optimum go by: "shortest path" or "direct"
-    distance: str  # what the election goes by: "path" or "direct"
+    opening_cost: float  # the default, for nodes with no cost of their own
+    distances: str  # the distances used for the cost, the bound and the optimum: "shortest path" or "direct"
+    distance: str  # the distances that the election uses: "path" or "direct"
     moves: bool
-    capacitated: bool  # some node has a limit on its clients, which the optimum heeds and Mettu-Plaxton does not
+    capacitated: bool  # some node has a client limit; the optimum respects it, and Mettu-Plaxton does not
     heads: tuple[str, ...]
     cost: float
     lower_bound: float
-    optimum: float | None = None  # only if it is proven
-    optimum_between: tuple[float, float] | None = None  # if the solver ran out of time
+    optimum: float | None = None  # None unless the solver proved it
+    optimum_between: tuple[float, float] | None = None  # bounds on the optimum, if the solver ran out of time
     measured: Measured | None
     invariant_holds: bool
     violations: tuple[str, ...]
-    caveat: str | None  # the nodes' network, on which the invariant is checked, falls short of the true one
+    caveat: str | None  # a warning if the nodes missed part of the network, which the invariant cannot show
     settled: bool  # all nodes were at rest at the end
     settled_after_s: float | None  # the length of the cold start
     rounds: int | None  # the length of the cold start in the round model
-    role_changes: int  # the cold start's included
-    bytes_sent: int | None  # UDP payload
+    role_changes: int  # includes those of the cold start
+    bytes_sent: int | None  # counts UDP payload only
     datagrams_sent: int | None
     simulated_s: float | None
     nodes: tuple[NodeResult, ...]
     down: tuple[str, ...]  # crashed, and so not among `nodes`
     timeline: Timeline | None = None
     comparison: tuple[Method, ...] | None = None
-    without_moves: Method | None = None  # in a comparison, `tuned` once more
-    cross_zone: str | float | None = None  # None: no node has a zone. A penalty in ms is part of every distance
+    without_moves: Method | None = None  # in a comparison, the `tuned` profile run without priced moves
+    # The --cross-zone rule, or None if no node has a zone. A number is a penalty in ms, which the distances include.
+    cross_zone: str | float | None = None
 
     def clusters(self) -> dict[str, list[NodeResult]]:
-        """Each head's nodes, itself included; the largest cluster first."""
+        """Map each head to its nodes, including itself. The largest group comes first."""
         members: dict[str, list[NodeResult]] = {head: [] for head in self.heads}
         for node in self.nodes:
             if node.head in members:

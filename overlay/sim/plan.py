@@ -26,7 +26,7 @@ class Plan:
     topology: Topology
     opening_cost: float = Settings.opening_cost
     demand: float = Settings.demand
-    opening_costs: Mapping[str, float] = field(default_factory=dict)  # of the nodes that have their own
+    opening_costs: Mapping[str, float] = field(default_factory=dict)  # per-node overrides of `opening_cost`
     demands: Mapping[str, float] = field(default_factory=dict)
     profile: str = Settings.profile
     model: str = "packets"
@@ -34,15 +34,15 @@ class Plan:
     loss: float = 0.0
     jitter: float = 0.0
     script: Script | None = None
-    sample_cold_start: bool = False  # without a script, the timeline is that of the cold start
-    moves: bool = True  # priced moves, which the paper's profile never makes
-    distance: str = "auto"  # what the election goes by: one of DISTANCES
+    sample_cold_start: bool = False  # record a timeline of the cold start, if there is no script
+    moves: bool = True  # allow priced moves; the paper's profile ignores this
+    distance: str = "auto"  # the distances that the election uses: one of DISTANCES
     max_clients: int | None = None
-    capacities: Mapping[str, int | None] = field(default_factory=dict)  # of the nodes that have their own
-    load: Load | None = None  # begins when the cold start ends
+    capacities: Mapping[str, int | None] = field(default_factory=dict)  # per-node overrides of `max_clients`
+    load: Load | None = None  # congestion on the heads, which begins when the cold start ends
     warm_standby: bool = False
     start_up_s: float = 0.0  # how long a head's service takes to start
-    zones: Mapping[str, str] = field(default_factory=dict)  # of the nodes that have one
+    zones: Mapping[str, str] = field(default_factory=dict)  # node -> zone, for the nodes that have one
     cross_zone: CrossZone = Settings.cross_zone
 
     @property
@@ -52,7 +52,7 @@ class Plan:
 
     @property
     def direct(self) -> bool:
-        """Whether costs go by direct round trips, as on a routed network. The round model needs shortest paths."""
+        """Whether costs use direct round trips. They do on a routed network, except in the round model."""
         return self.topology.routed and self.model == "packets"
 
     @property
@@ -65,5 +65,5 @@ class Plan:
 
     @property
     def elects_directly(self) -> bool:
-        """Whether the election too goes by direct round trips. The daemon's `auto` decides in the same way."""
+        """Whether the election also uses direct round trips. `auto` is resolved as the daemon resolves it."""
         return self.direct and (self.distance == "direct" or (self.distance == "auto" and self.profile != "paper"))

@@ -20,23 +20,25 @@ from ..solvers.problem import Problem
 from ..text import brief
 from .market import Market
 
-RoundProgress = Callable[[int, int, int], None]  # the round, from 1; nodes that have been active in it; nodes in all
+RoundProgress = Callable[[int, int, int], None]  # arguments: round (from 1), nodes done in it, total nodes
 
 
 @dataclass(frozen=True)
 class NodeState:
     name: str
     is_head: bool
-    radius_ms: float | None  # None if the node may not be a head, or has not been active yet
+    radius_ms: float | None  # None if the node is not a candidate, or has not been active yet
     head: str | None  # the nearest head; a head names itself
     distance_ms: float  # infinite with no head in reach
-    view_size: int  # other nodes within its need: max(β·r, r*, v, the distance to its head)
+    # How many other nodes it must see: those within the largest of β·r, its exact radius r*, its dual radius v and the
+    # distance to its head.
+    view_size: int
     cost: float
     lower_bound: float
 
 
 class Rounds:
-    """Every node starts as a client. Read `heads` and `radii`; change them only through `force`."""
+    """Runs the round model. All nodes start as clients. Change `heads` and `radii` only through `force`."""
 
     def __init__(self, problem: Problem, profile: Profile, seed: int = 0, *, moves: bool = False) -> None:
         self.profile = profile
@@ -62,13 +64,14 @@ class Rounds:
         self.heads &= set(problem.names)
         self.radii = {name: radius for name, radius in self.radii.items() if name in problem.demands}
         self._bands: dict[str, tuple[float, float]] = {}
-        self._heard: dict[str, dict[str, float]] = {}  # node -> the other heads that it may have to heed -> distance
+        # Each node -> {nearby head: distance}, for the other heads that could affect the node's invariant.
+        self._heard: dict[str, dict[str, float]] = {}
         self._audiences: dict[str, list[str]] = {}
         self._interest: dict[str, float] | None = None
         self._market: Market | None = None
 
     def force(self, name: str, is_head: bool, radius_ms: float) -> None:
-        """Put a node in any state, right or wrong."""
+        """Set a node's role and radius, even to values that break the invariant."""
         self.radii[name] = radius_ms
         self._set_role(name, is_head)
 
@@ -85,7 +88,10 @@ class Rounds:
         return (is_head, self.radii.get(name)) != (was_head, previous)
 
     def run_round(self, order: Iterable[str] | None = None, progress: RoundProgress | None = None) -> bool:
-        """True if anything changed. `order` replaces the seeded one, and may name a node more than once."""
+        """Activate each node once, and return whether anything changed.
+
+        `order` replaces the seeded random order, and may name a node more than once.
+        """
         names = list(order) if order is not None else self._rng.sample(self.problem.names, len(self.problem.names))
         changed = False
         for done, name in enumerate(names, 1):
@@ -99,7 +105,10 @@ class Rounds:
         return changed
 
     def settle(self, progress: RoundProgress | None = None) -> int:
-        """Run until a round changes nothing, which Theorem 3 promises. Returns the rounds before that one."""
+        """Run until a round changes nothing, and return the number of rounds that had changes.
+
+        The paper's Theorem 3 guarantees that this ends.
+        """
         start = self.rounds
         while self.run_round(progress=progress):
             pass
@@ -110,7 +119,7 @@ class Rounds:
         return next(self.disturbed(), None) is None
 
     def disturbed(self) -> Iterator[str]:
-        """The nodes whose radius is wrong or whose invariant is broken: in the paper, where an event is triggered."""
+        """Yield the nodes whose radius is wrong or whose invariant is broken. The paper says an event occurs there."""
         bands = self._prepare()
         yield from self.heads - bands.keys()
         for name, (low, high) in bands.items():
@@ -121,7 +130,7 @@ class Rounds:
         return self.problem.cost(self.heads)
 
     def states(self) -> list[NodeState]:
-        """Every node's state, by name. Counting the views makes this slower than `cost`."""
+        """Return every node's state, sorted by name. This is slower than `cost`, because it counts each node's view."""
         problem = self.problem
         nearest = problem.distances.nearest(self.heads)
         costs = problem.node_costs(self.heads)
@@ -164,7 +173,7 @@ class Rounds:
             self._take_radius(name, is_head, self.radii[name])
 
     def _make_moves(self) -> bool:
-        """The greatest saving goes first, as it does among daemons whose claims meet."""
+        """Make the priced moves, greatest saving first as among daemons. Returns whether there were any."""
         if self._market is None:
             self._market = Market(
                 self.problem, self.profile.beta, self._prepare(), self.heads, self.radii, self._margin
@@ -197,9 +206,9 @@ class Rounds:
         return f"rule 1: no head of no larger radius is within {brief(self.profile.beta * radius_ms)} ms"
 
     def _prepare(self) -> dict[str, tuple[float, float]]:
-        """The band of every node that may be a head, found once for each problem.
+        """Return each candidate's radius band. The first call for a problem also builds the table of nearby heads.
 
-        Heads are few, so each head tells the nodes that it can matter to, and no node searches for heads.
+        Heads are few, so that table is filled by a search from each head, and not by a search from each node.
         """
         if self._interest is None:
             problem = self.problem

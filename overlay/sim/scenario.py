@@ -1,4 +1,4 @@
-"""Things that happen to a network, in the form that the simulator and the test beds all play.
+"""The steps of a scenario, such as a crash or a cut link. The simulator and the test beds both play them.
 
 A step's `at_s` counts from the moment at which the cluster first settled.
 """

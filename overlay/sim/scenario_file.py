@@ -51,7 +51,7 @@ COLUMNS = {
 def load_scenario(
     path: str | Path, topology: Topology, *, encoding: str | None = None, decimal: str | None = None
 ) -> list[Step]:
-    """The steps in order of time, and then in the file's order. A step that could not be played is refused."""
+    """Return the steps sorted by time, with ties in file order. Raises InputError for an impossible step."""
     table = read_table(path, encoding=encoding, decimal=decimal)
     header = _find_header(table)
     rows = _in_order(table, header) if header else list(dropwhile(_is_title, table.rows))
@@ -82,13 +82,13 @@ def _find_header(table: Table) -> Header | None:
 
 
 def _without_unit(label: str) -> tuple[str, str]:
-    """`time (min)` gives time and min."""
+    """Split a heading into its name and its unit of time: `time (min)` gives ("time", "min")."""
     *name, last = words(label) or [""]
     return (" ".join(name), last) if name and UNITS.get(last) in MS_PER else (label, "")
 
 
 def _in_order(table: Table, header: Header) -> list[Row]:
-    """The rows as they would be written without a header: time, action, arguments, and no notes."""
+    """Reorder each row's cells to the form without a header: time, action, arguments. Notes are dropped."""
     labels, columns = header.row.cells, header.columns
     others = [at for at in range(len(labels)) if at not in columns.values()]
     # Once every part of a step has its column, any column that is not named like an argument is a note.
@@ -96,13 +96,14 @@ def _in_order(table: Table, header: Header) -> list[Row]:
     spare = [at for at in others if len(columns) == len(COLUMNS) and arguments.isdisjoint(words(labels[at]))]
     notes = [at for at in others if at in spare or NOTES.intersection(words(labels[at]))]
     order = [columns[key] for key in COLUMNS if key in columns] + [at for at in others if at not in notes]
-    if len(order) > len(columns):  # arguments under names of the user's own keep their places
+    # Some argument columns have unknown headings, so keep the arguments in the file's order, with the value last.
+    if len(order) > len(columns):
         order[2:] = sorted(order[2:], key=lambda at: (at == columns.get("value"), at))
     ends_in_note = len(labels) - 1 in notes
     rows = []
     for row in header.rows:
         if table.separator == SPACES and order == list(range(len(order))):
-            # Plain columns have no empty cells, so only the action tells where its arguments end.
+            # With spaces as separators there are no empty cells, so the action decides how many arguments follow.
             size = 2 + len(ARGUMENTS.get(ACTIONS.get(heading(row.cell(1)), ""), ()))
             cells = row.cells[:size] if ends_in_note else list(row.cells)
         else:
@@ -172,7 +173,7 @@ class _Parser:
 
 
 def _impossible(steps: list[tuple[Row, Step]]) -> Iterator[tuple[Row, str]]:
-    broken: dict[frozenset[str], int] = {}  # a crashed node or a cut link, and the line that broke it
+    broken: dict[frozenset[str], int] = {}  # each crashed node or cut link -> the line that broke it
     for row, step in steps:
         if isinstance(step, Crash | Start | Restart):
             what, state = frozenset([step.name]), "down"

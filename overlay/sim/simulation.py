@@ -1,4 +1,4 @@
-"""One run: a cold start, then the script if there is one, then the verdict."""
+"""One simulation: a cold start, then the script of changes if there is one, then the final check."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .scenario import Step
 from .trace import Trace, touched_nodes
 from .world import World
 
-MAX_STEPS_NAMED = 3  # in the cause of an event
+MAX_STEPS_NAMED = 3  # the most steps to list when describing the cause of an event
 MODELS: dict[str, Callable[[Plan, World, Trace, Progress], Model]] = {"packets": PacketsModel, "rounds": RoundsModel}
 
 
@@ -35,7 +35,7 @@ class Simulation:
         self._role_changes_before = 0
 
     def run(self) -> Outcome:
-        # The solver goes first, so that it refuses a problem that is too large before the long part.
+        # Solve first, so that a problem too large for the solver is refused before the long simulation.
         self._baseline.at(self._world)
         plan = self._plan
         timeline = None
@@ -48,7 +48,7 @@ class Simulation:
         return self._outcome(timeline)
 
     def cold_start(self) -> int:
-        """Returns the number of heads."""
+        """Run the cold start, and return the number of heads."""
         for _ in self._model.cold_start():
             pass
         return self._model.count_heads()

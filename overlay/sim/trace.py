@@ -20,14 +20,14 @@ class RoleChange:
     role: Role  # the new role
     radius_ms: float | None  # None if the node may not be a head
     reason: str
-    event: int  # 0 is the cold start
-    cause: str  # what the event was
-    origin: str | None  # of the nodes at which the event happened, the nearest
-    distance_ms: float | None  # to that node
+    event: int  # the number of the event that it followed; 0 is the cold start
+    cause: str  # a description of that event
+    origin: str | None  # the nearest of the nodes at which the event happened
+    distance_ms: float | None  # the distance to `origin`
 
 
 class Trace:
-    """The simulation says when an event begins, and the model notes the role changes that follow."""
+    """Collects a run's role changes. The simulation calls `begin_event`, and the model calls `note`."""
 
     def __init__(self) -> None:
         self.changes: list[RoleChange] = []
@@ -35,10 +35,13 @@ class Trace:
         self._cause = "cold start"
         self._origins: set[str] = set()
         self._problems: Sequence[Problem] = ()
-        self._nearest: dict[str, Found] | None = None  # found when the first role changes
+        self._nearest: dict[str, Found] | None = None  # each node's nearest origin; computed on first use
 
     def begin_event(self, cause: str, origins: Iterable[str] = (), problems: Sequence[Problem] = ()) -> None:
-        """`problems` are the network before and after the event. A node that crashed is only in the first."""
+        """Start a new event at the nodes `origins`.
+
+        `problems` holds the network before and after the event, since a crashed node is only in the first.
+        """
         self._event += 1
         self._cause = cause
         self._origins = set(origins)
@@ -46,7 +49,7 @@ class Trace:
         self._nearest = None
 
     def narrow_origins(self, origins: Iterable[str]) -> None:
-        """For a model that knows better where the present event happened."""
+        """Replace the current event's origins, when the model can locate the event more exactly."""
         self._origins = set(origins)
 
     def note(
@@ -70,7 +73,7 @@ class Trace:
         self.changes.append(change)
 
     def _nearest_origins(self) -> dict[str, Found]:
-        """Measure from each origin in the latest network that has it."""
+        """Return each node's nearest origin, measured in the latest network that still contains that origin."""
         nearest: dict[str, Found] = {}
         origins = set(self._origins)
         for problem in reversed(self._problems):

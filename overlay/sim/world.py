@@ -13,10 +13,10 @@ from .scenario import Step
 
 
 class World:
-    """The steps of a scenario act on the world, which is a `Target`."""
+    """The true round trips, costs and failures. It implements `Target`, so scenario steps apply to it directly."""
 
     def __init__(self, plan: Plan) -> None:
-        self.graph = _in_order(plan.topology.graph)  # cut links and crashed nodes included
+        self.graph = _in_order(plan.topology.graph)  # includes cut links and crashed nodes
         self.opening_costs = {name: plan.opening_costs.get(name, plan.opening_cost) for name in self.graph}
         self.demands = {name: plan.demands.get(name, plan.demand) for name in self.graph}
         self.max_clients = {name: plan.capacities.get(name, plan.max_clients) for name in self.graph}
@@ -41,10 +41,10 @@ class World:
         self.down.discard(name)
 
     def restart(self, name: str) -> None:
-        """A node that restarts in place stays a part of the network."""
+        """Do nothing: a node that restarts in place stays in the network."""
 
     def kill_service(self, name: str) -> None:
-        """The best heads are the same whether or not a service runs."""
+        """Do nothing: the best heads are the same whether or not a service runs."""
 
     def set_opening_cost(self, name: str, opening_cost: float) -> None:
         self.opening_costs[name] = opening_cost
@@ -71,7 +71,7 @@ class World:
 
     @cached_property
     def problem(self) -> Problem:
-        """What cost, bound and optimum are all measured on."""
+        """The current network as a `Problem`, on which the cost, the bound and the optimum are all measured."""
         graph = self.live_graph()
         if self._plan.direct and not self._plan.elects_directly:
             _bridge_gaps(graph)
@@ -86,7 +86,7 @@ class World:
         )
 
     def distances_to(self, heads: Mapping[str, str | None]) -> dict[str, float]:
-        """From each node to the head that it chose, for those whose choice is a live head in reach."""
+        """Return each node's distance to its chosen head. Nodes whose head is dead or unreachable are left out."""
         clusters: dict[str, set[str]] = {name: set() for name, head in heads.items() if head == name}
         for name, head in heads.items():
             if head in clusters:
@@ -111,7 +111,7 @@ def _in_order(graph: nx.Graph[str]) -> nx.Graph[str]:
 
 
 def _bridge_gaps(graph: nx.Graph[str]) -> None:
-    """Give each pair that the matrix lacks its shortest detour, since a client that goes by paths may choose it."""
+    """Link each pair that the matrix lacks by its shortest detour, since an election by paths may pair them."""
     if lacking := [name for name in graph if len(graph[name]) < len(graph) - 1]:
         paths = Problem(graph, 0.0).distances
         for a in lacking:

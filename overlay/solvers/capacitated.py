@@ -1,7 +1,8 @@
-"""The optimum where heads have capacities, by HiGHS.
+"""Solve for the optimum when heads have a limit on their clients, using the HiGHS solver.
 
-y_i opens a head, which then serves itself. x_ij ≤ y_i serves client j from it, and Σ_j x_ij ≤ N_i·y_i. For given heads
-that is an assignment problem, so only the y need be whole. A node with no demand needs no head, and takes no seat.
+y_i = 1 opens head i, which then serves itself. x_ij ≤ y_i assigns client j to it, and Σ_j x_ij ≤ N_i·y_i is its limit.
+With the heads fixed this is an assignment problem, so only the y must be integers. A node with no demand needs no head,
+and takes no seat.
 """
 
 import math
@@ -17,7 +18,7 @@ from .problem import Problem
 
 
 def solve(problem: Problem, time_limit_s: float) -> tuple[frozenset[str], float, float]:
-    """The best heads found, their cost, and a bound. Both are infinite if no choice of heads seats every client."""
+    """Return the best heads found, their cost and a lower bound. Both figures are infinite if seats are too few."""
     pairs = _pairs(problem)
     heads, cost = _first_guess(problem)
     bound = problem.lower_bound()
@@ -33,7 +34,8 @@ def seated_cost(problem: Problem, heads: Set[str]) -> float:
     """The cost with the clients seated as cheaply as the capacities allow. It is infinite if some are left over."""
     clients = [name for name in problem.names if problem.demands[name] and name not in heads]
     limited = {head: seats for head, seats in problem.capacities.items() if head in heads and seats < len(clients)}
-    # A column for each limited seat, and one for each client's place at its nearest head that has room for all.
+    # Build an assignment matrix with a row per client. It has a column for each seat of a limited head, and one column
+    # per client for the nearest head that has room for everyone.
     roomy = problem.distances.nearest(heads - limited.keys())
     distances = np.full((len(clients), len(clients)), math.inf)
     np.fill_diagonal(distances, [roomy.get(name, (math.inf,))[0] for name in clients])
@@ -44,13 +46,13 @@ def seated_cost(problem: Problem, heads: Set[str]) -> float:
     prices = np.hstack(columns) * np.reshape([problem.demands[name] for name in clients], (-1, 1))
     try:
         paid = prices[linear_sum_assignment(prices)]
-    except ValueError:  # scipy's word for "infeasible"
+    except ValueError:  # scipy raises this if no assignment is feasible
         return math.inf
     return math.fsum([*paid, *(problem.opening_costs[head] for head in heads)])
 
 
 def _first_guess(problem: Problem) -> tuple[frozenset[str], float]:
-    """Mettu and Plaxton's heads, and more until all are seated. One more head never takes a seat away."""
+    """Return a first solution and its cost: Mettu and Plaxton's heads, plus more until every client has a seat."""
     heads = mettu_plaxton(problem)
     spare = sorted(set(problem.candidates) - heads, key=lambda name: (problem.exact_radii[name], name))
     while math.isinf(cost := seated_cost(problem, heads)) and spare:
@@ -60,7 +62,7 @@ def _first_guess(problem: Problem) -> tuple[frozenset[str], float]:
 
 
 def _pairs(problem: Problem) -> list[tuple[str, str, float]]:
-    """Each (client, head, price), except where the price is above what the client would pay as a head itself."""
+    """Return each (client, head, price), omitting those where the client would pay less by becoming a head."""
     pairs = []
     for name in filter(problem.demands.__getitem__, problem.names):
         for distance, head in problem.distances.around(name):
@@ -85,7 +87,8 @@ def _programme(problem: Problem, pairs: list[tuple[str, str, float]]) -> tuple[l
     served = [(row[client], k, 1) for k, (client, _, _) in x] + [(row[name], y[name], 1) for name in y if name in row]
     seated = [(y[head], k, 1) for k, (_, head, _) in x] + [(i, i, -seats[name]) for name, i in y.items()]
     opened = [entry for k, (_, head, _) in x for entry in ((k, k, 1), (k, y[head], -1))]
-    # The other constraints imply this one, but the solver can round it up to a least number of heads.
+    # The heads must have enough seats in total. The other constraints imply this, but stating it lets the solver derive
+    # a minimum number of heads.
     enough = [(0, i, seats[name] + 1) for name, i in y.items()]
     constraints = [constraint(served, 1, 1), constraint(enough, len(row), math.inf)]
     constraints += [constraint(entries, -math.inf, 0) for entries in (seated, opened) if entries]

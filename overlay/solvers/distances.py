@@ -15,7 +15,7 @@ import networkx as nx
 
 from ..election.zones import differ
 
-# Beyond these sizes, scipy does the same searches faster, if it is installed.
+# Above this mean degree, or this many nodes, scipy does the searches faster. It is used if it is installed.
 DENSE_DEGREE = 24
 MANY_NODES = 600
 
@@ -23,14 +23,14 @@ Found = tuple[float, str]  # distance in ms, name
 
 
 class Neighbourhood(NamedTuple):
-    """Other nodes, and the distances to them in a second list. As tuples they would take five times the memory."""
+    """A node's neighbours and their distances, as parallel lists. A list of tuples would take five times the memory."""
 
     names: list[str]
     distances_ms: array[float]
 
 
 class Distances:
-    """Shortest paths over `rtt_ms`; or, if `direct`, the edges themselves, with no way between other pairs."""
+    """Distances by shortest path over `rtt_ms`. With `direct`, a pair without an edge is unreachable."""
 
     def __init__(self, graph: nx.Graph[str], *, direct: bool = False) -> None:
         self._direct = direct
@@ -59,10 +59,10 @@ class Distances:
         return {name: len(names) - 1 for name, (names, _) in self._balls(ranges_ms)}
 
     def views(self, ranges_ms: Mapping[str, float]) -> dict[str, Neighbourhood]:
-        """What flooding brings each node: those within its range, and those within whose range it lies."""
+        """Return each node's view: the nodes within its range, and the nodes whose ranges reach it."""
         views = {name: Neighbourhood([], array("d")) for name in ranges_ms}
         waiting = dict(views)
-        # The end with the wider range comes first and notes a pair for both, so that they agree on its distance.
+        # The node with the wider range comes first and records each pair for both ends, so both get the same distance.
         for name, ball in self._balls(ranges_ms):
             names, distances_ms = waiting.pop(name)
             for other, distance in zip(*ball, strict=True):
@@ -74,7 +74,7 @@ class Distances:
         return views
 
     def _balls(self, ranges_ms: Mapping[str, float]) -> Iterator[tuple[str, tuple[Sequence[str], Sequence[float]]]]:
-        """Each node with those within its range, the widest range first."""
+        """Yield each node with the names and distances of the nodes within its range, widest range first."""
         ranges_ms = dict(sorted(ranges_ms.items(), key=lambda item: -item[1]))
         if not self._direct and len(self._links) > MANY_NODES and find_spec("scipy"):
             from .sparse import balls
@@ -86,7 +86,7 @@ class Distances:
             yield name, (names, distances_ms)
 
     def nearest(self, sources: Iterable[str]) -> dict[str, Found]:
-        """The nearest source, for every node that has one in reach. The nearest source of a source is itself."""
+        """Map each node to its nearest source, if it can reach one. A source maps to itself."""
         found = {source: (0.0, source) for source in sources}
         heap = sorted((0.0, source, source) for source in found)
         while heap:
@@ -102,7 +102,7 @@ class Distances:
         return found
 
     def interest(self, ranges_ms: Mapping[str, float]) -> dict[str, float]:
-        """How far each node must hear, for itself or to pass on, so that every node hears within its range."""
+        """Return each node's interest: how far it must hear, for its own range or to relay for another node's."""
         # The margin keeps rounding from cutting off a node that is exactly at the edge of a range.
         padded = {name: range_ms * (1 + 1e-9) for name, range_ms in ranges_ms.items()}
         if self._direct:
@@ -116,7 +116,10 @@ class Distances:
         return self._search({name: 0.0}, interest)
 
     def _search(self, start: dict[str, float], limits: Mapping[str, float] | None = None) -> Iterator[Found]:
-        """Dijkstra's search. The one in networkx needs a cut-off, which is unknown while a radius is sought."""
+        """Run Dijkstra's search lazily.
+
+        networkx's version needs a cut-off in advance, and that is unknown while a radius is being found.
+        """
         best = dict(start)
         heap = sorted((distance, name) for name, distance in start.items())
         while heap:
@@ -138,7 +141,7 @@ class ZonedDistances(Distances):
         self._plain = plain
         self._zones = dict(zones)
         self._penalty_ms = penalty_ms
-        self._direct = True  # these are no paths, so the inherited searches must all go through `around`
+        self._direct = True  # the penalty is not per link, so make inherited methods use `around`
 
     def around(self, name: str) -> Iterator[Found]:
         return self.within(name, math.inf)

@@ -8,7 +8,7 @@ MAX_NODES = 20
 
 
 def exhaustive_heads(problem: Problem) -> frozenset[str]:
-    """The cheapest heads. Clients that nobody could serve are left out of the account."""
+    """Return the cheapest set of heads. Clients that no candidate can reach are ignored."""
     servable = problem.distances.nearest(problem.candidates)
     clients = [name for name in problem.names if problem.demands[name] and name in servable]
     # `pays[i]` is what each client would pay at candidate i, and `least[i]` the least at i or any later candidate.
@@ -32,7 +32,7 @@ def exhaustive_heads(problem: Problem) -> frozenset[str]:
             return
         candidate = problem.candidates[index]
         opening_cost = problem.opening_costs[candidate]
-        # What a head saves only shrinks as others open, so one that does not pay now never will.
+        # A head saves less as others open. So if opening it does not pay now, it never will.
         if sum(now - then for now, then in zip(paying, pays[index], strict=True) if then < now) > opening_cost:
             decide(index + 1, heads | {candidate}, opened + opening_cost, list(map(min, paying, pays[index])))
         decide(index + 1, heads, opened, paying)

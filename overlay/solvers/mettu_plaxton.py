@@ -1,4 +1,7 @@
-"""Mettu and Plaxton's central algorithm, on which the election is built. Within 3 times the optimum on a metric."""
+"""Mettu and Plaxton's central algorithm, on which the election is based.
+
+On a metric, its cost is at most 3 times the optimum.
+"""
 
 import math
 

@@ -1,8 +1,9 @@
 """Facility location as a mixed-integer programme, solved by HiGHS.
 
-y_i opens a head and x_ij ≤ y_i serves client j from it. A client gets an x only for the candidates within its range,
-and one more variable for "some head farther away", priced at the nearest such candidate. That can only underrate a
-solution, so the solver's bound is true for any ranges, and its answer is optimal if it really costs no more.
+y_i = 1 opens head i, and x_ij ≤ y_i assigns client j to it. To keep the model small, a client gets an x only for the
+candidates within its range, plus one variable for "some head farther away", priced at the nearest such candidate. This
+can only underestimate a cost. So the solver's bound holds for any ranges, and its answer is optimal if the true cost
+equals that bound.
 """
 
 import contextlib
@@ -24,10 +25,11 @@ from .problem import Problem
 
 MAX_PAIRS = 300_000
 GAP = 1e-7  # a cost within this share of the bound counts as proven
-SCALED_COST = 1e4  # the solver's tolerances are absolute, so every problem is brought to about this cost
-# Where the distances are no metric, the first ranges can prove too short, so some of the time is kept for wider ones.
+SCALED_COST = 1e4  # each problem is scaled to about this cost, because the solver's tolerances are absolute
+# Shares of the time limit for successive solves. With direct distances the first ranges may be too short, so some time
+# is kept for retries with wider ones.
 DIRECT_TIME_SHARES = (0.6, 0.2, 0.2)
-# Standard output belongs to the whole process, so two threads that silenced it together would never restore it.
+# Serialises solves. Each one redirects the process's standard output, and two at once could leave it redirected.
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -53,9 +55,10 @@ def solve(problem: Problem, time_limit_s: float) -> tuple[frozenset[str], float]
 
 
 def _ranges(problem: Problem) -> dict[str, float]:
-    """How far a client's head can be in an optimum on a metric.
+    """Return, for each client, the farthest that its head can be in an optimum on a metric.
 
-    If candidate i is D from every head, opening it saves at least Σ c·max(0, D − 2d). So D ≤ 2·r*(f/2).
+    If candidate i is D from every head, opening it saves at least Σ c·max(0, D − 2d), summed over clients with demand c
+    at distance d. In an optimum that cannot exceed the opening cost f, so D ≤ 2·r*(f/2).
     """
     gaps = {i: 2 * exact_radius(problem.opening_costs[i] / 2, problem.around(i)) for i in problem.candidates}
     ranges_ms = {}
@@ -72,10 +75,10 @@ def _ranges(problem: Problem) -> dict[str, float]:
 def _solve_within(
     problem: Problem, ranges_ms: dict[str, float], known_cost: float, time_limit_s: float
 ) -> tuple[frozenset[str], float, bool]:
-    """Heads, a lower bound, and whether the solver finished."""
+    """Solve with clients limited to `ranges_ms`. Returns the heads, a lower bound, and whether the solver finished."""
     index = {name: i for i, name in enumerate(problem.candidates)}
     prices = [problem.opening_costs[name] for name in index]
-    client_of: list[int] = []  # the client of each variable that follows the y
+    client_of: list[int] = []  # the client of each x variable; these come after the y variables
     pairs: list[tuple[int, int]] = []  # the columns of x_ij and y_i
     for j, (name, range_ms) in enumerate(ranges_ms.items()):
         for distance, other in problem.distances.around(name):
@@ -105,14 +108,18 @@ def check_pairs(pairs: int) -> None:
 def run_highs(
     problem: Problem, prices: list[float], constraints: list[LinearConstraint], known_cost: float, time_limit_s: float
 ) -> tuple[frozenset[str], float, bool]:
-    """The first variables are the y of the candidates. Returns heads, a lower bound, and whether HiGHS finished."""
+    """Run the solver, and return the heads, a lower bound, and whether it finished.
+
+    The first entries of `prices` must be the candidates' y variables.
+    """
     scale = SCALED_COST / known_cost
     # HiGHS keeps a pool of threads for each thread that calls it. A forked worker of a sweep would inherit the pool
     # without its threads, and wait for them for ever. So each call comes from a new thread.
     with _ONE_AT_A_TIME, _silenced_stdout(), ThreadPoolExecutor(1) as new_thread:
         result = new_thread.submit(
             milp,
-            np.minimum(prices, 2 * known_cost) * scale,  # no optimum pays a price above a known solution's cost
+            # Cap the prices: no optimum pays one that is above the cost of a known solution.
+            np.minimum(prices, 2 * known_cost) * scale,
             constraints=constraints,
             integrality=np.arange(len(prices)) < len(problem.candidates),
             bounds=Bounds(0, 1),
@@ -126,7 +133,7 @@ def run_highs(
 
 @contextlib.contextmanager
 def _silenced_stdout() -> Iterator[None]:
-    """Some HiGHS releases print a debugging line from C whatever their options say, which would spoil JSON."""
+    """Discard standard output. Some HiGHS releases always print a debugging line from C, which would spoil --json."""
     saved = os.dup(1)
     try:
         with open(os.devnull, "wb") as sink:

@@ -1,4 +1,4 @@
-"""The best possible choice of heads, or how near to it a solver came in its time."""
+"""Find the best possible heads, or bounds on their cost if the solver runs out of time."""
 
 import math
 from dataclasses import dataclass
@@ -16,8 +16,8 @@ DEFAULT_TIME_LIMIT_S = 60.0
 class Optimum:
     """lower_bound ≤ the optimum ≤ cost. All three are infinite if no choice of heads serves all demand."""
 
-    heads: frozenset[str]  # the best found
-    cost: float  # of those heads
+    heads: frozenset[str]  # the best heads found
+    cost: float  # the cost of those heads
     lower_bound: float
 
     @property
@@ -26,7 +26,7 @@ class Optimum:
 
 
 def optimum(problem: Problem, time_limit_s: float = DEFAULT_TIME_LIMIT_S) -> Optimum:
-    """Raises InputError at once if the problem is too large, or needs scipy where there is none."""
+    """Solve `problem`. Raises InputError at once if it is too large, or needs scipy and that is not installed."""
     size = len(problem.names)
     if not time_limit_s > 0:
         raise InputError(f"the time limit of the optimum must be above 0 s, not {time_limit_s:g}")

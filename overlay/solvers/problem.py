@@ -1,4 +1,4 @@
-"""One instance of facility location: who is where, what it costs, and what any choice of heads must cost."""
+"""One instance of facility location: the nodes, their distances and costs, and a lower bound on the total cost."""
 
 from __future__ import annotations
 
@@ -17,16 +17,16 @@ Amounts = float | Mapping[str, float]  # one value for all, or one for each node
 
 
 class Problem:
-    """A snapshot: later changes to the graph or the mappings do not reach it.
+    """A snapshot of a network and its costs. Later changes to the graph or the mappings do not affect it.
 
-    Distances are shortest paths over `rtt_ms`. With `direct` they are the edges alone, as on a routed network.
-    Those need not be a metric: the optimum and the lower bound stay true, but no ratio is proven.
+    Distances are shortest paths over `rtt_ms`. With `direct` they are the edges alone, as on a routed network. Direct
+    distances need not be a metric: the optimum and the lower bound stay true, but no ratio is proven.
 
-    A head serves at most `capacities[name]` clients besides itself. Only the optimum heeds that limit.
-    `cost` ignores it, and the lower bound holds with or without it.
+    A head serves at most `capacities[name]` clients besides itself. Only the optimum respects that limit: `cost`
+    ignores it, and the lower bound holds with or without it.
 
-    Between nodes of two `zones`, `cross_zone` adds a penalty or parts them. Under `avoid`, the nodes of a zone
-    with no candidate may use any head.
+    `cross_zone` either adds a penalty between nodes of different `zones`, or makes them unreachable. Under `avoid`, the
+    nodes of a zone with no candidate may use any head.
     """
 
     def __init__(
@@ -43,12 +43,13 @@ class Problem:
         self.names = sorted(graph)
         self.opening_costs = _for_each(self.names, opening_cost)
         self.demands = _for_each(self.names, demand)
-        self.candidates = [name for name in self.names if self.opening_costs[name] < math.inf]  # may be heads
+        self.candidates = [name for name in self.names if self.opening_costs[name] < math.inf]
         limits = capacities or {}
         self.capacities = {name: most for name in self.candidates if (most := limits.get(name)) is not None}
-        self.direct = direct  # the distances need not be a metric
+        self.direct = direct  # if true, the distances may break the triangle inequality
         self.distances = Distances(graph, direct=direct)
-        # `paid` also reaches across closed borders, since a client may use a head there while its own zone elects.
+        # `paid` gives the distance that a client pays to the head it really uses. Unlike `distances`, it crosses closed
+        # zone borders, because a client may use a head there while its own zone is electing.
         self.paid = self.distances
         if zones and (penalty_ms := penalty_of(cross_zone)):
             if cross_zone == "avoid":
@@ -59,7 +60,7 @@ class Problem:
             self.paid = self.distances if penalty_ms < BORDER_MS else self.paid
 
     def around(self, name: str) -> Iterator[tuple[float, float]]:
-        """(distance, demand), nearest first, as the election's functions take them."""
+        """Yield (distance, demand) for each node in reach, nearest first, as the election's functions expect."""
         return ((distance, self.demands[other]) for distance, other in self.distances.around(name))
 
     def cost(self, heads: Iterable[str]) -> float:
@@ -75,7 +76,7 @@ class Problem:
         return costs
 
     def lower_bound(self) -> float:
-        """The certificate that the daemons compute together. It never exceeds the optimum."""
+        """Return the lower bound on the optimum that the daemons compute together."""
         return math.fsum(lower_bound_term(self.demands[name], self.dual_radii[name]) for name in self.names)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""The two bulk searches that are too slow in Python on a dense or a large network."""
+"""scipy versions of the two bulk searches that are too slow in Python on a dense or large network."""
 
 import sys
 from collections.abc import Iterator, Mapping
@@ -14,7 +14,7 @@ Links = dict[str, list[tuple[float, str]]]
 
 
 def closure(links: Links) -> Links:
-    """The shortest paths of a network that already links most pairs, as direct links."""
+    """Return a direct link for every connected pair, with the length of its shortest path. For dense networks."""
     rows = dijkstra(_matrix(links))
     return {
         a: sorted(
@@ -25,9 +25,9 @@ def closure(links: Links) -> Links:
 
 
 def balls(links: Links, ranges_ms: Mapping[str, float]) -> Iterator[tuple[str, tuple[list[str], list[float]]]]:
-    """Each node, and the names of those within its range beside their distances, in no order.
+    """Yield each node with the names and distances of the nodes within its range, unsorted.
 
-    The widest range must come first, so that a batch's searches stop at about the same range.
+    `ranges_ms` must be sorted widest first, because each batch searches as far as its first range.
     """
     matrix, index, every = _matrix(links), {name: i for i, name in enumerate(links)}, np.array(list(links), object)
     names = list(ranges_ms)

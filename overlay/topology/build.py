@@ -1,4 +1,4 @@
-"""Make a topology of a draft. Every rule that changes what the file said leaves a notice."""
+"""Build a `Topology` from a `Draft`. Every rule that changes what the file said adds a notice for the user."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from .names import assign_names
 from .options import Options
 from .reading.place import examples
 
-DIGITS = 9  # values are rounded, so that each comes out the same in whichever unit it was written
+DIGITS = 9  # Round trips are rounded to this many decimals, so that `5ms` and `0.005s` give the same float.
 
 
 def build(name: str, draft: Draft, options: Options) -> Topology:
@@ -38,7 +38,7 @@ def build(name: str, draft: Draft, options: Options) -> Topology:
     links = _merge(round_trips(draft, points, options), draft)
     graph.add_edges_from((names[a], names[b], {"rtt_ms": round(rtt_ms, DIGITS)}) for a, b, rtt_ms in links)
     if points:
-        # A map needs a position for every node. No latency comes from this last resort.
+        # A map needs every node's position, so put unplaced nodes in the centre. This affects no latency.
         centre = middle(list(points.values()), given.geographic)
         graph.add_nodes_from((node, {"pos": points.get(key, centre)}) for key, node in names.items())
     parts = sorted(nx.connected_components(graph), key=len, reverse=True)
@@ -46,7 +46,8 @@ def build(name: str, draft: Draft, options: Options) -> Topology:
         outside = [node for node in graph if node not in parts[0]]
         kept = f"kept all {len(parts):,} separate parts, each of which elects its own heads"
         draft.notices.append(f"{kept}; {count(len(outside), 'node')} outside the largest: {examples(outside)}")
-    notices = sorted(draft.notices, key=lambda notice: notice.startswith(WARNING))  # the last line is the one seen
+    # Put warnings last, where the user is most likely to see them.
+    notices = sorted(draft.notices, key=lambda notice: notice.startswith(WARNING))
     return Topology(name, graph, draft.routed, given.geographic, tuple(notices))
 
 

@@ -26,19 +26,19 @@ Point = tuple[float, float]
 class Positions:
     points: dict[str, Point]  # by the node's key
     geographic: bool  # a point is a longitude and a latitude
-    unit: str | None  # DEGREES or a unit of length, if the file states it
+    unit: str | None  # DEGREES or a unit of length; None if the file states no unit
 
     @property
     def has_stated_unit(self) -> bool:
         return self.unit is not None
 
     def in_unit_square(self) -> bool:
-        """Whether the points lie where networkx's layouts and generators put them."""
+        """Whether all coordinates are within -1 to 1, which is where networkx's layouts and generators put nodes."""
         return _in_unit_square(self.points.values())
 
 
 def read_positions(listing: Listing, numbers: Numbers) -> Positions:
-    """The nodes' latitudes and longitudes, or else their `pos`, or else their x and y."""
+    """Read the nodes' positions. Latitude and longitude are preferred to `pos`, and `pos` to x and y."""
     found: dict[str, dict[str, Point]] = {DEGREES: {}, "pos": {}, "plane": {}}
     for node in listing.nodes:
         cells = {heading(label): text.strip() for label, text in node.cells.items()}
@@ -48,7 +48,7 @@ def read_positions(listing: Listing, numbers: Numbers) -> Positions:
                 found[kind][node.key] = point
     if found[DEGREES]:
         return Positions(found[DEGREES], geographic=True, unit=DEGREES)
-    if pos := found["pos"]:  # topohub keeps degrees there, and other programs keep points of a plane
+    if pos := found["pos"]:  # `pos` holds degrees in topohub, but points on a plane in other programs' files.
         geographic = all(map(_on_earth, pos.values())) and not _in_unit_square(pos.values())
         return Positions(pos, geographic, unit=None)
     return Positions(found["plane"], geographic=False, unit=listing.plane_unit)
@@ -84,7 +84,7 @@ def _in_unit_square(points: Iterable[Point]) -> bool:
 
 
 def complete_positions(given: Positions, nodes: Collection[str], pairs: Iterable[Pair]) -> dict[str, Point]:
-    """Put each node that has no position in the middle of its placed neighbours, working outwards from the given."""
+    """Return the given positions, plus a guess for each other node: the middle of its neighbours that have one."""
     points = dict(given.points)
     if len(points) in (0, len(nodes)):
         return points

@@ -1,4 +1,4 @@
-"""The file that gives nodes an opening cost, a demand, a capacity and a zone of their own."""
+"""Read the `--nodes` file, which gives individual nodes an opening cost, a demand, a client limit and a zone."""
 
 import math
 from collections.abc import Callable
@@ -17,9 +17,10 @@ from .vocabulary import NAMES
 
 VALUES = {"opening_cost": ("opening_cost", "cost", "f"), "demand": ("demand", "c"), "max_clients": ("max_clients",)}
 COLUMNS = {"name": NAMES, **VALUES}
-# These cells keep the default. `none` is not among them, because it may mean 0 or never.
+# A cell with one of these values keeps the default. `none` is left out, because it could mean 0 or "never".
 DEFAULT = {"", "-", "default", "na", "n/a", "nan", "null"}
-NO_ZONE = {"", "-", "none", "n/a", "nan", "null"}  # `default` and `NA`, for North America, are names of zones
+# Cells that mean "no zone". `default` and `NA` (North America) are left out, because they are real zone names.
+NO_ZONE = {"", "-", "none", "n/a", "nan", "null"}
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def load_node_costs(
     decimal: str | None = None,
     warn: Callable[[str], None] = lambda message: None,
 ) -> dict[str, NodeCosts]:
-    """Read a table of `name,opening_cost,demand,max_clients,zone`. The result has its nodes by the topology's names."""
+    """Read a table of `name,opening_cost,demand,max_clients,zone`, and return the settings by node name."""
     table = read_table(path, encoding=encoding, decimal=decimal)
     table.drop_footer(topology.graph)
     header = _find_header(table)
@@ -100,9 +101,9 @@ def _find_header(table: Table) -> Header:
     header = header or table.find_header({**COLUMNS, "zone": ("zone",)}, ("name", "zone"))
     if not header:
         raise error_at(table.source, table.rows[0].line, "expected the header name,opening_cost,demand or name,zone")
-    # Other columns are allowed, so a misspelt one would quietly leave every node with the default.
+    # Unknown columns are ignored, so refuse a likely misspelling: it would silently leave every node at the default.
     for key in sorted(COLUMNS.keys() - header.columns.keys()):
-        likeness = 0.85 if key == "max_clients" else 0.7  # `clients` is another thing, not a slip
+        likeness = 0.85 if key == "max_clients" else 0.7  # stricter, so that `clients` is not taken for a typo
         for cell in header.row.cells:
             if heading(key) in heading(cell) or get_close_matches(heading(cell), [heading(key)], cutoff=likeness):
                 raise table.error(header.row, f"there is a column {quote(cell)}; did you mean {key}?")

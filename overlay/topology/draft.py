@@ -21,9 +21,11 @@ from .units import Measure, measure_in_context, parse_unit
 from .vocabulary import says, terms
 
 NODE_LABELS = ("label", "name", "hostname")
-STRUCTURE = ("source", "target", "from", "to", "weight")  # attributes that are never an overlooked latency
-DRAWING = {"graphics", "shapetype", "shape", "fill", "r", "vx", "fx"}  # what editors and layouts add to a node
-SHADOW = {"hostbandwidthup", "bandwidthup"}  # the attributes by which a node of the Shadow simulator is known
+# Never suggest these edge attributes to the user as a possible latency.
+STRUCTURE = ("source", "target", "from", "to", "weight")
+# Node attributes that drawing programs add. They show that x and y are only positions in a picture.
+DRAWING = {"graphics", "shapetype", "shape", "fill", "r", "vx", "fx"}
+SHADOW = {"hostbandwidthup", "bandwidthup"}  # node attributes that identify a graph of the Shadow simulator
 STATED_TIME = re.compile(r"[0-9] ?(ms|us|µs)\b")
 
 
@@ -32,7 +34,7 @@ class Draft:
     """A network in the file's own units, before the rules for untidy networks are applied."""
 
     source: str
-    labels: dict[str, str]  # of the nodes, by the keys that links use
+    labels: dict[str, str]  # node key (as used in links) -> the node's label
     positions: Positions
     directed: bool
     routed: bool
@@ -40,7 +42,7 @@ class Draft:
     links: list[Link] = field(default_factory=list)
     measure: Measure = field(default_factory=Measure)
     sampled_by: str | None = None  # in a log, the column of times or rounds
-    scaleless: str = ""  # why distances between the positions mean nothing, unless --unit gives them a scale
+    scaleless: str = ""  # why the positions cannot be used for latencies without --unit; empty if they can
     advice: str = ""  # what to tell the user if the file turns out to have no latencies
 
 
@@ -69,7 +71,7 @@ def draft_of(listing: Listing, options: Options) -> Draft:
 
     label = label or ""
     draft.measure = listing.measure or measure_in_context(label, listing.titles, listing.source, samples)
-    if label == "latency" and not SHADOW.isdisjoint(node_headings):  # Shadow delays a packet by this much each way
+    if label == "latency" and not SHADOW.isdisjoint(node_headings):  # in Shadow, `latency` is a one-way delay
         draft.measure = replace(draft.measure, origin="Shadow's 'latency'", one_way=True)
     if listing.numbers:
         numbers = numbers.within(listing.cells(label))
@@ -82,7 +84,7 @@ def draft_of(listing: Listing, options: Options) -> Draft:
 
 
 def _numbers_of_a_graph(listing: Listing, options: Options) -> Numbers:
-    """Graph formats write 1.234 with a point. A decimal comma can only stand in a quoted string."""
+    """Return the number parser for a graph format. There a point is always decimal, and a quoted comma may be too."""
     commas = (text for column in listing.columns.values() for text in column.values() if "," in text)
     return Numbers(commas, options.decimal, points_are_decimal=True)
 
@@ -105,7 +107,10 @@ def _node_labels(listing: Listing) -> dict[str, str]:
 
 
 def _choose_attribute(listing: Listing, samples: Samples, wanted: str, draft: Draft) -> str | None:
-    """The attribute of a graph's edges that holds the latency. It needs a telling name, as coordinates may serve."""
+    """Choose the edge attribute that holds the latency, or return None.
+
+    Unless the user named one, its name must say that it is a latency, because a graph may have only coordinates.
+    """
     if wanted:
         return choose_value(samples, wanted, "attribute", draft.notices)
     # Weights that are all 1 are the last resort, because Gephi and others write them by default.
@@ -121,7 +126,10 @@ def _choose_attribute(listing: Listing, samples: Samples, wanted: str, draft: Dr
 
 
 def _refuse_mixed_names(listing: Listing, label: str) -> None:
-    """An edge that has its latency under another name than the rest would be lost, or get one from coordinates."""
+    """Raise if some edges have their latency under a name other than `label`.
+
+    Such edges would otherwise be dropped, or get a latency from coordinates.
+    """
     values = _cells_in_any_spelling(listing, label)
     for other, column in listing.columns.items():
         if heading(other) == heading(label) or not (says(other, v.TIMES) and is_latency(other)):
@@ -146,7 +154,7 @@ def _unread(samples: Samples) -> list[str]:
 
 
 def _why_scaleless(draft: Draft, drawn: bool, unread: Samples) -> str:
-    """Why the nodes' positions cannot stand in for latencies, or nothing if they can."""
+    """Return the reason why latencies must not be computed from the nodes' positions, or "" if they may be."""
     positions = draft.positions
     if not positions.has_stated_unit:
         if drawn:
@@ -161,7 +169,7 @@ def _why_scaleless(draft: Draft, drawn: bool, unread: Samples) -> str:
 
 
 def _cells_in_any_spelling(listing: Listing, label: str) -> list[str]:
-    """Each link's cell under `label`. In a graph that was written by hand, some edges have `RTT` and others `rtt`."""
+    """Return each link's cell under `label`, in any spelling: a hand-written graph may mix `RTT` and `rtt`."""
     spellings = [other for other in listing.columns if heading(other) == heading(label)]
     cells = [""] * len(listing.pairs)
     for other in sorted(spellings, key=lambda other: other != label):
@@ -185,7 +193,7 @@ def _read_links(listing: Listing, label: str, samples: Samples, numbers: Numbers
                 value, unit = numbers.quantity(text)
                 if not unit and (word := units.get(index)):
                     unit = own_unit(f"1 {word}") or parse_unit(word)
-            except InputError as error:  # `placed` would cost as much as reading the number
+            except InputError as error:  # not `with placed(...)`, which is as slow as parsing the number
                 raise error_at(listing.source, line, str(error)) from None
         draft.links.append(Link(a, b, None if value == math.inf else value, unit, line, lanes.get(index, "")))
     draft.sampled_by = probes.sampled_by
@@ -197,7 +205,7 @@ def _read_links(listing: Listing, label: str, samples: Samples, numbers: Numbers
 
 
 def _column_of_units(listing: Listing, label: str, others: Samples) -> dict[int, str]:
-    """A column `unit` or `latency_unit` gives the unit of the latencies, and `bw_unit` does not."""
+    """Return the column that gives each latency's unit, such as `unit` or `latency_unit` (but not `bw_unit`)."""
     allowed = v.UNIT_WORDS.union(terms(label), v.TIMES, v.FILLER)
     for other in others:
         if says(other, v.UNIT_WORDS) and allowed.issuperset(terms(other)):
@@ -214,7 +222,7 @@ def _drop_lost_probes(draft: Draft, probes: Probes) -> None:
 
 
 def _drop_gaps_of_matrix(draft: Draft) -> None:
-    """A matrix has a cell for every pair, so 0 or less is how it says that a pair was not measured."""
+    """Drop a matrix's diagonal and its unmeasured pairs. A matrix marks those with a blank, 0 or a negative value."""
     measured = [link for link in draft.links if link.value is not None and link.value > 0]
     draft.links = [link for link in measured if link.source != link.target]
     if not draft.links:

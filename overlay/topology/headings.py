@@ -1,4 +1,4 @@
-"""What the name of a column or an attribute says that it holds, and which of several names is the latency."""
+"""Work out from the names of columns and attributes what each holds, and which one is the latency."""
 
 from collections.abc import Mapping, Sequence
 from enum import IntEnum, auto
@@ -13,18 +13,18 @@ from .reading.place import examples, quote
 from .reading.table import heading
 from .vocabulary import says, terms, unit_among, with_conditions_joined
 
-Samples = Mapping[str, Sequence[str]]  # some of the filled cells under each name
+Samples = Mapping[str, Sequence[str]]  # column name -> its first few non-empty cells
 
 
 class Tier(IntEnum):
     """How plainly a name states the latency, best first."""
 
-    NAMED = auto()  # `rtt`
-    ANY_TIME = auto()  # `fibre_ms`
+    NAMED = auto()  # a name such as `rtt`
+    ANY_TIME = auto()  # a name with a unit of time, such as `fibre_ms`
     LENGTH = auto()
     WEIGHT = auto()
-    HINTED = auto()  # `ping_foo`
-    TIMED = auto()  # `foo`, over cells such as `5 ms`
+    HINTED = auto()  # a name that only hints at a latency, such as `ping_foo`
+    TIMED = auto()  # an unknown name whose cells are times, such as `5 ms`
 
 
 class Rank(NamedTuple):
@@ -33,7 +33,7 @@ class Rank(NamedTuple):
     tier: Tier
     extreme: int  # 1 for a minimum, 2 for a maximum, and otherwise 0
     doubtful: bool  # the name ends in an unknown word, as `latency_foo` does
-    kind: int  # the place of the name's word in KINDS
+    kind: int  # the index in vocabulary.KINDS of the name's main word
     qualified: bool  # the name has an unknown word anywhere
     untypical: bool  # the name does not say mean or median
 
@@ -63,9 +63,11 @@ def find_label(wanted: str, labels: Sequence[str]) -> str | None:
 def latency_labels(samples: Samples) -> list[str]:
     """The names that state a latency or a length, best first. Raises if nothing tells the best two apart."""
     ranks = {label: rank for label, cells in samples.items() if (rank := _rank(label, cells))}
-    if any(says(label, v.EXTREME) and says(label, v.RATES) for label in samples):  # `avg` beside `min_mbps` is a rate
+    # Beside a column such as `min_mbps`, a bare `avg` is a rate too.
+    if any(says(label, v.EXTREME) and says(label, v.RATES) for label in samples):
         ranks = {label: rank for label, rank in ranks.items() if not is_bare_statistic(label)}
-    if any(heading(label) in ("value", "time") for label in samples):  # these are as good a guess as `ping_foo`
+    # Do not prefer a mere hint such as `ping_foo` to a column called `value` or `time`.
+    if any(heading(label) in ("value", "time") for label in samples):
         ranks = {label: rank for label, rank in ranks.items() if rank.tier != Tier.HINTED}
     best = sorted(ranks, key=lambda label: (not samples[label], ranks[label]))
     rivals = [label for label in best if ranks[label] == ranks[best[0]] and samples[label]]
@@ -75,7 +77,7 @@ def latency_labels(samples: Samples) -> list[str]:
 
 
 def latency_names(names: Sequence[str]) -> list[str]:
-    """As `latency_labels`, for names that head no cells, such as those of metrics."""
+    """Like `latency_labels`, for names that have no cells to inspect, such as the names of metrics."""
     return latency_labels(dict.fromkeys(names, ("1",)))
 
 
@@ -85,7 +87,7 @@ def is_latency(label: str) -> bool:
 
 
 def is_other_thing(label: str) -> bool:
-    """Whether a name says that its column holds something else than latencies."""
+    """Whether a name says that its column holds something other than latencies."""
     return says(with_conditions_joined(label), v.NEVER | v.THINGS | v.TIMERS) and not is_latency(label)
 
 
@@ -116,7 +118,7 @@ def _terms_of_moment(label: str) -> list[str]:
 
 
 def _rank(label: str, cells: Sequence[str]) -> Rank | None:
-    """None for a name that is no latency. `cells` may be empty, and then the name alone decides."""
+    """Rate a name as the latency column, or return None if it cannot be one. `cells` may be empty."""
     label = with_conditions_joined(label)
     if says(label, v.NEVER - v.DERIVED) or (cells and all(map(is_moment, cells))):
         return None
@@ -152,7 +154,7 @@ def _rank(label: str, cells: Sequence[str]) -> Rank | None:
 
 
 def _ends_in_a_unit(label: str) -> bool:
-    """True for `time_ms`, and false for a lone `s` and for a damaged value such as `about 5 ms`."""
+    """Whether a name ends in a unit, as `time_ms` does. A lone `s` and a value such as `about 5 ms` do not count."""
     found = terms(label)
     unit = unit_among(found[-1:])
     if unit is None or any(term[0].isdigit() for term in found):
@@ -161,7 +163,10 @@ def _ends_in_a_unit(label: str) -> bool:
 
 
 def _is_about_another_thing(meaning: list[str], kind: frozenset[str]) -> bool:
-    """True for `ping_id` and `path_length`. A word before a time only describes it, as in `packet_delay`."""
+    """Whether a name has a latency word but means something else, as `ping_id` and `path_length` do.
+
+    A word in front of a time only describes it, so `packet_delay` is still a latency.
+    """
     if kind in (v.LENGTH, v.WEIGHT):
         return not v.THINGS.isdisjoint(meaning)
     following = {second for first, second in pairwise(meaning) if first in kind}

@@ -16,15 +16,17 @@ from .reading.place import error_at, quote
 from .units import LENGTH_RULE, Measure, to_rtt_ms
 
 LONGEST_LINK_MS = MAX_RTT_US / 1e3
-UNLIKELY_RTT_MS = 400  # through a fibre around the Earth, and back
-UNLIKELY_SHARE = 0.25  # 1% of the pairs are slower between servers around the world, and 20% between home devices
-WARNING = "warning: "  # begins a notice that casts doubt on the whole result
+UNLIKELY_RTT_MS = 400  # a round trip over a fibre as long as the equator
+# Warn of a wrong unit if more than this share of the round trips exceed UNLIKELY_RTT_MS. In real data, 1% do between
+# servers around the world, and 20% between home devices.
+UNLIKELY_SHARE = 0.25
+WARNING = "warning: "  # the prefix of a notice that casts doubt on the whole result
 
 RoundTrip = tuple[str, str, float]
 
 
 def round_trips(draft: Draft, points: dict[str, Point], options: Options) -> list[RoundTrip]:
-    """`points` has the draft's positions, and those that were guessed for other nodes."""
+    """Return the round trip of each link. `points` holds the nodes' positions, both given and guessed."""
     placed = draft.positions.points
     if not draft.links and len(placed) > 1:
         check_limit(len(placed), MAX_ROUTED_NODES, "nodes with coordinates and no links")
@@ -61,7 +63,7 @@ def round_trips(draft: Draft, points: dict[str, Point], options: Options) -> lis
 
 
 def _valued_and_gaps(draft: Draft) -> tuple[list[Link], list[Link]]:
-    """The links that have a value, and those of the pairs that have none at all."""
+    """Return the links that have a value, and the links whose pair of nodes has no value in any row."""
     links = [link for link in draft.links if link.source != link.target]
     if loops := len(draft.links) - len(links):
         draft.notices.append(f"left out {count(loops, 'link')} from a node to itself")
@@ -98,7 +100,7 @@ def _from_values(draft: Draft, links: list[Link], options: Options) -> list[Roun
 
 
 def _choose_unit(stated: Measure, links: list[Link], options: Options) -> Measure:
-    """The unit of the values that have none of their own. The result's `origin` is the reason for it."""
+    """Choose the unit for values that are written without one. The result's `origin` tells the user why."""
     bare = [link.value for link in links if link.value and not link.unit]
     written = {link.unit for link in links if link.unit}
     if written and not bare:
@@ -135,7 +137,7 @@ def _warn_if_unlikely(draft: Draft, trips: list[RoundTrip], assumed_unit: str) -
 
 
 def _medians(links: list[Link], trips: list[RoundTrip], draft: Draft) -> list[RoundTrip]:
-    """One round trip for all the samples of each link and direction."""
+    """Reduce the samples of each link and direction to their median."""
     samples: dict[tuple[str, str, str], list[float]] = {}
     for link, (a, b, rtt_ms) in zip(links, trips, strict=True):
         samples.setdefault((a, b, link.lane), []).append(rtt_ms)

@@ -1,4 +1,4 @@
-"""What the readers accept. Each limit is checked before the work that it bounds."""
+"""Size limits for topology files. Each limit is checked before the work that it bounds."""
 
 import re
 
@@ -7,12 +7,12 @@ from ..errors import InputError
 MAX_FILE_BYTES = 32 * 2**20
 MAX_NODES = 50_000
 MAX_ROUTED_NODES = 1_000  # in a routed network, every pair is an edge
-MAX_LINKS = 500_000  # as listed, so a link given in both directions counts twice
+MAX_LINKS = 500_000  # counted as listed, so a link given in both directions counts twice
 MAX_LINES = 2_000_000
-MAX_ROWS = MAX_LINKS + 100  # of a table, with its titles and comments
+MAX_ROWS = MAX_LINKS + 100  # rows of a table, including titles and comments
 MAX_ITEMS = 2_000_000  # cells of a table; elements and values of the other formats
 MAX_COLUMNS = MAX_ROUTED_NODES + 20
-MAX_ATTRIBUTES = 1_000  # different names of attributes or columns
+MAX_ATTRIBUTES = 1_000  # distinct attribute or column names
 MAX_DEPTH = 32
 MAX_SERIES_STEPS = 10_000
 MAX_SERIES_LINKS = 4_000_000
@@ -22,12 +22,12 @@ MAX_RTT_MS = 1e6
 
 
 def count_words(content: str) -> int:
-    """The number of words, to within a few. They are counted piece by piece, to save memory."""
+    """Count the words approximately. The text is split in chunks to save memory, so a few words may count twice."""
     return sum(len(content[start : start + 2**20].split()) for start in range(0, len(content), 2**20))
 
 
 def check_elements(content: str, pattern: str) -> None:
-    """Limit the nodes and edges that `pattern % "node"` and `pattern % "edge"` find, which is quicker than parsing."""
+    """Check the limits on nodes and edges before the slow parse. `pattern` is a regex with %s for "node" or "edge"."""
     check_limit(len(re.findall(pattern % "node", content, re.IGNORECASE)), MAX_NODES, "nodes")
     check_limit(len(re.findall(pattern % "edge", content, re.IGNORECASE)), MAX_LINKS, "links")
 

@@ -1,4 +1,4 @@
-"""The one table model. Every reader turns its file into a `Listing`, and `draft.py` reads the numbers in it."""
+"""`Listing`, the common form into which every reader turns its file. `draft.py` then parses the numbers in it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,27 +9,27 @@ from .limits import MAX_ATTRIBUTES, check_limit
 from .reading.numbers import Numbers, is_gap
 from .units import Measure
 
-SAMPLE_CELLS = 50  # enough to tell what a column holds
+SAMPLE_CELLS = 50  # this many cells are enough to tell what a column holds
 REQUIRED = {"node": ("id",), "edge": ("source", "target")}  # the attributes that GML and GraphML must give
 
 Pair = tuple[str, str]
 
 
 class Node(NamedTuple):
-    key: str  # by which links refer to the node
-    cells: Mapping[str, str]  # such as its label and its coordinates
+    key: str  # the id by which links refer to the node
+    cells: Mapping[str, str]  # the node's attributes, such as its label and its coordinates
     line: int | None = None
 
 
 class Link(NamedTuple):
-    """A row of the table of links, once its value is read."""
+    """One link of a listing, with its value parsed."""
 
     source: str
     target: str
     value: float | None  # None where the file has a gap
     unit: str | None = None  # the unit that is written with the value, if one is
     line: int | None = None
-    lane: str = ""  # the name that tells this link from a parallel one
+    lane: str = ""  # tells parallel links apart, such as a circuit id
 
 
 @dataclass
@@ -39,16 +39,16 @@ class Listing:
     source: str
     nodes: list[Node] = field(default_factory=list)  # empty if only the links name the nodes
 
-    # The links are kept by column, because a matrix has a million of them. A column holds its cells by the link's
-    # index, because an edge of a graph may lack any attribute.
+    # Links are stored by column to save memory, because a matrix has up to a million. Each column is a dict keyed by
+    # the link's index, because an edge of a graph may lack any attribute.
     pairs: list[Pair] = field(default_factory=list)
     lines: list[int | None] = field(default_factory=list)
     columns: dict[str, dict[int, str]] = field(default_factory=dict)
 
-    titles: list[str] = field(default_factory=list)  # what the file says of itself, such as its unit
+    titles: list[str] = field(default_factory=list)  # titles and comments, which may state the unit
     notices: list[str] = field(default_factory=list)
 
-    # What the file's shape settles. Where a field is None, `draft.py` finds it from the names and the cells.
+    # A reader sets these if the format determines them. `draft.py` works out those that are left as None.
     value: str | None = None  # the column of latencies
     measure: Measure | None = None  # what that column measures
     numbers: Numbers | None = None  # how the file writes numbers
@@ -67,7 +67,7 @@ class Listing:
         self.lines.append(line)
 
     def keep_links(self, indexes: Sequence[int]) -> None:
-        """Leave out every other link."""
+        """Keep only the links at `indexes`."""
         self.pairs = [self.pairs[index] for index in indexes]
         self.lines = [self.lines[index] for index in indexes]
         for label, column in self.columns.items():

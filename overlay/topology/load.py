@@ -32,9 +32,9 @@ def load_topology(
     columns: str | Sequence[str | int] | None = None,
     sheet: str | int | None = None,
 ) -> Topology:
-    """Read a file, or a name such as `topohub:sndlib/germany50`. An option left out is found from the file.
+    """Load a file, or a name such as `topohub:sndlib/germany50`. Options that are left out are detected.
 
-    Raises InputError, and nothing else, for what cannot be read or could be read in two ways.
+    Raises only InputError, for a file that is unreadable or ambiguous.
     """
     source = str(source)
     options = Options(unit and parse_unit(unit), one_way, encoding, decimal, format, parse_columns(columns), sheet)
@@ -54,8 +54,8 @@ def load_topology(
 
 
 def _read_topohub(source: str) -> tuple[str, Listing]:
-    """The network's full name, and the network."""
-    import topohub  # it comes with the lab extra, which reading a file does not need
+    """Return the full name and the listing of the topohub network that `source` names."""
+    import topohub  # imported late, because it is only installed with the lab extra
 
     folder = Path(topohub.__file__).parent / "data"
     keys = sorted(path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json"))

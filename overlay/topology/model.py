@@ -9,10 +9,10 @@ import networkx as nx
 
 @dataclass(frozen=True)
 class Topology:
-    """Nodes are names that a daemon may have. Every edge has `rtt_ms`, above 0; a node may have `pos`, (x, y)."""
+    """A graph of named nodes. Every edge has an `rtt_ms` above 0, and a node may have a `pos` of (x, y)."""
 
     name: str
     graph: nx.Graph[str]
-    routed: bool = False  # a latency matrix: an edge is a pair that can talk, not a link
+    routed: bool = False  # true for a matrix or places: an edge is then a pair that can talk, not a link
     geographic: bool = False  # `pos` is (longitude, latitude)
-    notices: tuple[str, ...] = ()  # one line each: the unit taken, and every rule that was applied
+    notices: tuple[str, ...] = ()  # lines for the user: the unit used, and each rule that changed the data

@@ -16,7 +16,7 @@ def tidy(label: str) -> str:
     text = " ".join(label.split())
     if not text.isprintable():
         text = " ".join("".join(filter(str.isprintable, text)).split())
-    # Composing accents may take quadratic time, so a label that will be cut anyway is spared it.
+    # NFC can take quadratic time, so skip it for a label that is too long and will be cut anyway.
     return unicodedata.normalize("NFC", text) if len(text) <= 2 * MAX_NAME_BYTES else text
 
 
@@ -25,22 +25,23 @@ def folded(label: str) -> str:
 
 
 def one_spelling(pairs: Sequence[tuple[str, str]]) -> dict[str, str]:
-    """For each name in the pairs, the spelling that stands for its node.
+    """Map each name in `pairs` to one spelling per node, so that `ams`, `AMS` and `ams.` are the same node.
 
-    `AMS` and `ams.` are the node `ams`, unless a link between two such spellings shows that the difference counts.
+    If a link joins two such spellings, they are different nodes, and all names are left as they are.
     """
     names = list(dict.fromkeys(name for pair in pairs for name in pair))
     key = {name: unicodedata.normalize("NFKC", name[:1000]).casefold().removesuffix(".") for name in names}
     if any(a != b and key[a] == key[b] for a, b in pairs):
         return {name: name for name in names}
     chosen: dict[str, str] = {}
-    for name in sorted(names, key=lambda name: key[name] != name.casefold()):  # a plain spelling comes first
+    # Prefer a plain spelling: one with no final dot and no full-width letters.
+    for name in sorted(names, key=lambda name: key[name] != name.casefold()):
         chosen.setdefault(key[name], name)
     return {name: chosen[key[name]] for name in names}
 
 
 def assign_names(labels: Mapping[str, str], notices: list[str]) -> dict[str, str]:
-    """For each key, a name that no other node has and that a daemon may have."""
+    """Map each node's key to a unique name that is valid for a daemon, shortening and numbering labels as needed."""
     whole = {key: tidy(label) or tidy(key) or "node" for key, label in labels.items()}
     wanted = {key: _shorten(label) for key, label in whole.items()}
     if long := [name for key, name in wanted.items() if name != whole[key]]:

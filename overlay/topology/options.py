@@ -1,4 +1,4 @@
-"""What the user says of a file. Each option settles something that the file may leave in doubt."""
+"""The user's options for reading a file. Each one overrides something that is otherwise detected."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ COLUMNS_FLAG = "--columns FROM,TO,VALUE"
 
 
 class Columns(NamedTuple):
-    """Each column is given by its name, or by its position counted from 1. A blank one is found from the file."""
+    """The columns from --columns, each as a name or a position from 1. A blank one is detected from the file."""
 
     source: str = ""
     target: str = ""

@@ -1,4 +1,4 @@
-"""Lists of measurements: whether a list is a log, and which of its rows are probes that got no answer."""
+"""Detect whether a list of links is a log of repeated measurements, and which of its rows are lost probes."""
 
 import re
 from collections import Counter
@@ -10,14 +10,14 @@ from .listing import Link, Listing
 from .reading.table import counts_up, heading
 from .vocabulary import says, terms
 
-MAX_COLUMNS_OF_A_KIND = 8  # each one costs a pass over all rows
+MAX_COLUMNS_OF_A_KIND = 8  # the most time or outcome columns to examine, since each costs a pass over all rows
 
 
 class Outcome(NamedTuple):
-    """The cells of a column that says how each probe went, as two regular expressions."""
+    """Two regular expressions for the cells of a column, such as `status`, that says whether each probe succeeded."""
 
-    failed: str  # the row has no value, whatever its latency says
-    unanswered: str  # a latency of 0 in the row stands for no answer
+    failed: str  # a match discards the row's latency, whatever it is
+    unanswered: str  # a match means that a latency of 0 in the row is a lost probe
 
 
 SUCCESS = Outcome(r"0|0\.0+|false|no", "[fn]")
@@ -33,17 +33,18 @@ OUTCOMES = {
     **dict.fromkeys(("lost", "timeout", "failed"), FAILURE),
     "loss": LOSS,
 }
-# These words may stand beside the name of an outcome, as in `packets_received`.
+# These words are ignored when a heading is looked up in OUTCOMES, so `packets_received` counts as `received`.
 OF_PROBES = {"packet", "packets", "ping", "pings", "probe", "probes", "is", "n", "num", "pct", "percent", "rate"}
 
 
 class Probes:
-    """What the `others` columns say of the values in the column `label`. Rows are known by their index."""
+    """Uses the `others` columns to judge the latencies in the column `label`. Rows are identified by index."""
 
     def __init__(self, listing: Listing, label: str, others: Samples) -> None:
         self._listing = listing
         self._is_average = says(label, v.TYPICAL)
-        self._is_summary = self._is_average and any(says(other, v.EXTREME) for other in others)  # as ping prints
+        # The values are ping's summary: an `avg` beside a `min` or a `max`.
+        self._is_summary = self._is_average and any(says(other, v.EXTREME) for other in others)
         self._clocks = list(filter(names_only_a_moment, others))[:MAX_COLUMNS_OF_A_KIND]
         self.sampled_by = self._find_column_of_moments(others)
 
@@ -79,7 +80,7 @@ class Probes:
         in_doubt = [index for index in zeros if index not in with_outcome and (is_log or not links[index].unit)]
         answered = {frozenset((link.source, link.target)) for link in links if link.value}
         contradicted = [index for index in in_doubt if frozenset(self._listing.pairs[index]) in answered]
-        # A tool that wrote 0 for a pair that has a value in another row writes 0 for no answer everywhere.
+        # If a tool wrote 0 for a pair that has a real value in another row, all of its zeros mean "no answer".
         if is_log or self._clocks or self._is_summary or (by_a_tool and contradicted):
             return lost + in_doubt
         return lost + contradicted
@@ -94,10 +95,11 @@ class Probes:
         for label in self._clocks:
             if any(moments > 1 for moments in self._moments_of_each_pair(label)):
                 return label
-        # Any other column must give the list the shape of a log, in which half of the pairs recur.
+        # A column with a vaguer name counts only if the list looks like a log: half of the pairs must recur.
         likely = [label for label in others if is_moment_column(label, others[label]) or heading(label) in v.INDEXES]
         for label in likely[:MAX_COLUMNS_OF_A_KIND]:
-            least = 3 if counts_up(self._listing.cells(label)) else 2  # row numbers differ for parallel links too
+            # Row numbers also differ between two parallel links, so they need three rows per pair to show a log.
+            least = 3 if counts_up(self._listing.cells(label)) else 2
             counts = self._moments_of_each_pair(label)
             if counts and 2 * sum(moments >= least for moments in counts) >= len(counts):
                 return label

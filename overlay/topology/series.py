@@ -31,9 +31,10 @@ def load_series(
     columns: str | Sequence[str | int] | None = None,
     sheet: str | int | None = None,
 ) -> list[Topology]:
-    """Read files, or a folder of them, in the order of the numbers in their names. Options are `load_topology`'s.
+    """Load one topology per file, in the order of the numbers in the files' names. A source may be a folder.
 
-    Every step has the same nodes. The first step's notices speak for the whole series.
+    The options are those of `load_topology`. All steps must have the same nodes. The first step carries the notices for
+    the whole series.
     """
     paths, notices = _list_files([sources] if isinstance(sources, str | Path) else sources)
     options = Options(unit and parse_unit(unit), one_way, encoding, decimal, format, parse_columns(columns), sheet)

@@ -14,22 +14,22 @@ from .reading.place import quote
 from .reading.table import words
 from .vocabulary import says, terms, unit_among
 
-KM_PER_RTT_MS = 100.0  # light in fibre, there and back
-MIN_LENGTH_RTT_MS = 0.2  # what a link takes however short it is
+KM_PER_RTT_MS = 100.0  # light in fibre covers this distance and back in 1 ms
+MIN_LENGTH_RTT_MS = 0.2  # the least round trip of a link whose length is given
 LENGTH_RULE = f"1 ms of round trip per {KM_PER_RTT_MS:g} km, and at least {MIN_LENGTH_RTT_MS:g} ms a link"
 STATE_THE_UNIT = "if they are latencies after all, begin the file with a line such as `# RTT in ms`"
-# These words do not change what a title is the title of.
+# Words to ignore when finding a title's subject: `Packet loss matrix` is about `loss`.
 IDLE = v.PLAIN | v.TIMES | {"matrix", "table", "unit", "metric", "title", "packet", "count", "percent", "results"}
 
 
 @dataclass(frozen=True)
 class Measure:
-    """What a file says of its values."""
+    """The unit of a file's values and whether they are one-way, as far as the file states that."""
 
-    origin: str = ""  # the part of the file that says so, for the notice
+    origin: str = ""  # where the file states it, such as "the title"; shown in the notice
     unit: str | None = None
     one_way: bool = False
-    doubt: str = ""  # the refusal, if the values seem to be no latencies; a unit from anywhere ends the doubt
+    doubt: str = ""  # an error message if the values seem not to be latencies; unused once a unit is known
     assumed: bool = False  # the file does not state `unit`, which is only the usual one
 
 
@@ -46,7 +46,10 @@ def to_rtt_ms(value: float, unit: str, one_way: bool) -> float:
 
 
 def measure_in_context(label: str, titles: Sequence[str], source: str, beside: Iterable[str] = ()) -> Measure:
-    """What the values' own name says, or else the titles above them, or else the name of their file."""
+    """Find the values' unit from their column's `label`, or else from the titles.
+
+    If a title or the file's name says that the values are not latencies, the result has a `doubt`.
+    """
     own = _measure_in_name(label, beside)
     if own.unit:
         return own
@@ -64,7 +67,10 @@ def measure_in_context(label: str, titles: Sequence[str], source: str, beside: I
 
 
 def _measure_in_name(label: str, beside: Iterable[str]) -> Measure:
-    """What a name such as `rtt_ms` or `delay` says. A bare `avg` has the unit of the `min_ms` beside it."""
+    """Find the unit in a name such as `rtt_ms` or `delay`, and whether it is one-way.
+
+    A bare `avg` is read like the `min_ms` or `max_ms` beside it.
+    """
     if is_bare_statistic(label):
         label = next((other for other in beside if says(other, v.EXTREME) and is_latency(other)), label)
     origin = quote(label) if label else ""
@@ -77,8 +83,8 @@ def _measure_in_name(label: str, beside: Iterable[str]) -> Measure:
 
 
 def _measure_in_title(title: str, may_be_length: bool) -> Measure | None:
-    """A title is prose, so a unit counts only in brackets, after `in`, or right after what it measures."""
-    title = re.sub(r"\bUS (?=[a-z])|\bus-(?=[a-z])", "USA ", title)  # the country is no microsecond
+    """Find the unit in a title. It counts only in brackets, after `in`, or right after a word such as `RTT`."""
+    title = re.sub(r"\bUS (?=[a-z])|\bus-(?=[a-z])", "USA ", title)  # `US` the country is not `us` the unit
     found = list(takewhile(lambda term: term not in v.TIMERS, terms(_brackets_as_in(title))))
     unit = unit_among([term for before, term in pairwise(found) if before in v.TIMES | v.UNIT_WORDS | {"in"}])
     one_way = says(title, v.ONE_WAY)
@@ -90,8 +96,9 @@ def _measure_in_title(title: str, may_be_length: bool) -> Measure | None:
 
 
 def other_quantity(text: str, quantities: frozenset[str]) -> str | None:
-    """The quantity of which a text is the very name, as `Packet loss by site` is. A mention in passing is none."""
-    if re.search(r"\b[0-9]{1,3}(?![0-9])|\b(is|was|not?)\b", text, re.IGNORECASE):  # `10 Gbps`, `no packet loss`
+    """Return the quantity that `text` is about, such as "loss" for `Packet loss by site`. None for a mere mention."""
+    # Text such as `10 Gbps` or `no packet loss` describes the setup, not the values.
+    if re.search(r"\b[0-9]{1,3}(?![0-9])|\b(is|was|not?)\b", text, re.IGNORECASE):
         return None
     found = words(_brackets_as_in(text))
     lead = takewhile(lambda word: word not in ("between", "by", "per", "from", "in"), found)
@@ -107,5 +114,5 @@ def other_quantity(text: str, quantities: frozenset[str]) -> str | None:
 
 
 def _brackets_as_in(text: str) -> str:
-    """`RTT (ms)` means `RTT in ms`."""
+    """Replace opening brackets with `in`, so that `RTT (ms)` reads like `RTT in ms`."""
     return re.sub(r"[(\[]", " in ", text)

@@ -24,10 +24,10 @@ LENGTH = _set("dist distance distances length")
 WEIGHT = _set("weight")
 KINDS = (ROUND_TRIP, LATENCY, DELAY, LENGTH, WEIGHT)
 TIMES = ROUND_TRIP | LATENCY | DELAY
-SURE_TIMES = TIMES - {"ping"}  # `ping` also names the probe, as in `ping_size`
+SURE_TIMES = TIMES - {"ping"}  # `ping` may also mean the probe itself, as in `ping_size`
 KIND_WORDS = TIMES | LENGTH | WEIGHT
 
-# Words that may stand beside those and change nothing.
+# Words that can accompany a latency word without changing what is measured, as in `avg_rtt`.
 TYPICAL = _set("avg average mean median med p50")
 LEAST = _set("min minimum best")
 EXTREME = LEAST | _set("max maximum worst wrst p1 p5 p10 p25 p75 p90 p95 p98 p99 p999")
@@ -36,10 +36,10 @@ PLAIN = TYPICAL.union(EXTREME, FILLER, UNITS)
 TIME_UNITS = ("ns", "us", "ms", "s")  # in a name, `min` is a minimum and not a minute
 UNIT_WORDS = _set("unit units")
 
-# Names that say nothing either way.
+# Names that neither suggest a latency nor rule one out.
 NEUTRAL = _set("value values val w d t time times zeit cost metric lat lag len response elapsed label text graphics")
 
-# What else is measured between two hosts.
+# Quantities other than latency that are measured between two hosts.
 SPREAD = _set("jitter std stddev stdev sd mdev dev deviation var variance variation iqr stderr sem")
 BIT_RATES = _set("bandwidth bandwidths throughput goodput bps kbps mbps gbps kbit mbit gbit")
 RATES = BIT_RATES | _set("bw capacity speed rate")
@@ -47,30 +47,31 @@ QUANTITIES = SPREAD.union(RATES) | _set(
     "loss lost hop hops traffic demand demands price prices usd eur bytes kb mb gb mib gib packets flows utilization"
     " utilisation availability reliability rssi snr etx adjacency similarity correlation percent pct count"
 )
-# The quantities that a title or a file's name is unlikely to mention in passing.
+# If a title or a file's name has one of these words, the file is probably about that quantity.
 SUBJECTS = RATES | _set("jitter loss hops traffic demand demands price prices bytes utilization utilisation adjacency")
-# A name with a word of NEVER is no latency. A word of DERIVED rules it out only at the end: `rtt_sd` is no latency,
-# and `sd_wan_rtt_ms` is one.
+# A name with a word from NEVER is not a latency. A word from DERIVED counts only at the end of the name, so `rtt_sd` is
+# ruled out and `sd_wan_rtt_ms` is not.
 DERIVED = _set("n num sum diff delta ts sd dev")
 OTHER_TIMES = _set("timestamp epoch date timeout interval duration uptime age")
 NEVER = SPREAD | RATES | DERIVED | OTHER_TIMES | _set("loss count unit units type bucket")
-# Timers are no latency unless the name also says so: `hello_ms` is none, and `hello_rtt_ms` is one.
+# Protocol timers. `hello_ms` is not a latency, but `hello_rtt_ms` is, because it also has a latency word.
 TIMERS = _set("hello keepalive heartbeat hold dead timer timers timeout interval bfd poll retry lease mttr mtbf rto")
-WHOLE_SECONDS = re.compile(r"[1-9][0-9]* ?s")  # the cells of a timer whose name is not in TIMERS
-BOUNDS = _set("sla slo qos threshold limit budget")  # what a latency should be, and not what it is
-# These words make a figure out of a latency, which is then no time: `latency_rank`, `delay_slots`.
+WHOLE_SECONDS = re.compile(r"[1-9][0-9]* ?s")  # a column of only such values is taken for a timer
+BOUNDS = _set("sla slo qos threshold limit budget")  # these name a target for the latency, not a measurement
+# These words name a figure that is derived from a latency but is not a time: `latency_rank`, `delay_slots`.
 RATINGS = _set(
     "id key index idx rank score ratio factor class level cycles ticks slots change error errors threshold limit budget"
     " sla"
 )
-# These words name something else, unless they only describe a latency: `ping_id` is none, and `packet_delay` is one.
+# Things other than a latency. They rule a name out after a latency word (`ping_id`), but not before it
+# (`packet_delay`).
 THINGS = QUANTITIES.union(RATINGS) | _set(
     "no nr number seq sequence sent received recv rcvd transmitted ok success status failed size port ttl mtu vlan"
     " attempts path queue packet payload prefix load samples ospf igp routing year latitude longitude lon lng"
 )
-CARRIED = _set("path hop packet load traffic")  # a time may be that of one of these, as in `delay_path`
+CARRIED = _set("path hop packet load traffic")  # THINGS that may also follow a latency word, as in `delay_path`
 
-# A column of MOMENTS or SAMPLE_NUMBERS tells apart the samples of a log, and one of INDEXES may do so.
+# Columns that tell apart the samples of a log. MOMENTS and SAMPLE_NUMBERS usually do, and INDEXES sometimes do.
 MOMENTS = _set(
     "timestamp ts epoch date datetime time t when at hour minute day week month round seq sequence sample run"
     " iteration iter trial attempt repeat repetition rep tick step cycle snapshot utc stamp datum zeit fecha runde"
@@ -92,8 +93,8 @@ LATITUDES = ("latitude", "lat")
 # The two ends of a link.
 SOURCES = ("source", "src", "from", "origin")
 TARGETS = ("target", "dst", "dest", "destination", "to")
-GROUPS = ("site", "region", "city")  # these may only say where the two ends are
-ENDS = {  # best first
+GROUPS = ("site", "region", "city")  # `src_site` may name an end, or only say where that end is
+ENDS = {  # "source" and "target" -> the headings that may name that end, best first
     key: [end + noun for noun in ("", "node", "host", "name", *GROUPS, "id", "ip") for end in ends]
     + [noun + mark for noun in ("node", "host", "site") for mark in marks]
     for key, ends, marks in (("source", SOURCES, "1a"), ("target", TARGETS, "2b"))
@@ -110,17 +111,17 @@ FAR_ENDS = _set(
 # A heading with one of these words is an end even if the other heading is unknown.
 TELLING = frozenset(word for word in NEAR_ENDS | FAR_ENDS if len(word) > 2) - {"server"}
 
-# What a list of hosts, measured from one place, may say of each, and of how it was measured.
+# Headings that describe a host (DESCRIPTIONS) or a measurement (SETTINGS), and so are not a link's second end.
 DESCRIPTIONS = _set("country continent location provider isp cloud operator carrier vendor ip address url group")
 SETTINGS = _set("protocol proto method tool os mode test config scenario algorithm category version weekday")
 
-# How much was measured, as in `rtt (n=100)` or `avg of 10 packets`, says nothing of what.
+# Remarks to strip from a name, such as the sample size in `rtt (n=100)` or `avg of 10 packets`.
 REMARK = re.compile(r"(?i)\b\w+ ?= ?[0-9][\w.]*( m?s\b)?|\b[0-9]+[ -]?(packet|ping|probe|sample|run|byte)s?\b")
 PHRASES = re.compile(r"\b(round trip|one way|two way|response time|p [0-9]+)\b")
 _KIND = "|".join(sorted(KIND_WORDS))
 GLUED = re.compile(f"(avg|mean|median|min|max)?({_KIND})(avg|min|max|time)?([mun]s|km|sec|seconds|[0-9]+)?")
-# A condition begins with a preposition and runs up to a word about the value, as `no traffic` does.
-# Or it is a thing with a number, such as `port 443` or `64 bytes`.
+# CONDITION matches the part of a name that says how it was measured. That is either a preposition and the words after
+# it (`no traffic`), up to the next word about the value, or a thing with a number (`port 443`, `64 bytes`).
 _PREPOSITION = "no|non|without|with|under|at|on|for|during|via|over|before|after|when|while|excluding|including"
 _ABOUT_VALUE = "|".join(sorted(KIND_WORDS | SPREAD | DERIVED | (PLAIN - FILLER) | {"of", "time", "count", "samples"}))
 _THING = "|".join(sorted(THINGS - QUANTITIES))
@@ -132,7 +133,7 @@ CONDITION = re.compile(
 
 @lru_cache(maxsize=4096)
 def terms(label: str) -> tuple[str, ...]:
-    """A name's words, with `round trip` as one and `AVGRTTMS` as three."""
+    """Split a name into vocabulary terms. `round trip` becomes one term, and `AVGRTTMS` becomes three."""
     joined = PHRASES.sub(lambda phrase: phrase[0].replace(" ", ""), " ".join(words(REMARK.sub(" ", label[:200]))))
     found: list[str] = []
     for word in joined.split():
@@ -143,12 +144,13 @@ def terms(label: str) -> tuple[str, ...]:
 
 @lru_cache(maxsize=4096)
 def with_conditions_joined(label: str) -> str:
-    """The name with each condition of the measurement as one unknown word: `latency notraffic`.
+    """Join each CONDITION in a name into one unknown word: `latency_no_traffic` becomes `latency notraffic`.
 
-    The words of a condition say how the values were measured, so they must not be taken for what was measured.
+    Otherwise a word such as `traffic` would be taken for what was measured.
     """
     text = " ".join(terms(label))
-    if CONDITION.fullmatch(text) or not CONDITION.search(text):  # `no_hops` is a number of hops
+    # A name that consists only of a condition stays as it is: `no_hops` is a number of hops.
+    if CONDITION.fullmatch(text) or not CONDITION.search(text):
         return label
     return CONDITION.sub(lambda condition: condition[0].replace(" ", ""), text)
 

@@ -1,4 +1,4 @@
-"""Add daemons to the hosts of somebody else's Mininet network."""
+"""Add daemons to the hosts of a Mininet network that the user's script has built."""
 
 from __future__ import annotations
 
@@ -20,9 +20,11 @@ from .links import DelayedLink, delay_ms, has_netem, namespace_of
 from .measuring import Span, verify
 from .pings import Pings
 
-HTTP = Address("127.0.0.1", HTTP_PORT)  # the defaults, so that `h1 overlayd status` works
+HTTP = Address("127.0.0.1", HTTP_PORT)  # the default address, so that `h1 overlayd status` works
 _SEEDS = 3
-_NOTICED_S = 30.0  # a quiet link's next hello, and then the time for which a longer round trip must last, with room
+# The longest that daemons need to notice a changed link: a quiet link's next hello, plus the time that a longer round
+# trip must last, plus a margin.
+_NOTICED_S = 30.0
 
 
 class Daemons:
@@ -34,7 +36,7 @@ class Daemons:
 
     def __init__(self, net: Any, *, per_host: Mapping[str, Mapping[str, Any]] | None = None, **options: Any) -> None:
         per_host = per_host or {}
-        hosts = [host for host in net.hosts if host.inNamespace]  # not a NAT node, which is the machine itself
+        hosts = [host for host in net.hosts if host.inNamespace]  # skips NAT nodes, which are the machine itself
         if not net.built or not hosts:
             raise InputError("the network must have hosts and be started: call net.start() first")
         if unknown := sorted(set(per_host) - {host.name for host in hosts}):
@@ -49,7 +51,7 @@ class Daemons:
             host.name: self._launcher.start(
                 host.name,
                 netns=namespace_of(host),
-                prefix=["mnexec", "-a", str(host.pid)],  # for the host's private directories
+                prefix=["mnexec", "-a", str(host.pid)],  # mnexec lets the daemon see the host's private directories.
                 **{**defaults, **links[host.name], **options, **per_host.get(host.name, {})},
             )
             for host in hosts
@@ -65,7 +67,7 @@ class Daemons:
         noticed_by = time.monotonic() + _NOTICED_S
 
         def up_to_date(statuses: list[Status]) -> bool:
-            # Under jitter or a firewall, pings may never agree with the daemons.
+            # Stop comparing after `noticed_by`: under jitter or a firewall, pings may never agree with the daemons.
             return time.monotonic() >= noticed_by or pings.agree_with(statuses)
 
         return heads(self._launcher.settle(up_to_date, timeout_s))
@@ -84,7 +86,7 @@ class Daemons:
         Console().print(node_table({status.name: status for status in self._launcher.statuses()}, down))
 
     def crash(self, name: str) -> None:
-        """Kill that daemon, with no goodbye."""
+        """Kill that daemon with SIGKILL, so that it tells no peer."""
         self._daemons[name].kill()
 
     def start(self, name: str) -> None:
@@ -105,7 +107,7 @@ class Daemons:
 def _links(net: Any, hosts: list[Any]) -> dict[str, dict[str, list[Address]]]:
     """The `peer` and `join` options of each host."""
     found: dict[str, dict[str, list[Address]]] = {host.name: {"peer": [], "join": []} for host in hosts}
-    switched: nx.Graph[Any] = nx.Graph()  # of switches, and of the hosts' interfaces to them
+    switched: nx.Graph[Any] = nx.Graph()  # a graph of the switches and the host interfaces attached to them
     for link in net.links:
         one, other = link.intf1, link.intf2
         if one.node in hosts and other.node in hosts:

@@ -1,4 +1,4 @@
-"""A Mininet link whose delay is real on any kernel."""
+"""A Mininet link that delays packets even on a kernel without netem."""
 
 import atexit
 import fcntl
@@ -24,7 +24,7 @@ _SHAPING = ("bw", "jitter", "loss", "max_queue_size")
 
 
 class DelayedLink(Link):  # type: ignore[misc]
-    """Stands in for `TCLink` where only `delay`, which is one-way, is wanted.
+    """A replacement for `TCLink` that supports only `delay`, which is one-way.
 
     It is a veth pair under netem if the kernel has that, and else two tap devices with a relay between them.
     """
@@ -56,7 +56,7 @@ class DelayedLink(Link):  # type: ignore[misc]
 
 
 def delay_ms(delay: object) -> float:
-    """A one-way delay as tc and `TCLink` take it."""
+    """Parse a one-way delay in the syntax of tc and `TCLink`, such as "5ms", into ms."""
     match = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([mu]?s|)(?:ecs?)?(?: .*)?", str(delay or 0).strip().lower())
     if not match:
         raise InputError(f"bad delay {delay!r}: write it like '5ms'")
@@ -69,7 +69,7 @@ def namespace_of(node: Any) -> str:
 
 @functools.cache
 def has_netem() -> bool:
-    """Whether the kernel has netem. The trial is made in a namespace that is thrown away."""
+    """Whether the kernel has netem, found by trying it in a throwaway namespace."""
     scratch = netns.create()
     try:
         netns.run(f"/proc/self/fd/{scratch}", "tc", "qdisc", "add", "dev", "lo", "root", "netem", "delay", "1ms")
@@ -82,7 +82,7 @@ def has_netem() -> bool:
 
 @functools.cache
 def shared_relay() -> Relay:
-    """One relay carries every link of this process. It lets go of a tap device when that is deleted."""
+    """Return the one relay for all links of this process. It forgets a tap device when the device is deleted."""
     group = ProcessGroup()
     atexit.register(group.close)
     return Relay(group)

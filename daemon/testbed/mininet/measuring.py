@@ -1,4 +1,4 @@
-"""Measure that links are delayed. Without netem, `TCLink` prints an error, raises nothing and delays nothing.
+"""Check that links are really delayed. Without netem, `TCLink` only prints an error, and delays nothing.
 
 Raw frames are timed, so the ends need no addresses and may be ports of a switch.
 """
@@ -16,7 +16,7 @@ from .. import BedError
 from ..netns import inside
 from .links import namespace_of
 
-_ALL_PROTOCOLS = 3  # such a socket sees a frame before a bridge takes it
+_ALL_PROTOCOLS = 3  # ETH_P_ALL: a packet socket with this protocol sees frames before a bridge does.
 _EXPERIMENTAL_ETHERTYPE = b"\x88\xb5"
 _SAMPLES = 3
 _ATTEMPTS = 10
@@ -25,7 +25,7 @@ _AT_ONCE = 8
 
 
 class Span(NamedTuple):
-    """Two Mininet interfaces, and the round trip that should lie between them."""
+    """Two Mininet interfaces, and the expected round trip between them."""
 
     one: Any
     other: Any
@@ -33,7 +33,7 @@ class Span(NamedTuple):
 
 
 def verify(spans: Iterable[Span]) -> list[float]:
-    """How much longer than asked each round trip is, in ms. Raises BedError if one is not even half as long."""
+    """Return each span's measured minus expected round trip, in ms. Raises BedError below half the expected value."""
     with ThreadPoolExecutor(_AT_ONCE) as pool:
         return list(pool.map(_excess_ms, spans))
 
@@ -57,7 +57,7 @@ def _listen(interface: Any) -> socket.socket:
 
 
 def _one_way_ms(sender: socket.socket, receiver: socket.socket, rtt_ms: float) -> float:
-    """The least of a few samples, since a busy machine only ever adds time."""
+    """Measure the one-way delay. The least of a few samples is used, since a busy machine only ever adds time."""
     samples: list[float] = []
     header = receiver.getsockname()[4] + sender.getsockname()[4] + _EXPERIMENTAL_ETHERTYPE
     for _ in range(_ATTEMPTS):

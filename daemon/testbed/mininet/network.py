@@ -32,7 +32,10 @@ _SYSCTLS = {"ip_forward": 1, "conf/all/rp_filter": 0, "conf/default/rp_filter": 
 
 
 def _new_network() -> Any:
-    """Mininet rewrites the machine's sysctls unless its own class, and no subclass, says that this has been done."""
+    """Create a Mininet network without letting it rewrite the machine's sysctls.
+
+    Mininet skips that only if `inited` is set on the `Mininet` class itself, so a subclass would not do.
+    """
     before, Mininet.inited = Mininet.inited, True
     try:
         return Mininet(controller=None, build=False)
@@ -41,7 +44,7 @@ def _new_network() -> Any:
 
 
 class Emulation:
-    """A bed's `Wiring`. Hosts are h1, h2, ... at 10.0.0.1, 10.0.0.2, ..., in the order of the nodes' names."""
+    """A `Wiring` in Mininet. Hosts are h1, h2, ... at 10.0.0.1, 10.0.0.2, ..., in the order of the nodes' names."""
 
     def __init__(self, topology: Topology, launcher: Launcher, cleanup: ExitStack) -> None:
         allow_many_descriptors()
@@ -69,7 +72,7 @@ class Emulation:
         }
 
     def verify_delays(self) -> list[float]:
-        """By how much each measured round trip exceeds the configured one, in ms."""
+        """Measure the links, and return by how much each round trip exceeds the configured one, in ms."""
         excess_ms = verify(self._spans)
         self._excess_ms = max(0.0, statistics.median(excess_ms or [0.0]))
         return excess_ms
@@ -93,7 +96,7 @@ class Emulation:
         self._ip(name, ["link set lo up", f"address add {self.addresses[name].host}/32 dev lo"])
 
     def _build_links(self) -> list[Span]:
-        """A neighbour is reached over the link to it, and any other host along the shortest path at the start."""
+        """Add the links and static routes: to a neighbour over its link, and to other hosts along the shortest path."""
         spans = []
         ends: dict[str, dict[str, Any]] = {name: {} for name in self._graph}
         for a, b, edge in self._graph.edges(data=True):
@@ -112,7 +115,7 @@ class Emulation:
         return spans
 
     def _build_mesh(self) -> list[Span]:
-        """For a latency matrix each host has one interface, and the relay is a switch with a delay for each pair."""
+        """Wire up a routed network: one interface per host, with the relay as a switch that delays each pair."""
         for name, host in self.hosts.items():
             device, mac = f"{host.name}-eth0", self.net.randMac()
             self._ports[name] = add_tap(host, device, mac)
@@ -139,6 +142,6 @@ class Emulation:
         netns.run(namespace_of(self.hosts[name]), "ip", "-batch", "-", stdin="".join(f"{line}\n" for line in lines))
 
     def _remove(self) -> None:
-        """`net.stop()` would talk to the hosts' shells, which an interruption may have left within a command."""
+        """Terminate the hosts. `net.stop()` is avoided: it talks to their shells, which may be stuck in a command."""
         for host in self.net.hosts:
             host.terminate()

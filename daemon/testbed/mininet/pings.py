@@ -1,4 +1,4 @@
-"""Whether daemons have noticed a change of their network.
+"""Check by ping whether daemons have noticed a change of their network.
 
 A script can change a network in many ways: through Mininet, with `tc`, or at a switch. So the only way to know the
 present state is to measure it.
@@ -24,20 +24,20 @@ _SAMPLES = 3
 _PATIENCE_S = 1.0
 _AT_ONCE = 16
 
-Route = tuple[str, str]  # from a host's name to an IP address
+Route = tuple[str, str]  # (the sending host's name, the destination's IP address)
 
 
 class Pings:
-    """Each route is measured once, so make a new one after the network may have changed."""
+    """Compares the daemons' round trips with pings. Results are cached, so make a new `Pings` after any change."""
 
     def __init__(self, daemons: Mapping[str, DaemonProcess], owners: Mapping[str, str]) -> None:
-        """`owners` has the name of the host at each IP address."""
+        """`owners` maps each IP address to the name of its host."""
         self._daemons = daemons
         self._owners = owners
         self._rtts_ms: dict[Route, float | None] = {}
 
     def agree_with(self, statuses: Sequence[Status]) -> bool:
-        """Whether each round trip that the daemons rely on is true, and each peer or seed that answers is met."""
+        """Whether pings confirm the daemons' round trips, and the daemons know every peer or seed that answers."""
         believed = {route: rtt_ms for status in statuses for route, rtt_ms in _believed(status).items()}
         unmet = self._unmet(statuses)
         self._measure([route for route in (*believed, *unmet) if route not in self._rtts_ms])
@@ -56,7 +56,7 @@ class Pings:
         for name in linked:
             for option, met in ("peer", linked[name]), ("join", nx.node_connected_component(linked, name)):
                 for address in self._daemons[name].options[option]:
-                    # What a script has set itself is text, which may be a name of anything.
+                    # Skip addresses that the user's script gave as text, since they could name anything.
                     other = self._owners.get(address.host) if isinstance(address, Address) else None
                     if other in linked and other not in met:
                         unmet.append((name, address.host))
@@ -67,7 +67,7 @@ class Pings:
             self._rtts_ms.update(zip(routes, pool.map(self._ping, routes), strict=True))
 
     def _ping(self, route: Route) -> float | None:
-        """The least of a few round trips, since a busy machine only ever adds time. None if nothing answers."""
+        """Return the least of a few pings, since a busy machine only ever adds time. None if nothing answers."""
         name, ip = route
         samples_ms = []
         with inside(self._daemons[name].netns):

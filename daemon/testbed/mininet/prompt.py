@@ -18,7 +18,7 @@ _HINT = "Beside Mininet's commands: status, hosts, latency A B MS, link A B down
 
 
 def _command(method: Callable[..., None]) -> Callable[["Prompt", str], None]:
-    """Split the line into the method's arguments, and keep a mistake from ending the emulation."""
+    """Wrap a prompt command: split its line into arguments, and print errors instead of ending the emulation."""
 
     @functools.wraps(method)
     def run(self: "Prompt", line: str) -> None:
@@ -36,7 +36,7 @@ def _command(method: Callable[..., None]) -> Callable[["Prompt", str], None]:
 
 
 class Prompt(CLI):  # type: ignore[misc]
-    """Runs until the user leaves it. A node goes by its own name or by its host's."""
+    """The prompt, which runs until the user leaves it. Commands accept a node's name or its host's, such as h1."""
 
     def __init__(self, emulation: Emulation, show: Show) -> None:
         self.show = show

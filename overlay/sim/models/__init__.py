@@ -1,1 +1,1 @@
-"""The two ways to run an election on a `World`, behind the one interface of `base.Model`."""
+"""The two ways to run an election on a `World`: packet by packet, or in rounds. Both implement `base.Model`."""

@@ -1,4 +1,4 @@
-"""What a simulation needs of a model."""
+"""The interface through which a `Simulation` drives a model."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ..scenario import Step
 
 
 class Ending(NamedTuple):
-    nodes: list[NodeResult]  # the live nodes, by name
+    nodes: list[NodeResult]  # the live nodes, sorted by name
     violations: list[str]  # found by a check that shares no state with the election
     settled: bool
     settled_after_s: float | None = None
@@ -23,19 +23,19 @@ class Ending(NamedTuple):
 
 
 class Model(Protocol):
-    unit: str  # of the times that `cold_start` yields
+    unit: str  # the unit of the times that `cold_start` yields
 
     @property
     def role_changes(self) -> int: ...
 
     def cold_start(self) -> Iterator[float]:
-        """Run until settled, and pause now and then to tell the time."""
+        """Run until the election settles. Yields the time now and then, so that the caller can show progress."""
 
     def advance(self, to_s: float) -> Iterator[float]:
-        """Run until `to_s` seconds after the end of the cold start, and pause now and then to tell the time."""
+        """Run until `to_s` seconds after the end of the cold start. Yields the time now and then."""
 
     def apply(self, steps: Sequence[Step]) -> None:
-        """Follow steps that the world has just taken."""
+        """Update the model for steps that have just been applied to the `World`."""
 
     def count_heads(self) -> int: ...
 
@@ -43,4 +43,4 @@ class Model(Protocol):
         """The cost by the true distances. It is infinite while a client with demand has no live head."""
 
     def finish(self) -> Ending:
-        """Come to rest, if that can be done, and report."""
+        """Let the election settle if it can, and return the final state."""

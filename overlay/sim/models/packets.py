@@ -24,13 +24,13 @@ from ..trace import Trace
 from ..world import World
 from .base import Ending
 
-MAX_NODES = 2_000  # the final check takes every distance
-SETTLE_LIMIT_S = 600.0  # moves near each other take turns
+MAX_NODES = 2_000  # limited because the final audit computes the distance of every pair
+SETTLE_LIMIT_S = 600.0  # generous, because nearby priced moves happen one after another
 WATCH_STEP_S = 0.1  # the resolution of a scenario's timeline
 
 
 class PacketsModel:
-    """The steps of a scenario act on the model itself, which is a `Target`."""
+    """Runs real nodes on a simulated `Network`. It implements `Target`, so scenario steps apply to it directly."""
 
     unit = "s"
 
@@ -53,7 +53,7 @@ class PacketsModel:
         self._cost: float | None = None
         self._origin_s = 0.0
         self._settled_after_s: float | None = None
-        self._at_rest: bool | None = None  # None: not known since the last step
+        self._at_rest: bool | None = None  # whether the nodes have settled; None if unchecked since the last step
         for name in sorted(world.graph):
             self.start(name)
 
@@ -104,7 +104,7 @@ class PacketsModel:
         settled = False
         while not settled and network.now < SETTLE_LIMIT_S:
             settled = network.settle(SETTLE_STEP_S)
-            # Nobody knows how many moves are to come, so say what has happened and give no share.
+            # Report counts and no percentage, because the number of moves still to come is unknown.
             roles = f"{count(self.count_heads(), 'head')} after {count(network.role_changes, 'role change')}"
             self._progress(f"cold start, {self._plan.profile}: {network.now:.0f} s simulated, {roles}", None)
             yield network.now
@@ -180,9 +180,9 @@ class PacketsModel:
 
 
 def _shortfall(statuses: list[Status], true: nx.Graph[str], routed: bool) -> str | None:
-    """How the network that the nodes know falls short of the true one.
+    """Describe how the nodes' picture of the network is incomplete, or return None if it is complete.
 
-    The audit cannot tell: nodes that lost every link would each be a head, and the invariant would hold.
+    The audit cannot detect this: nodes that lost every link would each be a head, and the invariant would hold.
     """
     if cut_short := sum(status.at_horizon for status in statuses):
         return f"{count(cut_short, 'node')} would have to hear past the horizon, {Settings.horizon_ms:,.0f} ms"

@@ -17,7 +17,7 @@ from ..trace import Trace
 from ..world import World
 from .base import Ending
 
-ROUNDING = 1e-9  # a path's length depends on the end from which it is summed
+ROUNDING = 1e-9  # allows for float error: a path's length differs slightly when summed from the other end
 
 
 class RoundsModel:
@@ -53,7 +53,8 @@ class RoundsModel:
         self._rounds.update(self._world.problem)
         self._rounds_before_event = self._rounds.rounds
         if self._framed:
-            # A frame moves every link a little, so take the paper's event: the nodes at which something stops holding.
+            # Each step of a series or of moving nodes changes every link a little. So, as the paper does, locate the
+            # event at the nodes whose radius or invariant it broke.
             self._trace.narrow_origins(self._rounds.disturbed())
         self._rounds.settle()
 
@@ -79,7 +80,7 @@ class RoundsModel:
 
 
 def violations(problem: Problem, profile: Profile, heads: Set[str], radii: Mapping[str, float]) -> Iterator[str]:
-    """Check roles and radii by a fresh search from each node, with none of the round model's bookkeeping."""
+    """Yield each violation of the invariant. This searches afresh, and trusts none of the round model's caches."""
 
     def smaller_heads(name: str, reach_ms: float) -> Iterator[str]:
         near = (other for _, other in problem.distances.within(name, reach_ms) if other != name and other in heads)
@@ -96,11 +97,13 @@ def violations(problem: Problem, profile: Profile, heads: Set[str], radii: Mappi
         if name in heads:
             reach_ms = SEPARATION * radius_ms
             for rival in smaller_heads(name, reach_ms):
-                if any(other == name for _, other in problem.distances.within(rival, reach_ms)):  # from either end
+                # Confirm from the rival's end, where rounding may give a slightly different distance.
+                if any(other == name for _, other in problem.distances.within(rival, reach_ms)):
                     yield f"head {name} has {rival}, a head of no larger radius, within {reach_ms:g} ms"
             continue
         reach_ms = profile.beta * radius_ms * (1 + ROUNDING)
         distance_ms, head = nearest.get(name, (math.inf, name))
-        served_by_nearest = distance_ms <= reach_ms and radii.get(head, 0.0) <= radius_ms  # saves most searches
+        # The nearest head usually covers the client, which saves a search.
+        served_by_nearest = distance_ms <= reach_ms and radii.get(head, 0.0) <= radius_ms
         if not served_by_nearest and not any(smaller_heads(name, reach_ms)):
             yield f"client {name} has no head of no larger radius within {reach_ms:g} ms"

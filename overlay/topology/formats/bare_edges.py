@@ -14,7 +14,7 @@ from ..units import Measure
 from .edge_list import check_size, incomplete
 from .ends import unlike_links
 
-# No message here advises --format edges: where these doubts arise, the flag would make nodes of counts or coordinates.
+# Advice for an ambiguous file. Never suggest --format edges here: it would read counts or coordinates as node names.
 ADD_HEADER = "add a header that names the columns, such as source,target,rtt_ms for links or name,x,y for places"
 ROCKETFUEL_NAME = re.compile(r"[^,]+,\+[^,]*[0-9]")
 ROCKETFUEL = Measure("Rocketfuel's format", "ms", one_way=True)
@@ -22,11 +22,11 @@ WEIGHTS = Measure(one_way=True, doubt="these are Rocketfuel's routing weights; t
 DICTIONARY_ITEM = re.compile(r"""['"]([^'"]{1,60})['"]: ?['"]?([^,'"}]{1,60})""")
 FRACTION = re.compile(r"-?[0-9]+[.,][0-9]+([eE][-+]?[0-9]+)?")
 YEAR = re.compile(r"199[0-9]|20[0-9][0-9]")
-VALUE = ""  # the name of the third column
+VALUE = ""  # the label of the third column, which has no heading
 
 
 def read_bare_edges(table: Table, sure: bool) -> Listing:
-    """Unless the user is `sure` that the rows are links, refuse rows that could as well be something else."""
+    """Read the rows as links. Refuse rows that could be something else, unless `sure` (the user said "links")."""
     rows = list(map(_without_padding, table.rows))
     rows = rows[_first_link(table, rows) :]
     check_size(rows, (0, 1))
@@ -51,13 +51,13 @@ def read_bare_edges(table: Table, sure: bool) -> Listing:
 
 
 def _without_padding(row: Row) -> Row:
-    """The row without the empty cells of tabs that only align the columns."""
+    """Drop the empty cells that appear when several tabs are used to align the columns."""
     filled = list(filter(None, row.cells))
     return Row(row.line, filled) if 2 < len(filled) < len(row.cells) else row
 
 
 def _first_link(table: Table, rows: list[Row]) -> int:
-    """The first row with a value in the third column, or with the name of a node that the rows below have."""
+    """Return the index of the first row that is a link. The rows above it are titles."""
     head = rows[: 10 * MAX_TITLE_ROWS]
     links = [row for row in head if len(row.cells) > 2 and (is_value(row.cells[2]) or row.cells[2].startswith("{"))]
     names = {name for row in links for name in row.cells[:2]}
@@ -84,7 +84,7 @@ def _add_link(listing: Listing, table: Table, row: Row) -> None:
 
 
 def _doubt_of_first_row(listing: Listing) -> str | None:
-    """Why the first row may be a title, or the counts with which many benchmark files begin."""
+    """Return an error message if the first row may be a title, or the node and link counts of a benchmark file."""
     first, *others = listing.pairs
     value = listing.columns.get(VALUE, {}).get(0, "")
     names = {name for pair in others for name in pair}
@@ -97,7 +97,7 @@ def _doubt_of_first_row(listing: Listing) -> str | None:
 
 
 def _doubt_of_names(listing: Listing) -> str | None:
-    """Why a cell in the first two columns is unlikely to be the name of a node."""
+    """Return an error message if a cell in the first two columns does not look like a node's name."""
     for name in (name for pair in listing.pairs[:MAX_TITLE_ROWS] for name in pair):
         if FRACTION.fullmatch(name):
             return f"{quote(name)} could be a name, a coordinate, or in a matrix that is not square: {ADD_HEADER}"
@@ -107,7 +107,10 @@ def _doubt_of_names(listing: Listing) -> str | None:
 
 
 def _doubt_of_points(listing: Listing) -> str | None:
-    """Why the rows may describe one node each. Such rows may fill the file, or stand above its links, as in Inet's."""
+    """Return an error message if the rows may be nodes (`id x y`) and not links.
+
+    Such rows may fill the whole file, or come before the links, as they do in files of the Inet generator.
+    """
     pairs = listing.pairs
     if nodes := _counted_nodes(listing) or _nodes_above_links(pairs) or _nodes_above_links(pairs[1:]):
         problem = f"the first {nodes:,} rows seem to be nodes with coordinates (id x y), and only the rest links"
@@ -119,19 +122,19 @@ def _doubt_of_points(listing: Listing) -> str | None:
 
 
 def _counted_nodes(listing: Listing) -> int:
-    """The number of nodes, if the titles count the nodes and the links and the file has a row for each. Or else 0."""
+    """Return the number of leading `id x y` rows, if the title's counts of nodes and links confirm it. Otherwise 0."""
     counts = [int(number) for title in listing.titles for number in re.findall(r"\b[0-9]{1,6}\b", title)]
     if len(counts) != 2 or sum(counts) != len(listing.pairs) or min(counts) < 2:
         return 0
     rows = _rows_of_nodes(listing.pairs)[: counts[0]]
-    # A ring that is listed in both directions has the same number of rows.
+    # A ring of links listed in both directions would match the counts too, so rule that out.
     is_ring_both_ways = {(b, a) for a, b in rows} <= set(listing.pairs[len(rows) :])
     are_points = len(rows) == counts[0] and all(is_number(second) for _, second in rows) and not is_ring_both_ways
     return len(rows) if are_points else 0
 
 
 def _nodes_above_links(pairs: list[Pair]) -> int:
-    """The number of leading rows that look like points, if the other rows link only those points. Or else 0."""
+    """Return the number of leading `id x y` rows, if the remaining rows link only those ids. Otherwise 0."""
     nodes = _rows_of_nodes(pairs)
     ids = {first for first, _ in nodes}
     linked = {name for pair in pairs[len(nodes) :] for name in pair}
@@ -141,7 +144,7 @@ def _nodes_above_links(pairs: list[Pair]) -> int:
 
 
 def _rows_of_nodes(pairs: list[Pair]) -> list[Pair]:
-    """The leading rows, as far as each has a first cell of its own."""
+    """Return the leading rows, stopping before the first row whose first cell has been seen already."""
     seen = set()
     for index, (first, _) in enumerate(pairs):
         if first in seen:
@@ -151,6 +154,6 @@ def _rows_of_nodes(pairs: list[Pair]) -> list[Pair]:
 
 
 def _are_consecutive(cells: list[str]) -> bool:
-    """Whether the cells are numbered as nodes are, with none left out between the least and the greatest."""
+    """Whether the cells are whole numbers with no gap between the least and the greatest, as node ids usually are."""
     numbers = {int(cell) for cell in cells if cell.isdecimal()}
     return len(numbers) == len(set(cells)) and max(numbers) - min(numbers) < len(numbers)

@@ -1,4 +1,4 @@
-"""Choose a file's reader by what is in the file, since its name says little."""
+"""Detect a file's format from its content, not its name, and call the matching reader."""
 
 import re
 
@@ -21,7 +21,8 @@ XML_START = re.compile(r"\s*+<(\?xml|!|[\w:]*graphml|[\w:]+\s+xmlns|html|table)"
 JSON_START = re.compile(r'\s*+(?://.*+\s*+)*+(\{\s*+["\'}/]|\[\s*+[\[{"\]])')
 STARTS = {"graphml": XML_START, "json": JSON_START, "dot": dot.START}
 
-# Formats that are not read. Each is known by a mark of its own, so that it is refused by name and never misread.
+# Unsupported formats. FOREIGN_MARKS maps a pattern that identifies each one to its error message, so that such a file
+# is never misread as a table.
 EXPORT = "which is not read: save its links as source,target,rtt_ms"
 NO_PAIRS = "which does not name the host that measured, so it has no pairs: collect rows of source,target,rtt_ms"
 FOREIGN_MARKS = {
@@ -55,12 +56,12 @@ def read_listing(source: str, options: Options) -> Listing:
     if options.sheet is not None:
         raise InputError("--sheet is for an .xlsx workbook, and this is none")
     text = decode(source, data, options.encoding)
-    del data  # it may take 32 MiB
+    del data  # frees up to 32 MiB
     shown = _format_shown(text.content)
     format = options.format or shown
     if format in READERS:
         listing = READERS[format](text)
-    elif "json" in (format, shown):  # with JSON, --format matrix is about the table inside
+    elif "json" in (format, shown):  # for a JSON file, --format matrix describes the table inside the JSON
         listing = read_json(text, options)
     else:
         if not format and not any(options.columns):
@@ -71,7 +72,7 @@ def read_listing(source: str, options: Options) -> Listing:
 
 
 def _format_shown(content: str) -> str | None:
-    """The format that the beginning of the text shows, or None for a table."""
+    """Detect the format from the start of the text. Returns None for a plain table."""
     for name, start in STARTS.items():
         if start.match(content):
             return name

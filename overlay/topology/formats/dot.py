@@ -31,7 +31,7 @@ def read_dot(text: Text) -> Listing:
     if not reader.take(""):
         raise reader.error()
     for key, attributes in reader.nodes.items():
-        if re.match(r"<|.*\\[Nnlr]", attributes.get("label", "")):  # such a label is markup or a caption, and no name
+        if re.match(r"<|.*\\[Nnlr]", attributes.get("label", "")):  # a label with markup or line breaks is no name
             del attributes["label"]
         reader.graph.nodes.append(Node(key, attributes))
     return reader.graph
@@ -40,7 +40,7 @@ def read_dot(text: Text) -> Listing:
 class _Reader:
     def __init__(self, text: Text, at: int, graph: Listing) -> None:
         self.text = text
-        self.at = at  # the position in the text up to which it is read
+        self.at = at  # the offset in the text of the first unread character
         self.graph = graph
         self.nodes: dict[str, dict[str, str]] = {}
         self._next = TOKEN.match(text.content, at)
@@ -52,9 +52,9 @@ class _Reader:
         return error_at(self.text.source, line, f"this is not DOT: see {quote(rest) if rest else 'the end'}")
 
     def take(self, *wanted: str, kind: str = "mark") -> str | None:
-        """Consume and return the next token, if it is of this kind and is among the `wanted`, where any are given.
+        """Consume and return the next token if it has this `kind` and is one of `wanted`. Otherwise return None.
 
-        The end of the text is the mark "".
+        With no `wanted`, any token of the kind matches. Ask for "" to match the end of the text.
         """
         token = self._next[kind] if self._next else None
         if not self._next or token is None or (wanted and token.lower() not in wanted):
@@ -70,7 +70,10 @@ class _Reader:
         return "".join(part[1:-1] for part in parts).replace('\\"', '"').replace("\\\n", "")
 
     def group(self, defaults: dict[str, str], depth: int) -> list[str]:
-        """Read a node or a pair of braces, and return the nodes in it. `edge [...]` holds until the braces close."""
+        """Read one node or one `{...}` block, and return the names of its nodes.
+
+        Defaults that are set with `edge [...]` last until the end of the block.
+        """
         if self.take("subgraph", kind="id"):
             self.take(kind="id")
         if not self.take("{"):
@@ -103,7 +106,7 @@ class _Reader:
         check_limit(len(self.graph.pairs) + links, MAX_LINKS, "links")
         self._values += links * len(defaults) + (links or len(groups[0])) * len(attributes)
         check_limit(self._values, MAX_ITEMS, "values")
-        if len(groups) == 1:  # the statement has no edge, so its attributes are the nodes'
+        if len(groups) == 1:  # without an edge, the attributes belong to the nodes
             for name in groups[0]:
                 self.nodes[name] |= attributes
         pairs = (pair for ends in pairwise(groups) for pair in product(*ends))
@@ -118,7 +121,7 @@ class _Reader:
                 key = self.name()
                 if self.take("="):
                     found[key] = self.name()
-                elif found and (key in UNITS or key[:1].isdigit()):  # this is the rest of a value such as `300 us`
+                elif found and (key in UNITS or key[:1].isdigit()):  # the rest of a value such as `300 us`
                     last = next(reversed(found))
                     found[last] = f"{found[last][:80]} {key}"
                 self.take(";", ",")

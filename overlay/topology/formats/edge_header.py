@@ -15,10 +15,11 @@ from .ends import SAMPLE_ROWS, are_counterparts, find_ends
 
 
 def find_edge_header(table: Table, last_chance: bool = True, sure: bool = False) -> Header | None:
-    """A header that names both ends, or one with two columns that are seen to be ends.
+    """Find the header of a list of links: a row in which two columns can be identified as the links' ends.
 
-    `last_chance` is for a table that is neither a matrix nor places. Its header need not state a latency, and is
-    refused if it shows no ends. If the user is `sure` of links, the first two columns are then the ends.
+    Pass `last_chance` if the table is neither a matrix nor places. The header then need not name a latency, and a
+    header without recognisable ends raises an error. With `sure` (the user said that the rows are links), the ends
+    default to the first two columns.
     """
     if header := table.find_header(v.ENDS, required=v.ENDS, accept=lambda row: _is_header(table, row)):
         return _with_ends(header, find_ends(header) or ())
@@ -27,7 +28,8 @@ def find_edge_header(table: Table, last_chance: bool = True, sure: bool = False)
         if _is_unnamed_by_pandas(table, row):
             return table.header_at(row, {"source": len(row.cells) - 3, "target": len(row.cells) - 2})
         if any(map(is_number, row.cells)):
-            # A row with a number is the first link, unless a header follows it, as one may follow `10 Gbps links`.
+            # A row with a number is the first link, so stop. The exception is a title above the header, such as `10
+            # Gbps links`.
             if row not in commented and not _header_follows(table, row):
                 break
         elif _may_be_header(table, row, last_chance) and _fits(table, row):
@@ -42,7 +44,7 @@ def find_edge_header(table: Table, last_chance: bool = True, sure: bool = False)
 
 
 def asked_header(table: Table, asked: Columns) -> Header:
-    """The header with the columns that the user named. If they are all positions, the table need not have one."""
+    """Return the header for the columns given in --columns. If all are positions, the table needs no header row."""
     wanted = {key: name for key, name in asked._asdict().items() if name}
     if not all(map(is_number, wanted.values())):
         for row in table.rows[:MAX_TITLE_ROWS] + table.comments[::-1]:
@@ -57,7 +59,7 @@ def asked_header(table: Table, asked: Columns) -> Header:
 
 
 def _header_by_position(table: Table, columns: dict[str, int]) -> Header:
-    """The row above the first that has a value in its place, or a blank header if there is no such row."""
+    """Return the row above the first data row as the header, or a blank header if there is no such row."""
     last = max(columns.values())
     value = columns.get("value", 2)
     above = None
@@ -74,14 +76,14 @@ def _with_ends(header: Header, ends: tuple[int, ...]) -> Header:
 
 
 def _is_header(table: Table, row: Row) -> bool:
-    """Whether a row that names both ends is the header. In plain columns, so does the title `from A to B`."""
+    """Whether a row that names both ends is really the header, and not a title such as `from A to B`."""
     may_be_prose = table.separator == SPACES or row in table.comments
-    named = row.cells[:-1] if row.cells[-1] == "0" else row.cells  # pandas calls a series 0
+    named = row.cells[:-1] if row.cells[-1] == "0" else row.cells  # pandas names an unnamed value column 0
     return not any(map(is_number, named)) and (not may_be_prose or _fits(table, row))
 
 
 def _is_commented_header(comment: Row) -> bool:
-    """True for `# u v rtt`, and for `#,a,b,rtt`, in which the # heads the row numbers."""
+    """Whether a comment line is really a header, such as `# u v rtt`, or `#,a,b,rtt` with # over the row numbers."""
     return len(comment.cells) > 2 and (not comment.cells[0] or are_counterparts(*comment.cells[:2]))
 
 
@@ -98,19 +100,19 @@ def _may_be_header(table: Table, row: Row, last_chance: bool) -> bool:
 
 
 def _below(table: Table, row: Row) -> list[Row]:
-    """The next three rows."""
+    """Return the three rows that follow `row`."""
     return [other for other in table.rows[: MAX_TITLE_ROWS + 5] if other.line > row.line][:3]
 
 
 def _fits(table: Table, row: Row) -> bool:
-    """Whether the rows below have a cell under each of this row's, as they have under a header and not a title."""
+    """Whether `row` is as wide as the rows below it and has no header after it. A title fails this test."""
     if not (below := _below(table, row)):
         return True
     return any(len(other.cells) <= len(row.cells) <= other.width for other in below) and not _header_follows(table, row)
 
 
 def _header_follows(table: Table, row: Row) -> bool:
-    """Whether the next row has no values and names a latency, so that this row is only a title."""
+    """Whether the next row looks like a header (it names a latency and has no values), which makes `row` a title."""
     if not (below := _below(table, row)):
         return False
     cells = below[0].cells
@@ -118,7 +120,7 @@ def _header_follows(table: Table, row: Row) -> bool:
 
 
 def _has_numbers_below(table: Table, row: Row) -> bool:
-    """Whether this row heads numbers, and is not itself a link whose value is damaged or missing."""
+    """Whether the next row has numbers, and `row` is not itself a link with a damaged or missing value."""
     below = _below(table, row)
     names = {name for other in table.rows[:SAMPLE_ROWS] if other.line > row.line for name in other.cells[:2]}
     is_link = is_value(row.cells[2]) or row.cells[2].startswith("{") or names.intersection(filter(None, row.cells[:2]))
@@ -131,6 +133,6 @@ def _is_unnamed_by_pandas(table: Table, row: Row) -> bool:
         return True
     if row.cells not in (["0", "1", "2"], ["", "0", "1", "2"]) and row.cells[:-1] != ["", ""]:
         return False
-    # `0,1,2` may also be a link, or head a matrix. Then numbers, and not names, stand under it.
+    # `0,1,2` could also be a link or the top of a matrix. It is pandas's header only if names stand under it.
     ends = [other.cell(len(row.cells) - at) for other in _below(table, row) for at in (2, 3)]
     return bool(ends) and not any(map(is_value, ends))

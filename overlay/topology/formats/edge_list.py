@@ -22,11 +22,11 @@ from ..reading.table import Header, Table, heading
 from ..units import measure_in_context
 from ..vocabulary import says, terms, with_conditions_joined
 
-UNNAMED_FIRST = "column 1"  # where pandas and R put their row numbers
+UNNAMED_FIRST = "column 1"  # our label for a first column with no heading: pandas's or R's row numbers
 
 
 def read_edge_list(table: Table, header: Header, wanted: str = "") -> Listing:
-    """`wanted` is the column of values that the user named, unless the header already says which column it is."""
+    """Read the links under `header`. `wanted` names the latency column, unless `header` has its position already."""
     ends = header.columns["source"], header.columns["target"]
     check_size(header.rows, ends)
     table.check_width(header)
@@ -53,7 +53,7 @@ def read_edge_list(table: Table, header: Header, wanted: str = "") -> Listing:
         if cells[column] and cells.count(cells[column]) > 1 and "value" not in header.columns:
             raise InputError(f"two columns are called {quote(cells[column])}: choose by position with {COLUMNS_FLAG}")
     for row in header.rows:
-        if row.width <= column:  # a blank is only a gap, but this row stops short
+        if row.width <= column:  # a blank cell is allowed, but this row ends before the value column
             raise incomplete(table, row)
     if metric := _keep_one_metric(listing, samples, listing.value, bool(stated)):
         listing.measure = measure_in_context(f"{metric} {listing.value}", listing.titles, table.source, samples)
@@ -84,14 +84,17 @@ def _split_summaries(header: Header) -> None:
 
 
 def _without_leading_clocks(samples: Samples, leading: list[str]) -> Samples:
-    """A `time_s` before the two ends says when the row was measured, provided that another column has numbers."""
+    """Drop columns such as `time_s` that come before the two ends, since they say when a row was measured.
+
+    They are kept if no other column has numbers.
+    """
     clocks = [label for label in leading if is_moment_column(label, ())]
     others = {label: cells for label, cells in samples.items() if label not in clocks}
     return others if any(is_number(cell) for cells in others.values() for cell in cells) else samples
 
 
 def _only_column_of_values(samples: Samples) -> str:
-    """Where no name plainly states the latency, it can only be the one column that has no other job."""
+    """Choose the latency column by elimination, when no heading names it. Raises unless exactly one column is left."""
     labels = [label for label in samples if label != UNNAMED_FIRST and (samples[label] or len(samples) == 1)]
     values = [label for label in labels if not says(label, v.UNIT_WORDS) and not _is_metric(label, samples)]
     free = [label for label in values if not is_moment_column(label, samples[label])]
@@ -108,14 +111,14 @@ def _only_column_of_values(samples: Samples) -> str:
 
 
 def _may_be_a_duration(label: str, samples: Samples) -> bool:
-    """With no other values beside it, a `time` or a `travel_time` says how long and not when."""
+    """Whether a column such as `time` or `travel_time` may hold durations rather than timestamps."""
     if heading(label) in v.NEUTRAL:
         return True
     return not names_only_a_moment(label) and "time" in terms(label) and not any(map(is_moment, samples[label]))
 
 
 def _mentions_a_latency(label: str) -> bool:
-    """True for `latency_traffic` and `path_time`, and false for a figure made from latencies, such as `rtt_rank`."""
+    """Whether a heading may name a latency: true for `latency_traffic` and `path_time`, false for `rtt_rank`."""
     label = with_conditions_joined(label)
     meaning = [term for term in terms(label) if term not in v.PLAIN]
     if not meaning or says(label, v.NEVER) or meaning[-1] in v.RATINGS | (v.QUANTITIES - v.CARRIED):
@@ -130,14 +133,15 @@ def _is_metric(label: str, samples: Samples) -> bool:
 
 
 def _keep_one_metric(listing: Listing, samples: Samples, value: str, stated: bool) -> str:
-    """Where a column says what each row measures, keep the rows of the latency.
+    """If a column such as `metric` says what each row measures, keep only the rows that hold a latency.
 
-    Returns what those rows call the latency, if that name speaks for every value that is left.
+    Returns the metric's name, such as `rtt_ms`, if it describes all the remaining values. Otherwise returns "".
     """
     for label in (label for label in samples if _is_metric(label, samples)):
         cells = listing.cells(label)
         metrics = list(dict.fromkeys(cells))
-        # If a heading or a flag calls all the values latencies, a metric only chooses among the rows of one pair.
+        # If the heading or --columns says that all values are latencies, the metric only chooses between rows of the
+        # same pair, so no pair is lost.
         all_are_latencies = is_latency(value) or (stated and heading(label) not in v.METRICS)
         likely = metrics[:MAX_ATTRIBUTES]
         if all_are_latencies or heading(label) not in v.METRICS:  # the cells may be prose, such as `long distance`

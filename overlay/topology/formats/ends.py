@@ -17,12 +17,15 @@ MAX_NAME_COLUMNS = 12
 
 
 def find_ends(header: Header) -> tuple[int, ...] | None:
-    """The positions of the two ends. `header.columns` has the pair whose headings are in ENDS, if there is one."""
+    """Return the positions of the two columns that hold the links' ends, or None.
+
+    `header.columns` already holds the two columns whose headings are in `vocabulary.ENDS`, if there are such.
+    """
     labels = header.row.cells
     named = tuple(header.columns.values())
     if named and not heading(labels[named[0]]).endswith(v.GROUPS):
         return named
-    if list(map(heading, labels[:2])) == ["s", "t"]:  # source and target, and not seconds and a time
+    if list(map(heading, labels[:2])) == ["s", "t"]:  # here `s` and `t` mean source and target, not seconds and time
         return 0, 1
 
     cells = _sample_columns(header)
@@ -33,7 +36,7 @@ def find_ends(header: Header) -> tuple[int, ...] | None:
         rows = [(row.cell(0), row.cell(1)) for row in header.rows]
         unexplained = not named and not are_counterparts(*labels[:2]) and not v.says(labels[2], v.NEUTRAL | v.TIMES)
         if unexplained and all(is_number(second) for _, second in rows) and unlike_links(rows):
-            return None  # the rows are points under headings that are not known, such as `id,easting,northing`
+            return None  # the rows are points with unfamiliar headings, such as `id,easting,northing`
     alike = [(a, b) for a, b in combinations(names, 2) if are_counterparts(labels[a], labels[b])]
     for a, b in alike:
         if {heading(labels[a]), heading(labels[b])} in v.PAIRS:
@@ -41,7 +44,8 @@ def find_ends(header: Header) -> tuple[int, ...] | None:
 
     pairs = list(combinations(sorted({*names, *leading}), 2))
     links = {(a, b): _links(cells[a], cells[b]) for a, b in pairs}
-    # Any two columns of small numbers have some in common, so numbers count only where the ends usually are.
+    # Two columns that share a name are probably the ends. But small numbers match by chance, so numeric columns qualify
+    # only if they come first or have paired headings.
     worded = {at for at in names if not any(map(is_number, cells[at][:SAMPLE_CELLS]))}
     likely = [pair for pair in pairs if pair == leading or pair in alike or worded.issuperset(pair)]
     sharing = [pair for pair in likely if _share_a_name(links[pair])]
@@ -57,12 +61,12 @@ def find_ends(header: Header) -> tuple[int, ...] | None:
     if len(apart) == 1:
         found += apart
     rivals = [pair for at, pair in enumerate(found) if all(set(pair).isdisjoint(other) for other in found[:at])]
-    # Columns such as `src_zone` and `dst_zone` only group the ends, and so tell fewer links and nodes apart.
+    # Prefer the pair with the most distinct links and nodes: columns such as `src_zone` and `dst_zone` have fewer.
     return max(rivals, key=lambda pair: (len(links[pair]), len(set().union(*links[pair]))), default=None)
 
 
 def are_counterparts(first: str, second: str) -> bool:
-    """Whether two headings are alike but for one word for each end, as `asn1` and `asn2` or `src_ip` and `dst_ip`."""
+    """Whether two headings name the two ends of a link, as `asn1` and `asn2` or `src_ip` and `dst_ip` do."""
     a, b = (set(re.findall(r"[^\W\d]+|\d+", " ".join(v.terms(label)))) for label in (first, second))
     if len(a - b) != 1 or len(b - a) != 1 or heading(first) + heading(second) == "xy":
         return False
@@ -72,7 +76,10 @@ def are_counterparts(first: str, second: str) -> bool:
 
 
 def unlike_links(pairs: list[Pair]) -> bool:
-    """Whether each row has a first cell of its own, as points do, and the rows make no ring, tree or star."""
+    """Whether the rows look like points or samples rather than links.
+
+    They do if no first cell repeats, and the pairs do not form a network such as a ring, a tree or a star.
+    """
     firsts = [first for first, _ in pairs]
     if len(pairs) < 3 or len(set(firsts)) < len(pairs):
         return False
@@ -86,11 +93,12 @@ def unlike_links(pairs: list[Pair]) -> bool:
 
 
 def _sample_columns(header: Header) -> dict[int, list[str]]:
-    """The first cells of each column that has a heading, without a column of row numbers."""
+    """Return the first cells of each column that has a heading, by position. A column of row numbers is left out."""
     labels = header.row.cells
     cells = {at: [row.cell(at) for row in header.rows[:SAMPLE_ROWS]] for at, label in enumerate(labels) if label}
     numbered = len(labels) > 3 and heading(labels[0]) in v.COUNTERS | v.INDEXES and counts_up(cells[0])
-    if numbered and not is_latency(labels[2]) and not are_counterparts(*labels[:2]):  # but `id,peer_id` are nodes
+    # In `id,peer_id`, the `id` is a node and not a row number.
+    if numbered and not is_latency(labels[2]) and not are_counterparts(*labels[:2]):
         del cells[0]
     return cells
 
@@ -104,7 +112,10 @@ def _share_a_name(links: set[Pair]) -> bool:
 
 
 def _may_be_names(label: str, cells: list[str], leading: bool = False) -> bool:
-    """In the two `leading` columns, even a `hop` or a `port` may be a node, and words may be under any heading."""
+    """Whether a column may hold node names.
+
+    The test is looser for the two `leading` columns: a `hop` or a `port` counts, as do words under most headings.
+    """
     cells = cells[:SAMPLE_CELLS]
     numbers = list(filter(is_number, cells))
     if is_latency(label) or not all(map(str.isalnum, numbers)):
@@ -125,7 +136,7 @@ def _are_two_kinds(labels: list[str], links: set[Pair]) -> bool:
     unknown = [label for label in labels if not v.says(label, v.TELLING)]
     if not links or any(v.says(label, v.SETTINGS) or not _may_be_names(label, []) for label in unknown):
         return False
-    if all(len(set(column)) < len(links) for column in zip(*links, strict=True)):  # names recur in both columns
+    if all(len(set(column)) < len(links) for column in zip(*links, strict=True)):
         return True
     joined = nx.is_connected(nx.Graph(list(links))) or not v.TELLING.isdisjoint(map(heading, labels))
     return joined and not any(v.says(label, v.DESCRIPTIONS) for label in unknown)

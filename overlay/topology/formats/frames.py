@@ -1,4 +1,4 @@
-"""Undo what pandas and R add to a table when they save it, so that the readers meet one row of headings."""
+"""Undo what pandas and R add when they save a table, so that the readers see a single row of headings."""
 
 import re
 
@@ -7,7 +7,7 @@ from ..reading.cells import Row
 from ..reading.numbers import UNITS, is_number, is_value
 from ..reading.table import MAX_TITLE_ROWS, Table, counts_up, heading
 
-PAIR = re.compile(r"""\(['"]([^'"]*)['"], ?['"]([^'"]*)['"]\)""")  # two levels of names: ('rtt', 'ams')
+PAIR = re.compile(r"""\(['"]([^'"]*)['"], ?['"]([^'"]*)['"]\)""")  # a pandas MultiIndex label: ('rtt', 'ams')
 ROW_NUMBERS = ("", "index", "unnamed0")
 
 
@@ -21,7 +21,7 @@ def flatten_frame(table: Table) -> None:
 
 
 def _last_heading(rows: list[Row]) -> int | None:
-    """The position of the row above the first that has values."""
+    """Return the index of the row just above the first row with numbers, or None."""
     for at, row in enumerate(rows[:MAX_TITLE_ROWS]):
         if any(map(is_number, row.cells)) and not (at == 0 and _has_numbered_headings(row)):
             return at - 1 if at else None
@@ -29,7 +29,7 @@ def _last_heading(rows: list[Row]) -> int | None:
 
 
 def _has_numbered_headings(row: Row) -> bool:
-    """pandas calls columns without a name 0, 1, 2, as in `,0,1,2` and `src,dst,0`."""
+    """Whether the row's numbers are pandas's default column names, as in `,0,1,2` and `src,dst,0`."""
     numbers = list(filter(is_number, row.cells))
     if not row.cells[0]:
         return counts_up(numbers)
@@ -50,7 +50,7 @@ def _without_row_numbers(rows: list[Row]) -> list[Row]:
 
 
 def _with_pairs_split(rows: list[Row]) -> list[Row]:
-    """Split two levels of names in one cell: `('rtt', 'ams')` along the top, or `('ams', 'fra')` down the side."""
+    """Unpack pandas's MultiIndex labels: `('rtt', 'ams')` along the top, or `('ams', 'fra')` down the side."""
     header, *body = rows
     pairs = [pair for cell in header.cells[1:] if (pair := PAIR.fullmatch(cell))]
     down_the_side = all(PAIR.fullmatch(row.cells[0]) for row in body)
@@ -64,9 +64,9 @@ def _with_pairs_split(rows: list[Row]) -> list[Row]:
 
 
 def _joined_headings(first: Row, second: Row, third: Row) -> list[Row] | None:
-    """The three rows with their headings in one, or None if the second row is no row of headings.
+    """Merge a header that spans several rows, and return the rows that replace these three. None if there is none.
 
-    A second row of headings has statistics or units, and leaves the ends blank. A third row may then name the ends.
+    The header's second row holds statistics or units, and is blank over the links' ends. A third row may name the ends.
     """
     known = any(heading(cell) in UNITS or v.says(cell, v.TYPICAL) for cell in second.cells)
     wide = min(len(first.cells), len(second.cells)) > 2 and not any(map(is_number, first.cells + second.cells))

@@ -1,4 +1,4 @@
-"""GML. networkx's reader is not used, since it refuses the Topology Zoo's repeated links and any text but ASCII."""
+"""Read GML. networkx's reader is not used: it refuses non-ASCII text and the Topology Zoo's repeated links."""
 
 import html
 import re
@@ -22,8 +22,8 @@ def read_gml(text: Text) -> Listing:
     check_limit(count_words(text.content) // 2, MAX_ITEMS, "values")
     check_elements(text.content, r"%s\s*+\[")
     graph = Listing(text.source, directed=False)
-    path: list[str] = []  # the keys of the lists that are open
-    values: dict[str, str] = {}  # of the node or edge that is open
+    path: list[str] = []  # the keys of the enclosing `[...]` lists, outermost first
+    values: dict[str, str] = {}  # the attributes of the node or edge being read
     item_line = 0
     for line, key, value in _pairs(text, start.start()):
         if value == "[":
@@ -64,11 +64,11 @@ def read_gml(text: Text) -> Listing:
 
 
 def _pairs(text: Text, position: int) -> Iterator[tuple[int, str, str]]:
-    """Each key with its line and its value. A list's value is `[`, and its end comes as a `]` without a key."""
+    """Yield (line, key, value) for each entry. A list opens with the value `[`, and closes with a keyless `]`."""
     line = 1 + text.content.count("\n", 0, position)
     key = ""
     for count, match in enumerate(TOKEN.finditer(text.content, position)):
-        check_limit(count // 2, MAX_ITEMS, "values")  # counting words misses tokens with no space between
+        check_limit(count // 2, MAX_ITEMS, "values")  # the word count misses unspaced tokens
         line += text.content.count("\n", position, match.start())
         position = match.start()
         token = match[0]

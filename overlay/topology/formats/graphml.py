@@ -1,4 +1,4 @@
-"""GraphML, read as a stream so that the limits hold while it is read. Entities are refused, never expanded."""
+"""Read GraphML as a stream, so that the limits apply during parsing. XML entities are refused, never expanded."""
 
 from xml.parsers import expat
 
@@ -34,7 +34,7 @@ class _Reader:
     def __init__(self, source: str, lines_skipped: int) -> None:
         self.graph = Listing(source, directed=False)
         self.lines_skipped = lines_skipped
-        self.parser = expat.ParserCreate("utf-8")  # the text is decoded already, whatever it declares
+        self.parser = expat.ParserCreate("utf-8")  # overrides the declared encoding: we always pass UTF-8
         self.parser.buffer_text = True
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
@@ -42,9 +42,9 @@ class _Reader:
         self._characters: list[str] = []
         self.parser.CharacterDataHandler = self._characters.append
         self._open: list[tuple[str, dict[str, str]]] = []
-        self._values: list[dict[str, str]] = []  # of the nodes and edges that are open
-        self._edges: list[tuple[str, str, int]] = []  # the ends and the line of the edges that are open
-        self._names: dict[str, str] = {}  # of attributes, by the id of their key
+        self._values: list[dict[str, str]] = []  # a stack: the attributes of each node or edge being read
+        self._edges: list[tuple[str, str, int]] = []  # a stack: (source, target, line) of each edge being read
+        self._names: dict[str, str] = {}  # the id of a <key> element -> the attribute's name
         self._edge_defaults: dict[str, str] = {}
 
     @property
@@ -98,7 +98,7 @@ class _Reader:
             name = self._names.get(attributes.get("key", ""), "")
             if name.lower().endswith(("unit", "units")):
                 self.graph.titles[:] = [f"{name} {text}"]
-        elif tag in ("nodelabel", "edgelabel") and self._values and text:  # yEd keeps labels in these
+        elif tag in ("nodelabel", "edgelabel") and self._values and text:  # the yEd editor keeps labels here
             self._values[-1].setdefault("label", text)
         elif tag == "default" and parent == "key" and of_parent.get("for", "all") in ("edge", "all"):
             name = self._names[of_parent.get("id", "")]

@@ -30,13 +30,13 @@ Grid = list[list[str]]
 
 
 def read_json(text: Text, options: Options) -> Listing:
-    """Open one wrapper after another, until there is a graph or a table."""
+    """Read a JSON file, descending through wrappers such as `{"data": ...}` until a graph or a table is found."""
     document = _parse(text)
     titles: list[str] = []
     notices: list[str] = []
     if measured := read_monitor(document, options.columns, notices):
         return _read_grid(text.source, _pairs(*measured), [], notices, replace(options, columns=Columns()))
-    name = ""  # what the values are called, by the innermost wrapper whose key says so
+    name = ""  # the innermost wrapper key that names the values, such as `rtt_ms`
     while True:
         if _is_cytoscape_list(document):
             document = {"elements": document}
@@ -49,7 +49,8 @@ def read_json(text: Text, options: Options) -> Listing:
             if "columns" in document or _is_named_matrix(document):
                 titles += statements(document)
             if name and name == options.columns.value and not find_label(name, grid[0][1:]):
-                options = replace(options, columns=options.columns._replace(value=""))  # it named a wrapper
+                # --columns named a wrapper's key, so do not look for a column of that name.
+                options = replace(options, columns=options.columns._replace(value=""))
             return _read_grid(text.source, grid, titles, notices, options)
         key = _content_key(document, options.columns.value, notices)
         titles += statements({other: value for other, value in document.items() if other != key})
@@ -65,7 +66,7 @@ def _is_cytoscape_list(document: Any) -> bool:
 
 
 def _parse(text: Text) -> Any:
-    """The JSON document. Where each line has a document of its own, the list of all of them."""
+    """Parse the text as JSON. Several documents in a row, as in JSON Lines, are returned as a list."""
     check_limit(sum(map(text.content.count, ",[{")), MAX_ITEMS, "values")
     content = COMMENT_LINE.sub("", text.content).rstrip()
     decoder = json.JSONDecoder(strict=False)
@@ -92,7 +93,7 @@ def _parse(text: Text) -> Any:
 
 
 def _content_key(document: Any, wanted: str, notices: list[str]) -> str:
-    """The key of a wrapper under which the data is."""
+    """Return the key under which a wrapper object holds the data. Raises if no key stands out."""
     items = document.items() if isinstance(document, dict) else ()
     keys = [key for key, value in items if _is_nested(value) and key.lower() not in METADATA]
     if not keys:
@@ -144,7 +145,7 @@ def _grid(document: Any, name: str, options: Options) -> Grid | None:
 
 
 def _is_by_column(document: Mapping[str, Any], asked: Columns) -> bool:
-    """Whether the keys are headings: they name both ends, or one of them heads names in numbered rows."""
+    """Whether the document is a table stored by column, so that its keys are headings and not nodes."""
     if any(map(_is_nested, document.values())):
         return False
     headings = set(map(heading, document))
@@ -172,7 +173,7 @@ def _records(records: list[dict[str, str]]) -> Grid:
 def _split_by_pandas(document: Mapping[str, Any], name: str) -> Grid:
     index = document["index"] if isinstance(document.get("index"), list) else range(len(document["data"]))
     rows = [[name, *document["columns"]], *([key, *row] for key, row in zip(index, document["data"], strict=False))]
-    # Two levels of names are a list here, and a tuple wherever else pandas writes them.
+    # This form writes a MultiIndex label as a list. Turn it into the tuple text that pandas writes elsewhere.
     return [[str(tuple(cell)) if isinstance(cell, list) else text_of(cell) for cell in row] for row in rows]
 
 
@@ -239,18 +240,18 @@ def _by_node(document: Mapping[str, Any], name: str) -> Grid | None:
 
 
 def _are_rows_of_nodes(document: Mapping[str, list[Any]]) -> bool:
-    """Whether each key is a node with its row of a matrix, or with one link such as `["fra", 5]`."""
+    """Whether each key is a node, and its value is that node's row of a matrix or one link such as `["fra", 5]`."""
     entries = list(document.values())
     firsts = [text_of(cell) for entry in entries for cell in entry[:1]]
     if not any(map(is_value, firsts)) or any(first in document for first in firsts):
         return True
     diagonal = [text_of(cell) for at, entry in enumerate(entries) for cell in entry[at : at + 1]]
-    # Two entries of two numbers may as well be points, unless their diagonal is empty.
+    # A 2 by 2 square could also be two points, so it counts as a matrix only if its diagonal is empty.
     return max(map(len, entries)) == len(entries) and (len(entries) > 2 or not any(map(rough_size, diagonal)))
 
 
 def _are_lists_of_links(document: Mapping[str, list[Any]]) -> bool:
-    """Whether each key is a node with a list of its links. Sections, such as hosts and cables, hold unlike records."""
+    """Whether each key is a node with a list of its links, and not a section such as `hosts` or `cables`."""
     links = [(key, link) for key, entry in document.items() for link in entry]
     sources = set(v.ENDS["source"])
     if not all(isinstance(link, dict) and sources.isdisjoint(map(heading, link)) for _, link in links):
@@ -264,7 +265,7 @@ def _are_lists_of_links(document: Mapping[str, list[Any]]) -> bool:
 
 
 def _by_name(document: Any) -> dict[str, Any] | None:
-    """Records such as `{"From": "a", "Values": {"b": 5}}`, turned into `{"Values": {"a": {"b": 5}}}`."""
+    """Turn records such as `{"From": "a", "Values": {"b": 5}}` into `{"Values": {"a": {"b": 5}}}`, or return None."""
     records = [mapping(item) for item in document] if isinstance(document, list) and document else [{}]
     paired = any(heading(key) in v.ENDS["target"] and text_of(value) for key, value in records[0].items())
     fields = [] if paired else list(records[0])[:50]
@@ -280,11 +281,15 @@ def _by_name(document: Any) -> dict[str, Any] | None:
 
 
 def _pairs(document: Mapping[str, Mapping[str, Any]], name: str) -> Grid:
-    """The table of `{"from": {"to": value}}`. Bare values for nearly every pair are a matrix, and the rest links."""
+    """Turn `{"from": {"to": value}}` into a table.
+
+    The table is a matrix if the values are plain numbers and cover the diagonal or 90% of the pairs. Otherwise it is a
+    list of links.
+    """
     pairs = {(a, b): value for a, entry in document.items() for b, value in entry.items()}
     names = list(dict.fromkeys(name for pair in pairs for name in pair))
     check_limit(len(names), MAX_NODES, "nodes")
-    if len(names) > MAX_ROUTED_NODES:  # fewer nodes may make a matrix, which may have more pairs
+    if len(names) > MAX_ROUTED_NODES:  # too large for a matrix, so the limit on links applies
         check_limit(len(pairs), MAX_LINKS, "links")
     texts = {pair: median_of(value) if isinstance(value, list) else text_of(value) for pair, value in pairs.items()}
     bare = not any(isinstance(value, dict) for value in pairs.values()) and all(map(is_value, texts.values()))

@@ -1,4 +1,4 @@
-"""A table of latencies between all pairs: a routed network."""
+"""Read a matrix of latencies. It gives a routed network, in which a value is a path between hosts and not a link."""
 
 from bisect import bisect_left
 from collections import Counter
@@ -56,7 +56,8 @@ def _names_another_quantity(corner: str) -> bool:
 
 def _check_row(row: Row, index: int, layout: Layout) -> None:
     is_short = row.width <= max(layout.columns)
-    ends_at_diagonal = index <= bisect_left(list(layout.columns), len(row.cells)) <= index + 1  # as in a triangle
+    # In a triangular matrix, each row ends at the diagonal.
+    ends_at_diagonal = index <= bisect_left(list(layout.columns), len(row.cells)) <= index + 1
     if len(row.cells) > layout.width or (is_short and not ends_at_diagonal):
         raise InputError(f"the row has {count(len(row.cells), 'cell')}, and the matrix {layout.width} columns")
     if not layout.row_labels[index]:
@@ -64,7 +65,7 @@ def _check_row(row: Row, index: int, layout: Layout) -> None:
 
 
 def _check_mirrored(listing: Listing, label: str, uncalculated: set[frozenset[str]]) -> None:
-    """A formula without a saved value loses nothing if the other triangle has the pair's value."""
+    """Raise if a workbook formula has no saved value, unless the opposite direction has a value for that pair."""
     filled = zip(listing.pairs, listing.cells(label), strict=True)
     measured = {frozenset(pair) for pair, text in filled if rough_size(text)}
     if any(len(pair) > 1 for pair in uncalculated - measured):
@@ -105,7 +106,7 @@ def _add_nodes(listing: Listing, layout: Layout) -> tuple[list[str], list[str]]:
 
 
 def _keys(labels: Iterable[str]) -> list[str]:
-    """Keys such as `ams 1`, by which rows and columns pair up. A repeated name is `ams 2`.
+    """Return a unique key for each label, to match rows with columns: `ams 1`, and `ams 2` for a second `ams`.
 
     Letter case counts only where it tells two names apart.
     """

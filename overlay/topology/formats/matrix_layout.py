@@ -1,7 +1,7 @@
 """Find a matrix in a table, with names along the top, down the side, on both or on neither.
 
-The same names on both are evidence enough. Any other square of numbers must show by its diagonal, or by its symmetry,
-that row i and column i are one node.
+If the top and the side have the same names, the table is a matrix. Any other square of numbers must show by its
+diagonal or its symmetry that row i and column i are the same node.
 """
 
 import re
@@ -19,11 +19,11 @@ from ..reading.cells import SPACES, Row
 from ..reading.numbers import is_gap, is_number, is_value, rough_size
 from ..reading.table import MAX_TITLE_ROWS, SUMMARIES, Table, counts_up, heading
 
-SAMPLE = 20  # rows and columns enough to tell values from names
-# Headings of numbers beside a matrix that are no node's latencies.
+SAMPLE = 20  # this many rows and columns are enough to tell values from names
+# Headings of extra rows and columns, such as totals or coordinates, which are not nodes.
 EXTRAS = SUMMARIES.union(v.EXTREME, v.SPREAD, v.THINGS, ["all", "overall", "lat", "long", "unnamed0"]) - {"p1", "p5"}
 MARGINS = ("all", "overall", "total", "grand total")
-SYMMETRY = 0.03  # by how much the two directions of most pairs may differ
+SYMMETRY = 0.03  # a matrix is symmetric if the two directions of most pairs differ by at most this fraction
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,14 @@ class Layout:
     first_line: int  # any row above this line is a title
     rows: list[Row]  # the rows that have values
     row_labels: list[str]
-    columns: dict[int, str]  # the label of each column of values
+    columns: dict[int, str]  # column position -> label, for the columns of values
     width: int
     corner: str = ""
-    ignored: list[str] = field(default_factory=list)  # rows and columns of notes or totals
+    ignored: list[str] = field(default_factory=list)  # the labels of skipped notes and totals
 
 
 def find_layout(table: Table, sure: bool) -> Layout | None:
-    """Where the names and the values are. Unless the user is `sure`, None for a table that could be something else."""
+    """Locate the matrix's names and values, or return None. With `sure` (--format matrix), accept doubtful shapes."""
     rows = table.rows[: 2 * MAX_COLUMNS]  # more than any matrix within the limit has
     for top, first in enumerate(rows[: min(len(rows) - 1, MAX_TITLE_ROWS)]):
         above = rows[top - 1] if top else None
@@ -64,7 +64,7 @@ def find_layout(table: Table, sure: bool) -> Layout | None:
 
 
 def _headings_over(layout: Layout, above: Row | None) -> list[str]:
-    """The cells of the row above a square with names down the side, if that row is as wide as the square."""
+    """Return the cells of the row `above` if they can be headings for a matrix with names down the side, or else []."""
     if above and layout.names == "side" and layout.width - 1 <= len(above.cells) <= layout.width:
         return above.cells
     return []
@@ -77,13 +77,14 @@ def _with_other_names_on_top(header: Row, rows: list[Row]) -> Layout | None:
 
 
 def _on_both(above: Row | None, header: Row, rows: list[Row]) -> Layout | None:
-    """The matrix under `header`, if a column of the `rows` repeats the header's names."""
+    """Return the layout of a matrix that has the same names in `header` and in one column of `rows`, or None."""
     cells = header.cells
-    # A symmetric matrix without names has the same fractions along the top and the side, and a gap in its corner.
+    # In a symmetric matrix without names, the first row repeats the first column too. Do not take those values for
+    # names.
     unnamed = all(map(is_value, cells)) and "." in "".join(cells) and cells[0] == rows[0].cell(1)
     if len(cells) < 2 or unnamed or all(map(is_number, cells)):
         return None
-    # pandas puts the name of the values above the header, and the name of the rows under it.
+    # pandas may write two more rows: the values' name above the header, and the index's name below it.
     name_of_values = above.cell(1) if above and not above.cells[0] else ""
     name = next(filter(None, rows[0].cells))
     is_no_node = len(rows) > 2 and not any(map(is_number, rows[0].cells)) and folded(name) not in map(folded, cells)
@@ -105,12 +106,13 @@ def _on_both(above: Row | None, header: Row, rows: list[Row]) -> Layout | None:
 
 
 def _unprefixed(header: Row) -> Row:
-    """The header without what its names begin with: `to_ams` and `rtt.ams` head the column of `ams`."""
+    """Strip the prefix that all column names share, so that `to_ams` or `rtt.ams` becomes `ams`."""
     shared = re.match(r"(.+[\W_])[^\n]*(\n\1[^\n]*)+\Z", "\n".join(cell[:200] for cell in header.cells[1:]))
     if not shared:
         return header._replace(cells=[])
     prefix = shared[1]
-    corner = prefix if is_latency(prefix) or is_other_thing(prefix) else header.cells[0]  # it may name the values
+    # A prefix such as `rtt.` says what the values are, so keep it in the corner cell.
+    corner = prefix if is_latency(prefix) or is_other_thing(prefix) else header.cells[0]
     return header._replace(cells=[corner, *(cell[len(prefix) :] for cell in header.cells[1:])])
 
 
@@ -124,7 +126,10 @@ def _with_side(line: int, cells: list[str], rows: list[Row], side: int) -> Layou
 
 
 def _without_extras(layout: Layout) -> Layout:
-    """Leave out totals and notes. A name with both a row and a column is a node, unless it is pandas's margin."""
+    """Drop the rows and columns of totals and notes.
+
+    A name that has both a row and a column is kept as a node, unless `_margins` finds that it holds means.
+    """
     rows, labels, columns = layout.rows, layout.row_labels, layout.columns
     margins = _margins(layout)
     nodes = set(map(folded, labels)) & set(map(folded, columns.values())) - margins
@@ -145,9 +150,9 @@ def _diagonal(layout: Layout) -> dict[str, str]:
 
 
 def _margins(layout: Layout) -> set[str]:
-    """The names that head both a row and a column of means.
+    """Return the names that have both a row and a column of means, such as the `All` of a pandas pivot table.
 
-    A node is at no distance from itself, while such a row and column cross at the mean of everything.
+    The diagonal gives them away: a node has 0 there, and a margin has the mean of all values.
     """
     own = _diagonal(layout)
     filled = [name for name, cell in own.items() if cell]
@@ -170,7 +175,7 @@ def _names_a_measure(label: str) -> bool:
 
 
 def _named_by_side(layout: Layout) -> Layout | None:
-    """Columns that are only numbered take the names of the rows."""
+    """If the columns are only numbered, return the layout with the rows' names on them. Otherwise return None."""
     top = list(layout.columns.values())
     side = layout.row_labels
     numbered = len(top) == len(set(side)) == len(side) > 1 and counts_up(top)
@@ -216,12 +221,13 @@ def _on_one_or_none(rows: list[Row]) -> Layout | None:
 def _is_one_set_of_nodes(layout: Layout, headed: bool) -> bool:
     """Whether the values show that row i and column i are one node.
 
-    They do if the diagonal is even, if the square is symmetric, or if each row's least value is on the diagonal. In a
-    square that is `headed` by other names, that least value must be far below the rest.
+    They do if the diagonal is constant or mostly empty, if the square is symmetric, or if most rows have their least
+    value on the diagonal. If the columns have other names than the rows (`headed`), every diagonal value must be far
+    below the rest of its row.
     """
     grid = [[rough_size(row.cell(at)) for at in list(layout.columns)[:SAMPLE]] for row in layout.rows[:SAMPLE]]
     diagonal = [row[index] for index, row in enumerate(grid)]
-    if layout.width <= 3:  # a list of links is as wide, so only an empty diagonal tells them apart
+    if layout.width <= 3:  # a list of links also has three columns, so require an empty diagonal
         return not any(diagonal) and all(map(is_value, map(Row.cell, layout.rows, layout.columns)))
     if len(set(diagonal)) == 1 or 2 * diagonal.count(0) > len(diagonal):
         return True

@@ -1,4 +1,4 @@
-"""The round trips that monitoring keeps: the answer to a Prometheus query, and Goldpinger's `check_all`."""
+"""Read round trips from monitoring systems: the answer to a Prometheus query, or Goldpinger's `check_all`."""
 
 import re
 from contextlib import suppress
@@ -15,9 +15,10 @@ from .node_link import lower, mapping, text_of
 
 MAX_LABELS = 100
 PORT = re.compile(r"^(?:\[(.*)\]|([^:]+)):[0-9]+$")
-# Labels that exporters use for the near end and for the far end.
+# Labels that exporters use for the measuring host (first tuple) and for the measured host (second tuple).
 OWN_ENDS = ("host", "node", "instance"), ("peer", "neighbour", "neighbor", "server", "url", "instance")
-PARTS = ("quantile", "phase", "type", *sorted(v.METRICS))  # labels that split a metric, of which one part is wanted
+# Labels that split one metric into several series per pair of hosts. Only one of those series is used.
+PARTS = ("quantile", "phase", "type", *sorted(v.METRICS))
 Measured = tuple[dict[str, dict[str, Any]], str]  # {from: {to: a value or samples}}, and what the values are called
 
 
@@ -27,7 +28,7 @@ def read_monitor(document: Any, asked: Columns, notices: list[str]) -> Measured 
     if any("response" in lower(pod) for pod in mapping(top.get("responses")).values()):
         notices.append("Goldpinger times an HTTP request in whole ms, which takes longer than one round trip")
         return {a: {a: None} | _pod_results(pod) for a, pod in top["responses"].items()}, "response-time-ms"
-    data = lower(top.get("data", document))  # jq may have taken off the outer layers of Prometheus's answer
+    data = lower(top.get("data", document))  # `jq` may have removed the outer `data` object
     series = data.get("result") if "resulttype" in data else document
     if isinstance(series, list) and series and all(isinstance(mapping(each).get("metric"), dict) for each in series):
         return _prometheus(series, asked, notices)
@@ -37,7 +38,10 @@ def read_monitor(document: Any, asked: Columns, notices: list[str]) -> Measured 
 
 
 def _pod_results(pod: Any) -> dict[str, Any]:
-    """Goldpinger leaves out a time that is under 1 ms. Older versions have no `podResults` around the pods."""
+    """Return one pod's times to the other pods, with None for a failed ping.
+
+    Goldpinger omits a time under 1 ms. Its older versions have no `podResults` wrapper.
+    """
     answer = mapping(lower(pod).get("response"))
     results = {b: lower(own) for b, own in mapping(answer.get("podResults", answer)).items() if "ok" in lower(own)}
     times = {b: own.get("response-time-ms", 0) if own["ok"] else None for b, own in results.items()}
@@ -54,7 +58,7 @@ def _prometheus(series: list[Any], asked: Columns, notices: list[str]) -> Measur
         raise InputError(f"of Prometheus's labels {examples(keys, 8)}, name each series's ends with {COLUMNS_FLAG}")
     pairs = list(zip(_hosts(cells[near]), _hosts(cells[far]), strict=True))
     check_limit(len({name for pair in pairs for name in pair}), MAX_NODES, "nodes")
-    # A label splits the metric only if it tells apart two series of one pair.
+    # Keep only the labels that tell apart two series of the same pair.
     parts = [key for key in parts if len(set(zip(pairs, cells[key], strict=True))) > len(set(pairs))]
     found: dict[str, dict[str, dict[str, list[float]]]] = {}
     for at, (each, (a, b)) in enumerate(zip(series, pairs, strict=True)):
@@ -69,12 +73,12 @@ def _prometheus(series: list[Any], asked: Columns, notices: list[str]) -> Measur
 
 
 def _renamed(metric: str) -> str:
-    """The metric's name in the words of a heading. Prometheus calls any time a duration, and p50 the quantile 0.5."""
+    """Reword a Prometheus metric's name for the heading matcher: `duration` becomes `time`, and `0.5` becomes `p50`."""
     return re.sub(r" 0\.([0-9]+)", lambda part: f" p{part[1]:0<2}", metric.replace("duration", "time").strip())
 
 
 def _ends(keys: list[str]) -> tuple[str, str]:
-    """The labels of the two ends. Labels that name hosts are preferred to those that group them, as `src_zone` does."""
+    """Return the two labels that name a link's ends. Prefer labels of hosts to labels of groups, such as `src_site`."""
     near, far = (
         [key for key in keys if key.replace("_", "") in named and not key.endswith(v.GROUPS)] + [*own]
         for named, own in zip(v.ENDS.values(), OWN_ENDS, strict=True)
@@ -86,7 +90,7 @@ def _ends(keys: list[str]) -> tuple[str, str]:
 def _hosts(cells: list[str]) -> list[str]:
     """The names without their ports, unless the ports tell nodes apart.
 
-    An `instance` has its exporter's port, and the same host as a target has none or another.
+    An `instance` label includes the exporter's port, so it would not match the same host named as a target.
     """
     hosts = {cell: PORT.sub(r"\1\2", cell) for cell in set(cells)}
     return [hosts[cell] for cell in cells] if len(set(hosts.values())) == len(hosts) else cells

@@ -12,12 +12,12 @@ from ..options import Columns
 from ..reading.numbers import Exact
 from ..vocabulary import LATITUDES, LONGITUDES, METRICS
 
-MAX_NESTING = 3  # of the objects inside a node or an edge
+MAX_NESTING = 3  # objects nested deeper than this inside a node or an edge are ignored
 END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"))
 
 
 def is_graph(document: Any) -> bool:
-    """Whether the document has nodes, and beside them either links or nothing that could hold latencies."""
+    """Whether the document is a graph: it has nodes, and either has links or has no other data on latencies."""
     top = lower(document)
     if "elements" in top:
         return True
@@ -46,7 +46,7 @@ def from_node_link(source: str, document: Any, columns: Columns | None = None) -
             if (leaf := label.rpartition(".")[2].lower()) in LATITUDES + LONGITUDES and leaf not in fields:
                 attributes[leaf] = text
         graph.nodes.append(Node(text_of(fields.get("id", fields.get("name", index))), attributes))
-    by_index = not any("id" in lower(node) for node in nodes)  # in D3, an edge gives its ends' places in the list
+    by_index = not any("id" in lower(node) for node in nodes)  # D3's edges refer to nodes by list index
     end_keys = [(columns.source.lower(), columns.target.lower()), *END_KEYS] if columns else END_KEYS
     metric = text_of(top.get("metric"))  # NetJSON says here what a link's cost is
     for number, edge in enumerate(edges, 1):
@@ -76,7 +76,10 @@ def _lists(top: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
 
 
 def _cytoscape(elements: Any) -> tuple[list[Any], list[Any]]:
-    """Cytoscape keeps attributes under `data`, and has either two lists or one in which edges have a source."""
+    """Return the nodes and the edges of a Cytoscape graph.
+
+    They come in separate lists, or in one list where only edges have `source`. Attributes are under `data`.
+    """
     groups = [elements] if isinstance(elements, list) else [lower(elements).get(key) for key in ("nodes", "edges")]
     items = [lower(item) for group in groups if isinstance(group, list) for item in group]
     flat = [{**lower(item.get("position")), **mapping(item.get("data"))} for item in items]
@@ -84,7 +87,7 @@ def _cytoscape(elements: Any) -> tuple[list[Any], list[Any]]:
 
 
 def statements(document: Any) -> list[str]:
-    """What a document says of its values, at its top or in its metadata."""
+    """Return the document's fields that describe its values, such as `unit` or `title`, as lines of text."""
     fields = flatten({key: value for key, value in mapping(document).items() if not isinstance(value, list)})
     units = [f"{key} {text}" for key, text in fields.items() if key.lower().endswith(("unit", "units"))]
     titles = [text for key, text in fields.items() if key.rpartition(".")[2].lower() in METRICS | {"title"}]
@@ -96,12 +99,15 @@ def mapping(value: Any) -> dict[str, Any]:
 
 
 def lower(fields: Any) -> dict[str, Any]:
-    """An object with its keys in lower case. Any other value gives an empty object."""
+    """Return a copy of a dict with its keys in lower case, or {} if `fields` is not a dict."""
     return {key.strip().lower(): value for key, value in mapping(fields).items()}
 
 
 def flatten(fields: Mapping[str, Any], prefix: str = "", depth: int = 1) -> dict[str, str]:
-    """Nested values get names such as `data.latency`. A list of latencies gives the median of those above 0."""
+    """Flatten nested objects into text cells with names such as `data.latency`.
+
+    A list of latencies becomes the median of its values above 0.
+    """
     flat: dict[str, str] = {}
     for key, value in fields.items():
         if isinstance(value, dict):
@@ -122,14 +128,14 @@ def median_of(samples: list[Any]) -> str:
 
 
 def _key(end: Any, indexed: list[Node]) -> str:
-    """In D3 an end may be the position of a node, or the whole node."""
+    """Return the key of the node at an edge's end. D3 may give the end as a list index or as the whole node."""
     if isinstance(end, int) and 0 <= end < len(indexed):
         return indexed[end].key
     return text_of(lower(end).get("id", lower(end).get("name")) if isinstance(end, dict) else end)
 
 
 def text_of(value: Any) -> str:
-    """A JSON value as a table's cell. A list is joined with commas, as it is a position or a tuple used as an id."""
+    """Convert a JSON value to a table cell. A list, such as a position or a tuple id, is joined with commas."""
     if isinstance(value, list):
         return ",".join(text_of(item) for item in value if not isinstance(item, list | dict))
     if isinstance(value, float):

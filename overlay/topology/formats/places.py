@@ -1,4 +1,4 @@
-"""A table of places with no links: a name and two coordinates a row."""
+"""Read a table of places, in which each row has a name and two coordinates, and there are no links."""
 
 import re
 
@@ -20,7 +20,7 @@ UNREAD_UNITS = {"cm", "mm", "ft", "feet", "px", "pixels"}
 
 
 def find_places_header(table: Table) -> Header | None:
-    """The header with two coordinates. Its `columns` are by the keys of COLUMNS."""
+    """Find a header that has two coordinate columns. The keys of its `columns` are those of COLUMNS."""
     header = table.find_header(COLUMNS, ("longitude", "latitude")) or table.find_header(COLUMNS, ("name", "x", "y"))
     header = header or _find_worded_header(table)
     if header and "name" not in header.columns and (column := _column_of_names(header)) is not None:
@@ -29,7 +29,7 @@ def find_places_header(table: Table) -> Header | None:
 
 
 def _find_worded_header(table: Table) -> Header | None:
-    """A header such as `moteid,x,y`, or one whose axes have a further word or a unit: `x_location`, `X (m)`."""
+    """Find a less usual header: `moteid,x,y`, or one whose axes have an extra word or a unit, such as `X (m)`."""
     for row in table.rows[:MAX_TITLE_ROWS] + table.comments[::-1]:
         if not (columns := _two_axes(row)):
             continue
@@ -46,7 +46,10 @@ def _find_worded_header(table: Table) -> Header | None:
 
 
 def _two_axes(row: Row) -> dict[str, int]:
-    """The columns of two headings that are alike but for their axis. Empty unless the row has exactly one such pair."""
+    """Find the two columns whose headings differ only in the axis, such as `gps_lat` and `gps_lon`.
+
+    Returns {} unless the row has exactly one such pair.
+    """
     split = [_words(cell) for cell in row.cells]
     for pair in AXIS_PAIRS:
         found = [(axis, at) for axis in pair for at, each in enumerate(split) if not each.isdisjoint(AXES[axis])]
@@ -63,7 +66,10 @@ def _words(label: str) -> set[str]:
 
 
 def _could_be_links(header: Header) -> bool:
-    """pandas calls the two ends `node_x` and `node_y` after a merge. Unlike coordinates, ends come with a value."""
+    """Whether the supposed x and y columns may be a link's ends, which pandas calls `node_x` and `node_y` in a merge.
+
+    The sign of that is a column of values after them.
+    """
     labels = header.row.cells
     start, end = sorted(header.columns.values())
     if POSITION.search(heading(labels[start])) or unit_among(words(labels[start])):
@@ -77,8 +83,9 @@ def _could_be_links(header: Header) -> bool:
 
 
 def _column_of_names(header: Header) -> int | None:
-    """A column that gives each row a cell of its own, where no heading is among the usual NAMES."""
-    # Places in degrees with no names in the first column have always been numbered, and --nodes files rely on that.
+    """Guess the column of names when no heading is in NAMES: the first whose cells are unique and look like ids."""
+    # For places in degrees, look only at the first column. If that has no names, the places have always been numbered,
+    # and existing --nodes files use those numbers.
     labels = header.row.cells if "x" in header.columns else header.row.cells[:1]
     for at, label in enumerate(labels):
         cells = [row.cell(at) for row in header.rows]
@@ -91,7 +98,7 @@ def _column_of_names(header: Header) -> int | None:
 
 
 def read_places(table: Table, header: Header, sure: bool) -> Listing:
-    """If the user is `sure` that the rows are places, a column of latencies is ignored."""
+    """Read each row as a node. A column of latencies is an error, unless `sure` (--format places), which ignores it."""
     timed = [label for label in header.row.cells if says(label, v.TIMES) and is_latency(label)]
     if timed and not sure:
         problem = f"the column {quote(timed[0])} has latencies, but a row names one place and not a pair"

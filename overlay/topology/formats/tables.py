@@ -38,9 +38,9 @@ def listing_of_table(table: Table, options: Options) -> Listing:
 
 
 def _by_its_shape(table: Table, options: Options) -> Listing:
-    """The shapes are tried in the order of how plainly a table can show them."""
+    """Detect whether the table holds a matrix, links or places, and read it. The surest signs are tested first."""
     layout = find_layout(table, sure=False)
-    # The same names along the top and the side make a matrix, even if they are `to`, `lat` and `lon`.
+    # The same names along the top and the side make a matrix, even if nodes are called `to`, `lat` or `lon`.
     if layout and layout.names == "both":
         return read_matrix(table, layout, options)
     places = find_places_header(table)
@@ -70,7 +70,7 @@ def _as_places(table: Table) -> Listing:
 
 def _as_links(table: Table, options: Options) -> Listing:
     columns = options.columns
-    if not table.rows[-1].cell(2).startswith("{"):  # networkx's attributes have no header
+    if not table.rows[-1].cell(2).startswith("{"):  # networkx's `a b {attributes}` rows never have a header
         if columns.source or columns.value.isdigit():
             return read_edge_list(table, asked_header(table, columns))
         if header := find_edge_header(table, sure=options.format == "edges"):
@@ -87,6 +87,6 @@ def _no_matrix(table: Table) -> InputError:
         f" found {len(table.rows):,} rows of up to {widest:,} cells, beginning {examples(table.rows[0].cells)}"
     )
     layout = find_layout(table, sure=True)
-    if layout and layout.names == "both":  # clients down the side and sites along the top, say
+    if layout and layout.names == "both":  # a matrix whose rows and columns are different nodes
         return InputError(f"{problem}. If the names of the rows and of the columns are all nodes, pass --format matrix")
     return InputError(f"{problem}. If this is no matrix, {ADD_HEADER}")

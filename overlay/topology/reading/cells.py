@@ -13,17 +13,17 @@ from .place import error_at
 from .text import Text
 
 SPACES = " "
-SEPARATORS = ("\t", ";", "|", ",", SPACES)  # those that are least likely inside a name come first
+SEPARATORS = ("\t", ";", "|", ",", SPACES)  # in order of preference: the least likely inside a name first
 SAMPLE_LINES = 60
 SAMPLE_CHARACTERS = 2_000
 MAX_LINE_CHARACTERS = 200_000  # enough for the header of the largest matrix with the longest names
 EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-# A spreadsheet's error such as #N/A is no comment, and nor is a quoted name such as "#1".
+# The start of a comment line. Spreadsheet errors such as #N/A and quoted names such as "#1" do not match.
 COMMENT = re.compile(r'\s*+(#++(?!N/A|DIV/0|[A-Z]++[!?])|"# |//|%)')
 RULE = re.compile(r"[-=+|:,;\s]*")  # an empty row, or the line under a header
 WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\{[^{}]*+\})|(\S+)')
 NOT_ONLY_NUMBERS = re.compile(r"[^\W\d]|[#:]")
-OTHER_COMMA = re.compile(r"(?<![0-9]),|,(?![0-9])")  # any but a decimal comma
+OTHER_COMMA = re.compile(r"(?<![0-9]),|,(?![0-9])")  # a comma that cannot be a decimal comma
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\xad")) | {ord("“"): '"', ord("”"): '"'}
 BOX = dict.fromkeys(map(ord, "│┃║"), "|") | dict.fromkeys(map(ord, "─━═┌┐└┘├┤┬┴┼╭╮╰╯┏┓┡┩┳╇╒╕╘╛╞╡╤╧╪"), "-")
 DRAWN_RULE = re.compile(r"[\s|+:]*+[-=][-=\s|+:]*+")
@@ -32,7 +32,7 @@ MARKUP = re.compile(r"(\*\*|__|\*|`)([^*`]{1,200})\1|\[([^\[\]]{1,200})\]\([^()]
 
 class Row(NamedTuple):
     line: int
-    cells: list[str]  # each is trimmed, and the last is not empty
+    cells: list[str]  # trimmed, and without the empty cells at the end
     blanks: int = 0  # how many empty cells were at the end
 
     @property
@@ -48,7 +48,7 @@ class Split(NamedTuple):
 
     separator: str
     rows: list[Row]
-    comments: list[Row]  # the first few, which may be a header or state a unit
+    comments: list[Row]  # only the first few comment lines; they may hold a header or a unit
     notices: tuple[str, ...] = ()
 
 
@@ -92,7 +92,7 @@ def split_rows(text: Text) -> Split:
 
 
 def _check_size(content: str, lines: list[str], separator: str) -> None:
-    """Count the cells and the links before the lines are split, which takes far longer."""
+    """Check the limits on cells and links by a quick count, before the much slower splitting of the lines."""
     filled = (line.rstrip(separator + " ").count(separator) for line in lines)  # empty cells at the end do not count
     check_limit(count_words(content) if separator == SPACES else sum(filled), MAX_ITEMS, "cells")
     if len(lines) > MAX_LINKS:
@@ -134,7 +134,7 @@ def _strip_drawing(source: str, lines: list[str]) -> tuple[str, ...] | None:
 
 
 def _records(source: str, lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
-    """The lines that hold something, joined where a quoted cell has a line break in it."""
+    """Yield each non-empty line with its number. Lines are joined where a quoted cell contains a line break."""
     numbered = enumerate(lines, 1)
     opening = re.compile(rf'(?:^|{re.escape(separator)})"(?:[^"]|"")*+$')
     for number, line in numbered:
@@ -151,7 +151,7 @@ def _records(source: str, lines: list[str], separator: str) -> Iterator[tuple[in
 
 
 def _find_separator(lines: list[str]) -> str:
-    """The first separator that makes a regular table, or else the first that finds values in a good share of lines."""
+    """Guess the separator: the first that gives rows of equal width, or else the first that often yields numbers."""
     filled = (line for line in lines if not RULE.fullmatch(line) and not COMMENT.match(line))
     sample = [line[:SAMPLE_CHARACTERS] for line in islice(filled, SAMPLE_LINES)]
     splits = {each: [cells for line in sample if (cells := _try_split(line, each))] for each in SEPARATORS}
@@ -167,17 +167,17 @@ def _find_separator(lines: list[str]) -> str:
 
 
 def _has_value(cells: list[str]) -> bool:
-    return any(map(is_number, cells)) or cells[-1][0] + cells[-1][-1] == "{}"  # networkx's attributes
+    return any(map(is_number, cells)) or cells[-1][0] + cells[-1][-1] == "{}"  # `{...}` is networkx's edge data
 
 
 def _try_split(line: str, separator: str) -> list[str] | None:
-    """The line's cells, unless they show that `separator` is not the one."""
+    """Split the line at `separator`. Returns None if the result suggests that this is the wrong separator."""
     cells = _row(0, line, separator).cells
     if separator in ("\t", SPACES) and any(cell.endswith((",", ";")) for cell in cells):
         return None  # the spaces only pad the real separator
     words = _words(line) if separator == "," and not OTHER_COMMA.search(line) else []
     if len(words) > 1 and any(map(is_number, words)):
-        return None  # the commas are decimal commas in plain columns
+        return None  # the commas are decimal commas, and spaces separate the columns
     return cells if len(cells) > 1 else None
 
 
@@ -187,7 +187,7 @@ def _row(number: int, line: str, separator: str) -> Row:
     filled = line.rstrip(separator + " ")
     cells = filled.split(separator)
     if '"' in line:
-        with suppress(csv.Error):  # the csv module refuses a very long cell, and the plain split then stands
+        with suppress(csv.Error):  # csv refuses a very long cell; keep the plain split in that case
             cells = next(csv.reader([filled], delimiter=separator, skipinitialspace=True))
     return row_of(number, cells, line.count(separator, len(filled)))
 
@@ -211,7 +211,10 @@ def _words(line: str) -> list[str]:
 
 
 def _continues(cells: list[str], word: str) -> bool:
-    """`5 ms`, `RTT (ms)` and a date with its time are one cell each, but the `s` of `1 s 5` is a node."""
+    """Whether `word` belongs to the previous cell, as in `5 ms`, `RTT (ms)` or a date followed by a time.
+
+    The `s` in `1 s 5` does not: it is a node's name.
+    """
     if word.strip("()[]").lower() not in UNITS:
         return word[2:3] == ":" and is_moment(f"{cells[-1]} {word}") and " " not in cells[-1]
     if word[0] in "([":

@@ -1,4 +1,4 @@
-"""Numbers with a decimal point or comma, groups of thousands and a unit."""
+"""Parse numbers that may have a decimal point or comma, thousands separators and a unit."""
 
 import re
 import unicodedata
@@ -47,16 +47,17 @@ MOMENT = re.compile(
     r"|[0-9]{1,2}:[0-9]{2}:[0-9]{2}([.,][0-9]+)?|1[0-9]{9}([0-9]{3}){0,3}(\.[0-9]+)?"
 )
 MAX_CHARACTERS = 80
-# This cell stands for a workbook's formula. It counts as a number, and is an error only where its value is needed.
+# The placeholder for a workbook formula that has no saved value. It passes `is_number`, and raises an error only when
+# it is parsed.
 UNCALCULATED = "(a formula with no saved value)"
 NEVER_CALCULATED = "formulas were never calculated: open the workbook, recalculate it and save it"
 
 
 class Exact(str):
-    """A number that the file holds as a number, so that its point is a decimal point whatever other cells have."""
+    """The text of a value that was stored as a number. Its '.' is always a decimal point."""
 
     def strip(self, chars: str | None = None, /) -> str:
-        return self  # the plain method would return a plain str
+        return self  # str.strip would return a plain str, and lose the Exact type
 
 
 def is_gap(text: str) -> bool:
@@ -77,7 +78,7 @@ def is_moment(text: str) -> bool:
 
 
 def own_unit(text: str) -> str | None:
-    """The unit that a number is written with."""
+    """Return the unit written after a number, such as the `ms` of `5 ms`, or None."""
     return UNITS.get(match["unit"]) if (match := _match(text)) else None
 
 
@@ -110,7 +111,10 @@ class Numbers:
         self._commas_separate = commas_separate
 
     def within(self, cells: list[str]) -> "Numbers":
-        """The reader for one column. Other columns only break a tie, since a `10,20` in them may be a list."""
+        """Return a parser for one column, which takes the decimal mark from that column's `cells` if they show it.
+
+        The rest of the file is only a fallback, since a `10,20` in another column may be a list.
+        """
         written = (_match(cell) for cell in cells if type(cell) is str and not cell.isdigit())
         plain = self._commas_separate and not any("," in cell for cell in cells)
         shows_its_mark = plain or any(_evident_mark(match["digits"]) for match in written if match)
@@ -165,7 +169,7 @@ class Numbers:
 
 
 def rough_size(text: str) -> float:
-    """Roughly a cell's value, for use before the file's decimal mark is known. It is 0 for a cell that has none."""
+    """Estimate a cell's value before the file's decimal mark is known. Returns 0 unless it is positive and finite."""
     if not is_number(text) or text == UNCALCULATED:
         return 0.0
     value, _ = Numbers(decimal="comma" if "," in text else "point").quantity(text)
@@ -173,7 +177,7 @@ def rough_size(text: str) -> float:
 
 
 def _evident_mark(digits: str) -> str | None:
-    """The decimal mark that these digits must have been written with, if they allow only one."""
+    """Return the decimal mark that `digits` imply: a comma for `1,5`, but None for the ambiguous `1,234`."""
     marks = [character for character in digits if character in ".,"]
     if not marks or THOUSANDS_OR_NOT.fullmatch(digits):
         return None

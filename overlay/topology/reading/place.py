@@ -16,7 +16,7 @@ def error_at(source: str, line: int | None, message: str) -> InputError:
 
 @contextmanager
 def placed(source: str, line: int | None = None) -> Iterator[None]:
-    """Put the place before any InputError raised inside, unless it has one."""
+    """Prefix the file and line to any InputError raised in the block, unless it names a file already."""
     try:
         yield
     except PlacedError:
@@ -26,7 +26,7 @@ def placed(source: str, line: int | None = None) -> Iterator[None]:
 
 
 def quote(text: str) -> str:
-    """A user's text, short and harmless enough for a one-line message."""
+    """Quote a user's text for a one-line message, shortened and with control characters escaped."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 

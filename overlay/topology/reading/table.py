@@ -21,14 +21,14 @@ SUMMARIES = {"total", "totals", "grandtotal", "sum", "average", "avg", "mean", "
 
 
 def words(label: str) -> list[str]:
-    """`RTT (ms)`, `rtt_ms` and `rttMs` all give rtt, ms."""
+    """Split a name into lower-case words: `RTT (ms)`, `rtt_ms` and `rttMs` all give ["rtt", "ms"]."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", label[:200]))
     return re.findall(r"[^\W_]+", spaced.lower())
 
 
 @lru_cache(maxsize=256)
 def heading(label: str) -> str:
-    """A column's or an attribute's name, without its letter case, spaces and punctuation."""
+    """Normalise a column's or an attribute's name: lower case, with no spaces or punctuation."""
     return "".join(words(label))
 
 
@@ -49,7 +49,7 @@ class Header:
 
 class Table:
     def __init__(self, source: str, split: Split, decimal: str | None = None, lined: bool = True) -> None:
-        """A table that is not `lined` was made from JSON, and its rows' numbers are no lines of the file."""
+        """Pass `lined=False` for a table made from JSON, so that errors do not cite row numbers as line numbers."""
         self.source = source
         self._lined = lined
         self.separator, self.rows, comments, notices = split
@@ -58,7 +58,8 @@ class Table:
             raise error_at(self.source, None, "the file has only comments and empty rows")
         first = next((row for row in self.rows[:MAX_TITLE_ROWS] if len(row.cells) > 1), self.rows[0])
         self.comments = [row for row in comments if row.line < first.line]
-        self.remarks = [" ".join(row.cells) for row in comments if row.line > self.rows[-1].line]  # under the table
+        # Comments below the table.
+        self.remarks = [" ".join(row.cells) for row in comments if row.line > self.rows[-1].line]
         width = len(self.rows[-1].cells)
         like_data = [row for row in comments if len(row.cells) == width > 2 and is_number(row.cells[-1])]
         if like_data:
@@ -69,13 +70,13 @@ class Table:
         )
 
     def drop_footer(self, names: Collection[str] = ()) -> None:
-        """Leave out totals and remarks under the table, unless they bear one of the `names` or a name from above."""
+        """Drop the totals and remarks under the table. A row stays if its name is in `names` or appears above."""
         end = len(self.rows)
         while end > max(2, len(self.rows) - MAX_TITLE_ROWS) and _is_footer(self.rows[end - 1]):
             end -= 1
         if end == len(self.rows):
             return
-        # The last column gives no names, because it is headed `Total` where rows and columns both have totals.
+        # Ignore the last column here: it may be headed `Total`, which would make the `Total` row look like a node.
         known = {cell.lower() for row in self.rows[:end] for cell in row.cells[:-1]} | {name.lower() for name in names}
         end = max([end] + [at + 1 for at in range(end, len(self.rows)) if self.rows[at].cells[0].lower() in known])
         if end < len(self.rows):
@@ -86,7 +87,7 @@ class Table:
     def find_header(
         self, names: Mapping[str, Collection[str]], required: Collection[str], accept: Callable[[Row], bool] = bool
     ) -> Header | None:
-        """The first row that has the `required` columns. `names` lists, best first, what each may be called."""
+        """Find the first row that has the `required` columns. `names` maps each column to its headings, best first."""
         for row in self.rows[:MAX_TITLE_ROWS] + self.comments[::-1]:
             found = [heading(cell) for cell in row.cells]
             present = {key: [name for name in map(heading, names[key]) if name in found] for key in names}
@@ -99,7 +100,7 @@ class Table:
         return None
 
     def header_at(self, row: Row, columns: dict[str, int]) -> Header:
-        # Files that were joined repeat their header.
+        # Skip repeats of the header, which concatenated files have.
         rows = [below for below in self.rows if below.line > row.line and below.cells != row.cells]
         return Header(row, columns, rows)
 

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ..limits import MAX_FILE_BYTES, MAX_LINES, check_limit
 from .place import error_at, quote
 
-WORKBOOK = b"PK\x03\x04"  # every zip archive begins so
+WORKBOOK = b"PK\x03\x04"  # the signature of a zip archive, which an .xlsx file is
 BINARY = {
     (b"\xd0\xcf\x11\xe0",): "this is an old .xls workbook, or has a password: save it as CSV or a plain .xlsx",
     (b"\x93NUMPY",): "this is a NumPy array: write it with numpy.savetxt",
@@ -24,13 +24,15 @@ BINARY = {
     (b"%PDF-", b"\x89PNG", b"\xff\xd8\xff"): "this is a PDF or a picture: save the table as CSV",
     (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh91AY"): "this is compressed: unpack it first",
 }
-# XML's declaration of its encoding. One that can be read as ASCII is not in UTF-16, whatever it says.
+# Matches the encoding in an XML declaration. UTF names are ignored: if this ASCII pattern matches, the file cannot be
+# UTF-16, whatever it declares.
 DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["'](?!(?i:utf))([\w.-]{1,30})["']""")
-# What another code page looks like when taken for Windows-1252: runs of accents, or symbols inside words.
+# Signs that text was wrongly decoded as Windows-1252: runs of accents, or symbols inside words.
 NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\ufffd|[\xa1-\xa9\xac\xaf\xb1-\xb3\xb8\xb9\xbc-\xbf][^\W\d]|[a-z][£¥³¹¾¿]")
 ACCENTED_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
-NOT_FOR_FILES = {"idna", "punycode", "raw-unicode-escape", "unicode-escape"}  # punycode takes quadratic time
-# Copying may leave a terminal's colours or a code fence in a file.
+# Codecs that are refused, because they are not file encodings. Punycode also takes quadratic time.
+NOT_FOR_FILES = {"idna", "punycode", "raw-unicode-escape", "unicode-escape"}
+# Terminal colour codes and Markdown code fences, which copying and pasting may leave in a file.
 LITTER = re.compile(r"\x1b\[[0-9;]{0,20}m|^```\w{0,10}$", re.MULTILINE)
 
 
@@ -58,7 +60,7 @@ def decode(source: str, data: bytes, encoding: str | None) -> Text:
 def read_bytes(source: str) -> bytes:
     try:
         with open(source, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)  # pipes and devices have no size to ask for
+            data = file.read(MAX_FILE_BYTES + 1)  # read one byte too many to detect excess: a pipe has no size
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
     if len(data) > MAX_FILE_BYTES:
@@ -89,6 +91,6 @@ def _decode(source: str, data: bytes, asked: str | None) -> tuple[str, tuple[str
 
 
 def _is_western(data: bytes) -> bool:
-    # A file with some valid UTF-8 in it is damaged or mixed, and one name in it could come out in two ways.
+    # A file that also has valid non-ASCII UTF-8 is damaged or mixed. Windows-1252 could spell one name in two ways.
     has_utf8 = not data.decode(errors="ignore").isascii()
     return not has_utf8 and not NOT_WESTERN.search(data.decode("cp1252", errors="replace"))

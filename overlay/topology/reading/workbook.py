@@ -1,4 +1,4 @@
-"""The table in an .xlsx workbook, through openpyxl's parser of sheets, which gives only the cells that exist."""
+"""Read the table in an .xlsx workbook. openpyxl's low-level sheet parser is used, because it skips absent cells."""
 
 import io
 import re
@@ -14,7 +14,7 @@ from .place import examples, quote
 
 MAX_UNPACKED_BYTES = 2 * MAX_FILE_BYTES
 EMPTY_CELL = re.compile(rb'<c r="[A-Z0-9]++"[^<>/]*+/>')  # such a cell has only a style
-# A formula whose saved value is missing, or is what %s stands for, is replaced with MARK.
+# Matches a formula cell whose saved value is missing, or matches the pattern filled in for %s. MARK replaces it.
 FORMULA = rb'<c (r="[A-Z0-9]++")(?![^>]*t="str")[^<>/]*+><f\b[^<>]*+>(?:[^<]*+</f>)?(?:<v ?/>|<v>%s</v>)?</c>'
 MARK = rb'<c \1 t="str"><v>%s</v></c>' % UNCALCULATED.encode()
 TOTAL = re.compile("all|overall|(grand )?total|sum|average|avg|mean|median", re.IGNORECASE)
@@ -22,7 +22,7 @@ MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z])([0-9]{1,7}):\1([0-9]{1,7})"')
 
 
 def read_workbook(data: bytes, sheet: str | int | None = None) -> Split:
-    """The sheet with this name or position, or else the one visible sheet that has numbers."""
+    """Read the sheet with this name or position. With no `sheet`, read the only visible sheet that has numbers."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions, which are not read
@@ -31,7 +31,7 @@ def read_workbook(data: bytes, sheet: str | int | None = None) -> Split:
         raise
     except ModuleNotFoundError:
         raise InputError("a workbook needs openpyxl: install the lab extra, with `pip install '.[lab]'`") from None
-    except Exception:  # openpyxl lets through whatever a damaged part causes
+    except Exception:  # openpyxl can raise any exception on a damaged file
         raise InputError("this is a damaged workbook or archive: save it as CSV") from None
     numeric = [name for name, rows in sheets.items() if any(is_number(cell) for row in rows for cell in row.cells)]
     if len(numeric) > 1:
@@ -64,7 +64,7 @@ def _read_sheets(archive: zipfile.ZipFile, data: bytes, wanted: str | int | None
         if (key := str(wanted).strip().casefold()) not in known:
             raise InputError(f"--sheet names {quote(str(wanted))}, but the sheets are {examples(list(paths), 12)}")
         paths = dict([known[key]])
-    # XlsxWriter saves 0 for each formula, and asks whoever opens the workbook to calculate them.
+    # XlsxWriter saves 0 as every formula's value and sets fullCalcOnLoad. In such a file, 0 means "not calculated".
     unsaved = b"0?" if re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")) else b""
     sources = {name: re.sub(FORMULA % unsaved, MARK, EMPTY_CELL.sub(b"", archive.read(paths[name]))) for name in paths}
     widths = {name: _checked_widths(xml) for name, xml in sources.items()}
@@ -78,10 +78,10 @@ def _read_sheets(archive: zipfile.ZipFile, data: bytes, wanted: str | int | None
 
 
 def _checked_widths(xml: bytes) -> list[int]:
-    """How many values each row has. Counting takes a small part of the time that parsing does."""
+    """Count the values in each row, and check the limits. This is much faster than parsing the sheet."""
     rows = xml.replace(b"</x:", b"</").split(b"</row>")
     widths = [width for row in rows if (width := row.count(b"</v>") + row.count(b"</is>"))]
-    check_limit(len(widths) - widths.count(1) - 1, MAX_LINKS, "links")  # titles and the header are no links
+    check_limit(len(widths) - widths.count(1) - 1, MAX_LINKS, "links")  # do not count titles and the header
     check_limit(len(widths), MAX_ROWS, "rows")
     return widths
 
@@ -98,10 +98,10 @@ def _rows(parser: Any, xml: bytes, widths: list[int]) -> list[Row]:
             if len(row) > MAX_ROUTED_NODES and max(row) - 1 > MAX_ROUTED_NODES and not TOTAL.fullmatch(row[max(row)]):
                 check_limit(wide_rows - 1, MAX_ROUTED_NODES, "nodes in the matrix")
             if len(row) >= MAX_ROUTED_NODES:
-                wide_rows = 0  # only the header shows whether the last column is a total
+                wide_rows = 0  # check only the header, the one row that shows whether the last column is a total
     merged = [(letter[0] - ord("A") + 1, int(top), int(end)) for letter, top, end in MERGED_DOWN.findall(xml)]
     check_limit(sum(abs(end - top) for _, top, end in merged), MAX_ITEMS, "merged cells")
-    for column, top, end in merged:  # a name in cells that are merged downwards counts for each row
+    for column, top, end in merged:  # copy a vertically merged cell into each row that it spans
         for number in range(top + 1, end + 1):
             if column in rows.get(top, ()) and column < max(rows.get(number, [0])):
                 rows[number][column] = rows[top][column]
