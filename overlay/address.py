@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from .errors import InputError
 
-_IP = re.compile(r"[^%]+(%[\w.+-]{1,32})?", re.ASCII)  # ipaddress takes any text for an interface
+_IP = re.compile(r"[^%]+(%[\w.+-]{1,32})?", re.ASCII)  # `ipaddress` alone would accept any text after the %.
 _HOST_NAME = re.compile(r"(?=.{1,253}$)(?!-|.*\.\d+\.?$|\d+$)([\w-]{1,63}\.)*[\w-]{1,63}\.?", re.ASCII)
 
 

@@ -11,10 +11,11 @@ from .protocol.status import Status, ViewEntry
 
 _BETA = {"paper": 4.0, "tuned": 2.5}
 _FLOOR_MS, _CEILING_MS = 2.0**-10, 2.0**60
-_BORDERS = {"avoid": 1e9, "never": math.inf}  # as penalties, above any that can be given in ms
-_SLACK = 1e-9  # for rounding
-TOLERANCE_MS = 2.0  # of a measured distance against a configured one,
-TOLERANCE_SHARE = 0.1  # plus this share of it
+# The border rules as penalties, larger than any that a user can give in ms.
+_BORDERS = {"avoid": 1e9, "never": math.inf}
+_SLACK = 1e-9  # The tolerance for rounding errors.
+TOLERANCE_MS = 2.0  # How far a measured distance may differ from the configured one.
+TOLERANCE_SHARE = 0.1  # The share of the distance that is added to `TOLERANCE_MS`.
 
 
 def audit(statuses: Iterable[Status]) -> list[str]:
@@ -58,7 +59,7 @@ def distance_errors(
     absolute_ms: float = TOLERANCE_MS,
     relative: float = TOLERANCE_SHARE,
 ) -> list[str]:
-    """The distances that are too far from the true ones, by `rtt_ms`, among the nodes that report.
+    """List the reported distances that differ too much from the true ones, which are the graph's `rtt_ms`.
 
     In path mode the truth is the shortest path. In direct mode it is the edge, and a pair without one is out of reach.
     """
@@ -85,14 +86,14 @@ def distance_errors(
 def _overlooked_heads(
     status: Status, heads: list[str], true: Mapping[str, float], known: Mapping[str, object]
 ) -> Iterator[str]:
-    """The flood follows paths, so it can miss a head that is near by the direct route."""
+    """Report near heads that the node does not know. The flood follows paths, so it can miss a short direct route."""
     for head in heads:
         if head not in known and true.get(head, math.inf) <= _BETA[status.profile] * (status.radius_ms or 0):
             yield f"has not reached {head}, a head {true[head]:g} ms away"
 
 
 def _has_choice(status: Status, closed: set[str]) -> bool:
-    """A head that lets no connection in is only for a node that can get no other."""
+    """Whether the node can do without the heads that let no connection in, which are only a last resort."""
     others = (e for e in status.view if not e.closed and e.reachable is not False and e.head not in closed)
     return status.radius_ms is not None or any(entry.radius_ms is not None for entry in others)
 
@@ -108,7 +109,7 @@ def _counted_ms(entry: ViewEntry) -> float:
 
 
 def _counted_demand(status: Status) -> float:
-    """The true demand, unless the node says that it goes by one which lies within 5% of that."""
+    """The demand that the node says it counts, if that is within 5% of its true demand; otherwise the true one."""
     counted = status.counted_demand
     return counted if counted is not None and math.isclose(counted, status.demand, rel_tol=0.05) else status.demand
 
@@ -139,12 +140,12 @@ def _check_radius(status: Status, nodes: Mapping[str, Status], distances: Mappin
 
 
 def _sits_out(status: Status) -> bool:
-    """A node of 0.2 or 0.3 has no radius while it is held back."""
+    """Whether this is a held-back node of 0.2 or 0.3, which reports no radius."""
     return bool(status.held_back_ms) and status.radius_ms is None
 
 
 def _solve(opening_cost: float, around: list[tuple[float, float]]) -> float:
-    """Bisect Σ c·max(0, r − d) = f."""
+    """Find the radius r with Σ c·max(0, r − d) = f by bisection, for demands c, distances d and opening cost f."""
     low = _FLOOR_MS / 2
     high = _CEILING_MS
     for _ in range(50):
@@ -176,7 +177,7 @@ def _check_invariant(status: Status, nodes: Mapping[str, Status], distances: Map
 
 
 def _is_kept_from_a_head(client: Status) -> bool:
-    """A firewall, NAT or a border may leave a client only its own head, which must not give way."""
+    """Whether a firewall, NAT or a border keeps the client from another head, so that its own must not give way."""
     others = [e for e in client.view if e.role == "head" and not (client.head and e.name == client.head.name)]
     abroad = client.radius_ms is None and client.zone and any(e.zone not in (None, client.zone) for e in others)
     return bool(abroad or client.service_failure) or any(e.closed or e.reachable is False for e in others)
@@ -192,7 +193,10 @@ def _has_seat_for(head: Status, client: Status) -> bool:
 
 
 def _crowds(rival: Status, head: Status, reach_ms: float) -> bool:
-    """Of two equal radii only one gives way, and it goes by its own measurement and its own count of seats."""
+    """Whether `head` should have given way to `rival`.
+
+    Of two heads with equal radii only one gives way, and it goes by its own measurement and its own count of seats.
+    """
     if _free_seats(rival, head) <= len(head.clients):
         return False
     if rival.radius_ms != head.radius_ms:
@@ -244,7 +248,7 @@ def _check_head(
     elif status.head.name not in heads:
         yield f"uses {status.head.name}, which is no head in reach"
     elif status.head_is_closed:
-        return  # one last resort is as good as another
+        return  # A head that lets no connection in is a last resort, so its distance is not judged.
     elif min(heads.values()) < 0.9 * distances[status.head.name] + penalties[status.head.name] - 0.25 - _SLACK:
         yield f"uses {status.head.name}, though another head is clearly nearer"
 

@@ -1,9 +1,9 @@
-"""Unicode as editors save it. The daemon's own files and the readers of networks both need this."""
+"""Decodes Unicode text as editors save it, for the daemon's own files and for topology files."""
 
 import codecs
 
 MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it begins
+    (codecs.BOM_UTF32_LE, "utf-32"),  # This must come before the UTF-16 mark, which is a prefix of it.
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
@@ -12,7 +12,7 @@ MARKS = (
 
 
 def unicode_text(data: bytes) -> str:
-    """UTF-8, or the UTF-16 or UTF-32 that the bytes show, with lines ending in \\n. Raises UnicodeDecodeError."""
+    """Decode UTF-8, or UTF-16 or UTF-32 if the bytes show it, with \\n line ends. Raises UnicodeDecodeError."""
     return plain_text(data, marked_encoding(data) or unmarked_utf16(data) or "utf-8")
 
 

@@ -13,7 +13,7 @@ from .text import printable
 
 
 def aligned(rows: Iterable[Sequence[str]], figures: Container[int] = ()) -> list[str]:
-    """Lines that are never folded, so that they stay whole for grep. `figures` has the numbers of those columns."""
+    """Lay rows out in columns, never folding a line, so that grep works. Columns in `figures` align right."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 

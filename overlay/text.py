@@ -12,16 +12,16 @@ def count(amount: int, noun: str) -> str:
 
 
 def brief(value: float) -> str:
-    """Three digits, or all of the whole ones."""
+    """Format a number to three significant digits, or as a whole number from 100 up."""
     return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
 
 
 def printable(text: str) -> str:
-    """Escaped, so that it can neither forge a line nor steer a terminal."""
+    """Escape unprintable characters, so that the text can neither forge a line nor steer a terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def csv_text(text: str) -> str:
-    """A cell of CSV that stays text. An apostrophe goes wherever a formula or a comment could begin."""
+    """Quote text as a CSV cell, with an apostrophe wherever a formula or a comment could begin."""
     text = _ACTIVE.sub("'", re.sub("[“”]", '"', printable(text)))
     return text if re.fullmatch(r"[\w.-]+", text) else '"' + text.replace('"', '""') + '"'

@@ -25,7 +25,7 @@ class Head(NamedTuple):
 
 @lru_cache(maxsize=16384)
 def tie_break_key(name: str) -> bytes:
-    """The fixed order. It is a hash, since names often follow the topology and would make long chains of waits."""
+    """The order that breaks ties. It is a hash, since names often follow the topology and would chain the waits."""
     return hashlib.blake2s(name.encode(), digest_size=8).digest()
 
 
@@ -46,11 +46,11 @@ def is_apart(radius_ms: float, heads: Iterable[Head]) -> bool:
 
 
 def holds(is_head: bool, radius_ms: float, beta: float, heads: Iterable[Head]) -> bool:
-    """Whether the invariant holds at this node. Algorithm I changes the role whenever it does not."""
+    """Whether the invariant holds at this node. The paper's Algorithm I changes the role whenever it does not."""
     return is_apart(radius_ms, heads) if is_head else is_covered(radius_ms, beta, heads)
 
 
 def outranking(name: str, radius_ms: float, others: Iterable[Head]) -> list[Head]:
-    """The heads that this node gives way to: smaller in radius, or equal and no later in the order."""
+    """The heads that this node gives way to: those with a smaller radius, or an equal one and the tie-break."""
     own = tie_break_key(name)
     return [o for o in others if o.radius_ms < radius_ms or (o.radius_ms == radius_ms and tie_break_key(o.name) <= own)]

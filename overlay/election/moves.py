@@ -11,8 +11,9 @@ from typing import Literal, NamedTuple
 from .invariant import SEPARATION
 
 MARGIN = 0.05  # in a cold start, a move must save this share of the mover's opening cost
-LATER_MARGIN = 0.2  # and afterwards this, or heads would follow every passing swing of latency
-# So many standard errors are taken off a saving that rests on a sample, or the luckiest sample would make the move.
+# The share to save after a cold start. It is larger, or heads would follow every passing swing of latency.
+LATER_MARGIN = 0.2
+# The standard errors to subtract from a saving that rests on a sample. Otherwise the luckiest sample would move.
 STANDARD_ERRORS = 2.0
 HEAD_SLACK = 0.04  # a head takes a radius this share above the low end of its band
 
@@ -23,17 +24,19 @@ class Position(NamedTuple):
     id: Hashable
     demand: float
     head: Hashable | None  # a head names itself
-    d1_ms: float  # to that head
-    d2_ms: float  # to the nearest other head that has a free seat; infinite if it knows none
-    widest_ms: float | None  # the top of its band, or a little less; None if it may not be a head
+    d1_ms: float  # The distance to the node's head.
+    d2_ms: float  # The distance to the nearest other head with a free seat; infinite if none is known.
+    # The largest radius that the node may take, or a little less; None if it may not be a head.
+    widest_ms: float | None
     sole_cover: Hashable | None  # see `sole_cover`
     is_head: bool = False
-    radius_ms: float = 0.0  # this and the next three matter only in a head, and in the node that prices
+    radius_ms: float = 0.0  # This field and the next three matter only for a head, and for the node that prices a move.
     opening_cost: float = math.inf
-    free_seats: float = math.inf  # a client that prices a move gives its capacity
-    dependants: int = 0  # other nodes whose `head` or `sole_cover` it is; who sees fewer cannot price its closing
+    free_seats: float = math.inf  # For a client that prices a move, this is its capacity as a head.
+    # How many other nodes name it as `head` or `sole_cover`. A node that sees fewer cannot price its closing.
+    dependants: int = 0
     doubt_ms: float = 0.0  # the pricing node's allowance for noise in this node's distances
-    weight: float = 1.0  # how many nodes its distance from the pricing node stands for, if that has only a sample
+    weight: float = 1.0  # How many nodes this one stands for, if the pricing node measures only a sample.
     replaceable: bool = True  # False in a head whose clients the pricing node could not serve
 
 
@@ -44,12 +47,15 @@ class Move(NamedTuple):
     kind: Literal["open", "replace", "close"]
     saving: float
     replaced: Hashable | None  # the head that closes
-    clients: int  # those whose head changes, the one that closes included
-    radius_ms: float  # for the mover to take
+    clients: int  # How many nodes change their head, the closing head included.
+    radius_ms: float  # The radius that the moving node takes.
 
 
 def head_radius(band: tuple[float, float], previous: float | None = None) -> float:
-    """Near the low end, where a head covers most clients and crowds fewest heads, with room for the band to drift."""
+    """The radius for a head: near the low end of its band, with room for the band to drift.
+
+    At the low end a head covers the most clients, and conflicts with the fewest other heads.
+    """
     low, high = band
     if previous is not None and low <= previous <= min((1 + 2 * HEAD_SLACK) * low, high):
         return previous
@@ -59,7 +65,7 @@ def head_radius(band: tuple[float, float], previous: float | None = None) -> flo
 def sole_cover(
     widest_ms: float | None, heads: Iterable[tuple[Hashable, float, float]], beta: float, own: Hashable | None = None
 ) -> Hashable | None:
-    """The head without which rule 1 could fail at this node, among the other heads as (id, radius, distance).
+    """The head without which rule 1 could fail at this node, if any. `heads` holds (id, radius, distance).
 
     A head gives its id as `own`, and gets that back if no other head would cover it.
     """
@@ -73,14 +79,17 @@ def sole_cover(
 
 
 def best_move(me: Position, radius_ms: float, others: Others, beta: float, margin: float = MARGIN) -> Move | None:
-    """What a client saves as a head of `radius_ms`: alone, or in place of the head in its way, or else of its own."""
+    """The best move that makes this client a head of `radius_ms`, if any saves enough.
+
+    The client may open as an extra head, or replace the head that is too near it, or else replace its own head.
+    """
     nodes = [(0.0, me), *others]
     heads = {node.id: (ms, node) for ms, node in nodes if node.is_head}
     crowded = {h.id for ms, h in heads.values() if ms - h.doubt_ms <= SEPARATION * max(radius_ms, h.radius_ms)}
     if len(crowded) > 1:  # no move is possible, so spare the passes over the view below
         return None
     comers = [(ms, node) for ms, node in nodes if ms < node.d1_ms or node is me]
-    # A full head crowds nobody, but would begin to if a client left it.
+    # A full head does not count for rule 2, but it would as soon as a client left it.
     crowded |= {n.head for _, n in comers if n.head in heads and heads[n.head][1].free_seats <= 0}
     gain = -me.opening_cost - _estimated_extra(comers)
     taken = len(comers) - 1
@@ -104,7 +113,7 @@ def best_move(me: Position, radius_ms: float, others: Others, beta: float, margi
 
 
 def closing_move(me: Position, others: Others, margin: float = MARGIN) -> Move | None:
-    """Whether a head should close, and leave its clients to the other heads."""
+    """The move in which this head closes and leaves its clients to other heads, if that saves enough."""
     nodes = [me, *(node for _, node in others)]
     clients = [node for node in nodes if node.head == me.id]
     if me.widest_ms is None or len(clients) <= me.dependants or any(node.sole_cover == me.id for node in nodes):
@@ -132,12 +141,12 @@ def _covers(radius_ms: float, ms: float, node: Position, beta: float) -> bool:
 
 
 def _seated(strays: int, heads: Iterable[Position], closing: Hashable) -> bool:
-    """Whether any one head could take all the strays and not fill up. A full head covers only its own clients."""
+    """Whether each other head with room could take all `strays` and not fill up. A full head covers no newcomer."""
     return all(not 0 < head.free_seats <= strays for head in heads if head.id != closing)
 
 
 def reason(move: Move, mover: str) -> str:
-    """Such as "the total cost is 31 lower if n7 serves these 12 clients"."""
+    """The move's reason in words, such as "the total cost is 31 lower if n7 serves these 12 clients"."""
     who = "other heads serve" if move.kind == "close" else f"{mover} serves"
     whom = {0: "itself", 1: "this client"}.get(move.clients, f"these {move.clients} clients")
     if math.isinf(move.saving):

@@ -10,8 +10,8 @@ from .radius import TUNED_BAND, TUNED_COST_SHARE, Around, paper_radius, radius_i
 class Profile:
     name: str
     beta: float  # a client has a head within beta · radius
-    spacing: float  # nodes that claim the role together give way within spacing · radius; from 2 to beta
-    proven_ratio: float  # cost / optimum, wherever the invariant holds
+    spacing: float  # Of two claimants within spacing · radius, one gives way. It lies between 2 and beta.
+    proven_ratio: float  # The proven bound on cost / optimum wherever the invariant holds.
     band: Callable[[float, Around], tuple[float, float]]  # the least and the greatest radius allowed
 
     def radius(self, opening_cost: float, around: Around, previous: float | None = None) -> float:

@@ -8,12 +8,13 @@ from collections.abc import Iterable
 
 Around = Iterable[tuple[float, float]]
 
-# An opening cost or a demand of 0 would put the radius at 0 or at infinity.
+# The limits on a radius, which an opening cost or a demand of 0 would otherwise put at 0 or at infinity.
 RADIUS_FLOOR_MS = 2.0**-10
-RADIUS_CEILING_MS = 2.0**60  # far above any finite cost's radius, since radii that are clamped tie
+RADIUS_CEILING_MS = 2.0**60  # Far above the radius of any finite cost, since clamped radii would tie.
 
-TUNED_COST_SHARE = 0.35  # σ: smaller balls than Mettu and Plaxton's make up for the invariant's slack
-TUNED_BAND = 1.5  # γ: how far the radius may lie above ρ before it is reset
+# σ: the share of the opening cost that a ball must collect. Smaller balls make up for the invariant's slack.
+TUNED_COST_SHARE = 0.35
+TUNED_BAND = 1.5  # γ: a radius may be up to this many times the ball's size ρ before it is reset.
 TUNED_STEPS_PER_DOUBLING = 8
 
 
@@ -37,7 +38,7 @@ def exact_radius(opening_cost: float, around: Around) -> float:
 
 
 def paper_radius(opening_cost: float, around: Around) -> float:
-    """Lemma 1's radius: 2^(k+1), for the least integer k with weight(B(2^k)) · 2^k ≥ f."""
+    """The radius of the paper's Lemma 1: 2^(k+1), for the least integer k with weight(B(2^k)) · 2^k ≥ f."""
     if opening_cost == 0:
         return RADIUS_FLOOR_MS
     # The product grows with the ball, so find the least real ball that suffices and round it up.

@@ -9,7 +9,7 @@ import math
 from ..errors import InputError
 
 MAX_PENALTY_MS = 1e6
-# From here on a penalty is a border: the two zones elect apart, and a head beyond it ranks after every other.
+# A penalty this large is a border: the two zones elect separately, and a head beyond it is the last choice.
 BORDER_MS = 1e9
 RULES = {"avoid": BORDER_MS, "never": math.inf}
 
@@ -17,13 +17,13 @@ CrossZone = str | float  # a key of RULES, or a penalty in ms
 
 
 def read_cross_zone(value: object) -> CrossZone:
-    """From a flag's text, a number, or its own result."""
+    """Parse a `--cross-zone` value, given as text, as a number, or already parsed."""
     word = str(value).strip().lower()
     if word in RULES:
         return word
     try:
         if 0 <= (ms := float(word.removesuffix("ms"))) <= MAX_PENALTY_MS:
-            return abs(ms)  # not -0
+            return abs(ms)  # `abs` turns -0 into 0.
     except ValueError:
         pass
     raise InputError(f"expected avoid, never, or a penalty from 0 to {MAX_PENALTY_MS:,.0f} ms, not {repr(value)[:80]}")
@@ -34,5 +34,5 @@ def penalty_of(cross_zone: CrossZone) -> float:
 
 
 def differ(zone: str | None, other: str | None) -> bool:
-    """A node with no zone is in every zone."""
+    """Whether two zones differ. A node with no zone is in every zone."""
     return zone is not None and other is not None and zone != other

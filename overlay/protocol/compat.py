@@ -7,20 +7,27 @@ from .wire.announcement import Announcement
 from .wire.messages import Capability
 from .wire.payloads import Seat
 
-ASSUMED_FAILOVER_MS = 800  # 0.1 has no such setting
+ASSUMED_FAILOVER_MS = 800  # The failover time to assume for a head of 0.1, which has no such setting.
 
 
 class Dialect(NamedTuple):
-    """What a peer can do. 0.1 can do none of it. In each comment, "it" is a daemon that lacks the ability."""
+    """What a peer can do. 0.1 has none of these abilities, and 0.2 lacks the last three."""
 
-    direct_sessions: bool  # it ignores probes and clients. It is measured by knocks, and watched by one every poll
-    names_its_head: bool  # a head cannot count it as a client, so it assumes that it has some
-    subscribes: bool  # it is sent every version of all that is offered to it, in full
-    small_fragments: bool  # a narrow path to it can only be reported
-    answers_census: bool  # its neighbours answer for it, and for whatever they have in view
-    waits_for_restarts: bool  # 0.2 lacks it too. It would replace a silent head, so a head hands over first
-    dials_back: bool  # 0.2 lacks it too. A node that has only such neighbours counts as open to connections
-    answers_questions: bool  # 0.2 lacks it too. Only others measure the round trips to it, and it names no cost
+    # The peer answers probes and opens sessions with clients. Otherwise it is measured, and polled, by knocks.
+    direct_sessions: bool
+    # The peer announces which head it uses. Otherwise a head cannot count it, and assumes that it has some clients.
+    names_its_head: bool
+    subscribes: bool  # The peer asks for the announcements that it wants. Otherwise it is sent every version in full.
+    # The peer takes small fragments. Otherwise a path that drops large datagrams can only be reported.
+    small_fragments: bool
+    # The peer answers a census. Otherwise its neighbours answer for it, and for whatever they have in view.
+    answers_census: bool
+    # The peer waits for a node that restarts in place. Otherwise a head must hand over before it falls silent.
+    waits_for_restarts: bool
+    # The peer helps to test whether connections get in. A node with no such neighbour assumes that they do.
+    dials_back: bool
+    # The peer answers a census `Question`. Otherwise only others measure the round trips to it, and it names no cost.
+    answers_questions: bool
 
 
 @lru_cache(maxsize=64)
@@ -38,16 +45,16 @@ def dialect_of(capabilities: int) -> Dialect:
 
 
 def assumed_capabilities(answers_probes: bool) -> int:
-    """Enough to measure a node that is known only from a census. Every release answers a knock."""
+    """The capabilities to assume when measuring a node known only from a census. Every release answers a knock."""
     return Capability.DIRECT if answers_probes else 0
 
 
 def old_release(announcement: Announcement) -> str | None:
-    """The version of a daemon that is too old to tell it."""
+    """The release of a daemon that is too old to report its version; None for 0.3 and later."""
     dialect = dialect_of(announcement.capabilities)
     return None if dialect.waits_for_restarts else "0.2" if dialect.answers_census else "0.1"
 
 
 def implied_seat(announcement: Announcement) -> Seat:
-    """A head of 0.1 serves whoever reaches it, and has no standby."""
+    """The `Seat` to assume for a head of 0.1, which sends none: it serves whoever reaches it, and has no standby."""
     return Seat(True, 0, announcement, ASSUMED_FAILOVER_MS, None, ())

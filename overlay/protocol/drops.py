@@ -1,4 +1,4 @@
-"""Why datagrams were dropped. A flood of them is a counter and a line or two."""
+"""Counts dropped datagrams by reason. Even a flood of them logs only a line or two."""
 
 from dataclasses import dataclass
 
@@ -23,11 +23,11 @@ REASONS = {
 ROUTINE = {"replay", "session"}  # duplicated packets and restarts cause these, so they are only counted
 
 MAX_SENDERS = 64
-NOTICES_PER_PERIOD = 3  # for each reason
+NOTICES_PER_PERIOD = 3  # The most notices logged for one reason in `MEMORY_S`.
 
 
 class Dropped(Exception):
-    """The sender's fault. The argument is a key of REASONS."""
+    """Raised to drop a datagram that is the sender's fault. The argument is a key of REASONS."""
 
 
 @dataclass(slots=True)

@@ -19,12 +19,12 @@ class Changed:
     role: Role
     head: HeadStatus | None
     reason: str
-    serving: HeadStatus | None = None  # this node as its clients see it, while its role is head
+    serving: HeadStatus | None = None  # This node as its clients see it; None unless its role is head.
     term: int = 0  # grows whenever the service should be started, or its hook run again
     serve: bool = False  # the service should run here: on a head, and on a warm standby
-    backup: HeadStatus | None = None  # where to send a request that the head fails
-    former_head: str = ""  # what became of the head that this change leaves, such as "stopped answering"
-    former_head_died: bool = False  # it fell silent, so connections to it will not end by themselves
+    backup: HeadStatus | None = None  # Where to send a request that the head fails to answer.
+    former_head: str = ""  # What became of the previous head, such as "stopped answering".
+    former_head_died: bool = False  # The previous head fell silent, so connections to it will not end by themselves.
     run: int = 0  # grows whenever the service's process should be started, in place of any that still runs
 
 
@@ -41,18 +41,22 @@ class CheckService:
     """Run the service check now, and give the result to `Node.service_checked`."""
 
     check_id: int
-    host: str | None  # None only for the node's own service, if the node does not know its address
+    # The host to check. It is None only for the node's own service, if the node does not know its address.
+    host: str | None
     own: bool
 
 
 @dataclass(frozen=True)
 class CountConnections:
-    """Count those that are open to this host's service, and give the number to `Node.connections_counted`."""
+    """Count the open connections to this host's service, and give the number to `Node.connections_counted`."""
 
 
 @dataclass(frozen=True)
 class SendFromFreshPort:
-    """Send this datagram from a new socket, and close that. It shows a neighbour whether strangers get through."""
+    """Send this datagram from a new socket, then close the socket.
+
+    The neighbour that receives it learns that its NAT or firewall lets new connections in.
+    """
 
     data: bytes
     to: Address
@@ -94,10 +98,10 @@ class Transition:
 
 @dataclass(frozen=True)
 class HandedOver:
-    """A head has stopped serving. It comes just before the `Changed` that says so."""
+    """This node has stopped serving as a head. The event comes just before the `Changed` that says so."""
 
-    stranded: int  # clients that it still had
-    connections: int = 0  # to its service, that were still open
+    stranded: int  # How many clients had not moved yet.
+    connections: int = 0  # How many connections to the service were still open.
 
 
 @dataclass(frozen=True)

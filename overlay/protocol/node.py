@@ -60,19 +60,19 @@ class Node:
         self._rng = rng = rng or SystemRandom()
         self.role: Role = "client"
         self.deadline = self._review_at = now
-        self._election_at = now  # until then, news is only relayed at `_review_at`
+        self._election_at = now  # A review that is due before this time skips the election, and only relays news.
         self._events: list[Event] = []
         own = first_announcement(settings)
         self._mesh = Mesh(own, settings, self._own_records, self._events, rng, now, kept.mesh if kept else None)
         self._election = Election(self._mesh.node_id, settings, rng, now, kept.election if kept else None)
         self._inquiries = Inquiries(self._mesh, self._election, self._events, rng)
-        self._earliest = dict.fromkeys(Urgency, now)  # the time of the next review, for each urgency
+        self._earliest = dict.fromkeys(Urgency, now)  # The earliest next review, for each urgency.
         self._rerouting_until = -math.inf
         self._latest = Changed("client", None, "")
         self._backup: HeadStatus | None = None
         self._called_at = self._changed_at = now
         self._review_deferred = self._left = False
-        self._busy = True  # a review is to come, and not only for a wait in the background
+        self._busy = True  # A review is pending, other than for one of the `BACKGROUND` waits.
         self._role_changes = self._head_changes = self._stalls = 0
         self._received_datagrams = self._received_bytes = 0
         self._restarts = kept.restarts + 1 if kept else 0
@@ -99,7 +99,7 @@ class Node:
 
     @property
     def launching(self) -> bool:
-        """The service is wanted, and this run of it still waits for `mark_ready`."""
+        """Whether the service is wanted, and its latest start still waits for `mark_ready`."""
         return self._election.succession.service.awaits_launch
 
     @property
@@ -109,11 +109,11 @@ class Node:
 
     @property
     def idle(self) -> bool:
-        """Nothing but hellos and routine probes will be sent until something changes."""
+        """Whether the node is at rest: it will send only hellos and routine probes until something changes."""
         return not self._busy and self._mesh.idle
 
     def receive(self, data: bytes, source: Address, now: float, waited_s: float = 0.0) -> None:
-        """`waited_s` is how long the datagram lay in the socket, which is no part of a round trip."""
+        """Handle a datagram. `waited_s` is how long it lay in the socket, which is left out of round trips."""
         if self._wake(now):
             self._received_datagrams += 1
             self._received_bytes += len(data)
@@ -144,19 +144,19 @@ class Node:
             self._schedule(now, urgency)
 
     def hook_ended(self, term: int, now: float) -> None:
-        """The hook for the `Changed` of this term has ended, so the time that its service gets to start begins."""
+        """Report that the hook for this `Changed.term` has ended. The service's time to start counts from now."""
         if self._wake(now):
             self._election.succession.service.hook_ended(term)
             self._schedule(now, Urgency.SOON)
 
     def mark_ready(self, term: int, now: float) -> None:
-        """The service that was started for the `Changed` of this term is running. See `Settings.awaits_ready`."""
+        """Report that the service started for this `Changed.term` is ready. See `Settings.awaits_ready`."""
         if self._wake(now):
             self._election.succession.service.mark_ready(term)
             self._schedule(now, Urgency.SOON)
 
     def service_exited(self, run: int, how: str, now: float) -> None:
-        """The process that was started for the `Changed` of this run has ended. `how` follows "the service"."""
+        """Report that the process started for this `Changed.run` has ended. `how` completes "the service ..."."""
         if self._wake(now):
             self._election.succession.service.exited(run, how, now)
             self._schedule(now, Urgency.NOW)
@@ -168,7 +168,7 @@ class Node:
             self._schedule(now, Urgency.NOW)
 
     def service_checked(self, check_id: int, failure: str | None, now: float, *, refused: bool = False) -> None:
-        """The result of a `CheckService`: None if it passed, or words that follow "the service check".
+        """Report the result of a `CheckService`. `failure` completes "the service check ...", or is None on a pass.
 
         `refused` says that nothing seems to be listening, so that a new start of the service could do no harm.
         """
@@ -177,13 +177,13 @@ class Node:
             self._schedule(now)
 
     def take_census(self, now: float) -> None:
-        """Ask the whole cluster, unless this node is doing so already. A `CensusTaken` event brings the answer."""
+        """Ask every node for its record, unless a census is under way. A `CensusTaken` event brings the answer."""
         if self._wake(now):
             self._inquiries.take_census(now)
             self._schedule(now)
 
     def explain(self, name: str | None, now: float) -> None:
-        """Ask the candidates nearby, or the one of this name, why they are no head. `Explained` brings the answer."""
+        """Ask the named node, or else the candidates nearby, why they are not heads. `Explained` brings the answer."""
         if self._wake(now):
             self._inquiries.explain(name, now)
             self._schedule(now)
@@ -199,7 +199,7 @@ class Node:
         return self._inquiries.progress
 
     def record_rtt(self, address: Address, rtt_ms: float, now: float) -> None:
-        """Take a neighbour's round trip that the driver has measured. While these come, hellos are not timed."""
+        """Record the driver's own measurement of a neighbour's round trip. While these come, hellos are not timed."""
         if self._wake(now):
             self._mesh.links.record_rtt(address, rtt_ms, now)
             self._schedule(now)
@@ -222,7 +222,7 @@ class Node:
         return encode(_Memory(mesh, election, self.role, self._latest.head, self._restarts))
 
     def members(self) -> list[Address]:
-        """Where the members are that this node has met by joining, its neighbours first. Fixed links are not listed."""
+        """The addresses of the members that discovery has met, neighbours first. Fixed links are not listed."""
         links = self._mesh.links
         met = links.discovery.selection.members if links.discovery.active else {}
         return [met[node].address for node in sorted(met, key=lambda node: node not in links.by_node)]
@@ -236,7 +236,7 @@ class Node:
         return events
 
     def settled(self, now: float) -> bool:
-        """The invariant holds here on a complete view, no move is due, and all has been still for a moment."""
+        """Whether the invariant holds on a complete view, no move is due, and nothing has changed for a moment."""
         return self._election.satisfied and now - self._changed_at >= timers.SETTLED_AFTER_S
 
     def status(self, now: float) -> Status:
@@ -261,7 +261,10 @@ class Node:
         return self._inquiries.answer(question, now)
 
     def _wake(self, now: float) -> bool:
-        """Notice a stall before blaming anyone for the silence. False once the node has left."""
+        """Begin a call from the driver. Returns False once the node has left.
+
+        A call that comes very late means that this node stalled, so its peers must not be blamed for the silence.
+        """
         if self._left:
             self.deadline = now + timers.LONGEST_SLEEP_S
             return False
@@ -272,7 +275,7 @@ class Node:
         return True
 
     def _schedule(self, now: float, urgency: Urgency = Urgency.NONE) -> None:
-        """The node's deadline is the earliest of the next review and the mesh's agenda."""
+        """Set the node's deadline to the next review or the mesh's next timer, whichever comes first."""
         agenda = self._mesh.agenda
         if urgency or agenda.urgency:
             urgency = max(urgency, agenda.urgency)
@@ -280,12 +283,13 @@ class Node:
             due_at = now if urgency is Urgency.NOW else max(now + timers.GATHER_S, self._earliest[urgency])
             self._review_at = min(self._review_at, due_at)
             self._busy = True
-            # A client reads a whole flood of prices at once. A head cannot wait, as it counts its clients by them.
+            # A client waits for a flood of prices to pass, and reviews it once. A head cannot wait, since the same
+            # announcements tell it who its clients are.
             waits = urgency is Urgency.RELAY and self.role == "client"
             wait_s = timers.flood_s(len(self._mesh.database.held)) if waits else 0.0
             self._election_at = min(self._election_at, now + wait_s)
         deadline = self._review_at
-        for at in agenda.deadlines:  # this runs after every datagram, and `min` takes longer
+        for at in agenda.deadlines:  # This loop runs after every datagram, and is faster than `min`.
             if at < deadline:
                 deadline = at
         self.deadline = now + timers.LONGEST_SLEEP_S if deadline == math.inf else deadline
@@ -363,5 +367,5 @@ def _decode_memory(data: bytes) -> _Memory:
 
 
 def _identity(head: HeadStatus | None) -> object:
-    """All of a head but its distance, since a change of that is no news."""
+    """The fields of a head whose change is worth an event: all but the distance."""
     return head and (head.name, head.address, head.meta, head.zone)

@@ -13,35 +13,36 @@ from .wire.payloads import Seat, Standby
 class Wait(enum.Enum):
     """Everything that the election can be waiting for."""
 
-    NEXT_REVIEW = enum.auto()  # this review has changed something after its last pass
+    NEXT_REVIEW = enum.auto()  # for one more review, since this review left a change unprocessed
     VIEW = enum.auto()  # for the view to be complete and calm
     CLAIM = enum.auto()
     RIVAL = enum.auto()  # for another head, which may yield
     TRIAL = enum.auto()  # for a starting service to have had its time
     HAND_OVER = enum.auto()  # for the last requests to a former head or backup
-    EVICTION = enum.auto()  # for the clients over a lowered limit to move
+    EVICTION = enum.auto()  # for surplus clients to move, after `max_clients` was lowered
     HOLD_DOWN = enum.auto()
     REASSERT = enum.auto()
     CHOICE = enum.auto()  # for the time to choose or change a head
-    VERDICT = enum.auto()  # for the verdict on a silent head. A failover waits for it, so this review is never put off
+    # For the decision whether a silent head is dead. A failover waits for it, so this review is never put off.
+    VERDICT = enum.auto()
     MOVE = enum.auto()
     ALARM = enum.auto()
     WARM_HEAD = enum.auto()  # for a saving to have lasted long enough, or a cold start to end
-    QUEUE = enum.auto()  # for a probation to end, or a known delay to be forgotten
-    LOSS = enum.auto()  # for a loss of packets to have lasted
+    QUEUE = enum.auto()  # for a probation to end, or a known queueing delay to be forgotten (see `queueing.py`)
+    LOSS = enum.auto()  # for packet loss to have lasted long enough to act on
     MENDING = enum.auto()  # for the next run of the hook of a service that does not work
     FORGETTING = enum.auto()  # for a failure or a slow answer to be forgotten
 
 
-# These can go on for hours, and a node that waits for them is at rest.
+# These waits can last for hours, so a node that has no others counts as idle.
 BACKGROUND = {Wait.WARM_HEAD, Wait.QUEUE, Wait.LOSS, Wait.MENDING, Wait.FORGETTING}
 
 
 class Watch(NamedTuple):
-    """How closely to watch a contact."""
+    """How closely to watch a contact: a head that this node uses, or asks to use."""
 
     patience_s: float  # end the session when the contact has left hellos unanswered for this long
-    report_after_s: float | None = None  # report a `Silence` this soon, and ask the witnesses
+    report_after_s: float | None = None  # After this long a silence, report a `Silence` and ask the witnesses.
     witnesses: tuple[int, ...] = ()
 
 
@@ -49,15 +50,15 @@ class Check(NamedTuple):
     """How closely to watch a node's service."""
 
     interval_s: float
-    retry_s: float  # after a failure
+    retry_s: float  # The pause after a failed check.
     patience_s: float  # with no pass for this long, the service has failed
-    series: object  # when this changes, the results so far are void
-    checkers: int = 1  # how many nodes share the service's time for checks of this kind
-    network_s: float = 0.0  # the part of a check that costs the service nothing
+    series: object  # Identifies the series of checks. When it changes, the results so far are discarded.
+    checkers: int = 1  # How many nodes check this service, and so share the load that checks may cause.
+    network_s: float = 0.0  # The part of a check's duration that is spent in the network, not in the service.
 
 
 class SeatAnswer(NamedTuple):
-    """What to tell a caller, and how to run its session."""
+    """What to tell a caller, which is a node that asks to be a client, and how to run its session."""
 
     admitted: bool
     failover_ms: int
@@ -73,13 +74,14 @@ class SeatAnswer(NamedTuple):
 
 class Output(NamedTuple):
     announcement: Announcement  # the mesh adds addresses, links and the range
-    need_ms: float | None  # how far to hear, by path; None leaves that as it is
+    need_ms: float | None  # The path distance within which to ask for announcements; None keeps the range.
     urgent: Set[int]  # the nodes to measure before the rest
     contacts: Mapping[int, Watch]  # the nodes to keep a direct session with
-    checks: Mapping[int, Check]  # by the node whose service it is, this one included
+    # The checks to run, by the id of the node whose service is checked. That may be this node.
+    checks: Mapping[int, Check]
     answers: Mapping[int, SeatAnswer]  # for each caller
-    first_answer: SeatAnswer | None  # for a new caller, if it need not wait for a review
-    holds: Mapping[str, float]  # by name: tell this neighbour to take no role until then
+    first_answer: SeatAnswer | None  # The answer for a new caller; None makes it wait for a review.
+    holds: Mapping[str, float]  # For each former head that failed, by name: until when it is told to take no role.
     lost: Sequence[int]  # the nodes to count as out of reach from now
     reports: Sequence[tuple[int, HeadDown]]  # the reports of a dead head to send, each with its receiver
     refused_reports: int

@@ -12,7 +12,7 @@ from .wire.messages import Capability, Challenge, Knock, decode_sessionless, enc
 
 class Answer(NamedTuple):
     name: str
-    refusal: str | None  # why that daemon and a node of these settings would not link
+    refusal: str | None  # Why the daemon would not link with a node that has the given settings; None if it would.
 
 
 class PingRequest:
@@ -22,14 +22,14 @@ class PingRequest:
         self._nonces: set[int] = set()
 
     def datagram(self) -> bytes:
-        """A new datagram for each try, since a copy is dropped as a replay."""
+        """Build a knock with a new nonce. Call this for each try, since a copy is dropped as a replay."""
         nonce = secrets.randbits(63)
         self._nonces.add(nonce)
         knock = Knock(nonce, secrets.randbits(63), self._settings.profile, False, 0, bytes(PADDING_BYTES))
         return self._envelope.seal(encode(knock))
 
     def read(self, data: bytes) -> Answer | None:
-        """None if the datagram is no answer to this enquiry."""
+        """Decode the daemon's answer. Returns None if the datagram does not answer this request."""
         refusal = None
         try:
             try:

@@ -14,12 +14,12 @@ from ..errors import InputError
 MAX_NAME_BYTES = 128
 MAX_META_BYTES = 512
 MAX_PEERS = 512
-MAX_LOCAL = 64  # addresses of a host
+MAX_LOCAL = 64  # The most addresses that a host may list as its own.
 MAX_KEYS = 8
 KEY_BYTES = 32
-MAX_AMOUNT = 1e12  # of a cost or a demand, so that no sum overflows
+MAX_AMOUNT = 1e12  # The largest cost or demand, so that no sum overflows.
 MAX_HORIZON_MS = 1e6
-MAX_CLIENTS = 4096  # of one head, whatever its own limit
+MAX_CLIENTS = 4096  # The most clients of one head, whatever its `max_clients`.
 DISTANCES = ("auto", "direct", "path")
 SERVICE_CHECKS = ("off", "own", "all")
 FAILOVER_RANGE_S = (0.1, 30.0)
@@ -44,32 +44,35 @@ class Settings:
     opening_cost: float = 100.0
     demand: float = 1.0
     healthy: bool = True  # False keeps the node from being a head
-    horizon_ms: float = 10_000.0  # the farthest that the node asks to hear
-    advertise: Address | None = None  # None: the address at which its neighbours see it
+    horizon_ms: float = 10_000.0  # The upper limit on the node's range.
+    # The address to announce. With None, it is the address at which the neighbours see the node.
+    advertise: Address | None = None
     http: Address | None = None  # announced for service discovery; 0.0.0.0 or :: stands for the UDP host
     meta: Mapping[str, str] = field(default_factory=dict)
-    keys: tuple[bytes, ...] = field(default=(), repr=False)  # the first signs, all verify
+    keys: tuple[bytes, ...] = field(default=(), repr=False)  # The first key signs; all keys verify.
     peers: tuple[Address, ...] = ()  # fixed links
     seeds: tuple[Address, ...] = ()  # members to join through
     groups: tuple[Address, ...] = ()  # multicast addresses to look for members at
     distance: str = "auto"  # one of DISTANCES
     moves: bool = True  # make priced moves, under the tuned profile
-    max_clients: int | None = None  # counts in direct mode only
-    failover_s: float = 0.8  # the longest silence of a head; more would not replace it within a second
+    max_clients: int | None = None  # A head's limit on clients; it applies in direct mode only.
+    # How long a head may be silent. With more, a dead head would not be replaced within a second.
+    failover_s: float = 0.8
     drain_timeout_s: float = 8.0  # the longest hand-over in a drain or a stop
     drained: bool = False  # hand over, and take no role
-    stopping: bool = False  # the same, in a node that is about to leave
-    restarting: bool = False  # ask the peers to wait. See `Node.may_pause`
+    stopping: bool = False  # The node is about to leave: hand over, and take no role.
+    restarting: bool = False  # Ask the peers to wait during a restart in place. See `Node.may_pause`.
     awaits_ready: bool = False  # a new head is not ready until `Node.mark_ready`
     require_encryption: bool = False
     service_check: str = "off"  # one of SERVICE_CHECKS: whose services to ask the driver to check
-    check_digest: int = 0  # equal on two nodes whose service checks are equal
+    check_digest: int = 0  # A hash of the service check, to tell whether two nodes run the same one.
     warm_standby: bool = False  # run the service as a standby too
     bound: Address | None = None  # the one address that the node listens on; None if it listens on all
-    local: tuple[Address, ...] = ()  # every address that it listens on, best first. With none, it cannot notice NAT
+    # Every address that the node listens on, best first. Without them it cannot notice NAT.
+    local: tuple[Address, ...] = ()
     zone: str | None = None  # None: the node is in every zone
     cross_zone: CrossZone = "avoid"
-    version: str = ""  # of the program, for the census
+    version: str = ""  # The program's version, as the census reports it.
     drains_safely: bool = False  # while `drained`, a head keeps the role until a working successor has all its clients
     runs_service: bool = False  # the driver runs the service's process. See `Changed.run` and `Node.service_exited`
     counts_connections: bool = False  # the driver answers `CountConnections`, and a hand-over waits for them
@@ -128,7 +131,7 @@ class Settings:
 
 
 def fingerprint(key: bytes) -> str:
-    """A name for a key that may be shown. It is a keyed hash that no tag or session key is derived by."""
+    """A short name for a key that is safe to show: no tag or session key is derived by the same hash."""
     return hashlib.blake2s(key=key, person=b"ov-print", digest_size=4).hexdigest()
 
 

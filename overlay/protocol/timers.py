@@ -1,143 +1,249 @@
-"""Every timer of the protocol, in seconds, beside its reason. Their relations are asserted at the end."""
+"""Every timer of the protocol, in seconds, with its reason. The assertions at the end keep them consistent."""
 
 import math
 
-# Shared by several parts
-RETRY_S = 0.12  # for an unanswered probe or a knock at a head, plus its round trips
-SLOW_RETRY_S = 30.0  # the longest pause for a thing that may never answer: a search at rest, a head out of reach
-MEMORY_S = 600.0  # how long trouble is remembered: failures, false alarms, moves, lost nodes, and warnings given
+# --- Shared by several parts ---
+# How long to wait, on top of the round trips, before repeating an unanswered probe or a knock at a head.
+RETRY_S = 0.12
+# The longest pause between tries that may never be answered, as in an idle search or at an unreachable head.
+SLOW_RETRY_S = 30.0
+# How long trouble is remembered: failures, false alarms, moves, lost nodes, and warnings already given.
+MEMORY_S = 600.0
 
-# Sessions
-HELLO_INTERVAL_S = 1.0  # also the pace at which a round trip is sampled while the round trip may be shifting
-HELLO_LATE_S = 0.15  # a hello this late makes the peer suspect. That costs only a few hellos, so it can come early
-ECHO_LATE_S = 0.5  # the same for an echo, beyond the two hello intervals that it may wait
-DOUBT_INTERVAL_S = 0.2  # between hellos to or from a head, while it is not clear whether a loss was chance
-SUSPECT_INTERVAL_S = 0.05  # between hellos to a suspected peer
-SAMPLE_GAP_S = 0.5  # between samples that count: hellos that one stall held up must not pass for a lasting rise
-RISE_S = 8.9  # a rise of a round trip must last this long to count: nine hello intervals, less their jitter
-DEAD_INTERVAL_S = 0.7  # 14 hellos: at 5% loss each way, all fail once in 10^14 times
-IDENTITY_CHECK_S = 0.2  # after a suspected peer has been silent for this long, a knock asks whether it has restarted
-RETRANSMIT_SLACK_S = 0.08  # beyond the round trip, for a peer that is busy
-RETRANSMIT_BACKOFF_LIMIT_S = 1.0  # the most that back-off adds to the first wait
-STRAGGLERS_S = 2.0  # datagrams of a session that has just ended are not counted as dropped
-OUTSIDE_SAMPLE_LIFE_S = 5.0  # with no ICMP sample for this long, hellos measure the link again
-COOKIE_LIFE_S = 10.0  # a nonce lives as long, so this is the longest round trip that a session can have
-LOCAL_STALL_S = 0.25  # a node that wakes this much too late knows that the silence was its own
-SLACK_HALF_LIFE_S = 2.0  # once its waits for a processor end, a node's allowance for them fades at least this fast
+# --- Sessions ---
+# The usual time between hellos, and between samples of a round trip that may be shifting.
+HELLO_INTERVAL_S = 1.0
+# How late a hello may be before its sender is suspected. It can be short, as suspicion costs only a few hellos.
+HELLO_LATE_S = 0.15
+# How late the echo of our hello may be before the peer is suspected, on top of the two hello intervals it may take.
+ECHO_LATE_S = 0.5
+# The time between hellos of a head and its client, while they find out whether packet loss was chance.
+DOUBT_INTERVAL_S = 0.2
+# The time between hellos to a suspected peer.
+SUSPECT_INTERVAL_S = 0.05
+# The least time between round-trip samples, so that a burst of hellos delayed by one stall counts only once.
+SAMPLE_GAP_S = 0.5
+# How long a round trip must stay higher before the rise counts: nine hello intervals, less their jitter.
+RISE_S = 8.9
+# How long a suspected peer has to answer. That is 14 hellos; at 5% loss each way, all fail once in 10^14 times.
+DEAD_INTERVAL_S = 0.7
+# How long a suspected peer may be silent before a knock asks whether it has restarted.
+IDENTITY_CHECK_S = 0.2
+# How long to wait for an acknowledgement on top of the round trip, in case the peer is busy.
+RETRANSMIT_SLACK_S = 0.08
+# The most that back-off adds to the wait before a retransmission.
+RETRANSMIT_BACKOFF_LIMIT_S = 1.0
+# How long after a session has ended its late datagrams are ignored, and not counted as dropped.
+STRAGGLERS_S = 2.0
+# How long after the last ICMP sample the hellos go back to measuring a link.
+OUTSIDE_SAMPLE_LIFE_S = 5.0
+# How long a handshake's cookie and nonce are valid. No session can have a longer round trip.
+COOKIE_LIFE_S = 10.0
+# A node that wakes this much too late concludes that it stalled itself, and does not blame its peers.
+LOCAL_STALL_S = 0.25
+# The longest half-life of the slack that a node adds to its timers after it was short of CPU.
+SLACK_HALF_LIFE_S = 2.0
 
-# Quiet links, in direct mode
-QUIET_INTERVAL_PER_LINK_S = 0.8  # a node then sends 1.25 hellos a second, however many links it has
-QUIET_INTERVAL_LIMIT_S = 10.0  # bounds how long a link that failed alone stays listed
-QUIET_AFTER_S = 3.0  # a new link keeps the usual pace this long
+# --- Quiet links: in direct mode, a steady link sends fewer hellos ---
+# The time between hellos on a quiet link, per link that the node has. A node so sends 1.25 hellos a second in all.
+QUIET_INTERVAL_PER_LINK_S = 0.8
+# The longest time between hellos on a quiet link. It bounds how long a single failed link goes unnoticed.
+QUIET_INTERVAL_LIMIT_S = 10.0
+# How long a new link keeps the usual hello interval before it may go quiet.
+QUIET_AFTER_S = 3.0
 
-# Knocking at silent addresses
-KNOCK_FIRST_GAP_S = 0.2  # a peer that starts with us is only moments behind
-KNOCK_FAST_GAP_S = 1.0  # for fixed peers, and for a node that is alone
-KNOCK_SLOWDOWN = 30.0  # otherwise the gap is the silence so far, divided by this
-KNOCK_LONGEST_GAP_S = 60.0  # bounds how long a healed partition goes unnoticed
-KNOCK_PACE_S = 0.05  # between knocks at silent peers: each waits 3 s for ARP, and fills the send buffer meanwhile
-KNOCK_TIMEOUT_S = 1.5  # a seed or a member that leaves knocks unanswered for this long is taken to be absent
+# --- Knocking at addresses that do not answer ---
+# The pause after the first knock. It is short, since a peer that starts with this node is only moments behind.
+KNOCK_FIRST_GAP_S = 0.2
+# The longest pause between knocks at a fixed peer, or from a node that has no neighbour.
+KNOCK_FAST_GAP_S = 1.0
+# The pause between knocks at a silent seed or lost neighbour is the length of its silence divided by this.
+KNOCK_SLOWDOWN = 30.0
+# The longest pause between knocks. It bounds how long a healed partition goes unnoticed.
+KNOCK_LONGEST_GAP_S = 60.0
+# The time between knocks at different silent peers. Each knock may sit in the send buffer for 3 s, waiting for ARP.
+KNOCK_PACE_S = 0.05
+# How long a seed or a member may leave knocks unanswered before it counts as absent.
+KNOCK_TIMEOUT_S = 1.5
 
-# Discovery
-SEARCH_ROUND_S = 0.2  # while the search is learning something
-SEARCH_QUIET_S = 0.8  # the first search ends when it has met nobody new for this long,
-SEARCH_LIMIT_S = 4.0  # or after this
-REPLACE_NEIGHBOUR_S = 1.0  # a lost neighbour may set off an election, which a new link would hold up
-MULTICAST_INTERVAL_S = 10.0  # between knocks at a multicast group; longer in a crowd
+# --- Discovery ---
+# The time between rounds of the search for members, while the search is still learning something.
+SEARCH_ROUND_S = 0.2
+# The first search for members ends when it has met nobody new for this long.
+SEARCH_QUIET_S = 0.8
+# The longest that the first search for members may take.
+SEARCH_LIMIT_S = 4.0
+# How long to wait before replacing a lost neighbour. The loss may start an election, which a new link would delay.
+REPLACE_NEIGHBOUR_S = 1.0
+# The time between knocks at a multicast group. It grows with the number of members known.
+MULTICAST_INTERVAL_S = 10.0
 
-# Reviews and link state
-GATHER_S = 0.002  # copies of one change arrive over several links, and one review can take them all
-REVIEW_GAP_S = 0.02  # between reviews, so that a burst of changes costs one
-REVIEW_GAP_PER_NODE_S = 0.0004  # keeps reviews to a few per cent of a core, at any size of view
-ROUTINE_GAP_S = 0.04  # times the root of the view's size: between reviews of news that no failover waits for
-REROUTE_S = 1.0  # in path mode a lost link changes distances, so for this long after one all news is urgent
-ANNOUNCE_GAP_S = 0.2  # between versions, so that a burst of changes floods once
-ANNOUNCE_GAP_PER_NODE_S = 0.002  # a flood costs more where more nodes hear it
-DRIFT_GAPS = 3  # a change of measured values alone waits this many gaps, since others often follow
-ORPHAN_S = 2.0  # an announcement that nobody offers is kept while paths change, until another neighbour offers it
+# --- Reviews and link state ---
+# How long a review waits after a change, so that it also covers the copies that arrive over other links.
+GATHER_S = 0.002
+# The least time between reviews, so that a burst of changes costs only one.
+REVIEW_GAP_S = 0.02
+# Added to the gap between reviews for each node in view. It keeps reviews to a few per cent of a core.
+REVIEW_GAP_PER_NODE_S = 0.0004
+# The time between reviews of news that no failover waits for is this times the square root of the view's size.
+ROUTINE_GAP_S = 0.04
+# How long all news counts as urgent after a link is lost in path mode, where the loss changes distances.
+REROUTE_S = 1.0
+# The least time between versions of a node's announcement, so that a burst of changes floods only once.
+ANNOUNCE_GAP_S = 0.2
+# Added to the gap between announcements for each node in view, since a flood costs more where more nodes hear it.
+ANNOUNCE_GAP_PER_NODE_S = 0.002
+# How many announcement gaps to wait when only measured values have changed, since more changes often follow.
+DRIFT_GAPS = 3
+# How long to keep an announcement that no neighbour offers any more. Paths may be changing, and another may offer it.
+ORPHAN_S = 2.0
 
-# Direct round trips
-PROBE_BATCH_S = 0.05  # between batches of probes
-PROBE_REFRESH_S = 5.0  # at rest, a node measures one other this often
-PROBE_FAST_REFRESH_S = 0.1  # and this often while many round trips are shifting
+# --- Direct round trips ---
+# The time between batches of probes.
+PROBE_BATCH_S = 0.05
+# The time between routine probes, each of which measures one other node.
+PROBE_REFRESH_S = 5.0
+# The shortest time between routine probes, reached while many round trips are shifting.
+PROBE_FAST_REFRESH_S = 0.1
 
-# A client and its head
-POLL_INTERVAL_S = 1.2  # the slowest that finds another head within 3 s of a firewall
-POLL_SLACK_S = 0.6  # a head says hello by itself only if a poll is this late
-BEATS_PER_FAILOVER = 3  # from a head to its standby, so that a stall of half the failover time is survived
-SEAT_WAIT_S = 3.0  # for the seat on a working session, whose fragments may have to be cut smaller first
-FIRST_HAND_S = 2.0  # a refusal, or a standby's word that it has taken over, overrules its announcement for this long
-SWITCH_S = 0.5  # a lost head is still named while the next one is being reached, so that the hook runs once
-RETURNED_HEAD_WAIT_S = 5.0  # a head that comes into view may be about to yield, and takes no clients before this
+# --- A client and its head ---
+# The time between a client's hellos to its head: the longest that finds another head within 3 s of a firewall block.
+POLL_INTERVAL_S = 1.2
+# How late a client's hello may be before the head sends one unasked.
+POLL_SLACK_S = 0.6
+# The hellos that a head sends its standby per failover time. With three, it survives a stall of half that time.
+BEATS_PER_FAILOVER = 3
+# How long a client waits for the head's `Seat` on a working session. The fragments may need cutting smaller first.
+SEAT_WAIT_S = 3.0
+# How long a direct message outranks its sender's announcement: a head's refusal, or a standby's news of a takeover.
+FIRST_HAND_S = 2.0
+# How long a client still names a lost head while it connects to the next, so that the hook runs only once.
+SWITCH_S = 0.5
+# How long clients wait before moving to a node that came into view as a head already, since it may be about to yield.
+RETURNED_HEAD_WAIT_S = 5.0
 
-# Hand-over
-LINGER_S = 2.25  # a head outlives its last client by this: nginx keeps a DNS answer of 1 s for 2 s
-SUCCESSOR_WAIT_S = 1.5  # clients of a leaving head wait this long for an election before they go to a farther head
-RECOUNT_S = 2.3  # a head that was cut off counts its former clients until their sessions have timed out
-SITTING_HEAD_WAIT_S = 4.5  # a head with clients gives a rival that it has just met this long to yield
-RECOUNT_CONNECTIONS_S = 0.25  # while a service that is to stop waits for its last connections
-REASSERT_S = 1.0  # after a rival has given up and run its hook, the head that stays runs its own again
-CHOSEN_HAND_OVER_S = 30.0  # the least that clients get to move, when the election chose the change and not the operator
-HOLD_DOWN_S = 10.0  # a node that failed displaces no working head for this long, doubled with each further strike
-LOSS_LASTS_S = 10.0  # before a lossy head hands over: by then the clients' quiet links show if all of them lose packets
+# --- Hand-over ---
+# How long a leaving head serves on after its last client has gone. nginx keeps a DNS answer of 1 s for 2 s.
+LINGER_S = 2.25
+# How long the clients of a leaving head wait for a successor to be elected, before they go to a farther head.
+SUCCESSOR_WAIT_S = 1.5
+# How long a head that was cut off may still count its former clients, until their sessions have timed out.
+RECOUNT_S = 2.3
+# How long a head with clients waits for a rival that it has just met to yield.
+SITTING_HEAD_WAIT_S = 4.5
+# The time between counts of the open connections to a service that is to stop.
+RECOUNT_CONNECTIONS_S = 0.25
+# How long after a rival has given up, and run its hook, the remaining head runs its own hook again.
+REASSERT_S = 1.0
+# The least time that clients get to move when the election, and not the operator, chose to change the head.
+CHOSEN_HAND_OVER_S = 30.0
+# How long a node that has failed may not displace a working head. The time doubles with each further strike.
+HOLD_DOWN_S = 10.0
+# How long a head must lose packets before it hands over. By then its clients can tell if all their links lose packets.
+LOSS_LASTS_S = 10.0
 
-# Trials
-FIRST_GAP_S = 3.0  # beyond the last start-up, until a second host is tried. Four gaps then add up to 25 s
-LONGEST_GAP_S = 60.0  # keeps a check that is wrong everywhere to under 20 trials in 10 minutes
-LONGEST_START_S = 150.0  # the longest start of the service that a group remembers
-MEND_S = 20.0  # between runs of the hook for a service that has exited
-FIRST_RERUN_S = 1.0  # after an exit of the service's own process; doubled with each exit in a row, up to `MEND_S`
+# --- Trials ---
+# How much longer than the service's last start a first trial may take before a second host is tried. The gap grows with
+# each trial, and the first four add up to 25 s.
+FIRST_GAP_S = 3.0
+# The longest gap between trials. A check that fails on every host then causes under 20 trials in 10 minutes.
+LONGEST_GAP_S = 60.0
+# The upper limit on the service's start-up time, as a group remembers it.
+LONGEST_START_S = 150.0
+# The pause between runs of the hook for a service that has exited.
+MEND_S = 20.0
+# The pause before the service's own process is started again. It doubles with each exit in a row, up to `MEND_S`.
+FIRST_RERUN_S = 1.0
 
-# A restart in place
-RESTART_GRACE_S = 10.0  # peers wait this long. The service runs meanwhile, so it can be ample for a slow host
-RESTART_NOTICE_S = RESTART_GRACE_S / 2  # for acknowledgements: a peer may need as long to restart as this node will
+# --- A restart in place ---
+# How long peers wait for a restarting node. The service runs meanwhile, so this can be generous to a slow host.
+RESTART_GRACE_S = 10.0
+# How long to wait for peers to acknowledge a restart; they may be restarting too.
+RESTART_NOTICE_S = RESTART_GRACE_S / 2
 
-# Checks of the service
-CHECK_INTERVAL_S = 0.5  # between a node's checks of its own service
-CHECK_RETRY_S = 0.075  # after a failure, so that a crash is certain within half a second
-CHECK_PATIENCE_S = 2.25  # a service that has always been quick is suspect when no check has passed for this long
-PATIENCE_LIMIT_S = 15.0  # the same for a service that is known to be slow; also the longest pause between checks
-CHECK_LIMIT_S = 14.0  # a check waits this long for a late answer, whatever `--health-timeout` says
-SLOW_ANSWER_S = 0.25  # a quicker answer is not worth remembering
-HEAD_CHECK_INTERVAL_S = 2.0  # between a client's checks of its head; longer where the head has many clients
-HEAD_CHECK_PATIENCE_S = 6.0  # the head notices a fault of its own first, so clients act only on what it cannot see
+# --- Checks of the service ---
+# The time between a node's checks of its own service.
+CHECK_INTERVAL_S = 0.5
+# The pause after a failed check. It is short, so that a crash is confirmed within half a second.
+CHECK_RETRY_S = 0.075
+# How long a service that has always been quick may go without passing a check before it is suspected.
+CHECK_PATIENCE_S = 2.25
+# The longest that even a slow service may go without passing a check. It also caps the pause between checks.
+PATIENCE_LIMIT_S = 15.0
+# How long a check waits for a late answer, whatever `--health-timeout` says.
+CHECK_LIMIT_S = 14.0
+# An answer to a check that takes this long is remembered as slow.
+SLOW_ANSWER_S = 0.25
+# The time between a client's checks of its head's service. It is longer if the head has many clients.
+HEAD_CHECK_INTERVAL_S = 2.0
+# How long a client waits for its head's service to pass a check. It is long, so that the head notices a fault first.
+HEAD_CHECK_PATIENCE_S = 6.0
 
-# A node's own queue
-PROBATION_S = 30.0  # no rise counts against the successor of a head that had grown farther, while the evidence comes in
-EVIDENCE_S = 120.0  # after a node has shed its traffic, a fall of its round trips within this time is put down to that
-QUEUE_MEMORY_S = 3600.0  # a known delay is kept this long after it was last seen
-RETEST_S = 7080.0  # a delay that never lets up may be a fault by now; with the evidence, that is known in two hours
+# --- Delay that a node's own traffic causes; see `election/queueing.py` ---
+# How long rises in the round trips to a new head are ignored, if its predecessor's round trips had risen too.
+PROBATION_S = 30.0
+# How long a node watches its round trips after shedding its traffic. A fall shows that the traffic caused the delay.
+EVIDENCE_S = 120.0
+# How long a known queueing delay is remembered after it was last seen.
+QUEUE_MEMORY_S = 3600.0
+# How long a queueing delay may last without a break before it is tested again, as it may be a fault by now. With
+# `EVIDENCE_S`, the result is known in two hours.
+RETEST_S = 7080.0
 
-# Priced moves
-PRICE_GAP_S = 0.5  # between pricings, each of which reads the whole view
-MOVE_WAIT_S = 1.0  # a saving must last this long and a flood, so that it rests on the latest announcements
-MOVE_SPREAD_S = 1.5  # smaller savings wait up to this much longer, so that the best move is proposed first
-MOVE_LIMIT_S = 12.0  # the longest wait for a replaced head to leave
-COLD_START_S = 120.0  # after a start or a reload, moves are quick: no cache is warm, or the operator wants them
-WARM_WAIT_S = 2.0  # otherwise a saving of one opening cost must last this long, and a smaller one far longer
+# --- Priced moves ---
+# The time between searches for a cheaper choice of heads, each of which reads the whole view.
+PRICE_GAP_S = 0.5
+# How long a saving must last, on top of one flood, before its move is proposed. It then rests on the latest news.
+MOVE_WAIT_S = 1.0
+# The most extra time that a small saving waits, so that the best move is proposed first.
+MOVE_SPREAD_S = 1.5
+# The longest wait for a replaced head to leave.
+MOVE_LIMIT_S = 12.0
+# How long moves are quick after a start, when no cache is warm, or after a reload, when the operator wants them.
+COLD_START_S = 120.0
+# How long a saving of one opening cost must last to move a head after the cold start. Smaller ones wait far longer.
+WARM_WAIT_S = 2.0
 
-# Census
-CENSUS_SILENCE_S = 3.0  # a census ends when no answer has come for this long,
-CENSUS_LIMIT_S = 20.0  # or after this
-MEASURING_LIMIT_S = 8.0  # a node that is asked for round trips answers with those that it has by then
-RECENT_S = 60.0  # samples of a round trip that are no older than this spare it the probes
+# --- Census ---
+# A census ends when no answer has come for this long.
+CENSUS_SILENCE_S = 3.0
+# The longest that a census may take.
+CENSUS_LIMIT_S = 20.0
+# How long a node measures the round trips that a census asks for, before it answers with those that it has.
+MEASURING_LIMIT_S = 8.0
+# How old the samples of a round trip may be for a census to use them in place of new probes.
+RECENT_S = 60.0
 
-# Candidacy
-STARTUP_WAIT_S = 1.5  # a new node waits this long to be found, before it takes itself to be alone
-STARTUP_CALM_S = 0.5  # and until the links around it have stopped changing for this long
-VIEW_TIMEOUT_S = 3.0  # the longest wait for a complete view: one flapping link must not stop the election
-FIRST_VIEW_TIMEOUT_S = 6.0  # the views of hundreds of nodes that start together take this long to fill
-FLOOD_GAPS = 4  # routine gaps that news takes to cross a view; the waits for news grow by this
-CLAIM_BACKOFF_S = 0.05  # for each doubling of the better-placed nodes, who claim first and spare the rest
-RADIUS_WAIT_S = 4.0  # before a claim beside a wider head: the two may see a node come or go at different times
-CLAIM_HOLD_S = 0.35  # a claim stands this long, plus the time for a rival's claim to arrive
-CLAIM_HOLD_PER_RIVAL_S = 0.002  # nodes with large views pass news on more slowly
+# --- Candidacy ---
+# How long a new node waits to be found before it assumes that it is alone.
+STARTUP_WAIT_S = 1.5
+# How long the links in view must stay unchanged before a new node decides on its role.
+STARTUP_CALM_S = 0.5
+# The longest wait for a complete view, so that one flapping link cannot stop the election.
+VIEW_TIMEOUT_S = 3.0
+# The longest wait for a new node's first view, which fills slowly when hundreds of nodes start together.
+FIRST_VIEW_TIMEOUT_S = 6.0
+# How many routine gaps between reviews it takes for news to cross a view. See `flood_s`.
+FLOOD_GAPS = 4
+# How much longer a node waits to claim the role for each doubling of the better-placed nodes, which claim first.
+CLAIM_BACKOFF_S = 0.05
+# The extra wait before claiming near a head of larger radius. One of the two may just be late to see a node come or go.
+RADIUS_WAIT_S = 4.0
+# How long a claim must stand uncontested, on top of the time that a rival's claim takes to arrive.
+CLAIM_HOLD_S = 0.35
+# Added to `CLAIM_HOLD_S` for each rival, since nodes with large views pass news on more slowly.
+CLAIM_HOLD_PER_RIVAL_S = 0.002
 
-# Reporting
-SETTLED_AFTER_S = 1.0  # without a change of role, radius or head
-ALARM_AFTER_S = 5.0  # a shared name or a missing head is normal for a moment, after a restart or a failure
-REFUSAL_LISTED_S = 90.0  # how long `status` lists a sender after its last refused datagram
-LONGEST_SLEEP_S = 60.0  # the deadline of a node with nothing to do
+# --- Reporting ---
+# How long a node's role, radius and head must stay unchanged before it reports that it is settled.
+SETTLED_AFTER_S = 1.0
+# How long a duplicate name or a missing head must last to raise an alarm. Both occur briefly after a restart or
+# failure.
+ALARM_AFTER_S = 5.0
+# How long `status` lists a sender after its last refused datagram.
+REFUSAL_LISTED_S = 90.0
+# How far ahead a node with nothing to do sets its deadline.
+LONGEST_SLEEP_S = 60.0
 
 
 def stretch_for_loss(loss: float) -> float:

@@ -22,8 +22,8 @@ class Other(NamedTuple):
 class Route(NamedTuple):
     """The round trip to a node that this one has a session with."""
 
-    recent_ms: float  # by the last few samples
-    held_ms: float  # the part that is put down to load, and does not count as distance
+    recent_ms: float  # The median of the last few samples.
+    held_ms: float  # The part of the round trip that is blamed on load, and does not count as distance.
     rise_ms: float  # how far the round trip lies above `floor_ms`, less the other end's own queue
     floor_ms: float = math.inf  # the round trip before its present rise
 
@@ -34,21 +34,21 @@ class Silence(NamedTuple):
     since: float  # when the contact was last heard
     loss: float  # the session's loss before the silence
     rtt_s: float
-    witnessed_s: tuple[float, ...]  # for each witness that has answered, how long it has been waiting too
+    witnessed_s: tuple[float, ...]  # For each witness that has answered: how long the contact has left it waiting.
 
 
 class Contact(NamedTuple):
-    """A direct session that this node has asked for."""
+    """A direct session that this node has opened to a head."""
 
     address: Address | None
     seat: Seat | None = None  # the other end's latest answer
     silence: Silence | None = None
     loss: float = 0.0  # the share of the other end's recent datagrams that did not arrive
-    lossy: bool = False  # so many are lost that it is no chance
+    lossy: bool = False  # Too many datagrams are lost for it to be chance.
 
 
 class Caller(NamedTuple):
-    """A direct session that another node has asked for."""
+    """A direct session that another node has opened, to be this node's client."""
 
     name: str
     rtt_s: float
@@ -64,40 +64,43 @@ class Fault(enum.Enum):
 class CheckVerdict(NamedTuple):
     """What the checks of one service add up to."""
 
-    failure: str | None = None  # words that follow "the service check"; None if it passes
+    failure: str | None = None  # Completes "the service check ..."; None if the check passes.
     fault: Fault | None = None
     waited_s: float = 0.0  # how long the latest pass took, or how long an answer has been missing
-    series: object = None  # as in the `Check`; None for a verdict from before a restart in place
+    series: object = None  # The `Check.series` that was judged; None for a verdict from before a restart in place.
 
 
 class View(NamedTuple):
     node_id: int
     direct: bool = False  # distances are direct round trips, and not paths
     by_path: Sequence[Other] = ()  # every node in view, nearest first by the shortest path of links
-    reachable: Sequence[Other] = ()  # nearest first, at the distances that count. In path mode it is `by_path`
+    # The nodes in reach, nearest first by the distance that the election uses. In path mode this equals `by_path`.
+    reachable: Sequence[Other] = ()
     unmeasured: Sequence[Other] = ()  # in direct mode, the nodes not known to be in or out of reach
-    weights: Mapping[int, float] | None = None  # in a large view, the sample: how many nodes each stands for
-    least_ms: Mapping[int, float] = {}  # how near those outside the sample may be, judging by the sample
-    noise_ms: Mapping[int, float] = {}  # of each direct round trip
+    # A large view is only sampled. This says how many nodes each sampled node stands for; None if all are measured.
+    weights: Mapping[int, float] | None = None
+    least_ms: Mapping[int, float] = {}  # A low estimate of the distance to each node outside the sample.
+    noise_ms: Mapping[int, float] = {}  # How much the direct round trip to each node varies.
     routes: Mapping[int, Route] = {}
-    range_ms: float = 0.0  # how far this node has asked to hear
+    range_ms: float = 0.0  # The distance within which this node has asked for announcements.
     complete_to_ms: float = math.inf  # no node is missing within this distance by path
-    horizon_ms: float = math.inf  # the farthest that this node may ask to hear
-    linking: bool = False  # one of this node's links is not in the view yet, or no longer
+    horizon_ms: float = math.inf  # The upper limit on this node's range.
+    linking: bool = False  # One of this node's links is missing from the view, being new or half lost.
     searching: bool = False  # this node is still looking for its first neighbours
     reshaped_at: float = -math.inf  # when a link in view last changed
-    slack_s: float = 0.0  # how long news waits for a processor here, and so probably at the neighbours
+    slack_s: float = 0.0  # How long datagrams wait for the CPU here, and so probably at the neighbours too.
     anonymous_clients: bool = False  # some node in view does not say which head it uses
     impatient_peers: bool = False  # some node in view would not wait for a restart
     departed: Set[int] = frozenset()  # the latest nodes that said goodbye
     contacts: Mapping[int, Contact] = {}
     callers: Mapping[int, Caller] = {}
-    verdicts: Mapping[int, CheckVerdict] = {}  # by the node whose service it is, this one included
+    # The results of service checks, by the id of the node checked. That may be this node.
+    verdicts: Mapping[int, CheckVerdict] = {}
     doubtful_links: Mapping[int, bool] = {}  # for each neighbour, whether its link has lately lost datagrams
-    closed: Set[int] = frozenset()  # in reach, but NAT or a firewall lets no connection from this node in
-    outside: Set[int] = frozenset()  # in reach, but they cannot connect to this node
-    # These tell what has happened since the last view.
+    closed: Set[int] = frozenset()  # The nodes in reach whose NAT or firewall lets no connection from this node in.
+    outside: Set[int] = frozenset()  # The nodes in reach that cannot connect to this node.
+    # The remaining fields tell what has happened since the last view.
     lost_link: bool = False
     stalled: bool = False  # this node did not run for a while
     reports: Sequence[HeadDown] = ()
-    told_to_hold_s: float = 0.0  # a neighbour whose head this node was tells it to take no role for so long
+    told_to_hold_s: float = 0.0  # How long to take no role, as told by a former client that saw this node fail.

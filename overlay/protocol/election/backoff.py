@@ -19,9 +19,10 @@ from ..memory import Kept
 from ..view import View
 from ..wire.announcement import MAX_ORDINAL
 
-MAX_STRIKES = 7  # by then a hold has reached its limit
-GROUP_STRIKES = 3  # for leaving a working head. The holds are then 40, 320 and 600 s: three changes in ten minutes
-MAX_REMEMBERED = 16  # heads that failed this node
+MAX_STRIKES = 7  # With this many strikes, a hold has reached its longest.
+# The strikes for leaving a working head. The holds are then 40, 320 and 600 s, allowing three changes in ten minutes.
+GROUP_STRIKES = 3
+MAX_REMEMBERED = 16  # The most failed heads that a node remembers.
 
 
 class Strikes(Kept, array_like=True):
@@ -42,7 +43,7 @@ class Backoff(Strikes):
     until: float = -math.inf  # the end of the hold
 
     def __post_init__(self) -> None:
-        self.place = 0  # in line. Nodes that have not failed are at 0, and each that fails goes behind all others
+        self.place = 0  # The place in line for the role: 0 until the node fails, and then behind all others.
 
     @property
     def forgotten_at(self) -> float:
@@ -53,7 +54,7 @@ class Backoff(Strikes):
         self.hold(now)
 
     def hold(self, now: float) -> None:
-        """Hold for the strikes so far. A failure that lasts, as a failing health check does, is held from its end."""
+        """Start a hold as long as the strikes so far earn. For a lasting failure, call this when the failure ends."""
         if self._count:
             self._latest_at = max(self._latest_at, now)
             self.extend(timers.HOLD_DOWN_S * 2 ** (self._count - 1), now)
@@ -70,7 +71,7 @@ class Backoff(Strikes):
         self.place = min(max(self.place, last_place(view)) + 1, MAX_ORDINAL)
 
     def forgive(self, now: float) -> None:
-        """This node's service has proved to work, or the operator vouches for it. The strikes stay."""
+        """Go to the front of the line and end the hold, as the service works or the operator says so. Strikes stay."""
         if self.place:
             self.place = 0
             self.lift(now)
@@ -84,14 +85,15 @@ class FailedHeads:
     """The heads that vanished while this node used them. One that handed over or said goodbye has not failed."""
 
     def __init__(self) -> None:
-        self._missing: dict[str, tuple[int | None, float]] = {}  # by name: the id while in view, and since when
+        # By name: the head's id (None once out of view), and when this node lost it.
+        self._missing: dict[str, tuple[int | None, float]] = {}
         self._holds: dict[str, Backoff] = {}
 
     def add(self, node: int, name: str, now: float) -> None:
         self._missing[name] = (node, now)
 
     def review(self, view: View, dead: int | None, head: str | None, now: float) -> dict[str, float]:
-        """Until when to hold each failed head back. `dead` has just died, and `head` names this node's present head.
+        """Return until when to hold each failed head back, by name. `dead` has just died; `head` is the one in use.
 
         A hold begins when the node returns, under a new id or after it was out of view, and has been replaced.
         """

@@ -12,21 +12,22 @@ from .states import Candidate
 from .survey import Survey
 from .turn import Turn
 
-CLEARLY_NEARER = 0.9  # another head is clearly nearer at this share of the round trip to the present one
+CLEARLY_NEARER = 0.9  # Another head is clearly nearer if its round trip is at most this share of the present head's.
 
 
 class _Sighting(NamedTuple):
     since: float  # when the head was first seen serving
-    trusted_at: float  # a node that came into view as a head won no election that we saw, and may be about to yield
+    # When clients may move to it. A node that came into view as a head won no election that we saw, and may soon yield.
+    trusted_at: float
     unready_since: float | None
 
 
 class Serving(NamedTuple):
     """This node's own state, if it chooses a head while it has the role itself."""
 
-    since: float  # when it entered its present state
+    since: float  # When this node entered its present state.
     works: bool
-    rank: float  # as `last_resort_rank` would give it
+    rank: float  # This node's own rank among the heads that are not ready; see `last_resort_rank`.
 
 
 class HeadChoice:
@@ -49,14 +50,14 @@ class HeadChoice:
     def choose(
         self, survey: Survey, heads: list[Peer], current: Peer | None, own: Serving | None, turn: Turn
     ) -> Peer | None:
-        """None means no head, or this node itself if it has the role."""
+        """Pick the head to use. None means no head, or this node itself if it has the role."""
         heads = [head for head in heads if head.open and (head == current or _worth_a_seat(head, survey))]
         ready = [head for head in heads if head.ready]
         if current and current.ready:
             return self._nearer(survey, ready, current, turn) or current
         self.judged = {head.node_id for head in ready}
         if not (ready or (current and current.serves) or (own and own.works)):
-            ready = [head for head in heads if head.serves]  # one that asks for a successor is better than none
+            ready = [head for head in heads if head.serves]  # A head that asks for a successor is better than none.
         own_rank = own.rank if own else math.inf
         if current and own and own_rank <= last_resort_rank(current) and (own.works or current.standing in SEEKING):
             current = None
@@ -78,7 +79,7 @@ class HeadChoice:
     def _nearer(self, survey: Survey, ready: list[Peer], current: Peer, turn: Turn) -> Peer | None:
         nearer = [head for head in ready if head.distance_ms < current.distance_ms]
         trusted = [head for head in nearer if turn.reached(self._seen[head.node_id].trusted_at, Wait.CHOICE)]
-        # The margin is against drifting distances, so a head that is new to the choice is judged on distance alone.
+        # The margin guards against drifting distances, so it does not apply to a head that has just become a choice.
         new_ms = current.distance_ms - (NOISE_MS if survey.view.direct else 0.0)
         old_ms = current.distance_ms - (1 - CLEARLY_NEARER) * current.round_trip_ms - NOISE_MS
         better = [head for head in trusted if head.distance_ms <= (old_ms if head.node_id in self.judged else new_ms)]
@@ -88,7 +89,7 @@ class HeadChoice:
     def _successor(
         self, survey: Survey, ready: list[Peer], old_ms: float, served: bool, last_call: bool, since: float, turn: Turn
     ) -> Peer | None:
-        """Wait for the head that takes over, and do not go to a far one and back.
+        """Pick the head to follow one that is not ready, or None to wait for a nearer one and avoid moving twice.
 
         A node that is not `served` meanwhile waits only for a moment.
         """
@@ -109,7 +110,7 @@ class HeadChoice:
 class Border:
     """When a client may use a head beyond a border, that is, in a zone that it is told to avoid or never to use.
 
-    Both waits run from when the client's own zone last had a working head for it.
+    The waits in `heads_beyond` count from when the client's own zone last had a working head for it.
     """
 
     def __init__(self) -> None:
@@ -127,7 +128,7 @@ class Border:
         avoided = [each for each in peers.heads_abroad if peers.penalty_ms(each.announcement) < math.inf]
         last_call = current in peers.heads and current and current.announcement.flags & Flag.LAST_CALL
         waits = avoided and not last_call and _may_get_head(survey, role)
-        # A candidate is no promise of a head: another head may cover it, or this node may not get through to it.
+        # The wait is limited, since a candidate may never serve: another head may cover it, or it may be unreachable.
         if waits and not turn.reached(since + gap_s, Wait.CHOICE):
             avoided = []
         if current is None or current in avoided or current not in peers.heads_abroad:
@@ -147,14 +148,14 @@ def _may_get_head(survey: Survey, role: Candidate) -> bool:
 
 
 def last_resort_rank(head: Peer) -> float:
-    """The order among heads that are not ready. The check may be wrong, so the one that has run longest comes first."""
+    """Rank a head that is not ready; lower is better. The oldest trial comes first, as the check may be wrong."""
     if head.standing in (Standing.HIDDEN, Standing.CLOSED):
         return math.inf
     return -1 if head.serves else head.trial
 
 
 def _worth_a_seat(head: Peer, survey: Survey) -> bool:
-    """A node that is about to elect a nearer head leaves this head's scarce seats to the nodes near it."""
+    """Whether to ask this head for a seat. A far head's limited seats are left to the nodes near it."""
     return math.isinf(head.free_seats) or head.distance_ms <= survey.reach_ms
 
 

@@ -36,9 +36,10 @@ from .survey import Survey, take_survey
 from .trials import gap_s
 from .turn import Own, Turn
 
-DRIFT = 0.05  # a reload that changes a demand or a cost by less than this share is a drift, and no decision
-REPORT_COPIES = 2  # a client that misses both finds out by itself
-MAX_PASSES = 6  # over the steps in one review. Any more wait for the next review
+DRIFT = 0.05  # A reload that changes a demand or a cost by less than this share does not count as a change.
+# How many copies of its report of a dead head the standby sends. A client that misses all finds out by itself.
+REPORT_COPIES = 2
+MAX_PASSES = 6  # The most passes over the steps in one review. Further changes wait for the next review.
 AT_REST = (Candidate.HEAD, Candidate.FAILING, Candidate.CLIENT, Candidate.INELIGIBLE)
 
 
@@ -73,7 +74,7 @@ class KeptElection(Kept):
     client: KeptClient
     standby: Standby | None
     queueing: Queueing
-    cold_until: tuple[float, float]  # after the start, and after a reload
+    cold_until: tuple[float, float]  # When the cold start ends: one time for the start, one for the last reload.
     terms: KeptTerms
 
 
@@ -81,7 +82,7 @@ class Election:
     def __init__(
         self, node_id: int, settings: Settings, rng: Random, now: float, kept: KeptElection | None = None
     ) -> None:
-        """With `kept`, call `recall` as soon as there is a view."""
+        """Pass `kept` after a restart in place, and then call `recall` as soon as there is a view."""
         self.settings = self._announced = settings  # `_announced` ignores a drift of the demand
         self.role = Role(now)
         self.backoff = kept.candidacy.hold_down if kept else Backoff()
@@ -94,8 +95,9 @@ class Election:
         self.alarms = Alarms()
         self._mover = Mover(now)
         self.yielding = False  # this node hands over before a restart, since some node would not wait for it
-        self._has_yielded = False  # for the restart that is under way
-        self.backup: Other | None = None  # where to send a request that the head fails, at its round trip
+        self._has_yielded = False  # This node has handed over once already for the present restart.
+        # Where to send a request that the head fails. Its distance is the plain round trip.
+        self.backup: Other | None = None
         self.satisfied = False  # the invariant holds here, and no change is under way
         self.moves = 0
         self._own = Own()
@@ -148,13 +150,13 @@ class Election:
         )
 
     def recall(self, kept: KeptElection, view: View, own: Announcement, now: float) -> None:
-        """`own` is what the node last announced. Settings that differ from before the restart count as a reload."""
+        """Restore the state after a restart in place, given `own`, the last announcement. New settings are a reload."""
         role, succession, candidacy, facts = self.role, self.succession, kept.candidacy, own.service_facts
         role.state = Candidate(candidacy.state)
         role.entered_at = candidacy.entered_at
         role.cause = candidacy.cause
         self.placement.resume(candidacy.radius_ms, candidacy.exact_radius_ms, now)
-        # 0.3 has no line, and announces a held-back node as ineligible. Such a node goes behind the others.
+        # 0.3 has no place in line, and announces a held-back node as ineligible. Put such a node behind the others.
         self.backoff.place = facts.place or int(now < self.backoff.until and not own.state)
         self.survey = self._survey(view, Turn(now))
         succession.service.recall(candidacy.service, now)
@@ -172,7 +174,7 @@ class Election:
         role, seat = self.role, self.seat
         self._heed_hold(view, now)
         self._review_yielding(view)
-        # A new node asks to hear others only once it has its links, which spares it their early versions.
+        # A new node asks for announcements only once it has its links, so it is spared others' early versions.
         listens = role.has_decided or not (view.searching or (view.linking and self.placement.awaits_view))
 
         survey = self.survey = self._survey(view, turn)
@@ -214,13 +216,13 @@ class Election:
         )
 
     def _survey(self, view: View, turn: Turn) -> Survey:
-        """Step 1, and the figures that follow from it."""
+        """Run step 1, standing, and work out the radii and other figures from its result."""
         eligible = (self.settings.may_be_head or self._retires()) and not self.yielding
         peers = self._standings.review(view, self._announced, eligible, self._own.head, turn)
         return take_survey(peers, self._announced, eligible)
 
     def _retires(self) -> bool:
-        """A safe drain protects a service that has worked, or that has clients though its check has never passed."""
+        """Whether this head keeps the role for a safe drain: its service has worked, or has clients all the same."""
         settings = self.settings
         if not (settings.drains_safely and self.role.serving):
             return False
@@ -273,7 +275,9 @@ class Election:
         return Serving(self.role.entered_at, service.works, -1 if service.works else trial.number if trial else 0)
 
     def _review_yielding(self, view: View) -> None:
-        """A head that yields stays out until it has restarted, or it could be elected before its peers hear of that.
+        """Decide whether this head hands over before a restart in place, because some peer would not wait for it.
+
+        A head that yields stays out until it has restarted, or it could be elected again before its peers hear of that.
 
         A head yields only once, since its successor may run out of seats again and again.
         """
@@ -283,14 +287,14 @@ class Election:
         self._has_yielded = unaided and (self.yielding or self._has_yielded)
 
     def _heed_hold(self, view: View, now: float) -> None:
-        """Ignore the report of a failure if this node may still have clients: the reporter was cut off, and not it."""
+        """Obey a former client that says this node failed. If clients remain, the reporter was the one cut off."""
         if view.told_to_hold_s and not (self.roster.clients or (self.role.serving and view.anonymous_clients)):
             if now >= self.backoff.until or not self.backoff.place:
                 self.backoff.go_last(view)
             self.backoff.extend(view.told_to_hold_s, now)
 
     def _review_backoff(self, former: Peer | None, survey: Survey, turn: Turn) -> None:
-        """`former` is the head that this node used before this pass, as that head stands now."""
+        """Update the back-off after a pass. `former` is the head used before the pass, with its present standing."""
         backoff, head, now = self.backoff, self.seat.head, turn.now
         served = self.ready or bool(head and head.serves)
         if former and served and (head is None or head.node_id != former.node_id):
@@ -302,7 +306,7 @@ class Election:
             if not (self.ready or (head and (head.ready or head.standing is Standing.LOSSY))):
                 backoff.lift(now)  # the head that the hold protected has failed or is leaving
         elif self.seat.loses_packets:
-            backoff.hold(now)  # the fault for which it went last in line may be this loss
+            backoff.hold(now)  # Keep holding: this packet loss may be the fault that put the node last in line.
         elif served and turn.reached(backoff.forgotten_at, Wait.FORGETTING):
             backoff.place = 0
 
@@ -352,7 +356,7 @@ class Election:
         )
 
     def _wire_state(self, survey: Survey) -> State:
-        """A leaving head says that it is a client, so that the two rules elect its successor with no special case.
+        """The state to announce. A leaving head says "client", so that the two rules elect its successor as usual.
 
         A daemon of 0.1 moves to any nearer head, ready or not. So beside one, a trial only says that it is claiming.
         """

@@ -12,7 +12,8 @@ from .standing import Standing
 from .survey import Survey
 from .turn import Turn
 
-LAST_CALL_SHARE = 0.25  # the last call takes this share of a short drain timeout, and otherwise `LINGER_S`
+# The last call, in which clients must move at once, lasts `LINGER_S` but at most this share of the time limit.
+LAST_CALL_SHARE = 0.25
 
 
 class Usage:
@@ -20,8 +21,8 @@ class Usage:
 
     def __init__(self) -> None:
         self.no_clients_since = -math.inf
-        self.unused_since = -math.inf  # since when the node has not used its service itself either
-        self.connections = 0  # at the latest count
+        self.unused_since = -math.inf  # Since when neither a client nor this node has used the service.
+        self.connections = 0  # The open connections at the latest count.
         self._counted_at = -math.inf
         self._is_counting = False
 
@@ -35,7 +36,7 @@ class Usage:
         self._is_counting = False
 
     def has_drained(self, since: float, settings: Settings, turn: Turn) -> bool:
-        """Whether the last connection has ended, or has had the drain timeout from `since` on."""
+        """Whether the last connection has ended, or the drain timeout has passed, counted from `since`."""
         if not settings.counts_connections:
             self.connections = 0
             return True
@@ -58,7 +59,8 @@ class Leaving:
     def end(self, survey: Survey, service: LocalService, turn: Turn) -> str | None:
         """Why the hand-over has ended, if it has."""
         settings = survey.settings
-        chosen = survey.band is not None  # by the election or in a safe drain, so that a successor works already
+        # The election or a safe drain chose this hand-over, so a successor works already.
+        chosen = survey.band is not None
         has_drained = self._usage.has_drained(self._since, settings, turn)
         if not settings.healthy or (service.refuses and not chosen):
             return "its service is failing, so there is nothing to wait for"
@@ -75,7 +77,7 @@ class Leaving:
         return None
 
     def _no_more_requests(self, survey: Survey, service: LocalService, chosen: bool, turn: Turn) -> str | None:
-        """Why there is no point in waiting for clients any longer, if that is so."""
+        """The reason to stop waiting for clients to move, or None to go on waiting."""
         peers = survey.peers
         clients = len(survey.clients)
         self._had_no_clients = self._had_no_clients and not clients and not survey.view.anonymous_clients
@@ -102,7 +104,7 @@ class Losers:
 
     def __init__(self, survey: Survey) -> None:
         self.answer_at = math.inf
-        # These heads go because this head came, and a hook is expected to cope with that.
+        # The heads that this one replaces. A hook is expected to cope with their leaving, so it is not run again.
         self._predecessors = {head.node_id for head in survey.peers.heads if not head.trial}
         self._watched: set[int] = set()
 

@@ -14,7 +14,7 @@ from .standing import Peer
 from .survey import Survey
 from .turn import Turn
 
-SAME_SAVING = 0.25  # a saving that changes by more than this share is a new one, and waits again
+SAME_SAVING = 0.25  # A saving that changes by more than this share counts as new, and its wait starts again.
 
 
 class _Patience:
@@ -38,7 +38,7 @@ class _Patience:
 class Mover:
     def __init__(self, now: float) -> None:
         self.proposal: Proposal | None = None
-        self.replacing: int | None = None  # the head that this one has priced out, until that has begun to leave
+        self.replacing: int | None = None  # The head that this node's move replaces, until that head begins to leave.
         self.young_until = now + timers.COLD_START_S
         self.reloaded_until = -math.inf
         self._patience = _Patience()
@@ -61,7 +61,7 @@ class Mover:
     ) -> Move | None:
         """The move to make now, if any. `quiet` says that nothing is changing in this node.
 
-        `is_held` is asked only when a move is worth making, since it brings a review at the end of the hold.
+        `is_held` is called only when a move is worth making, since calling it schedules a review for the hold's end.
         """
         if self.replacing is not None and self._still_replacing(survey, own, turn):
             return None
@@ -112,7 +112,7 @@ class Mover:
         return self._since + wait_s + timers.MOVE_SPREAD_S * math.sqrt(least / self._move.saving)
 
     def _still_replacing(self, survey: Survey, own: Announcement, turn: Turn) -> bool:
-        """The proposal stands until the old head has seen it, since that tells the old head to leave."""
+        """Whether the replaced head has yet to leave. Until it does, the proposal stays announced to tell it to go."""
         if not own.ready:
             self._since = turn.now
         stays = any(h.node_id == self.replacing and h.announcement.state is State.HEAD for h in survey.peers.heads)
@@ -131,7 +131,7 @@ class Mover:
 
 
 def _all_quiet(near: list[Other], direct: bool) -> bool:
-    """No node nearby is changing its role, and each takes part by the same distances, so none would undo a move."""
+    """Whether no nearby node is changing role, and all price moves by the same distances, so none would undo one."""
     kind = Flag.MOVES | Flag.DIRECT if direct else Flag.MOVES
     watched = Flag.MOVES | Flag.DIRECT | Flag.UNREADY | Flag.LEAVING | Flag.OVERDUE
     return all(a.prices and a.flags & watched == kind and a.state is not State.CLAIMING for _, _, a in near)

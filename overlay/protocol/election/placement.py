@@ -26,14 +26,16 @@ from .survey import Survey
 from .turn import Own, Turn
 
 RADIUS_LAG = 2.5  # a node that has seen one neighbour fewer can have a radius this many times wider
-CLAIM_RTTS = 1.5  # round trips for a rival's claim to arrive: half of one, on a path of up to thrice the route
+# The round trips to allow for a rival's claim to arrive: one way, on a path up to three times the direct route.
+CLAIM_RTTS = 1.5
 
 
 class Placement:
     def __init__(self, role: Role, backoff: Backoff, settings: Settings, now: float) -> None:
         self.radius_ms: float | None = None
         self.exact_radius_ms: float | None = None
-        self.rivals: dict[int, float] = {}  # the heads that are too near this one, and since when
+        # The heads that are too near this node, each with the time at which it became so.
+        self.rivals: dict[int, float] = {}
         self.holds = False  # the invariant holds here, on a view that this node trusts
         self.held_back = False  # only the back-off keeps this node from claiming the role
         self.awaits_view = True
@@ -76,7 +78,7 @@ class Placement:
                 self._keep_covered(self.radius_ms, survey, own, turn)
 
     def is_held(self, own: Own, turn: Turn) -> bool:
-        """In a group that has just started or been reloaded, only a node that has lost the role itself waits."""
+        """Whether the back-off holds this node. In a cold start, it holds only a node that has lost the role itself."""
         applies = self._backoff.place or not own.cold
         return bool(applies) and not turn.reached(self._backoff.until, Wait.HOLD_DOWN)
 
@@ -97,7 +99,7 @@ class Placement:
             role.fire(On.BARRED, "it may not be a head", turn)
 
     def _check_view(self, survey: Survey, turn: Turn) -> bool:
-        """Whether the view can be trusted. If not, `awaits_view` holds for a limited time."""
+        """Whether the view can be trusted. If not, `awaits_view` is set for a limited time."""
         view, now, patience_s = survey.view, turn.now, timers.VIEW_TIMEOUT_S
         if view.stalled:  # this node's claim may not have been heard
             self._claimed_at = now
@@ -109,7 +111,7 @@ class Placement:
                 self._startup_ends_at = max(self._startup_ends_at, now + 2 * timers.STARTUP_CALM_S)
             calm = turn.reached((now if view.searching else view.reshaped_at) + timers.STARTUP_CALM_S, Wait.VIEW)
             in_flux = view.linking or survey.measuring or not calm
-            patience_s = timers.FIRST_VIEW_TIMEOUT_S + 2 * timers.flood_s(len(view.by_path))  # there and back
+            patience_s = timers.FIRST_VIEW_TIMEOUT_S + 2 * timers.flood_s(len(view.by_path))  # two floods: out and back
         if sure := survey.complete and not in_flux:
             self._unsure_since = None
         elif self._unsure_since is None or now < self._startup_ends_at:
@@ -119,7 +121,7 @@ class Placement:
         return sure
 
     def _decide(self, survey: Survey, turn: Turn) -> bool:
-        """End the start, once the nodes that start with this one have had their time."""
+        """Leave the state `starting`, once the nodes that started together with this one have had time to report."""
         ends_at = self._startup_ends_at
         if turn.now >= ends_at and survey.others_starting:
             # A node that starts last needs three floods: to get its range, its view, and its radius to this node.
@@ -144,7 +146,7 @@ class Placement:
 
     def _widened(self, radius_ms: float, widest_ms: float, survey: Survey) -> float:
         least_ms = min((max(h.radius_ms, h.distance_ms / self._reach) for h in survey.heads), default=math.inf)
-        # Priced moves count on the whole band, and not only on its steps.
+        # Priced moves assume that a client can take any radius in its band, and not only the rounded steps.
         if radius_ms < least_ms <= widest_ms and (survey.settings.makes_moves or step_above(least_ms) <= widest_ms):
             return min(step_above(least_ms), widest_ms)
         return radius_ms
@@ -180,7 +182,8 @@ class Placement:
             self._stay_if_needed(radius_ms, survey, head, turn)
         elif is_covered(radius_ms, self._reach, survey.heads):
             role.fire(On.COVERED, _covered_by(survey.heads[0]), turn)
-        elif head and head.ready and head.free_seats > 0 and self.is_held(own, turn):  # a full head leaves some out
+        # A full head turns some nodes away, so it does not justify holding back.
+        elif head and head.ready and head.free_seats > 0 and self.is_held(own, turn):
             self.held_back = True
             role.fire(On.COVERED, f"it is held back, and {head.name} serves it", turn)
         else:
@@ -189,7 +192,7 @@ class Placement:
             self._claim(radius_ms, survey, turn)
 
     def _stay_if_needed(self, radius_ms: float, survey: Survey, used: Peer | None, turn: Turn) -> None:
-        """A hand-over that the election chose is undone when no working head is there for all."""
+        """Undo a hand-over that the election chose, if no other working head can serve the whole group."""
         ready = [head for head in survey.peers.heads if head.ready and head.open]
         covered = is_covered(radius_ms, self._reach, [head.as_head for head in ready])
         replaced = self._backoff.place and any(map(survey.is_near, ready))
@@ -237,12 +240,15 @@ class Placement:
 
 
 def claim_hold_s(farthest_ms: float, rivals: int) -> float:
-    """How long a claim must stand, for the claim of any of these rivals to arrive."""
+    """How long a claim must stand, so that a competing claim from any of the rivals has time to arrive."""
     return timers.CLAIM_HOLD_S + CLAIM_RTTS * farthest_ms / 1000 + timers.CLAIM_HOLD_PER_RIVAL_S * rivals
 
 
 def _way_to_yield(rival: Peer, own: Own) -> On | None:
-    """A head gives way only to a rival that works. But of two trials that began together, one may end at once."""
+    """The event by which this head yields to the rival, if any.
+
+    A head gives way only to a rival that works. But of two trials that began together, one may end at once.
+    """
     if rival.standing is Standing.WORKING:
         return On.GIVES_WAY
     began_together = own.trial and rival.standing is Standing.STARTING and rival.trial in (0, own.trial)
@@ -250,7 +256,7 @@ def _way_to_yield(rival: Peer, own: Own) -> On | None:
 
 
 def _trial_to_wait_for(survey: Survey) -> Peer | None:
-    """Where a host has failed, the next ones are tried one gap apart, whatever their radii."""
+    """The trial to wait for before claiming. After a failure, hosts are tried one at a time, whatever their radii."""
     near = survey.near_heads
     if any(head.standing in SEEKING for head in near):
         return next((head for head in near if head.standing is Standing.STARTING and head.open), None)
@@ -258,7 +264,7 @@ def _trial_to_wait_for(survey: Survey) -> Peer | None:
 
 
 def _tried_beside(survey: Survey) -> str | None:
-    """The cause of a claim beside a head that does not serve this node."""
+    """The reason to show for taking the role near a head that does not serve this node, if there is one."""
     troubled = (head for head in survey.near_heads if head.standing in (*SEEKING, Standing.HIDDEN))
     head = next(troubled, None)
     return head and f"{head.name} was a head, but {head.standing.value}"

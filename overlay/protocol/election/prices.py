@@ -1,4 +1,4 @@
-"""Between the announcements and `overlay.election.moves`: what this node tells others, and what it reads of them."""
+"""Connects announcements to `overlay.election.moves`: builds this node's prices, and plans a move from others'."""
 
 import math
 
@@ -11,8 +11,9 @@ from .standing import COUNTING, Peer, Standing
 from .survey import Survey
 
 NOISE_MS = 0.25  # the noise in a direct round trip
-DEAD_BAND = 0.04  # an announced radius may lie this share below the true one, and so changes seldom
-DISTANCE_BAND = 0.01  # the same for a distance, either way. Savings are differences of distances, so it is narrower
+DEAD_BAND = 0.04  # An announced radius may lie this share below the true one, so that it seldom has to change.
+# An announced distance may be this share off. The band is narrow, since savings are differences of distances.
+DISTANCE_BAND = 0.01
 
 
 def steady_below(true: float, announced: float | None) -> float:
@@ -47,8 +48,8 @@ def plan_move(survey: Survey, own: Announcement) -> Move | None:
     if survey.band is None or survey.measuring or survey.at_horizon:
         return None
     if any(head.standing is Standing.HIDDEN for head in survey.near_heads):
-        return None  # what keeps this node from that head's service may keep that head's clients from this node's
-    # A node outside the sample adds nothing to a saving. Its path tells whether it would be covered, and take a seat.
+        return None  # Whatever blocks this node from that head's service may block that head's clients from this node.
+    # An unmeasured node adds nothing to a saving. Its path distance still tells if it would be covered and need a seat.
     priced = (other for other in (*peers.reachable, *peers.unmeasured) if other.announcement.prices)
     positions = ((other.distance_ms, _position(other, survey)) for other in priced)
     # A node that cannot connect to this one matters only as a head, from which this one must keep its distance.
@@ -79,7 +80,7 @@ def _position(other: Other, survey: Survey) -> Position:
         opening_cost=a.load.opening_cost if a.load else math.inf,
         free_seats=a.free_seats if view.direct else math.inf,
         dependants=a.load.dependants if a.load else 0,
-        # The two ends measure a direct route separately, and the one that happened to measure it short would move.
+        # Allow for noise: both ends measure a route separately, and the one that measured it too short would move.
         doubt_ms=NOISE_MS + view.noise_ms.get(node, 0.0) if view.direct else 0.0,
         weight=1.0 if view.weights is None else view.weights.get(node, 0.0),
         replaceable=node not in view.outside,

@@ -1,4 +1,4 @@
-"""Tells the delay that a node's own traffic adds from distance.
+"""Tells real distance apart from the queueing delay that a node's own traffic adds.
 
 A busy head queues its own hellos, so it looks far away and is replaced, and then its successor is. A rise in latency
 alone proves nothing: the link may really have gone bad. So the first time, the head is replaced, as a test.
@@ -27,7 +27,7 @@ from .standing import Peer
 from .turn import Turn
 
 LEAST_MS = 2.0  # a smaller delay is noise
-DELAY_BAND = 0.25  # the announced delay is only shown to people, so it may be this share off
+DELAY_BAND = 0.25  # The announced delay may be this share off, since it is only shown to people.
 
 
 class _KnownDelay(Kept, array_like=True):
@@ -47,14 +47,14 @@ class _KnownDelay(Kept, array_like=True):
 
 class Queueing(Kept):
     _own: _KnownDelay = field(name="own", default_factory=_KnownDelay)  # the delay that this node has seen itself
-    _group: _KnownDelay = field(name="group", default_factory=_KnownDelay)  # the delay that it has heard of
+    _group: _KnownDelay = field(name="group", default_factory=_KnownDelay)  # The delay that other nodes have reported.
     _delayed_since: float = field(name="delayed_since", default=math.inf)
     _probation_ends_at: float = field(name="trial_ends_at", default=-math.inf)
 
     def __post_init__(self) -> None:
         self.delay_ms = 0.0  # what this node's known queue adds now
         self.announced: Queue | None = None
-        self._head: Peer | None = None  # the latest head, at its least distance
+        self._head: Peer | None = None  # The latest head in use, as it was seen at its shortest round trip.
         self._head_grew = False
         self._watch_ends_at = self._deaf_until = -math.inf
         self._was_client = False
@@ -69,7 +69,7 @@ class Queueing(Kept):
             self._follow_head(head)
         if took_role and self._head_grew:
             self._probation_ends_at = turn.now + timers.PROBATION_S
-        # A quiet link is sampled too seldom to show a burst, so a head goes by the sessions of its clients.
+        # A quiet link is sampled too seldom to show a burst, so a head uses its clients' sessions instead.
         watched = view.routes.keys() & view.callers.keys() or view.routes.keys()
         rises = [view.routes[node].rise_ms for node in watched]
         rise_ms = median_low(rises) if rises else 0.0
@@ -82,7 +82,8 @@ class Queueing(Kept):
             known_ms = 0.0
             self._deaf_until = turn.now + timers.EVIDENCE_S
             self._delayed_since = math.inf
-            self._probation_ends_at = turn.now + timers.QUIET_INTERVAL_LIMIT_S  # first let the quiet links wake up
+            # Give the quiet links time to sample again first.
+            self._probation_ends_at = turn.now + timers.QUIET_INTERVAL_LIMIT_S
         elif head and not serving:
             self._group = _KnownDelay()  # a client knows just what its head knows
         recurring_ms = known_ms if rise_ms >= LEAST_MS else 0.0
@@ -116,12 +117,12 @@ class Queueing(Kept):
         if turn.now >= self._watch_ends_at:
             self._before_ms.clear()
             return 0.0
-        # Poll: a short rise never changed the filter's value, so its end triggers no review.
+        # Poll for the fall. A short rise never changed the filtered round trip, so its end triggers no review.
         turn.reached(turn.now + timers.RISE_S / 2, Wait.QUEUE)
         falls = [_fall_of(route, self._before_ms[n]) for n, route in view.routes.items() if n in self._before_ms]
         if not falls:
             return 0.0
-        # A queue delays all routes alike, and chance does not. A third may differ, such as those to its successors.
+        # A queue delays all routes alike, so most falls must agree. A third may differ, such as routes to successors.
         fall_ms = median_high(falls)
         unlike = sum(not fall_ms / 2 <= ms <= 2 * fall_ms for ms in falls)
         return fall_ms if fall_ms >= LEAST_MS and unlike <= (len(falls) + 1) // 3 else 0.0
@@ -137,6 +138,6 @@ class Queueing(Kept):
 
 
 def _fall_of(route: Route, before_ms: float) -> float:
-    """A fall that leaves most of a rise in place is noise on a link that has gone bad."""
+    """How far the route's round trip has fallen. A fall that leaves most of the rise in place is noise, and gives 0."""
     fall_ms = before_ms - route.recent_ms
     return fall_ms if route.recent_ms - route.floor_ms <= abs(fall_ms) else 0.0

@@ -44,7 +44,7 @@ def against(rival: Peer, met_at: float, radius_ms: float, survey: Survey, now: f
     if just_met and other.clients > clients and rival.radius_ms <= survey.band[1] and crowded(wide_ms):
         why = f"{rival.name} is a head {away}, with {count(other.clients, 'client')}"
         return Yielding(met_at + timers.RECOUNT_S if clients else -math.inf, wide_ms, why)
-    # The tie-break cannot part two nodes of one name, so their ids do.
+    # The tie-break cannot separate two nodes with the same name, so their ids decide.
     twin = (rival.name, rival.radius_ms) == (name, radius_ms) and rival.node_id > own_id
     if twin or not crowded(radius_ms) or not outranking(name, radius_ms, [rival.as_head]):
         return None
@@ -55,7 +55,7 @@ def against(rival: Peer, met_at: float, radius_ms: float, survey: Survey, now: f
 
 
 def rivals_of(radius_ms: float, survey: Survey) -> list[int]:
-    """The heads that are too near this one by either's radius, or that have priced it out."""
+    """The heads that are too near this one by either's radius, or whose priced move replaces it."""
     own = survey.view.node_id
     return [
         head.node_id

@@ -13,7 +13,7 @@ from .states import HEADS, SERVING, Candidate
 from .survey import Survey
 from .turn import Turn
 
-CLEARLY_BETTER = 0.8  # a client's exact radius must be this share of the standby's to replace it
+CLEARLY_BETTER = 0.8  # A client replaces the standby only if its exact radius is below this share of the standby's.
 
 
 class Roster:
@@ -55,7 +55,9 @@ class Roster:
         return answers, yes if role in HEADS and seats == math.inf else None
 
     def _name_standby(self, survey: Survey, admitted: set[int]) -> None:
-        """Name the client with the smallest exact radius, which has the most demand near it for its cost.
+        """Choose the standby and its witnesses.
+
+        The standby is the client with the smallest exact radius, which has the most demand near it for its cost.
 
         A client that has not failed comes first, and then one in another zone, since it outlives the loss of this
         zone. For the same reason, witnesses outside the zones of the head and the standby come first.
@@ -69,7 +71,8 @@ class Roster:
         first_in_line = min((a.service_facts.place for _, a in fit), default=0)
         fit = [(node, a) for node, a in fit if a.service_facts.place == first_in_line or a.flags & Flag.WARM]
         rank = {node: a.exact_radius_ms for node, a in fit if a.exact_radius_ms is not None}
-        warm = {node for node, a in fit if a.flags & Flag.WARM}  # preferred, so that no second service starts
+        # Warm clients are preferred, so that no second service has to start.
+        warm = {node for node, a in fit if a.flags & Flag.WARM}
         zones = {node: a.zone_name for node, _, a in seated}
         away = {node for node, zone in zones.items() if differ(zone, survey.settings.zone)}
         rank = {node: rank[node] for node in rank.keys() & away} or rank

@@ -21,8 +21,8 @@ from .survey import Survey
 from .turn import Turn
 from .watchdog import watch_for
 
-CHECKS_PER_S = 30  # the checks that all its clients together cost a head's service, if that is quick
-RETRIES = 8  # of a failed check before a client gives the head up, so that a flaky service gets a pass
+CHECKS_PER_S = 30  # The most checks a second that all clients together make of a head's service.
+RETRIES = 8  # How often a client retries a failed check before it gives the head up, so that a flaky service can pass.
 TROUBLES = (Standing.FAILING, Standing.HIDDEN, Standing.LOSSY, Standing.OVERDUE)
 
 
@@ -39,22 +39,25 @@ class ClientSeat(Machine[Seating]):
         super().__init__("client", SEAT_TABLE, Seating.NONE, now)
         self.head: Peer | None = None
         self.wanted: int | None = None  # the head that this node uses or is moving to
-        self.recent_head: HeadStatus | None = None  # the head before a stop or a crash, named until that proves wrong
+        # The head used before a stop or a crash. It is reported as the head until that proves wrong.
+        self.recent_head: HeadStatus | None = None
         self.address: Address | None = None  # where this node has reached its head, in direct mode
         self.standby: Standby | None = None  # the head's standby; the last head's while there is no head
         self.in_session = False  # this node has a session with its head
         self.heads: list[Peer] = []  # the heads that this node may choose from
         self.contacts: dict[int, Watch] = {}
-        self.service_failure: str | None = None  # how a head that this node would use fails the check from here
-        self.looks_farther = False  # this node's own group has not served it for a while
-        self.loses_packets = False  # to or from this node's head
+        # How the service of a head that this node could use fails this node's own check.
+        self.service_failure: str | None = None
+        self.looks_farther = False  # No nearby head has served this node for a while, so it widens its range.
+        self.loses_packets = False  # Packets are being lost between this node and its head.
         self.flags = 0
-        self.trouble: tuple[int, Standing, float] | None = None  # the latest trouble of a head in use, and when
+        # The latest trouble with a head in use: its id, its standing, and the time.
+        self.trouble: tuple[int, Standing, float] | None = None
         self.failed_heads = FailedHeads()
         self._choice = HeadChoice()
         self._border = Border()
         self.former: int | None = None  # the head before the present one
-        self._admitted: set[int] = set()  # those of the used and the wanted head that have admitted this node
+        self._admitted: set[int] = set()  # The heads in use or wanted that have admitted this node.
         self._troubled_since = math.inf
 
     @property
@@ -77,7 +80,7 @@ class ClientSeat(Machine[Seating]):
     def review(
         self, survey: Survey, role: Role, own: Serving | None, gap_s: float, keep_lost_head: bool, turn: Turn
     ) -> None:
-        """`keep_lost_head` says that a head may be out of view only because this node's own links are in flux."""
+        """Choose a head and move to it. `keep_lost_head` keeps one that may be missing only as links are in flux."""
         used = self.head.node_id if self.head else None
         self.heads = survey.peers.heads + self._border.heads_beyond(survey, used, role.state, gap_s, turn)
         self._choice.observe(survey, self.heads, not role.has_decided, turn.now)
@@ -98,7 +101,7 @@ class ClientSeat(Machine[Seating]):
         self.flags = self._complaints(survey, turn)
 
     def backup(self, peers: Peers, standby: Standby | None) -> Other | None:
-        """The standby if its service runs, or else the nearest other head that is ready and has room."""
+        """The backup: the standby if its service runs, or else the nearest other head that is ready and has room."""
         used = self.head.node_id if self.head else None
         if standby and standby.node != used:
             for other in peers.candidates():
@@ -122,7 +125,8 @@ class ClientSeat(Machine[Seating]):
         return {h.node_id: _check(h, survey, self.is_standby(view)) for h in heads if h.node_id in wanted}
 
     def _choose(self, survey: Survey, current: Peer | None, own: Serving | None, turn: Turn) -> Peer | None:
-        # A ready head that is being reached counts as chosen, or the margin against hopping would turn the node back.
+        # A ready head that is being contacted counts as the current one, or the margin against hopping would undo the
+        # move.
         asked = (head for head in self.heads if head.node_id == self.wanted and head.open)
         chosen = next((head for head in asked if head.ready or not current), current)
         return self._choice.choose(survey, self.heads, chosen, own, turn)
@@ -153,7 +157,8 @@ class ClientSeat(Machine[Seating]):
         before, self.head = self.head, head
         if before and (head is None or head.node_id != before.node_id):
             self.former = before.node_id
-            self.failed_heads.add(before.node_id, before.name, now)  # a head that is still in reach is forgiven
+            # `FailedHeads` drops the entry again if the head is still in reach.
+            self.failed_heads.add(before.node_id, before.name, now)
         contact = view.contacts.get(head.node_id) if head and view.direct else None
         seat = contact.seat if contact else None
         self.in_session = seat is not None
@@ -163,7 +168,7 @@ class ClientSeat(Machine[Seating]):
             self.address = contact.address if contact else None
 
     def _review_recent_head(self, peers: Peers, starting: bool) -> None:
-        """Name the recent head while this node is starting or reaching a head, unless the view speaks against it."""
+        """Forget `recent_head` once this node has a head, stops looking for one, or sees that it does not serve."""
         if (recent := self.recent_head) is None:
             return
         found = [other for other in peers.view.by_path if other.announcement.name == recent.name]
@@ -176,7 +181,7 @@ class ClientSeat(Machine[Seating]):
             self.recent_head = None
 
     def _review_group(self, survey: Survey, role: Role, turn: Turn) -> None:
-        """When no host nearby gets its service to work, a head that is out of range is better than none."""
+        """Set `looks_farther` when no nearby host gets its service to work: a head out of range is better than none."""
         near = survey.near_heads
         served = role.state is Candidate.HEAD or any(head.serves and head.open for head in near)
         troubled = role.state is Candidate.FAILING or any(head.standing in (*SEEKING, Standing.HIDDEN) for head in near)
@@ -187,7 +192,7 @@ class ClientSeat(Machine[Seating]):
         self.looks_farther = turn.reached(self._troubled_since + timers.FIRST_GAP_S, Wait.CHOICE)
 
     def _complaints(self, survey: Survey, turn: Turn) -> int:
-        """What this node's head must know before it decides to stay or to go."""
+        """The flags that this node's head must see before it decides to stay or to go."""
         view, head = survey.view, self.head
         flags = 0
         contact = view.contacts.get(head.node_id) if head else None
@@ -195,7 +200,8 @@ class ClientSeat(Machine[Seating]):
         if head is None:
             return flags
         if self.loses_packets:
-            turn.reached(turn.now + timers.LOSS_LASTS_S / 4, Wait.LOSS)  # a loss on a link brings no review
+            # Poll, since loss on a link triggers no review.
+            turn.reached(turn.now + timers.LOSS_LASTS_S / 4, Wait.LOSS)
             others = [doubtful for node, doubtful in view.doubtful_links.items() if node != head.node_id]
             if others and 3 * sum(others) <= len(others):
                 flags |= Flag.LOSSY_HEAD
@@ -225,7 +231,7 @@ def _sees_unusable_head(survey: Survey, own: Peer) -> bool:
 
 
 def _check(head: Peer, survey: Survey, is_standby: bool) -> Check:
-    """A head notices a fault of its own first, and its clients act only on what it cannot see.
+    """How a client checks its head's service: patiently, so that the head notices a fault of its own first.
 
     While a head restarts it does not check its service, so its clients take up its pace.
     """
@@ -235,7 +241,7 @@ def _check(head: Peer, survey: Survey, is_standby: bool) -> Check:
     slow_s = a.service_facts.slow_ms / 1000
     shared_s = clients / CHECKS_PER_S
     series = (survey.settings.check_digest,)
-    network_s = 2 * head.round_trip_ms / 1000  # a connection, and a request
+    network_s = 2 * head.round_trip_ms / 1000  # One round trip to connect, and one for the request.
     if a.flags & Flag.RESTARTING:
         interval_s = timers.CHECK_INTERVAL_S if is_standby else max(timers.CHECK_INTERVAL_S, shared_s)
         return Check(interval_s, timers.CHECK_RETRY_S, patience_for(slow_s), series, clients, network_s)

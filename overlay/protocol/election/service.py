@@ -12,7 +12,7 @@ from ..wire.announcement import ServiceFacts
 from .states import SERVICE_TABLE, Machine, On, Run
 from .turn import Turn
 
-PATIENCE_FACTOR = 3  # times the slowest recent answer: a service that is silent for so long is suspect
+PATIENCE_FACTOR = 3  # A service is suspect when it is silent for this many times its slowest recent answer.
 START_MARGIN = 1.25  # a start may take this much longer than the last one did
 
 
@@ -20,7 +20,8 @@ class Habits:
     """How long the service takes to start and to answer. A head announces both, and its clients keep them."""
 
     def __init__(self) -> None:
-        self.start_s: float | None = None  # from the end of the hook. None until the group has seen a start
+        # How long a start takes from the end of the hook; None until the group has seen one.
+        self.start_s: float | None = None
         self.slow_s = 0.0  # the slowest recent answer
         self.slow_until = -math.inf
 
@@ -34,7 +35,7 @@ class Habits:
         self.note_answer(head.slow_ms / 1000, now)
 
     def note_start(self, took_s: float) -> None:
-        """A start that waited for something else looks slow, and would delay every trial. So a rise comes in steps."""
+        """Record how long a start took. The value rises only in steps, or one delayed start would delay every trial."""
         most_s = timers.LONGEST_START_S if self.start_s is None else 2 * self.start_s + timers.FIRST_GAP_S
         self.start_s = min(took_s, most_s, timers.LONGEST_START_S)
 
@@ -65,7 +66,7 @@ class KeptService(Kept):
     wanted: bool
     first_term: int
     ready_term: int
-    fails_from: float  # only 0.3 goes by this; later releases read it where `state` is missing
+    fails_from: float  # When failures begin to count. Only 0.3 uses this; later releases read it if `state` is missing.
     failure: str | None
     state: str = ""
     mendings: int = 0
@@ -81,13 +82,13 @@ class LocalService(Machine[Run]):
         self.term = 0  # each new term runs the hook
         self.habits = Habits()
         self.verdict: CheckVerdict | None = None  # what the check has found, if it fails
-        self.failure: str | None = None  # the same in words, once the service has had the time to start
+        self.failure: str | None = None  # The failure in words, once the service has had time to start.
         self.check: Check | None = None
-        self.hook_ended_at = math.inf  # in the present term
-        self.started_at = math.inf  # when the hook ended that started or last mended it
-        self.mendings = 0  # since the service last passed
+        self.hook_ended_at = math.inf  # When the present term's hook ended.
+        self.started_at = math.inf  # When the hook that started or last mended the service ended.
+        self.mendings = 0  # How often the hook has been run again since the service last passed.
         self.run = 0  # the term in which the service was last started from nothing
-        self.exit: Exit | None = None  # in this run
+        self.exit: Exit | None = None  # How the process of this run ended, if it has.
         self._hook_term = 0  # the latest term whose hook has ended
         self._ready_term = 0  # the latest term whose ready check has passed
         self._doubts = 0
@@ -163,14 +164,17 @@ class LocalService(Machine[Run]):
             self.exit = Exit(how, now)
 
     def run_hook(self, why: str, turn: Turn) -> None:
-        """Begin a term. That starts the service, unless it runs already."""
+        """Begin a new term, which runs the hook. That starts the service, unless it runs already."""
         self.term += 1
         self.hook_ended_at = math.inf
         if self.fire(On.START, why, turn):
             self.run = self.term
 
     def mend(self, settings: Settings, in_use: bool, turn: Turn) -> None:
-        """A process that is `in_use` and not silent is left running: it may be starting, or the check may be wrong."""
+        """Run the hook again for a service that does not work, and start its process again where that is safe.
+
+        A process that is `in_use` and not silent is left running: it may be starting, or the check may be wrong.
+        """
         trouble = "has failed" if self.has_worked or self.exit else "is not ready"
         is_frozen = self.has_worked and self.verdict is not None and self.verdict.fault is Fault.SILENCE
         self.run_hook("it is to be mended", turn)
@@ -222,7 +226,7 @@ class LocalService(Machine[Run]):
         self.check = Check(timers.CHECK_INTERVAL_S, timers.CHECK_RETRY_S, self.habits.patience_s, series)
 
     def mending_pause_s(self, doublings: int) -> float:
-        """A hook may kill what it finds, so the pause lets a start finish."""
+        """The pause before the hook runs again. It lets a start finish, since a hook may kill what it finds."""
         start_s = START_MARGIN * (self.habits.start_s or 0.0) + timers.FIRST_GAP_S
         return min(max(timers.MEND_S, start_s) * 2.0 ** min(doublings, 8), timers.MEMORY_S)
 
@@ -236,7 +240,8 @@ class LocalService(Machine[Run]):
             self.mendings = 0
         else:
             if self.fire(On.GIVES_CAUSE, f"its check {verdict.failure}", turn) and verdict.fault is Fault.SILENCE:
-                habits.note_answer(verdict.waited_s, turn.now)  # a slow service has slow successors
+                # Remember the wait, since the service will be slow on a successor too.
+                habits.note_answer(verdict.waited_s, turn.now)
             self.verdict = verdict
         in_time_until = self.started_at + (habits.start_s or 0.0) + timers.PATIENCE_LIMIT_S
         is_certain = had_worked or self.failure or self.exit

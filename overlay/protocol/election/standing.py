@@ -36,21 +36,21 @@ class Standing(enum.Enum):
     CLOSED = "NAT or a firewall lets no connection from here in"
 
 
-READY = (Standing.WORKING, Standing.UNCHECKED)  # a client may move to such a head
-COUNTING = (*READY, Standing.STARTING)  # the two rules count such a head
+READY = (Standing.WORKING, Standing.UNCHECKED)  # A client may move to a head with one of these standings.
+COUNTING = (*READY, Standing.STARTING)  # The two rules count a head with one of these standings.
 SEEKING = (
     Standing.OVERDUE,
     Standing.FAILING,
     Standing.LOSSY,
     Standing.RETIRING,
-)  # such a head asks for another host to be tried
+)  # A head with one of these standings asks for another host to be tried.
 
 
 class Peer(NamedTuple):
     """Another node that serves as a head, as it stands with this one."""
 
     node_id: int
-    distance_ms: float  # with a zone's penalty
+    distance_ms: float  # The distance includes any zone penalty.
     announcement: Announcement
     standing: Standing
     round_trip_ms: float
@@ -88,12 +88,13 @@ class Peers(NamedTuple):
 
     view: View
     zone: Zone | None
-    reachable: Sequence[Other]  # on this side of every border, with the zones' penalties, and without a dead head
-    unmeasured: Sequence[Other]  # on this side of every border
-    abroad: list[Other]  # in reach beyond a border, each at `BORDER_MS` more than its round trip
-    round_trips_ms: Mapping[int, float]  # of the nodes whose distance holds a penalty
-    shut_out: Set[int]  # the nodes that let no connection from here in, if this node has a choice without them
-    heads: list[Peer]  # those in `reachable` that serve
+    # The nodes in reach that no border separates from this one, less a dead head. Distances include zone penalties.
+    reachable: Sequence[Other]
+    unmeasured: Sequence[Other]  # The nodes not measured yet that no border separates from this one.
+    abroad: list[Other]  # The nodes in reach beyond a border, each at `BORDER_MS` more than its round trip.
+    round_trips_ms: Mapping[int, float]  # The plain round trip to each node whose distance includes a penalty.
+    shut_out: Set[int]  # The nodes that let no connection from here in; empty if this node cannot do without them.
+    heads: list[Peer]  # The nodes in `reachable` that serve as heads.
     heads_abroad: list[Peer]
     death: Death | None = None
     missed_a_beat: bool = False  # this node is the standby, and its head has fallen silent
@@ -109,20 +110,21 @@ class Peers(NamedTuple):
         return penalty_between(self.zone, announcement.zone)
 
     def round_trip_ms(self, other: Other) -> float:
-        """Timers and people go by the round trip, and not by a distance that holds a penalty."""
+        """The round trip to a node, without any zone penalty, for use in timers and reports."""
         return self.round_trips_ms.get(other.node_id, other.distance_ms)
 
 
 class Standings:
-    """Judges the peers. A peer's direct word counts until the flood has had time to bring the same news."""
+    """Judges the peers. A peer's direct message overrules its announcement until the flood can have caught up."""
 
     def __init__(self) -> None:
         self._watchdog = Watchdog()
         self._refused_until: dict[int, float] = {}
-        self._took_over: dict[int, tuple[float, Takeover]] = {}  # the standby's word, and until when it holds
+        # By standby: until when its report of a takeover counts, and the report.
+        self._took_over: dict[int, tuple[float, Takeover]] = {}
 
     def review(self, view: View, settings: Settings, eligible: bool, head: int | None, turn: Turn) -> Peers:
-        """`head` is the node that this one uses."""
+        """Work out how each peer stands. `head` is the node that this one uses as its head."""
         death = self._watchdog.review(view, head, turn)
         self._note_first_hand_news(view, death, turn)
         zone = zone_of(settings)
@@ -184,7 +186,7 @@ def zone_of(settings: Settings) -> Zone | None:
 
 
 def can_check(settings: Settings, head: Announcement) -> bool:
-    """A client checks the port and path of its own configuration. If the head's differ, that proves nothing."""
+    """Whether this node checks that head's service. A check that differs from the head's own would prove nothing."""
     return settings.service_check == "all" and head.service_facts.check in (None, settings.check_digest)
 
 
@@ -217,7 +219,7 @@ def _has_open_candidate(view: View) -> bool:
 def _with_zones(
     reachable: Sequence[Other], unmeasured: Sequence[Other], zone: Zone | None
 ) -> tuple[Sequence[Other], Sequence[Other], list[Other], dict[int, float]]:
-    """The one place where a zone becomes distance. Returns the four fields of `Peers` from `reachable` on."""
+    """Add the zone penalties. Returns `reachable`, `unmeasured`, `abroad` and `round_trips_ms` for `Peers`."""
     if zone is None:
         return reachable, unmeasured, [], {}
     near: list[Other] = []

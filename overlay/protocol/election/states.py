@@ -28,14 +28,14 @@ class On(enum.Enum):
     WORKS = "it serves well"
     FAILS = "it needs a successor"
     HANDED_OVER = "the hand-over ends"
-    # The service
+    # These events drive the service's machine.
     START = "it is wanted"
     STOP = "it is not wanted"
     LAUNCHED = "its hook and ready check end"
     PASSES = "its check passes"
     GIVES_CAUSE = "its check fails"
     DOUBT = "its head's service fails"
-    # The seat
+    # These events drive the client's machine.
     NO_HEAD = "it wants no head"
     ASKS = "it asks, with no head"
     ASKS_ANOTHER = "it asks another head"
@@ -44,15 +44,16 @@ class On(enum.Enum):
 
 
 class Candidate(enum.Enum):
-    STARTING = "starting"  # looking for neighbours, and waiting for its first view
-    INELIGIBLE = "ineligible"  # it may not be a head: it is drained or unhealthy, or its cost is inf
-    CLIENT = "client"  # a head covers it, or it is held back
-    WAITING = "waiting"  # no head covers it, and better-placed nodes claim first
-    CLAIMING = "claiming"  # it becomes a head unless it is contested
+    STARTING = "starting"  # The node is looking for neighbours, and waiting for its first view.
+    INELIGIBLE = "ineligible"  # The node may not be a head: it is drained or unhealthy, or its cost is inf.
+    CLIENT = "client"  # A head covers the node, or the back-off keeps it from claiming.
+    WAITING = "waiting"  # No head covers the node, which lets better-placed nodes claim first.
+    CLAIMING = "claiming"  # The node becomes a head unless its claim is contested.
     PREPARING = "preparing"  # a trial: a head whose service is starting
     HEAD = "head"
-    FAILING = "failing"  # a head that asks for a successor, since its check fails, it loses packets or it retires
-    LEAVING = "leaving"  # it serves its clients until they have another head
+    # The head asks for a successor, since its check fails, it loses packets or it is in a safe drain.
+    FAILING = "failing"
+    LEAVING = "leaving"  # The node serves its clients until they have another head.
 
 
 CANDIDATE_TABLE = {
@@ -102,7 +103,7 @@ class Run(enum.Enum):
     LAUNCHING = "launching"  # its hook is running, or its ready check has not passed
     STARTING = "starting"  # its service check has not passed yet
     WORKING = "working"
-    DOUBTED = "doubted"  # it worked, and must pass a new check
+    DOUBTED = "doubted"  # The service worked, but the head's has failed, so it must pass a new check.
     FAILED = "failed"  # it worked, and now fails its check
 
 
@@ -117,11 +118,11 @@ SERVICE_TABLE = {
 
 
 class Seating(enum.Enum):
-    NONE = "none"  # it uses no other node as its head
-    JOINING = "joining"  # it has no head, and is reaching one and its service
+    NONE = "none"  # The node uses no other node as its head.
+    JOINING = "joining"  # The node has no head, and is connecting to one and checking its service.
     SEATED = "seated"
-    SWITCHING = "switching"  # it keeps its head until the next has admitted it, and passed its check
-    SUSPECTING = "suspecting"  # it is the standby, and its head has missed a beat
+    SWITCHING = "switching"  # The node keeps its head until the next has admitted it and passed the service check.
+    SUSPECTING = "suspecting"  # The node is the standby, and its head has missed a beat.
 
 
 _WITH_A_HEAD = {
@@ -151,7 +152,7 @@ class Machine(Generic[_State]):
         self._table = table
 
     def fire(self, event: On, reason: str, turn: Turn) -> bool:
-        """The one place where a state changes. An event that the state's row does not list changes nothing."""
+        """Apply an event, and return whether the state changed. An event with no entry for this state is ignored."""
         after = self._table[self.state].get(event)
         if after is not None:
             turn.events.append(Transition(self.state.value, after.value, reason, self._name))
@@ -165,7 +166,7 @@ class Role(Machine[Candidate]):
 
     def __init__(self, now: float) -> None:
         super().__init__("candidate", CANDIDATE_TABLE, Candidate.STARTING, now)
-        self.cause: str | None = None  # why it took or is giving up the role, if not by the two rules alone
+        self.cause: str | None = None  # Why the node took or is giving up the role, if not by the two rules alone.
 
     @property
     def has_decided(self) -> bool:

@@ -1,4 +1,4 @@
-"""Step 3, succession: who does serve. The standby steps in, trials race, and a head stays until another works."""
+"""Step 3, succession: who actually serves. The standby steps in, trials race, and a head stays until another works."""
 
 import math
 from collections.abc import Set
@@ -76,10 +76,11 @@ class Succession:
             self.trial.overdue = seeks_successor
 
     def review(self, survey: Survey, own: Own, radius_ms: float | None, rivals: Set[int], turn: Turn) -> None:
-        """`radius_ms` and `rivals` come from placement."""
+        """Run step 3. `radius_ms` and `rivals` come from placement."""
         role, service = self._role, self.service
         head = survey.peers.head(own.head)
-        if not (role.serving and service.has_worked):  # Heads that learnt from each other would never forget.
+        # A working head does not learn from other heads, or they would keep old figures alive between them.
+        if not (role.serving and service.has_worked):
             for teacher in filter(None, (*survey.near_heads, head)):
                 service.habits.learn(teacher.announcement.service_facts, turn.now)
         self.usage.review(survey, role.serving and own.head is None, turn.now)
@@ -119,10 +120,10 @@ class Succession:
             ending = self.warm_until < math.inf
         if not ending and turn.reached(mend_at(service, self.trial, survey), Wait.MENDING):
             service.mend(survey.settings, self.usage.unused_since == math.inf, turn)
-            turn.review_again()  # to plan the next, if there is no hook to wait for
+            turn.review_again()  # The next review plans the next mending, in case no hook ends to trigger one.
 
     def _step_in(self, survey: Survey, own: Own, head: Peer | None, radius_ms: float, turn: Turn) -> None:
-        """A standby need not claim the role when its head dies or fails, nor a warm one when its head leaves."""
+        """Take the role without a claim, as the standby of a dead or failing head, or warm standby of a leaving one."""
         role, death = self._role, survey.peers.death
         if death and death.report is None:
             a = next(a for node, _, a in survey.view.by_path if node == death.head)
@@ -133,7 +134,7 @@ class Succession:
         if not (own.standby and head and role.state in (Candidate.WAITING, Candidate.CLAIMING)):
             return
         if any(other.trial and other is not head for other in survey.near_heads):
-            return  # a successor is being tried already, so the line decides who is next
+            return  # A successor is being tried already, so the places in line decide who is next.
         if head.standing in SEEKING:
             # What broke the head's service may have broken this one too.
             self.service.doubt(f"{head.name} is in trouble", turn)
@@ -143,7 +144,7 @@ class Succession:
             role.fire_for(On.CHOSEN, f"it was the warm standby of {head.name}, which is handing over", turn)
 
     def _follow_service(self, survey: Survey, own: Own, turn: Turn) -> None:
-        """A head or a trial follows its own service, unless another node has taken its place."""
+        """Change the state of a head or a trial by how its service does, unless another node has taken its place."""
         role, service, trial = self._role, self.service, self.trial
         if trial:
             trial.review(service, self._backoff.place, turn)
@@ -179,7 +180,7 @@ class Succession:
         return self.trial.lost_to(head, survey) or out_of_time(self.service, survey, self._backoff.place, turn)
 
     def _give_way(self, winner: Peer, survey: Survey, turn: Turn) -> None:
-        """A trial that is only younger than the winner has not failed."""
+        """Hand the role to the winner. This counts as a failure, unless this trial merely started later."""
         service = self.service
         if survey.retiring:
             self._role.fire_for(On.GIVES_WAY, f"{winner.name} has taken over", turn)
@@ -201,18 +202,18 @@ class Succession:
         self._backoff.go_last(survey.view)
 
     def _review_loss(self, survey: Survey, turn: Turn) -> None:
-        """One client cannot tell whose fault the loss is, so it takes two."""
+        """Decide whether this head loses packets. It takes two complaints, as one client cannot tell who loses them."""
         complaints, clients = survey.clients_with(Flag.LOSSY_HEAD), len(survey.clients)
         most_complain = complaints >= 2 and 2 * complaints > clients and self.service.works
         self._complaints_since = min(self._complaints_since, turn.now) if most_complain else math.inf
         if self.lossy:
-            # With no clients left it has no evidence. If they went to a far head, it tries again after its hold.
+            # With no clients left there is no evidence. They may have gone to a far head, so try again after the hold.
             still_lossy = complaints if clients else not turn.reached(self._backoff.until, Wait.HOLD_DOWN)
             self.lossy = bool(still_lossy) and survey.has_successors and self.service.works
         elif turn.reached(self._complaints_since + timers.LOSS_LASTS_S, Wait.LOSS) and survey.has_successors:
             self.lossy = turn.reached(self._backoff.until, Wait.HOLD_DOWN)
             if self.lossy:
-                self._backoff.strike(turn.now, GROUP_STRIKES)  # as its clients will
+                self._backoff.strike(turn.now, GROUP_STRIKES)  # Its clients take the same strikes when they leave.
                 turn.warn(f"it loses packets to {complaints} of its {clients} clients, and asks for a successor")
 
     def _hand_over(self, survey: Survey, own: Own, turn: Turn) -> None:
@@ -225,7 +226,7 @@ class Succession:
             self._leaving = Leaving(self.usage, turn.now)
             displaced = by_election and self.service.works and not self.lossy and not self.trial
             if displaced and turn.now >= self._backoff.until:
-                if own.cold:  # the group does not count this change, so this node must
+                if own.cold:  # In a cold start the group takes no strike for the change, so this node must.
                     self._count_failure(survey, turn)
                 else:
                     self._backoff.strike(turn.now, GROUP_STRIKES)

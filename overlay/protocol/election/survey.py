@@ -15,21 +15,22 @@ from ..view import Other, View
 from ..wire.announcement import Flag, State, Zone, penalty_between
 from .standing import COUNTING, Peer, Peers
 
-MAX_URGENT = 64  # heads and claimants that are measured first
-DETOUR_FACTOR = 1.5  # in direct mode: a path through other daemons can be longer than the direct route,
-DETOUR_MS = 2.0  # and on a LAN it is several hops that are all alike
+MAX_URGENT = 64  # The most heads and claimants that are measured ahead of other nodes.
+DETOUR_FACTOR = 1.5  # In direct mode, a path through other daemons may be this many times the direct route.
+# Added to the detour for a LAN, where a path is several hops that are each as long as the direct route.
+DETOUR_MS = 2.0
 
 
 class Survey(NamedTuple):
     peers: Peers
     settings: Settings
     heads: list[Head]  # the heads that count for the two rules, and may serve this node
-    clients: list[str]  # the nodes that use this one: those with a session first
+    clients: list[str]  # The names of this node's clients, those with a session first.
     band: tuple[float, float] | None  # the radii that this node may take; None if it may not be a head
     reach_ms: float  # the farthest that a head can be, and still cover this node
-    exact_radius_ms: float  # never above the true one, once the view is complete
+    exact_radius_ms: float  # Once the view is complete, this is never above the true exact radius.
     dual_radius_ms: float
-    need_ms: float  # how far this node needs to hear, by path and within the horizon
+    need_ms: float  # The path distance within which this node needs announcements, capped by the horizon.
     urgent: set[int]
     measuring: bool  # some distance that matters is not known yet
     complete: bool  # the view holds every node within the need, and the heads among them are measured
@@ -41,7 +42,7 @@ class Survey(NamedTuple):
 
     @property
     def capacity(self) -> int | None:
-        """This node's limit on clients, where that counts."""
+        """This node's limit on clients. It applies in direct mode only."""
         return self.settings.max_clients if self.view.direct else None
 
     @property
@@ -51,12 +52,12 @@ class Survey(NamedTuple):
 
     @property
     def others_starting(self) -> bool:
-        """Some node within the need has no radius yet, and so may still be making links."""
+        """Whether some node within this node's need has no radius yet, and so may still be making links."""
         return any(a.state and a.radius_ms is None and ms <= self.need_ms for _, ms, a in self.view.by_path)
 
     @property
     def has_successors(self) -> bool:
-        """Some other node could be a head, or is one and has room. A held-back node of 0.2 or 0.3 would step in."""
+        """Whether another node could be a head, or is one with room. A held-back node of 0.2 or 0.3 counts too."""
         full = {head.node_id for head in (*self.peers.heads, *self.peers.heads_abroad) if head.free_seats <= 0}
         others = (a for node, _, a in self._in_reach() if node not in full and node not in self.peers.shut_out)
         return any((a.state and not a.flags & Flag.FAILING) or a.flags & Flag.HELD_BACK for a in others)
@@ -133,7 +134,7 @@ def take_survey(peers: Peers, settings: Settings, eligible: bool) -> Survey:
         dual_ms = dual_radius(_candidates(exact_ms, at_least, peers))
         need_ms = max(profile.beta * band[1], exact_ms)
     else:
-        # No head beyond a border has counted this node's demand, so a node that must use one can prove nothing.
+        # No head beyond a border has counted this node's demand, so a node that must use one adds 0 to the bound.
         must_cross = peers.zone and _must_cross(peers.zone, peers)
         dual_ms = 0.0 if must_cross else dual_radius(_candidates(math.inf, at_least, peers))
         need_ms = max(heads[0].distance_ms if heads else math.inf, dual_ms if settings.demand else 0.0)
@@ -170,14 +171,17 @@ def _by_path_ms(direct_ms: float) -> float:
 
 
 def _clients(view: View) -> list[str]:
-    """A client in path mode has no session with its head, and announces its choice."""
+    """The names of this node's clients. Those in path mode have no session, and are found by their announcements."""
     own, callers = view.node_id, view.callers
     by_path = [a.name for n, _, a in view.by_path if a.head == own and not a.flags & Flag.DIRECT and n not in callers]
     return [caller.name for caller in callers.values() if caller.admitted] + by_path
 
 
 def _urgent(peers: Peers) -> set[int]:
-    """This node's head and standby, and the nearest heads and claimants. Heads that cannot serve it come last."""
+    """The nodes to measure first: this node's head and standby, and the nearest heads and claimants.
+
+    If there are too many, the heads that cannot serve this node are left out first.
+    """
     view, claiming, leaving = peers.view, State.CLAIMING, Flag.LEAVING
     heads = [o for o in view.by_path if (a := o.announcement).state >= claiming or a.flags & leaving or a.proposal]
     if len(heads) > MAX_URGENT:
@@ -189,15 +193,15 @@ def _urgent(peers: Peers) -> set[int]:
 
 
 def _at_least(peers: Peers, least_ms: Mapping[int, float]) -> Sequence[Other]:
-    """The distances for the bound, nearest first. Those that are not measured are as low as they may be."""
+    """The nodes with the distances to use for the lower bound, nearest first. Unmeasured ones get a low estimate."""
     if not peers.unmeasured:
         return peers.reachable
     assumed = [tuple.__new__(Other, (node, least_ms.get(node, 0.0), a)) for node, _, a in peers.unmeasured]
     return sorted([*assumed, *peers.reachable], key=itemgetter(1))
 
 
-# These three are lazy, since a radius needs only the nearest few of a large view.
-# A node that cannot connect to this one adds nothing to this node's demand.
+# The next three functions are generators, since a radius needs only the nearest few nodes of a large view. A node that
+# cannot connect to this one adds nothing to this node's demand.
 
 
 def _candidates(own_radius_ms: float, others: Sequence[Other], peers: Peers) -> Iterator[tuple[float, float]]:

@@ -19,9 +19,11 @@ from .states import Run
 from .survey import Survey
 from .turn import Turn
 
-MAX_TRIALS = 4  # trials at once. A fifth replaces the second oldest, so the oldest is never ended for being slow
+# The most trials at once. A fifth replaces the second oldest, so the oldest is never ended for being slow.
+MAX_TRIALS = 4
 GAP_GROWTH = 1.5
-PATIENT_DOUBLINGS = 3  # doublings of the pause before a mending: a service that has never passed gets 160 s
+# Extra doublings of the pause before the hook runs again for a service that has never passed, which so gets 160 s.
+PATIENT_DOUBLINGS = 3
 
 
 def gap_s(number: int, start_s: float | None) -> float:
@@ -33,7 +35,7 @@ def gap_s(number: int, start_s: float | None) -> float:
 def out_of_time(service: LocalService, survey: Survey, own_place: int, turn: Turn) -> bool:
     """Whether a start that the group can do without has taken too long: a warm standby's, or one beside a working head.
 
-    Each start that is given up lengthens the line, and so the limit. A slower host gets long enough in the end.
+    The limit doubles with each start that the group has given up, so a slower host gets long enough in the end.
     """
     failures = min(max(own_place, last_place(survey.view)), 5)
     limit_s = 2 * (service.habits.start_s or 0.0) + timers.PATIENCE_LIMIT_S * 2**failures
@@ -42,18 +44,19 @@ def out_of_time(service: LocalService, survey: Survey, own_place: int, turn: Tur
 
 class Trial:
     def __init__(self, survey: Survey, used: Peer | None = None) -> None:
-        """A trial comes after those near it, and after the head that its node has `used`, however far that seems."""
+        """Number this trial after those nearby, and after that of `used`, this node's head, however far it seems."""
         seeking = [head for head in (*survey.near_heads, used) if head and head.standing in SEEKING]
         self.number = min(1 + max((head.trial for head in seeking), default=0), MAX_ORDINAL)
         self.overdue = False
-        self._began_at = math.inf  # when its first hook ended
+        self._began_at = math.inf  # When the trial's first hook ended.
         self._relieves = bool(seeking)
         self._ready_before = {head.node_id for head in survey.peers.heads if head.ready}
 
     def review(self, service: LocalService, own_place: int, turn: Turn) -> None:
-        """A hook that is still running is a start in progress. A service that passed and then fails is overdue.
+        """Mark the trial overdue when its gap has passed since its hook ended, or when its service passed and failed.
 
-        An exit ends the gap only on a host's first try, or a command that exits everywhere would race the role round.
+        An exit makes it overdue at once only on a host's first try. Otherwise a command that exits on every host would
+        send the role round them at full speed.
         """
         self._began_at = min(self._began_at, service.hook_ended_at)
         ends_at = self._began_at + gap_s(self.number, service.habits.start_s)
@@ -85,16 +88,16 @@ class Trial:
         if older and not newer:
             return 0 if knows_start else service.mendings + 1
         if knows_start and not any(head.standing in SEEKING for head in survey.near_heads):
-            return service.mendings  # this trial is alone, and has to do both
+            return service.mendings  # This trial is alone, so it must both keep trying and let a slow start finish.
         return service.mendings + PATIENT_DOUBLINGS
 
 
 def mend_at(service: LocalService, trial: Trial | None, survey: Survey) -> float:
-    """When to run the hook again, for a service that does not work. A host does that whatever the others do."""
+    """When to run the hook again for a service that does not work; infinity if that is not planned yet."""
     successor_is_starting = any(head.standing is Standing.STARTING and head.trial <= 1 for head in survey.near_heads)
     if service.has_worked and not service.mendings and successor_is_starting:
-        return math.inf  # the first successor is still in its time, and one start may be all that is needed
-    if service.exit:  # a start can cut nothing short
+        return math.inf  # The first successor is not overdue yet, and its start may be all that is needed.
+    if service.exit:  # The process has ended, so a new start cannot interrupt a slow one.
         return service.exit.at + min(timers.FIRST_RERUN_S * 2.0 ** min(service.mendings, 8), timers.MEND_S)
     if not service.has_worked:
         doublings = trial.doublings(service, survey) if trial else service.mendings + PATIENT_DOUBLINGS

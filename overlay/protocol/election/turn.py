@@ -9,7 +9,7 @@ from ..output import Wait
 
 
 class Turn:
-    """No step keeps a deadline of its own."""
+    """The time, deadlines and events of one review. The steps enter their deadlines here, and keep none."""
 
     def __init__(self, now: float) -> None:
         self.now = now
@@ -30,13 +30,13 @@ class Turn:
 
 
 class Own(NamedTuple):
-    """All that a step knows of the steps after it. When a pass over the steps changes this, there is another."""
+    """All that a step knows of the steps after it. When a pass over the steps changes this, another pass follows."""
 
     trial: int = 0  # the number of this node's trial, if it is one
-    overdue: bool = False  # that trial has had its time
+    overdue: bool = False  # This node's trial has run out of time.
     head: int | None = None  # the other node that this one uses as its head
     wanted: int | None = None  # the head that this node uses, or is moving to
     standby: bool | None = None  # whether this node is its head's standby; None while it has no session with a head
     cold: bool = True  # this node's group has just started or been reloaded
     move: Move | None = None  # a priced move that is due
-    replacing: int | None = None  # the head that this one has priced out, until that head begins to leave
+    replacing: int | None = None  # The head that this node's priced move replaces, until it begins to leave.

@@ -16,11 +16,12 @@ from ..wire.messages import HeadDown
 from .backoff import Strikes
 from .turn import Turn
 
-ASK_AFTER = 0.5  # a share of the failover time: a beat is overdue by then, so ask the witnesses
-WITNESS_SILENCE = 0.25  # the share of the failover time for which the head must have failed a witness too
-NEAR_MISS = 0.9  # a share of the limit on silence: a head that comes back after this was nearly replaced for nothing
-CAUTION_STEP = 1.5  # each near miss makes the limit on silence this many times as long,
-MAX_CAUTION = 3.0  # up to this factor in all
+ASK_AFTER = 0.5  # The standby asks the witnesses after this share of the failover time, when a beat is overdue.
+WITNESS_SILENCE = 0.25  # A witness agrees if the head has left it unanswered for this share of the failover time.
+# A head that answers only after this share of the limit on silence is a near miss: it was nearly replaced for nothing.
+NEAR_MISS = 0.9
+CAUTION_STEP = 1.5  # Each near miss multiplies the limit on silence by this.
+MAX_CAUTION = 3.0  # The most that near misses can multiply the limit on silence by.
 
 
 class Death(NamedTuple):
@@ -28,14 +29,15 @@ class Death(NamedTuple):
 
     head: int
     standby: int
-    token: int  # proves the standby's word to the other clients
-    report: HeadDown | None  # the standby's word; None if this node is the standby
+    token: int  # The head's token, which proves to the other clients that the standby sent the report.
+    report: HeadDown | None  # The standby's report; None if this node is the standby.
 
 
 class Watchdog:
     def __init__(self) -> None:
         self._near_misses = Strikes()
-        self._near_miss_at: float | None = None  # while the head is silent: when its return starts to be a near miss
+        # While the head is silent: from when an answer would count as a near miss.
+        self._near_miss_at: float | None = None
 
     @property
     def missed_a_beat(self) -> bool:

@@ -10,7 +10,7 @@ class Urgency(enum.IntEnum):
     """How soon the election should see a change."""
 
     NONE = 0
-    RELAY = 1  # the neighbours should hear of the change, but to a client's election it is one figure among many
+    RELAY = 1  # The neighbours should hear of the change soon, but a client's own election can wait.
     ROUTINE = 2  # no failover or hand-over waits for the change
     SOON = 3
     NOW = 4  # a failover waits for exactly this change, so skip the gap between reviews
@@ -24,7 +24,7 @@ class Timer(enum.IntEnum):
     LINKS = 2  # a knock where a link is missing, or a round of the search
     PROBES = 3
     CONTACTS = 4  # a knock at a contact, or a question to its witnesses
-    CHECKS = 5  # the next check of a service, or the end of the patience with it
+    CHECKS = 5  # the next check of a service, or the time limit for its answer
     CENSUS = 6  # this node's answer to a query, or the query's end
     DIAL_BACK = 7  # the next test of whether others can connect to this node
 
@@ -38,7 +38,7 @@ class Agenda:
 
     def __init__(self, events: list[Event]) -> None:
         self.events = events
-        self.urgency = Urgency.NONE  # the node takes this after every call
+        self.urgency = Urgency.NONE  # The node reads and resets this after every call.
         self.deadlines = [math.inf] * len(Timer)  # by `Timer`
 
     def review(self, urgency: Urgency) -> None:

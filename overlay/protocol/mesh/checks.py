@@ -16,10 +16,13 @@ from ..view import CheckVerdict, Fault
 from .addresses.whereabouts import Whereabouts
 from .agenda import Agenda, Timer, Urgency
 
-FAILURES = 7  # a service that fails one check in ten does this once in ten million times
-SLOWDOWN = 10  # a check that keeps failing is repeated after the time that it has failed for, divided by this
-REST = 12  # the pause after a check, in times its length. So a head's checks take a twelfth of a worker's time
-FIRST_ANSWER_S = 1.0  # the most that the first pass counts as, since a service may accept checks while it starts
+# The failed checks in a row that fail a service. One that fails 1 in 10 gets there once in ten million times.
+FAILURES = 7
+SLOWDOWN = 10  # A check that keeps failing is repeated after the length of the failure so far, divided by this.
+# The pause after a check, as a multiple of its duration. Checks so take a twelfth of a service worker's time.
+REST = 12
+# The longest answer time recorded for the first pass, since a starting service may keep a check waiting.
+FIRST_ANSWER_S = 1.0
 
 
 @dataclass(slots=True)
@@ -28,17 +31,17 @@ class _Monitor:
     next_at: float
     in_flight: int | None = None
     sent_at: float = math.inf
-    doubted_since: float = math.inf  # the first check after the latest pass
-    unanswered_since: float = math.inf  # the first check after the latest answer of any kind
-    took_s: float = math.inf  # the service's part of the latest check
+    doubted_since: float = math.inf  # When the first check since the latest pass was sent.
+    unanswered_since: float = math.inf  # When the first check since the latest answer of any kind was sent.
+    took_s: float = math.inf  # How long the latest check took, less the time in the network.
     failures: int = 0  # since the latest pass
-    latest: CheckVerdict | None = None  # what the latest of those failures found
+    latest: CheckVerdict | None = None  # What the latest failed check found; None after a pass.
     has_passed: bool = False
 
 
 class Checks:
     def __init__(self, own: int, whereabouts: Whereabouts, agenda: Agenda) -> None:
-        self.verdicts: dict[int, CheckVerdict] = {}  # by the node whose service it is
+        self.verdicts: dict[int, CheckVerdict] = {}  # The verdicts, by the id of the node whose service was checked.
         self._own = own
         self._whereabouts = whereabouts
         self._agenda = agenda
@@ -85,7 +88,7 @@ class Checks:
         self.tick(now)
 
     def on_local_stall(self, now: float) -> None:
-        """This node did not run, so the wait so far is no evidence against a service."""
+        """Restart the waits: this node did not run, so the time so far is no evidence against a service."""
         for monitor in self._monitors.values():
             monitor.sent_at = max(monitor.sent_at, now)
             monitor.doubted_since = max(monitor.doubted_since, now)
@@ -94,7 +97,7 @@ class Checks:
     def _take_result(self, node: int, monitor: _Monitor, failure: str | None, refused: bool, now: float) -> None:
         check = monitor.check
         took_s = max(0.0, now - monitor.sent_at - monitor.check.network_s)
-        # One slow answer may be a pause, and must not put off the check that would notice a crash.
+        # Use the shorter of the last two answers: one slow answer must not put off the check that would notice a crash.
         rest_s = min(REST * min(took_s, monitor.took_s), timers.PATIENCE_LIMIT_S) * check.checkers
         monitor.took_s = took_s
         if failure is None:
@@ -116,13 +119,14 @@ class Checks:
         if monitor.failures >= FAILURES or self._fails(node):
             self._judge(node, monitor, monitor.latest)
         slowed_s = min((now - monitor.doubted_since) / SLOWDOWN, check.interval_s)
-        # A check that gave up has waited already, and until a verdict the next one is urgent.
+        # Do not rest after a check that timed out, which has waited already, or while the verdict is still open.
         rests = self._fails(node) and monitor.latest.fault is not Fault.SILENCE
         monitor.next_at = now + max(check.retry_s, slowed_s, rest_s if rests else 0.0)
 
     def _send(self, node: int, monitor: _Monitor, now: float) -> None:
         host = self._whereabouts.host_of(node)
-        if host is None and node != self._own:  # no program could be told the node's address either
+        # With no address there is nothing to check, and no program could be sent there either.
+        if host is None and node != self._own:
             monitor.next_at = now + monitor.check.interval_s
             self._judge(node, monitor, CheckVerdict())
             return
@@ -141,7 +145,7 @@ class Checks:
         if before is None or before.fault is not verdict.fault:
             self._agenda.review(Urgency.NOW)
         elif verdict.failure:
-            return  # the first words stay, or each result would be news
+            return  # Keep the first wording of a failure, or each result would count as a change.
         elif node == self._own and max(before.waited_s, verdict.waited_s) >= timers.SLOW_ANSWER_S:
             self._agenda.review(Urgency.SOON)
         self.verdicts[node] = verdict._replace(series=monitor.check.series)

@@ -18,7 +18,7 @@ from ..wire.payloads import Offer, Patch
 
 MAX_GOODBYES = 64
 
-_new = tuple.__new__  # a third of the time of calling a named tuple's class
+_new = tuple.__new__  # Builds a named tuple in a third of the time that calling its class takes.
 
 
 class Held(NamedTuple):
@@ -32,24 +32,27 @@ class News:
 
     def __init__(self) -> None:
         self.versions: set[int] = set()  # the nodes with a new version
-        self.phases: set[int] = set()  # those of them whose `Announcement.phase` has changed
-        self.pressing: set[int] = set()  # those of them for which `Announcement.presses` holds
-        self.unlinked: set[int] = set()  # nodes that a neighbour of theirs no longer lists
+        self.phases: set[int] = set()  # The nodes whose `Announcement.phase` has changed.
+        self.pressing: set[int] = set()  # The nodes whose new version is urgent; see `Announcement.presses`.
+        self.unlinked: set[int] = set()  # The nodes that one of their neighbours has stopped listing as a link.
         self.ranges = False  # a range or a path has changed
-        self.weighty = False  # some version differs from the last by more than its prices
+        self.weighty = False  # Some new version changes more than prices and similar figures.
 
 
 class Database:
     def __init__(self, node: int, now: float) -> None:
         self.node = node
         self.held: dict[int, Held] = {}
-        self.patches: dict[int, Patch] = {}  # from each node's previous version to its present one, once worked out
+        # For each node, the patch from its previous version to its present one, once it is worked out.
+        self.patches: dict[int, Patch] = {}
         self.distance_us: dict[int, int] = {node: 0}  # of the reachable nodes, nearest first
         self.predecessors: dict[int, list[int]] = {node: []}  # for each node, the last hops of its shortest paths
-        self.frontier_us = math.inf  # the view is whole up to here: the nearest node that is listed and not held
+        # The distance of the nearest node that a link names but whose announcement is missing. The view is whole up to
+        # there.
+        self.frontier_us = math.inf
         self.reshaped_at = now
         self.departed: deque[int] = deque(maxlen=MAX_GOODBYES)  # nodes whose neighbours say that they said goodbye
-        self.queues: dict[int, Queue] = {}  # of the few nodes that announce one
+        self.queues: dict[int, Queue] = {}  # The queueing delays of the few nodes that announce one.
         self.news = News()
         self._links: dict[int, dict[int, int]] = {}
         self._others: dict[int, Other] = {}  # in the order of `distance_us`
@@ -62,7 +65,7 @@ class Database:
             self.held[node] = _new(Held, (offer, announcement, record.offer if record else None))
             self.patches.pop(node, None)
             news.versions.add(node)
-        else:  # a draft of this node's own
+        else:  # This is a draft of this node's own announcement, and no new version.
             self.held[node] = _new(Held, (offer, announcement, record.previous))
         self._links[node] = links
         if other := self._others.get(node):

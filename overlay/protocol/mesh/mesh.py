@@ -54,8 +54,9 @@ from .transport.handshake import Handshakes
 from .transport.rtt import RttFilter
 from .transport.sessions import Sessions
 
-MAX_REPORTS = 16  # of a dead head, between two reviews
-QUEUE_HEADROOM = 2  # the delay of one queue differs from host to host, and with the number of clients
+MAX_REPORTS = 16  # The most reports of a dead head that are kept between two reviews.
+# Up to this many times a known queueing delay is ignored, since it varies by host and with the number of clients.
+QUEUE_HEADROOM = 2
 NO_QUEUE = Queue(0, 0, False)
 
 
@@ -117,9 +118,9 @@ class Mesh:
         }
         self._settings = settings
         self._started_at = now
-        self._reports: dict[int, HeadDown] = {}  # since the last review, by token
-        self._stalled = False  # since the last review
-        self._had_queues = False  # at the last review
+        self._reports: dict[int, HeadDown] = {}  # The reports of a dead head since the last review, by token.
+        self._stalled = False  # This node has stalled since the last review.
+        self._had_queues = False  # Some node announced a queueing delay at the last review.
         self.configure(settings, now)
         if kept:
             self._recall(kept, now)
@@ -149,7 +150,8 @@ class Mesh:
         )
 
     def receive(self, data: bytes, source: Address, now: float, waited_s: float) -> None:
-        self.sessions.health.add(min(waited_s, now - self._started_at), now)  # a restart is no lack of CPU
+        # Time in the socket from before this node started is due to the restart, and not to a lack of CPU.
+        self.sessions.health.add(min(waited_s, now - self._started_at), now)
         try:
             opened = self.outbox.envelope.open(data)
             if not opened.session:
@@ -253,7 +255,7 @@ class Mesh:
         self.prober.recall(kept.targets, now)
         for node, link in self.links.by_node.items():
             if (target := self.prober.targets.get(node)) and target.rtt == link.rtt:
-                target.rtt = link.rtt  # they were one filter
+                target.rtt = link.rtt  # The link and the target shared one filter before the restart.
         self.contacts.recall(kept.contacts, now)
         self.callers.recall(kept.callers, now)
         self.checks.recall(kept.verdicts)
@@ -297,7 +299,7 @@ class Mesh:
         return self.contacts.with_first_hand_news(self.database) if self.router.direct else self.database.others()
 
     def _excuse_queues(self, now: float) -> None:
-        """Keep the queues that nodes announce out of the round trips to them. `election/queueing.py` says why."""
+        """Leave announced queueing delays out of the round trips. `election/queueing.py` says why."""
         queues = self.database.queues
         if not queues and not self._had_queues:
             return
@@ -310,7 +312,7 @@ class Mesh:
             rtt.excuse(up_to_us, own.on_trial or theirs.on_trial, self.database.distance_us.get(node), now)
 
     def _routes(self, in_calls: Iterable[int]) -> dict[int, Route]:
-        """A call samples its route more often than a quiet link does, so it comes last and prevails."""
+        """The route to each node with a session. A call overrides a link, since it is sampled more often."""
         routes = {}
         for node, rtt in (*self._link_filters(), *self._probed_filters(in_calls)):
             if rtt.rtt_us is not None:

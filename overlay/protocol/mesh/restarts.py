@@ -1,4 +1,4 @@
-"""The grace of nodes that announce a restart in place. Until a grace ends, the node's silence is no sign of a fault."""
+"""The grace period of a node that announces a restart in place. Until it ends, the node's silence is no fault."""
 
 import math
 from collections.abc import Iterable
@@ -16,7 +16,8 @@ class Restarts:
         self._sessions = sessions
         self._prober = prober
         self._agenda = agenda
-        self._graces: dict[int, float] = {}  # when each ends; an entry stays while its node announces a restart
+        # By node: when its grace ends. An entry stays while the node announces a restart.
+        self._graces: dict[int, float] = {}
         self._own_since = math.inf
         self._sent_before: dict[int, int] = {}  # by session: the payloads sent before this node announced its restart
 
@@ -50,12 +51,12 @@ class Restarts:
         """Every peer has acknowledged this node's announcement of a restart, or has had its time."""
         if not self._own_since <= now < self._own_since + timers.RESTART_NOTICE_S:
             return now >= self._own_since
-        # A busy channel takes the news with its next payload, and has delivered that once it sends a third.
+        # A busy channel carries the news in its next payload, which has arrived once the payload after it is sent.
         channels = ((session.channel, self._sent_before.get(key, 0)) for key, session in self._sessions.by_id.items())
         return all(channel.idle or channel.sent >= before + 2 for channel, before in channels)
 
     def _note_release(self, node: int, capabilities: int) -> None:
-        """The node is back, and may run another release than it did at the handshake."""
+        """Update the capabilities of a node that has restarted, since it may now run another release."""
         for session in self._sessions.by_id.values():
             if session.node == node:
                 session.capabilities = capabilities

@@ -9,7 +9,8 @@ from ...address import Address, ip_of
 from ..wire.announcement import Announcement, Flag
 from ..wire.messages import decode_contact
 
-# `ipaddress` also calls the ranges for documentation and for benchmarks private, which stand for the internet in tests.
+# The private ranges. `ipaddress.is_private` would add those for documentation and benchmarks, which tests use as
+# public.
 _PRIVATE = tuple(
     map(ipaddress.ip_network, ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "100.64.0.0/10", "fc00::/7"))
 )
@@ -30,7 +31,7 @@ class Rank(enum.IntEnum):
 
 @lru_cache(maxsize=4096)
 def realm_of(host: str) -> Realm | None:
-    """None for a name, and for an address that no router forwards."""
+    """The host's IP version and whether it is private. None for a name, or an address that no router forwards."""
     ip = ip_of(host)
     if ip is None or ip.is_loopback or ip.is_link_local:
         return None
@@ -62,9 +63,9 @@ def barred_hosts(node: Announcement, *, translated: bool) -> set[str]:
 class Standpoint(NamedTuple):
     """Where a node stands in the network."""
 
-    realms: frozenset[Realm] = frozenset()  # of the addresses at which the node is seen
+    realms: frozenset[Realm] = frozenset()  # The kinds of address at which neighbours see the node.
     routers: frozenset[str] = frozenset()  # the outer addresses of the NAT that it is behind
-    subnets: frozenset[str] = frozenset()  # of its own addresses
+    subnets: frozenset[str] = frozenset()  # The subnets of the node's own addresses.
 
     def shares_nat(self, node: Announcement) -> bool:
         if not self.routers:
@@ -73,7 +74,7 @@ class Standpoint(NamedTuple):
         return any(address.host in self.routers for address in outer)
 
     def may_try(self, node: Announcement, seen_at: Address) -> bool:
-        """A private address behind another's NAT is some other host's here, or nobody's."""
+        """Whether to try the node at this address. A private one behind another NAT would reach the wrong host here."""
         routers = node.barriers and barred_hosts(node, translated=True)
         if not routers or seen_at.host in routers or not is_private(seen_at.host) or self.shares_nat(node):
             return True
@@ -84,7 +85,7 @@ class Standpoint(NamedTuple):
         return not self.routers or (all(map(is_private, routers)) and subnet_of(seen_at.host) not in self.subnets)
 
     def offers(self, node: Announcement) -> list[Address]:
-        """The node's offered addresses to try: if both are behind one NAT, or are seen in no common IP version."""
+        """The node's offered addresses to try: only if both nodes are behind one NAT, or share no IP version so far."""
         offered = [address for address in addresses_in(*node.offered) if realm_of(address.host)]
         if not offered or self.shares_nat(node):
             return offered
@@ -102,12 +103,15 @@ class Standpoint(NamedTuple):
     def rank(self, node: Announcement, address: Address) -> Rank:
         if self.is_closed(node, address):
             return Rank.CLOSED
-        # The operator's choice holds if it answers. Not every router turns traffic from inside back in.
+        # Prefer the advertised address, but keep spares: not every router forwards inside traffic to its outer address.
         spare = node.flags & Flag.ADVERTISED and str(address) != node.address and self.doubts(node)
         return Rank.SPARE if spare else Rank.BEST
 
     def is_closed(self, node: Announcement, address: Address) -> bool:
-        """A firewall does not filter within its subnet, but a router's outer address is closed from inside too."""
+        """Whether NAT or a firewall lets no connection from here in at this address of the node.
+
+        A firewall does not filter within its subnet, but a router's outer address is closed from inside too.
+        """
         if not node.barriers or not realm_of(address.host):
             return False
         if address.host in barred_hosts(node, translated=True):
@@ -126,7 +130,7 @@ class Standpoint(NamedTuple):
         return False
 
     def _is_foreign(self, host: str) -> bool:
-        """No neighbour sees this node at an address from which that host could be reached."""
+        """Whether the host seems unreachable: no neighbour sees this node at an address of a matching kind."""
         realm = realm_of(host)
         if realm is None or not self.realms:
             return False

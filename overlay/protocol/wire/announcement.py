@@ -17,7 +17,7 @@ from .messages import MAX_LINKS, MAX_RTT_US, Array, Number, Text, check_text, de
 MAX_ANNOUNCEMENT_BYTES = 12_000
 MAX_ADDRESSES = 4
 MAX_DEPARTED = 4
-MAX_ORDINAL = 2**31  # of a trial, and of a place in line
+MAX_ORDINAL = 2**31  # The largest trial number, and the last place in line.
 
 Millis = Annotated[float, Meta(ge=0, le=RADIUS_CEILING_MS)]
 Cost = Annotated[float, Meta(ge=0)]
@@ -34,23 +34,24 @@ class State(enum.IntEnum):
     HEAD = 3
 
 
-_HEAD = State.HEAD  # to look a member up takes longer than the rest of a property
+_HEAD = State.HEAD  # An alias for speed: looking an enum member up takes longer than the rest of a property.
 
 
 class Flag:
     DIRECT = 1  # the node elects by direct round trips
-    ADVERTISED = 2  # its operator chose its address, so clients are told that one
+    ADVERTISED = 2  # The node's address comes from `--advertise`, so clients are told to use it.
     UNREADY = 4  # a head whose service is starting
     LEAVING = 8  # the node still serves its clients, though its state says that it is no head
     LAST_CALL = 16  # a leaving head that will stop in a moment
     MOVES = 32  # the node takes part in priced moves
     HELD_BACK = 64  # only 0.2 and 0.3 send this: the node is ineligible only while another node can be a head
-    OVERDUE = 128  # a head that asks for another beside it: it is slow to get ready, failing, or ready and lossy
+    # The head asks for another host to be tried beside it: it is slow to get ready, failing, or losing packets.
+    OVERDUE = 128
     COLD = 256  # a head that has just been started or reloaded, so that priced moves need not wait
     FAILING = 512  # a head whose service fails its check. It is UNREADY and OVERDUE too
     WARM = 1024  # a standby whose service runs
     RESTARTING = 2048  # the node is about to fall silent, and will be back within the grace
-    NO_OTHER_HEAD = 4096  # a client that cannot use the other heads in its view, so its own must not give way
+    NO_OTHER_HEAD = 4096  # The client cannot use the other heads in its view, so its own head must not give way.
     LOSSY_HEAD = 8192  # a client that loses packets to or from its head, and not from its other neighbours
     RETIRING = 16384  # a head in a safe drain, whose service works. It is OVERDUE too
 
@@ -64,7 +65,7 @@ class Load(Array):
     clients: Number
     capacity: Number | None
     opening_cost: Cost
-    dependants: Number  # nodes whose head or sole cover it is
+    dependants: Number  # How many nodes use this head, or are covered by no other.
 
 
 class Prices(Array):
@@ -87,16 +88,16 @@ class Proposal(Array):
 class Queue(Array):
     """The delay that a node's own traffic adds to its round trips."""
 
-    known_us: Delay  # the delay that has come and gone with the traffic, and so is no part of a distance
+    known_us: Delay  # The delay that is known to come and go with the traffic, and so does not count as distance.
     delay_us: Delay  # the delay at present
-    on_trial: bool  # the node is on probation: count no rise at all
+    on_trial: bool  # The node is on probation: ignore every rise in the round trip to it.
 
 
 class ServiceFacts(Array):
     """What a group needs to know of a node's service. A node that is no head sends only its place."""
 
-    place: Ordinal = 0  # in the line of those that have failed
-    trial: Ordinal = 0  # its number among the trials that have started since the group was last served
+    place: Ordinal = 0  # The node's place in line for the role: 0 unless it has failed, and higher goes later.
+    trial: Ordinal = 0  # The number of this trial, counted from when the group last had a working head.
     start_ms: Duration | None = None  # how long the last start took, from the end of the hook
     slow_ms: Duration = 0  # the slowest recent answer to a check
     check: Number | None = None  # a digest of its service check
@@ -106,19 +107,19 @@ NO_FACTS = ServiceFacts()
 
 
 class Barrier(Array):
-    """An address at which a node is seen, and which lets in only the answers to what it has sent."""
+    """An address of a node at which NAT or a firewall lets in only answers to what the node has sent."""
 
     address: Text
-    translated: bool  # the address is a router's. Otherwise it is the node's own, behind a firewall
+    translated: bool  # True if the address is a NAT router's; False if it is the node's own, behind a firewall.
 
 
 class Zone(msgspec.Struct, array_like=True, gc=False, frozen=True):
     name: str
-    penalty_ms: Cost  # for its `--cross-zone`: see `election.zones`
+    penalty_ms: Cost  # What the node's `--cross-zone` adds to a distance; see `election.zones`.
 
 
 def penalty_between(one: Zone | None, other: Zone | None) -> float:
-    """The stricter setting counts, so that both ends agree on their distance."""
+    """The penalty between two zones. The stricter setting counts, so that both ends agree on their distance."""
     return max(one.penalty_ms, other.penalty_ms) if one and other and one.name != other.name else 0.0
 
 
@@ -129,21 +130,24 @@ class Announcement(Array, gc=True, weakref=True):
     radius_ms: Millis | None  # None for an ineligible node, and until it is known
     exact_radius_ms: Millis | None  # rounded down
     demand: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
-    range_us: Range  # how far the node must hear
+    range_us: Range  # The distance within which the node needs others' announcements.
     links: Annotated[dict[Number, Annotated[int, Meta(ge=1, le=MAX_RTT_US)]], Meta(max_length=MAX_LINKS)]
     meta: dict[str, str]
     http: Text | None
     capabilities: Number = 0
     flags: Number = 0
-    head: Number | None = None  # the other node that it uses as its head
+    head: Number | None = None  # The id of the node's head, if that is another node.
     load: Load | None = None
     prices: Prices | None = None
     proposal: Proposal | None = None
-    addresses: Annotated[tuple[Text, ...], Meta(max_length=MAX_ADDRESSES)] = ()  # more that neighbours reach it at
-    departed: Annotated[tuple[Number, ...], Meta(max_length=MAX_DEPARTED)] = ()  # neighbours that last said goodbye
+    # Further addresses at which neighbours reach the node.
+    addresses: Annotated[tuple[Text, ...], Meta(max_length=MAX_ADDRESSES)] = ()
+    # The latest neighbours that said goodbye.
+    departed: Annotated[tuple[Number, ...], Meta(max_length=MAX_DEPARTED)] = ()
     queue: Queue | None = None
     zone: Zone | None = None
-    offered: Annotated[tuple[Text, ...], Meta(max_length=2 * MAX_ADDRESSES)] = ()  # own addresses, not yet seen
+    # The node's own addresses at which no neighbour has seen it yet.
+    offered: Annotated[tuple[Text, ...], Meta(max_length=2 * MAX_ADDRESSES)] = ()
     barriers: Annotated[tuple[Barrier, ...], Meta(max_length=MAX_ADDRESSES)] = ()
     service: ServiceFacts | None = None
 
@@ -175,25 +179,25 @@ class Announcement(Array, gc=True, weakref=True):
 
     @property
     def phase(self) -> object:
-        """What elections and hand-overs wait for. A change of it is passed on at once."""
+        """The fields that elections and hand-overs wait for. A change in them is passed on at once."""
         return self.state, self.flags, self.free_seats > 0, self.proposal is None, self.service
 
     @property
     def essentials(self) -> object:
-        """What a client needs of its head. A change of it is worth a new seat."""
+        """The fields that a client needs of its head. A change in them makes the head send a new `Seat`."""
         return self.state, self.flags, self.radius_ms, self.address, self.meta, self.zone, self.barriers, self.service
 
     @property
     def whereabouts(self) -> object:
-        """All that decides at which addresses the node is tried."""
+        """The fields that decide at which addresses others try to reach the node."""
         return self.address, self.addresses, self.offered, self.barriers, self.flags & Flag.ADVERTISED
 
     def presses(self, before: "Announcement") -> bool:
-        """Whether this tells of a new claim or head, which a failover may wait for, or a restart, which averts one."""
+        """Whether this version is urgent: a new claim or head may end a failover, and a restart notice averts one."""
         return before.state < self.state >= State.CLAIMING or bool(self.flags & ~before.flags & Flag.RESTARTING)
 
     def only_drifted_from(self, before: "Announcement") -> bool:
-        """Only measured values differ, and nothing waits for those."""
+        """Whether this version differs from `before` only in measured values, which nothing waits for."""
         same = replace(self, links=before.links, exact_radius_ms=before.exact_radius_ms, prices=before.prices)
         return before.exact_radius_ms is not None and same == before and before.links.keys() == self.links.keys()
 
@@ -215,7 +219,7 @@ _HELD: WeakValueDictionary[bytes, Announcement] = WeakValueDictionary()
 
 
 def decode_announcement(body: bytes) -> Announcement:
-    """The nodes of a simulation share the result for as long as one of them holds it, so it must not be changed."""
+    """Decode and check an announcement. Never change the result: the nodes of a simulation share it."""
     announcement = _HELD.get(body)
     if announcement is None:
         announcement = decode(_ANNOUNCEMENT, body)

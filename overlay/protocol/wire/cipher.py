@@ -11,7 +11,7 @@ from ..drops import Dropped
 
 class Cipher:
     def __init__(self, transcript: bytes, opener: bool) -> None:
-        from nacl import bindings, exceptions  # a node without a key has no use for it
+        from nacl import bindings, exceptions  # Imported late, since a node without a key never needs it.
 
         self._encrypt = bindings.crypto_aead_chacha20poly1305_ietf_encrypt
         self._decrypt = bindings.crypto_aead_chacha20poly1305_ietf_decrypt
@@ -22,7 +22,7 @@ class Cipher:
         self._receiving: list[bytes] = []
 
     def use(self, keys: tuple[bytes, ...]) -> None:
-        """The first of the cluster's keys encrypts and all decrypt, so they rotate as they do for signing."""
+        """Derive the session's keys. As with signing, the first cluster key encrypts and all of them decrypt."""
         self._sending = self._derive(keys[0], self._opener)
         self._receiving = [self._derive(key, not self._opener) for key in keys]
 

@@ -12,7 +12,7 @@ from ..drops import Dropped
 from .cipher import Cipher
 
 VERSION = 1
-MAX_DATAGRAM_BYTES = 1200  # fits every IPv6 path, and tunnels, unfragmented
+MAX_DATAGRAM_BYTES = 1200  # This size fits every IPv6 path, and tunnels, without IP fragmentation.
 TAG_BYTES = 16
 
 _MAGIC = b"ov"
@@ -21,7 +21,7 @@ _SIGNED, _FROM_OPENER, _ENCRYPTED = 1, 2, 4
 
 
 class Opened(NamedTuple):
-    refusal: str | None  # "cluster" or "signed": readable, but not for this node to act on
+    refusal: str | None  # "cluster" or "signed" if the datagram is readable but must not be acted on.
     session: int  # 0 in a handshake
     from_opener: bool
     counter: int
@@ -46,7 +46,7 @@ class Envelope:
         return header + cipher.encrypt(header, counter, body)
 
     def open(self, data: bytes) -> Opened:
-        """With keys, nothing gets past here unless one of them signed it, or it is for a session to decrypt."""
+        """Parse and verify a datagram, or raise `Dropped`. An encrypted body is left for its session to verify."""
         if not _HEADER.size < len(data) <= MAX_DATAGRAM_BYTES or not data.startswith(_MAGIC):
             raise Dropped("malformed")
         _, version, flags, cluster, session, counter = _HEADER.unpack_from(data)

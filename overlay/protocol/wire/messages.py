@@ -14,9 +14,9 @@ from ..settings import MAX_PEERS, check_meta, check_name
 
 MAX_LINKS = MAX_PEERS
 MAX_RTT_US = 10_000_000
-MAX_FRAGMENTS = 48  # 16 towards a node without SMALL_FRAGMENTS
+MAX_FRAGMENTS = 48  # A node without `Capability.SMALL_FRAGMENTS` takes only 16.
 FRAGMENT_BYTES = 1120
-SMALL_FRAGMENT_BYTES = 440  # the datagram then fits the 576 bytes that every IPv4 host must take
+SMALL_FRAGMENT_BYTES = 440  # With fragments this small, a datagram fits the 576 bytes that every IPv4 host must take.
 MAX_CONTACTS = 8
 
 Number = Annotated[int, Meta(ge=0, le=2**63 - 1)]
@@ -27,9 +27,9 @@ Contacts = Annotated[list[Text], Meta(max_length=MAX_CONTACTS)]
 class Capability:
     """What a node understands beyond 0.1. A feature is used only towards nodes that have its bit."""
 
-    DIRECT = 1  # probes, sessions between a client and its head, the standby's messages
-    HANDOVER = 2  # the flags of an announcement; the node also announces its head
-    PULL = 4  # the node takes announcements by name, and asks for the bodies
+    DIRECT = 1  # The node handles probes, sessions between a client and its head, and the standby's messages.
+    HANDOVER = 2  # The node reads the flags of an announcement, and announces which head it uses.
+    PULL = 4  # The node is offered announcements by node id, and asks for the bodies that it wants.
     PACED_HELLOS = 8  # the node reads `Hello.next_ms`
     SMALL_FRAGMENTS = 16
     CENSUS = 32
@@ -47,13 +47,13 @@ class Array(Struct, array_like=True, gc=False):
 
 
 class Knock(Array, tag=1):
-    """Who is there? The padding pays for the answer, which is never larger."""
+    """The first message of a handshake. It is padded, since the answer may be no larger than the knock."""
 
     nonce: Number
     node: Number
     profile: Text
     to_group: bool
-    rtt_us: Number  # to the receiver, or 0 if it is not known
+    rtt_us: Number  # The sender's round trip to the receiver, or 0 if it is not known.
     padding: bytes
 
 
@@ -63,8 +63,8 @@ class Challenge(Array, tag=2):
     name: str
     profile: Text
     cookie: bytes
-    session: Number  # of the sender's link with the knocker, or 0
-    full: bool  # the sender takes no more chosen links
+    session: Number  # The id of the sender's link with the knocker, or 0 if there is none.
+    full: bool  # The sender accepts no more links, except from fixed peers.
     near: Contacts
     others: Contacts
     capabilities: Number = 0
@@ -89,9 +89,9 @@ class Accept(Array, tag=3):
 
 class Hello(Array, tag=4):
     echo: Number  # the counter of the latest hello received, or 0
-    held_us: Number  # how long ago that was
+    held_us: Number  # How long the sender held that hello before echoing it.
     asks: bool  # the sender wants an answer at once
-    wanted: bool  # a session ends when neither end wants it
+    wanted: bool  # The sender still wants the session. A session ends when neither end does.
     next_ms: Annotated[int, Meta(ge=0, le=60_000)] = 0  # when the next hello is due; 0 is the usual second
     padding: bytes | None = None  # to find out whether the path carries large datagrams
 
@@ -150,21 +150,21 @@ class Takeover(enum.IntEnum):
 
 
 class HeadDown(Array, tag=14):
-    """From a standby to the clients. The token is the head's, and is good for this one standby."""
+    """A standby tells the other clients that their head is dead. The token, issued by the head, proves the sender."""
 
     token: Number
     takeover: Takeover
 
 
 class DialBack(Array, tag=15):
-    """Send to this port of my host, from a port that you have not used."""
+    """Asks a neighbour to send to this port of the sender's host from a fresh port, to test NAT or a firewall."""
 
     token: Number
     port: Annotated[int, Meta(ge=1, le=65535)]
 
 
 class Dialled(Array, tag=16):
-    """The answer to a `DialBack`. One copy leaves the fresh port, and one in the session says that it has left."""
+    """The answer to a `DialBack`. It is sent twice: from the fresh port, and in the session to confirm that."""
 
     token: Number
 
@@ -193,7 +193,7 @@ def decode_in_session(body: bytes) -> InSession:
 
 @lru_cache(maxsize=4096)
 def decode_contact(text: str) -> Address | None:
-    """An address from a peer, if it is one host's and means the same here as there."""
+    """Parse an address from a peer. Returns None unless it is one host's IP address, without an `%interface`."""
     try:
         address = parse_address(text)
     except InputError:
@@ -210,7 +210,7 @@ def decode(decoder: "msgspec.msgpack.Decoder[_T]", body: bytes) -> _T:
 
 
 def check_text(name: str, meta: dict[str, str], *addresses: str | None) -> None:
-    """Text from peers obeys the rules for our own, before it can reach a log, a label or a hook."""
+    """Drop a peer's text unless it obeys the rules for our own, before it can reach a log, a label or a hook."""
     try:
         check_name("name", name)
         if meta:

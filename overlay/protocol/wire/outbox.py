@@ -22,7 +22,7 @@ class Outbox:
         self._datagrams.append((data, to))
 
     def put_sessionless(self, message: Sessionless, to: Address, at_most: int = MAX_DATAGRAM_BYTES) -> None:
-        """An answer to an address that is not verified must be `at_most` as large as the question."""
+        """Queue a message, unless it is over `at_most` bytes. An unverified address must get no more than it sent."""
         if len(data := self.envelope.seal(encode(message))) <= at_most:
             self.put(data, to)
 

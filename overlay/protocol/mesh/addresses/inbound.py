@@ -21,8 +21,9 @@ from ...wire.outbox import Outbox
 from ..agenda import Agenda, Timer, Urgency
 from ..transport.session import Session
 
-TRIES = 6  # lost dial-backs that prove an address closed. At 5% loss, chance loses all once in 10^8 times
-MAX_HELPERS = 3  # neighbours that take turns to dial back, as one may have a firewall of its own
+# How many dial-backs must be lost to prove an address closed. At 5% loss, chance does that once in 10^8 times.
+TRIES = 6
+MAX_HELPERS = 3  # The most neighbours that take turns to dial back. One alone may have a firewall of its own.
 
 
 class Sighting(NamedTuple):
@@ -95,14 +96,17 @@ class Inbound:
         self._sum_up()
 
     def receive(self, session: Session, message: DialBack | Dialled) -> None:
-        """A helper sends only to the host that the session has proved, so nobody can aim it at another host."""
+        """Answer a neighbour's `DialBack`, or note that a neighbour has answered ours.
+
+        The answer goes only to the host that the session has proved, so nobody can aim it at another host.
+        """
         if isinstance(message, DialBack):
             data = self._outbox.envelope.seal(encode(Dialled(message.token)))
             to = session.address
             self._agenda.events.append(SendFromFreshPort(data, Address(to.host, message.port)))
             session.send(Dialled(message.token))
         elif test := self._test_of(message):
-            test.missed += 1  # unless the other copy is yet to come
+            test.missed += 1  # `got_in` resets this if the copy from the fresh port arrives after all.
 
     def got_in(self, message: Dialled, now: float) -> None:
         if test := self._test_of(message):

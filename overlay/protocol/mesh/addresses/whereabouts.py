@@ -1,4 +1,4 @@
-"""Where this node stands, by what its neighbours see, and what follows for the addresses that it uses and passes on."""
+"""Learns this node's place in the network from its neighbours, and picks the addresses to use and to pass on."""
 
 from collections.abc import Iterator, Sequence
 
@@ -25,7 +25,8 @@ class Whereabouts:
         self._inbound = inbound
         self._local: tuple[Address, ...] = ()
         self._inside: set[int] = set()  # neighbours with no barrier between them and this node
-        self._offers: dict[int, tuple[object, list[Address]]] = {}  # by node in view, with what they were made from
+        # By node in view: the inputs that its offered addresses were worked out from, and those addresses.
+        self._offers: dict[int, tuple[object, list[Address]]] = {}
 
     def recall(self, now: float) -> None:
         """Go on from what this node announced before a restart in place."""
@@ -35,7 +36,7 @@ class Whereabouts:
     def refresh(self, settings: Settings, now: float) -> None:
         local = tuple(address for address in settings.local if realm_of(address.host))
         if self._local and self._local[0] not in local:
-            self._inbound.forget()  # it has moved to another network
+            self._inbound.forget()  # The host has moved to another network.
         self._local = local
         seen = list(self._seen())
         self._inbound.watch(self._sightings(seen, settings.advertise), now)
@@ -49,7 +50,7 @@ class Whereabouts:
         self.offered = self._to_offer()
 
     def new_offers(self, others: Sequence[Other]) -> list[tuple[int, list[Address]]]:
-        """The nodes that offer addresses which this one may try, and that were not returned before."""
+        """The nodes with newly offered addresses that this node may try, each with those addresses."""
         before, self._offers = self._offers, {}
         new = []
         for node, _, a in [other for other in others if other.announcement.offered]:
@@ -62,7 +63,7 @@ class Whereabouts:
         return new
 
     def with_barriers(self, view: View) -> View:
-        """The view, with who cannot connect to whom. Nodes that are not probed count at their best address."""
+        """Fill in the view's `closed` and `outside`. A node that is not probed is judged by its best address."""
         versions = set(map(version_of, self._closed_hosts()))
         others = view.reachable if versions else [other for other in view.reachable if other.announcement.barriers]
         if not others:
@@ -76,7 +77,7 @@ class Whereabouts:
                 closed.add(node)
             if not versions or node in self._inside or standpoint.shares_nat(a):
                 continue
-            # Only a neighbour says where it sees this node. Of the others, the address has to tell.
+            # Only a neighbour reports where it sees this node. For any other node, guess from its address.
             near = way and node not in links and (self._on_own_subnet(way) or (routed and is_private(way.host)))
             if way is None or (version_of(way.host) in versions and not near):
                 outside.add(node)
@@ -99,13 +100,13 @@ class Whereabouts:
         if reached_at and (doubted or not announcement.flags & Flag.ADVERTISED):
             return str(reached_at)
         if doubted and (ways := self.standpoint.ways_to(announcement)):
-            # With no probe to tell, do not count on a router to pass traffic from inside to its outer address.
+            # Without a probe to prove it, do not assume that a router passes traffic from inside to its outer address.
             inner = [way for way in ways if way.host not in self.standpoint.routers]
             return str(ways[0] if announcement.flags & Flag.ADVERTISED or not inner else inner[0])
         return self._links.with_interface(node, announcement.address)
 
     def own_name(self, for_others: bool) -> str | None:
-        """Where programs reach this node: those on this host, or those of its clients."""
+        """The address at which programs reach this node: its clients' programs if `for_others`, else this host's."""
         own = self._router.own
         for main in addresses_in(own.address):
             inner = [address for address in self._local if version_of(address.host) == version_of(main.host)]
@@ -122,7 +123,7 @@ class Whereabouts:
             return met_at, False
         a = held.announcement if held else None
         if a and (a.addresses or a.offered or a.barriers or version_of(met_at.host) != realm.version):
-            # From outside, a knocker's address may be its router's. From a private one, it is the knocker's own.
+            # A public source address may be the knocker's router's, while a private one is the knocker's own.
             there = Standpoint(frozenset([realm]), frozenset([knocker.host]))
             if there.shares_nat(a) and (inner := [w for w in there.ways_to(a) if self._is_inner(w, knocker)]):
                 return inner[0], True
@@ -140,7 +141,7 @@ class Whereabouts:
         return way.host != knocker.host and version_of(way.host) == version_of(knocker.host) and is_private(way.host)
 
     def _closed_hosts(self) -> frozenset[str]:
-        """A node that has no neighbour outside is known there by no address, so its neighbours' barrier is its own."""
+        """This node's addresses that let no connection in. With no neighbour outside, its neighbours' routers count."""
         unseen = not self._inbound.translated and all(realm.private for realm in self.standpoint.realms)
         return self.standpoint.routers if unseen else self._inbound.closed_hosts
 
@@ -160,7 +161,7 @@ class Whereabouts:
                 yield self._links[node], address
 
     def _sightings(self, seen: list[tuple[Session, Address]], advertise: Address | None) -> dict[str, Sighting]:
-        """The addresses that may be closed: another host's, and public IPv6 ones, where a firewall does NAT's job."""
+        """The addresses to test for a barrier: translated ones, and public IPv6 ones, which a firewall may guard."""
         sightings: dict[str, Sighting] = {}
         for link, address in seen:
             realm, own = realm_of(address.host), self._own_hosts(version_of(address.host))
@@ -171,7 +172,7 @@ class Whereabouts:
                 continue
             address = advertise if advertise and advertise.host == address.host else address
             sighting = sightings.setdefault(address.host, Sighting(address, translated, ()))
-            # Clients are sent to an advertised host, whatever stands in front of the others.
+            # Clients are sent to the advertised address, so no other is tested if there is one.
             if link.dialect.dials_back and advertise in (None, address):
                 sightings[address.host] = sighting._replace(helpers=(*sighting.helpers, (link, address.port)))
         return sightings
@@ -185,9 +186,10 @@ class Whereabouts:
                 yield from () if link.address.host in routers else routers
 
     def _to_offer(self) -> tuple[str, ...]:
-        """This node's addresses in each IP version in which it is behind NAT, or is not seen. On loopback it has none.
+        """The local addresses to offer: those of each IP version in which this node is behind NAT or is not seen.
 
-        They wait for the first test's result, so that others know of a barrier before the addresses behind it.
+        Nothing is offered on loopback, or before the first dial-back test ends: others must know of a barrier before
+        they learn the addresses behind it.
         """
         if not self.standpoint.realms or (self._inbound.undecided and not self.offered):
             return ()

@@ -32,11 +32,14 @@ from ..transport.session import Session, SessionOwner
 from ..transport.sessions import Sessions
 from .prober import Prober, Target
 
-MAX_KNOCKS = 10  # after so many, the contact is out of reach
-HANDSHAKE_RTTS = 2.5  # a knock and an accept take a round trip each, and the rest allows for jitter
-QUERIES_PER_SILENCE = 4  # rounds of questions in each `Watch.report_after_s`, so that a lost question costs little
-MAX_QUERIES = 256  # questions that await a witness's answer
-MAX_CALLERS = MAX_CLIENTS + 512  # a node that is refused keeps its session until it has read why
+MAX_KNOCKS = 10  # A contact that leaves this many knocks unanswered is out of reach.
+# The round trips to allow for a handshake: one each for the knock and the accept, and a margin for jitter.
+HANDSHAKE_RTTS = 2.5
+# How often the witnesses are asked in each `Watch.report_after_s`, so that a lost question costs little.
+QUERIES_PER_SILENCE = 4
+MAX_QUERIES = 256  # The most questions that may await a witness's answer.
+# More than `MAX_CLIENTS`, since a refused node keeps its session until it has read why.
+MAX_CALLERS = MAX_CLIENTS + 512
 
 
 class _End(SessionOwner):
@@ -48,7 +51,7 @@ class _End(SessionOwner):
         self._agenda = agenda
 
     def _share_rtt(self, session: Session) -> Session:
-        """The session's hellos and the probes feed one filter, so a pair of nodes has one round trip."""
+        """Give the session the prober's round-trip filter, so that hellos and probes yield one value for a node."""
         if target := self._prober.targets.get(session.node):
             session.rtt = target.rtt
         return session
@@ -57,7 +60,7 @@ class _End(SessionOwner):
         self._sessions.close(previous, "its session was renewed", now, lost=False)
 
     def _doubt(self, node: int, now: float) -> None:
-        """The call with this node was lost, which the link to it and the prober may not know yet."""
+        """Recheck the link and the probes to a node whose call was lost, since they may not have noticed yet."""
         if link := self._sessions.links.get(node):
             self._sessions.suspect(link, now)
         if (target := self._prober.targets.get(node)) and target.reachable:
@@ -71,7 +74,8 @@ class _Inquiry:
 
     since: float  # when the contact was last heard
     asked: dict[int, int] = field(default_factory=dict)  # the witness, by nonce
-    unanswered_s: dict[int, float] = field(default_factory=dict)  # by witness: how long it has been waiting too
+    # By witness: how long the contact has left it waiting.
+    unanswered_s: dict[int, float] = field(default_factory=dict)
 
 
 class KeptContact(Kept):
@@ -92,7 +96,7 @@ class _Outgoing:
 
 
 class Contacts(_End):
-    """The client's end."""
+    """The client's end of its calls."""
 
     def __init__(
         self, sessions: Sessions, prober: Prober, agenda: Agenda, handshakes: Handshakes, outbox: Outbox, rng: Random
@@ -139,7 +143,10 @@ class Contacts(_End):
         return {node: KeptContact(call.seat, call.session) for node, call in self._calls.items()}
 
     def recall(self, kept: dict[int, KeptContact], now: float) -> None:
-        """The contact may not have waited for this node, so each session is renewed. The seat holds meanwhile."""
+        """Restore the calls after a restart in place.
+
+        Each session is renewed, since the contact may not have waited for this node. The seat holds meanwhile.
+        """
         for node, each in kept.items():
             if target := self._prober.targets.get(node):
                 call = self._begin(target, Watch(timers.DEAD_INTERVAL_S), now)
@@ -167,7 +174,7 @@ class Contacts(_End):
         self._doubt(node, now)
 
     def recheck(self, node: int, now: float) -> None:
-        """The link to this node has come up or was lost, so what the direct route says of it may be stale."""
+        """Probe the node and test its call now. Its link has come up or was lost, so what is known may be stale."""
         self._prober.recheck(node, now)
         if (call := self._calls.get(node)) and call.session:
             self._sessions.suspect(call.session, now)
@@ -182,7 +189,7 @@ class Contacts(_End):
             self._agenda.tick_by(min(call.knock_at, call.ask_at), Timer.CONTACTS)
 
     def on_query(self, query: WitnessQuery, source: Address, size: int, now: float) -> None:
-        """As a witness, speak only of a node that is a contact, or that this node has given up."""
+        """Answer a standby as a witness, but only about a contact of this node, or a node that it has given up."""
         call, target = self._calls.get(query.head), self._prober.targets.get(query.head)
         if call and call.session:
             self._sessions.suspect(call.session, now)
@@ -200,7 +207,7 @@ class Contacts(_End):
                 call.inquiry.unanswered_s[witness] = reply.unanswered_us / 1e6
                 self._agenda.review(Urgency.SOON)
 
-    # As the owner of sessions
+    # The methods of `SessionOwner`
 
     def wants(self, session: Session) -> bool:
         return True
@@ -325,11 +332,11 @@ class Incoming(Kept, array_like=True):
     answer: SeatAnswer | None
 
     def __post_init__(self) -> None:
-        self.told: object = None  # what the caller's latest seat was made from
+        self.told: object = None  # The inputs of the last `Seat` sent, so that only a change sends another.
 
 
 class Callers(_End):
-    """The head's end."""
+    """The head's end of its calls."""
 
     def __init__(self, sessions: Sessions, prober: Prober, agenda: Agenda, own: Announcement) -> None:
         super().__init__(sessions, prober, agenda)
@@ -378,7 +385,7 @@ class Callers(_End):
         self.writable(session, now)
         self._agenda.review(Urgency.SOON)
 
-    # As the owner of sessions
+    # The methods of `SessionOwner`
 
     def wants(self, session: Session) -> bool:
         answer = self._calls[session.node].answer

@@ -29,20 +29,22 @@ from ..transport.handshake import Handshakes, Reply
 from ..transport.rtt import WINDOW, RttFilter
 from ..transport.sessions import Sessions
 
-BATCH = 8  # probes; with the pause between batches, at most 160 a second
-TRIES = 4  # probes before a node is out of reach, and two more for each of its addresses
-URGENT_TRIES = 12  # giving an urgent node up by mistake costs far more
-QUICK_RETRIES = 3  # after these, a node that is out of reach and not urgent waits for its turn
-MAX_RECHECKS = WINDOW + 3  # samples in a row to confirm a shift
-DETOUR = 4  # the direct route can be this many times as long as a path, and a probe should not be repeated meanwhile
-MAX_SILENT = 512  # addresses of nodes that are out of reach
-SHIFT_SAMPLES = 3  # a spike is over after this many samples
-SPEED_UP = 4  # routine probes come this much faster for each round trip that shifts,
-SLOW_DOWN = 1.15  # and this much slower for each that stays
+BATCH = 8  # The probes in one batch. With the pause between batches, at most 160 go out a second.
+TRIES = 4  # The unanswered probes that put a node out of reach. Each of its addresses adds two more.
+URGENT_TRIES = 12  # The tries for a node that the election waits for, since giving it up by mistake costs far more.
+# How often a node that is out of reach, and not urgent, is retried before it is left to routine probes.
+QUICK_RETRIES = 3
+MAX_RECHECKS = WINDOW + 3  # The most samples taken in a row to confirm that a round trip has shifted.
+# The first probe waits this many times the path's round trip, since the direct route can be that much longer.
+DETOUR = 4
+MAX_SILENT = 512  # The most addresses remembered of nodes that are out of reach.
+SHIFT_SAMPLES = 3  # A change that lasts this many samples is a shift, and no longer a spike.
+SPEED_UP = 4  # Routine probes come this many times faster for each round trip that shifts.
+SLOW_DOWN = 1.15  # Routine probes come this many times slower for each round trip that stays the same.
 
 
 class Measurement(Struct, kw_only=True):
-    """The part of a target that outlives a restart in place. It is no `Kept`, whose attributes take more memory."""
+    """The part of a target that outlives a restart in place. It does not derive from `Kept`, to save memory."""
 
     capabilities: int
     rtt: RttFilter = field(default_factory=RttFilter)
@@ -55,13 +57,13 @@ class Target(Measurement, kw_only=True):
 
     node: int
     path_s: float = 0.0  # a first guess at the round trip
-    requested: bool = False  # by a census, and not by the election
-    announced: Announcement | None = None  # what `addresses` was made from
+    requested: bool = False  # A census asked for this round trip, and not the election.
+    announced: Announcement | None = None  # The announcement that `addresses` came from.
     addresses: list[Address] = []
-    worse: dict[Address, Rank] = {}  # those of the addresses that are not the best
+    worse: dict[Address, Rank] = {}  # The rank of each address that is not `Rank.BEST`.
     urgent: bool = False  # the election waits for this round trip
     polled: bool = False  # the node is a contact that takes no session, so probes watch it
-    answers_polls: bool = False  # it has answered since it became such a contact; `reachable` may be minutes old
+    answers_polls: bool = False  # The node has answered since polling began; `reachable` alone may be minutes old.
     in_session: bool = False  # the node is a contact, and its session decides whether it is in reach
     unanswered: int = 0
     rechecks: int = 0
@@ -101,9 +103,9 @@ class Prober:
     def __init__(
         self, outbox: Outbox, handshakes: Handshakes, sessions: Sessions, agenda: Agenda, rng: Random, now: float
     ) -> None:
-        self.targets: dict[int, Target] = {}  # the election's
-        self.requested: dict[int, Target] = {}  # the census's
-        self.sent = 0  # probes for the election
+        self.targets: dict[int, Target] = {}  # The nodes measured for the election.
+        self.requested: dict[int, Target] = {}  # The nodes measured for a census.
+        self.sent = 0  # How many probes were sent for the election.
         self._outbox = outbox
         self._handshakes = handshakes
         self._sessions = sessions
@@ -131,7 +133,7 @@ class Prober:
             self._plan(target, now)
 
     def remember(self) -> dict[int, Measurement]:
-        """Targets that are not measured yet start afresh."""
+        """The measurements to keep across a restart in place. Targets that are not measured yet start afresh."""
         measured = {node: target for node, target in self.targets.items() if target.reachable is not None}
         return {
             node: Measurement(**{name: getattr(target, name) for name in Measurement.__struct_fields__})
@@ -161,7 +163,7 @@ class Prober:
             return
         self._outbox.put_sessionless(ProbeReply(probe.nonce, round(waited_s * 1e6)), source, size)
         if (node := self._silent_at.pop(source, None)) is not None:
-            self.recheck(node, now)  # the sender is back, and both ends must learn that at about the same time
+            self.recheck(node, now)  # The sender is back, and both ends must learn that at about the same time.
 
     def receive(self, reply: ProbeReply, arrived_at: float, now: float) -> None:
         if (sent := self._waiting.pop(reply.nonce, None)) is None:
@@ -169,7 +171,7 @@ class Prober:
         self._answered(sent, arrived_at - sent.at - reply.held_us / 1e6, now)
 
     def on_local_stall(self) -> None:
-        """Time no probe that is under way, since its answer would count this node's stall as distance."""
+        """Discard the timing of the probes under way, since their answers would count this node's stall as distance."""
         self._waiting = {nonce: sent._replace(at=-math.inf) for nonce, sent in self._waiting.items()}
 
     def tick(self, now: float) -> None:
@@ -270,7 +272,7 @@ class Prober:
             self._adapt_refresh(target.rechecks, now)
         if target.polled and not target.answers_polls:
             target.answers_polls = True
-            self._agenda.review(Urgency.NOW)  # for a head of 0.1, this answer stands for a seat
+            self._agenda.review(Urgency.NOW)  # A head of 0.1 sends no `Seat`, so this answer counts as its admission.
         elif before != (True, rtt.values, sent.address):
             self._report(target, now)
 

@@ -1,4 +1,4 @@
-"""Whom the prober measures, at which addresses, and what that makes of a view."""
+"""Chooses the nodes and addresses that the prober measures, and puts the results into a view."""
 
 from collections.abc import Sequence, Set
 from operator import itemgetter
@@ -15,11 +15,11 @@ from ..standpoint import Standpoint
 from ..transport.sessions import Neighbours
 from .prober import Prober, Target
 
-NEAREST = 128  # in a large view, this many of the nearest by path are measured,
-SAMPLED = 128  # and this many of the rest stand for them all
-MAX_TARGETS = 512  # measurements kept
-ENOUGH_SAMPLES = 4  # with so many recent samples, a requested round trip needs no probe
-GUESS_S = 0.1  # a requested round trip is taken to be this long, to time the repeats by
+NEAREST = 128  # In a large view, this many of the nodes nearest by path are all measured.
+SAMPLED = 128  # The size of the sample that stands for the nodes beyond the `NEAREST`.
+MAX_TARGETS = 512  # The most nodes whose measurements are kept.
+ENOUGH_SAMPLES = 4  # With this many recent samples, a round trip that a census asks for needs no probe.
+GUESS_S = 0.1  # The round trip to assume when timing the repeats of a probe for a census.
 
 
 class Targets:
@@ -96,7 +96,8 @@ class Targets:
             target.reachable = True
         elif node == self._database.node:
             target.reachable = False
-        elif known := self._prober.targets.get(node):  # with better addresses, such as one behind the same NAT
+        # The election's target has better addresses, such as one behind the same NAT.
+        elif known := self._prober.targets.get(node):
             target.capabilities = known.capabilities
             target.addresses = list(known.to_try())
         elif decode_contact(subject.address) and (text := self._links.with_interface(node, subject.address)):
@@ -104,7 +105,7 @@ class Targets:
         return target
 
     def _recent_us(self, node: int, now: float) -> int:
-        """Go by the samples themselves: the value that the election uses ignores small changes, and may be 10% off."""
+        """The round trip by recent samples, or 0 if too few. The election's filtered value may be 10% off."""
         route = self._links.get(node) or self._prober.targets.get(node)
         recent = sorted(route.rtt.samples_within(timers.RECENT_S, now)) if route else []
         return recent[len(recent) // 4] if len(recent) >= ENOUGH_SAMPLES else 0
@@ -115,7 +116,8 @@ class Targets:
         self._readdress(target, announcement)
         if (link := self._links.get(node)) and link.up:
             target.rtt, target.address = link.rtt, link.address
-            target.reachable = True if target.to_try()[0] == link.address else None  # or try a better address
+            # None makes the prober try a better address than the link's.
+            target.reachable = True if target.to_try()[0] == link.address else None
         self._prober.add(target, now)
         return target
 
@@ -157,15 +159,20 @@ def _sample(by_path: Sequence[Other], own: int) -> dict[int, float] | None:
     if len(by_path) <= NEAREST + SAMPLED:
         return None
     demands = {node: announcement.demand for node, _, announcement in by_path[NEAREST:]}
-    heavy = sum(demands.values()) / SAMPLED  # no sampled node could stand for one with more demand than this
+    # A node with more demand than this is too large to sample, and is always measured.
+    heavy = sum(demands.values()) / SAMPLED
     rest = [node for node, demand in demands.items() if demand <= heavy]
-    sampled = sorted(rest, key=own.__xor__)[:SAMPLED]  # ids are random, so this is a fair draw that stays put
+    # Ids are random, so this is a fair sample that does not change between reviews.
+    sampled = sorted(rest, key=own.__xor__)[:SAMPLED]
     certain = [*(other.node_id for other in by_path[:NEAREST]), *demands.keys() - rest]
     return dict.fromkeys(certain, 1.0) | dict.fromkeys(sampled, len(rest) / len(sampled))
 
 
 def _least_distances(by_path: Sequence[Other], reachable: Sequence[Other]) -> dict[int, float]:
-    """Take no node to be nearer than every measured one that is as far by path. Both lists are in that order."""
+    """A low estimate of each unmeasured node's distance. Both lists must be in order of path distance.
+
+    A node is taken to be as near as the nearest measured node that is at least as far by path, or as its own path.
+    """
     measured_ms = {node: ms for node, ms, _ in reachable}
     floor_ms = reachable[-1].distance_ms if reachable else 0.0
     least_ms = {}

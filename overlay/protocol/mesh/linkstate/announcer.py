@@ -14,7 +14,7 @@ from ...wire.payloads import Offer
 from ..database import Database
 from . import flooding
 
-HEADROOM = 1.03  # so that a need that creeps does not move the range each time
+HEADROOM = 1.03  # The range exceeds the need by this factor, so that a slowly growing need seldom changes it.
 TOO_WIDE = 1.3  # a range shrinks only when it is this many times the need
 
 
@@ -29,7 +29,7 @@ class Announcer:
         self._changed_at = math.inf
 
     def locate(self, settings: Settings, seen_as: Iterable[str], closed_hosts: Set[str]) -> None:
-        """Never guess: take the advertised or bound address, or the one at which a neighbour reaches this node."""
+        """Set this node's address: the advertised or bound one, or else where a neighbour sees it. It never guesses."""
         seen = [address for text in dict.fromkeys(seen_as) if (address := decode_contact(text))]
         if self.address in seen:
             seen.insert(0, self.address)
@@ -53,7 +53,7 @@ class Announcer:
         self._database.put(self.offer, announcement)
 
     def publish(self, announcement: Announcement, now: float) -> float:
-        """Make a new version if one is due. Returns when a change that must still wait is due."""
+        """Make a new version if one is due. Returns when a postponed change will be due, or infinity."""
         due_at = math.inf
         if announcement != self.published:
             self._changed_at = min(self._changed_at, now)
@@ -70,7 +70,7 @@ class Announcer:
 
     def _due_at(self, after: Announcement) -> float:
         before = self.published
-        # A failover waits for a new phase, and for a lost link.
+        # Publish a new `phase` or a lost link at once, since a failover may be waiting for it.
         if before is None or before.phase != after.phase or not before.links.keys() <= after.links.keys():
             return -math.inf
         gap_s = timers.ANNOUNCE_GAP_S + timers.ANNOUNCE_GAP_PER_NODE_S * len(self._database.held)
@@ -80,13 +80,17 @@ class Announcer:
 
 
 def horizon_ms(database: Database, settings: Settings) -> float:
-    """The farthest that the node may hear: its setting, or where the view would grow too large."""
+    """The limit on this node's range: its `horizon_ms` setting, or less if the view would grow too large."""
     last_relayed_us = next(islice(database.distance_us.values(), flooding.MAX_RELAYED - 1, None), math.inf)
     return min(settings.horizon_ms, (last_relayed_us - 1) / 1000)
 
 
 def next_range_us(range_us: int, need_ms: float, database: Database, settings: Settings) -> int:
-    """A node that knows few others overrates its need, so a range at most doubles what is known to be whole."""
+    """The range to announce next.
+
+    A node that knows few others overrates its need, so the range grows to at most twice the distance that is known
+    whole.
+    """
     known_us = database.frontier_us if math.isfinite(database.frontier_us) else database.farthest_us
     need_us = need_ms * 1000
     horizon_us = math.ceil(settings.horizon_ms * 1000)

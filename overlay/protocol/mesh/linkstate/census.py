@@ -16,12 +16,12 @@ from ..agenda import Agenda, Timer, Urgency
 from ..direct.prober import Prober
 from ..direct.targets import Targets
 
-MAX_QUERIES = 8  # queries that are relayed at once; one more ends the oldest
-MAX_REMEMBERED = 256  # queries, so that a late copy is not answered again
-MAX_RECORDS = 10_000  # of one query
-MAX_ASKED = 40  # neighbours that a record names, so that it fits an update; the rest are asked all the same
-MAX_REQUESTED = 4096  # nodes probed on request in `MEMORY_S`, so that no member can keep this node probing
-ANSWER_BYTES = 7000  # in one update
+MAX_QUERIES = 8  # The most queries that are relayed at once. One more ends the oldest.
+MAX_REMEMBERED = 256  # How many query ids are remembered, so that a late copy is not answered again.
+MAX_RECORDS = 10_000  # The most records collected for one query.
+MAX_ASKED = 40  # The most neighbours that a record names, so that it fits an update. The rest are still asked.
+MAX_REQUESTED = 4096  # The most nodes probed on request in `MEMORY_S`, so that no member can keep this node probing.
+ANSWER_BYTES = 7000  # The most bytes of queries and answers in one update.
 
 # Gives this node's answer to a query: its own record, and then those that it gives for others.
 OwnRecords = Callable[[Question | None, float], list[Record]]
@@ -36,7 +36,7 @@ class Allowance:
         self._period_s = period_s
 
     def take(self, now: float) -> bool:
-        """False if the most has been taken within the period."""
+        """Use up one unit. Returns False if the limit for this period has been reached."""
         taken_at = self._taken_at
         if len(taken_at) == taken_at.maxlen and now < taken_at[0] + self._period_s:
             return False
@@ -48,13 +48,15 @@ class Allowance:
 class _Query:
     parent: int | None  # the neighbour that answers go to; None if this node asked
     question: Question | None
-    done: Done | None  # at the asker
+    done: Done | None  # The callback for the result; None unless this node asked.
     began_at: float
     answered_at: float
     to_ask: set[int]
     measuring: Record | None = None  # this node's own record, until its round trips are in
-    first_hand: dict[int, bool] = field(default_factory=dict)  # of each record that has passed through
-    records: deque[Record] = field(default_factory=deque)  # those not sent yet; at the asker, all of them
+    # For each node whose record has passed through: whether it answered for itself.
+    first_hand: dict[int, bool] = field(default_factory=dict)
+    # The records not passed on yet. The node that asked keeps them all.
+    records: deque[Record] = field(default_factory=deque)
 
     @property
     def subjects(self) -> Sequence[Subject]:
@@ -165,7 +167,7 @@ class Census:
         self._agenda.tick_by(now, Timer.CENSUS)
 
     def _answer_if_measured(self, query_id: int, own: Record, now: float) -> None:
-        """When the time is up, answer with the round trips so far. A node that has not answered gets 0."""
+        """Answer once all round trips are measured, or time is up. A node that has not replied gets 0."""
         query = self._queries[query_id]
         targets = [self._prober.requested[subject.node] for subject in query.subjects]
         measured = all(target.reachable is not None for target in targets)

@@ -26,18 +26,21 @@ from ...wire.announcement import decode_announcement
 from ...wire.payloads import Offer, Patch, Update, apply_patch, make_patch
 from ..database import Database
 
-MAX_RELAYED = 2048  # the nearest announcements are relayed; also the most nodes that a range may span
+MAX_RELAYED = 2048  # Only this many of the nearest announcements are relayed, so no range may span more nodes.
 MAX_HELD = 2 * MAX_RELAYED
-MAX_NAMES = 128  # in each of an update's four lists of names
-BODY_BYTES = 12_100  # of an update; with the names, it stays within its fragments
+MAX_NAMES = 128  # The most node ids in each of an update's four lists of ids.
+# The room for announcements in an update. With the lists of ids, the update still fits its fragments.
+BODY_BYTES = 12_100
 BODY_OVERHEAD_BYTES = 24
-INTEREST_HEADROOM, INTEREST_SLACK = 1.05, 1.3  # an interest is rounded up, and shrinks late, so that it seldom changes
+# An interest is rounded up by the first factor, and shrinks only when it is too large by the second. So it seldom
+# changes.
+INTEREST_HEADROOM, INTEREST_SLACK = 1.05, 1.3
 
 
 class Feed(Kept):
     """What has crossed the link to one neighbour."""
 
-    interest_us: int = 0  # the neighbour's
+    interest_us: int = 0  # The distance from which the neighbour wants announcements.
     sees_us_as: str | None = None
     heard: dict[int, int] = {}  # the nodes that the neighbour offers, each with the latest version that it sent, or 0
     sent: dict[int, int] = {}  # the nodes that we offer, each with the latest version that the neighbour has, or 0
@@ -47,8 +50,8 @@ class Feed(Kept):
     def __post_init__(self) -> None:
         self.subscribes = True  # False if the neighbour is sent every version of all that is offered to it
         self.told = (-1, "")  # what we last told the neighbour: our interest, and its address
-        self.due: set[int] = set()  # nodes whose version to send, unless the neighbour has it
-        self.current = False  # what we offer is what we should offer
+        self.due: set[int] = set()  # The nodes whose latest version is to be sent, unless the neighbour has it.
+        self.current = False  # False while the offers to this neighbour need revising.
 
 
 class KeptFlood(Kept):
@@ -66,7 +69,7 @@ class Flooding:
         self._orphans: dict[int, float] = {}  # node: when to drop it, earliest first
         self._offers_changed = True
         self._interest_us = 0
-        self._relayed: list[tuple[int, int, int]] = []  # node, first hop, range left
+        self._relayed: list[tuple[int, int, int]] = []  # Each entry is (node, first hop, remaining range).
         self._relayed_us: list[int] = []
 
     @property
@@ -98,7 +101,7 @@ class Flooding:
         return KeptFlood([held.offer for held in self._database.held.values()], self.feeds, self._sources)
 
     def recall(self, kept: KeptFlood, now: float) -> None:
-        """Call `open` for each neighbour first."""
+        """Restore the flood after a restart in place. Call `open` for each neighbour first."""
         for neighbour, feed in kept.feeds.items():
             feed.subscribes = self.feeds[neighbour].subscribes
             self.feeds[neighbour] = feed
@@ -225,7 +228,7 @@ class Flooding:
         if source == neighbour and not again:
             return
         self._sources[node] = neighbour
-        # A neighbour sends its own versions unasked, and one that takes no subscriptions sends all.
+        # No subscription is needed for a neighbour's own versions, or at a neighbour of 0.1, which sends everything.
         if source is not None and source not in (node, neighbour) and self.feeds[source].subscribes:
             self.feeds[source].requests[node] = False
         if self.feeds[neighbour].subscribes and (again or neighbour != node):
@@ -312,7 +315,7 @@ class Flooding:
         for node in sorted(feed.due, key=lambda node: database.distance_us.get(node, math.inf)):
             record = database.held.get(node)
             has = feed.sent[node]
-            # Without subscriptions, only a body makes an offer. So send it even if that neighbour sent it to us.
+            # A neighbour of 0.1 sees an offer only in a full body, so send one even if that neighbour sent it to us.
             known = max(has, feed.heard.get(node, 0)) if has or feed.subscribes else 0
             if record is not None and record.offer.sequence > known:
                 version: Offer | Patch = record.offer

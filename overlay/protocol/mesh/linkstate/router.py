@@ -23,7 +23,8 @@ from .announcer import Announcer, next_range_us
 from .census import Census
 from .flooding import BODY_BYTES, Flooding, KeptFlood
 
-DRIFT_FACTOR = 1.5  # between direct nodes a link only routes the flood, so a smaller change is not announced
+# In direct mode a link only routes the flood, so a change in its round trip below this factor is not announced.
+DRIFT_FACTOR = 1.5
 DRIFT_US = 1000
 
 
@@ -43,7 +44,7 @@ class Router:
         self.census = census
         self.direct = False
         self.range_us = 0
-        self.told_to_hold_until = -math.inf  # by a neighbour
+        self.told_to_hold_until = -math.inf  # A neighbour has told this node to take no role until then.
         self._sessions = sessions
         self._links = sessions.links
         self._drops = drops
@@ -61,7 +62,7 @@ class Router:
 
     @property
     def linking(self) -> bool:
-        """Some link is not in the view yet, or no longer."""
+        """Whether one of this node's links is missing from the view, being new or half lost."""
         return any(self.database.link_us(self.database.node, node) is None for node in self._links)
 
     def recall(self, kept: KeptFlood, now: float) -> None:
@@ -84,7 +85,7 @@ class Router:
         self.announcer.draft(replace(self.own, links=self._listed, departed=tuple(self._departed)))
         self.database.refresh(now)
         for node in self.database.news.unlinked & self._links.keys():
-            if self._is_direct(node):  # a quiet link's next hello may be seconds away
+            if self._is_direct(node):  # Test the link now, since a quiet link's next hello may be seconds away.
                 self._sessions.suspect(self._links[node], now)
 
     def publish(
@@ -137,7 +138,7 @@ class Router:
         self._agenda.review(Urgency.ROUTINE)
 
     def link_heard(self, link: Session, fixed: bool, now: float) -> None:
-        """Slow a steady chosen link down. Direct sessions do the close watching, so no failover waits for a link."""
+        """Slow the hellos of a steady link that is not fixed. In direct mode no failover waits for a link."""
         interval_s = timers.HELLO_INTERVAL_S
         if not fixed and link.rtt.calm and now - link.opened_at >= timers.QUIET_AFTER_S and self._is_direct(link.node):
             quiet_s = min(timers.QUIET_INTERVAL_PER_LINK_S * len(self._links), timers.QUIET_INTERVAL_LIMIT_S)
@@ -168,7 +169,8 @@ class Router:
             self.told_to_hold_until = max(self.told_to_hold_until, now + update.hold_ms / 1000)
         if update.queries or update.records:
             self.census.receive(link.node, update, now)
-        if self.flooding.awaited(link.node):  # a subscription delays the flood already, so do not wait for a review
+        # Subscribing has delayed the flood already, so send now and do not wait for a review.
+        if self.flooding.awaited(link.node):
             self.link_writable(link, now)
 
     def link_writable(self, link: Session, now: float) -> None:

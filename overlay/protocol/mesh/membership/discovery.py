@@ -20,11 +20,12 @@ from .selection import NEAR, Acquaintance, NeighbourSelection, clearly_nearer
 from .silent import SilentAddresses
 
 KNOCKS_PER_ROUND = 4
-NEAR_IN_DIRECT_MODE = 4  # links then carry only the flood, whose cost grows with their number
-ENOUGH_MEMBERS = 16  # members that suffice to draw far links from
-GROUP_ANSWERS = 8  # a knock at a group draws about this many answers
-MAX_LOST = 8  # lost neighbours that are still knocked at
-MAX_ADDRESSES = 512  # in each of: leads, spares, addresses tried
+# The near links to keep in direct mode, where links carry only the flood, and each adds to its cost.
+NEAR_IN_DIRECT_MODE = 4
+ENOUGH_MEMBERS = 16  # With this many members known, there are enough to choose far links from.
+GROUP_ANSWERS = 8  # About this many members answer a knock at a multicast group.
+MAX_LOST = 8  # The most lost neighbours that are still knocked at.
+MAX_ADDRESSES = 512  # The most addresses in each of `_leads`, `_spares` and `_tried`.
 
 
 class KeptDiscovery(Kept):
@@ -49,7 +50,8 @@ class Discovery:
         self._seeds: tuple[Address, ...] = ()
         self._groups: tuple[Address, ...] = ()
         self._silent = SilentAddresses(self._agenda)
-        self._leads: dict[Address, float] = {}  # near contacts, by the round trip to whoever named them
+        # Addresses that may be near, each with the round trip to the member that named it.
+        self._leads: dict[Address, float] = {}
         self._spares: dict[Address, None] = {}
         self._tried: dict[Address, None] = {}
         self._round_s = timers.SEARCH_ROUND_S
@@ -100,7 +102,10 @@ class Discovery:
             self._silent.add(address, now)
 
     def contacts(self, knocker: int, source: Address, rtt_s: float) -> tuple[list[str], list[str]]:
-        """Members that may be near the knocker, being behind its NAT or as far from us as it is; and some others."""
+        """Two lists of addresses for a knocker: members that may be near it, and some others.
+
+        A member may be near the knocker if it is behind the same NAT, or about as far from this node.
+        """
         members = [(node, m) for node, m in self.selection.members.items() if node != knocker and m.asked_at is None]
         members.sort(key=lambda entry: abs(entry[1].rtt_s - rtt_s))
         found = filter(None, (self._whereabouts.contact(node, member.address, source) for node, member in members))
@@ -112,10 +117,11 @@ class Discovery:
         return self._rng.random() * max(known, len(self.selection.members)) < GROUP_ANSWERS
 
     def met(self, node: int, member: Acquaintance, now: float) -> None:
-        """A member proved its address."""
+        """Record a member that has proved its address."""
         known = self.selection.members.get(node)
         if known is not None:
-            member.rtt_s = min(member.rtt_s, 1.25 * known.rtt_s)  # one slow answer is no reason to leave a member
+            # One slow answer is no reason to leave a member, so limit the rise.
+            member.rtt_s = min(member.rtt_s, 1.25 * known.rtt_s)
         elif self.searching and not self._has_met_enough():
             self._quiet_at = max(self._quiet_at, now + timers.SEARCH_QUIET_S)
         self.selection.add(node, member)
@@ -124,7 +130,7 @@ class Discovery:
             self._search_again_by(now + timers.SEARCH_ROUND_S)
 
     def answered(self, challenge: Challenge, knocked: Address, address: Address, rtt_s: float, now: float) -> None:
-        """`address` differs from the one that was knocked at if the member has a working link at another."""
+        """Handle a member's answer to a knock. `address` differs from `knocked` if it has a working link elsewhere."""
         node = challenge.node
         was_silent = knocked in self._silent
         self._silent.discard(knocked)
@@ -144,7 +150,7 @@ class Discovery:
             self._search_again_by(now + timers.SEARCH_ROUND_S)
 
     def suggest(self, node: int, addresses: Iterable[Address], now: float) -> None:
-        """A node in view offers addresses that no contact may name. A few such leads are enough to find the rest."""
+        """Add a node's offered addresses as leads, since no member may name them. A few are enough to find the rest."""
         if self.active and node not in self.selection.members and len(self._leads) < KNOCKS_PER_ROUND:
             for address in addresses:
                 self._leads.setdefault(address, 0.0)
@@ -176,7 +182,7 @@ class Discovery:
         return members, self._groups
 
     def _missing_from_view(self, node: int, rtt_s: float) -> bool:
-        """A member this near should be in view, even if the path to it is twice as long as the direct route."""
+        """Whether a member is out of view though it should be in it, even by a path twice the direct route."""
         return node not in self._database.distance_us and 2 * rtt_s * 1e6 < self._database.frontier_us
 
     def _has_met_enough(self) -> bool:
@@ -200,7 +206,8 @@ class Discovery:
             if member.asked_at is not None and now - member.asked_at > timers.KNOCK_TIMEOUT_S + 2 * member.rtt_s:
                 member.asked_at = None
                 if node not in linked:
-                    self.lost(node, member.address, now)  # a partition may have come before the link
+                    # Keep knocking: a partition may have begun before the link was made.
+                    self.lost(node, member.address, now)
         if not self.searching:
             self.selection.revise(linked)
         unlinked = [self._ask(members[node], now) for node in self.selection if node not in linked]
@@ -212,7 +219,7 @@ class Discovery:
             knocks += list(self._spares)[-1:]
         busy = bool(self.searching or unlinked or knocks)
         if not busy and self._round_s >= timers.SEARCH_QUIET_S and (missing := self._nearest_missing()):
-            knocks.append(self._ask(missing, now))  # the member's answer makes the bridge
+            knocks.append(self._ask(missing, now))  # When the member answers, `answered` picks it as a bridge.
         elif self.searching or not busy:
             knocks += self._ask_again(now)
         for address in knocks:
@@ -223,7 +230,7 @@ class Discovery:
         return list(dict.fromkeys(unlinked + knocks))
 
     def _nearest_missing(self) -> Acquaintance | None:
-        """The nearest member that should be in view and is not. Nothing else links two large sites."""
+        """The nearest member that should be in view and is not. Only a link to such a member joins two large sites."""
         members = self.selection.members
         nodes = self.selection.by_distance() if self.for_direct_mode and self.selection.may_bridge else []
         return next((m for n in nodes if not (m := members[n]).full and self._missing_from_view(n, m.rtt_s)), None)

@@ -16,7 +16,8 @@ from .discovery import Discovery, KeptDiscovery
 from .selection import Acquaintance
 from .silent import SilentAddresses
 
-MAX_CHOSEN_LINKS = 24  # beyond this many, links that others choose are declined; fixed links never are
+# With this many chosen links, a node declines any more that others choose. It never declines a fixed link.
+MAX_CHOSEN_LINKS = 24
 
 
 class KeptLinks(Kept):
@@ -98,7 +99,8 @@ class Links(SessionOwner):
             self._knock(address, now)
         members, groups = self.discovery.due(self.round_trips(), not self.by_node, now)
         for address in members:
-            # A plain knock pays for some five IPv4 contacts. In direct mode that is enough, as links set no cost.
+            # A plain knock leaves room for about five IPv4 contacts in the answer. That is enough in direct mode, where
+            # the choice of links does not affect the cost.
             self._knock(address, now, for_contacts=not self.discovery.for_direct_mode or ":" in address.host)
         for address in groups:
             self._knock(address, now, to_group=True)
@@ -115,7 +117,10 @@ class Links(SessionOwner):
         return self.discovery.answers_group(len(self._router.database.held))
 
     def seems_self(self, address: Address, now: float) -> None:
-        """One list of peers for every host names each host too. But anyone can send a knock back, so ask again."""
+        """Put off knocking at an address that seems to be this node's own, as in a peer list shared by all hosts.
+
+        The address is tried again later, since anyone can send a knock back.
+        """
         self._missing.defer(address, now)
         self.discovery.seems_self(address, now)
 
@@ -129,13 +134,14 @@ class Links(SessionOwner):
                 self.joined_by_others = True
                 self._agenda.review(Urgency.ROUTINE)
             if not self._peers and not self.discovery.stopped:
-                self.discovery.activate(now)  # a seed needs no flag to be one
+                self.discovery.activate(now)  # A node that others join through starts discovery, even without `--join`.
             address = decode_contact(accept.advertised or "") or session.address
             self.discovery.met(session.node, Acquaintance(address, session.handshake_rtt_s), now)
         if session.purpose is Purpose.INTRODUCTION:
             return
         if link := self.by_node.get(session.node):
-            # A later accept has overtaken this one. Or both ends opened at once, and the lower node's session stands.
+            # Keep the existing link if it is newer. If both ends opened at once, the session that the lower id opened
+            # wins.
             declined = link.agreed_at > session.agreed_at and (not link.opener or self._node_id < session.node)
         else:
             declined = session.purpose is Purpose.CHOSEN and self.full
@@ -144,7 +150,7 @@ class Links(SessionOwner):
         else:
             self._open(session, now)
 
-    # As the owner of sessions
+    # The methods of `SessionOwner`
 
     def wants(self, session: Session) -> bool:
         if not self._peers.isdisjoint(self._known_as[session.node]):
@@ -223,14 +229,16 @@ class Links(SessionOwner):
             self._handshakes.accept(reply, Purpose.INTRODUCTION, now)
 
     def _may_be_at(self, address: Address, name: str) -> bool:
-        """A handshake can be copied to another member, and relayed. So only a neighbour's name can take its address.
+        """Whether a node of this name may be at the address: not while a neighbour of another name has a link there.
+
+        A handshake can be copied to another member and relayed, so it alone must not displace a neighbour.
 
         If a node of another name really has the address now, the link times out first.
         """
         return not any(link.address == address and link.up and link.name != name for link in self.by_node.values())
 
     def _found_at(self, address: Address, node_id: int, asked_at: float, now: float) -> None:
-        """A handshake showed who lives at the address, so whoever did before is gone."""
+        """Record that a handshake found this node at the address, and close the link to any earlier node there."""
         for link in list(self.by_node.values()):
             if link.node == node_id:
                 self._also_known_as(link, address, now)

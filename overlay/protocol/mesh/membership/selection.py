@@ -12,10 +12,10 @@ from ...memory import Kept
 
 NEAR = 6
 FAR = 2
-BRIDGES = 1  # far links over FAR, to members that the overlay does not reach
+BRIDGES = 1  # The extra far links allowed, to members that the existing links do not reach.
 MAX_MEMBERS = 64
 SWAP_SHARE = 0.75
-NOISE_S = 0.001  # a member is measured by a single round trip
+NOISE_S = 0.001  # A margin for noise, since each round trip is sampled only once.
 
 
 class Acquaintance(Kept, array_like=True):
@@ -26,7 +26,7 @@ class Acquaintance(Kept, array_like=True):
 
     def __post_init__(self) -> None:
         self.full = False  # the member takes no more chosen links
-        self.asked_at: float | None = None  # the first knock that the member has not answered
+        self.asked_at: float | None = None  # When the first knock that is still unanswered was sent.
 
 
 def clearly_nearer(rtt_s: float, than_s: float) -> bool:
@@ -52,7 +52,7 @@ class NeighbourSelection:
 
     @property
     def may_bridge(self) -> bool:
-        """Whether a bridge would displace no other far link."""
+        """Whether there is room for a bridge, which is an extra far link to a member that is out of view."""
         return len(self.far) < FAR + BRIDGES
 
     def wants(self, node: int) -> bool:
@@ -72,7 +72,7 @@ class NeighbourSelection:
 
     def add(self, node: int, member: Acquaintance) -> None:
         for other in [n for n, m in self.members.items() if m.address == member.address and n != node]:
-            self.forget(other)  # its earlier incarnation
+            self.forget(other)  # That id belonged to an earlier process at this address.
         self.members[node] = member
         if len(self.members) > MAX_MEMBERS:
             spare = [n for n in self.by_distance()[2 * NEAR :] if n not in self._kept and n != node]
@@ -91,9 +91,9 @@ class NeighbourSelection:
             self._kept.add(node)
 
     def revise(self, linked: Mapping[int, int]) -> None:
-        """`linked` has each link's round trip in µs."""
+        """Choose the near and far neighbours anew. `linked` has each link's round trip in µs."""
         for node in self.members.keys() & linked:
-            # One knock on a busy host times its processor too, and a good link would be swapped for that.
+            # Prefer a link's lower round trip: one knock at a busy host includes CPU waits, and could cost a good link.
             self.members[node].rtt_s = min(self.members[node].rtt_s, linked[node] / 1e6)
         for node in [n for n in self if self.members[n].full and n not in linked]:
             member = self.members[node]

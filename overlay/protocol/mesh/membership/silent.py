@@ -7,7 +7,7 @@ from ....address import Address
 from ... import timers
 from ..agenda import Agenda, Timer
 
-BURST = 48  # knocks at once, before they are paced
+BURST = 48  # How many knocks may go out at once before they are paced.
 
 
 @dataclass(slots=True)
@@ -20,7 +20,8 @@ class SilentAddresses:
     def __init__(self, agenda: Agenda) -> None:
         self._agenda = agenda
         self._batch_at = math.inf  # when the next knocks may go
-        self._spent_until = -math.inf  # each knock spends one pace of time, and an answer gives it back
+        # A budget for knocks: each moves this on by `KNOCK_PACE_S`, and each answer moves it back.
+        self._spent_until = -math.inf
         self._entries: dict[Address, _Entry] = {}
 
     def __contains__(self, address: Address) -> bool:
@@ -32,7 +33,7 @@ class SilentAddresses:
         return any(entry.due_at == entry.since for entry in self._entries.values())
 
     def addresses(self) -> list[Address]:
-        """Oldest first."""
+        """The silent addresses, oldest first."""
         return list(self._entries)
 
     def add(self, address: Address, now: float) -> None:
@@ -50,7 +51,10 @@ class SilentAddresses:
             entry.due_at = now + timers.SLOW_RETRY_S
 
     def due(self, now: float, *, fast_retry: bool) -> list[Address]:
-        """`fast_retry` keeps to a knock a second for ever; otherwise the gap grows to a thirtieth of the silence."""
+        """The addresses to knock at now.
+
+        With `fast_retry` the gap stays at a second for ever. Otherwise it grows to a thirtieth of the silence.
+        """
         if not self._agenda.reached(self._batch_at, Timer.LINKS, now):
             return []
         due = [address for address, entry in self._entries.items() if entry.due_at <= now]

@@ -14,14 +14,15 @@ from ...wire.messages import FRAGMENT_BYTES, SMALL_FRAGMENT_BYTES, Ack, Fragment
 RTT_MARGIN = 1.25  # the round trip is a low estimate, and an acknowledgement may take longer
 RETRY_BACKOFF = 1.5
 TRIES_BEFORE_TEST = 3
-SMALL_ECHOES = 12  # with no large echo among them. At 30% loss each way, chance does that once in 1,000 tests
+# The small echoes, with no large one, that prove a path narrow. At 30% loss each way, 1 test in 1,000 is wrong.
+SMALL_ECHOES = 12
 
 
 Send = Callable[[InSession], None]
 
 
 class Channel(Kept):
-    sent: int = 0  # the number of payloads, which is also the name of the latest
+    sent: int = 0  # How many payloads were sent, which is also the number of the latest.
     received: int = 0
     in_flight: bytes = b""
     cut_at: int = FRAGMENT_BYTES  # the size of the fragments in flight
@@ -29,9 +30,9 @@ class Channel(Kept):
 
     def __post_init__(self) -> None:
         self.retry_at = math.inf
-        self.tries = 0  # of the payload in flight
+        self.tries = 0  # How often the payload in flight has been sent.
         self._retry_s = self._longest_retry_s = 0.0
-        self._count = 0  # of the fragments of the payload that is arriving
+        self._count = 0  # How many fragments the arriving payload has.
         self._parts: dict[int, bytes] = {}
 
     @property
@@ -95,7 +96,7 @@ class PathMtu:
         self.testing = False
         self._channel = channel
         self._can_shrink = can_shrink
-        self._padded: set[int] = set()  # counters of hellos
+        self._padded: set[int] = set()  # The counters of the padded hellos.
         self._pad_next = True
         self._small_echoes = 0
         self._narrow_until = -math.inf

@@ -13,8 +13,9 @@ from ....address import Address
 from ... import timers
 from ...drops import Dropped
 
-MAX_PENDING = 8192  # of each: knocks awaiting answers, and spent cookies that have not expired
-MAX_SEEN = 1024  # others' nonces; an older knock that is replayed draws one challenge, and nothing else
+MAX_PENDING = 8192  # The most knocks awaiting answers, and also the most spent cookies that have not expired.
+# How many of others' nonces are remembered. Replaying an older knock draws one challenge, and nothing else.
+MAX_SEEN = 1024
 
 _COOKIE = struct.Struct("!Q8s")
 
@@ -58,7 +59,7 @@ class HandshakeCookies(Generic[_Asker]):
         return knocked
 
     def answered(self, nonce: int, node: int, now: float) -> Knocked[_Asker]:
-        """Our knock with this nonce. Each node may answer it once, so that a copy cannot use the nonce up."""
+        """Look up the knock that a challenge answers. Each node may answer once, so a copy cannot use the nonce up."""
         knocked = self.pending(nonce, now)
         self.first_sight(nonce ^ node)
         return knocked
@@ -75,7 +76,7 @@ class HandshakeCookies(Generic[_Asker]):
         return _COOKIE.pack(issued_us, self._mac(issued_us, node, address))
 
     def redeem(self, cookie: bytes, node: int, address: Address, now: float) -> float:
-        """Returns when the cookie was issued. A cookie is good once, briefly, and only for that node and address."""
+        """Spend a cookie, and return when it was issued. It is valid once, briefly, and for one node and address."""
         if len(cookie) != _COOKIE.size:
             raise Dropped("malformed")
         issued_us, mac = _COOKIE.unpack(cookie)

@@ -19,8 +19,8 @@ from ...wire.outbox import Outbox
 from .cookies import HandshakeCookies, session_of
 from .session import Session
 
-PADDING_BYTES = 170  # pays for a challenge with the longest name
-CONTACTS_PADDING_BYTES = 400  # pays for a dozen contacts
+PADDING_BYTES = 170  # An answer may be no larger than its knock. This leaves room for the longest name.
+CONTACTS_PADDING_BYTES = 400  # A knock's padding when its answer should hold a dozen contacts.
 SALT_BYTES = 16
 
 
@@ -88,7 +88,8 @@ class Handshakes:
         if refusal:
             if isinstance(message, Knock) and not message.to_group:
                 self._cookies.first_sight(message.nonce)
-                self._send_within(size, self._challenge(message, b""), source)  # so that the knocker learns why, too
+                # Answer all the same, so that the knocker can tell why it is refused.
+                self._send_within(size, self._challenge(message, b""), source)
             raise Dropped(refusal)
 
     def on_accept(self, accept: Accept, source: Address, now: float) -> Session:
@@ -127,7 +128,7 @@ class Handshakes:
     def _session(
         self, theirs: Challenge | Accept, accept: Accept, address: Address, rtt_s: float, agreed_at: float, now: float
     ) -> Session:
-        """Both ends' capabilities were signed, so nobody without the key can keep a session in the clear."""
+        """Build the session. It is encrypted if both ends' capabilities allow; they are signed, so cannot be forged."""
         opener = theirs is not accept
         encrypted = theirs.capabilities & self._capabilities & Capability.ENCRYPTION
         acceptor = theirs.node if opener else self._node_id

@@ -8,9 +8,10 @@ import math
 
 from ... import timers
 
-HELLOS_IN_FLIGHT = 10  # the most that are under way to a suspected peer on a long route
-WEIGHT = 0.1  # of each datagram's wait, in the running mean
-SLACK_FACTOR = 6.0  # a round trip has a wait at each end, and some waits are several times the mean
+HELLOS_IN_FLIGHT = 10  # The most hellos under way at once to a suspected peer on a long route.
+WEIGHT = 0.1  # The weight of each datagram's wait for the CPU in the running mean.
+# The slack is this many mean waits: a round trip has a wait at each end, and some are several times the mean.
+SLACK_FACTOR = 6.0
 
 
 class LocalHealth:
@@ -26,13 +27,14 @@ class LocalHealth:
 
     @property
     def pause_s(self) -> float:
-        """To add between datagrams that are sent in a row: a little more than one wait."""
+        """The extra pause between datagrams that are sent in a row: a little more than one wait for the CPU."""
         return self.slack_s / 4
 
     def add(self, waited_s: float, now: float) -> None:
         weight = WEIGHT
         wanted_s = SLACK_FACTOR * waited_s
-        if wanted_s < self.slack_s:  # a node that hears few datagrams must not remember one stall for a minute
+        # Fade by time too, or a node that hears few datagrams would remember one stall for a minute.
+        if wanted_s < self.slack_s:
             weight = max(WEIGHT, 1 - 0.5 ** ((now - self._added_at) / timers.SLACK_HALF_LIFE_S))
         self.slack_s += weight * (wanted_s - self.slack_s)
         self._added_at = now
@@ -56,7 +58,7 @@ class Liveness:
         self._ask_at = now
 
     def pace(self, interval_s: float, now: float) -> None:
-        """A shorter interval holds at once, and a longer one from the next hello, which tells the peer of it."""
+        """Set the hello interval. A shorter one applies at once, a longer one after the next hello has announced it."""
         self._interval_s = interval_s
         self._hello_at = min(self._hello_at, now + interval_s)
         self._schedule()
@@ -67,7 +69,7 @@ class Liveness:
         self._schedule()
 
     def announce_next(self, now: float) -> float | None:
-        """A hello is going out: the time until the next, or None for the usual interval."""
+        """Plan the hello after the one being sent. Returns the time until then, or None for the usual interval."""
         if self._interval_s == timers.HELLO_INTERVAL_S:
             return None
         # Links that slow down together must not stay in step, or a death would go unnoticed for a whole interval.
@@ -93,20 +95,20 @@ class Liveness:
         self._schedule()
 
     def suspect(self, now: float) -> None:
-        """There is reason to doubt the peer before its next hello is due."""
+        """Suspect the peer now, without waiting for its next hello to be late."""
         if self.suspected_since is None:
             self.suspected_since = self._ask_at = self._suspect_at = now
             self._schedule()
 
     def excuse(self, excused: bool, now: float) -> None:
-        """When an excuse ends, the peer must answer, and its silence counts from then."""
+        """Begin or end a restarting peer's grace. At its end the peer must answer, and silence counts from then."""
         self.excused = excused
         self.heard_at = now
         self.suspected_since = None
         self.suspect(now)
 
     def on_local_stall(self, now: float) -> None:
-        """This node was stalled, so the silence so far is no evidence."""
+        """Restart the waits: this node was stalled, so the silence so far is no evidence."""
         self.heard_at = now
         if self.suspected_since is not None:
             self.suspected_since = now

@@ -4,16 +4,17 @@ from ...drops import Dropped
 
 WINDOW = 128
 _MASK = (1 << WINDOW) - 1
-# A running score tells a loss of 20% from one of 5%, which a share of the window would take minutes to do. A datagram
-# adds 1 if some before it are missing, and otherwise takes off this much. So an outage counts as one loss.
+# A running score tells a loss of 20% from one of 5% quickly; the share lost in the window would take minutes. A
+# datagram that follows a gap adds 1, so an outage counts as one loss. Any other datagram subtracts `CREDIT`.
 CREDIT = 0.125
-LOSSY_SCORE = 7.0  # a loss of 20% gets here in about 70 datagrams, and one of 5% once in some 100,000
+# The score that marks a link lossy. A 20% loss reaches it in about 70 datagrams, a 5% loss once in some 100,000.
+LOSSY_SCORE = 7.0
 MAX_SCORE = 10.0
 
 
 class ReplayWindow:
     def __init__(self, highest: int = 0) -> None:
-        """Every counter up to `highest` counts as seen. They start at 1."""
+        """Start with every counter up to `highest` marked as seen. Counters start at 1."""
         self.highest = highest
         self._seen = (1 << min(highest + 1, WINDOW)) - 1  # bit n: counter `highest - n` arrived
         self._score = 0.0
@@ -34,7 +35,7 @@ class ReplayWindow:
         if -ahead >= WINDOW or self._seen >> -ahead & 1:
             raise Dropped("replay")
         self._seen |= 1 << -ahead
-        self._add(-1.0)  # the datagram was only overtaken
+        self._add(-1.0)  # The datagram was late and not lost, so take back the point for its gap.
         return False
 
     @property

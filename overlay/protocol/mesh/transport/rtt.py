@@ -19,27 +19,30 @@ from ...wire.messages import MAX_RTT_US
 
 FIRST_SAMPLES = 5
 WINDOW = 9
-MAX_SAMPLES = 64  # in any `RISE_S`; several sessions may feed one filter
-LOW = 2  # the index of the sample that stands for a sorted window
-LEAST_SHARE = 0.05  # a smaller move is not worth an announcement
-GREATEST_SHARE = 0.6  # however noisy the link, a doubling is followed,
-BUSY_HOST_US = 10_000  # unless the rise is less than this, which waiting for a processor can add
-LEAST_MOVE_US = 250  # scheduling noise on a LAN
-UNSTEADY_US = 2000  # a smaller difference is not worth extra samples, or a busy LAN would never go quiet
-SPIKE_SAMPLES = 2  # so many odd samples in a row are common between busy hosts
+MAX_SAMPLES = 64  # The most samples kept within `RISE_S`; several sessions may feed one filter.
+LOW = 2  # The index, in a sorted window, of the sample that becomes the estimate.
+LEAST_SHARE = 0.05  # The least change, as a share of the round trip, that is worth an announcement.
+# A change of this share counts however noisy the link, so a doubling is followed. But see `BUSY_HOST_US`.
+GREATEST_SHARE = 0.6
+BUSY_HOST_US = 10_000  # On a noisy link a rise of up to this much may be ignored, since waiting for the CPU can add it.
+LEAST_MOVE_US = 250  # The least change that counts; anything smaller is scheduling noise on a LAN.
+UNSTEADY_US = 2000  # A sample must be this far off to call for extra samples, or a busy LAN would never go quiet.
+SPIKE_SAMPLES = 2  # Up to this many outlying samples in a row are only a spike, as is common between busy hosts.
 NOISE_FACTOR = 2.0
 UNREST_SAMPLES = 64
-UNREST_FACTOR = 3.0  # on a Wi-Fi trace, this leaves a fifth as many moves of the value
-OTHER_CAUSE = 2  # a rise of over this many times the excuse is not that queue's, and counts in full
-CLOCK_DRIFT_US = 1000  # two clocks may disagree by this much on a holding time
+# A rise must exceed this many times `unrest`. On a Wi-Fi trace, that cuts the value's changes to a fifth.
+UNREST_FACTOR = 3.0
+OTHER_CAUSE = 2  # A rise of over this many times `excused_us` cannot be the known queue's, and counts in full.
+# How far below zero a sample may be, since the two clocks may disagree on how long a hello was held.
+CLOCK_DRIFT_US = 1000
 
 
 class RttFilter(Kept):
-    rtt_us: int | None = None  # the value that counts
+    rtt_us: int | None = None  # The round trip that the election uses: `paid_us`, less any excused queueing delay.
     paid_us: int = 0
-    floor_us: int = 0  # what was paid before the present rise
+    floor_us: int = 0  # The value of `paid_us` before the present rise.
     samples: list[int] = []
-    times: list[float] = []  # of the samples
+    times: list[float] = []  # When each sample was taken.
     unrest: float = 0.0  # the running mean of the step between samples, as a share of the round trip
     first_at: float = math.inf
     rose_at: float = math.inf
@@ -47,8 +50,8 @@ class RttFilter(Kept):
 
     def __post_init__(self) -> None:
         self.steady = False  # the latest sample gives no reason to think that the value will move
-        self.calm = False  # nor do the last few samples, allowing for a busy host that held them up
-        self.spread_us = 0  # how far the middle sample lies from what is paid
+        self.calm = False  # The last few samples suggest no change, allowing for a spike on a busy host.
+        self.spread_us = 0  # How far the median sample lies from `paid_us`.
         self._odd_samples = 0
         self._frozen = False
 
@@ -67,14 +70,14 @@ class RttFilter(Kept):
 
     @property
     def values(self) -> tuple[int | None, int]:
-        """A change of these is news."""
+        """The values whose change must be reported to the election."""
         return self.rtt_us, self.paid_us
 
     def samples_within(self, period_s: float, now: float) -> list[int]:
         return [us for us, at in zip(self.samples, self.times, strict=True) if now - at < period_s]
 
     def add(self, sample_us: float, now: float, slack_s: float = 0.0) -> None:
-        """A datagram can wait for the processor after it was timed, so a rise of less than `slack_s` is none."""
+        """Add a sample. A rise of less than `slack_s` is ignored, since the datagram may have waited for the CPU."""
         if not -CLOCK_DRIFT_US <= sample_us <= MAX_RTT_US:
             return
         sample = max(1, round(sample_us))
@@ -103,7 +106,7 @@ class RttFilter(Kept):
             self._begin(sorted(samples)[1], now)
 
     def decide_early(self, now: float) -> None:
-        """Take the lowest of two samples that agree, or of three. A probe costs more than a hello's echo."""
+        """Set a first value early, to save probes: the lower of two samples that agree, or the lowest of three."""
         samples = self.samples
         if not self.paid_us and (len(samples) > 2 or (len(samples) == 2 and _close(max(samples), min(samples)))):
             self._begin(min(samples), now)
@@ -134,7 +137,10 @@ class RttFilter(Kept):
         self._count(now)
 
     def _count(self, now: float) -> None:
-        """An excuse lapses in the end, since a rise on this route alone does not make its node test the delay anew."""
+        """Set `rtt_us` to `paid_us`, less the part of a rise that a known queue explains.
+
+        The excuse expires in the end, since a rise on this route alone does not make the node test its queue again.
+        """
         counted_us = paid_us = self.paid_us
         if paid_us != self.floor_us:
             back = paid_us < self.floor_us or _close(paid_us, self.floor_us)
@@ -167,7 +173,8 @@ class RttFilter(Kept):
             lasted = self.times[0] <= now - timers.RISE_S
             low = paid_us
             high = min(self.samples) if lasted else paid_us
-            if ordered[-1] - ordered[0] > LEAST_SHARE * ordered[0]:  # a steady window is no burst, whatever came before
+            # A steady window is no burst, so earlier unrest counts only if this window varies.
+            if ordered[-1] - ordered[0] > LEAST_SHARE * ordered[0]:
                 noise = max(noise, UNREST_FACTOR * self.unrest * paid_us)
         clearly = max(LEAST_MOVE_US, min(LEAST_SHARE * low + noise, most))
         if high - low > clearly:

@@ -1,4 +1,4 @@
-"""The conversation with one incarnation of one peer, which is known by its identity and not its address."""
+"""A session with one run of one peer, which is identified by its node id and not by its address."""
 
 from __future__ import annotations
 
@@ -22,14 +22,14 @@ from .replay import ReplayWindow
 from .rtt import RttFilter
 
 HELLOS_REMEMBERED = 64
-BYE_COPIES = 3  # a goodbye is not acknowledged, so it cannot be repeated later
+BYE_COPIES = 3  # How many copies of a goodbye are sent at once, since it is never acknowledged or repeated.
 
 
 class SessionOwner:
-    """Whoever a session is for. An owner overrides what concerns it."""
+    """The callbacks of the part that a session belongs to. An owner overrides those that concern it."""
 
     def wants(self, session: Session) -> bool:
-        """A session ends when neither end wants it."""
+        """Whether this end still wants the session. A session ends when neither end does."""
         return False
 
     def heard(self, session: Session, now: float) -> None:
@@ -69,7 +69,7 @@ class Session(Kept, eq=False):
     opened_at: float
     agreed_at: float = -math.inf  # when this node issued or received the cookie
     handshake_rtt_s: float = 0.0
-    counter: int = 0  # of the latest datagram that was sent
+    counter: int = 0  # The counter of the latest datagram sent.
     highest_received: int = 0
     channel: Channel = field(default_factory=Channel)
     rtt: RttFilter = field(default_factory=RttFilter)
@@ -92,7 +92,8 @@ class Session(Kept, eq=False):
         self._untimed_until = -math.inf
         self._outside_until = -math.inf
         self._path_check: tuple[Address, int] | None = None
-        # A payload may be in flight from before a restart. If the keys have come or gone, `Sessions.rekey` ends it all.
+        # Resend a payload from before a restart, unless keys were added or removed: `Sessions.rekey` then ends the
+        # session.
         if self.channel.in_flight and self.keyed == bool(outbox.envelope.keys):
             self.channel.start(self.send, self.rtt_s, now)
 
@@ -112,7 +113,7 @@ class Session(Kept, eq=False):
 
     @property
     def samples_loss(self) -> bool:
-        """A head and its client have lost datagrams, and it is not clear yet whether that was chance."""
+        """Whether to send extra hellos: a head and its client have lost datagrams, which may have been chance."""
         return self.window.doubtful and not self.window.lossy and self.purpose is Purpose.CLIENT
 
     def send(self, message: InSession) -> None:
@@ -120,7 +121,7 @@ class Session(Kept, eq=False):
 
     def unseal(self, opened: Opened) -> bytes:
         if opened.from_opener == self.opener:
-            raise Dropped("replay")  # one of our own, sent back
+            raise Dropped("replay")  # This node sent the datagram itself, and someone has sent it back.
         if self.cipher and opened.header:
             return self.cipher.decrypt(opened.header, opened.counter, opened.body)
         if self.cipher or opened.header:
@@ -134,7 +135,8 @@ class Session(Kept, eq=False):
         self.highest_received = opened.counter
         if source != self.address:
             if self._path_check is None or self._path_check[0] != source:
-                self._path_check = (source, self._rng.getrandbits(32))  # short, to be smaller than a hello
+                # The token is short, so that the check is smaller than the hello that it answers.
+                self._path_check = (source, self._rng.getrandbits(32))
             check = self._seal(PathCheck(self._path_check[1]))
             if len(check) <= size:
                 self._outbox.put(check, source)
@@ -176,7 +178,7 @@ class Session(Kept, eq=False):
             self._sample(rtt_ms * 1000, now)
 
     def on_local_stall(self, now: float) -> None:
-        """This node was stalled: what waited in its socket says nothing about the link."""
+        """Do not time the hellos under way: this node was stalled, so their delay says nothing about the link."""
         self._untimed_until = now
         self.liveness.on_local_stall(now)
 

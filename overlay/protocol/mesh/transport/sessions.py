@@ -25,14 +25,18 @@ from .liveness import LocalHealth
 from .session import Session, SessionOwner
 
 MAX_JUST_ENDED = 64
-TRIES_BEFORE_SUSPICION = 2  # tries of a payload; on a quiet link they show a fault long before a hello does
+# A peer is suspected after this many tries of a payload. On a quiet link, that is long before a hello is missed.
+TRIES_BEFORE_SUSPICION = 2
 
 
 class Neighbours(dict[int, Session]):
     """The link to each neighbour."""
 
     def with_interface(self, node: int, announced: str | None) -> str | None:
-        """A link-local address is of use only with an interface, which is known if all our neighbours are on one."""
+        """The announced address, with an interface added if it is link-local and the interface can be known.
+
+        The interface is known if the node is a neighbour, or if all link-local neighbours are on the same one.
+        """
         if announced is not None and not announced.startswith("[fe80:"):
             return announced
         if node in self:
@@ -47,7 +51,7 @@ class Sessions:
     def __init__(self, outbox: Outbox, agenda: Agenda, rng: Random) -> None:
         self.health = LocalHealth()
         self.by_id: dict[int, Session] = {}
-        self.links = Neighbours()  # those of the sessions that are links. `Links` decides which they are
+        self.links = Neighbours()  # The sessions that are links, by node. `Links` maintains this table.
         self.excused: set[int] = set()  # nodes that are restarting, and so may be silent
         self._outbox = outbox
         self._agenda = agenda
@@ -79,7 +83,7 @@ class Sessions:
                 self._watch(session)
 
     def close(self, session: Session, reason: str, now: float, *, lost: bool = True) -> None:
-        """`lost` says that the peer is gone or out of reach, and not just that the session has ended."""
+        """End a session. `lost` says that the peer is gone or out of reach, and not just done with the session."""
         del self.by_id[session.id]
         self.expect_stragglers(session.id, now)
         session.owner.closed(session, reason, lost, now)
@@ -103,7 +107,7 @@ class Sessions:
         self._watch(session)
 
     def rekey(self, require_encryption: bool, now: float) -> None:
-        """Take the envelope's keys. A session that was agreed on other terms than today's is renewed."""
+        """Switch to the envelope's keys, and end each session that was agreed under other rules for keys."""
         keys = self._outbox.envelope.keys
         for session in list(self.by_id.values()):
             if session.keyed != bool(keys):
@@ -114,7 +118,7 @@ class Sessions:
                 self.release(session, now, "it cannot encrypt")
 
     def expect_stragglers(self, session: int, now: float) -> None:
-        """What is still in flight for a session that has just ended is not worth counting as dropped."""
+        """Ignore late datagrams of this session for a moment, so that they are not counted as dropped."""
         self._just_ended[session] = now + timers.STRAGGLERS_S
         if len(self._just_ended) > MAX_JUST_ENDED:
             del self._just_ended[next(iter(self._just_ended))]
@@ -144,10 +148,10 @@ class Sessions:
 
     def tick(self, now: float) -> None:
         for session in [s for s in self.by_id.values() if now >= s.liveness.deadline or now >= s.channel.retry_at]:
-            if session.id in self.by_id:  # an owner may close others with the first
+            if session.id in self.by_id:  # Ticking an earlier session may have closed this one.
                 self._tick(session, now)
         deadline = math.inf
-        for session in self.by_id.values():  # the hottest loop: `min` would double its time
+        for session in self.by_id.values():  # This is the hottest loop, and `min` would double its time.
             if session.liveness.deadline < deadline:
                 deadline = session.liveness.deadline
             if session.channel.retry_at < deadline:
@@ -189,7 +193,7 @@ class Sessions:
             if session.path_mtu.echoed(hello.echo, now):
                 self._notice_narrow_path(session, now)
             elif session.path_mtu.testing:
-                session.liveness.suspect(now)  # for the next hello of the test
+                session.liveness.suspect(now)  # Suspecting the peer makes the test's next hello go out promptly.
 
     def _on_other(self, session: Session, message: Fragment | Ack | Bye | PathCheck | PathEcho, now: float) -> None:
         if isinstance(message, Fragment):
@@ -225,5 +229,5 @@ class Sessions:
         self._agenda.events.append(Notice(f"the path to {peer} drops large datagrams: {remedy}; check the MTU"))
 
     def _watch(self, session: Session) -> None:
-        """Enter the session's next time, so that a node with many sessions need not scan them after each change."""
+        """Put the session's next deadline on the agenda, so that no change needs a scan of all sessions."""
         self._agenda.tick_by(min(session.liveness.deadline, session.channel.retry_at), Timer.SESSIONS)
