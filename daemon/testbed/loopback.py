@@ -10,10 +10,10 @@ import socket
 from overlay.address import Address
 from overlay.topology.model import Topology
 
-from .forwarder import Lane
 from .launcher import Launcher
 from .ports import LOOPBACK
 from .relay import Relay, one_way_s
+from .relay_process import Lane
 
 
 class Loopback:

@@ -8,9 +8,9 @@ import socket
 
 import msgspec
 
-from . import BedError, forwarder
-from .forwarder import Lane, Lateness, Port, PortKind
+from . import BedError, relay_process
 from .processes import PYTHON, ProcessGroup
+from .relay_process import Lane, Lateness, Port, PortKind
 
 _ENOUGH_DESCRIPTORS = 8192
 _PRIORITY = -15
@@ -18,13 +18,13 @@ _WAITS_IN_A_ROUND_TRIP = 4  # in each direction, the relay wakes once to read th
 
 
 class Relay:
-    """Controls the process that delays packets (`forwarder.py`). That process lasts as long as `group`."""
+    """Controls the process that delays packets (`relay_process.py`). That process lasts as long as `group`."""
 
     def __init__(self, group: ProcessGroup) -> None:
         allow_many_descriptors()
         self._control, theirs = socket.socketpair()
         with theirs:
-            process = group.spawn([*PYTHON, forwarder.__name__], stdin=theirs)
+            process = group.spawn([*PYTHON, relay_process.__name__], stdin=theirs)
         with contextlib.suppress(PermissionError):  # raise its priority: if it waits for a CPU, every link gets slower
             os.setpriority(os.PRIO_PROCESS, process.pid, _PRIORITY)
         self._numbers = itertools.count()

@@ -16,11 +16,11 @@ from overlay.topology.model import Topology
 
 from ..config.values import HTTP_PORT, UDP_PORT
 from . import BedError
-from .forwarder import Lane
 from .launcher import Launcher
 from .netns import Namespace, new_device
 from .ports import LOOPBACK
 from .relay import Relay, one_way_s
+from .relay_process import Lane
 
 DEVICE = "tun0"
 _SUBNET = ipaddress.IPv4Network("10.79.0.0/16")

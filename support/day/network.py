@@ -4,10 +4,10 @@ import math
 import time
 from contextlib import ExitStack
 
-from overlayd.testbed.forwarder import Lane
 from overlayd.testbed.netns import Namespace, new_device
 from overlayd.testbed.processes import ProcessGroup
 from overlayd.testbed.relay import Relay, one_way_s
+from overlayd.testbed.relay_process import Lane
 
 from ..internet import ROUTER_RULES
 from ..namespaces import Host, Lan

@@ -13,9 +13,9 @@ from mininet.link import Link
 from overlay.errors import InputError
 
 from .. import BedError, netns
-from ..forwarder import Lane
 from ..processes import ProcessGroup
 from ..relay import Relay, one_way_s
+from ..relay_process import Lane
 
 _SIOCSIFHWADDR = 0x8924
 _ETHERNET = 1

@@ -20,9 +20,9 @@ from overlay.topology.model import Topology
 
 from ...config.values import UDP_PORT
 from .. import netns
-from ..forwarder import Lane
 from ..launcher import Launcher
 from ..relay import allow_many_descriptors, one_way_s
+from ..relay_process import Lane
 from .hosts import HTTP
 from .links import DelayedLink, add_tap, has_netem, namespace_of, shared_relay
 from .measuring import Span, verify

@@ -57,7 +57,7 @@ class Lateness(msgspec.Struct, tag=True):
     """Asks how late the relay has been. The answer is a number of seconds."""
 
 
-class Forwarder:
+class RelayProcess:
     def __init__(self, control: socket.socket) -> None:
         self._control = control
         self._selector = selectors.DefaultSelector()
@@ -158,4 +158,4 @@ def _receive(port: socket.socket) -> tuple[bytes, str, float]:
 if __name__ == "__main__":
     with contextlib.suppress(PermissionError):
         os.nice(-15)  # raise our priority: real links do not slow down when hosts are busy
-    Forwarder(socket.socket(fileno=sys.stdin.fileno())).run()
+    RelayProcess(socket.socket(fileno=sys.stdin.fileno())).run()
