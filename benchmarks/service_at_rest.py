@@ -121,7 +121,8 @@ def _start_prometheus(lan: ServedLan) -> Host:
 
 
 def _firing() -> list[str]:
-    alerts = json.loads(client.get(Address("127.0.0.1", 9090), "/api/v1/alerts")[1])["data"]["alerts"]
+    code, body = client.get(Address("127.0.0.1", 9090), "/api/v1/alerts")
+    alerts = json.loads(body)["data"]["alerts"] if code == 200 else []  # Prometheus answers 503 while it starts.
     return sorted({alert["labels"]["alertname"] for alert in alerts if alert["state"] == "firing"})
 
 
