@@ -121,6 +121,7 @@ class Status(Struct, frozen=True):
     translated: tuple[str, ...] = ()  # the addresses of NAT at which neighbours see it
     closed: tuple[str, ...] = ()  # the addresses at which it is seen, and that let no connection in
     keys: tuple[str, ...] = ()  # the fingerprints of the loaded keys; the first signs
+    reach_ms: float | None = None  # the farthest that a head can be, and still cover it; None if it may not be a head
     forwards: tuple[ForwardStatus, ...] = ()  # the daemon fills it in
 
     @property

@@ -3,12 +3,12 @@
 from functools import cache
 from pathlib import Path
 
-_SCRIPTS = ("elements.js", "rings.js", "node.js", "events.js", "cluster.js", "main.js")
+_SCRIPTS = ("elements", "hosts", "verdict", "details", "rings", "why", "node", "events", "search", "cluster", "main")
 
 
 @cache
 def page() -> bytes:
     folder = Path(__file__).parent
-    script = b"\n".join((folder / name).read_bytes() for name in _SCRIPTS)
+    script = b"\n".join((folder / f"{name}.js").read_bytes() for name in _SCRIPTS)
     document = (folder / "page.html").read_bytes()
     return document.replace(b"/* style */", (folder / "page.css").read_bytes()).replace(b"/* script */", script)

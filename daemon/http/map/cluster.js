@@ -1,91 +1,80 @@
-// The view of the whole cluster: a card for each group. The cluster is asked only while this view is on screen.
+// The view of the whole cluster: a card for each group.
 
-const CENSUS_EVERY_MS = 10000, CENSUS_RETRY_MS = 2000, CENSUS_TIMEOUT_MS = 9000;
 const MAX_MEMBERS_SHOWN = 2000;
-const PLAIN_STATES = ["", "head", "client"];
 
-let members = null, asking = false, askAt = 0;
+/** The nodes of a census. That may be some seconds old, so what this node's status knows better comes from there. */
+function hostsOfCensus(members, status) {
+  const inView = new Map([...status.lost, ...status.view].map((node) => [node.name, node]));
+  const live = new Set([status.name, ...status.view.map((node) => node.name)]);
+  const lost = new Set([...members.lost, ...status.lost.map((node) => node.name)].filter((name) => !live.has(name)));
+  const standbys = new Set(members.nodes.filter((node) => node.role === "head").map((node) => node.standby));
+  const listed = members.nodes.filter((node) => !lost.has(node.name)).map((node) => ({
+    ...node,
+    ms: node.role === "head" ? null : node.distance_ms,
+    toHeadMs: node.distance_ms,
+    http: inView.get(node.name)?.http,
+    isStandby: standbys.has(node.name),
+    isSelf: node.name === status.name,
+    problems: node.name === status.name ? status.problems : node.problems,
+  }));
+  const absent = (name, state) => ({ ...lostHost(inView.get(name) ?? { name }), state });
+  return [
+    ...listed,
+    ...members.unreached.filter((name) => !lost.has(name)).map((name) => absent(name, "no answer")),
+    ...[...lost].map((name) => absent(name, "lost")),
+  ];
+}
 
-/** The groups by the names of their heads, after the nodes with no head. A leaving head stays in its own group. */
-function groupsOf(nodes) {
-  const groups = new Map(), headless = { title: "No head", clients: [] }, unknown = { title: "Head not known", clients: [] };
-  const group = (name) => groups.get(name) ?? groups.set(name, { title: name, clients: [] }).get(name);
-  for (const node of nodes) {
-    if (node.role === "head" && !group(node.name).head) group(node.name).head = node;
-    else (node.head !== null ? group(node.head) : node.answered ? headless : unknown).clients.push(node);
+/** The groups, each with a `head` or else a `title`. Those with no head come first. A leaving head keeps its group. */
+function groupsOf(all) {
+  const headless = { title: "No head", clients: [] };
+  const absent = { title: "Not answering", clients: [] };
+  const unknown = { title: "Head not known", clients: [] };
+  const led = new Map();
+  const groupOf = (name) => led.get(name) ?? led.set(name, { head: hostNamed(name), clients: [] }).get(name);
+  for (const host of all) {
+    if (!host.role) absent.clients.push(host);
+    else if (host.role === "head" && groupOf(host.name).head === host) continue;
+    else if (host.head !== null) groupOf(host.head).clients.push(host);
+    else (host.answered ? headless : unknown).clients.push(host);
   }
-  const named = [...groups.values()].sort((a, b) => a.title.localeCompare(b.title, "en", { numeric: true }));
-  return [headless, ...named, unknown].filter(({ head, clients }) => head || clients.length);
+  const named = [...led.values()].sort((a, b) => byName(a.head.name, b.head.name));
+  return [headless, absent, ...named, unknown].filter(({ head, clients }) => head || clients.length);
 }
 
-function notesOn(node, head) {
-  const notes = [node.name === head?.standby && "standby", !PLAIN_STATES.includes(node.state) && node.state];
-  notes.push(node.zone && node.zone !== head?.zone && `zone ${shorten(node.zone)}`);
-  notes.push(!node.answered && "known from others", node.name === latest?.name && "this node");
-  return notes.filter(Boolean).flatMap((note) => [" ", html("em", {}, note)]);
-}
-
-function chip(node, head) {
-  const distance = node.distance_ms === null ? [] : [" ", html("small", {}, ms(node.distance_ms))];
-  const title = [node.name, node.address].filter(Boolean).join(" at ");
-  return html("li", { title }, html("span", {}, shorten(node.name)), ...distance, ...notesOn(node, head));
-}
-
-/** The clients at their distances from the head, on the scale that all groups share. */
-function strip(clients, head, farthest) {
-  const dots = clients.filter((node) => node.distance_ms !== null).map((node) =>
-    html("i", { class: node.name === head.standby ? "standby" : "", style: `left: ${(100 * node.distance_ms) / farthest || 0}%` }));
-  return html("div", { class: "strip", "aria-hidden": true }, ...dots, html("b", {}));
-}
-
-function card({ title, head, clients }, listed, farthest) {
-  const size = html("small", {}, count(clients.length, head ? "client" : "node"));
+function card({ title, head, clients }, listed) {
+  const size = count(clients.length, head ? "client" : "node");
   return html(
     "section",
     { class: head ? "group" : "group headless" },
-    html("h3", {}, html("span", {}, title), ...(head ? notesOn(head) : []), size),
-    head ? strip(listed, head, farthest) : "",
-    html("ul", {}, ...listed.map((node) => chip(node, head))),
+    html("h3", {}, head ? hostChip(head) : title, html("small", {}, listed.length < clients.length && `${listed.length} of `, size)),
+    listed.length > 0 && html("div", { class: "chips" }, listed.map((host) => hostChip(host, head?.zone))),
   );
 }
 
 function costText({ cost, lower_bound: bound }) {
-  if (cost === null) return "The cost is not known until every node answers and has a head.";
-  if (!bound) return `Cost ${number(cost)}.`;
-  return `Cost ${number(cost)}, lower bound ${number(bound)}: at most ${(cost / bound).toFixed(2)} times the optimum.`;
+  if (cost === null) return "";
+  if (!bound) return `The cost is ${number(cost)}.`;
+  return `The cost is ${number(cost)}, at most ${(cost / bound).toFixed(2)} times that of the best choice of heads.`;
 }
 
-function drawCluster() {
-  if (!members) return;
-  const { nodes, unreached } = members;
-  const heads = nodes.filter((node) => node.role === "head");
-  const farthest = nodes.reduce((most, node) => Math.max(most, node.role === "head" ? 0 : node.distance_ms), 0);
-  const wanted = $("find").value.trim().toLowerCase(), fits = (node) => [node.name, node.zone].some((text) => text?.toLowerCase().includes(wanted));
-  const cards = [];
-  let room = MAX_MEMBERS_SHOWN;
-  for (const group of groupsOf(nodes)) {
-    const whole = group.head && fits(group.head);
-    const listed = group.clients.filter((node) => whole || fits(node)).sort((a, b) => a.distance_ms - b.distance_ms);
-    if (!whole && !listed.length) continue;
-    if (room > 0) cards.push(card(group, listed.slice(0, room), farthest));
-    room -= listed.length + 1;
-  }
-  $("groups").replaceChildren(...cards);
-  $("totals").textContent = `${count(nodes.length, "node")}, ${count(heads.length, "head")}. ${costText(members)}`;
-  Object.assign($("unreached"), { hidden: !unreached.length, textContent: `No answer from ${names(unreached)}.` });
-  $("scale").textContent =
-    (room < 0 ? "Not all nodes are shown: search for the rest. " : cards.length ? "" : "No node has such a name or zone. ") +
-    `Each line runs from a head to ${ms(farthest)} away. A dot is a client, and a square the standby.`;
+function foundText(found) {
+  const narrow = found.length > MAX_MEMBERS_SHOWN && `Only ${MAX_MEMBERS_SHOWN} nodes are shown. Search for the rest.`;
+  if (!$("find").value.trim()) return narrow;
+  return narrow || (found.length ? `${count(found.length, "node")} found.` : "No node matches.");
 }
 
-async function refreshCluster() {
-  if ($("cluster").hidden || document.hidden || asking || Date.now() < askAt) return;
-  asking = true;
-  const answer = await fetchJson("v1/members", CENSUS_TIMEOUT_MS);
-  [asking, askAt] = [false, Date.now() + (answer ? CENSUS_EVERY_MS : CENSUS_RETRY_MS)];
-  $("asked").textContent = answer ? `Answered at ${new Date().toLocaleTimeString()}.` : "No new answer yet; still asking.";
-  if (answer && JSON.stringify(answer) !== JSON.stringify(members)) {
-    members = answer;
-    drawCluster();
-  }
+function drawCluster(members, allIsWell) {
+  const found = foundHosts(), shown = new Set(found.slice(0, MAX_MEMBERS_SHOWN));
+  const cards = groupsOf(hosts).map((group) => {
+    const listed = group.clients.filter((host) => shown.has(host));
+    return (listed.length > 0 || shown.has(group.head)) && card(group, listed);
+  });
+  const heads = hosts.filter((host) => host.role === "head");
+  const taken = members.taken_at && html("small", { id: "taken" }, "as of ", clock(members.taken_at));
+  redraw($("totals"), `${count(hosts.length, "node")}, ${count(heads.length, "head")} `, taken);
+  redraw($("found"), foundText(found));
+  redraw($("groups"), cards);
+  const key = "Each card is a head (◆) and its clients, with their round trips to it. Choose a node for its details. ";
+  redraw($("notes"), key, allIsWell && costText(members));
 }

@@ -1,51 +1,124 @@
-// Poll the daemon, and draw the view that the page's URL names.
+// Ask the daemon, and draw the view that the page's URL names.
 
-const POLL_MS = 1000, TIMEOUT_MS = 3000;
+const STATUS_EVERY_MS = 1000, EVENTS_EVERY_MS = 3000, MEMBERS_EVERY_MS = 2000, STREAM_EVERY_MS = 3000;
+const TIMEOUT_MS = 3000, MEMBERS_TIMEOUT_MS = 9000;
 
-let latest = null, heardAt = null;
+// The daemon's latest answers, and whether the request after each has failed.
+const latest = { status: null, heardAt: null, offline: false, events: [], members: null, membersOverdue: false };
+let stream = null;
+
+const showsCluster = () => location.hash === "#all";
+
+function currentVerdict() {
+  if (latest.offline) return offlineVerdict(latest.heardAt);
+  if (!latest.status) return { level: "unknown", title: "Asking the daemon…" };
+  if (!showsCluster()) return nodeVerdict(latest.status);
+  if (latest.membersOverdue) return { level: "unknown", title: "The cluster is slow to answer. Still asking…" };
+  return latest.members ? clusterVerdict() : { level: "unknown", title: "Asking every node…" };
+}
 
 function draw() {
-  const whole = location.hash === "#all";
+  const { status, members } = latest, whole = showsCluster();
   $("to-node").ariaCurrent = whole ? null : "page";
   $("to-cluster").ariaCurrent = whole ? "page" : null;
-  if (!latest) return;
-  $("node").hidden = whole;
-  $("cluster").hidden = !whole;
-  document.title = `${latest.name}: ${latest.role} · overlayd`;
-  $("name").textContent = latest.name;
-  const role = latest.role === "head" && latest.state !== "head" ? `head, ${latest.state}` : latest.role;
-  Object.assign($("role"), { textContent: role, className: latest.role, hidden: false });
-  if ($("reason").textContent !== latest.reason) $("reason").textContent = latest.reason;
-  drawWarnings(latest);
-  if (whole) refreshCluster();
-  else drawNode(latest);
+  $("node").hidden = !status || whole;
+  $("cluster").hidden = !status || !members || !whole;
+  document.body.classList.toggle("stale", latest.offline || (whole && latest.membersOverdue));
+  if (status) setHosts(whole && members ? hostsOfCensus(members, status) : hostsOfStatus(status));
+  const verdict = currentVerdict();
+  drawVerdict(verdict);
+  if (!status) return;
+
+  document.title = `${SIGNS[verdict.level]} ${status.name}: ${status.role} · overlayd`;
+  redraw($("name"), status.name);
+  redraw($("role"), tag(status.role, `role ${status.role}`), stateTags(ownHost(status)));
+  if (!whole) {
+    drawNode(status);
+    drawEvents(latest.events);
+  } else if (members) {
+    drawCluster(members, verdict.level === "well");
+  }
+  drawDetails();
 }
 
-async function poll() {
-  const status = await fetchJson("v1/status", TIMEOUT_MS);
-  setTimeout(poll, POLL_MS);
-  document.body.classList.toggle("stale", !status);
-  $("offline").hidden = Boolean(status);
-  $("state").className = status?.settled ? "settled" : "";
-  $("state").textContent = !status ? "unreachable" : status.settled ? "● live, settled" : "○ live, settling";
-  if (!status) {
-    const shown = heardAt ? ` This is its state at ${heardAt.toLocaleTimeString()}.` : "";
-    $("offline").textContent = `The daemon is unreachable.${shown} Still trying.`;
+/** The result is null if the daemon gives no answer. */
+async function fetchJson(path, timeoutMs = TIMEOUT_MS) {
+  try {
+    const response = await fetch(path, { cache: "no-store", signal: AbortSignal.timeout(timeoutMs) });
+    return response.ok ? await response.json() : null;
+  } catch {
+    return null;
+  }
+}
+
+async function askStatus() {
+  const status = await fetchJson("v1/status");
+  latest.offline = !status;
+  if (status) Object.assign(latest, { status, heardAt: new Date() });
+  draw();
+}
+
+async function askEvents() {
+  if (showsCluster() || document.hidden) return;
+  latest.events = (await fetchJson("v1/events")) ?? latest.events;
+  drawEvents(latest.events);
+}
+
+/** A census costs every node, so the cluster is asked only while its view is on screen. */
+async function askMembers() {
+  if (!showsCluster() || document.hidden) {
+    latest.membersOverdue = false;
+    latest.members = null; // by the time that the view is back, this answer will be old
     return;
   }
-  // Redrawing drops a text selection, so do it only for news. The counters always move, so they are no news.
-  const news = (state) =>
-    JSON.stringify({ ...state, counters: null, refused: null, held_back_ms: state?.held_back_ms > 0 });
-  const before = latest;
-  [latest, heardAt] = [status, new Date()];
-  if (news(before) !== news(status) || status.held_back_ms > before.held_back_ms) draw();
-  refreshEvents(before?.reason !== status.reason);
-  refreshCluster();
+  const members = await fetchJson("v1/members", MEMBERS_TIMEOUT_MS);
+  latest.membersOverdue = !members;
+  latest.members = members ?? latest.members;
+  draw();
 }
+
+/** The stream only says when to ask. A daemon takes few readers, so a hidden tab gives up its place. */
+async function keepStream() {
+  if (document.hidden) return stream?.close();
+  if (stream && stream.readyState !== EventSource.CLOSED) return;
+  stream = new EventSource("v1/watch");
+  stream.onmessage = stream.onerror = askAtOnce;
+}
+
+/** Run a job again and again, with a pause between. Returns a function that ends the pause, or skips the next. */
+function repeat(job, pauseMs) {
+  let hurry;
+  async function run() {
+    const hurried = new Promise((resolve) => (hurry = resolve));
+    await job().catch(reportError);
+    setTimeout(hurry, pauseMs);
+    hurried.then(run);
+  }
+  run();
+  return () => hurry();
+}
+
+const questions = [repeat(askStatus, STATUS_EVERY_MS), repeat(askEvents, EVENTS_EVERY_MS), repeat(askMembers, MEMBERS_EVERY_MS)];
+const checkStream = repeat(keepStream, STREAM_EVERY_MS);
+
+function askAtOnce() {
+  for (const hurry of questions) hurry();
+}
+
+const nameAt = (event) => event.target.closest("[data-name]")?.dataset.name ?? null;
 
 addEventListener("resize", draw);
 addEventListener("hashchange", draw);
-$("with-links").addEventListener("change", drawEvents);
-$("find").addEventListener("input", drawCluster);
-addEventListener("pointerover", (event) => pick(event.target.closest?.("[data-name]")?.dataset.name ?? null));
-poll();
+addEventListener("hashchange", askAtOnce);
+document.addEventListener("visibilitychange", askAtOnce);
+document.addEventListener("visibilitychange", checkStream);
+document.body.addEventListener("click", (event) => nameAt(event) !== null && openDetails(nameAt(event)));
+$("why").addEventListener("toggle", draw);
+$("why").addEventListener("pointerover", (event) => pointAt(nameAt(event)));
+$("why").addEventListener("focusin", (event) => pointAt(nameAt(event)));
+$("with-links").addEventListener("change", draw);
+$("find").addEventListener("input", draw);
+$("close").addEventListener("click", () => $("details").close());
+$("details").addEventListener("click", (event) => event.target === $("details") && $("details").close()); // the backdrop
+$("details").addEventListener("close", afterDetails);
+draw();

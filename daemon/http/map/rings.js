@@ -1,32 +1,37 @@
 // The drawing of this node's view. It is in screen pixels, so that its text keeps its size on a phone.
 
-const BETA = { tuned: 2.5, paper: 4 };
-const MAX_LABELS = 30, MAX_LABEL_CHARACTERS = 18, MAX_CLIENT_LINES = 60;
+const MAX_LABELS = 30, MAX_CLIENT_LINES = 60;
+const RING_ROOM = 18; // the pixels that a ring's label needs
 
 let angles = new Map(); // kept between drawings, so that a node stays where the eye left it
 
-/** The rings, and the scale: linear up to the invariant's outer ring, and squeezed beyond it if the view is wide. */
+/** The distance at which this node's role would change. The status's `reason` names the same one. */
+function limitOf(status) {
+  if (status.radius_ms === null) return null;
+  return status.role === "head" ? 2 * status.radius_ms : status.reach_ms;
+}
+
+/** The rings, and the scale. It is logarithmic, since the nodes of a LAN are a hundred times nearer than the rings. */
 function scaleOf(status, nodes, edge) {
-  const r = status.radius_ms, beta = BETA[status.profile];
-  const farthest = Math.max(0, ...nodes.map((node) => node.ms));
-  const reach = r === null ? farthest : beta * r;
-  // Zero is a circle round the centre, and a wide one on a LAN, where everybody is near.
-  const near = nodes.filter((node) => node.ms <= reach / 4).length;
-  const hole = Math.max(28, edge * (near > 30 ? 0.4 : near > 10 ? 0.2 : 0.1));
-  const squeezed = farthest > 1.4 * reach;
-  const knee = hole + (edge - hole) / Math.min(1.4, Math.max(1, farthest / reach || 1));
-  const pixels = (d) =>
-    squeezed && d > reach
-      ? knee + ((edge - knee) * Math.log(d / reach)) / Math.log(farthest / reach)
-      : hole + (knee - hole) * (d / reach || 0);
-  const guide = (d) => ({ kind: "guide", d, text: ms(d) });
-  if (r === null) return { pixels, rings: farthest ? [farthest, farthest / 2].map(guide) : [] };
-  const rings = [
-    { kind: "reach", d: reach, text: `${beta}r = ${ms(reach)}` },
-    { kind: "separation", d: 2 * r, text: `2r = ${ms(2 * r)}` },
-    { kind: "radius", d: r, text: `r = ${ms(r)}` },
-  ];
-  return { pixels, squeezed, rings: edge - knee > 16 ? [guide(farthest), ...rings] : rings };
+  const distances = nodes.map((node) => node.ms).sort((a, b) => a - b);
+  const farthest = distances.at(-1) ?? 0, median = distances[distances.length >> 1];
+  const limit = limitOf(status);
+  const outermost = Math.max(farthest, limit) || 1;
+  const unit = (median || outermost) / 4;
+  // Zero is a circle round the centre, and a wide one if a crowd must fit on it.
+  const near = distances.filter((d) => d <= outermost / 4).length;
+  const hole = edge * (near > 30 ? 0.4 : 0.2);
+  const pixels = (d) => hole + ((edge - hole) * Math.log1p(d / unit)) / Math.log1p(outermost / unit);
+
+  const rings = [];
+  if (limit !== null) {
+    rings.push({ kind: "limit", d: limit, text: ms(limit) });
+    rings.push({ kind: "radius", d: status.radius_ms, text: `radius ${ms(status.radius_ms)}`, inside: true });
+  }
+  if (farthest && rings.every((ring) => Math.abs(pixels(ring.d) - pixels(farthest)) > 2 * RING_ROOM)) {
+    rings.push({ kind: "guide", d: farthest, text: ms(farthest) });
+  }
+  return { pixels, rings };
 }
 
 /** The room between two boxes, each a centre with half a width and half a height. Negative if they overlap. */
@@ -52,16 +57,9 @@ function addText(layer, text, kind) {
   return { element, w: element.getComputedTextLength() / 2 + 1, h: 7 };
 }
 
-/** A host name loses its domain. What is still long loses its middle, since names tend to differ at their ends. */
-function shorten(name) {
-  const letters = [...name.replace(/^([a-z][\w-]{2,})(\.[a-z][\w-]*){2,}$/i, "$1")];
-  if (letters.length > MAX_LABEL_CHARACTERS) letters.splice(9, letters.length - MAX_LABEL_CHARACTERS + 1, "…");
-  return letters.join("");
-}
-
 /** Write a name beside its node where it covers nothing. With no such place, only a `needed` one is written. */
 function addLabel(layer, name, kind, spot, taken, half, needed) {
-  const { element, w, h } = addText(layer, kind === "picked" ? name : shorten(name), kind);
+  const { element, w, h } = addText(layer, shortName(name), kind);
   const side = spot.x < 0 ? -1 : 1;
   const places = [[0, 1], [side, 0], [0, -1], [-side, 0]].map(([dx, dy]) => {
     const x = Math.max(w - half, Math.min(half - w, spot.x + dx * (spot.w + w + 2)));
@@ -83,11 +81,11 @@ function marker(node, { x, y, w }, kind) {
   return svg("circle", { ...attributes, cx: x, cy: y, r: w });
 }
 
-function drawMap(status, nodes) {
+function drawRings(status, nodes) {
   const half = $("map").getBoundingClientRect().width / 2;
   // A node that does not answer is infinitely far, so it lies outside every ring.
   const reached = nodes.filter((node) => node.reachable !== false);
-  const { pixels, rings, squeezed } = scaleOf(status, reached, half - (reached.length < nodes.length ? 28 : 16));
+  const { pixels, rings } = scaleOf(status, reached, half - (reached.length < nodes.length ? 28 : 16));
   const [below, markers, texts] = [svg("g", {}), svg("g", {}), svg("g", {})];
   fill($("map"), { viewBox: `${-half} ${-half} ${2 * half} ${2 * half}` }).replaceChildren(below, markers, texts);
 
@@ -96,7 +94,7 @@ function drawMap(status, nodes) {
   for (const ring of rings) {
     below.append(svg("circle", { class: `ring ${ring.kind}`, r: pixels(ring.d) }));
     const { element, w, h } = addText(texts, ring.text, "scale");
-    const y = -pixels(ring.d) - h - 1;
+    const y = -pixels(ring.d) + (ring.inside ? h + 3 : -h - 1);
     taken.push({ x: 0, y, w, h });
     fill(element, { y });
   }
@@ -113,9 +111,9 @@ function drawMap(status, nodes) {
     const isOurs = node.name === status.head?.name;
     spots.set(node.name, spot);
     taken.push(spot);
-    const kind = node.reachable === false ? "unreachable" : node.isStandby ? "standby" : node.link ? "neighbour" : "";
+    const kind = node.reachable === false ? "unreachable" : node.isStandby ? "standby" : "";
     markers.prepend(marker(node, spot, kind));
-    if (node.isClient && status.clients.length <= MAX_CLIENT_LINES) {
+    if (status.clients.length <= MAX_CLIENT_LINES && status.clients.includes(node.name)) {
       below.append(svg("line", { class: "served", x2: spot.x, y2: spot.y }));
     }
     if (isOurs) {
@@ -130,11 +128,4 @@ function drawMap(status, nodes) {
   }
   markers.append(marker({ ...status, isStandby: status.standby === status.name }, centre, "self"));
   angles = new Map([...spots].map(([name, spot]) => [name, spot.angle]));
-
-  $("rule").textContent =
-    (status.radius_ms === null
-      ? "This node may not be a head, so it has no radius."
-      : `A client has a head of no larger radius within ${BETA[status.profile]}r; a head has none within 2r.`) +
-    (status.radius_ms !== null && nodes.some((node) => node.abroad) ? " A head in another zone counts as farther than it is drawn." : "") +
-    (squeezed ? " Outside the thick ring the scale is logarithmic." : "");
 }

@@ -1,0 +1,64 @@
+// The details of one host, in a dialog that follows the news while it is open.
+
+let opened = null; // the name in the dialog
+let opener = null; // the name on the button that opened the dialog
+
+const metaLines = (meta) => Object.entries(meta ?? {}).map(([key, value]) => html("div", {}, `${key} = ${value}`));
+const known = (value, format) => Number.isFinite(value) && format(value);
+
+function linkText(link) {
+  const loss = link.loss >= 0.01 ? `, ${Math.round(100 * link.loss)}% loss` : "";
+  return `${link.encrypted ? "encrypted" : "unencrypted"}${loss}`;
+}
+
+function aboutHost(host) {
+  const clients = hosts.filter((other) => other.head === host.name && other !== host).map((other) => other.name);
+  const toHead = Number.isFinite(host.toHeadMs) && `, ${ms(host.toHeadMs)} away`;
+  const facts = terms({
+    state: stateText(host) ?? "no longer listed",
+    problems: host.problems?.length === 0 && "none",
+    head: host.head && host.head !== host.name && [hostLink(host.head), toHead],
+    clients: someHosts(clients, 50),
+    standby: host.role === "head" && host.standby && hostLink(host.standby),
+    address: host.address,
+    zone: host.zone,
+    meta: metaLines(host.meta),
+    "from this node": host.distanceText,
+    link: host.link && linkText(host.link),
+    version: host.version,
+    keys: host.keys?.join(", "),
+    "opening cost": host.opening_cost === "inf" ? "infinite" : known(host.opening_cost, number),
+    demand: known(host.demand, number),
+    radius: known(host.radius_ms, ms),
+    settings: metaLines(host.settings),
+    "its own map": host.http && html("a", { href: `http://${host.http}/`, rel: "noreferrer" }, host.http),
+  });
+  return [
+    html("h2", {}, html("bdi", {}, host.name), host.role && tag(host.role, `role ${host.role}`), stateTags(host)),
+    host.problems?.length > 0 && html("ul", {}, worstFirst(host.problems).map((problem) => problemItem(problem))),
+    html("dl", {}, facts),
+  ];
+}
+
+/** Two hosts may share a name by mistake, and then both are shown. */
+function drawDetails() {
+  if (opened === null) return;
+  const named = hosts.filter((host) => host.name === opened);
+  redraw($("about"), named.length ? named.map(aboutHost) : aboutHost({ name: opened }));
+}
+
+function openDetails(name) {
+  opener ??= name;
+  opened = name;
+  drawDetails();
+  $("details").showModal();
+  $("close").focus();
+}
+
+/** The browser gives the focus back to the opening button, unless a refresh has replaced that meanwhile. */
+function afterDetails() {
+  if ($("details").open) return; // this event comes late, and the next host may be open already
+  const focusIsLost = document.activeElement === document.body || $("details").contains(document.activeElement);
+  if (focusIsLost) focusHost(document.querySelector("main:not([hidden])"), opener);
+  opened = opener = null;
+}
