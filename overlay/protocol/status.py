@@ -122,6 +122,7 @@ class Status(Struct, frozen=True):
     closed: tuple[str, ...] = ()  # the addresses at which it is seen, and that let no connection in
     keys: tuple[str, ...] = ()  # the fingerprints of the loaded keys; the first signs
     reach_ms: float | None = None  # the farthest that a head can be, and still cover it; None if it may not be a head
+    service_pid: int | None = None  # of `--service-command`, while that runs; the daemon fills it in
     forwards: tuple[ForwardStatus, ...] = ()  # the daemon fills it in
 
     @property
