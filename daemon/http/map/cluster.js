@@ -10,7 +10,6 @@ function hostsOfCensus(members, status) {
   const standbys = new Set(members.nodes.filter((node) => node.role === "head").map((node) => node.standby));
   const listed = members.nodes.filter((node) => !lost.has(node.name)).map((node) => ({
     ...node,
-    ms: node.role === "head" ? null : node.distance_ms,
     toHeadMs: node.distance_ms,
     http: inView.get(node.name)?.http,
     isStandby: standbys.has(node.name),
@@ -43,11 +42,15 @@ function groupsOf(all) {
 }
 
 function card({ title, head, clients }, listed) {
-  const size = count(clients.length, head ? "client" : "node");
+  const farthest = clients.reduce((most, host) => Math.max(most, host.toHeadMs ?? 0), 0);
+  const size =
+    listed.length < clients.length
+      ? `${listed.length} of ${count(clients.length, head ? "client" : "node")}`
+      : `${count(clients.length, head ? "client" : "node")}${farthest ? ` within ${ms(farthest)}` : ""}`;
   return html(
     "section",
     { class: head ? "group" : "group headless" },
-    html("h3", {}, head ? hostChip(head) : title, html("small", {}, listed.length < clients.length && `${listed.length} of `, size)),
+    html("h3", {}, head ? hostChip(head) : title, html("small", {}, size)),
     listed.length > 0 && html("div", { class: "chips" }, listed.map((host) => hostChip(host, head?.zone))),
   );
 }
@@ -75,6 +78,6 @@ function drawCluster(members, allIsWell) {
   redraw($("totals"), `${count(hosts.length, "node")}, ${count(heads.length, "head")} `, taken);
   redraw($("found"), foundText(found));
   redraw($("groups"), cards);
-  const key = "Each card is a head (◆) and its clients, with their round trips to it. Choose a node for its details. ";
+  const key = "Each card is a head (◆) and its clients. Choose a node for its details. ";
   redraw($("notes"), key, allIsWell && costText(members));
 }

@@ -1,9 +1,11 @@
 // The details of one host, in a dialog that follows the news while it is open.
 
+const MAX_CLIENTS_NAMED = 50;
+
 let opened = null; // the name in the dialog
 let opener = null; // the name on the button that opened the dialog
 
-const metaLines = (meta) => Object.entries(meta ?? {}).map(([key, value]) => html("div", {}, `${key} = ${value}`));
+const lines = (pairs) => Object.entries(pairs ?? {}).map(([key, value]) => html("div", {}, `${key} = ${value}`));
 const known = (value, format) => Number.isFinite(value) && format(value);
 
 function linkText(link) {
@@ -15,14 +17,13 @@ function aboutHost(host) {
   const clients = hosts.filter((other) => other.head === host.name && other !== host).map((other) => other.name);
   const toHead = Number.isFinite(host.toHeadMs) && `, ${ms(host.toHeadMs)} away`;
   const facts = terms({
-    state: stateText(host) ?? "no longer listed",
+    state: host.role || host.state ? stateText(host) : "not listed in this view",
     problems: host.problems?.length === 0 && "none",
     head: host.head && host.head !== host.name && [hostLink(host.head), toHead],
-    clients: someHosts(clients, 50),
     standby: host.role === "head" && host.standby && hostLink(host.standby),
     address: host.address,
     zone: host.zone,
-    meta: metaLines(host.meta),
+    meta: lines(host.meta),
     "from this node": host.distanceText,
     link: host.link && linkText(host.link),
     version: host.version,
@@ -30,8 +31,9 @@ function aboutHost(host) {
     "opening cost": host.opening_cost === "inf" ? "infinite" : known(host.opening_cost, number),
     demand: known(host.demand, number),
     radius: known(host.radius_ms, ms),
-    settings: metaLines(host.settings),
+    settings: lines(host.settings),
     "its own map": host.http && html("a", { href: `http://${host.http}/`, rel: "noreferrer" }, host.http),
+    clients: someHosts(clients, MAX_CLIENTS_NAMED),
   });
   return [
     html("h2", {}, html("bdi", {}, host.name), host.role && tag(host.role, `role ${host.role}`), stateTags(host)),

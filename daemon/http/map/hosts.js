@@ -1,5 +1,5 @@
 // A host as both views show it: its name, the tags of its state, and the button that opens its details.
-// A host has the fields of a node of /v1/members, as far as they are known, and `isStandby`, `isSelf` and `ms`.
+// A host has the fields of a node of /v1/members, as far as they are known, and `isStandby` and `isSelf`.
 
 // A state that is not listed here is ordinary, and gets no tag.
 const STATES = {
@@ -42,9 +42,7 @@ function stateTags(host) {
   ];
 }
 
-function stateText({ state, role }) {
-  return STATES[state] ? `${state}: ${STATES[state].meaning}` : state || role;
-}
+const stateText = ({ state }) => STATES[state] && `${state}: ${STATES[state].meaning}`;
 
 /** A host's name, as a button that opens its details. */
 function hostLink(name) {
@@ -59,15 +57,15 @@ function hostChip(host, groupZone) {
     { class: `chip ${host.role ?? ""} ${severity ?? ""}`, "data-name": host.name },
     severity && sign(severity),
     html("bdi", {}, shortName(host.name)),
-    Number.isFinite(host.ms) && html("small", {}, ms(host.ms)),
     host.zone && host.zone !== groupZone && html("small", { class: "zone" }, `zone ${host.zone}`),
     stateTags(host),
     host.isSelf && tag("this node", "self"),
   );
 }
 
-/** Links to the first few of some hosts. */
-function someHosts(names, most = 8) {
-  const links = names.slice(0, most).map((name, i) => [i > 0 && ", ", hostLink(name)]);
-  return names.length > most ? [links, ` and ${names.length - most} more`] : links;
+/** Links to the first few of some hosts, each in one piece with the mark that follows it. */
+function someHosts(names, most, end = "") {
+  const piece = (name, i) => html("span", { class: "piece" }, hostLink(name), i < names.length - 1 ? "," : end);
+  const links = names.slice(0, most).map((name, i) => [i > 0 && " ", piece(name, i)]);
+  return names.length > most ? [links, ` and ${names.length - most} more${end}`] : links;
 }

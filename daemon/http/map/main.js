@@ -118,6 +118,7 @@ $("why").addEventListener("pointerover", (event) => pointAt(nameAt(event)));
 $("why").addEventListener("focusin", (event) => pointAt(nameAt(event)));
 $("with-links").addEventListener("change", draw);
 $("find").addEventListener("input", draw);
+$("find").addEventListener("keydown", openFirstFound);
 $("close").addEventListener("click", () => $("details").close());
 $("details").addEventListener("click", (event) => event.target === $("details") && $("details").close()); // the backdrop
 $("details").addEventListener("close", afterDetails);

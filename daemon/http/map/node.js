@@ -58,14 +58,14 @@ function groupTerms(status) {
   const { head, standby, backup } = status;
   const chips = (some) => some.length > 0 && html("div", { class: "chips" }, some.map((host) => hostChip(host, status.zone)));
   const chipOf = (name, note) => [chips([hostNamed(name)]), html("small", {}, note)];
-  const clients = head ? hosts.filter((host) => host.head === head.name && host.name !== head.name) : [];
+  const clients = hosts.filter((host) => head && host.head === head.name && host.name !== head.name && !host.isStandby);
   const more = clients.length - MAX_CLIENTS_SHOWN;
   const otherHeads = hosts.filter((host) => host.role === "head" && host.name !== head?.name);
   return terms({
     head: head ? chipOf(head.name, head.address) : "none in reach",
     standby: standby ? chipOf(standby, "takes over if the head fails") : head && status.distance === "direct" && "none",
     backup: backup && chipOf(backup.name, "where traffic can go if the head fails"),
-    clients: clients.length > 0 && [chips(clients.slice(0, MAX_CLIENTS_SHOWN)), more > 0 && `and ${more} more`],
+    [standby ? "other clients" : "clients"]: clients.length > 0 && [chips(clients.slice(0, MAX_CLIENTS_SHOWN)), more > 0 && `and ${more} more`],
     "other heads": chips(otherHeads.slice(0, MAX_CLIENTS_SHOWN)),
     lost: chips(hosts.filter((host) => host.state === "lost")),
   });

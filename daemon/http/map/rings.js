@@ -1,7 +1,8 @@
 // The drawing of this node's view. It is in screen pixels, so that its text keeps its size on a phone.
 
 const MAX_LABELS = 30, MAX_CLIENT_LINES = 60;
-const RING_ROOM = 18; // the pixels that a ring's label needs
+const RING_ROOM = 36; // the pixels between two rings that their labels need
+const MIN_WIDTH = 200; // in less room, the drawing is scaled down
 
 let angles = new Map(); // kept between drawings, so that a node stays where the eye left it
 
@@ -28,7 +29,7 @@ function scaleOf(status, nodes, edge) {
     rings.push({ kind: "limit", d: limit, text: ms(limit) });
     rings.push({ kind: "radius", d: status.radius_ms, text: `radius ${ms(status.radius_ms)}`, inside: true });
   }
-  if (farthest && rings.every((ring) => Math.abs(pixels(ring.d) - pixels(farthest)) > 2 * RING_ROOM)) {
+  if (farthest && rings.every((ring) => Math.abs(pixels(ring.d) - pixels(farthest)) > RING_ROOM)) {
     rings.push({ kind: "guide", d: farthest, text: ms(farthest) });
   }
   return { pixels, rings };
@@ -82,7 +83,7 @@ function marker(node, { x, y, w }, kind) {
 }
 
 function drawRings(status, nodes) {
-  const half = $("map").getBoundingClientRect().width / 2;
+  const half = Math.max(MIN_WIDTH, $("map").getBoundingClientRect().width) / 2;
   // A node that does not answer is infinitely far, so it lies outside every ring.
   const reached = nodes.filter((node) => node.reachable !== false);
   const { pixels, rings } = scaleOf(status, reached, half - (reached.length < nodes.length ? 28 : 16));
@@ -94,7 +95,7 @@ function drawRings(status, nodes) {
   for (const ring of rings) {
     below.append(svg("circle", { class: `ring ${ring.kind}`, r: pixels(ring.d) }));
     const { element, w, h } = addText(texts, ring.text, "scale");
-    const y = -pixels(ring.d) + (ring.inside ? h + 3 : -h - 1);
+    const y = -pixels(ring.d) + (ring.inside ? h + 8 : -h - 1);
     taken.push({ x: 0, y, w, h });
     fill(element, { y });
   }

@@ -25,3 +25,10 @@ function foundHosts() {
     return wanted.every((word) => words.includes(word));
   });
 }
+
+function openFirstFound(event) {
+  const [first] = event.key === "Enter" && !event.isComposing ? foundHosts() : [];
+  if (!first) return;
+  event.preventDefault(); // or the same key would press the dialog's button
+  openDetails(first.name);
+}

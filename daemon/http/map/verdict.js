@@ -1,6 +1,7 @@
 // The one indicator of whether all is well. The daemons say what is wrong; the page only adds what it cannot know.
 
 const SEVERITIES = ["critical", "warning"]; // the worst first
+const MAX_NAMED = 5; // hosts in one line
 const SIGNS = { critical: "✕", warning: "!", unknown: "?", well: "✓" };
 
 const worstOf = (problems) => SEVERITIES.find((severity) => problems.some((problem) => problem.severity === severity));
@@ -30,9 +31,9 @@ function nodeVerdict({ problems }) {
 function itemsByKind(troubled) {
   const problems = troubled.flatMap((host) => host.problems.map((problem) => ({ ...problem, name: host.name })));
   const kinds = Map.groupBy(worstFirst(problems), ({ kind, severity }) => `${kind} ${severity}`);
-  return [...kinds.values()].flatMap((alike) => {
+  return [...kinds.values()].map((alike) => {
     const [first, ...others] = new Set(alike.map((problem) => problem.name));
-    const also = others.length > 0 && [" Also on ", someHosts(others), "."];
+    const also = others.length > 0 && [" Also on ", someHosts(others, MAX_NAMED, ".")];
     return problemItem(alike[0], [hostLink(first), ": "], also);
   });
 }
@@ -42,14 +43,14 @@ function clusterVerdict() {
   const untold = hosts.filter((host) => !host.problems && host.state !== "lost").map((host) => host.name);
   const items = itemsByKind(troubled);
   if (untold.length) {
-    const why = ". A node tells nothing if it does not answer, or runs a release up to 0.3.";
-    items.push(html("li", {}, tag("unknown", "unknown"), html("span", {}, "No word on ", someHosts(untold), why)));
+    const why = " A node reports nothing if it does not answer, or runs release 0.3 or older.";
+    items.push(html("li", {}, tag("unknown", "unknown"), html("span", {}, "No report from ", someHosts(untold, MAX_NAMED, "."), why)));
   }
   if (troubled.length) {
     const level = worstOf(troubled.flatMap((host) => host.problems));
     return { level, title: `Problems on ${troubled.length} of ${count(hosts.length, "node")}`, items };
   }
-  if (untold.length) return { level: "unknown", title: `Not known whether all is well`, items };
+  if (untold.length) return { level: "unknown", title: `No problem is known, but ${count(untold.length, "node")} did not report`, items };
   return { level: "well", title: "All is well in the cluster" };
 }
 
