@@ -74,7 +74,7 @@ function drawCluster(members, allIsWell) {
     return (listed.length > 0 || shown.has(group.head)) && card(group, listed);
   });
   const heads = hosts.filter((host) => host.role === "head");
-  const taken = members.taken_at && html("small", { id: "taken" }, "as of ", clock(members.taken_at));
+  const taken = html("small", { id: "taken" }, "as of ", clock(members.taken_at));
   redraw($("totals"), `${count(hosts.length, "node")}, ${count(heads.length, "head")} `, taken);
   redraw($("found"), foundText(found));
   redraw($("groups"), cards);

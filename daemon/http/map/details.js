@@ -18,7 +18,7 @@ function aboutHost(host) {
   const toHead = Number.isFinite(host.toHeadMs) && `, ${ms(host.toHeadMs)} away`;
   const facts = terms({
     state: host.role || host.state ? stateText(host) : "not listed in this view",
-    problems: host.problems?.length === 0 && "none",
+    problems: host.problems?.length === 0 && (host.tells_problems ? "none" : "not known"),
     head: host.head && host.head !== host.name && [hostLink(host.head), toHead],
     standby: host.role === "head" && host.standby && hostLink(host.standby),
     address: host.address,

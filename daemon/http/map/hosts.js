@@ -5,7 +5,7 @@
 const STATES = {
   failing: { tone: "critical", meaning: "its service fails the check, or it loses packets" },
   unhealthy: { tone: "warning", meaning: "its health check fails, so it may not be a head" },
-  lost: { tone: "critical", meaning: "it vanished without a goodbye" },
+  lost: { tone: "warning", meaning: "it vanished without a goodbye" },
   "no answer": { tone: "warning", meaning: "it was asked, and did not answer" },
   drained: { tone: "idle", meaning: "it takes no role until it is resumed" },
   ineligible: { tone: "idle", meaning: "it may not be a head" },

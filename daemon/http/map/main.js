@@ -14,7 +14,7 @@ function currentVerdict() {
   if (!latest.status) return { level: "unknown", title: "Asking the daemon…" };
   if (!showsCluster()) return nodeVerdict(latest.status);
   if (latest.membersOverdue) return { level: "unknown", title: "The cluster is slow to answer. Still asking…" };
-  return latest.members ? clusterVerdict() : { level: "unknown", title: "Asking every node…" };
+  return latest.members ? clusterVerdict(latest.members) : { level: "unknown", title: "Asking every node…" };
 }
 
 function draw() {

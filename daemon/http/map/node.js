@@ -21,6 +21,7 @@ function ownHost(status) {
     opening_cost: status.opening_cost ?? "inf",
     isStandby: status.standby === status.name,
     isSelf: true,
+    tells_problems: true,
   };
 }
 

@@ -7,17 +7,16 @@ const SIGNS = { critical: "✕", warning: "!", unknown: "?", well: "✓" };
 const worstOf = (problems) => SEVERITIES.find((severity) => problems.some((problem) => problem.severity === severity));
 const worstFirst = (problems) => SEVERITIES.flatMap((severity) => problems.filter((each) => each.severity === severity));
 const sign = (level) => html("i", { class: `sign ${level}`, role: "img", "aria-label": level }, SIGNS[level]);
-const sentence = (text) => text.replace(/[^.]$/, "$&.");
 
 function problemItem({ severity, message }, before, after) {
-  return html("li", {}, tag(severity, severity), html("span", {}, before, sentence(message), after));
+  return html("li", {}, tag(severity, severity), before, message, after);
 }
 
 // A verdict has a `level`, which is a key of SIGNS; a `title`; and `items`, the lines below the title.
 
 function offlineVerdict(heardAt) {
   const shown = heardAt && ["The page shows its state at ", clock(heardAt), ". "];
-  const items = [html("li", {}, html("span", {}, shown, "Still trying."))];
+  const items = [html("li", {}, shown, "Still trying.")];
   return { level: "critical", title: "The daemon does not answer", items };
 }
 
@@ -28,30 +27,28 @@ function nodeVerdict({ problems }) {
 }
 
 /** One line for each kind of problem, since an outage gives hundreds of hosts the same one. */
-function itemsByKind(troubled) {
-  const problems = troubled.flatMap((host) => host.problems.map((problem) => ({ ...problem, name: host.name })));
+function itemsByKind(problems) {
   const kinds = Map.groupBy(worstFirst(problems), ({ kind, severity }) => `${kind} ${severity}`);
   return [...kinds.values()].map((alike) => {
     const [first, ...others] = new Set(alike.map((problem) => problem.name));
-    const also = others.length > 0 && [" Also on ", someHosts(others, MAX_NAMED, ".")];
-    return problemItem(alike[0], [hostLink(first), ": "], also);
+    const likewise = others.length > 0 && [" Likewise on ", someHosts(others, MAX_NAMED, ".")];
+    return problemItem(alike[0], first && [hostLink(first), ": "], likewise);
   });
 }
 
-function clusterVerdict() {
-  const troubled = hosts.filter((host) => host.problems?.length);
-  const untold = hosts.filter((host) => !host.problems && host.state !== "lost").map((host) => host.name);
-  const items = itemsByKind(troubled);
+function clusterVerdict(members) {
+  const ofHosts = hosts.flatMap((host) => (host.problems ?? []).map((problem) => ({ ...problem, name: host.name })));
+  const problems = [...ofHosts, ...members.problems.filter((problem) => !problem.nodes.length)];
+  const items = itemsByKind(problems);
+  const title = `${count(items.length, "problem")} in the cluster`;
+  const untold = hosts.filter((host) => host.role && !host.tells_problems).map((host) => host.name);
   if (untold.length) {
-    const why = " A node reports nothing if it does not answer, or runs release 0.3 or older.";
-    items.push(html("li", {}, tag("unknown", "unknown"), html("span", {}, "No report from ", someHosts(untold, MAX_NAMED, "."), why)));
+    const why = " A node reports no problems if it runs release 0.3 or older, or lies behind one that does.";
+    items.push(html("li", {}, tag("unknown", "unknown"), "No report from ", someHosts(untold, MAX_NAMED, "."), why));
   }
-  if (troubled.length) {
-    const level = worstOf(troubled.flatMap((host) => host.problems));
-    return { level, title: `Problems on ${troubled.length} of ${count(hosts.length, "node")}`, items };
-  }
-  if (untold.length) return { level: "unknown", title: `No problem is known, but ${count(untold.length, "node")} did not report`, items };
-  return { level: "well", title: "All is well in the cluster" };
+  if (problems.length) return { level: worstOf(problems), title, items };
+  if (!untold.length) return { level: "well", title: "All is well in the cluster" };
+  return { level: "unknown", title: `No problem is known, but ${count(untold.length, "node")} cannot report any`, items };
 }
 
 function drawVerdict({ level, title, items }) {

@@ -83,7 +83,7 @@ function drawWhy(status) {
   redraw($("question"), status.role === "head" ? "Why is this node a head?" : "Why is this node a client?");
   if (!$("why").open) return;
   const nodes = nodesToDraw(status), total = status.view.length;
-  redraw($("reason"), sentence(status.reason.replace(/^./, (first) => first.toUpperCase())));
+  redraw($("reason"), status.reason.replace(/^./, (first) => first.toUpperCase()), ".");
   redraw($("rules"), rulesOf(status, nodes).map((rule) => rule && html("p", {}, rule)));
   redraw($("count"), `${count(total, "other node")} in view`, total > nodes.length && `, ${nodes.length} shown`);
   redraw($("view"), total > 0 && tableOf(nodes));
