@@ -27,8 +27,8 @@ def test_the_map_follows_a_failover_and_keeps_markup_as_text(page, launcher):
     assert page.groups() == {script: [image, "watcher"]}
 
     first.kill()
-    wait_until(lambda: script in watcher.log().rpartition("the head is")[0], what="the failover")
-    wait_until(lambda: script not in page.groups(), 5, "the dead head's card to go")
+    wait_until(lambda: watcher.status().lost, what="the daemon to miss its head")
+    wait_until(lambda: script not in page.each(".chip.head bdi"), 5, "the page to miss it too")
     wait_until(lambda: page.groups() == {"Not answering": [script], image: ["watcher"]}, what="the new group")
     page.wait_for_verdict("warning", f"{script} vanished")
     page.search(bold)
