@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from overlay.errors import InputError
     from overlay.protocol.events import Changed
-    from overlay.protocol.status import Explanation, Matrix, Members, Status
+    from overlay.protocol.status import Explanation, Group, Matrix, Members, Problem, Status
 
     from .api import Daemon
     from .config.options import Config
@@ -21,10 +21,12 @@ __all__ = [
     "Drained",
     "Event",
     "Explanation",
+    "Group",
     "Inheritance",
     "InputError",
     "Matrix",
     "Members",
+    "Problem",
     "Status",
 ]
 
@@ -36,10 +38,12 @@ _HOMES = {
     "Drained": ".control.messages",
     "Event": ".node.history",
     "Explanation": "overlay.protocol.status",
+    "Group": "overlay.protocol.status",
     "Inheritance": ".restart.inheritance",
     "InputError": "overlay.errors",
     "Matrix": "overlay.protocol.status",
     "Members": "overlay.protocol.status",
+    "Problem": "overlay.protocol.status",
     "Status": "overlay.protocol.status",
 }
 

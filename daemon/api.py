@@ -10,7 +10,7 @@ from typing import Self, TypeVar
 from overlay.errors import InputError
 from overlay.protocol.events import Changed
 from overlay.protocol.reporting.matrix import MAX_NODES
-from overlay.protocol.status import Explanation, Matrix, Members, Status
+from overlay.protocol.status import Explanation, Group, Matrix, Members, Status
 
 from .config.options import Config
 from .config.reloading import key_news, not_applied, refuse_stale_files, reload_news
@@ -120,6 +120,13 @@ class Daemon:
         async for change in self._runtime.driver.changes():
             yield change
         self._runtime.driver.raise_failure()
+
+    def watch(self) -> AsyncIterator[Group]:
+        """Yield what `overlayd watch` prints: the present state of this node's group, then each change.
+
+        It ends when the daemon stops. A reader that falls behind skips to the latest state.
+        """
+        return self._runtime.stream.reader()
 
     async def members(self) -> Members:
         """Ask the whole cluster for what `overlayd members --json` prints. Concurrent callers share one answer."""

@@ -8,6 +8,7 @@ import asyncio
 import logging
 import socket
 import time
+from collections.abc import Iterable
 from contextlib import AsyncExitStack, ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -19,7 +20,7 @@ from overlay.errors import InputError
 from overlay.protocol import timers
 from overlay.protocol.events import HandedOver
 from overlay.protocol.settings import Settings
-from overlay.protocol.status import Status
+from overlay.protocol.status import Problem, Status
 
 from .config.files import read_keys
 from .config.options import Config, forwards_of, node_settings
@@ -36,7 +37,9 @@ from .net.sockets import from_sockaddr
 from .net.udp import Udp
 from .node.driver import Driver
 from .node.history import History
-from .node.isolation import warn_if_alone
+from .node.isolation import long_unlinked, warn_if_alone
+from .node.problems import host_problems
+from .node.watching import Stream
 from .restart.inheritance import Kept, identity_of
 from .restart.resting import Intent, come_to_rest
 from .service.checks import ServiceChecks
@@ -149,6 +152,8 @@ class Runtime:
         parts.callback(self._forwarder.close)
         self._forwarder.configure(config, ports.forwarded)
         self.dns = _dns_server(config, ports.dns, self.driver) if ports.dns else None
+        self.driver.add_problems(self._problems)
+        self.stream = Stream(self.driver)
         tasks.start("head", self._peers.keep_saving_head, self.driver)
         if config.state_file:
             tasks.start("state", state.write_changes)
@@ -160,7 +165,7 @@ class Runtime:
     async def _serve(self, ports: Ports, stack: AsyncExitStack) -> None:
         self.network.start()
         if ports.http:
-            routes = Routes(self.driver, self.status, self._tally)
+            routes = Routes(self.driver, self.stream, self.status, self._tally)
             for listener in ports.http:
                 await stack.enter_async_context(serve(listener, routes, self.network.advertised_http_host))
         if self.dns:
@@ -168,9 +173,7 @@ class Runtime:
 
     def status(self) -> Status:
         """The node's status, with what only the daemon knows: failures of commands, and forwarded traffic."""
-        failures = {**self.supervisor.failures(), "health-check": self._health.failure}
-        failing = {option: failure for option, failure in failures.items() if failure}
-        return msgspec.structs.replace(self.driver.status(), failing=failing, forwards=self._forwarder.status())
+        return msgspec.structs.replace(self.driver.status(), failing=self._failing(), forwards=self._forwarder.status())
 
     def reconfigure(self, config: Config) -> None:
         """All that can fail comes first, so that a bad configuration changes nothing."""
@@ -315,6 +318,14 @@ class Runtime:
             stopping=self._stopping,
         )
         return self.network.with_addresses(settings, self._peers.seeds)
+
+    def _failing(self) -> dict[str, str]:
+        failures = {**self.supervisor.failures(), "health-check": self._health.failure}
+        return {option: failure for option, failure in failures.items() if failure}
+
+    def _problems(self) -> Iterable[Problem]:
+        unlinked = long_unlinked(self.network, self.driver)
+        return host_problems(self._failing(), self.reload_succeeded, unlinked, self._forwarder.lately_failed)
 
     def _tally(self) -> Tally:
         hooks = self.supervisor.hooks

@@ -1,6 +1,7 @@
 """How counts, measurements and others' text are written for people."""
 
 import re
+from collections.abc import Sequence
 
 # The places in a text at which a spreadsheet could start a formula, even if it splits cells at semicolons,
 # or at which a reader of tables could start a comment.
@@ -9,6 +10,10 @@ _ACTIVE = re.compile(r"^(?![^\W_]|[(\[_'])|(?<=[;,])(?=[\s\"]*[-=+@])")
 
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
 
 
 def brief(value: float) -> str:

@@ -1,16 +1,20 @@
 """For the commands that only read: ask on the control socket, or on the HTTP port if that is closed to this user."""
 
 import argparse
-from typing import TypeVar
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import msgspec
 
-from overlay.address import parse_address
+from overlay.address import Address, parse_address
 from overlay.errors import InputError
 
 from ..config.options import Config
 from ..config.sources import given_options, overriding_options
 from ..control import client
+from ..control.messages import ControlReply, Request
 from . import control
 
 T = TypeVar("T")
@@ -23,19 +27,59 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read(args: argparse.Namespace, subject: str, kind: type[T], patience_s: float = client.SILENCE_S) -> T:
     """Ask for the control command `subject`, or else for the route `/v1/subject`. Raises `NoAnswer`."""
+
+    def by_control() -> T:
+        return _result(client.ask(control.place(args, patience_s), subject, patience_s=patience_s), kind)
+
+    def by_http() -> T:
+        from ..http.client import fetch
+
+        with _http_port(args, patience_s) as address:
+            return fetch(address, f"/v1/{subject}", kind, patience_s)[0]
+
+    return _either(args, by_control, by_http)
+
+
+def watch(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """The states of the stream, with any fields that only a newer daemon knows. Its end raises `NoAnswer`."""
+
+    def by_control() -> Iterator[dict[str, Any]]:
+        for answer in client.answers(control.place(args), Request("watch")):
+            yield _result(answer, dict[str, Any])
+
+    def by_http() -> Iterator[dict[str, Any]]:
+        from ..http.client import events
+
+        with _http_port(args, client.SILENCE_S) as address, contextlib.suppress(msgspec.DecodeError):
+            for data in events(address, "/v1/watch", client.SILENCE_S):
+                yield msgspec.json.decode(data, type=dict[str, Any])
+        raise client.NoAnswer(f"the stream from {address} has ended")
+
+    return _either(args, lambda: _begun(by_control()), lambda: _begun(by_http()))
+
+
+def _begun(items: Iterator[T]) -> Iterator[T]:
+    """Wait for the first item now, so that a socket that is closed to this user shows at once."""
+    return itertools.chain([next(items)], items)
+
+
+def _either(args: argparse.Namespace, by_control: Callable[[], T], by_http: Callable[[], T]) -> T:
     if args.http and args.control:
         raise InputError("give --http or --control, not both")
     if args.http:
-        return _by_http(args, subject, kind, patience_s)
+        return by_http()
     try:
-        answer = client.ask(control.place(args, patience_s), subject, patience_s=patience_s)
+        return by_control()
     except (client.Absent, client.Forbidden, control.Off) as error:
         if "control" in overriding_options(args) and not isinstance(error, control.Off):
             raise  # the user named one daemon, and the default HTTP port may belong to another
         try:
-            return _by_http(args, subject, kind, patience_s)
+            return by_http()
         except client.NoAnswer as second:
             raise client.NoAnswer(f"{error}; and {second}") from None
+
+
+def _result(answer: ControlReply, kind: type[T]) -> T:
     if answer.outcome != "done":
         raise client.NoAnswer(answer.message)
     try:
@@ -44,8 +88,9 @@ def read(args: argparse.Namespace, subject: str, kind: type[T], patience_s: floa
         raise client.NoAnswer(f"the daemon's answer makes no sense: {error}") from None
 
 
-def _by_http(args: argparse.Namespace, subject: str, kind: type[T], patience_s: float) -> T:
-    from ..http.client import Unreachable, fetch, fetch_status
+@contextlib.contextmanager
+def _http_port(args: argparse.Namespace, patience_s: float) -> Iterator[Address]:
+    from ..http.client import Unreachable, fetch_status
 
     if not (http := given_options(args).get("http", Config().http)):
         raise client.NoAnswer("the HTTP port is off")
@@ -53,6 +98,6 @@ def _by_http(args: argparse.Namespace, subject: str, kind: type[T], patience_s: 
     try:
         if args.name and (found := fetch_status(address, patience_s).name) != args.name:
             raise client.NoAnswer(f"the daemon at {address} is {found}, not {args.name}")
-        return fetch(address, f"/v1/{subject}", kind, patience_s)[0]
+        yield address
     except Unreachable as error:
         raise client.NoAnswer(str(error)) from None

@@ -18,10 +18,11 @@ from overlay.text import printable
 
 COMMANDS = {
     "run": "run the daemon",
-    "status": "show a daemon's role, and why it has it",
+    "status": "show whether all is well at a daemon, its role, and why it has it",
     "head": "print where this node's head is",
     "explain": "tell why the head is the head, and not another node",
     "events": "list what has changed at this node, and when",
+    "watch": "print this node's head, clients and problems as JSON, at each change",
     "members": "list every node of the cluster, with its head",
     "drain": "make a daemon hand over, and take no role",
     "resume": "let a drained daemon be a head again",

@@ -5,7 +5,7 @@ import math
 import os
 import socket
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from pathlib import Path
 
 import msgspec
@@ -42,6 +42,14 @@ def ask(
     timeout_s: float | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> ControlReply:
+    with contextlib.closing(answers(place, Request(command, node, timeout_s), patience_s, progress)) as replies:
+        return next(replies)
+
+
+def answers(
+    place: str, request: Request, patience_s: float = SILENCE_S, progress: Callable[[str], None] = lambda _: None
+) -> Generator[ControlReply, None, None]:
+    """The daemon's answers, of which only `watch` has more than one. Raises `NoAnswer` when no more come."""
     try:
         with socket.socket(socket.AF_UNIX) as sock:
             _limit_connect(sock, patience_s)
@@ -50,14 +58,14 @@ def ask(
             if not may_control(os.geteuid(), peer_uid(sock)):
                 raise PermissionError
             with contextlib.suppress(BrokenPipeError):  # a daemon that turns us away has said why
-                sock.sendall(encode(Request(command, node, timeout_s)))
+                sock.sendall(encode(request))
             with sock.makefile("rb") as lines:
-                while (line := lines.readline(MAX_ANSWER_BYTES)) == b"\n" or line.startswith(PROGRESS):
-                    if line != b"\n":
+                while line := lines.readline(MAX_ANSWER_BYTES):
+                    if line.startswith(PROGRESS):
                         progress(line.removeprefix(PROGRESS).decode().strip())
-        if not line:
-            raise NoAnswer(f"the daemon at {place} hung up before it answered")
-        answer = msgspec.json.decode(line, type=ControlReply)
+                    elif line != b"\n":
+                        yield _decode(line, request.command)
+        raise NoAnswer(f"the daemon at {place} hung up before it answered")
     except (FileNotFoundError, ConnectionRefusedError):
         raise Absent(f"no daemon listens at {place}") from None
     except PermissionError:
@@ -68,6 +76,10 @@ def ask(
         raise NoAnswer(f"cannot ask {place}: {error.strerror or error}") from None
     except (msgspec.DecodeError, UnicodeError, RecursionError):
         raise NoAnswer(f"what listens at {place} is not overlayd") from None
+
+
+def _decode(line: bytes, command: str) -> ControlReply:
+    answer = msgspec.json.decode(line, type=ControlReply)
     if answer.outcome == "refused" and answer.message.startswith(_TOO_NEW):
         return ControlReply(
             "refused", f"the daemon is older than this program, and has no `{command}`: upgrade the daemon"

@@ -4,11 +4,11 @@ A command is a coroutine that may run for as long as it needs. It is cancelled i
 outlast that belongs in the `Daemon`. An `InputError` becomes a refusal.
 """
 
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Protocol
 
 from overlay.errors import InputError
-from overlay.protocol.status import Explanation, Matrix, Members, Status
+from overlay.protocol.status import Explanation, Group, Matrix, Members, Status
 from overlay.text import count
 
 from ..config.advice import warnings_about
@@ -17,6 +17,7 @@ from ..config.reloading import key_news, not_applied, original_key_file
 from ..config.sources import LoadedConfig
 from ..node.history import Event
 from .messages import SAFE_DRAIN, SAFE_DRAIN_S, ControlReply, Drained, Identity, Reloaded, Request
+from .server import Answer
 
 
 class Controlled(Protocol):
@@ -32,6 +33,7 @@ class Controlled(Protocol):
     def matrix_progress(self) -> float: ...
     def status(self) -> Status: ...
     def events(self) -> tuple[Event, ...]: ...
+    def watch(self) -> AsyncIterator[Group]: ...
     def reload(self) -> None: ...
     def resume(self) -> None: ...
     async def restart(self) -> None: ...
@@ -55,6 +57,10 @@ async def status(daemon: Controlled) -> ControlReply:
 
 async def events(daemon: Controlled) -> ControlReply:
     return ControlReply("done", result=daemon.events())
+
+
+async def watch(daemon: Controlled) -> AsyncIterator[Group]:
+    return daemon.watch()
 
 
 async def reload(daemon: Controlled) -> ControlReply:
@@ -167,7 +173,7 @@ async def _from_others(daemon: Controlled, asking: Awaitable[object]) -> Control
         return ControlReply("failed", f"{daemon.config.name} stopped before the others had answered")
 
 
-COMMANDS: dict[str, Callable[[Controlled], Awaitable[ControlReply | None]]] = {
+COMMANDS: dict[str, Callable[[Controlled], Awaitable[Answer]]] = {
     "identify": identify,
     "reload": reload,
     "restart": restart,
@@ -177,12 +183,13 @@ COMMANDS: dict[str, Callable[[Controlled], Awaitable[ControlReply | None]]] = {
     "members": members,
     "status": status,
     "events": events,
+    "watch": watch,
     "explain": explain,
     "matrix": matrix,
 }
 
 
-async def run(daemon: Controlled, request: Request) -> ControlReply | None:
+async def run(daemon: Controlled, request: Request) -> Answer:
     command = request.command
     if request.node is not None and command != "explain":
         raise InputError("only explain takes a node")

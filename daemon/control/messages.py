@@ -1,7 +1,7 @@
 """What crosses the control socket: one request, then one answer, each a line of JSON.
 
 While a command runs, the daemon sends empty lines, so that the client can tell a slow command from a frozen daemon.
-For `matrix`, those lines hold `# ` and the progress of the measurement.
+For `matrix`, those lines hold `# ` and the progress of the measurement. `watch` gets an answer for each state.
 """
 
 from typing import Annotated, Any, Literal

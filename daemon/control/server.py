@@ -4,22 +4,27 @@ import asyncio
 import logging
 import os
 import socket
-from collections.abc import Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import AbstractAsyncContextManager
 from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
 from overlay.errors import InputError
+from overlay.protocol.status import Group
 
 from ..net.connections import serve_connections
+from ..node.watching import with_keepalives
 from .endpoint import may_control, peer_uid
 from .messages import KEEPALIVE_S, MAX_REQUEST_BYTES, PROGRESS, ControlReply, Request, encode, parse_request
 
 MAX_CLIENTS = 16  # a further client is turned away, so that a command under way is never cut off
+MAX_WATCHERS = 8  # of those clients, so that the others' places stay free for commands
+STREAM_BUFFER_BYTES = 8192  # what the kernel holds for a slow reader is old by the time that it is read
 TIMEOUT_S = 5.0  # for the client to send its request, and again to take the answer
 
-Runner = Callable[[Request], Coroutine[Any, Any, ControlReply | None]]
+Answer = ControlReply | AsyncIterator[Group] | None
+Runner = Callable[[Request], Coroutine[Any, Any, Answer]]
 Progress = Callable[[Request], str]  # how far a command has got, in words; empty if it cannot tell
 
 # The descriptor of the connection whose command is running. `restart` keeps a copy, for the next program to answer on.
@@ -29,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 def serve(listener: socket.socket, run: Runner, progress: Progress) -> AbstractAsyncContextManager[None]:
-    converse = partial(_converse, run, progress)
+    converse = partial(_converse, run, progress, asyncio.Semaphore(MAX_WATCHERS))
     return serve_connections(listener, converse, most=MAX_CLIENTS, read_limit=MAX_REQUEST_BYTES, admit=_admit)
 
 
@@ -44,7 +49,11 @@ def _admit(writer: asyncio.StreamWriter, clients: int) -> bool:
 
 
 async def _converse(
-    run: Runner, progress: Progress, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    run: Runner,
+    progress: Progress,
+    watchers: asyncio.Semaphore,
+    reader: asyncio.StreamReader,
+    writer: asyncio.StreamWriter,
 ) -> None:
     try:
         request = parse_request(await _read_line(reader))
@@ -57,10 +66,24 @@ async def _converse(
         while not (await asyncio.wait([running], timeout=KEEPALIVE_S))[0]:
             told = progress(request).encode()
             await _send(writer, (told and PROGRESS + told) + b"\n")  # this fails once the client has left
-        if answer := running.result():
+        answer = running.result()
+        if isinstance(answer, AsyncIterator):
+            await _send_states(answer, watchers, writer)
+        elif answer:
             await _send(writer, encode(answer))
     finally:
         running.cancel()
+
+
+async def _send_states(states: AsyncIterator[Group], watchers: asyncio.Semaphore, writer: asyncio.StreamWriter) -> None:
+    if watchers.locked():
+        await _send(writer, encode(ControlReply("failed", f"{MAX_WATCHERS} readers are watching already")))
+        return
+    writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, STREAM_BUFFER_BYTES)
+    async with watchers:
+        async for state in with_keepalives(states, KEEPALIVE_S):
+            writer.write(encode(ControlReply("done", result=state)) if state else b"\n")
+            await writer.drain()
 
 
 async def _read_line(reader: asyncio.StreamReader) -> bytes:
@@ -71,7 +94,7 @@ async def _read_line(reader: asyncio.StreamReader) -> bytes:
         raise InputError(f"a request may have up to {MAX_REQUEST_BYTES} bytes") from None
 
 
-async def _answer(run: Runner, request: Request) -> ControlReply | None:
+async def _answer(run: Runner, request: Request) -> Answer:
     try:
         return await run(request)
     except InputError as error:

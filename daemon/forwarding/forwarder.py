@@ -23,6 +23,7 @@ from .messages import MAX_BYTES, Order, Port, Report, Server
 
 CHANNEL = "forwarder"  # the name under which the socket to the process outlives a restart
 PATIENCE_S = 0.2  # plus two round trips, for the head to accept before the backup is tried too
+FAILURE_LISTED_S = 15.0  # a failed connection is a problem for this long
 RESTART_PAUSE_S = 1.0  # the least time from one start of the process to the next
 
 
@@ -46,6 +47,7 @@ class Forwarder:
         self._listening = listening
         self._tasks = tasks
         self._report: Report = {}
+        self._failed_at: dict[tuple[str, str], float] = {}  # by the port's name and the reason
         self._head: str | None = None  # by name, in the latest order
         self._keeping: asyncio.Task[None] | None = None
         driver.observe(self._send_order)
@@ -64,6 +66,11 @@ class Forwarder:
             ForwardStatus(name, **report[name]) if name in report else ForwardStatus(name)
             for name in self._config.forward
         )
+
+    def lately_failed(self, reason: str) -> list[str]:
+        """The ports that have lately failed a connection for this reason, which is a key of `FAILURES`."""
+        since = time.monotonic() - FAILURE_LISTED_S
+        return [name for name in self._config.forward if self._failed_at.get((name, reason), since) > since]
 
     async def finish(self, limit_s: float) -> None:
         """Take no more connections, and give the open ones that long to end."""
@@ -112,9 +119,17 @@ class Forwarder:
         channel.setblocking(False)
         with contextlib.suppress(ConnectionResetError):
             while data := await asyncio.get_running_loop().sock_recv(channel, MAX_BYTES):
-                self._report = msgspec.json.decode(data, type=Report)
+                self._take_report(msgspec.json.decode(data, type=Report))
                 if not (self._report or self.listeners):
                     self._hang_up()
+
+    def _take_report(self, report: Report) -> None:
+        for name in report.keys() & self._report.keys():
+            for reason, count in report[name]["failures"].items():
+                if count > self._report[name]["failures"].get(reason, 0):
+                    self._failed_at[name, reason] = time.monotonic()
+        self._failed_at = {key: at for key, at in self._failed_at.items() if key[0] in report}
+        self._report = report
 
     async def _collect(self) -> None:
         if self.channel:

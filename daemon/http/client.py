@@ -1,7 +1,8 @@
 """Ask a daemon by HTTP. The standard `http.client` follows no redirect, and takes no proxy from the environment."""
 
-from contextlib import closing
-from http.client import HTTPConnection, HTTPException
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection, HTTPException, HTTPResponse
 from typing import TypeVar
 
 import msgspec
@@ -20,12 +21,32 @@ class Unreachable(OSError):
 
 
 def get(address: Address, path: str, timeout_s: float = 5.0) -> tuple[int, bytes]:
+    with _response(address, path, timeout_s) as response:
+        return response.status, response.read(MAX_BODY_BYTES)
+
+
+def events(address: Address, path: str, timeout_s: float = 5.0) -> Iterator[bytes]:
+    """The data of each server-sent event. A daemon writes it on one line."""
+    with _response(address, path, timeout_s) as response:
+        if response.status == 503:
+            raise Unreachable(f"the daemon at {address} has too many readers of {path}")
+        if response.getheader("Content-Type") != "text/event-stream":
+            raise _no_such_route(address, path, response.status, response.read(MAX_BODY_BYTES))
+        while (line := response.readline(MAX_BODY_BYTES)).endswith(b"\n"):
+            if line.startswith(b"data: "):
+                yield line.removeprefix(b"data: ")
+
+
+@contextmanager
+def _response(address: Address, path: str, timeout_s: float) -> Iterator[HTTPResponse]:
     host = _LOOPBACK.get(address.host, address.host)
     try:
         with closing(HTTPConnection(host, address.port, timeout=timeout_s)) as connection:
             connection.request("GET", path)
             with connection.getresponse() as response:
-                return response.status, response.read(MAX_BODY_BYTES)
+                yield response
+    except Unreachable:
+        raise
     except OSError as error:
         raise Unreachable(f"no daemon answers at {address}: {error.strerror or error}") from None
     except HTTPException:
@@ -46,6 +67,10 @@ def fetch(address: Address, path: str, kind: type[T], timeout_s: float = 5.0) ->
     try:
         return msgspec.json.decode(body, type=kind), body
     except (msgspec.DecodeError, UnicodeError, RecursionError):
-        if code == 404 and b"/v1/status" in body:  # a daemon's 404 page lists the routes that it has
-            raise Unreachable(f"the daemon at {address} is too old to have {path}: upgrade it") from None
-        raise Unreachable(f"what answers at {address} is not overlayd (HTTP status {code})") from None
+        raise _no_such_route(address, path, code, body) from None
+
+
+def _no_such_route(address: Address, path: str, code: int, body: bytes) -> Unreachable:
+    if code == 404 and b"/v1/status" in body:  # a daemon's 404 page lists the routes that it has
+        return Unreachable(f"the daemon at {address} is too old to have {path}: upgrade it")
+    return Unreachable(f"what answers at {address} is not overlayd (HTTP status {code})")

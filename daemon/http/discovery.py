@@ -14,18 +14,23 @@ class TargetGroup(TypedDict):
     labels: dict[str, str]
 
 
-def targets(status: Status, own: Address) -> list[TargetGroup]:
+def targets(status: Status, own: Address, only_group: bool = False) -> list[TargetGroup]:
     """One group for each node. `own` is the address at which the asker reaches this node.
 
-    The role is not a label, because Prometheus takes a target whose labels change for a new one.
+    With `only_group`, it lists this node and its present clients. All labels begin with `__meta_`, which Prometheus
+    drops after relabelling, so a target stays the same when its role or head changes.
     A lost node stays listed until another has its address, or its alerts would end just when it is in trouble.
     """
     present = {entry.name: entry.http for entry in status.view if entry.http} | {status.name: str(own)}
     taken = set(present.values())
     addresses = {entry.name: entry.http for entry in status.lost if entry.http and entry.http not in taken} | present
-    zones = {entry.name: entry.zone for entry in (*status.lost, *status.view)} | {status.name: status.zone}
+    if only_group:
+        addresses = {name: present[name] for name in (status.name, *status.clients) if name in present}
+    labels = {entry.name: _labels(zone=entry.zone) for entry in status.lost}  # a lost node has no role
+    labels |= {entry.name: _labels(zone=entry.zone, role=entry.role, head=entry.head) for entry in status.view}
+    labels[status.name] = _labels(zone=status.zone, role=status.role, head=status.head.name if status.head else None)
     return [
-        {"targets": [address], "labels": _labels(name=name, cluster=status.cluster, zone=zones[name])}
+        {"targets": [address], "labels": _labels(name=name, cluster=status.cluster) | labels[name]}
         for name, address in sorted(addresses.items())
     ]
 

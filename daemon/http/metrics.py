@@ -51,6 +51,7 @@ class Metrics(Collector):
         yield from _neighbours(status)
         yield from _forwards(status, tally)
         yield _lost(status)
+        yield _problems(status)
         for name, value, text in (*_gauges(status, tally), *_role_gauges(status)):
             if value is not None:
                 yield GaugeMetricFamily(f"overlayd_{name}", text, value)
@@ -215,6 +216,14 @@ def _forwards(status: Status, tally: Tally) -> Iterator[Metric]:
     yield from (opened, now_open, waiting, limit, carried, failed)
     text = "Times that the forwarding process was started again."
     yield CounterMetricFamily("overlayd_forwarder_restarts_total", text, tally.forwarder_restarts)
+
+
+def _problems(status: Status) -> Metric:
+    text = "1 for each problem that `overlayd status` shows."
+    family = GaugeMetricFamily("overlayd_problem", text, labels=["kind", "severity"])
+    for labels in sorted({(problem.kind, problem.severity) for problem in status.problems or ()}):
+        family.add_metric(labels, 1)
+    return family
 
 
 def _lost(status: Status) -> Metric:

@@ -2,7 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import AsyncGenerator, Callable
+from urllib.parse import parse_qs
 
 import msgspec
 
@@ -10,6 +11,7 @@ from overlay.address import Address
 from overlay.protocol.status import Status
 
 from ..node.driver import Driver
+from ..node.watching import Stream, with_keepalives
 from .discovery import targets
 from .map import page
 from .members import CachedMembers
@@ -19,34 +21,55 @@ from .server import Response
 CHECKS = ("/healthz", "/readyz", "/v1/is-head")  # these are cheap, and are answered at once
 REPORTS = ("/", "/metrics", "/v1/status", "/v1/head", "/v1/heads", "/v1/events", "/v1/targets")  # these take turns
 MEMBERS = "/v1/members"
+WATCH = "/v1/watch"
+MAX_WATCHERS = 32  # half of the port's connections
+KEEPALIVE_S = 1.0
 # After a report, the next waits this many times as long as that one took. So reports take at most a quarter of the
 # CPU, and no crowd of readers delays the hellos.
 REST_FACTOR = 3
 
 
 class Routes:
-    def __init__(self, driver: Driver, status: Callable[[], Status], tally: Callable[[], Tally]) -> None:
+    def __init__(
+        self, driver: Driver, stream: Stream, status: Callable[[], Status], tally: Callable[[], Tally]
+    ) -> None:
         self._driver = driver
+        self._stream = stream
+        self._watchers = 0
         self._status = status
         self._metrics = Metrics(status, tally)
         self._members = CachedMembers(driver.census)
         self._turn = asyncio.Lock()
         self._rested_at = 0.0
 
-    async def __call__(self, path: str, own: Address) -> Response:
+    async def __call__(self, target: str, own: Address) -> Response:
+        path, _, query = target.partition("?")
         if path in CHECKS:
             return self._check(path)
+        if path == WATCH:
+            if self._watchers >= MAX_WATCHERS:
+                return Response(503, f"{MAX_WATCHERS} readers are watching already\n".encode())
+            return Response(200, b"", "text/event-stream", self._events())
         if path == MEMBERS:  # a census waits for other nodes, so it must not hold up the reports
             body = await self._members.json()
             return Response(200, body, "application/json") if body else _json(None)
         if path not in REPORTS:
-            return Response(404, f"not found; there are {' '.join([*REPORTS, MEMBERS, *CHECKS])}\n".encode())
+            return Response(404, f"not found; there are {' '.join([*REPORTS, MEMBERS, WATCH, *CHECKS])}\n".encode())
         async with self._turn:
             await asyncio.sleep(self._rested_at - time.monotonic())
             started_s = time.thread_time()
-            response = self._report(path, own)
+            response = self._report(path, query, own)
             self._rested_at = time.monotonic() + REST_FACTOR * (time.thread_time() - started_s)
         return response
+
+    async def _events(self) -> AsyncGenerator[bytes, None]:
+        """JSON escapes every line break, so no text from a peer can begin an event of its own."""
+        self._watchers += 1
+        try:
+            async for state in with_keepalives(self._stream.reader(), KEEPALIVE_S):
+                yield b"data: " + msgspec.json.encode(state) + b"\n\n" if state else b":\n\n"
+        finally:
+            self._watchers -= 1
 
     def _check(self, path: str) -> Response:
         if path == "/readyz":
@@ -55,7 +78,7 @@ class Routes:
             return Response(200, b"head\n") if self._driver.ready else Response(503, b"client\n")
         return Response(200, b"ok\n")
 
-    def _report(self, path: str, own: Address) -> Response:
+    def _report(self, path: str, query: str, own: Address) -> Response:
         driver = self._driver
         match path:
             case "/metrics":
@@ -69,7 +92,7 @@ class Routes:
             case "/v1/events":
                 return _json(driver.history.events)
             case "/v1/targets":
-                return _json(targets(driver.status(), own))
+                return _json(targets(driver.status(), own, "group" in parse_qs(query, keep_blank_values=True)))
             case _:
                 return Response(200, page(), "text/html; charset=utf-8")
 

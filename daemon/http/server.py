@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import socket
-from collections.abc import Awaitable, Callable
-from contextlib import AbstractAsyncContextManager
+from collections.abc import AsyncGenerator, Awaitable, Callable
+from contextlib import AbstractAsyncContextManager, aclosing
 from email.utils import formatdate
 from functools import partial
 from http import HTTPStatus
@@ -20,7 +20,8 @@ from .discovery import own_address
 
 MAX_CONNECTIONS = 64  # one more evicts the oldest, so that slow clients cannot lock out a health check
 MAX_REQUEST_BYTES = 16_384
-TIMEOUT_S = 10.0  # for a whole connection
+TIMEOUT_S = 10.0  # for a whole connection, unless it is answered with a stream
+STREAM_BUFFER_BYTES = 8192  # what the kernel holds for a slow reader is old by the time that it is read
 
 _METHODS = ("GET", "HEAD", "OPTIONS")  # HAProxy checks with OPTIONS
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; connect-src 'self'; img-src data:"
@@ -32,9 +33,10 @@ class Response(NamedTuple):
     code: int
     body: bytes
     content_type: str = "text/plain; charset=utf-8"
+    stream: AsyncGenerator[bytes, None] | None = None  # in place of the body
 
 
-Handler = Callable[[str, Address], Awaitable[Response]]  # takes the path, and the address that was asked
+Handler = Callable[[str, Address], Awaitable[Response]]  # takes the path with its query, and the address that was asked
 Advertised = Callable[[], str | None]  # gives the host at which others reach this port, if `--advertise` says so
 
 
@@ -51,11 +53,23 @@ async def _converse(
         method, response = await _answer(reader, arrived_at, handler, advertised)
         writer.write(_headers(response) + (b"" if method == "HEAD" else response.body))
         await writer.drain()
+    if response.stream and method == "GET":
+        await _send_stream(response.stream, writer)
+        return
+    async with asyncio.timeout(TIMEOUT_S):
         # Closing with input unread would reset the connection, and the client might lose the response.
         writer.write_eof()
         for _ in range(4):
             if not await reader.read(MAX_REQUEST_BYTES):
                 break
+
+
+async def _send_stream(stream: AsyncGenerator[bytes, None], writer: asyncio.StreamWriter) -> None:
+    writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, STREAM_BUFFER_BYTES)
+    async with aclosing(stream):
+        async for data in stream:
+            writer.write(data)
+            await writer.drain()
 
 
 async def _read_request(reader: asyncio.StreamReader) -> h11.Request | Response:
@@ -87,7 +101,7 @@ async def _answer(
     if isinstance(request, Response):
         return "", request
     method = request.method.decode()
-    path = request.target.decode().partition("?")[0]
+    path = request.target.decode()
     if path.lower().startswith(
         ("http://", "https://")
     ):  # a client sends the whole URL if it takes this port for a proxy
@@ -103,11 +117,13 @@ async def _answer(
 
 
 def _headers(response: Response) -> bytes:
+    # A stream ends with its connection, and nginx must not hold its events back.
+    framing = "X-Accel-Buffering: no" if response.stream else f"Content-Length: {len(response.body)}"
     return (
         f"HTTP/1.1 {response.code} {HTTPStatus(response.code).phrase}\r\n"
         f"Date: {formatdate(usegmt=True)}\r\n"
         f"Content-Type: {response.content_type}\r\n"
-        f"Content-Length: {len(response.body)}\r\n"
+        f"{framing}\r\n"
         f"Content-Security-Policy: {_POLICY}\r\n"
         f"Allow: {', '.join(_METHODS)}\r\n"
         "Cache-Control: no-store\r\n"

@@ -5,9 +5,11 @@ import logging
 import math
 import re
 import time
-from collections.abc import AsyncIterator, Callable, Hashable
+from collections.abc import AsyncIterator, Callable, Hashable, Iterable
 from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
+
+import msgspec
 
 from overlay.address import Address, parse_address
 from overlay.protocol.events import (
@@ -27,10 +29,10 @@ from overlay.protocol.events import (
 )
 from overlay.protocol.node import Node
 from overlay.protocol.settings import Settings
-from overlay.protocol.status import Explanation, HeadStatus, Members, Status
+from overlay.protocol.status import Explanation, Group, HeadStatus, Members, Problem, Status
 
 from ..net.network import Network
-from .history import History
+from .history import History, timestamp
 
 T = TypeVar("T")
 
@@ -73,6 +75,7 @@ class Driver:
         self.latest = Changed("client", None, "client: starting")
         self.backup: HeadStatus | None = None  # the present one: a new backup alone does not always renew `latest`
         self.head_changed_at = -math.inf
+        self.link_lost_at = time.monotonic()  # or when the node started
         self.running = True
         self.handed_over = HandedOver(0)  # what was left when this node's latest time as a head ended
         how = "restarted in place as" if memory else "started as"
@@ -100,6 +103,14 @@ class Driver:
     @property
     def launching(self) -> bool:
         return self._node.launching
+
+    @property
+    def has_links(self) -> bool:
+        return self._node.has_links
+
+    def add_problems(self, of_host: Callable[[], Iterable[Problem]]) -> None:
+        """The node calls this whenever it is asked for its problems, also for another node's census."""
+        self._node.host_problems = of_host
 
     def receive(self, data: bytes, source: Address, waited_s: float) -> None:
         self._call(self._node.receive, data, source, waited_s=waited_s)
@@ -144,6 +155,9 @@ class Driver:
     def status(self) -> Status:
         """`Runtime.status` adds what only the daemon knows."""
         return self._node.status(time.monotonic())
+
+    def group(self) -> Group:
+        return self._node.group(time.monotonic())
 
     def neighbours(self) -> list[Address]:
         return [parse_address(link.address, any_port=True) for link in self.status().neighbours if link.up]
@@ -244,7 +258,7 @@ class Driver:
             case HandedOver():
                 self.handed_over = event
             case CensusTaken():
-                self._census.answer(None, event.members)
+                self._census.answer(None, msgspec.structs.replace(event.members, taken_at=timestamp()))
             case Explained():
                 self._explanations.answer(event.name, event.explanation)
             case MatrixMeasured():
@@ -252,6 +266,7 @@ class Driver:
             case LinkUp():
                 self._tell("link", f"link to {event.name} ({event.address}) is up, {event.rtt_ms:.3g} ms")
             case LinkDown():
+                self.link_lost_at = time.monotonic()
                 self._tell("link", f"link to {event.name} ({event.address}) is down: {event.reason}")
             case Notice():
                 self.warn(event.message)

@@ -16,6 +16,10 @@ VITAL = ("role", "head")
 MAX_CHARACTERS = 500
 
 
+def timestamp() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
 class Event(Struct, frozen=True):
     time: str  # in UTC, as 2026-01-01T03:00:00.000Z
     kind: str
@@ -33,8 +37,7 @@ class History(Struct):
         alike = [] if kind in VITAL else [at for at, event in enumerate(events) if event.kind == kind]
         if len(alike) >= MAX_ROUTINE:
             del events[alike[0]]
-        time = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-        events.append(Event(time, kind, printable(message)[:MAX_CHARACTERS]))
+        events.append(Event(timestamp(), kind, printable(message)[:MAX_CHARACTERS]))
         del events[:-MAX_EVENTS]
 
     def note_change(self, change: Changed, own_name: str) -> None:

@@ -4,31 +4,44 @@ Nothing else would tell the operator of a wrong key, since a keyed seed ignores 
 """
 
 import asyncio
+import time
 
 from overlay.address import Address
 from overlay.protocol.settings import Settings
+from overlay.protocol.timers import ALARM_AFTER_S
+from overlay.text import listed
 
 from ..config.options import is_loopback
 from ..net.network import Network
 from .driver import Driver
 
 INTERVAL_S = 10.0
-MAX_NAMED = 3
 
 
 async def warn_if_alone(network: Network, driver: Driver) -> None:
-    port = network.udp.address.port
     was_alone = False
     while True:
         await asyncio.sleep(INTERVAL_S)
-        given = network.configured_remotes()
-        others = [text for text, records in given.items() if not _is_self(records, driver.settings, port)]
-        alone = bool(others) and not driver.status().neighbours
-        if alone and not was_alone:
-            named = [text if given[text] else f"{text} (which does not resolve)" for text in others[:MAX_NAMED]]
-            listed = ", ".join(named) + (", ..." if len(others) > MAX_NAMED else "")
-            driver.warn(f"this node is alone, with no link to {listed}: `overlayd ping HOST --config FILE` tells why")
-        was_alone = alone
+        others = _unlinked(network, driver)
+        if others and not was_alone:
+            advice = "`overlayd ping HOST --config FILE` tells why"
+            driver.warn(f"this node is alone, with no link to {listed(others)}: {advice}")
+        was_alone = bool(others)
+
+
+def long_unlinked(network: Network, driver: Driver) -> list[str]:
+    """The peers and seeds, if this node has been without any link for longer than a start or a restart explains."""
+    return _unlinked(network, driver) if time.monotonic() - driver.link_lost_at >= ALARM_AFTER_S else []
+
+
+def _unlinked(network: Network, driver: Driver) -> list[str]:
+    if driver.has_links:
+        return []
+    return [
+        text if records else f"{text} (which does not resolve)"
+        for text, records in network.configured_remotes().items()
+        if not _is_self(records, driver.settings, network.udp.address.port)
+    ]
 
 
 def _is_self(records: tuple[Address, ...], settings: Settings, port: int) -> bool:

@@ -9,6 +9,7 @@ no failover waits for at a client, such as prices, is only relayed at first, and
 """
 
 import math
+from collections.abc import Callable, Iterable
 from random import Random, SystemRandom
 
 import msgspec
@@ -23,11 +24,13 @@ from .memory import VERSION, Kept
 from .mesh.agenda import Urgency
 from .mesh.mesh import KeptMesh, Mesh
 from .output import BACKGROUND, Wait
+from .reporting.group import group_of
 from .reporting.inquiries import Inquiries
+from .reporting.problems import problems_of
 from .reporting.reasons import DEATHS, fate_of, role_reason
 from .reporting.snapshot import backup_of, head_of, serving_as, snapshot
 from .settings import Settings
-from .status import Counters, HeadStatus, Role, Status
+from .status import Counters, Group, HeadStatus, Problem, Role, Status
 from .wire.messages import encode
 from .wire.payloads import Question, Record
 
@@ -59,13 +62,14 @@ class Node:
         kept = _decode_memory(memory) if memory else None
         self._rng = rng = rng or SystemRandom()
         self.role: Role = "client"
+        self.host_problems: Callable[[], Iterable[Problem]] = tuple  # a driver may set it; it decides nothing
         self.deadline = self._review_at = now
         self._election_at = now  # until then, news is only relayed at `_review_at`
         self._events: list[Event] = []
         own = first_announcement(settings)
         self._mesh = Mesh(own, settings, self._own_records, self._events, rng, now, kept.mesh if kept else None)
         self._election = Election(self._mesh.node_id, settings, rng, now, kept.election if kept else None)
-        self._inquiries = Inquiries(self._mesh, self._election, self._events, rng)
+        self._inquiries = Inquiries(self._mesh, self._election, self.problems, self._events, rng)
         self._earliest = dict.fromkeys(Urgency, now)  # the time of the next review, for each urgency
         self._rerouting_until = -math.inf
         self._latest = Changed("client", None, "")
@@ -106,6 +110,10 @@ class Node:
     def is_handing_over(self) -> bool:
         """The node has given up the role, and serves only its last clients and connections."""
         return self._election.role.state is Candidate.LEAVING
+
+    @property
+    def has_links(self) -> bool:
+        return bool(self._mesh.links.by_node)
 
     @property
     def idle(self) -> bool:
@@ -255,7 +263,13 @@ class Node:
             moves=election.moves,
             restarts=self._restarts,
         )
-        return snapshot(mesh, election, self.settled(now), counters, now)
+        return snapshot(mesh, election, self.settled(now), counters, self.problems(now), now)
+
+    def problems(self, now: float) -> tuple[Problem, ...]:
+        return problems_of(self._mesh, self._election, self.host_problems(), now)
+
+    def group(self, now: float) -> Group:
+        return group_of(self._mesh, self._election, self.problems(now))
 
     def _own_records(self, question: Question | None, now: float) -> list[Record]:
         return self._inquiries.answer(question, now)

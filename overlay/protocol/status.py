@@ -5,6 +5,13 @@ from typing import Literal
 from msgspec import Struct
 
 Role = Literal["head", "client"]
+Severity = Literal["warning", "critical"]
+
+
+class Problem(Struct, frozen=True):
+    kind: str  # a word for programs, such as "no_head"
+    severity: Severity
+    message: str  # what is wrong, and what to do
 
 
 class HeadStatus(Struct, frozen=True):
@@ -122,11 +129,24 @@ class Status(Struct, frozen=True):
     closed: tuple[str, ...] = ()  # the addresses at which it is seen, and that let no connection in
     keys: tuple[str, ...] = ()  # the fingerprints of the loaded keys; the first signs
     forwards: tuple[ForwardStatus, ...] = ()  # the daemon fills it in
+    problems: tuple[Problem, ...] | None = None  # the critical ones first. None only as read from 0.3 or older
 
     @property
     def head_is_closed(self) -> bool:
         """Its head is a last resort: NAT or a firewall lets no connection from here in."""
         return any(entry.closed for entry in self.view if self.head and entry.name == self.head.name)
+
+
+class Group(Struct, frozen=True):
+    """Encoded as JSON it is a line of `overlayd watch`. The fields are those of `Status`, but for two."""
+
+    role: Role
+    serve: bool
+    ready: bool
+    head: HeadStatus | None  # a new head is named only once it is ready
+    backup: HeadStatus | None
+    problems: tuple[Problem, ...]
+    clients: tuple[HeadStatus, ...]  # by name
 
 
 class Member(Struct, frozen=True):
@@ -149,6 +169,13 @@ class Member(Struct, frozen=True):
     demand: float | None = None
     keys: tuple[str, ...] | None = None  # as in `Status`
     settings: dict[str, str] = {}  # those that ought to agree, by flag
+    meta: dict[str, str] = {}
+    problems: tuple[Problem, ...] = ()
+    tells_problems: bool = False  # False: it runs 0.3 or older, or lies behind such a node, so it may have more
+
+
+class SharedProblem(Problem, frozen=True):
+    nodes: tuple[str, ...]  # those that have it; none if only the whole cluster shows it
 
 
 class Disagreement(Struct, frozen=True):
@@ -165,6 +192,8 @@ class Members(Struct, frozen=True):
     unreached: tuple[str, ...]  # nodes that were asked, and did not answer
     lost: tuple[str, ...] = ()  # nodes that lately left the asker's view without a goodbye
     disagreements: tuple[Disagreement, ...] = ()
+    problems: tuple[SharedProblem, ...] = ()  # every problem of the cluster once, the critical ones first
+    taken_at: str | None = None  # when the census ended, in UTC; the daemon fills it in
 
 
 class Matrix(Struct, frozen=True):

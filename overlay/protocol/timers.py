@@ -136,6 +136,10 @@ CLAIM_HOLD_PER_RIVAL_S = 0.002  # nodes with large views pass news on more slowl
 # Reporting
 SETTLED_AFTER_S = 1.0  # without a change of role, radius or head
 ALARM_AFTER_S = 5.0  # a shared name or a missing head is normal for a moment, after a restart or a failure
+OUTAGE_AFTER_S = 2.0  # a node that was served, and has not been for this long, has a problem: a failover is quicker
+LOAD_DELAY_LASTS_S = (
+    600.0  # a delay that is put down to load for this long is a problem, since a bad link can hide there
+)
 REFUSAL_LISTED_S = 90.0  # how long `status` lists a sender after its last refused datagram
 LONGEST_SLEEP_S = 60.0  # the deadline of a node with nothing to do
 

@@ -1,23 +1,43 @@
-"""Conditions in the view that an operator should hear of, once each."""
+"""Conditions that an operator should hear of, once each, and how long they have lasted. None decides anything."""
 
+import enum
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ...election.zones import BORDER_MS
 from .. import timers
 from ..output import Wait
 from ..view import Other, View
+from ..wire.announcement import Flag
+from .seat import ClientSeat
 from .standing import Peer, Standing
+from .states import Role
+from .succession import Succession
 from .survey import Survey
 from .turn import Turn
 
 MAX_LOST = 64
 
 
+class Trouble(enum.Enum):
+    """These are normal for a while, and problems if they last."""
+
+    UNSERVED = enum.auto()
+    LOSSY_HEAD = enum.auto()
+    LOSSY_CLIENTS = enum.auto()
+    NO_BACKUP = enum.auto()
+    LOAD_DELAY = enum.auto()
+
+
 class Alarms:
     def __init__(self) -> None:
         self.name_conflicts: tuple[str, ...] = ()
+        self.is_served = False  # this node's traffic goes to a service that works
+        self.was_served = False  # at some time since this node started
+        self.head_has_served = False  # the head that this node uses now, at some time since this node chose it
+        self._head: int | None = None
+        self._troubled_since: Mapping[Trouble, float] = {}
         self._shared_since: dict[str, float] = {}
         self._horizon_noticed_at = self._headless_noticed_at = -math.inf
         self._at_horizon = False
@@ -29,6 +49,37 @@ class Alarms:
     def lost(self, now: float) -> list[Other]:
         """The nodes that lately vanished without a goodbye, and have not come back."""
         return [other for at, other in self._lost.values() if now - at <= timers.MEMORY_S]
+
+    def lasted_s(self, trouble: Trouble, now: float) -> float:
+        return now - self._troubled_since.get(trouble, now)
+
+    def review_group(
+        self,
+        survey: Survey,
+        role: Role,
+        succession: Succession,
+        seat: ClientSeat,
+        has_backup: bool,
+        is_delayed: bool,
+        turn: Turn,
+    ) -> None:
+        head, trial, settings = seat.head, succession.trial, survey.settings
+        used = head.node_id if head else survey.view.node_id if role.serving else None
+        self.is_served = head.serves if head else role.serving and succession.service.works
+        self.was_served |= self.is_served
+        self.head_has_served = self.is_served or (self.head_has_served and used == self._head)
+        self._head = used
+        starts = head.standing is Standing.STARTING if head else bool(trial and not trial.overdue)
+        is_excused = settings.stopping or not role.has_decided or (starts and not self.was_served)
+        route = survey.view.routes.get(head.node_id) if head else None
+        troubles = {
+            Trouble.UNSERVED: not (self.is_served or is_excused),
+            Trouble.LOSSY_HEAD: seat.loses_packets,
+            Trouble.LOSSY_CLIENTS: survey.clients_with(Flag.LOSSY_HEAD) > max(1, len(survey.clients) / 2),
+            Trouble.NO_BACKUP: settings.warm_standby and self.is_served and not has_backup,
+            Trouble.LOAD_DELAY: is_delayed or bool(route and route.held_ms),
+        }
+        self._troubled_since = {each: self._troubled_since.get(each, turn.now) for each in Trouble if troubles[each]}
 
     def review(self, survey: Survey, headless: bool, turn: Turn) -> None:
         names = [survey.settings.name, *[a.name for _, _, a in survey.view.by_path]]
@@ -66,15 +117,7 @@ class Alarms:
         due = turn.reached(self._headless_since + timers.ALARM_AFTER_S, Wait.ALARM)
         if due and turn.now - self._headless_noticed_at > timers.MEMORY_S:
             self._headless_noticed_at = turn.now
-            why = "no node that may be one is in view"
-            heads = [other for other in survey.view.by_path if other.announcement.serving]
-            if survey.peers.heads:
-                why = "every head in reach is full"
-            elif head := next((o for o in heads if survey.peers.penalty_ms(o.announcement) < BORDER_MS), None):
-                why = f"{head.announcement.name} is one, but cannot be reached directly; is a firewall in the way?"
-            elif heads:
-                why = f"zone {survey.settings.zone} has none, and it cannot or may not use those of other zones"
-            turn.warn(f"this node has no head: {why}")
+            turn.warn(f"this node has no head: {why_headless(survey)}")
 
     def _review_losses(self, names: set[str], view: View, now: float) -> None:
         for name in self._lost.keys() & names:
@@ -86,3 +129,18 @@ class Alarms:
         while len(self._lost) > MAX_LOST:
             del self._lost[next(iter(self._lost))]
         self._in_view = view.by_path
+
+
+def why_headless(survey: Survey) -> str:
+    heads = [other for other in survey.view.by_path if other.announcement.serving]
+    if any(head.open for head in survey.peers.heads):
+        return "no head in reach has admitted it"
+    if survey.peers.heads:
+        return "every head in reach is full"
+    if head := next((o for o in heads if survey.peers.penalty_ms(o.announcement) < BORDER_MS), None):
+        return f"{head.announcement.name} is one, but cannot be reached directly; a firewall may be in the way"
+    if heads:
+        return f"zone {survey.settings.zone} has none, and it cannot or may not use those of other zones"
+    if survey.band or any(survey.peers.candidates()):
+        return "no node has taken the role yet"
+    return "no node that may be one is in view"

@@ -193,6 +193,9 @@ class Election:
         self.alarms.review(survey, role.has_decided and head is None, turn)
         self.alarms.review_barrier(seat.head, turn)
         self.backup = self._backup(survey, own)
+        self.alarms.review_group(
+            survey, role, self.succession, seat, bool(self.backup), self.queueing.delay_ms > 0, turn
+        )
         checks = seat.plan_checks(survey, self.placement.rivals.keys(), turn)
         if check := self.succession.service.check:
             checks[view.node_id] = check

@@ -13,6 +13,7 @@ from .states import SERVICE_TABLE, Machine, On, Run
 from .turn import Turn
 
 PATIENCE_FACTOR = 3  # times the slowest recent answer: a service that is silent for so long is suspect
+EXITED = "fails, since the service "  # how the failure begins when the process has ended
 START_MARGIN = 1.25  # a start may take this much longer than the last one did
 
 
@@ -204,7 +205,7 @@ class LocalService(Machine[Run]):
             self._ready_term = self.term
         if self.exit:
             self.check = None
-            self._follow(CheckVerdict(f"fails, since the service {self.exit.how}", Fault.REFUSAL), turn)
+            self._follow(CheckVerdict(EXITED + self.exit.how, Fault.REFUSAL), turn)
             return
         if self.awaits_launch:
             self.check = None

@@ -1,5 +1,6 @@
 """What an operator asks through the census: the members, an explanation, or the matrix. Both ends are here."""
 
+from collections.abc import Callable
 from functools import partial
 from random import Random
 
@@ -9,9 +10,9 @@ from ..election.election import Election
 from ..events import CensusTaken, Event, Explained, MatrixMeasured
 from ..mesh.linkstate.census import Allowance
 from ..mesh.mesh import Mesh
-from ..status import Members
+from ..status import Members, Problem
 from ..view import Other
-from ..wire.payloads import MAX_SUBJECTS, Question, Record
+from ..wire.payloads import MAX_SUBJECTS, Question, Record, for_the_wire
 from .candidates import explanation, head_id, nearby
 from .matrix import MAX_NODES, Rows
 from .members import known_records, members_of, records_of
@@ -22,9 +23,17 @@ MAX_PROSPECTS = 16  # worked out in `CENSUS_SILENCE_S`, since each takes many pa
 
 
 class Inquiries:
-    def __init__(self, mesh: Mesh, election: Election, events: list[Event], rng: Random) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        election: Election,
+        problems: Callable[[float], tuple[Problem, ...]],
+        events: list[Event],
+        rng: Random,
+    ) -> None:
         self._mesh = mesh
         self._election = election
+        self._problems = problems
         self._events = events
         self._rng = rng
         self._allowance = Allowance(MAX_PROSPECTS, timers.CENSUS_SILENCE_S)
@@ -44,6 +53,9 @@ class Inquiries:
         mesh, election = self._mesh, self._election
         records = records_of(mesh, election, question is not None, now)
         settings = election.settings
+        if question is None:
+            records[0].meta = dict(settings.meta)
+            records[0].problems = for_the_wire(self._problems(now))
         lacks_only_a_price = settings.healthy and not (settings.drained or settings.stopping)
         is_client = records[0].state in ("client", "warm", "ineligible")
         asked = question and mesh.node_id in question.candidates

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
+from ...text import listed
 from ..compat import old_release
 from ..election.election import Election
 from ..mesh.mesh import Mesh
 from ..settings import Settings
-from ..status import Disagreement, Member, Members
+from ..status import Disagreement, Member, Members, Problem, SharedProblem
 from ..view import Other
 from ..wire.announcement import Announcement, State
 from ..wire.payloads import Record, Terms
@@ -74,7 +75,27 @@ def members_of(records: list[Record], lost: list[Other], in_view: Sequence[Other
     costs, bounds = [node.cost for node in nodes], [node.lower_bound for node in nodes]
     cost, bound = (None, None) if unreached else (_total(costs), _total(bounds))
     gone = {other.announcement.name for other in lost} - {node.name for node in nodes} - set(unreached)
-    return Members(nodes, cost, bound, unreached, tuple(sorted(gone)), _disagreements(nodes))
+    differences = _disagreements(nodes)
+    problems = _shared_problems(nodes, unreached, differences)
+    return Members(nodes, cost, bound, unreached, tuple(sorted(gone)), differences, problems)
+
+
+def _shared_problems(
+    nodes: Sequence[Member], unreached: Sequence[str], differences: Sequence[Disagreement]
+) -> tuple[SharedProblem, ...]:
+    """The nodes' problems, and the two that it takes a census to see. Versions differ in every upgrade."""
+    having: dict[Problem, list[str]] = defaultdict(list)
+    for node in nodes:
+        for problem in node.problems:
+            having[problem].append(node.name)
+    shared = [SharedProblem(each.kind, each.severity, each.message, tuple(names)) for each, names in having.items()]
+    if unreached:
+        message = f"{listed(unreached)} did not answer. Ask again, and then look at the host and its network."
+        shared.append(SharedProblem("unreached", "warning", message, ()))
+    if settings := [each.setting for each in differences if each.setting != "version"]:
+        message = f"Nodes differ in {', '.join(settings)}. Set them alike; `overlayd members` lists the values."
+        shared.append(SharedProblem("settings_differ", "warning", message, ()))
+    return tuple(sorted(shared, key=lambda problem: problem.severity != "critical"))
 
 
 def _shared_settings(settings: Settings, direct: bool) -> dict[str, str]:
@@ -128,6 +149,9 @@ def _member(record: Record, clients: list[str], announced: Announcement | None) 
         clients=tuple(clients) if record.is_head else (),
         answered=record.first_hand,
         zone=record.zone,
+        meta=record.meta or (dict(announced.meta) if announced else {}),
+        problems=_problems(record),
+        tells_problems=record.problems is not None,
     )
     if terms := record.terms:
         return replace(
@@ -148,6 +172,18 @@ def _member(record: Record, clients: list[str], announced: Announcement | None) 
         opening_cost=announced.load.opening_cost if announced.load and announced.state is State.HEAD else None,
         demand=announced.demand,
     )
+
+
+def _problems(record: Record) -> tuple[Problem, ...]:
+    """A record that has come from or through an older node tells none, but it shows an outage."""
+    if record.problems is not None:
+        return tuple(Problem(each.kind, each.severity, each.message) for each in record.problems)
+    if record.first_hand and record.head is None and record.state not in ("starting", "waiting", "claiming"):
+        return (Problem("no_head", "critical", "This node has no head. Run `overlayd status` there."),)
+    if record.state == "failing":
+        message = "This head fails its service check, or loses packets. Run `overlayd status` there."
+        return (Problem("service_failing", "critical", message),)
+    return ()
 
 
 def _terms(election: Election) -> Terms:

@@ -6,7 +6,7 @@ from ...election.cost import node_cost
 from ...election.zones import BORDER_MS
 from ..election.election import Election
 from ..mesh.mesh import Mesh
-from ..status import Counters, HeadStatus, NeighbourStatus, Status, ViewEntry
+from ..status import Counters, HeadStatus, NeighbourStatus, Problem, Status, ViewEntry
 from ..view import Other, View
 from ..wire.announcement import Flag
 from .reasons import held_back_for_s, role_reason
@@ -63,7 +63,9 @@ def standby_of(election: Election) -> str | None:
     return standby.name if standby else None
 
 
-def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, now: float) -> Status:
+def snapshot(
+    mesh: Mesh, election: Election, settled: bool, counters: Counters, problems: tuple[Problem, ...], now: float
+) -> Status:
     role, survey, settings, view = election.role, election.survey, election.settings, election.survey.view
     names = {node: announcement.name for node, _, announcement in view.by_path} | {view.node_id: settings.name}
     held_back_s = held_back_for_s(election, now)
@@ -109,6 +111,7 @@ def snapshot(mesh: Mesh, election: Election, settled: bool, counters: Counters, 
         zone=settings.zone,
         cross_zone=settings.cross_zone,
         keys=settings.fingerprints,
+        problems=problems,
     )
 
 

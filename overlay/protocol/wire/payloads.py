@@ -3,6 +3,7 @@
 # ruff: noqa: RUF012  (msgspec copies an empty default for each instance)
 
 import zlib
+from collections.abc import Sequence
 from typing import Annotated
 
 import msgspec
@@ -10,6 +11,7 @@ from msgspec import Meta
 
 from ..drops import Dropped
 from ..settings import FAILOVER_RANGE_S, MAX_AMOUNT, MAX_HORIZON_MS, MAX_KEYS
+from ..status import Problem, Severity
 from .announcement import MAX_ANNOUNCEMENT_BYTES, Announcement, Cost, Delay, Millis, check_announcement
 from .messages import Array, Number, Text, check_text, decode
 
@@ -17,6 +19,8 @@ MAX_WITNESSES = 3
 MAX_SETTINGS = 32
 MAX_SUBJECTS = 80  # so that a question fits an update
 MAX_CANDIDATES = 32
+MAX_PROBLEMS = 10  # so that a record fits an update
+MAX_MESSAGE_BYTES = 400
 
 Interest = Annotated[int, Meta(ge=0, le=int(MAX_HORIZON_MS * 2000))]  # a range, rounded up
 Body = Annotated[bytes, Meta(max_length=MAX_ANNOUNCEMENT_BYTES)]
@@ -78,6 +82,14 @@ class Prospect(Array):
     seats: Number | None  # its limit on clients
 
 
+class Complaint(Array):
+    """A `Problem` on the wire. A kind is a word, so that a later release can add one."""
+
+    kind: Annotated[str, Meta(pattern=r"^[a-z_]{1,32}\Z")]
+    severity: Severity
+    message: Annotated[str, Meta(max_length=MAX_MESSAGE_BYTES)]
+
+
 class Record(Array):
     """One node's line in a census."""
 
@@ -98,6 +110,8 @@ class Record(Array):
     terms: Terms | None = None
     prospect: Prospect | None = None
     round_trips_us: Annotated[tuple[Delay, ...], Meta(max_length=MAX_SUBJECTS)] = ()  # to the subjects; 0 is none
+    meta: dict[str, str] | None = None
+    problems: Annotated[tuple[Complaint, ...], Meta(max_length=MAX_PROBLEMS)] | None = None  # None: it does not tell
 
 
 class Update(Array):
@@ -146,7 +160,9 @@ def decode_update(body: bytes) -> Update:
             check_text("subjects", {}, *(subject.address for subject in query.measure))
     for records in update.records.values():
         for record in records:
-            check_text(record.name, {}, record.address)
+            check_text(record.name, record.meta or {}, record.address)
+            for problem in record.problems or ():
+                check_text(problem.kind, {"message": problem.message})
             for name in (record.head, record.standby, record.zone, *record.asked.values()):
                 if name is not None:
                     check_text(name, {})
@@ -161,6 +177,13 @@ def decode_seat(body: bytes) -> Seat:
     if seat.standby:
         check_text(seat.standby.name, {})
     return seat
+
+
+def for_the_wire(problems: Sequence[Problem]) -> tuple[Complaint, ...]:
+    return tuple(
+        Complaint(each.kind, each.severity, each.message.encode()[:MAX_MESSAGE_BYTES].decode(errors="ignore"))
+        for each in problems[:MAX_PROBLEMS]
+    )
 
 
 def make_patch(base: Offer, offer: Offer) -> Patch:

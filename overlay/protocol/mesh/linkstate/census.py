@@ -149,6 +149,8 @@ class Census:
         own = records[0]
         query = self._queries[query_id] = _Query(parent, question, done, now, now, own.asked.keys() - {parent})
         own.asked = dict(islice(own.asked.items(), MAX_ASKED))
+        while own.asked and len(encode(own)) > ANSWER_BYTES:
+            own.asked.popitem()
         if query.subjects:
             query.measuring = own
             self._measure(query.subjects, now)
