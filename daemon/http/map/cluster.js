@@ -13,8 +13,7 @@ function hostsOfCensus(members, status) {
     toHeadMs: node.distance_ms,
     http: inView.get(node.name)?.http,
     isStandby: standbys.has(node.name),
-    isSelf: node.name === status.name,
-    problems: node.name === status.name ? status.problems : node.problems,
+    ...(node.name === status.name && node.address === status.address && ownHost(status)),
   }));
   const absent = (name, state) => ({ ...lostHost(inView.get(name) ?? { name }), state });
   return [

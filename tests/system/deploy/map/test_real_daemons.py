@@ -28,7 +28,7 @@ def test_the_map_follows_a_failover_and_keeps_markup_as_text(page, launcher):
 
     first.kill()
     wait_until(lambda: watcher.status().lost, what="the daemon to miss its head")
-    wait_until(lambda: script not in page.each(".chip.head bdi"), 5, "the page to miss it too")
+    wait_until(lambda: script not in page.each(".group .chip.head bdi"), 5, "the page to miss it too")
     wait_until(lambda: page.groups() == {"Not answering": [script], image: ["watcher"]}, what="the new group")
     page.wait_for_verdict("warning", f"{script} vanished")
     page.search(bold)

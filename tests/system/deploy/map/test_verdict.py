@@ -69,8 +69,7 @@ def test_a_census_is_stamped_with_its_own_time_and_is_not_trusted_once_overdue(p
 def test_a_head_that_this_node_has_lost_is_not_shown_alive_from_an_old_census(page, show):
     show(status(head=None, view=(), lost=(entry("fra", 8.0, "head"),)), census(HEAD, SELF))
     page.open_cluster()
-    assert page.groups()["Not answering"] == ["fra"]
-    assert page.each(".chip.head") == []
+    assert page.groups() == {"No head": ["ams"], "Not answering": ["fra"]}
     assert page.text("#totals").startswith("2 nodes, 0 heads")
 
 
