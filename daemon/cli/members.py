@@ -9,11 +9,12 @@ import msgspec
 from overlay.election.zones import differ
 from overlay.protocol.status import Disagreement, Matrix, Member, Members
 from overlay.tables import aligned
-from overlay.text import brief, count, printable
+from overlay.text import brief, count, listed, printable
 
-from . import control, matrix_csv
+from . import control, matrix_csv, verdict
 
 MAX_NAMED = 4  # more nodes than this that share a setting are counted, not named
+MAX_PROBLEMS = 20
 COLUMNS = ("name", "role", "head", "distance", "address", "zone", "cost", "demand", "version", "keys", "note")
 OPTIONAL = ("zone", "keys")  # these columns are left out if no node has a value
 
@@ -56,6 +57,8 @@ def page(members: Members) -> Iterator[str]:
         for at, title in enumerate(COLUMNS)
         if title not in OPTIONAL or any(row[at] not in ("-", "?") for row in rows)
     ]
+    yield from _verdict(members)
+    yield ""
     yield from aligned([row[at] for at in shown] for row in (COLUMNS, *rows))
     yield ""
     yield f"{count(len(nodes), 'node')}, {count(len(heads), 'head')}; {_cost(members)}"
@@ -70,6 +73,32 @@ def page(members: Members) -> Iterator[str]:
         yield "?: not known, as daemons of 0.1 and 0.2 neither tell it nor pass it on"
     for disagreement in members.disagreements:
         yield printable(_in_words(disagreement))
+
+
+def _verdict(members: Members) -> Iterator[str]:
+    if members.taken_at is None:
+        yield "verdict: unknown, as a daemon of 0.3 or older lists no problems"
+        return
+    untold = sum(not node.tells_problems for node in members.nodes)
+    words = verdict.in_words(members.problems)
+    if not members.problems and not _is_served(members):
+        words = "no problem so far; some nodes wait for a working head"
+    elif not members.problems and untold:
+        words = "no problem is known"
+    yield f"verdict: {words}" + (
+        f"; 0.3 and older keep the problems of {count(untold, 'node')} from view" if untold else ""
+    )
+    for problem in members.problems[:MAX_PROBLEMS]:
+        where = f" at {listed(problem.nodes, MAX_NAMED)}" if problem.nodes else ""
+        yield printable(f"{problem.severity}{where}: {problem.message}")
+    if more := members.problems[MAX_PROBLEMS:]:
+        yield f"and {len(more)} more; --json lists all"
+
+
+def _is_served(members: Members) -> bool:
+    """Whether every node that answered uses a head, and one whose service is neither starting nor failing."""
+    unready = {node.name for node in members.nodes if node.state in ("preparing", "failing")}
+    return not any(node.answered and (node.head is None or node.head in unready) for node in members.nodes)
 
 
 def _in_words(disagreement: Disagreement) -> str:
@@ -119,6 +148,8 @@ def _cost(members: Members) -> str:
     if cost is None:
         unheard = members.unreached or not all(node.answered for node in members.nodes)
         return f"the cost is unknown, as not every node {'answered' if unheard else 'has a head'}"
+    if not _is_served(members) or any(problem.kind == "no_head" for problem in members.problems):
+        return f"cost {brief(cost)}, which says little while a node has no working head"
     if not bound:
         return f"cost {brief(cost)}, with no lower bound"
     return f"cost {brief(cost)}, lower bound {brief(bound)}: at most {cost / bound:.2f} times the optimum"

@@ -14,10 +14,11 @@ from overlay.election.zones import differ
 from overlay.protocol.drops import REASONS
 from overlay.protocol.status import ForwardStatus, NeighbourStatus, Status, ViewEntry
 from overlay.tables import fitted
-from overlay.text import brief, printable
+from overlay.text import brief, listed, printable
 
 from ..config.reloading import keys_in_words
 from ..forwarding.messages import FAILURES
+from . import verdict
 
 MAX_VIEW_ROWS = 20  # heads beyond this limit are shown too
 MAX_REFUSAL_ROWS = 5
@@ -34,6 +35,7 @@ STATES = {
     "leaving": "leaving: it serves its clients until they have another head",
 }
 STATE_STYLES = {"preparing": "yellow", "leaving": "yellow", "failing": "red"}
+SEVERITY_STYLES = {"warning": "yellow", "critical": "red"}
 DISTANCES = {"direct": "direct: the round trip to each node", "path": "path: the shortest path over links"}
 CROSS_ZONE = {"avoid": "is used only if this zone can have none", "never": "is never used"}
 
@@ -68,7 +70,13 @@ def _console() -> Console:
 
 def _page(status: Status) -> Group:
     summary = Table.grid(Column(style="dim"), Column(overflow="fold"), padding=(0, 2))
-    for label, value, style in (*_summary(status), *_warnings(status)):
+    for label, value, style in (
+        *_verdict(status),
+        *_group(status),
+        *_node(status),
+        *_details(status),
+        *_figures(status),
+    ):
         summary.add_row(label, _text(value, style))
     links = [
         (link.name, link.address, _link_state(link), _ms(link.rtt_ms), f"{link.loss:.0%}") for link in status.neighbours
@@ -82,15 +90,21 @@ def _page(status: Status) -> Group:
     )
 
 
-def _summary(status: Status) -> Iterator[Line]:
-    yield "node", f"{status.name}{_at(status.address)}, cluster {status.cluster}, profile {status.profile}", ""
-    if status.zone:
-        rule = status.cross_zone
-        effect = CROSS_ZONE.get(rule, rule) if isinstance(rule, str) else f"counts as {_ms(rule)} farther"
-        yield "zone", f"{status.zone}; a head in another zone {effect}", ""
-    yield "role", status.reason, "bold"
-    if status.state:  # a daemon of 0.1 reports no state, and no clients
-        yield "state", STATES.get(status.state, status.state), STATE_STYLES.get(status.state, "")
+def _verdict(status: Status) -> Iterator[Line]:
+    problems = status.problems
+    if problems is None:
+        yield "verdict", "unknown: a daemon of 0.3 or older lists no problems", ""
+    elif problems:
+        yield "verdict", verdict.in_words(problems), f"bold {SEVERITY_STYLES[problems[0].severity]}"
+    elif status.head is None or (status.state == "preparing" and status.head.name == status.name):
+        yield "verdict", "no problem so far; it waits for a working head", "bold"
+    else:
+        yield "verdict", verdict.WELL, "bold green"
+    for problem in problems or ():
+        yield problem.severity, problem.message, SEVERITY_STYLES[problem.severity]
+
+
+def _group(status: Status) -> Iterator[Line]:
     if head := status.head:
         own = status.role == "head" and head.name == status.name
         where = "this node" if own else f"{head.name}{_at(head.address)}, {_ms(head.distance_ms)} away"
@@ -108,20 +122,34 @@ def _summary(status: Status) -> Iterator[Line]:
     if backup := status.backup:
         where = f"{backup.name}{_at(backup.address)}, {_ms(backup.distance_ms)} away"
         yield "backup", "this node" if backup.name == status.name else where, ""
+
+
+def _node(status: Status) -> Iterator[Line]:
+    yield "node", f"{status.name}{_at(status.address)}, cluster {status.cluster}, profile {status.profile}", ""
+    if status.zone:
+        rule = status.cross_zone
+        effect = CROSS_ZONE.get(rule, rule) if isinstance(rule, str) else f"counts as {_ms(rule)} farther"
+        yield "zone", f"{status.zone}; a head in another zone {effect}", ""
+    yield "role", status.reason, "bold"
+    if status.state:  # a daemon of 0.1 reports no state, and no clients
+        yield "state", STATES.get(status.state, status.state), STATE_STYLES.get(status.state, "")
     for forward in status.forwards:
         yield "forward", _forward(forward), ""
     if opened := [address for address in status.translated if address not in status.closed]:
         yield "NAT", f"it is seen at {_names(opened)}", ""
     yield ("settled", "yes", "") if status.settled else ("settled", "not yet", "yellow")
+    if status.keys:
+        yield "keys", keys_in_words(status.keys), ""
+    if not status.neighbours:
+        yield "links", "none; `overlayd ping HOST --config FILE` tells why a peer is not linking", ""
+
+
+def _figures(status: Status) -> Iterator[Line]:
     yield "distance", DISTANCES[status.distance], ""
     yield "radius", f"{_ms(status.radius_ms)}, range {_ms(status.range_ms)}", ""
     opening_cost = "inf" if status.opening_cost is None else f"{status.opening_cost:g}"
     yield "costs", f"opening cost {opening_cost}, demand {status.demand:g}", ""
     yield "share", f"{_number(status.cost)} of the cluster's cost, {_number(status.lower_bound)} of its lower bound", ""
-    if status.keys:
-        yield "keys", keys_in_words(status.keys), ""
-    if not status.neighbours:
-        yield "links", "none; `overlayd ping HOST --config FILE` tells why a peer is not linking", ""
 
 
 def _forward(forward: ForwardStatus) -> str:
@@ -139,42 +167,43 @@ def _standby(status: Status) -> str:
     return "this node" + (", warm" if status.warm else ", not warm yet" if status.serve else "")
 
 
-def _warnings(status: Status) -> Iterator[Line]:
+def _details(status: Status) -> Iterator[Line]:
+    """Facts that judge nothing: the verdict does that."""
     if status.service_failure and "service-command" not in status.failing:
-        yield "failing", f"--service-check {status.service_failure}", "red"
+        yield "failing", f"--service-check {status.service_failure}", ""
     for option, failure in status.failing.items():
-        yield "failing", f"--{option} {failure}", "red"
+        yield "failing", f"--{option} {failure}", ""
     if status.closed:
         yield (
             "closed",
             f"NAT or a firewall lets no connection in at {_names(status.closed)}; it serves the hosts inside",
-            "yellow",
+            "",
         )
     if status.head_is_closed:
-        yield "last resort", "NAT or a firewall lets no connection in to the head, and there is no other", "red"
+        yield "last resort", "NAT or a firewall lets no connection in to the head, and there is no other", ""
     if status.drained:
-        yield "drained", "it takes no role until `overlayd resume`", "yellow"
+        yield "drained", "it takes no role until `overlayd resume`", ""
     if status.held_back_ms is not None:
         left_s = status.held_back_ms / 1000
         until = time.strftime("%H:%M:%S", time.localtime(time.time() + left_s))
         when = f"until {until}, in {math.ceil(left_s)} s"
-        yield "held back", f"after a failure or a change of head; it displaces no working head {when}", "yellow"
+        yield "held back", f"after a failure or a change of head; it displaces no working head {when}", ""
     if status.load_delay_ms:
         added = f"{_ms(status.load_delay_ms)} to its round trip"
         if status.role == "head":
-            yield "load", f"its clients add {added}s; it stays the head, but its uplink is too small", "yellow"
+            yield "load", f"its clients add {added}s; it stays the head, but its uplink is too small", ""
         else:
-            yield "load", f"traffic adds {added} to the head; another head would be no better", "yellow"
+            yield "load", f"traffic adds {added} to the head; another head would be no better", ""
     if unreachable := [entry.name for entry in status.view if entry.reachable is False]:
-        yield "unreachable", f"{_names(unreachable)}: in view, but no answer by the direct route", "yellow"
+        yield "unreachable", f"{_names(unreachable)}: in view, but no answer by the direct route", ""
     if restarting := [entry.name for entry in status.view if entry.restarting]:
-        yield "restarting", f"{_names(restarting)}: in place, and expected back within seconds", "yellow"
+        yield "restarting", f"{_names(restarting)}: in place, and expected back within seconds", ""
     if status.lost:
-        yield "lost", f"{_names([entry.name for entry in status.lost])}: vanished without a goodbye", "yellow"
+        yield "lost", f"{_names([entry.name for entry in status.lost])}: vanished without a goodbye", ""
     if status.at_horizon:
-        yield "warning", "it needs to hear farther than its horizon: raise --horizon, or lower opening costs", "yellow"
+        yield "warning", "it needs to hear farther than its horizon: raise --horizon, or lower opening costs", ""
     for name in status.name_conflicts:
-        yield "warning", f"two live nodes are named {name}", "yellow"
+        yield "warning", f"two live nodes are named {name}", ""
 
 
 def _view(status: Status) -> list[RenderableType]:
@@ -209,7 +238,7 @@ def _link_state(link: NeighbourStatus) -> str:
 
 
 def _names(names: Sequence[str]) -> str:
-    return ", ".join(names[:MAX_NAMES]) + (f" and {len(names) - MAX_NAMES} more" if names[MAX_NAMES:] else "")
+    return listed(names, MAX_NAMES)
 
 
 def _table(words: list[str], figures: list[str], rows: Sequence[Sequence[str]]) -> list[RenderableType]:

@@ -179,6 +179,7 @@ def node_settings(config: Config, keys: tuple[bytes, ...] = ()) -> Settings:
         counts_connections=bool(tcp_ports_of_service(config)),
         service_check="off" if not config.service_check else "all" if built_in(config.service_check) else "own",
         check_digest=digest_of(config.service_check or ""),
+        check_port=check.port if (check := built_in(config.service_check or "")) else 0,
         warm_standby=config.warm_standby,
         zone=config.zone,
         cross_zone=config.cross_zone,

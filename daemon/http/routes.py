@@ -38,7 +38,7 @@ class Routes:
         self._watchers = 0
         self._status = status
         self._metrics = Metrics(status, tally)
-        self._members = CachedMembers(driver.census)
+        self._members = CachedMembers(driver.census, driver.outlook)
         self._turn = asyncio.Lock()
         self._rested_at = 0.0
 

@@ -38,6 +38,8 @@ T = TypeVar("T")
 
 Checked = Callable[[int, str | None, bool], None]  # takes a check's id, how it failed, and whether it was refused
 
+BACKUP_SETTLES_S = 2.0  # a successor is the backup for a moment before it is the head, which is no news
+
 log = logging.getLogger(__name__)
 
 
@@ -66,6 +68,7 @@ class Driver:
         self._node = Node(settings, time.monotonic(), memory=memory, recent_head=recent_head)
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
+        self._backup_timer: asyncio.TimerHandle | None = None
         self._news = asyncio.Event()
         self._failure: BaseException | None = None
         self._census = _Pending[Members]()
@@ -159,6 +162,12 @@ class Driver:
     def group(self) -> Group:
         return self._node.group(time.monotonic())
 
+    def outlook(self) -> Hashable:
+        """What this node knows of the cluster's shape and health. When it changes, an earlier census is out of date."""
+        status = self.status()
+        others = frozenset((entry.name, entry.role, entry.head) for entry in status.view)
+        return status.state, status.drained, status.head and status.head.name, status.problems, others
+
     def neighbours(self) -> list[Address]:
         return [parse_address(link.address, any_port=True) for link in self.status().neighbours if link.up]
 
@@ -246,8 +255,10 @@ class Driver:
                 self.latest = event
                 self._wake_readers()
             case BackupChanged():
-                self._tell("backup", str(event))
                 self.backup = event.backup
+                if self._backup_timer:
+                    self._backup_timer.cancel()
+                self._backup_timer = asyncio.get_running_loop().call_later(BACKUP_SETTLES_S, self._tell_backup, event)
                 self._wake_readers()
             case CheckService():
                 self._checker.start(event, self.service_checked)
@@ -276,6 +287,12 @@ class Driver:
     def _tell(self, kind: str, message: str, level: int = logging.INFO) -> None:
         log.log(level, "%s", message)
         self.history.add(kind, message)
+
+    def _tell_backup(self, event: BackupChanged) -> None:
+        name = event.backup.name if event.backup else None
+        if self.running and name != self.history.backup:
+            self.history.backup = name
+            self._tell("backup", str(event))
 
     def _log_change(self, change: Changed) -> None:
         before = self.latest

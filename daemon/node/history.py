@@ -28,9 +28,10 @@ class Event(Struct, frozen=True):
 
 class History(Struct):
     events: list[Event] = []  # oldest first
-    # The role and head that were noted last. After a restart the node reports both again, and that is no news.
+    # The role, head and backup that were noted last. After a restart the node reports them again, and that is no news.
     role: Role = "client"
     head: str | None = None
+    backup: str | None = None
 
     def add(self, kind: str, message: str) -> None:
         events = self.events

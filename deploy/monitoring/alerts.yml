@@ -1,6 +1,24 @@
 groups:
   - name: overlayd-alerts
     rules:
+      # These two cover every kind of problem, with one alert for each kind in a cluster. Those below come sooner,
+      # name the node, or need more than one node's word.
+      - alert: OverlaydCriticalProblem
+        expr: count by (job, kind) (overlayd_problem{severity="critical"} == 1)
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.job }} has the critical problem {{ $labels.kind }}. Nodes that have it: {{ $value }}."
+          action: Run `overlayd members`; it names the nodes, and says what to do.
+
+      - alert: OverlaydProblem
+        expr: count by (job, kind) (overlayd_problem{severity="warning"} == 1)
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.job }} has the problem {{ $labels.kind }}. Nodes that have it: {{ $value }}."
+          action: Run `overlayd members`; it names the nodes, and says what to do.
+
       - alert: OverlaydNoHead
         expr: overlayd_has_head == 0
         for: 30s

@@ -312,7 +312,7 @@ class Node:
         self._events += output.events
         flood_at = mesh.apply(output, view, now)
 
-        if view.lost_link and not view.direct:  # paths are changing, so for a while all news is urgent
+        if view.unlinked and not view.direct:  # paths are changing, so for a while all news is urgent
             self._rerouting_until = now + timers.REROUTE_S
         size = len(mesh.database.held)
         gap_s = timers.REVIEW_GAP_S + timers.REVIEW_GAP_PER_NODE_S * size

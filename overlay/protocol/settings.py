@@ -73,6 +73,7 @@ class Settings:
     drains_safely: bool = False  # while `drained`, a head keeps the role until a working successor has all its clients
     runs_service: bool = False  # the driver runs the service's process. See `Changed.run` and `Node.service_exited`
     counts_connections: bool = False  # the driver answers `CountConnections`, and a hand-over waits for them
+    check_port: int = 0  # of a built-in service check, for the census
 
     def __post_init__(self) -> None:
         check_name("name", self.name)

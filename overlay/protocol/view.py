@@ -97,7 +97,7 @@ class View(NamedTuple):
     closed: Set[int] = frozenset()  # in reach, but NAT or a firewall lets no connection from this node in
     outside: Set[int] = frozenset()  # in reach, but they cannot connect to this node
     # These tell what has happened since the last view.
-    lost_link: bool = False
+    unlinked: Set[int] = frozenset()  # the nodes that a neighbour of theirs has ceased to list
     stalled: bool = False  # this node did not run for a while
     reports: Sequence[HeadDown] = ()
     told_to_hold_s: float = 0.0  # a neighbour whose head this node was tells it to take no role for so long

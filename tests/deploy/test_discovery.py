@@ -13,6 +13,7 @@ def addresses(groups):
 
 def test_a_lone_node_lists_itself():
     labels = {"__meta_overlayd_name": "ams", "__meta_overlayd_cluster": "blue"}
+    labels |= {"__meta_overlayd_role": "client", "__meta_overlayd_head": "fra"}
     assert targets(status(view=(), cluster="blue"), OWN) == [{"targets": ["192.0.2.1:9468"], "labels": labels}]
 
 
@@ -46,4 +47,14 @@ def test_a_node_lists_itself_where_the_asker_can_reach_it(host_header, advertise
 
 def test_a_target_stays_the_same_when_its_role_changes():
     as_head, as_client = (status(view=(entry("fra", 7, role, "192.0.2.7:9468"),)) for role in ("head", "client"))
-    assert targets(as_head, OWN) == targets(as_client, OWN)
+    assert addresses(targets(as_head, OWN)) == addresses(targets(as_client, OWN))
+    _, fra = targets(as_head, OWN)
+    assert fra["labels"]["__meta_overlayd_role"] == "head"
+    assert all(label.startswith("__meta_") for label in fra["labels"]), "Prometheus keeps every other label"
+
+
+def test_a_group_is_this_node_and_its_present_clients():
+    view = (entry("own", 1, http="192.0.2.7:9468"), entry("other", 1, http="192.0.2.8:9468"), entry("mute", 1))
+    head = status(role="head", view=view, clients=("mute", "own"), lost=(entry("gone", 1, http="192.0.2.9:9468"),))
+    assert addresses(targets(head, OWN, only_group=True)) == {"ams": ["192.0.2.1:9468"], "own": ["192.0.2.7:9468"]}
+    assert addresses(targets(status(view=view), OWN, only_group=True)) == {"ams": ["192.0.2.1:9468"]}

@@ -7,7 +7,7 @@ import msgspec
 import pytest
 from msgspec.structs import replace
 
-from overlay.protocol.status import HeadStatus, NeighbourStatus, Status
+from overlay.protocol.status import HeadStatus, NeighbourStatus, Problem, Status
 from overlayd.cli.status_table import show
 from tests.deploy.statuses import entry, status
 
@@ -30,6 +30,25 @@ def test_a_head_lists_its_clients_its_limit_and_its_standby(lines):
     assert f"clients | 14 of at most 50: {', '.join(clients[:12])} and 2 more" in shown
     assert {"state | head, ready", "head | this node", "standby | n03"} <= set(shown)
     assert "distance | direct: the round trip to each node" in shown
+
+
+def test_the_verdict_the_head_and_the_clients_lead_and_the_bounds_come_last(lines):
+    problems = (Problem("no_head", "critical", "[bold]No head.\n"), Problem("node_lost", "warning", "Lost."))
+    shown = lines(status(role="head", head=ITSELF, problems=problems, view=()))
+    assert shown[:5] == [
+        "verdict | 1 critical problem, 1 warning",
+        "critical | [bold]No head.\\n",
+        "warning | Lost.",
+        "head | this node",
+        "clients | 0",
+    ]
+    assert [line.split(" | ")[0] for line in shown[-3:]] == ["radius", "costs", "share"]
+
+
+def test_all_is_well_only_with_a_head_and_by_the_word_of_the_daemon(lines):
+    assert lines(status(problems=()))[0] == "verdict | all is well"
+    assert lines(status(problems=(), head=None))[0] == "verdict | no problem so far; it waits for a working head"
+    assert lines(status())[0].startswith("verdict | unknown")
 
 
 def test_a_head_that_hands_over_names_its_successor(lines):

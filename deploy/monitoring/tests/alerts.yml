@@ -3,6 +3,47 @@ rule_files: [../alerts.yml]
 evaluation_interval: 15s
 
 tests:
+  - name: every kind of critical problem, but not one that passes
+    interval: 15s
+    input_series:
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="no_head",severity="critical"}', values: 1x5 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="service_failing",severity="critical"}', values: 1x5 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="service_exited",severity="critical"}', values: 1x5 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="hook_failing",severity="critical"}', values: 1x5 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="alone",severity="critical"}', values: 1x5 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="forward_full",severity="critical"}', values: 1x5 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="forward_no_head",severity="critical"}', values: 1x5 }
+      - { series: 'overlayd_problem{job="bad",instance="b",kind="no_head",severity="critical"}', values: 1x5 }
+      - { series: 'overlayd_problem{job="fine",instance="c",kind="no_head",severity="critical"}', values: _ _ 1 1 1 }
+    promql_expr_test:
+      - expr: count by (alertname, job, severity) (ALERTS{alertstate="firing"})
+        eval_time: 1m
+        exp_samples: [{ labels: '{alertname="OverlaydCriticalProblem",job="bad",severity="critical"}', value: 7 }]
+
+  - name: every kind of warning, but not one that passes
+    interval: 15s
+    input_series:
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="service_failing",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="service_exited",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="service_slow",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="health_failing",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="lossy_head",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="no_backup",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="settings_differ",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="load_delay",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="refused_key",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="refused_peer",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="reload_refused",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="node_lost",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="name_conflict",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="a",kind="at_horizon",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="bad",instance="b",kind="service_failing",severity="warning"}', values: 1x21 }
+      - { series: 'overlayd_problem{job="fine",instance="c",kind="service_failing",severity="warning"}', values: _x9 1x11 }
+    promql_expr_test:
+      - expr: count by (alertname, job, severity) (ALERTS{alertstate="firing"})
+        eval_time: 5m
+        exp_samples: [{ labels: '{alertname="OverlaydProblem",job="bad",severity="warning"}', value: 14 }]
+
   - name: no head, but not for a failover
     interval: 15s
     input_series:

@@ -3,11 +3,12 @@
 import enum
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ...election.zones import BORDER_MS
 from .. import timers
 from ..output import Wait
+from ..settings import FAILOVER_RANGE_S
 from ..view import Other, View
 from ..wire.announcement import Flag
 from .seat import ClientSeat
@@ -18,6 +19,7 @@ from .survey import Survey
 from .turn import Turn
 
 MAX_LOST = 64
+DOUBT_S = FAILOVER_RANGE_S[1] + timers.ALARM_AFTER_S  # every link and session of a dead node has ended by then
 
 
 class Trouble(enum.Enum):
@@ -37,6 +39,7 @@ class Alarms:
         self.was_served = False  # at some time since this node started
         self.head_has_served = False  # the head that this node uses now, at some time since this node chose it
         self._head: int | None = None
+        self._failing_head: int | None = None
         self._troubled_since: Mapping[Trouble, float] = {}
         self._shared_since: dict[str, float] = {}
         self._horizon_noticed_at = self._headless_noticed_at = -math.inf
@@ -44,6 +47,7 @@ class Alarms:
         self._closed_head: int | None = None
         self._headless_since = math.inf
         self._in_view: Sequence[Other] = ()
+        self._doubted: dict[int, float] = {}  # nodes in view that have lost a link and may be dead, and since when
         self._lost: dict[str, tuple[float, Other]] = {}  # by name, least recent first
 
     def lost(self, now: float) -> list[Other]:
@@ -69,6 +73,7 @@ class Alarms:
         self.was_served |= self.is_served
         self.head_has_served = self.is_served or (self.head_has_served and used == self._head)
         self._head = used
+        self._review_failure(head, turn)
         starts = head.standing is Standing.STARTING if head else bool(trial and not trial.overdue)
         is_excused = settings.stopping or not role.has_decided or (starts and not self.was_served)
         route = survey.view.routes.get(head.node_id) if head else None
@@ -97,6 +102,14 @@ class Alarms:
                 "and no other node can serve it"
             )
 
+    def _review_failure(self, head: Peer | None, turn: Turn) -> None:
+        failing = head.node_id if head and head.standing is Standing.FAILING else None
+        if head and failing not in (None, self._failing_head):
+            turn.warn(f"the service of its head {head.name} fails the check")
+        elif head and head.node_id == self._failing_head and head.serves:
+            turn.warn(f"the service of its head {head.name} passes the check again")
+        self._failing_head = failing
+
     def _review_names(self, names: list[str], turn: Turn) -> None:
         shared = [name for name, count in Counter(names).items() if count > 1]
         self._shared_since = since = {name: self._shared_since.get(name, turn.now) for name in shared}
@@ -122,13 +135,30 @@ class Alarms:
     def _review_losses(self, names: set[str], view: View, now: float) -> None:
         for name in self._lost.keys() & names:
             del self._lost[name]
-        if view.lost_link:  # otherwise a node leaves the view only by leaving the range
+        if view.unlinked or self._doubted:  # otherwise a node leaves the view only by leaving the range
             for other in self._in_view:
-                if other.announcement.name not in names and other.node_id not in view.departed:
+                is_gone = other.announcement.name not in names and other.node_id not in view.departed
+                if is_gone and (view.unlinked or other.node_id in self._doubted):
                     self._lost[other.announcement.name] = (now, other)
+            self._review_doubts(view, now)
         while len(self._lost) > MAX_LOST:
             del self._lost[next(iter(self._lost))]
         self._in_view = view.by_path
+
+    def _review_doubts(self, view: View, now: float) -> None:
+        """A dead node can outlast its links in the view: by a far link that fails later, or by this node's session.
+
+        A live node soon drops its own end of a lost link. One that is known only by a session tells no links.
+        """
+        links: dict[int, Collection[int]] = {node: a.links for node, _, a in view.by_path}
+        links[view.node_id] = view.doubtful_links.keys()
+        self._doubted = {
+            node: at
+            for node, at in (self._doubted | dict.fromkeys(view.unlinked, now)).items()
+            if node in links
+            and now - at < DOUBT_S
+            and (not links[node] or any(other in links and node not in links[other] for other in links[node]))
+        }
 
 
 def why_headless(survey: Survey) -> str:

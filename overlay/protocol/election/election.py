@@ -15,6 +15,7 @@ from msgspec.structs import asdict, replace
 from ..memory import Kept
 from ..output import Output, SeatAnswer, Wait
 from ..settings import Settings
+from ..shared import digests_of
 from ..view import Other, View
 from ..wire.announcement import NO_FACTS, Announcement, Flag, Load, Prices, ServiceFacts, State
 from ..wire.messages import HeadDown, Takeover
@@ -352,6 +353,7 @@ class Election:
             load=load,
             prices=self._prices,
             service=self._service_facts(),
+            shared=digests_of(settings, survey.view.direct) if role.serving else (),
         )
 
     def _wire_state(self, survey: Survey) -> State:

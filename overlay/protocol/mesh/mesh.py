@@ -216,7 +216,7 @@ class Mesh:
             callers=callers,
             verdicts=dict(self.checks.verdicts),
             doubtful_links={node: link.window.doubtful for node, link in self.links.by_node.items()},
-            lost_link=bool(database.news.unlinked),
+            unlinked=frozenset(database.news.unlinked),
             stalled=self._stalled,
             reports=tuple(self._reports.values()),
             told_to_hold_s=max(0.0, router.told_to_hold_until - now),

@@ -10,11 +10,12 @@ from ...text import listed
 from ..compat import old_release
 from ..election.election import Election
 from ..mesh.mesh import Mesh
-from ..settings import Settings
+from ..shared import shared_settings
 from ..status import Disagreement, Member, Members, Problem, SharedProblem
 from ..view import Other
 from ..wire.announcement import Announcement, State
 from ..wire.payloads import Record, Terms
+from .problems import SET_ALIKE
 from .reasons import held_back_for_s
 from .snapshot import cost_of, head_of, lower_bound_of, standby_of, state_of
 
@@ -83,7 +84,7 @@ def members_of(records: list[Record], lost: list[Other], in_view: Sequence[Other
 def _shared_problems(
     nodes: Sequence[Member], unreached: Sequence[str], differences: Sequence[Disagreement]
 ) -> tuple[SharedProblem, ...]:
-    """The nodes' problems, and the two that it takes a census to see. Versions differ in every upgrade."""
+    """The nodes' problems, and those that it takes a census to see. Versions differ in every upgrade."""
     having: dict[Problem, list[str]] = defaultdict(list)
     for node in nodes:
         for problem in node.problems:
@@ -92,28 +93,11 @@ def _shared_problems(
     if unreached:
         message = f"{listed(unreached)} did not answer. Ask again, and then look at the host and its network."
         shared.append(SharedProblem("unreached", "warning", message, ()))
-    if settings := [each.setting for each in differences if each.setting != "version"]:
-        message = f"Nodes differ in {', '.join(settings)}. Set them alike; `overlayd members` lists the values."
+    settings = [each.setting for each in differences if each.setting != "version"]
+    if settings and not any(problem.kind == "settings_differ" for problem in having):
+        message = f"Nodes differ in {', '.join(settings)}. {SET_ALIKE}"
         shared.append(SharedProblem("settings_differ", "warning", message, ()))
     return tuple(sorted(shared, key=lambda problem: problem.severity != "critical"))
-
-
-def _shared_settings(settings: Settings, direct: bool) -> dict[str, str]:
-    """The settings that ought to be the same on every node, by flag. One with no effect on this node is left out."""
-    shared = {
-        "distance": "direct" if direct else "path",
-        "require-encryption": _switch(settings.require_encryption),
-        "drain-timeout": f"{settings.drain_timeout_s:g}",
-        "service-check": {"off": "off", "own": "a command", "all": "a URL"}[settings.service_check],
-    }
-    if settings.profile == "tuned":
-        shared["moves"] = _switch(settings.moves)
-    if settings.zone is not None:
-        rule = settings.cross_zone
-        shared["cross-zone"] = rule if isinstance(rule, str) else f"{rule:g}"
-    if direct and settings.opening_cost < float("inf"):
-        shared |= {"failover": f"{settings.failover_s:g}", "warm-standby": _switch(settings.warm_standby)}
-    return shared
 
 
 def _disagreements(nodes: Sequence[Member]) -> tuple[Disagreement, ...]:
@@ -128,10 +112,6 @@ def _disagreements(nodes: Sequence[Member]) -> tuple[Disagreement, ...]:
         for setting, by in found.items()
         if len(by) > 1
     )
-
-
-def _switch(on: bool) -> str:
-    return "on" if on else "off"
 
 
 def _member(record: Record, clients: list[str], announced: Announcement | None) -> Member:
@@ -188,7 +168,7 @@ def _problems(record: Record) -> tuple[Problem, ...]:
 
 def _terms(election: Election) -> Terms:
     own = election.settings
-    shared = _shared_settings(own, election.survey.view.direct)
+    shared = shared_settings(own, election.survey.view.direct)
     return Terms(own.version, float(own.opening_cost), float(own.demand), own.fingerprints, shared)
 
 

@@ -14,9 +14,11 @@ from ..election.election import Election
 from ..election.service import EXITED
 from ..election.standing import Standing
 from ..mesh.mesh import Mesh
+from ..shared import differences
 from ..status import Problem, Severity
 
 SLOW_S = 1.0  # for the service to pass its check
+SET_ALIKE = "Set them alike; `overlayd members` lists the values."
 WRONG_KEYS = ("key", "signed", "unsigned")
 MISMATCHES = ("cleartext", "cluster", "profile", "version")
 
@@ -98,7 +100,10 @@ def _of_group(election: Election, now: float) -> Iterator[Problem]:
         advice = "Let another host of the group be a head, and see that its service starts."
         if not election.survey.view.direct:
             advice = "A standby needs --distance direct."
-        yield Problem("no_backup", "warning", f"There is no backup, though --warm-standby asks for one. {advice}")
+        yield Problem("no_backup", "warning", f"Warm standbys are asked for, but there is no backup. {advice}")
+    if head and (unlike := differences(election.settings, election.survey.view.direct, head.announcement.shared)):
+        message = f"This node and its head {head.name} differ in {', '.join(unlike)}. {SET_ALIKE}"
+        yield Problem("settings_differ", "warning", message)
     if alarms.lasted_s(Trouble.LOAD_DELAY, now) >= timers.LOAD_DELAY_LASTS_S:
         message = (
             f"A delay has been put down to load for over {timers.LOAD_DELAY_LASTS_S / 60:g} minutes, so it moves no "

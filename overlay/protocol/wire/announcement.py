@@ -17,6 +17,7 @@ from .messages import MAX_LINKS, MAX_RTT_US, Array, Number, Text, check_text, de
 MAX_ANNOUNCEMENT_BYTES = 12_000
 MAX_ADDRESSES = 4
 MAX_DEPARTED = 4
+MAX_SETTINGS = 32
 MAX_ORDINAL = 2**31  # of a trial, and of a place in line
 
 Millis = Annotated[float, Meta(ge=0, le=RADIUS_CEILING_MS)]
@@ -146,6 +147,7 @@ class Announcement(Array, gc=True, weakref=True):
     offered: Annotated[tuple[Text, ...], Meta(max_length=2 * MAX_ADDRESSES)] = ()  # own addresses, not yet seen
     barriers: Annotated[tuple[Barrier, ...], Meta(max_length=MAX_ADDRESSES)] = ()
     service: ServiceFacts | None = None
+    shared: Annotated[tuple[Number, ...], Meta(max_length=MAX_SETTINGS)] = ()  # of a head: see `shared.digests_of`
 
     @property
     def service_facts(self) -> ServiceFacts:

@@ -12,11 +12,10 @@ from msgspec import Meta
 from ..drops import Dropped
 from ..settings import FAILOVER_RANGE_S, MAX_AMOUNT, MAX_HORIZON_MS, MAX_KEYS
 from ..status import Problem, Severity
-from .announcement import MAX_ANNOUNCEMENT_BYTES, Announcement, Cost, Delay, Millis, check_announcement
+from .announcement import MAX_ANNOUNCEMENT_BYTES, MAX_SETTINGS, Announcement, Cost, Delay, Millis, check_announcement
 from .messages import Array, Number, Text, check_text, decode
 
 MAX_WITNESSES = 3
-MAX_SETTINGS = 32
 MAX_SUBJECTS = 80  # so that a question fits an update
 MAX_CANDIDATES = 32
 MAX_PROBLEMS = 10  # so that a record fits an update

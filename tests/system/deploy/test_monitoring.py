@@ -106,9 +106,9 @@ def test_a_sound_cluster_fills_the_dashboard_and_raises_no_alert(namespaces, lau
         selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", expand(variable["query"])).groups()
         assert all(label in series["metric"] for series in cluster.wait_for(selector))
 
-    # An alert on a misspelt metric would be silent for ever. One metric has series only after a fault.
+    # An alert on a misspelt metric would be silent for ever. Two metrics have series only after a fault.
     alerted_on = set(re.findall(r"\b(?:overlayd|process)_\w+", (MONITORING / "alerts.yml").read_text()))
-    for metric in alerted_on - {"overlayd_lost_node_info"}:
+    for metric in alerted_on - {"overlayd_lost_node_info", "overlayd_problem"}:
         assert len(cluster.query(f"count by (instance) ({metric})")) == 3, metric
     assert cluster.query('ALERTS{alertstate="firing"}') == []
 
@@ -127,6 +127,7 @@ def test_real_faults_fire_alerts_and_withdraw_the_certificate(cluster):
     end.options["on_change"] = "exit 3"
     end.start()
     assert cluster.wait_for_alert("OverlaydHookFailing") == {"end"}
+    cluster.wait_for('ALERTS{alertname="OverlaydCriticalProblem", kind="hook_failing"}')
     cluster.wait_for(RATIO)
 
     # Prometheus keeps the last list of a daemon that it cannot ask.

@@ -1,0 +1,14 @@
+"""Whether all is well, in the same words for `status` and `members`."""
+
+from collections.abc import Sequence
+
+from overlay.protocol.status import Problem
+from overlay.text import count
+
+WELL = "all is well"
+
+
+def in_words(problems: Sequence[Problem]) -> str:
+    critical = sum(problem.severity == "critical" for problem in problems)
+    counts = (critical, "critical problem"), (len(problems) - critical, "warning")
+    return ", ".join(count(amount, noun) for amount, noun in counts if amount) or WELL
