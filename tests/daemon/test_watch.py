@@ -43,6 +43,7 @@ async def events(reader):
             yield json.loads(event.removeprefix(b"data: "))
 
 
+@pytest.mark.long
 @in_loop
 async def test_a_head_tells_of_its_clients_and_ends_with_the_daemon():
     async with AsyncExitStack() as stack:

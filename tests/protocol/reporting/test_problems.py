@@ -171,7 +171,7 @@ def test_a_delay_that_is_put_down_to_load_is_a_problem_after_ten_minutes():
 
 
 def test_the_largest_record_still_arrives():
-    """A record that does not fit an update is left out, and its node would look unreached just when it is in trouble."""
+    """A record that does not fit an update is left out, so its node would look unreached when in trouble."""
     graph = lan(1)
     names = [f"{number:02}".ljust(MAX_NAME_BYTES, "x") for number in range(42)]
     graph.add_weighted_edges_from(((names[0], name, 1.0) for name in names[1:]), weight="rtt_ms")
