@@ -50,7 +50,7 @@ function hostsOfStatus(status) {
 
 function headline({ name, role, head, clients }) {
   if (!head) return "This node has no head";
-  if (head.name === name) return `Head of ${count(clients.length, "client")}`;
+  if (head.name === name) return clients.length ? `Head of ${count(clients.length, "client")}` : "Head, with no clients";
   return `${role === "head" ? "Handing over to" : "Client of"} ${shortName(head.name)}, ${ms(head.distance_ms)} away`;
 }
 
