@@ -3,8 +3,8 @@
 const STATUS_EVERY_MS = 1000, EVENTS_EVERY_MS = 3000, MEMBERS_EVERY_MS = 2000, STREAM_EVERY_MS = 3000;
 const TIMEOUT_MS = 3000, MEMBERS_TIMEOUT_MS = 9000;
 
-// The daemon's latest answers, and whether the request after each has failed.
-const latest = { status: null, heardAt: null, offline: false, events: [], members: null, membersOverdue: false };
+// The daemon's latest answers. `membersAreOld` is set while the page does not ask for them, or gets no answer.
+const latest = { status: null, heardAt: null, offline: false, events: [], members: null, membersAreOld: true };
 let stream = null;
 
 const showsCluster = () => location.hash === "#all";
@@ -13,8 +13,7 @@ function currentVerdict() {
   if (latest.offline) return offlineVerdict(latest.heardAt);
   if (!latest.status) return { level: "unknown", title: "Asking the daemon…" };
   if (!showsCluster()) return nodeVerdict(latest.status);
-  if (latest.membersOverdue) return { level: "unknown", title: "The cluster is slow to answer. Still asking…" };
-  return latest.members ? clusterVerdict(latest.members) : { level: "unknown", title: "Asking every node…" };
+  return latest.membersAreOld ? { level: "unknown", title: "Asking every node…" } : clusterVerdict(latest.members);
 }
 
 function draw() {
@@ -23,7 +22,7 @@ function draw() {
   $("to-cluster").ariaCurrent = whole ? "page" : null;
   $("node").hidden = !status || whole;
   $("cluster").hidden = !status || !members || !whole;
-  document.body.classList.toggle("stale", latest.offline || (whole && latest.membersOverdue));
+  document.body.classList.toggle("stale", latest.offline || (whole && latest.membersAreOld));
   if (status) setHosts(whole && members ? hostsOfCensus(members, status) : hostsOfStatus(status));
   const verdict = currentVerdict();
   drawVerdict(verdict);
@@ -67,12 +66,11 @@ async function askEvents() {
 /** A census costs every node, so the cluster is asked only while its view is on screen. */
 async function askMembers() {
   if (!showsCluster() || document.hidden) {
-    latest.membersOverdue = false;
-    latest.members = null; // by the time that the view is back, this answer will be old
+    latest.membersAreOld = true;
     return;
   }
   const members = await fetchJson("v1/members", MEMBERS_TIMEOUT_MS);
-  latest.membersOverdue = !members;
+  latest.membersAreOld = !members;
   latest.members = members ?? latest.members;
   draw();
 }

@@ -63,7 +63,7 @@ def test_a_census_is_stamped_with_its_own_time_and_is_not_trusted_once_overdue(p
     assert page.each("#taken time", "e.dateTime") == ["2020-02-03T04:05:06.000Z"]
     assert "2020" in page.text("#taken")
     daemon.members = None
-    page.wait_for_verdict("unknown", "slow to answer")
+    page.wait_for_verdict("unknown", "Asking every node")
 
 
 def test_a_head_that_this_node_has_lost_is_not_shown_alive_from_an_old_census(page, show):
