@@ -107,12 +107,12 @@ def test_the_keyboard_opens_details_and_keeps_its_place_through_refreshes(page, 
     page.press(Keys.TAB, "lon", Keys.TAB, Keys.TAB)
     assert page.focused() == "lon"
 
-    daemon.members = census(HEAD, member("lon", "par"), member("par", "par"))
-    wait_until(lambda: page.groups() == {"par": ["lon"]}, what="the move to another group")
+    daemon.members = census(HEAD, member("lon", None))
+    wait_until(lambda: page.groups() == {"No head": ["lon"]}, what="the move to another card")
     assert page.focused() == "lon"
 
     page.press(Keys.ENTER)
-    assert page.terms("#about")["head"] == "par"
+    assert page.text("#about bdi") == "lon"
     daemon.members = census(HEAD, member("lon", "fra", problems=(RELOAD,)))
     wait_until(lambda: RELOAD.message in page.text("#about"), what="news in the open details")
     page.press(Keys.ESCAPE)
