@@ -72,6 +72,7 @@ class Driver:
         self._news = asyncio.Event()
         self._failure: BaseException | None = None
         self._census = _Pending[Members]()
+        self._census_began = ""
         self._explanations = _Pending[Explanation]()
         self._matrix = _Pending[MatrixMeasured]()
         self.history = history
@@ -135,8 +136,7 @@ class Driver:
 
     async def census(self) -> Members | None:
         """Ask the whole cluster, which takes up to 20 s. Returns None if the node stops first."""
-        begin = partial(self._call, self._node.take_census)
-        return await self._census.ask(None, begin) if self.running else None
+        return await self._census.ask(None, self._begin_census) if self.running else None
 
     async def explain(self, name: str | None) -> Explanation | None:
         begin = partial(self._call, self._node.explain, name)
@@ -210,6 +210,11 @@ class Driver:
         """Call it at once whenever `latest`, `backup` or `running` has changed. It must not call the node."""
         self._observers.append(observer)
 
+    def _begin_census(self) -> None:
+        """Most nodes answer at once, so the result is as old as the question, however long a dead node is awaited."""
+        self._census_began = timestamp()
+        self._call(self._node.take_census)
+
     def _tick(self) -> None:
         self._timer_at = math.inf
         self._call(self._node.tick)
@@ -269,7 +274,7 @@ class Driver:
             case HandedOver():
                 self.handed_over = event
             case CensusTaken():
-                self._census.answer(None, msgspec.structs.replace(event.members, taken_at=timestamp()))
+                self._census.answer(None, msgspec.structs.replace(event.members, taken_at=self._census_began))
             case Explained():
                 self._explanations.answer(event.name, event.explanation)
             case MatrixMeasured():

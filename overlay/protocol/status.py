@@ -193,7 +193,7 @@ class Members(Struct, frozen=True):
     lost: tuple[str, ...] = ()  # nodes that lately left the asker's view without a goodbye
     disagreements: tuple[Disagreement, ...] = ()
     problems: tuple[SharedProblem, ...] = ()  # every problem of the cluster once, the critical ones first
-    taken_at: str | None = None  # when the census ended, in UTC; the daemon fills it in
+    taken_at: str | None = None  # when the census began, in UTC; the daemon fills it in
 
 
 class Matrix(Struct, frozen=True):

@@ -9,11 +9,12 @@ from dataclasses import replace
 import msgspec
 import pytest
 
-from overlay.protocol.events import Changed
+from overlay.protocol.events import BackupChanged, Changed
+from overlay.protocol.status import HeadStatus
 from overlayd import Daemon, InputError
 from overlayd.cli import asking, events
 from overlayd.control.client import NoAnswer
-from overlayd.node import history
+from overlayd.node import driver, history
 from overlayd.node.history import Event, History
 from overlayd.restart.inheritance import Kept
 from support.nets import at_rest, graph_of, joined, lan
@@ -96,6 +97,18 @@ async def test_they_are_the_same_everywhere_and_outlive_a_restart_in_place(overl
         for where in ["--control", "control"], ["--http", second.http_address]:
             out = (await asyncio.to_thread(overlayd, "events", "--json", *where))[1]
             assert list(map(json.loads, out.splitlines())) == listed
+
+
+@in_loop
+async def test_a_backup_that_only_passes_by_is_no_event(monkeypatch):
+    monkeypatch.setattr(driver, "BACKUP_SETTLES_S", 0.02)
+    async with embedded("a") as a:
+        for names in ["successor", None], ["successor", "warm"]:
+            for name in names:
+                a._runtime.driver._report(BackupChanged(name and HeadStatus(name, None, 1.0, {})))
+                await asyncio.sleep(0)
+            await asyncio.sleep(0.05)
+        assert [event.message for event in a.events() if event.kind == "backup"] == ["the backup is warm"]
 
 
 def test_follow_prints_each_event_once_and_outlasts_the_daemon(overlayd, monkeypatch):

@@ -30,7 +30,7 @@ def shows(overlayd):
                 return False
             nodes = (json.loads(daemon.get("/v1/members")[1]) or {"nodes": []})["nodes"]
             series = {key[1:] for key in metrics(daemon) if key[0] == "overlayd_problem"}
-            pages = [overlayd(command, "--config", daemon.config_path)[1] for command in ("status", "members")]
+            pages = [overlayd("status", "--http", daemon.http)[1], overlayd("members", "--config", daemon.config_path)[1]]
             pages = [" ".join(page.split()) for page in pages]
             return (
                 problems in [node["problems"] for node in nodes if node["name"] == daemon.name]
@@ -86,9 +86,14 @@ def test_keys_settings_names_and_a_crash(launcher, shows, tmp_path):
     shows(b, "no_head", "alone", "node_lost")
     a.start()
     shows(b)
-    a.reload(opening_cost=1e6, horizon=1)
+
+
+def test_a_horizon_that_is_too_near(launcher, shows):
+    a = launcher.start("a", horizon=0.001)
+    b = launcher.start("b", horizon=0.001, peer=[a.address])
+    launcher.start("c", horizon=0.001, peer=[b.address])
     shows(a, "at_horizon")
-    a.reload(opening_cost=1, horizon=10_000)
+    a.reload(horizon=10_000)
     shows(a)
 
 

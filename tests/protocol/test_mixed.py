@@ -175,3 +175,16 @@ def test_the_matrix_and_the_explanation_tell_what_they_can_of_older_nodes():
     verdicts = {each.name: each.verdict for each in explain(net, "n3").candidates}
     assert verdicts == {"n0": "head", "n1": "unknown", "n2": "unknown", "n3": "dearer", "n4": "dearer"}
     served(net)
+
+
+@pytest.mark.parametrize("version", ["0.2", "0.3"])
+def test_problems_cross_no_older_node_and_an_outage_shows_all_the_same(version):
+    net = served(mixed(line(3, 1), {"n1": version}, {"n0": {"opening_cost": 10}}, routed=False, opening_cost=math.inf))
+    members = census(net, "n0")
+    assert ([node.tells_problems for node in members.nodes], members.problems) == ([True, False, False], ())
+    net.reconfigure("n0", drained=True)
+    net.run_for(15)
+    for asker in "n0", "n2":
+        assert [[problem.kind for problem in node.problems] for node in census(net, asker).nodes] == [["no_head"]] * 3
+    assert len(census(net, "n1").nodes) == 3
+    assert not any(s.counters.drops["malformed"] for s in net.statuses())

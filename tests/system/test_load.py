@@ -29,7 +29,8 @@ def test_a_head_under_load_is_tried_once_and_then_kept_and_the_delay_is_a_proble
         wait_until(lambda: "load_delay" not in kinds(lan.launcher.statuses()), interval_s=0.5)
 
 
-def test_a_head_that_loses_packets_is_a_problem_until_it_stops(namespaces, launcher):
+def test_a_head_that_loses_packets_is_a_problem(namespaces, launcher):
+    """Its end takes two minutes, and is tested in virtual time."""
     lan = namespaces.lan()
     for name, cost in {"head": 10, "b": "inf", "c": "inf"}.items():
         host = lan.add_host()
@@ -37,12 +38,10 @@ def test_a_head_that_loses_packets_is_a_problem_until_it_stops(namespaces, launc
         launcher.start(name, netns=host.path, listen=f"{host.ipv4}:7468", join=seeds, insecure=True, opening_cost=cost)
     launcher.settle(lambda statuses: heads(statuses) == {"head"})
     lan.hosts[0].nft("""
-        table inet blocked {
+        table inet lossy {
             chain input {
                 type filter hook input priority 0
                 meta l4proto udp numgen random mod 100 < 35 drop
             }
         }""")
     wait_until(lambda: "lossy_head" in kinds(launcher.statuses()), 120, interval_s=0.5)
-    lan.hosts[0].unblock()
-    wait_until(lambda: "lossy_head" not in kinds(launcher.statuses()), 120, interval_s=0.5)

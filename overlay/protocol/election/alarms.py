@@ -11,6 +11,7 @@ from ..output import Wait
 from ..settings import FAILOVER_RANGE_S
 from ..view import Other, View
 from ..wire.announcement import Flag
+from .queueing import LEAST_MS
 from .seat import ClientSeat
 from .standing import Peer, Standing
 from .states import Role
@@ -82,7 +83,7 @@ class Alarms:
             Trouble.LOSSY_HEAD: seat.loses_packets,
             Trouble.LOSSY_CLIENTS: survey.clients_with(Flag.LOSSY_HEAD) > max(1, len(survey.clients) / 2),
             Trouble.NO_BACKUP: settings.warm_standby and self.is_served and not has_backup,
-            Trouble.LOAD_DELAY: is_delayed or bool(route and route.held_ms),
+            Trouble.LOAD_DELAY: is_delayed or bool(route and route.held_ms >= LEAST_MS),
         }
         self._troubled_since = {each: self._troubled_since.get(each, turn.now) for each in Trouble if troubles[each]}
 

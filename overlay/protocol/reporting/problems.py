@@ -16,8 +16,10 @@ from ..election.standing import Standing
 from ..mesh.mesh import Mesh
 from ..shared import differences
 from ..status import Problem, Severity
+from .snapshot import standby_of
 
 SLOW_S = 1.0  # for the service to pass its check
+HOOK_S = 30.0  # allowed for another host's hook
 SET_ALIKE = "Set them alike; `overlayd members` lists the values."
 WRONG_KEYS = ("key", "signed", "unsigned")
 MISMATCHES = ("cleartext", "cluster", "profile", "version")
@@ -60,6 +62,11 @@ def _wait_for_head_s(election: Election) -> float:
     return _start_s(election) + timers.PATIENCE_LIMIT_S if election.seat.head or is_electing else timers.ALARM_AFTER_S
 
 
+def _wait_for_backup_s(election: Election) -> float:
+    """As long as a standby gets before it is replaced. That time begins when its hook has ended."""
+    return 2 * _start_s(election) + timers.PATIENCE_LIMIT_S + (HOOK_S if standby_of(election) else 0.0)
+
+
 def _start_s(election: Election) -> float:
     return election.succession.service.habits.start_s or 0.0
 
@@ -96,7 +103,7 @@ def _of_group(election: Election, now: float) -> Iterator[Problem]:
     elif head and (head.standing is Standing.LOSSY or alarms.lasted_s(Trouble.LOSSY_HEAD, now) >= timers.LOSS_LASTS_S):
         message = f"Packets are lost to or from its head {head.name}. Check the network links of both."
         yield Problem("lossy_head", "warning", message)
-    if alarms.lasted_s(Trouble.NO_BACKUP, now) >= 2 * _start_s(election) + timers.PATIENCE_LIMIT_S:
+    if alarms.lasted_s(Trouble.NO_BACKUP, now) >= _wait_for_backup_s(election):
         advice = "Let another host of the group be a head, and see that its service starts."
         if not election.survey.view.direct:
             advice = "A standby needs --distance direct."
