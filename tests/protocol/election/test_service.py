@@ -71,7 +71,10 @@ def test_a_failing_head_is_not_ready_and_says_why():
     own = status(net, head)
     assert (own.state, own.ready, own.service_failure) == ("failing", False, "was refused")
     assert own.reason == "head: its service check was refused; it stays until another is ready"
-    assert notices == [(head, Notice("the service check was refused"))]
+    of_client = Notice(f"the service of its head {head} fails the check")
+    assert sorted(notices, key=lambda told: told[0]) == [
+        (name, Notice("the service check was refused") if name == head else of_client) for name in sorted(net.nodes)
+    ]
     assert status(net, max(net.nodes.keys() - heads(net))).service_failure == f"fails at {head}"
 
 
