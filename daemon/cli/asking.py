@@ -1,4 +1,4 @@
-"""For the commands that only read: ask on the control socket, or on the HTTP port if that is closed to this user."""
+"""Shared by the read-only commands: ask over the control socket, or over HTTP if this user cannot use the socket."""
 
 import argparse
 import contextlib
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read(args: argparse.Namespace, subject: str, kind: type[T], patience_s: float = client.SILENCE_S) -> T:
-    """Ask for the control command `subject`, or else for the route `/v1/subject`. Raises `NoAnswer`."""
+    """Fetch `subject` as a control command, or else from the route `/v1/<subject>`. Raises `NoAnswer` on failure."""
 
     def by_control() -> T:
         return _result(client.ask(control.place(args, patience_s), subject, patience_s=patience_s), kind)

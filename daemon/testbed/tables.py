@@ -1,10 +1,9 @@
-"""What the daemons report, for people. Names go into `Text`, so they are never read as markup."""
+"""Tables and summaries of the daemons' statuses. Names are wrapped in `Text`, so rich never reads them as markup."""
 
 import math
 from collections.abc import Iterator, Mapping
 
 from msgspec.structs import replace
-from rich import box
 from rich.table import Table
 from rich.text import Text
 
@@ -12,6 +11,7 @@ from overlay.errors import InputError
 from overlay.protocol.status import Status
 from overlay.solvers.optimum import optimum
 from overlay.solvers.problem import Problem
+from overlay.tables import fitted
 
 from .bed import Bed, goes_direct, measured_problem
 
@@ -24,7 +24,7 @@ _COLOURS = ("cyan", "green", "yellow", "magenta", "blue", "red")
 def node_table(seen: Seen, absent: Mapping[str, str], problem: Problem | None = None) -> Table:
     """A row for each node, group by group. With a `problem`, configured distances stand beside measured ones."""
     figures = ["measured ms", *(["configured"] if problem else []), "radius ms", "view"]
-    table = _table(["node", "role", "head"], figures)
+    table = fitted(["node", "role", "head"], figures)
     for colour, head, members in _groups(seen):
         for status in members:
             distances = [status.head.distance_ms if status.head else None]
@@ -41,7 +41,7 @@ def node_table(seen: Seen, absent: Mapping[str, str], problem: Problem | None = 
 
 def group_table(seen: Seen) -> Table:
     """A row for each group, for when the nodes do not fit on the screen."""
-    table = _table(["head", "clients"], ["nodes", "farthest ms"])
+    table = fitted(["head", "clients"], ["nodes", "farthest ms"])
     table.columns[1].ratio, table.expand = 1, True
     for colour, head, members in _groups(seen):
         clients = ", ".join(status.name for status in members if status.role == "client")
@@ -68,7 +68,7 @@ def changes(before: Seen, after: Seen) -> Iterator[str]:
 
 
 def cost_line(bed: Bed, seen: Seen) -> str:
-    """The cost and the bound as the daemons report them, and the optimum by the distances that they elect by."""
+    """Return a line with the daemons' reported cost and bound, and the optimum for the distances that they use."""
     costs = [status.cost for status in seen.values()]
     if None in costs or not costs:
         return "no cost: some clients cannot reach a head" if costs else "no daemon is running"
@@ -87,7 +87,7 @@ def cost_line(bed: Bed, seen: Seen) -> str:
 
 
 def _problem(bed: Bed, seen: Seen) -> Problem:
-    """A node that is drained or held back may not be a head in the optimum either."""
+    """Return the problem for the optimum. A node that cannot be a head now, as when drained, is no candidate in it."""
     barred = {name: replace(status, opening_cost=None) for name, status in seen.items() if status.radius_ms is None}
     if not goes_direct(seen):
         return measured_problem({**seen, **barred})
@@ -108,15 +108,6 @@ def _groups(seen: Seen) -> Iterator[tuple[str, str, list[Status]]]:
         groups.setdefault(_head(status), []).append(status)
     for index, head in enumerate(sorted(groups)):
         yield _COLOURS[index % len(_COLOURS)] if head else "none", head, groups[head]
-
-
-def _table(words: list[str], figures: list[str]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for title in words:
-        table.add_column(title, min_width=6, overflow="fold" if title == "node" else "ellipsis")
-    for title in figures:
-        table.add_column(title, justify="right", no_wrap=True)
-    return table
 
 
 def _head(status: Status) -> str:

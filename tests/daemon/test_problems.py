@@ -30,7 +30,10 @@ def shows(overlayd):
                 return False
             nodes = (json.loads(daemon.get("/v1/members")[1]) or {"nodes": []})["nodes"]
             series = {key[1:] for key in metrics(daemon) if key[0] == "overlayd_problem"}
-            pages = [overlayd("status", "--http", daemon.http)[1], overlayd("members", "--config", daemon.config_path)[1]]
+            pages = [
+                overlayd("status", "--http", daemon.http)[1],
+                overlayd("members", "--config", daemon.config_path)[1],
+            ]
             pages = [" ".join(page.split()) for page in pages]
             return (
                 problems in [node["problems"] for node in nodes if node["name"] == daemon.name]

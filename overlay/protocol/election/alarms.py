@@ -36,9 +36,9 @@ class Trouble(enum.Enum):
 class Alarms:
     def __init__(self) -> None:
         self.name_conflicts: tuple[str, ...] = ()
-        self.is_served = False  # this node's traffic goes to a service that works
-        self.was_served = False  # at some time since this node started
-        self.head_has_served = False  # the head that this node uses now, at some time since this node chose it
+        self.is_served = False  # Whether this node's traffic goes to a service that works.
+        self.was_served = False  # Whether this node has been served at any time since it started.
+        self.head_has_served = False  # Whether the present head has served this node since it was chosen.
         self._head: int | None = None
         self._failing_head: int | None = None
         self._troubled_since: Mapping[Trouble, float] = {}
