@@ -11,6 +11,7 @@ from ..output import Wait
 from ..settings import FAILOVER_RANGE_S
 from ..view import Other, View
 from ..wire.announcement import Flag
+from .queueing import LEAST_MS
 from .seat import ClientSeat
 from .standing import Peer, Standing
 from .states import Role
@@ -35,9 +36,9 @@ class Trouble(enum.Enum):
 class Alarms:
     def __init__(self) -> None:
         self.name_conflicts: tuple[str, ...] = ()
-        self.is_served = False  # this node's traffic goes to a service that works
-        self.was_served = False  # at some time since this node started
-        self.head_has_served = False  # the head that this node uses now, at some time since this node chose it
+        self.is_served = False  # Whether this node's traffic goes to a service that works.
+        self.was_served = False  # Whether this node has been served at any time since it started.
+        self.head_has_served = False  # Whether the present head has served this node since it was chosen.
         self._head: int | None = None
         self._failing_head: int | None = None
         self._troubled_since: Mapping[Trouble, float] = {}
@@ -82,7 +83,7 @@ class Alarms:
             Trouble.LOSSY_HEAD: seat.loses_packets,
             Trouble.LOSSY_CLIENTS: survey.clients_with(Flag.LOSSY_HEAD) > max(1, len(survey.clients) / 2),
             Trouble.NO_BACKUP: settings.warm_standby and self.is_served and not has_backup,
-            Trouble.LOAD_DELAY: is_delayed or bool(route and route.held_ms),
+            Trouble.LOAD_DELAY: is_delayed or bool(route and route.held_ms >= LEAST_MS),
         }
         self._troubled_since = {each: self._troubled_since.get(each, turn.now) for each in Trouble if troubles[each]}
 
