@@ -5,9 +5,11 @@ import logging
 import math
 import re
 import time
-from collections.abc import AsyncIterator, Callable, Hashable
+from collections.abc import AsyncIterator, Callable, Hashable, Iterable
 from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
+
+import msgspec
 
 from overlay.address import Address, parse_address
 from overlay.protocol.events import (
@@ -27,14 +29,16 @@ from overlay.protocol.events import (
 )
 from overlay.protocol.node import Node
 from overlay.protocol.settings import Settings
-from overlay.protocol.status import Explanation, HeadStatus, Members, Status
+from overlay.protocol.status import Explanation, Group, HeadStatus, Members, Problem, Status
 
 from ..net.network import Network
-from .history import History
+from .history import History, timestamp
 
 T = TypeVar("T")
 
 Checked = Callable[[int, str | None, bool], None]  # takes a check's id, how it failed, and whether it was refused
+
+BACKUP_SETTLES_S = 2.0  # a successor is the backup for a moment before it is the head, which is no news
 
 log = logging.getLogger(__name__)
 
@@ -64,15 +68,18 @@ class Driver:
         self._node = Node(settings, time.monotonic(), memory=memory, recent_head=recent_head)
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
+        self._backup_timer: asyncio.TimerHandle | None = None
         self._news = asyncio.Event()
         self._failure: BaseException | None = None
         self._census = _Pending[Members]()
+        self._census_began = ""
         self._explanations = _Pending[Explanation]()
         self._matrix = _Pending[MatrixMeasured]()
         self.history = history
         self.latest = Changed("client", None, "client: starting")
         self.backup: HeadStatus | None = None  # the present one: a new backup alone does not always renew `latest`
         self.head_changed_at = -math.inf
+        self.link_lost_at = time.monotonic()  # or when the node started
         self.running = True
         self.handed_over = HandedOver(0)  # what was left when this node's latest time as a head ended
         how = "restarted in place as" if memory else "started as"
@@ -101,6 +108,14 @@ class Driver:
     def launching(self) -> bool:
         return self._node.launching
 
+    @property
+    def has_links(self) -> bool:
+        return self._node.has_links
+
+    def add_problems(self, of_host: Callable[[], Iterable[Problem]]) -> None:
+        """The node calls this whenever it is asked for its problems, also for another node's census."""
+        self._node.host_problems = of_host
+
     def receive(self, data: bytes, source: Address, waited_s: float) -> None:
         self._call(self._node.receive, data, source, waited_s=waited_s)
 
@@ -121,8 +136,7 @@ class Driver:
 
     async def census(self) -> Members | None:
         """Ask the whole cluster, which takes up to 20 s. Returns None if the node stops first."""
-        begin = partial(self._call, self._node.take_census)
-        return await self._census.ask(None, begin) if self.running else None
+        return await self._census.ask(None, self._begin_census) if self.running else None
 
     async def explain(self, name: str | None) -> Explanation | None:
         begin = partial(self._call, self._node.explain, name)
@@ -144,6 +158,15 @@ class Driver:
     def status(self) -> Status:
         """`Runtime.status` adds what only the daemon knows."""
         return self._node.status(time.monotonic())
+
+    def group(self) -> Group:
+        return self._node.group(time.monotonic())
+
+    def outlook(self) -> Hashable:
+        """What this node knows of the cluster's shape and health. When it changes, an earlier census is out of date."""
+        status = self.status()
+        others = frozenset((entry.name, entry.role, entry.head) for entry in status.view)
+        return status.state, status.drained, status.head and status.head.name, status.problems, others
 
     def neighbours(self) -> list[Address]:
         return [parse_address(link.address, any_port=True) for link in self.status().neighbours if link.up]
@@ -186,6 +209,11 @@ class Driver:
     def observe(self, observer: Callable[[], None]) -> None:
         """Call it at once whenever `latest`, `backup` or `running` has changed. It must not call the node."""
         self._observers.append(observer)
+
+    def _begin_census(self) -> None:
+        """Most nodes answer at once, so the result is as old as the question, however long a dead node is awaited."""
+        self._census_began = timestamp()
+        self._call(self._node.take_census)
 
     def _tick(self) -> None:
         self._timer_at = math.inf
@@ -232,8 +260,10 @@ class Driver:
                 self.latest = event
                 self._wake_readers()
             case BackupChanged():
-                self._tell("backup", str(event))
                 self.backup = event.backup
+                if self._backup_timer:
+                    self._backup_timer.cancel()
+                self._backup_timer = asyncio.get_running_loop().call_later(BACKUP_SETTLES_S, self._tell_backup, event)
                 self._wake_readers()
             case CheckService():
                 self._checker.start(event, self.service_checked)
@@ -244,7 +274,7 @@ class Driver:
             case HandedOver():
                 self.handed_over = event
             case CensusTaken():
-                self._census.answer(None, event.members)
+                self._census.answer(None, msgspec.structs.replace(event.members, taken_at=self._census_began))
             case Explained():
                 self._explanations.answer(event.name, event.explanation)
             case MatrixMeasured():
@@ -252,6 +282,7 @@ class Driver:
             case LinkUp():
                 self._tell("link", f"link to {event.name} ({event.address}) is up, {event.rtt_ms:.3g} ms")
             case LinkDown():
+                self.link_lost_at = time.monotonic()
                 self._tell("link", f"link to {event.name} ({event.address}) is down: {event.reason}")
             case Notice():
                 self.warn(event.message)
@@ -261,6 +292,12 @@ class Driver:
     def _tell(self, kind: str, message: str, level: int = logging.INFO) -> None:
         log.log(level, "%s", message)
         self.history.add(kind, message)
+
+    def _tell_backup(self, event: BackupChanged) -> None:
+        name = event.backup.name if event.backup else None
+        if self.running and name != self.history.backup:
+            self.history.backup = name
+            self._tell("backup", str(event))
 
     def _log_change(self, change: Changed) -> None:
         before = self.latest

@@ -240,6 +240,10 @@ SETTLED_AFTER_S = 1.0
 # How long a duplicate name or a missing head must last to raise an alarm. Both occur briefly after a restart or
 # failure.
 ALARM_AFTER_S = 5.0
+# How long a node that was served must be without a working head for that to be a problem. A failover is quicker.
+OUTAGE_AFTER_S = 2.0
+# How long a delay may be put down to load before it is a problem, since a bad link can hide behind that excuse.
+LOAD_DELAY_LASTS_S = 600.0
 # How long `status` lists a sender after its last refused datagram.
 REFUSAL_LISTED_S = 90.0
 # How far ahead a node with nothing to do sets its deadline.

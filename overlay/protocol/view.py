@@ -100,7 +100,7 @@ class View(NamedTuple):
     closed: Set[int] = frozenset()  # The nodes in reach whose NAT or firewall lets no connection from this node in.
     outside: Set[int] = frozenset()  # The nodes in reach that cannot connect to this node.
     # The remaining fields tell what has happened since the last view.
-    lost_link: bool = False
+    unlinked: Set[int] = frozenset()  # The nodes to which some neighbour has dropped its link.
     stalled: bool = False  # this node did not run for a while
     reports: Sequence[HeadDown] = ()
     told_to_hold_s: float = 0.0  # How long to take no role, as told by a former client that saw this node fail.

@@ -15,6 +15,7 @@ from msgspec.structs import asdict, replace
 from ..memory import Kept
 from ..output import Output, SeatAnswer, Wait
 from ..settings import Settings
+from ..shared import digests_of
 from ..view import Other, View
 from ..wire.announcement import NO_FACTS, Announcement, Flag, Load, Prices, ServiceFacts, State
 from ..wire.messages import HeadDown, Takeover
@@ -195,6 +196,9 @@ class Election:
         self.alarms.review(survey, role.has_decided and head is None, turn)
         self.alarms.review_barrier(seat.head, turn)
         self.backup = self._backup(survey, own)
+        self.alarms.review_group(
+            survey, role, self.succession, seat, bool(self.backup), self.queueing.delay_ms > 0, turn
+        )
         checks = seat.plan_checks(survey, self.placement.rivals.keys(), turn)
         if check := self.succession.service.check:
             checks[view.node_id] = check
@@ -353,6 +357,7 @@ class Election:
             load=load,
             prices=self._prices,
             service=self._service_facts(),
+            shared=digests_of(settings, survey.view.direct) if role.serving else (),
         )
 
     def _wire_state(self, survey: Survey) -> State:

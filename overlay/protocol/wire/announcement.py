@@ -17,6 +17,7 @@ from .messages import MAX_LINKS, MAX_RTT_US, Array, Number, Text, check_text, de
 MAX_ANNOUNCEMENT_BYTES = 12_000
 MAX_ADDRESSES = 4
 MAX_DEPARTED = 4
+MAX_SETTINGS = 32
 MAX_ORDINAL = 2**31  # The largest trial number, and the last place in line.
 
 Millis = Annotated[float, Meta(ge=0, le=RADIUS_CEILING_MS)]
@@ -150,6 +151,8 @@ class Announcement(Array, gc=True, weakref=True):
     offered: Annotated[tuple[Text, ...], Meta(max_length=2 * MAX_ADDRESSES)] = ()
     barriers: Annotated[tuple[Barrier, ...], Meta(max_length=MAX_ADDRESSES)] = ()
     service: ServiceFacts | None = None
+    # A head's digests of the settings that ought to agree. See `shared.digests_of`.
+    shared: Annotated[tuple[Number, ...], Meta(max_length=MAX_SETTINGS)] = ()
 
     @property
     def service_facts(self) -> ServiceFacts:
