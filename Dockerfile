@@ -4,7 +4,7 @@ ARG BASE=python:3.13-slim
 FROM ${BASE} AS build
 # pip reads these, for a build behind a proxy or with no network. Put the files that they name in vendor/,
 # as in --build-arg PIP_CERT=vendor/ca.pem. For no network, set PIP_NO_INDEX=1 and PIP_FIND_LINKS=vendor after
-#   pip download --python-version 3.13 --only-binary :all: -d vendor . setuptools
+#   pip download --python-version 3.13 --only-binary :all: -d vendor '.[kube]' setuptools
 ARG PIP_CERT
 ARG PIP_FIND_LINKS
 ARG PIP_INDEX_URL
@@ -13,7 +13,7 @@ WORKDIR /source
 # .dockerignore lists what this takes.
 COPY . .
 RUN python3 -m venv /opt/overlayd \
-    && /opt/overlayd/bin/pip install --no-cache-dir . \
+    && /opt/overlayd/bin/pip install --no-cache-dir '.[kube]' \
     && /opt/overlayd/bin/pip uninstall --yes pip setuptools
 
 FROM ${BASE}

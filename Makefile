@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: deb demo test test-long test-release test-system lint fuzz bench clean
+.PHONY: deb demo test test-long test-release test-system test-kubernetes lint fuzz bench clean
 
 demo: $(INSTALLED)
 	$(BIN)/overlayd demo
@@ -26,6 +26,11 @@ test-system: $(INSTALLED)
 	tests/system/install.sh
 	$(BIN)/pytest -o addopts=--strict-markers --timeout 900 -ra tests/system
 
+# Needs root: it installs what is missing, and runs a cluster of three nodes in namespaces.
+test-kubernetes: $(INSTALLED)
+	tests/kubernetes/install.sh
+	$(BIN)/pytest -o addopts=--strict-markers --timeout 600 --exitfirst tests/kubernetes
+
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -46,7 +51,7 @@ clean:
 $(INSTALLED): pyproject.toml
 	@echo "Installing into .venv, once; this takes a minute or two."
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[lab,mininet,dev]'
+	$(BIN)/pip install --quiet --editable '.[lab,kube,mininet,dev]'
 	touch $@
 
 build/deb-tools/installed: deploy/debian/requirements.txt

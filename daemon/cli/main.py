@@ -28,6 +28,7 @@ COMMANDS = {
     "reload": "make a daemon read its configuration and keys again",
     "restart": "replace a daemon with the installed program, in place",
     "ping": "tell why a peer is not linking",
+    "kube": "tie a daemon to its Kubernetes node, as a sidecar",
     "keygen": "print a new cluster key",
     "check-config": "validate a configuration",
     "demo": "elect heads among real daemons on loopback",

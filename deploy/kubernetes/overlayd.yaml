@@ -1,4 +1,4 @@
-# One daemon on each node. Make the key first, and name your copy of the image below. See docs/deployment.md.
+# One daemon on each node. Make the key first, and name your copy of the image below. See docs/kubernetes.md.
 #   overlayd keygen | kubectl create secret generic overlayd --from-file=key=/dev/stdin
 #   kubectl apply -f deploy/kubernetes/overlayd.yaml
 

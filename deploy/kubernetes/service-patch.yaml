@@ -8,7 +8,12 @@ spec:
       initContainers:
         - name: service
           image: your-service
+          imagePullPolicy: IfNotPresent
           restartPolicy: Always
+          # Pod Security's `restricted` asks for this. The service runs as the pod's user, 7468, unless you add runAsUser.
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }
       containers:
         - name: overlayd
           env:

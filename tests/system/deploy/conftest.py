@@ -47,6 +47,7 @@ def wheels(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheels")
     project = tomllib.loads((PROJECT / "pyproject.toml").read_text())
     needed = project["build-system"]["requires"] + project["project"]["dependencies"]
+    needed += project["project"]["optional-dependencies"]["kube"]
     run(sys.executable, "-m", "pip", "download", "--python-version=3.11", "--only-binary=:all:", "-d", folder, *needed)
     yield folder
     shutil.rmtree(folder)

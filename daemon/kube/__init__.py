@@ -1,0 +1,1 @@
+"""`overlayd kube`, the sidecar. Only this folder needs the `kube` extra, and the daemon never imports it."""

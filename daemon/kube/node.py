@@ -1,0 +1,88 @@
+"""The sidecar's own Node at the API server: watch it, and change one label."""
+
+import asyncio
+import contextlib
+import re
+from collections.abc import Iterator
+from http import HTTPStatus
+
+import httpx2
+from lightkube import ApiError, AsyncClient, ConfigError
+from lightkube.resources.core_v1 import Node
+from lightkube.types import PatchType
+
+from overlay.errors import InputError
+
+from .trouble import Trouble
+
+RETRY_S = 1.0
+WATCH_S = 60.0  # A watch is then opened anew, since one to a lost API server would stay silent for ever.
+_LABEL_NAME = re.compile(r"[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?", re.ASCII)
+
+
+def connect() -> AsyncClient:
+    try:
+        return AsyncClient(field_manager="overlayd")
+    except ConfigError as error:
+        raise InputError(f"found neither a pod's service account nor a usable kubeconfig: {error}") from None
+
+
+class OwnNode:
+    """`labels`, `annotations` and `cordoned` are the last that were read, and stay while the API server is away."""
+
+    def __init__(self, client: AsyncClient, name: str, cluster: str) -> None:
+        if not _LABEL_NAME.fullmatch(cluster):
+            raise InputError(
+                f"the cluster {cluster!r} cannot name a label: use up to 63 letters, digits and -_. "
+                "with a letter or a digit at each end"
+            )
+        self.name = name
+        self.label_key = f"overlayd/{cluster}"
+        self.labels: dict[str, str] = {}
+        self.annotations: dict[str, str] = {}
+        self.cordoned = False
+        self.known = asyncio.Event()
+        self._client = client
+        self._reading = Trouble(f"the node {name} can be read again")
+        self._writing = Trouble(f"the node {name} can be labelled again")
+
+    async def follow(self) -> None:
+        while True:
+            with self._reporting(self._reading, "watch"), contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(WATCH_S):
+                    async for _, node in self._client.watch(Node, fields={"metadata.name": self.name}):
+                        self._note(node)
+                        self._reading.clear()
+                        self.known.set()
+            if not (self.known.is_set() or self._reading.is_reported):
+                self._reading.report(f"the API server has no node named {self.name}: --name must be the node's name")
+            await asyncio.sleep(RETRY_S)
+
+    async def set_label(self, value: str | None) -> bool:
+        """None removes it. False if that has failed, which is logged."""
+        with self._reporting(self._writing, "patch"):
+            change = {"metadata": {"labels": {self.label_key: value}}}
+            self._note(await self._client.patch(Node, self.name, change, patch_type=PatchType.MERGE))
+            self._writing.clear()
+            return True
+        return False
+
+    def _note(self, node: Node) -> None:
+        assert node.metadata
+        self.labels = node.metadata.labels or {}
+        self.annotations = node.metadata.annotations or {}
+        self.cordoned = bool(node.spec and node.spec.unschedulable)
+
+    @contextlib.contextmanager
+    def _reporting(self, trouble: Trouble, verb: str) -> Iterator[None]:
+        failed = f"cannot {verb} the node {self.name}"
+        try:
+            yield
+        except ApiError as error:
+            trouble.report(f"{failed}: {error}")
+        except httpx2.HTTPStatusError as error:  # the library leaves the answer to a refused watch unread
+            forbidden = error.response.status_code == HTTPStatus.FORBIDDEN
+            cause = f"the sidecar's account may not {verb} nodes" if forbidden else error.response.reason_phrase
+            trouble.report(f"{failed}: {cause}")
+        except httpx2.HTTPError as error:
+            trouble.report(f"{failed}: no answer from the API server ({str(error) or type(error).__name__})")

@@ -1,0 +1,27 @@
+"""The sidecar tries everything again, so it must not log each attempt."""
+
+import logging
+
+log = logging.getLogger(__name__)
+
+
+class Trouble:
+    """Logs a failure when it begins or changes, and says when it is over."""
+
+    def __init__(self, over: str) -> None:
+        self._over = over
+        self._message: str | None = None
+
+    @property
+    def is_reported(self) -> bool:
+        return self._message is not None
+
+    def report(self, message: str) -> None:
+        if message != self._message:
+            log.warning("%s", message)
+        self._message = message
+
+    def clear(self) -> None:
+        if self._message:
+            log.info("%s", self._over)
+        self._message = None

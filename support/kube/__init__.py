@@ -1,0 +1,1 @@
+"""A real Kubernetes cluster in namespaces, the chart on it, and requests from a pod on each node."""
