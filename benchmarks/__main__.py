@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from .runner import Runner, times_row
 from .table import HEADER
 
-ALONE = ["idle", "cold_start", "forwarding", "simulated.sweep"]
+ALONE = ["idle", "cold_start", "forwarding", "kubernetes", "simulated.sweep"]
 # The benchmarks of one turn run side by side. `false_alarms` keeps every core busy, which would use up the time limits
 # of the solver in the virtual ones. So it comes last, and those that use the solver come early.
 TURNS = [

@@ -20,6 +20,15 @@ WATCH_S = 60.0  # A watch is then opened anew, since one to a lost API server wo
 _LABEL_NAME = re.compile(r"[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?", re.ASCII)
 
 
+def label_of(cluster: str) -> str:
+    if not _LABEL_NAME.fullmatch(cluster):
+        raise InputError(
+            f"the cluster {cluster!r} cannot name a label: use up to 63 letters, digits, dashes, dots and underscores, "
+            "with a letter or a digit at each end"
+        )
+    return f"overlayd/{cluster}"
+
+
 def connect() -> AsyncClient:
     try:
         return AsyncClient(field_manager="overlayd")
@@ -30,14 +39,9 @@ def connect() -> AsyncClient:
 class OwnNode:
     """`labels`, `annotations` and `cordoned` are the last that were read, and stay while the API server is away."""
 
-    def __init__(self, client: AsyncClient, name: str, cluster: str) -> None:
-        if not _LABEL_NAME.fullmatch(cluster):
-            raise InputError(
-                f"the cluster {cluster!r} cannot name a label: use up to 63 letters, digits and -_. "
-                "with a letter or a digit at each end"
-            )
+    def __init__(self, client: AsyncClient, name: str, label_key: str) -> None:
         self.name = name
-        self.label_key = f"overlayd/{cluster}"
+        self.label_key = label_key
         self.labels: dict[str, str] = {}
         self.annotations: dict[str, str] = {}
         self.cordoned = False

@@ -10,18 +10,19 @@ from overlay.address import Address
 from ..control.client import NoAnswer
 from .cordon import Cordon
 from .label import Label
-from .node import OwnNode, connect
+from .node import OwnNode, connect, label_of
 from .settings import NodeSettings
 
 STEER_S = 0.5
 
 
 async def run(name: str, cluster: str, http: Address, folder: Path) -> None:
+    label_key = label_of(cluster)
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     async with connect() as client:
-        node = OwnNode(client, name, cluster)
+        node = OwnNode(client, name, label_key)
         label = Label(node, http)
         settings = NodeSettings(node, folder)
         async with asyncio.TaskGroup() as group:

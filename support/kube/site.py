@@ -46,9 +46,9 @@ def from_manual(cluster, heading, number=0, node=""):
     return cluster.sh(f"NODE={node}\n{blocks('kubernetes.md', heading)[number]}")
 
 
-def on_every_node(cluster, name, image, *arguments):
+def on_every_node(cluster, name, image, **fields):
     """Start a DaemonSet in the default namespace, whose pods have the label `app=NAME`."""
-    container = {"name": name, "image": image, "args": arguments, "resources": {"requests": {"cpu": "100m"}}}
+    container = {"name": name, "image": image, "resources": {"requests": {"cpu": "100m"}}, **fields}
     template = {"metadata": {"labels": {"app": name}}, "spec": {"containers": [container]}}
     spec = {"selector": {"matchLabels": {"app": name}}, "template": template}
     daemon_set = {"apiVersion": "apps/v1", "kind": "DaemonSet", "metadata": {"name": name}, "spec": spec}
@@ -65,7 +65,7 @@ class Clients:
     def __init__(self, cluster, name, address):
         self._cluster = cluster
         self._name = name
-        on_every_node(cluster, name, "localhost/client:1", address)
+        on_every_node(cluster, name, "localhost/client:1", args=[address])
         until(lambda: all(self._last(node).server for node in NODES), f"answers from {address}")
 
     def since(self, began, nodes=NODES):
@@ -82,7 +82,7 @@ class Clients:
         return next(reversed(self._requests(node)), Request(0, 0, None, None))
 
     def _requests(self, node):
-        lines = self._cluster.log(node, f"default_{self._name}-*", self._name)
+        lines = self._cluster.log(node, "default_*", self._name)
         return [Request(*json.loads(line)) for line in lines]
 
 
