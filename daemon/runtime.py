@@ -165,7 +165,7 @@ class Runtime:
     async def _serve(self, ports: Ports, stack: AsyncExitStack) -> None:
         self.network.start()
         if ports.http:
-            routes = Routes(self.driver, self.stream, self.status, self._tally)
+            routes = Routes(self.driver, self.stream, self.status, self._tally, self._forwarder.is_running)
             for listener in ports.http:
                 await stack.enter_async_context(serve(listener, routes, self.network.advertised_http_host))
         if self.dns:

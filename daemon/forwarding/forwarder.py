@@ -60,6 +60,10 @@ class Forwarder:
             self._tasks.forget(CHANNEL)
             self._keeping = self._tasks.start(CHANNEL, self._keep_running)
 
+    def is_running(self) -> bool:
+        """Whether the forwarding process has taken its ports."""
+        return bool(self._report)
+
     def status(self) -> tuple[ForwardStatus, ...]:
         report = self._report
         return tuple(

@@ -18,7 +18,7 @@ from .members import CachedMembers
 from .metrics import CONTENT_TYPE, Metrics, Tally
 from .server import Response
 
-CHECKS = ("/healthz", "/readyz", "/v1/is-head")  # these are cheap, and are answered at once
+CHECKS = ("/healthz", "/readyz", "/v1/is-head", "/v1/can-forward")  # these are cheap, and are answered at once
 REPORTS = ("/", "/metrics", "/v1/status", "/v1/head", "/v1/heads", "/v1/events", "/v1/targets")  # these take turns
 MEMBERS = "/v1/members"
 WATCH = "/v1/watch"
@@ -31,12 +31,18 @@ REST_FACTOR = 3
 
 class Routes:
     def __init__(
-        self, driver: Driver, stream: Stream, status: Callable[[], Status], tally: Callable[[], Tally]
+        self,
+        driver: Driver,
+        stream: Stream,
+        status: Callable[[], Status],
+        tally: Callable[[], Tally],
+        is_forwarding: Callable[[], bool],
     ) -> None:
         self._driver = driver
         self._stream = stream
         self._watchers = 0
         self._status = status
+        self._is_forwarding = is_forwarding
         self._metrics = Metrics(status, tally)
         self._members = CachedMembers(driver.census)
         self._turn = asyncio.Lock()
@@ -76,7 +82,13 @@ class Routes:
             return Response(503, b"stopping\n") if self._driver.stopping else Response(200, b"ready\n")
         if path == "/v1/is-head":
             return Response(200, b"head\n") if self._driver.ready else Response(503, b"client\n")
+        if path == "/v1/can-forward":
+            return Response(200, b"yes\n") if self._can_forward() else Response(503, b"no\n")
         return Response(200, b"ok\n")
+
+    def _can_forward(self) -> bool:
+        driver = self._driver
+        return not driver.stopping and bool(driver.latest.head or driver.backup) and self._is_forwarding()
 
     def _report(self, path: str, query: str, own: Address) -> Response:
         driver = self._driver

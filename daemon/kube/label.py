@@ -34,11 +34,12 @@ class Label:
         self._http = http
         self._wanted: str | None = None
         self._is_decided = False  # a sidecar that starts beside a running daemon must not stop its service
-        self._away_since: float | None = time.monotonic()
+        self._away_since: float | None = None
         self._changed = asyncio.Event()
         self._trouble = Trouble("the daemon answers again")
 
     async def follow_daemon(self) -> None:
+        await self._node.known.wait()  # a new pod's daemon starts only then
         while True:
             cause = "the daemon has stopped"
             try:
@@ -46,14 +47,13 @@ class Label:
             except Unreachable as error:
                 cause = str(error)
             self._away_since = self._away_since or time.monotonic()
-            if time.monotonic() >= self._away_since + AWAY_S and self._node.known.is_set():
+            if time.monotonic() >= self._away_since + AWAY_S:
                 self._trouble.report(f"this node runs no service, since {cause}")
                 self._want(None)
             await asyncio.sleep(RECONNECT_S)
 
     async def keep(self) -> None:
         """It also puts right a label that someone else has changed."""
-        await self._node.known.wait()
         while True:
             self._changed.clear()
             await self._write()

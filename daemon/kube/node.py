@@ -52,14 +52,8 @@ class OwnNode:
 
     async def follow(self) -> None:
         while True:
-            with self._reporting(self._reading, "watch"), contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(WATCH_S):
-                    async for _, node in self._client.watch(Node, fields={"metadata.name": self.name}):
-                        self._note(node)
-                        self._reading.clear()
-                        self.known.set()
-            if not (self.known.is_set() or self._reading.is_reported):
-                self._reading.report(f"the API server has no node named {self.name}: --name must be the node's name")
+            if await self._get():
+                await self._watch()
             await asyncio.sleep(RETRY_S)
 
     async def set_label(self, value: str | None) -> bool:
@@ -70,6 +64,23 @@ class OwnNode:
             self._writing.clear()
             return True
         return False
+
+    async def _get(self) -> bool:
+        """A watch alone would be silent about a node that does not exist."""
+        with self._reporting(self._reading, "get"):
+            self._note(await self._client.get(Node, self.name))
+            self.known.set()
+            return True
+        return False
+
+    async def _watch(self) -> None:
+        with self._reporting(self._reading, "watch"), contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(WATCH_S):
+                # Version 0 begins with what the API server has cached. Any other start makes it wait for etcd.
+                events = self._client.watch(Node, fields={"metadata.name": self.name}, resource_version="0")
+                async for _, node in events:
+                    self._note(node)
+                    self._reading.clear()
 
     def _note(self, node: Node) -> None:
         assert node.metadata

@@ -12,10 +12,6 @@ class Trouble:
         self._over = over
         self._message: str | None = None
 
-    @property
-    def is_reported(self) -> bool:
-        return self._message is not None
-
     def report(self, message: str) -> None:
         if message != self._message:
             log.warning("%s", message)

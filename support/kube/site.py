@@ -1,4 +1,4 @@
-"""The chart on a cluster, installed and changed by the manual's commands, with a pod on each node that sends requests."""
+"""The chart on a cluster, installed and changed by the manual's commands, and requests from a pod on each node."""
 
 import json
 import sys

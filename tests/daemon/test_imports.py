@@ -27,4 +27,5 @@ def test_run_loads_no_simulator_reader_or_test_bed(launcher, tmp_path):
 
     loaded = set(re.findall(r"import '([\w.]+)'", daemon.log()))
     assert {"overlayd.cli.run", "overlayd.dns.server", "overlay.protocol"} <= loaded
+    assert not {"lightkube", "httpx2", "overlayd.kube"} & loaded
     assert sorted(name for name in loaded if ".".join(name.split(".")[:2]) in LAB) == []

@@ -99,10 +99,10 @@ def test_a_missing_permission_gets_one_message_and_moves_no_role(site):
 
     head = site.having("head")
     with no_role_moves(site), no_request_fails(site):
-        allow("watch")
+        allow("get", "watch")
         site.cluster.sh(f"kubectl label node {head} --overwrite {LABEL}=standby")  # the sidecar must put this right
         until(lambda: said(site, head, "cannot patch"), "the message")
-        allow("watch", "patch")
+        allow("get", "watch", "patch")
         until(lambda: said(site, head, "can be labelled again"), "the end of the trouble")
     (message,) = said(site, head, "cannot patch")
     assert "system:serviceaccount:web:web-overlayd" in message

@@ -3,6 +3,8 @@ import socket
 import pytest
 
 from overlayd import Config, InputError
+from overlayd.testbed.launcher import wait_until
+from tests.daemon.forwarding.hosts import free_port
 
 
 @pytest.mark.parametrize(
@@ -56,3 +58,16 @@ def test_the_new_names_stay_meta_under_meta(tmp_path, overlayd):
     file.write_text('[meta]\nforward = "yes"\nservice-command = "x"\n')
     code, shown, _ = overlayd("check-config", "--show", file)
     assert (code, 'meta = {"forward" = "yes", "service-command" = "x"}' in shown) == (0, True)
+
+
+@pytest.mark.long
+def test_a_daemon_can_forward_only_with_a_forwarded_port_and_a_head(launcher):
+    forward = [f"{free_port(launcher)}:80"]
+    daemon = launcher.start("a", forward=forward, opening_cost="inf")
+    wait_until(lambda: daemon.status().forwards[0].limit)
+    assert [daemon.get(path)[0] for path in ("/readyz", "/v1/can-forward")] == [200, 503]
+    daemon.reload(opening_cost=1)
+    wait_until(lambda: daemon.get("/v1/can-forward")[0] == 200)
+    daemon.reload(forward=[])
+    wait_until(lambda: daemon.get("/v1/can-forward")[0] == 503)
+    assert daemon.status().head

@@ -1,4 +1,4 @@
-"""As much of an API server as the sidecar uses: the watch and the merge patch of one node, on loopback."""
+"""As much of an API server as the sidecar uses: to get, watch and patch one node, on loopback."""
 
 import json
 import threading
@@ -13,7 +13,7 @@ class ApiServer(ThreadingHTTPServer):
         self.labels = {}
         self.annotations = {}
         self.cordoned = False
-        self.forbidden = set()  # of "watch" and "patch"
+        self.forbidden = set()  # of "get", "watch" and "patch"
         self.refusals = 0
         self.patches = []
         self.closing = threading.Event()
@@ -33,7 +33,10 @@ class ApiServer(ThreadingHTTPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        if self._allows("watch"):
+        if "watch=true" not in self.path:
+            if self._allows("get"):
+                self.wfile.write(json.dumps(self.server.node()).encode())
+        elif self._allows("watch"):
             sent = None
             with suppress(ConnectionError):
                 while not self.server.closing.wait(0.02):

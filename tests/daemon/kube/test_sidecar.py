@@ -137,17 +137,19 @@ def test_an_unreadable_cost_gets_one_message_and_the_last_good_one_stays(pod):
 
 
 @pytest.mark.long
-def test_without_the_permission_to_watch_it_says_so_once_and_holds_the_daemon_back(pod):
-    pod.api.forbidden = {"watch"}
+@pytest.mark.parametrize(("verb", "cause"), [("get", "cannot get nodes"), ("watch", "may not watch nodes")])
+def test_a_missing_permission_gets_one_message_and_an_unread_node_holds_the_daemon_back(pod, verb, cause):
+    pod.api.forbidden = {verb}
     pod.start_sidecar()
     wait_until(lambda: pod.api.refusals >= 3)
-    assert pod.said("") == pod.said("may not watch nodes")
-    assert len(pod.said("")) == 1
-    assert not pod.file.exists()
+    (message,) = pod.said(f"cannot {verb} the node")
+    assert cause in message
+    assert pod.file.exists() == (verb == "watch")
     pod.api.forbidden = set()
-    wait_until(pod.file.exists)
+    wait_until(lambda: pod.said("can be read again") and pod.file.exists())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flag", "cause"),
     [

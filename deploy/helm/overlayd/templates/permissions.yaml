@@ -12,7 +12,7 @@ metadata:
   name: {{ $name }}
   labels: {{- include "overlayd.labels" (list . "daemon") | nindent 4 }}
 rules:
-  - { apiGroups: [""], resources: [nodes], verbs: [watch, patch] }
+  - { apiGroups: [""], resources: [nodes], verbs: [get, watch, patch] }
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
