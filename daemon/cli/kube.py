@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import importlib.util
+import os
 from pathlib import Path
 
 from overlay.address import parse_address
@@ -37,8 +38,8 @@ def main(args: argparse.Namespace) -> int:
     config = Config(**{key: value for key, value in given_options(args).items() if key in OPTIONS})
     if config.http is None:
         raise InputError("the sidecar follows the daemon's HTTP port, so --http cannot be off")
-    if not args.folder.is_dir():
-        raise InputError(f"--folder: {args.folder} is not a folder")
+    if not (args.folder.is_dir() and os.access(args.folder, os.W_OK)):
+        raise InputError(f"--folder: {args.folder} is not a folder that this user can write to")
     lines.log_to_stderr()
     lines.set_level(config.log_level)
     asyncio.run(sidecar.run(config.name, config.cluster, parse_address(config.http), args.folder))

@@ -8,7 +8,6 @@ python=$1 archive=$2
 project=$(realpath "$(dirname "$0")/../..")
 work=$archive.work
 mount --mkdir -t tmpfs tmpfs "$work"
-mount -t tmpfs tmpfs /run
 mkdir "$work"/{source,empty}
 cd "$work"
 
@@ -18,7 +17,7 @@ cp -r "$project"/{Dockerfile,.dockerignore,pyproject.toml,README.md,LICENSE,over
     './source[kube]' setuptools &
 download=$!
 sources=(/etc/apt/sources.lis[t] /etc/apt/sources.list.d/*.{list,sources})
-mmdebstrap --quiet --variant=extract --include=python3,python3-venv,dash,coreutils,libc-bin,nginx,curl \
+mmdebstrap --quiet --variant=extract --include=python3,python3-venv,dash,coreutils,libc-bin,nginx \
     bookworm base "${sources[@]}"
 rm -rf base/usr/share/{doc,locale,man,perl} base/var/{cache,lib}/apt
 mkdir -p base/{var/lib,var/log/nginx}
@@ -30,6 +29,8 @@ cp /usr/bin/catatonit base/
 cp "$project"/support/kube/{nginx.conf,client.py} base/
 wait $download
 
+# podman keeps its state in these two.
+mount -t tmpfs tmpfs /run
 mount -t tmpfs tmpfs /var/lib
 podman() {
     unshare --net podman --runtime runc --cgroup-manager cgroupfs --events-backend none "$@"

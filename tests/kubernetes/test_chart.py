@@ -9,15 +9,17 @@ import yaml
 
 from overlayd.cli.main import main
 from overlayd.config.files import new_key
+from overlayd.config.options import OPTIONS
 from support.kube.cluster import PROGRAMS
 from support.manual import PROJECT
 
+CHART = PROJECT / "deploy/helm/overlayd"
 LEAST = {"image": "a", "key": "b", "service": {"image": "c", "ports": [8080]}}
 
 
 def render(**values):
     values = LEAST | values | {"service": LEAST["service"] | values.get("service", {})}
-    command = ["helm", "template", "web", PROJECT / "deploy/helm/overlayd", "--kube-version=1.34.0", "--values=-"]
+    command = ["helm", "template", "web", CHART, "--kube-version=1.34.0", "--values=-"]
     path = os.pathsep.join([*map(str, PROGRAMS), os.environ["PATH"]])
     return subprocess.run(command, input=json.dumps(values), env={"PATH": path}, capture_output=True, text=True)
 
@@ -46,6 +48,14 @@ def test_the_daemon_accepts_the_variables(ipv6, ip, host, monkeypatch, tmp_path,
     assert pod["terminationGracePeriodSeconds"] > 100 + 2 * 30
 
 
+def test_the_settings_are_all_the_options_that_the_chart_leaves_open():
+    schema = json.loads((CHART / "values.schema.json").read_text())
+    addresses = {"listen", "http", "control", "join", "forward"}
+    taken = addresses | {"name", "cluster", "key-file", "service-check", "service-command"}
+    options = {key.replace("_", "-") for key in OPTIONS}
+    assert set(schema["properties"]["settings"]["propertyNames"]["enum"]) == options - taken
+
+
 def test_a_secret_and_a_priority_class_of_ones_own_replace_the_charts():
     made = objects(key="", keySecret="mine", priorityClassName="high")
     assert not {"Secret", "PriorityClass"} & {kind for kind, _ in made}
@@ -66,7 +76,8 @@ def test_the_service_takes_more_fields():
         ({"key": ""}, "overlayd keygen"),
         ({"keySecret": "mine"}, "only one of them"),
         ({"warmStandby": True}, "warmStandby"),
-        ({"settings": {"forward": "1:2"}}, "the chart sets this option itself"),
+        ({"settings": {"forward": "1:2"}}, "forward"),
+        ({"settings": {"warmStandby": True}}, "'warm-standby'"),
         ({"service": {"image": ""}}, "name the image of your service"),
         ({"service": {"ports": []}}, "name the service's ports"),
         ({"service": {"ports": [70000]}}, "65,535"),

@@ -35,10 +35,6 @@ def no_role_moves(site):
     assert roles() == before
 
 
-def a_client(site):
-    return next(node for node in NODES if node not in site.labels())
-
-
 def said(site, node, words):
     return [line for line in site.sidecar_log(node) if words in line]
 
@@ -186,6 +182,7 @@ def test_the_plain_manifest_and_its_patch_elect_under_pod_security_restricted(cl
 
     cluster.sh("kubectl label namespace default pod-security.kubernetes.io/enforce=restricted")
     from_manual(cluster, "The daemon alone")
+    until(members, "a head")
     from_manual(cluster, "The daemon alone", 1)
     # One pod at a time, each with its 10 s of rest, would take a minute.
     cluster.sh("kubectl delete pods --selector app.kubernetes.io/name=overlayd")

@@ -18,7 +18,8 @@ service:
   container: {}
   pod: {}
 
-# Options of `overlayd run`, by their names in a configuration file, such as `warm-standby: true`.
+# Options of `overlayd run`, by their names in a configuration file, such as `warm-standby: true` or
+# `meta: [KEY=VALUE]`. Those that the chart sets itself are refused.
 settings:
   # A daemon that stops waits this long for a successor, whose pod must be scheduled, pulled and started.
   drain-timeout: 30

@@ -110,6 +110,14 @@ def test_a_cordon_waits_for_a_successor_and_is_tried_again(pod, launcher):
 
 
 @pytest.mark.long
+def test_a_new_pod_on_a_cordoned_node_is_drained(pod):
+    pod.api.cordoned = True
+    pod.start_sidecar()
+    pod.start_daemon()
+    wait_until(lambda: pod.daemon.status().drained)
+
+
+@pytest.mark.long
 def test_an_uncordon_leaves_a_drain_by_hand(pod):
     pod.start()
     pod.command("drain")

@@ -73,12 +73,6 @@ spec:
             {{- end }}
             # These are only defaults, so that the node's zone and annotation win.
             {{- range $name, $value := .Values.settings }}
-            {{- if or (hasKey $own (replace "_" "-" $name)) (has $name (list "name" "cluster" "http" "control")) }}
-            {{- fail (printf "settings.%s: the chart sets this option itself; values.yaml lists what you can change" $name) }}
-            {{- end }}
-            {{- if kindIs "map" $value }}
-            {{- fail (printf "settings.%s: write it as a list of KEY=VALUE" $name) }}
-            {{- end }}
             - { name: OVERLAYD_DEFAULT_{{ $name | replace "-" "_" | upper }}, value: {{ join "," $value | quote }} }
             {{- end }}
           ports:
