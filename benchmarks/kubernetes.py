@@ -69,11 +69,13 @@ def measure() -> Iterator[Row]:
         yield through("a drain of the head's node", drain)
         yield through("a rolling update of the daemon", site.add_warm_standby)
         yield through("an update of the service, with a warm standby", update_both)
+        yield lose("the loss of the head's node", site.having("head"), LOST_S)
+        site.settle()
+        cluster.sh("kubectl rollout status daemonset/plain")
+        # This comes last, since Kubernetes' controllers take a while to find an API server that is back.
         head = site.having("head")
         with cluster.without_api_server():
             yield lose("the loss of the head's node without the API server", head, WITHOUT_API_S)
-        site.settle()
-        yield lose("the loss of the head's node", site.having("head"), LOST_S)
 
 
 def _all(by_node, ended):
