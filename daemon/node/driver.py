@@ -38,6 +38,8 @@ T = TypeVar("T")
 
 Checked = Callable[[int, str | None, bool], None]  # takes a check's id, how it failed, and whether it was refused
 
+BACKUP_SETTLES_S = 2.0  # a successor is the backup for a moment before it is the head, which is no news
+
 log = logging.getLogger(__name__)
 
 
@@ -66,9 +68,11 @@ class Driver:
         self._node = Node(settings, time.monotonic(), memory=memory, recent_head=recent_head)
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
+        self._backup_timer: asyncio.TimerHandle | None = None
         self._news = asyncio.Event()
         self._failure: BaseException | None = None
         self._census = _Pending[Members]()
+        self._census_began = ""
         self._explanations = _Pending[Explanation]()
         self._matrix = _Pending[MatrixMeasured]()
         self.history = history
@@ -132,8 +136,7 @@ class Driver:
 
     async def census(self) -> Members | None:
         """Ask the whole cluster, which takes up to 20 s. Returns None if the node stops first."""
-        begin = partial(self._call, self._node.take_census)
-        return await self._census.ask(None, begin) if self.running else None
+        return await self._census.ask(None, self._begin_census) if self.running else None
 
     async def explain(self, name: str | None) -> Explanation | None:
         begin = partial(self._call, self._node.explain, name)
@@ -158,6 +161,12 @@ class Driver:
 
     def group(self) -> Group:
         return self._node.group(time.monotonic())
+
+    def outlook(self) -> Hashable:
+        """What this node knows of the cluster's shape and health. When it changes, an earlier census is out of date."""
+        status = self.status()
+        others = frozenset((entry.name, entry.role, entry.head) for entry in status.view)
+        return status.state, status.drained, status.head and status.head.name, status.problems, others
 
     def neighbours(self) -> list[Address]:
         return [parse_address(link.address, any_port=True) for link in self.status().neighbours if link.up]
@@ -201,6 +210,11 @@ class Driver:
         """Call it at once whenever `latest`, `backup` or `running` has changed. It must not call the node."""
         self._observers.append(observer)
 
+    def _begin_census(self) -> None:
+        """Most nodes answer at once, so the result is as old as the question, however long a dead node is awaited."""
+        self._census_began = timestamp()
+        self._call(self._node.take_census)
+
     def _tick(self) -> None:
         self._timer_at = math.inf
         self._call(self._node.tick)
@@ -239,15 +253,17 @@ class Driver:
             case Changed():
                 self._log_change(event)
                 self.history.note_change(event, self.settings.name)
-                if event.serving:
+                if event.serve:
                     self.handed_over = HandedOver(0)
                 if self.latest.head and self.latest.head.name != (event.head and event.head.name):
                     self.head_changed_at = time.monotonic()
                 self.latest = event
                 self._wake_readers()
             case BackupChanged():
-                self._tell("backup", str(event))
                 self.backup = event.backup
+                if self._backup_timer:
+                    self._backup_timer.cancel()
+                self._backup_timer = asyncio.get_running_loop().call_later(BACKUP_SETTLES_S, self._tell_backup, event)
                 self._wake_readers()
             case CheckService():
                 self._checker.start(event, self.service_checked)
@@ -258,7 +274,7 @@ class Driver:
             case HandedOver():
                 self.handed_over = event
             case CensusTaken():
-                self._census.answer(None, msgspec.structs.replace(event.members, taken_at=timestamp()))
+                self._census.answer(None, msgspec.structs.replace(event.members, taken_at=self._census_began))
             case Explained():
                 self._explanations.answer(event.name, event.explanation)
             case MatrixMeasured():
@@ -276,6 +292,12 @@ class Driver:
     def _tell(self, kind: str, message: str, level: int = logging.INFO) -> None:
         log.log(level, "%s", message)
         self.history.add(kind, message)
+
+    def _tell_backup(self, event: BackupChanged) -> None:
+        name = event.backup.name if event.backup else None
+        if self.running and name != self.history.backup:
+            self.history.backup = name
+            self._tell("backup", str(event))
 
     def _log_change(self, change: Changed) -> None:
         before = self.latest

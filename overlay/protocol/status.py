@@ -128,6 +128,7 @@ class Status(Struct, frozen=True):
     translated: tuple[str, ...] = ()  # the addresses of NAT at which neighbours see it
     closed: tuple[str, ...] = ()  # the addresses at which it is seen, and that let no connection in
     keys: tuple[str, ...] = ()  # the fingerprints of the loaded keys; the first signs
+    service_pid: int | None = None  # of `--service-command`, while that runs; the daemon fills it in
     forwards: tuple[ForwardStatus, ...] = ()  # the daemon fills it in
     problems: tuple[Problem, ...] | None = None  # the critical ones first. None only as read from 0.3 or older
 
@@ -193,7 +194,7 @@ class Members(Struct, frozen=True):
     lost: tuple[str, ...] = ()  # nodes that lately left the asker's view without a goodbye
     disagreements: tuple[Disagreement, ...] = ()
     problems: tuple[SharedProblem, ...] = ()  # every problem of the cluster once, the critical ones first
-    taken_at: str | None = None  # when the census ended, in UTC; the daemon fills it in
+    taken_at: str | None = None  # when the census began, in UTC; the daemon fills it in
 
 
 class Matrix(Struct, frozen=True):
