@@ -41,13 +41,13 @@ def parse_address(text: str, default_port: int | None = None, *, any_port: bool 
         host, port = text, None
     ip = ip_of(host)
     if not (_IP if ip else _HOST_NAME).fullmatch(host):
-        raise InputError(f"bad address {text!r}: write HOST:PORT, or [ADDRESS]:PORT for IPv6")
+        raise InputError(f"bad address {text[:300]!r}: write HOST:PORT, or [ADDRESS]:PORT for IPv6")
     host = host if ip is None else str(ip)
     if port is None:
         if default_port is None:
-            raise InputError(f"bad address {text!r}: the port is missing")
+            raise InputError(f"bad address {text[:300]!r}: the port is missing")
         return Address(host, default_port)
     lowest = 0 if any_port else 1
     if not re.fullmatch(r"[0-9]{1,5}", port) or not lowest <= int(port) <= 65535:
-        raise InputError(f"bad address {text!r}: the port must be a number from {lowest} to 65535")
+        raise InputError(f"bad address {text[:300]!r}: the port must be a number from {lowest} to 65535")
     return Address(host, int(port))

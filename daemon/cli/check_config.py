@@ -11,6 +11,7 @@ from overlay.protocol.settings import fingerprint
 from overlay.text import count, printable
 
 from ..config import toml
+from ..config.access import check_access
 from ..config.advice import warnings_about
 from ..config.files import read_keys
 from ..config.options import OPTIONS, Config
@@ -35,9 +36,12 @@ def main(args: argparse.Namespace) -> int:
     config = load_config(args)
     keys = [fingerprint(key) for key in read_keys(config.key_file)]
     file = config_file(args)
-    if args.takes_over is not None:
+    warnings = list(warnings_about(config))
+    if args.takes_over is None:
+        warnings += check_access([each for each in (file, config.key_file) if each])
+    else:  # This process has the daemon's own user.
         _check_takeover(args.takes_over, config)
-    for warning in warnings_about(config):
+    for warning in warnings:
         print(f"overlayd: warning: {printable(warning)}", file=sys.stderr)
     if args.show:
         if isinstance(sys.stdout, io.TextIOWrapper):

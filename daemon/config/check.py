@@ -10,6 +10,7 @@ from overlay.address import parse_address
 from overlay.errors import InputError
 
 MAX_PATH_CHARACTERS = 1024
+MAX_NAME_CHARACTERS = 254  # with a last dot
 DEFAULT_PORT = 80
 _FORMS = "write tcp://:PORT, http://:PORT/PATH, http://NAME:PORT/PATH or a shell command"
 # No shell command starts like this. So a mistyped built-in check is refused, and not handed to the shell.
@@ -81,6 +82,8 @@ def _port(port: str, scheme: str) -> int:
 
 def _host(name: str) -> str:
     """The name as a Host header has it."""
+    if len(name) > MAX_NAME_CHARACTERS:  # first, since the codec below is slow
+        raise InputError(f"the host must be a name of up to {MAX_NAME_CHARACTERS} characters, not {name[:80]!r}")
     host = ".".join(map(_ascii_label, name.split(".")))
     if _HEADER_SAFE.fullmatch(host):
         with contextlib.suppress(InputError):

@@ -11,17 +11,50 @@ from overlay.errors import InputError
 
 from .files import read_text
 
+# tomllib's time and memory grow with the square of a key's dotted parts, and Python cannot print a very long number.
+MAX_PARTS = 800  # dots, equals signs and closing brackets in the whole file. The largest valid file has fewer
+MAX_WORD_CHARACTERS = 1000
+# Strings and comments, in which nothing counts; a word; and the sign of a part. A string that is left open matches too.
+_TOKEN = re.compile(
+    r"""
+      "{3} (?: [^"\\] | \\. | "(?!"") )*+ "{0,5}
+    | '{3} (?: [^'] | '(?!'') )*+ '{0,5}
+    | " (?: [^"\\\n] | \\. )*+ "?
+    | ' [^'\n]*+ '?
+    | \# [^\n]*+
+    | (?P<word> \w++ )
+    | (?P<part> [.=\]] )
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+
 
 def read_toml(file: Path) -> dict[str, Any]:
     import tomllib
 
     text = read_text(file)
+    _check_size(file, text)
     try:
         return tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{file}: not valid TOML: it is nested too deeply") from None
     except ValueError as error:
         raise InputError(f"{file}: {_set_twice(text, str(error)) or f'not valid TOML: {error}'}") from None
+
+
+def _check_size(file: Path, text: str) -> None:
+    parts = 0
+    for token in _TOKEN.finditer(text):
+        if token.lastgroup == "part":
+            parts += 1
+        if parts > MAX_PARTS:
+            excess = f"the file may have up to {MAX_PARTS} keys, counting each dotted part"
+        elif token.lastgroup == "word" and len(token[0]) > MAX_WORD_CHARACTERS:
+            excess = f"a key or a number may have up to {MAX_WORD_CHARACTERS} characters"
+        else:
+            continue
+        line = text.count("\n", 0, token.start()) + 1
+        raise InputError(f"{file}, line {line}: {excess}")
 
 
 def _set_twice(text: str, error: str) -> str | None:

@@ -162,7 +162,7 @@ def pairs(value: object) -> dict[str, str]:
     if isinstance(value, Mapping):
         items = list(value.items())
     else:
-        given = re.split(r"[\s,]+(?=[\w.-]+=)", value.strip()) if isinstance(value, str) else _list(value)
+        given = re.split(r"(?<![\s,])[\s,]+(?=[\w.-]+=)", value.strip()) if isinstance(value, str) else _list(value)
         if bare := [pair for pair in given if "=" not in pair]:
             raise InputError(f"expected KEY=VALUE, not {_shown(bare[0])}")
         items = [pair.partition("=")[::2] for pair in given]

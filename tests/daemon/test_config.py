@@ -3,8 +3,10 @@ import codecs
 import io
 import math
 import socket
+import subprocess
 import tomllib
 from pathlib import Path
+from string import ascii_lowercase
 
 import pytest
 
@@ -12,6 +14,7 @@ from overlayd import Config, InputError
 from overlayd.cli.main import main
 from overlayd.config.files import new_key, read_keys
 from overlayd.config.options import OPTIONS
+from overlayd.testbed.processes import PYTHON
 
 WINDOWS_ENCODINGS = [
     (codecs.BOM_UTF8, "utf-8"),
@@ -195,6 +198,40 @@ def test_a_bad_file_gets_one_line_that_names_it(overlayd, file, content, cause):
     assert (code, err.count("\n")) == (2, 1)
     assert str(file) in err
     assert cause in err
+
+
+COSTLY_FILES = {
+    "a dotted key": ("a." * 30_000 + "a = 1", "line 1: the file may have up to 800 keys"),
+    "quoted parts": ('"a=" . ' * 30_000 + "a = 1", "800 keys"),
+    "an open table": ("[" + "a." * 500_000, "800 keys"),
+    "many tables": ("".join(f"[t{number}]\n" for number in range(100_000)), "line 801"),
+    "nested tables": ("name = " + "{a.a.a.a.a.a.a.a = " * 250 + "1" + "}" * 250, "800 keys"),
+    "a long number": ("demand = 0x" + "f" * 9000, "up to 1000 characters"),
+    "an open string": ('name = "' + '\\"' * 500_000, "not valid TOML"),
+    "commas": ('meta = "a=1' + "," * 1_000_000 + '"', "meta may hold"),
+    "a long host": ('service-check = "http://' + "é." * 300_000 + '/"', "up to 254 characters"),
+    "a long address": ('listen = "' + "a." * 500_000 + '"', "bad address"),
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", COSTLY_FILES)
+def test_a_costly_file_is_refused_within_5_s_of_processor_time_and_1_gib(file, kind):
+    text, cause = COSTLY_FILES[kind]
+    file.write_text(text, encoding="utf-8")
+    command = ["prlimit", "--cpu=5", f"--as={1 << 30}", *PYTHON, "overlayd", "check-config", file]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert (result.returncode, result.stderr.count("\n"), len(result.stderr) < 600) == (2, 1, True)
+    assert cause in result.stderr
+
+
+@pytest.mark.parametrize("quotes", ['"', "'", '"""', "'''"])
+def test_dots_in_strings_and_comments_do_not_count_as_keys(shown, file, quotes):
+    hook = "echo " + "a.b=[c] " * 900 + "x" * 2000
+    names = (first + second for first in ascii_lowercase for second in ("", *ascii_lowercase))
+    meta = "".join(f"meta.{name} = ''\n" for name in sorted(names, key=len)[:179])  # as many as meta holds
+    file.write_text(f"# it's {hook}\non-change = {quotes}{hook}{quotes}\n{meta}")
+    assert shown(file)["on-change"] == hook
 
 
 @pytest.mark.parametrize("key", ["max_clients", "require-encryption", "drain-timeout", "failover"])
