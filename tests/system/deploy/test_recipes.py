@@ -52,7 +52,7 @@ def test_three_hosts_fetch_a_package_once_and_go_to_the_origin_without_a_head(ma
 
     origin, folder = hosts[0].lan.add_host(), tmp_path / "origin/debian"
     folder.mkdir(parents=True)
-    for name in "cached", "headless", "frozen", "stopped":
+    for name in "cached", "headless", "proxied", "frozen", "stopped":
         empty_package(name, tmp_path, folder)
     index(folder)
     log = start_origin(origin, folder.parent, launcher.resources)
@@ -71,6 +71,12 @@ def test_three_hosts_fetch_a_package_once_and_go_to_the_origin_without_a_head(ma
     wait_until(lambda: not any(host.status().head for host in hosts), what="no head", interval_s=0.3)
     on_each(hosts, "apt-get install headless")
     assert fetchers("headless") == each_for_itself
+    site_proxy = hosts[0].lan.add_host()
+    (folder.parent / "http:").mkdir()  # a proxy is asked for the whole URL
+    (folder.parent / "http:" / origin.ipv4).symlink_to(folder.parent)
+    proxy_log = start_origin(site_proxy, folder.parent, launcher.resources)
+    hosts[0].sh(f"apt-get -o Acquire::http::Proxy=http://{site_proxy.ipv4}:80 install proxied")
+    assert (len(proxy_log), fetchers("proxied")) == (1, [])
     on_each(hosts, "systemctl kill --kill-whom=main --signal=STOP overlayd; apt-get install frozen")
     on_each(hosts, "systemctl kill --kill-whom=main --signal=CONT overlayd || true")  # the watchdog may be faster
     assert fetchers("frozen") == each_for_itself
