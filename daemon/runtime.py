@@ -1,7 +1,7 @@
 """The owner of a running daemon's parts. It builds them, tells the node their state, and ends them in order.
 
 A part is given the parts that were built before it, and a new configuration through its `configure`.
-Those that are built before the node reach it through `_receive`, `_update_node` and `_fail`.
+Those that are built before the node reach it through `_receive`, `_addresses_changed`, `_update_node` and `_fail`.
 """
 
 import asyncio
@@ -116,7 +116,7 @@ class Runtime:
 
         # The parts that the node's settings come from, and those that work for the node.
         http = from_sockaddr(ports.http[0].getsockname()) if ports.http else None
-        self.network = Network(config, ports.udp, http, self._receive, self._update_node, tasks)
+        self.network = Network(config, ports.udp, http, self._receive, self._addresses_changed, tasks)
         self._health = Health(config, self._update_node, tasks)
         self._checks = ServiceChecks(config, ports.udp.address, tasks)
         self._peers = RememberedPeers(state, config)
@@ -148,7 +148,7 @@ class Runtime:
         parts.callback(self._forwarder.close)
         self._forwarder.configure(config, ports.forwarded)
         self.dns = _dns_server(config, ports.dns, self.driver) if ports.dns else None
-        tasks.start("head", self._peers.keep_saving_head, self.driver)
+        self._peers.keep_saving_head(self.driver)
         if config.state_file:
             tasks.start("state", state.write_changes)
             tasks.start("members", self._peers.keep_saving_members, self.driver)
@@ -254,7 +254,6 @@ class Runtime:
             hook_limit_s = None
         finally:
             self._peers.save_members(self.driver.members())
-            self._peers.save_head(self.driver)
             self.driver.leave()
             await self.supervisor.finish(hook_limit_s)
         await self._forwarder.finish(ends_at - time.monotonic())
@@ -305,6 +304,10 @@ class Runtime:
 
     def _receive(self, data: bytes, source: Address, waited_s: float) -> None:
         self.driver.receive(data, source, waited_s)
+
+    def _addresses_changed(self) -> None:
+        self._update_node()
+        self._forwarder.addresses_changed()
 
     def _update_node(self) -> None:
         self.driver.reconfigure(self._settings())

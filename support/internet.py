@@ -49,8 +49,8 @@ class Branch:
         router.ip("address add 192.168.1.254/24 dev lan", f"address add {prefix}fe/64 dev lan nodad", "link set lan up")
         router.nft(ROUTER_RULES)
 
-    def add_host(self, ipv6=False):
-        host = self._lan.add_host(ipv6=ipv6)
+    def add_host(self, ipv6=False, bridges=0):
+        host = self._lan.add_host(ipv6=ipv6, bridges=bridges)
         host.ip(*(f"route add default via {gateway}" for gateway in self._gateways[: 1 + ipv6]))
         return host
 

@@ -58,10 +58,14 @@ class Lan(Namespace):
         self.hosts = []
         self.ip("link add br0 type bridge mcast_snooping 0", "link set br0 up")
 
-    def add_host(self, *, ipv4=True, ipv6=True):
+    def add_host(self, *, ipv4=True, ipv6=True, bridges=0):
+        """The host gets that many bridges as Docker makes them, which are older than its `eth0`."""
         number = len(self.hosts) + 1
         host = Host(self._resources, *(f"{prefix}{number}" for prefix in self._prefixes))
         self.hosts.append(host)
+        for each in range(bridges):
+            name = f"docker{each}"
+            host.ip(f"link add {name} up type bridge", f"address add 172.{17 + each}.0.1/16 dev {name}")
         self.ip(f"link add port{number} type veth peer eth0 netns {host.path}", f"link set port{number} master br0 up")
         if ipv4:
             host.ip(f"address add {host.ipv4}/24 dev eth0")

@@ -171,7 +171,9 @@ def _warnings(status: Status) -> Iterator[Line]:
         yield "restarting", f"{_names(restarting)}: in place, and expected back within seconds", "yellow"
     if status.lost:
         yield "lost", f"{_names([entry.name for entry in status.lost])}: vanished without a goodbye", "yellow"
-    if status.at_horizon:
+    if status.at_node_limit:
+        yield "warning", "it needs to hear farther, but can hear no more nodes: lower opening costs", "yellow"
+    elif status.at_horizon:
         yield "warning", "it needs to hear farther than its horizon: raise --horizon, or lower opening costs", "yellow"
     for name in status.name_conflicts:
         yield "warning", f"two live nodes are named {name}", "yellow"

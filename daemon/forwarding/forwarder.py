@@ -58,6 +58,10 @@ class Forwarder:
             self._tasks.forget(CHANNEL)
             self._keeping = self._tasks.start(CHANNEL, self._keep_running)
 
+    def addresses_changed(self) -> None:
+        """A head reaches its own service at one of this host's addresses, which may have gone."""
+        self._send_order()
+
     def status(self) -> tuple[ForwardStatus, ...]:
         report = self._report
         return tuple(

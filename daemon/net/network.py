@@ -37,7 +37,7 @@ class Network:
         self._receiver = receiver
         self._changed = changed
         self._tasks = tasks
-        self._local = LocalAddresses(udp)
+        self._local = LocalAddresses(udp, self._seeds_and_peers)
         self._multicast = Multicast(udp, receiver, tasks)
         self._warned_of: str | None = None  # the value of `--advertise` that was last found useless
 
@@ -94,6 +94,9 @@ class Network:
     def _receive(self, data: bytes, source: Address, waited_s: float) -> None:
         self._multicast.heard_from(source)
         self._receiver(data, source, waited_s)
+
+    def _seeds_and_peers(self) -> tuple[Address, ...]:
+        return self.resolver.resolved(_parsed([*self._config.join, *self._config.peer]))
 
     def _advertise_as_given(self) -> list[Address]:
         text = self._config.advertise

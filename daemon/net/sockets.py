@@ -4,15 +4,19 @@ import contextlib
 import errno
 import logging
 import socket
+from collections.abc import Sequence
 from typing import Any
 
 from overlay.address import Address, ip_of
 from overlay.errors import InputError
 
 from ..config.options import is_loopback
+from .netlink import routable_hosts
 
 _IP_FREEBIND = 15  # linux/in.h; it works on IPv6 sockets too
 _MAPPED = "::ffff:"
+# These are set aside for documentation, so only a default route leads to them.
+_FAR_AWAY = (Address("203.0.113.1", 9), Address("2001:db8:ffff::1", 9))
 _BIND_HINTS = {
     errno.EADDRNOTAVAIL: "this host has no such address",
     errno.EACCES: "a port below 1024 needs CAP_NET_BIND_SERVICE",
@@ -99,22 +103,42 @@ def look_up(name: str) -> list[str]:
 
 
 def own_host(listening: Address, announced: str | None) -> str:
-    """The address at which to check this host's service: the one where other hosts' traffic arrives.
+    """The address at which to reach this host's service: the one where other hosts' traffic arrives.
 
-    Loopback is the last resort, since a service that listens only there serves nobody.
     Behind NAT the announced address is the router's, and traffic arrives at the address that leads there.
+    A host that is alone has announced none. Loopback is its last resort, since a service there serves nobody.
     """
     if not is_wildcard(listening):
         return listening.host
     if announced:
-        family = family_of(announced)
-        with contextlib.suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as sock:
-            with contextlib.suppress(OSError):
-                sock.bind(to_sockaddr(Address(announced, 0), family))
-                return announced
-            sock.connect(to_sockaddr(Address(announced, listening.port), family))  # connecting by UDP sends nothing
-            return from_sockaddr(sock.getsockname()).host
+        with contextlib.suppress(OSError), socket.socket(family_of(announced), socket.SOCK_DGRAM) as sock:
+            sock.bind(to_sockaddr(Address(announced, 0), sock.family))
+            return announced
+        if source := _source_towards(Address(announced, listening.port)):
+            return source
+    with contextlib.suppress(OSError):
+        for host in own_hosts():
+            if listening.host == "::" or family_of(host) == socket.AF_INET:
+                return host
     return "127.0.0.1"
+
+
+def own_hosts(remotes: Sequence[Address] = ()) -> list[str]:
+    """This host's routable addresses. Those that lead to the remotes come first, and then those of the default routes.
+
+    The order of the interfaces says little, since a container's bridge may be older than the network card.
+    """
+    hosts = routable_hosts()
+    sources = [source for remote in (*remotes, *_FAR_AWAY) if (source := _source_towards(remote)) in hosts]
+    return list(dict.fromkeys(filter(None, [*sources, *hosts])))
+
+
+def _source_towards(remote: Address) -> str | None:
+    """Look the address up in the table of routes. Connecting by UDP sends nothing."""
+    with contextlib.suppress(OSError), socket.socket(family_of(remote.host), socket.SOCK_DGRAM) as sock:
+        sock.connect(to_sockaddr(remote, sock.family))
+        return from_sockaddr(sock.getsockname()).host
+    return None
 
 
 def family_of(host: str) -> socket.AddressFamily:

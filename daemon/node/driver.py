@@ -42,7 +42,7 @@ log = logging.getLogger(__name__)
 class Checker(Protocol):
     """Looks at a service for the node. Each method returns at once, and gives its result to the callback later."""
 
-    def start(self, request: CheckService, checked: Checked) -> None: ...
+    def start(self, request: CheckService, checked: Checked, skipped: Callable[[int], None]) -> None: ...
     def count_connections(self, counted: Callable[[int], None]) -> None: ...
 
 
@@ -179,9 +179,9 @@ class Driver:
         if self._failure:
             raise self._failure
 
-    def changes(self) -> AsyncIterator[Changed]:
+    def changes(self) -> "Changes":
         """Yield the present state, then each new one, until the node stops. A slow reader skips to the latest."""
-        return _Changes(self, self._news)
+        return Changes(self, self._news)
 
     def observe(self, observer: Callable[[], None]) -> None:
         """Call it at once whenever `latest`, `backup` or `running` has changed. It must not call the node."""
@@ -236,7 +236,7 @@ class Driver:
                 self.backup = event.backup
                 self._wake_readers()
             case CheckService():
-                self._checker.start(event, self.service_checked)
+                self._checker.start(event, self.service_checked, partial(self._call, self._node.service_check_skipped))
             case CountConnections():
                 self._checker.count_connections(partial(self._call, self._node.connections_counted))
             case SendFromFreshPort():
@@ -296,13 +296,19 @@ def _in_words(change: Changed) -> str:
     return reason + (f" (head {head.name} at {head.address})" if head and head.address else "")
 
 
-class _Changes(AsyncIterator[Changed]):
+class Changes(AsyncIterator[Changed]):
     """A class, because a generator would end for good as soon as one wait for its next item timed out."""
 
     def __init__(self, driver: Driver, news: asyncio.Event) -> None:
         self._driver = driver
         self._news = news
         self._seen: Changed | None = None
+
+    def repeat(self) -> None:
+        """Yield the present state once more."""
+        self._seen = None
+        self._news.set()
+        self._news.clear()
 
     async def __anext__(self) -> Changed:
         while self._driver.running:

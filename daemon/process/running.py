@@ -157,9 +157,9 @@ class _Process:
         systemd.notify(WATCHDOG=1)
         try:
             inheritance.execute(self._successor.argv)
-        except OSError as error:
+        except Exception as error:  # whatever went wrong, the old program can still serve
             log.error("restart failed, the old program stays: %s", error)
-            return f"cannot run the new program: {error.strerror}"
+            return f"cannot run the new program: {error}"
 
     def _outcome(self, daemon: Daemon, kept_role: bool) -> ControlReply:
         name = daemon.config.name

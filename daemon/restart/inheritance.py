@@ -6,6 +6,7 @@ and share its version number.
 
 import os
 import socket
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NoReturn, Self
@@ -23,7 +24,8 @@ from ..service.child import Process
 from ..service.hooks import Told
 from ..state.file import State
 
-VARIABLE = "OVERLAYD_INHERITANCE"  # holds the descriptor of a file in memory, so that no secret reaches a disk
+VARIABLE = "OVERLAYD_INHERITANCE"  # holds the descriptor of a file that has no name
+SHARED_MEMORY = "/dev/shm"  # keeps the secrets in that file off the disk. Some Pythons lack `os.memfd_create`
 IDENTITY = ("name", "cluster", "profile", "listen")  # if one of these options changes, the peers see another node
 
 
@@ -61,9 +63,9 @@ class Inheritance:
     children: dict[str, int] = field(default_factory=dict)  # the ids of child processes, by name
 
     def execute(self, argv: Sequence[str]) -> NoReturn:
-        """Replace this process with a program that calls `receive`. On `OSError` the inheritance is still good."""
+        """Replace this process with a program that calls `receive`. On an error the inheritance is still good."""
         listeners = [(each.option, each.configured, each.socket.fileno()) for each in self.listeners]
-        with open(os.memfd_create("overlayd"), "wb") as file:
+        with tempfile.TemporaryFile(dir=SHARED_MEMORY) as file:
             file.write(msgspec.msgpack.encode(_Parcel(self.kept, listeners, self.descriptors, self.children)))
             file.flush()
             passed = [file.fileno(), *(number for _, _, number in listeners), *self.descriptors.values()]

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import Callable
 
 from overlay.address import Address
@@ -14,11 +15,13 @@ from ..net.sockets import own_host
 from ..node.driver import Checked
 from ..tasks import Tasks, in_thread
 from .port import ask, ask_own, was_refused
-from .shell import run_command
+from .shell import run_command, was_not_run
 from .socket_table import open_connections
 
 # The node waits for one check of each service. But it may lose interest in a check, and ask for more, before that ends.
 MAX_IN_FLIGHT = 32
+
+log = logging.getLogger(__name__)
 
 
 class ServiceChecks:
@@ -27,19 +30,23 @@ class ServiceChecks:
         self._listening = listening
         self._tasks = tasks
         self._in_flight: list[CheckService] = []  # the oldest first
+        self._is_skipping = False
         self.results = {"passed": 0, "failed": 0}
 
     def configure(self, config: Config) -> None:
         self._config = config
 
-    def start(self, request: CheckService, checked: Checked) -> None:
-        """Begin a check, whose result goes to `checked`. One check too many ends the oldest as a failure."""
+    def start(self, request: CheckService, checked: Checked, skipped: Callable[[int], None]) -> None:
+        """Begin a check. Its result goes to `checked`, or its id to `skipped` if this host cannot run it.
+
+        One check too many ends the oldest as a failure.
+        """
         if len(self._in_flight) == MAX_IN_FLIGHT:
             oldest = self._in_flight.pop(0)
             self._tasks.replace(oldest, None)
             asyncio.get_running_loop().call_soon(checked, oldest.check_id, "got no answer in time", False)
         self._in_flight.append(request)
-        self._tasks.start(request, self._run, request, checked)
+        self._tasks.start(request, self._run, request, checked, skipped)
 
     def count_connections(self, counted: Callable[[int], None]) -> None:
         self._tasks.start("connections", self._count, counted)
@@ -51,10 +58,17 @@ class ServiceChecks:
         self._tasks.forget("connections")
         counted(count)
 
-    async def _run(self, request: CheckService, checked: Checked) -> None:
+    async def _run(self, request: CheckService, checked: Checked, skipped: Callable[[int], None]) -> None:
         failure = await self._check(request)
         self._in_flight.remove(request)
         self._tasks.forget(request)
+        if was_not_run(failure):
+            if not self._is_skipping:
+                log.warning("the service check %s; that is no failure of the service", failure)
+            self._is_skipping = True
+            skipped(request.check_id)
+            return
+        self._is_skipping = False
         self.results["failed" if failure else "passed"] += 1
         # A command cannot say why it failed. Most often the service has exited, so count that as a refusal.
         is_command = not built_in(self._config.service_check or "")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from ..config.options import Config
 from ..tasks import Tasks
-from .shell import run_command
+from .shell import run_command, was_not_run
 
 RESULTS_TO_TURN = 2  # results in a row that change the health, so that one hiccup moves no head
 
@@ -35,7 +35,10 @@ class Health:
         contrary = 0  # results in a row that contradict `healthy`
         while True:
             failure = await run_command(command, self._variables, timeout_s, quiet=True)
-            contrary = contrary + 1 if (failure is None) != self.healthy else 0
+            if was_not_run(failure) and not first:
+                log.warning("the health check %s; its last verdict stands", failure)
+            else:
+                contrary = contrary + 1 if (failure is None) != self.healthy else 0
             if first or contrary >= RESULTS_TO_TURN:
                 first = False
                 contrary = 0

@@ -40,18 +40,22 @@ class Hooks:
         stopping: Callable[[], bool],
         ended: Callable[[Changed], None],
         served: Callable[[Role | None], None],
+        other_head: Callable[[], HeadStatus | None],
     ) -> None:
         """`stopping` says whether the daemon is stopping.
 
         `ended` is called after the first run for each state, whatever its exit status; with no hook, at once.
         `served` is called with the role in which the service may now be running, or with None once it is stopped.
+        `other_head` gives the head that the node named last, unless that was the node itself.
         """
+        self._other_head = other_head
         self._served = served
         self.busy = False  # the hook is running, or is to run again
         self._config = config
         self._stopping = stopping
         self._ended = ended
         self._told = _AT_START
+        self._told_to = config.on_change  # a reload may bring another command, which has been told nothing
         self._served_as: Role | None = None
         self.failure: str | None = None  # how the hook's latest run failed
         self.runs = 0
@@ -92,7 +96,8 @@ class Hooks:
     async def finish(self) -> None:
         """Tell the service to stop. There is no retry, so that a stop takes no longer than one hook."""
         if self._served_as:
-            await self._run(Changed("client", None, "the daemon is stopping"), self._served_as, stopping=True)
+            last = Changed("client", self._other_head(), "the daemon is stopping")
+            await self._run(last, self._served_as, stopping=True)
 
     async def _next_news(self, changes: AsyncIterator[Changed]) -> Changed | None:
         """The next state that the hook has not been told, or None at the end."""
@@ -100,7 +105,8 @@ class Hooks:
             # A stopping head becomes a client after its hand-over. `finish` tells that, so the service stops once.
             if self._stopping() and change.role == "client":
                 continue
-            if _essence(change, self._config) != _essence(self._told, self._config):
+            essence, told, at_start = (_essence(each, self._config) for each in (change, self._told, _AT_START))
+            if essence != told or (self._told_to != self._config.on_change and essence != at_start):
                 return change
         return None
 
@@ -124,6 +130,7 @@ class Hooks:
     async def _run(self, change: Changed, previous: Role, *, stopping: bool = False) -> bool:
         """Run the hook once, and say whether it passed."""
         config = self._config
+        self._told_to = config.on_change
         if config.on_change is None:
             self._told = _AT_START
             self.failure = None

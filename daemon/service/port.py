@@ -12,6 +12,7 @@ from overlay.address import Address
 from ..config.check import BuiltIn
 from ..config.options import is_loopback
 from ..net.sockets import family_of, to_sockaddr
+from .shell import NOT_RUN
 
 MAX_ANSWER_BYTES = 16_384
 REST_S = 0.05  # how long to read the rest of an answer, once its status has come
@@ -19,6 +20,7 @@ LOOPBACK_S = 0.05  # how long `ask_own` tries a loopback address
 RECONNECT_S = 1.0
 MAX_CONNECTS = 10  # in one check
 _REFUSED = os.strerror(errno.ECONNREFUSED).lower()
+_SHORTAGES = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)
 _INTERIM = re.compile(rb"(?:HTTP/1\.1 1[0-9]{2}[^\n]*\n(?:[^\r\n]+\r?\n)*\r?\n)*")  # such as 103 Early Hints
 _STATUS = re.compile(rb"HTTP/1\.[01] ([2-9][0-9]{2})[ \r\n]")
 
@@ -38,6 +40,8 @@ async def ask(check: BuiltIn, host: str, timeout_s: float) -> str | None:
             await _read_rest(sock)
             return None if status < 400 else f"got HTTP status {status} from {address}"
     except OSError as error:
+        if error.errno in _SHORTAGES:
+            return f"{NOT_RUN}: {error}"
         if error.errno:
             return f"failed at {address}: {os.strerror(error.errno).lower()}"
         if isinstance(error, TimeoutError):

@@ -13,6 +13,7 @@ from ..logs.streams import hook_output
 # A command must not speak to systemd as if it were the daemon.
 # Nor must it see a head's meta that this daemon inherited, by being started from another daemon's hook.
 _WITHHELD = ("NOTIFY_SOCKET", "WATCHDOG_", "OVERLAYD_HEAD_META_")
+NOT_RUN = "could not be started"  # begins a failure that is this host's, and says nothing of the service
 _NOT_FOUND = 127  # the shell's exit status for a command that it cannot find
 
 
@@ -25,7 +26,7 @@ async def run_command(command: str, variables: Mapping[str, str], timeout_s: flo
             command, stdin=DEVNULL, stdout=output, stderr=output, env=environment, start_new_session=True
         )
     except (OSError, ValueError) as error:
-        return f"could not be started: {error}"
+        return f"{NOT_RUN}: {error}"
     try:
         async with asyncio.timeout(timeout_s):
             code = await process.wait()
@@ -35,6 +36,10 @@ async def run_command(command: str, variables: Mapping[str, str], timeout_s: flo
         if process.returncode is None:
             await kill_group(process)
     return how_it_ended(code) if code else None
+
+
+def was_not_run(failure: str | None) -> bool:
+    return failure is not None and failure.startswith(NOT_RUN)
 
 
 def environment_with(variables: Mapping[str, str]) -> dict[str, str]:

@@ -5,7 +5,7 @@ import contextlib
 
 from overlay.address import Address
 from overlay.protocol.events import Changed
-from overlay.protocol.status import Role
+from overlay.protocol.status import HeadStatus, Role
 
 from ..config.options import Config
 from ..node.driver import Driver
@@ -34,14 +34,17 @@ class Supervisor:
         self._state = state
         self._tasks = tasks
         self._readiness = Readiness(config, driver, child, listening)
+        self._last_head = driver.latest.head  # the driver forgets it when the node leaves
+        driver.observe(self._note_head)
         self._running = tasks.start("child", child.follow)
-        self.hooks = Hooks(config, self._node_is_stopping, self._hook_ended, self._save_served_as)
+        self.hooks = Hooks(config, self._node_is_stopping, self._hook_ended, self._save_served_as, self._other_head)
         if told:
             self.hooks.recall(told)
             self._await_ready(told.change)  # a ready check may have been under way
         elif served_as := state.state.served_as:
             self.hooks.recall(told_before_crash(served_as))
-        self._following = tasks.start("hooks", self.hooks.follow, driver.changes())
+        self._changes = driver.changes()
+        self._following = tasks.start("hooks", self.hooks.follow, self._changes)
 
     @property
     def serving(self) -> bool:
@@ -63,6 +66,8 @@ class Supervisor:
         return bool(self._following.cancelling())
 
     def configure(self, config: Config) -> None:
+        if config.on_change != self._config.on_change:
+            self._changes.repeat()
         self._config = config
         self.child.configure(config)
         self.hooks.configure(config)
@@ -94,6 +99,14 @@ class Supervisor:
 
     def _node_is_stopping(self) -> bool:
         return self._driver.stopping
+
+    def _note_head(self) -> None:
+        if self._driver.running:
+            self._last_head = self._driver.latest.head
+
+    def _other_head(self) -> HeadStatus | None:
+        head = self._last_head
+        return head if head and head.name != self._config.name else None
 
     def _hook_ended(self, change: Changed) -> None:
         self._driver.history.note_hook(self.hooks.failure)

@@ -7,6 +7,7 @@ By the head, a daemon can name one from its first moment.
 import asyncio
 import logging
 from collections.abc import Sequence
+from functools import partial
 
 from overlay.address import Address, parse_address
 from overlay.protocol.status import HeadStatus
@@ -65,14 +66,16 @@ class RememberedPeers:
             return None
         return HeadStatus(saved.name, saved.address, saved.distance_ms, saved.meta, saved.zone)
 
-    async def keep_saving_head(self, driver: Driver) -> None:
-        async for _ in driver.changes():
-            self.save_head(driver)
+    def keep_saving_head(self, driver: Driver) -> None:
+        driver.observe(partial(self._save_head, driver))
+        self._save_head(driver)
 
-    def save_head(self, driver: Driver) -> None:
+    def _save_head(self, driver: Driver) -> None:
         """A head will come back as a client, so it saves the node that would serve in its stead."""
-        change = driver.latest
-        head = driver.backup if change.head == change.serving else change.head
+        if not driver.running:
+            return
+        others = (node for node in (driver.latest.head, driver.backup) if node and node.name != self._config.name)
+        head = next(others, None)
         saved = None
         if head and head.address:
             saved = RecentHead(self._config.cluster, head.name, head.address, head.distance_ms, head.meta, head.zone)

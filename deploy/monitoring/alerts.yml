@@ -114,7 +114,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} needs to hear farther than its horizon, so the invariant may not hold."
-          action: Raise its `horizon`, or lower its opening cost.
+          action: Lower its opening cost, or raise its `horizon` if `overlayd status` there says so.
 
       # One alert a cluster. It waits, since an upgrade host by host has such links for a while.
       - alert: OverlaydLinksInTheClear

@@ -176,6 +176,12 @@ class Node:
             self._mesh.checks.on_result(check_id, failure, refused, now)
             self._schedule(now)
 
+    def service_check_skipped(self, check_id: int, now: float) -> None:
+        """This host could not run a `CheckService`, as when it has no descriptor left."""
+        if self._wake(now):
+            self._mesh.checks.on_skipped(check_id, now)
+            self._schedule(now)
+
     def take_census(self, now: float) -> None:
         """Ask every node for its record, unless a census is under way. A `CensusTaken` event brings the answer."""
         if self._wake(now):

@@ -123,6 +123,7 @@ class Status(Struct, frozen=True):
     keys: tuple[str, ...] = ()  # the fingerprints of the loaded keys; the first signs
     service_pid: int | None = None  # of `--service-command`, while that runs; the daemon fills it in
     forwards: tuple[ForwardStatus, ...] = ()  # the daemon fills it in
+    at_node_limit: bool = False  # it is at its horizon because its range holds as many nodes as one may
 
     @property
     def head_is_closed(self) -> bool:

@@ -27,7 +27,13 @@ async def run_hooks(changes, **options):
         for change in changes:
             yield change
 
-    runner = Hooks(config("me", **options), stopping=lambda: False, ended=lambda _: None, served=lambda _: None)
+    runner = Hooks(
+        config("me", **options),
+        stopping=lambda: False,
+        ended=lambda _: None,
+        served=lambda _: None,
+        other_head=lambda: None,
+    )
     await runner.follow(stream())
     return runner
 
@@ -110,6 +116,21 @@ async def test_hooks_run_one_at_a_time_and_end_on_the_latest_state(tmp_path):
         (tmp_path / "go").touch()
         await until(lambda: len(lines(runs)) == 4)
     assert lines(runs) == ["start head 0", "end", "start head 3", "end", "start client ", "end1"]
+
+
+@in_loop
+async def test_a_hook_that_a_reload_adds_or_replaces_is_told_the_present_state(tmp_path):
+    def hook(word):
+        return f'echo "{word} $OVERLAYD_PREVIOUS_ROLE $OVERLAYD_ROLE" >> runs'
+
+    async with embedded("a") as daemon:
+        await until(lambda: daemon.status().ready)
+        for runs, word in enumerate(["added", "replaced"], 1):
+            daemon.reconfigure(config("a", on_change=hook(word)))
+            await until(lambda runs=runs: len(lines(tmp_path / "runs")) == runs, timeout_s=10)
+        daemon.reconfigure(config("a", on_change=hook("replaced"), opening_cost=7))
+        await asyncio.sleep(0.1)
+    assert lines(tmp_path / "runs") == ["added client head", "replaced head head", "replaced head client"]
 
 
 @pytest.mark.parametrize(("passes_at", "retries", "runs"), [(3, 3, 3), (99, 3, 4), (99, 0, 1)])

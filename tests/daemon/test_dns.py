@@ -167,9 +167,15 @@ async def test_tcp_takes_queries_in_a_row_and_idle_connections_lock_nobody_out(m
         stack.callback(writer.close)
         return reader, writer
 
+    async def begin_a_query():
+        """A connection that has sent nothing waits in the kernel, and takes no place."""
+        reader, writer = await connect()
+        writer.write(b"\0")
+        return reader, writer
+
     async with embedded("a", dns="127.0.0.1:0") as daemon:
         with contextlib.ExitStack() as stack:
-            idle = [await connect() for _ in range(server.MAX_CONNECTIONS)]
+            idle = [await begin_a_query() for _ in range(server.MAX_CONNECTIONS)]
             reader, writer = await connect()
             writer.write(b"".join(dns.message.make_query(HEAD, "A", id=n).to_wire(prepend_length=True) for n in (1, 2)))
             for number in 1, 2:
@@ -177,7 +183,7 @@ async def test_tcp_takes_queries_in_a_row_and_idle_connections_lock_nobody_out(m
                 assert dns.message.from_wire(await reader.readexactly(length)).id == number
             assert await asyncio.wait_for(idle[0][0].read(), server.TCP_TIMEOUT_S / 2) == b""
             monkeypatch.setattr(server, "TCP_TIMEOUT_S", 0.05)
-            assert await (await connect())[0].read() == b""
+            assert await (await begin_a_query())[0].read() == b""
 
 
 @in_loop

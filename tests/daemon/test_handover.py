@@ -50,7 +50,7 @@ async def test_a_drain_and_a_stop_wait_for_the_successor(tmp_path, overlayd):
             assert await command("resume") == (0, "a is no longer drained\n", "")
             await until(lambda: b.status().view[0].radius_ms and b.status().clients == ("a",))
         assert (head_of(a), a.status().ready) == ("a", True)
-        assert lines(tmp_path / "b.runs") == ["client a", "head b", "client 1"]
+        assert lines(tmp_path / "b.runs") == ["client a", "head b", "client a1"]
 
 
 @in_loop

@@ -16,6 +16,7 @@ from dnslib import DNSRecord
 
 from overlay.address import parse_address
 from overlayd import Daemon, InputError
+from overlayd.net.connections import serve_connections
 from overlayd.restart import successor
 from overlayd.state import file as state_file
 from overlayd.testbed import BedError
@@ -25,6 +26,7 @@ from support.activation import activate, both_kinds
 from tests.daemon.helpers import config, embedded, head_of, in_loop, lines, metrics, until
 
 MAIN = "from overlayd.cli.main import main\nsys.exit(main())"
+WITHOUT_MEMFD = "import os; vars(os).pop('memfd_create', None)"  # as on conda-forge
 NEWER = "import overlayd.version\noverlayd.version.VERSION = '9.9.0'"
 
 
@@ -45,7 +47,7 @@ class Pair:
 
     def __init__(self, launcher, folder):
         self.program, self.hooks = folder / "overlayd", folder / "hooks"
-        install(self.program)
+        install(self.program, WITHOUT_MEMFD)
         hook = f'echo "$OVERLAYD_NAME $OVERLAYD_PREVIOUS_ROLE $OVERLAYD_ROLE $OVERLAYD_HEAD" >> {self.hooks}'
         common = {"on_change": hook, "key_file": launcher.key_file(), "health_check": "true"}
         self.head = launcher.add("head", opening_cost=10, state_file=folder / "head", **common)
@@ -88,7 +90,7 @@ def test_a_restart_takes_a_newer_program_and_new_ports_and_changes_nothing_else(
     assert metrics(pair.head)["overlayd_restarts_total"] == 2
     wait_until(lambda: descriptors() <= before and len(children()) == 1, what="no more descriptors or children")
     assert pair.head.stop() == 0
-    assert "head head client " in lines(pair.hooks)
+    assert "head head client client" in lines(pair.hooks)
 
 
 @pytest.mark.long
@@ -106,7 +108,7 @@ def test_the_old_daemon_stays_unless_the_new_program_can_take_over(pair, overlay
     for patch, code, words in [
         ("sys.modules['overlayd.runtime'] = None", 1, "ModuleNotFoundError: import of overlayd.runtime"),
         ("import overlay.protocol.memory as m; m.VERSION = 2", 2, "cannot take over from this release"),
-        (f"import os; os.chmod('{pair.program}', 0o644)", 1, "cannot run the new program: Permission denied"),
+        (f"import os; os.chmod('{pair.program}', 0o644)", 1, f"Permission denied: '{pair.program}'"),
     ]:
         install(pair.program, patch)
         assert (outcome := restart())[0] == code
@@ -138,7 +140,7 @@ def test_a_signal_during_a_restart_waits_for_the_new_program(pair):
     install(pair.program, "import os\nif sys.argv[1] == 'run': os.kill(os.getpid(), 15)")
     pair.head.restart()
     assert pair.head.process.wait(30) == 0
-    assert lines(pair.hooks)[:2] == ["client client head client", "head head client "]
+    assert lines(pair.hooks)[:2] == ["client client head client", "head head client client"]
 
 
 @pytest.mark.long
@@ -215,3 +217,35 @@ async def test_a_program_can_suspend_its_daemon_and_go_on_with_another(tmp_path)
         assert (second.address, second.status().role) == (first.address, "head")
         await until(lambda: second.status().ready)
     assert (lines(tmp_path / "hooks"), (tmp_path / "control").exists()) == (["head", "client"], False)
+
+
+@in_loop
+async def test_a_client_that_is_slow_to_send_its_request_is_answered_by_the_next_daemon():
+    async with embedded("a") as first:
+        reader, writer = await asyncio.open_connection(*parse_address(first.http_address))
+        await asyncio.sleep(0.05)
+        inheritance = await first.suspend()
+    async with Daemon(first.config, inheritance):
+        writer.write(b"GET /healthz HTTP/1.0\r\n\r\n")
+        assert (await reader.read()).startswith(b"HTTP/1.1 200")
+        writer.close()
+
+
+@in_loop
+async def test_a_starved_server_answers_what_it_has_accepted_before_it_closes():
+    accepted = asyncio.Event()
+
+    async def converse(reader, writer):
+        accepted.set()
+        await asyncio.sleep(0.02)
+        time.sleep(0.3)  # the process gets no processor
+        for _ in range(5):
+            await asyncio.sleep(0)
+        writer.write(await reader.read(1))
+
+    with socket.create_server(("127.0.0.1", 0)) as listener, socket.create_connection(listener.getsockname()) as client:
+        client.sendall(b"?")
+        async with serve_connections(listener, converse, most=1, read_limit=1024):
+            await accepted.wait()
+        await asyncio.sleep(0)
+        assert client.recv(1) == b"?"

@@ -189,7 +189,15 @@ async def test_a_reload_adds_the_name_and_both_the_head_and_its_client_send_it()
 def test_a_node_checks_itself_where_others_reach_it():
     assert own_host(Address("127.0.0.2", 1), "127.0.0.3") == "127.0.0.2"
     assert own_host(Address("0.0.0.0", 1), "127.0.0.3") == "127.0.0.3"
-    assert own_host(Address("::", 1), None) == "127.0.0.1"
+
+
+@pytest.mark.parametrize(
+    ("listening", "hosts", "chosen"),
+    [("0.0.0.0", ["fd77::1", "10.77.0.1"], "10.77.0.1"), ("::", ["fd77::1"], "fd77::1"), ("::", [], "127.0.0.1")],
+)
+def test_a_node_that_is_alone_takes_loopback_only_if_it_has_no_other_address(monkeypatch, listening, hosts, chosen):
+    monkeypatch.setattr("overlayd.net.sockets.own_hosts", lambda: hosts)
+    assert own_host(Address(listening, 1), None) == chosen
 
 
 @in_loop
@@ -203,10 +211,10 @@ async def test_one_check_too_many_ends_the_oldest():
         options = config("a", service_check=f"http://:{port}/", health_timeout=600)
         checks = ServiceChecks(options, Address("127.0.0.1", 1), tasks)
         for number in range(MAX_IN_FLIGHT):
-            checks.start(CheckService(number, None, True), checked)
+            checks.start(CheckService(number, None, True), checked, pytest.fail)
         await until(lambda: len(service.requests) == MAX_IN_FLIGHT)
         service.answer = OK
-        checks.start(CheckService(99, None, True), checked)
+        checks.start(CheckService(99, None, True), checked, pytest.fail)
         await until(lambda: 99 in results and service.open == MAX_IN_FLIGHT - 1, timeout_s=5)
         await tasks.close()
     assert results == {0: ("got no answer in time", False), 99: (None, False)}
@@ -226,9 +234,9 @@ async def test_a_check_waits_for_a_late_answer_beyond_the_health_timeout_and_tel
     async with await asyncio.start_server(answer_late, "127.0.0.1", 0) as server:
         options = config("a", service_check=f"http://:{server.sockets[0].getsockname()[1]}/", health_timeout=0.1)
         checks = ServiceChecks(options, Address("127.0.0.1", 1), tasks)
-        checks.start(CheckService(1, None, True), checked)
+        checks.start(CheckService(1, None, True), checked, pytest.fail)
         await until(lambda: results)
-    checks.start(CheckService(2, None, True), checked)
+    checks.start(CheckService(2, None, True), checked, pytest.fail)
     await until(lambda: len(results) == 2)
     assert [(failure and failure.rpartition(": ")[2], refused) for failure, refused in results] == [
         (None, False),

@@ -5,10 +5,13 @@ import json
 import os
 import threading
 from contextlib import AsyncExitStack
+from types import SimpleNamespace
 
 import pytest
 
 from overlay.address import Address
+from overlay.protocol.events import Changed
+from overlay.protocol.status import HeadStatus
 from overlayd.state import file as state_file
 from overlayd.state.file import MAX_MEMBERS, StateFile, parse_state
 from overlayd.state.peers import RememberedPeers
@@ -160,3 +163,25 @@ async def test_a_disk_that_hangs_holds_up_neither_the_start_nor_the_stop(path, m
     async with asyncio.timeout(30), embedded("a", state_file=path) as daemon:
         assert daemon.status().name == "a"
     released.set()
+
+
+@pytest.mark.parametrize("seen_at", ["127.0.0.1:7468", "198.51.100.7:7468"], ids=["plain", "one-to-one NAT"])
+def test_a_head_saves_a_backup_whenever_one_appears_and_never_itself(seen_at):
+    itself, backup = HeadStatus("a", "127.0.0.1:7468", 0, {}), HeadStatus("b", "127.0.0.2:7468", 1, {})
+    change, observers = Changed("head", itself, "", HeadStatus("a", seen_at, 0, {})), []
+    driver, file = SimpleNamespace(latest=change, backup=None, running=True, observe=observers.append), StateFile(None)
+    RememberedPeers(file, config("a")).keep_saving_head(driver)
+    assert file.state.head is None
+    driver.backup = backup
+    observers[0]()
+    assert file.state.head.name == "b"
+
+
+@in_loop
+async def test_the_file_of_a_head_names_a_backup_that_came_later(path):
+    async with embedded("a", state_file=path, opening_cost=1, drain_timeout=0) as a:
+        await until(lambda: a.status().ready)
+        async with embedded("b", join=[a.address], opening_cost=1, drain_timeout=0, warm_standby=True):
+            await until(lambda: a.status().backup)
+            await a.state_saved()
+            assert json.loads(path.read_text())["head"]["name"] == "b"

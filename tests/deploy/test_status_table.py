@@ -78,3 +78,9 @@ def test_nothing_is_claimed_that_0_1_does_not_report(lines):
     labels = {line.split(" | ")[0] for line in lines(msgspec.convert(of_0_1, Status))}
     assert {"role", "head", "fra"} <= labels
     assert not labels & {"state", "clients", "standby"}
+
+
+@pytest.mark.parametrize("at_node_limit", [False, True])
+def test_a_larger_horizon_is_advised_only_where_it_helps(lines, at_node_limit):
+    (warning,) = (line for line in lines(status(at_horizon=True, at_node_limit=at_node_limit)) if "to hear" in line)
+    assert ("raise --horizon" in warning) != at_node_limit

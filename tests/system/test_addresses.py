@@ -1,5 +1,8 @@
 """Addresses that are not there yet, and a host name that stands for loopback."""
 
+import socket
+import time
+
 import pytest
 
 from overlay.address import Address
@@ -26,6 +29,25 @@ def test_a_daemon_starts_before_its_address_and_works_once_it_appears(launcher, 
     launcher.settle(lambda statuses: heads(statuses) == {"late"})
     for transport in "+notcp", "+tcp":
         assert there.run("dig", "+short", transport, f"@{ip}", "head.overlayd.internal", "ANY").strip() == ip
+
+
+def test_a_host_that_is_alone_checks_and_forwards_to_its_service_at_its_lan_address(launcher, namespaces):
+    def forwards_to(address):
+        with host.entered(), socket.create_server((address, 8080)) as service:
+            wait_until(lambda: daemon.status().ready, timeout_s=30)
+            with socket.create_connection(("127.0.0.1", 8000)) as client:
+                client.sendall(b"forwarded")
+                service.settimeout(20)
+                while not service.accept()[0].recv(9):  # the checks send nothing
+                    assert time.monotonic() < deadline
+
+    host, deadline = namespaces.lan().add_host(bridges=1), time.monotonic() + 60
+    host.ip("route add default via 10.77.0.254")
+    options = {"listen": "0.0.0.0:7468", "insecure": True, "service_check": "tcp://:8080", "forward": ["8000:8080"]}
+    daemon = launcher.start("a", netns=host.path, **options)
+    forwards_to(host.ipv4)
+    host.ip("address flush dev eth0", "address add 10.88.0.1/24 dev eth0", "route add default via 10.88.0.254")
+    forwards_to("10.88.0.1")
 
 
 @pytest.mark.parametrize("listen", ["[fe80::1%vpn0]:7468", "vpn.test:7468"])

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 
 from overlay.address import parse_address
-from overlayd.net.interfaces import own_hosts
+from overlayd.net.sockets import own_hosts
 from overlayd.testbed.launcher import wait_until
 from support.internet import Internet
 from tests.daemon.helpers import linked, metrics
@@ -87,6 +87,19 @@ def test_two_branches_with_the_same_addresses_have_a_head_each_and_keep_it_witho
     wait_until(lambda: all(name[0] == "a" for daemon in inside for name in linked(daemon)))
     cluster.settle(expected)
     assert [(daemon.status().head.address, daemon.status().counters.head_changes) for daemon in inside] == before
+
+
+@pytest.mark.parametrize("route", ["default", "198.51.100.0/24"])
+def test_hosts_behind_one_nat_find_each_other_past_their_container_bridges(internet, cluster, route):
+    """Each host has the same four bridges, which are listed before its network card (slackhq/nebula#387)."""
+    cluster.start("seed", internet.add_host(), opening_cost="inf")
+    branch = internet.add_branch()
+    for name, cost in ("a", 1), ("b", 1000), ("c", 1000):
+        host = branch.add_host(bridges=4)
+        host.ip("route del default", f"route add {route} via 192.168.1.254")
+        cluster.start(name, host, opening_cost=cost)
+    cluster.settle(dict.fromkeys("abc", "a"))
+    assert {cluster.daemons[name].status().head.address for name in "abc"} == {f"{cluster.hosts['a'].ipv4}:7468"}
 
 
 def test_a_client_with_only_ipv6_outlives_the_seed(internet, cluster):

@@ -58,7 +58,11 @@ class Alarms:
     def _review_horizon(self, survey: Survey, turn: Turn) -> None:
         if survey.at_horizon and not self._at_horizon and turn.now - self._horizon_noticed_at > timers.MEMORY_S:
             self._horizon_noticed_at = turn.now
-            turn.warn(f"needs to hear beyond its horizon, {survey.need_ms:g} ms: raise that, or lower opening costs")
+            turn.warn(
+                f"needs to hear beyond {survey.need_ms:g} ms, but can hear no more nodes: lower opening costs"
+                if survey.at_node_limit
+                else f"needs to hear beyond its horizon, {survey.need_ms:g} ms: raise that, or lower opening costs"
+            )
         self._at_horizon = survey.at_horizon
 
     def _review_head(self, survey: Survey, headless: bool, turn: Turn) -> None:

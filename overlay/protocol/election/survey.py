@@ -41,6 +41,11 @@ class Survey(NamedTuple):
         return self.peers.view
 
     @property
+    def at_node_limit(self) -> bool:
+        """The number of nodes has drawn the horizon in, so a larger `--horizon` would not help."""
+        return self.at_horizon and self.view.horizon_ms < self.settings.horizon_ms
+
+    @property
     def capacity(self) -> int | None:
         """This node's limit on clients. It applies in direct mode only."""
         return self.settings.max_clients if self.view.direct else None

@@ -87,6 +87,15 @@ class Checks:
                 self._take_result(node, monitor, failure, refused, now)
         self.tick(now)
 
+    def on_skipped(self, check_id: int, now: float) -> None:
+        """The check could not be run, which is no evidence against a service. Its verdict stands."""
+        for monitor in self._monitors.values():
+            if monitor.in_flight == check_id:
+                monitor.in_flight = None
+                monitor.doubted_since = monitor.unanswered_since = math.inf
+                monitor.next_at = now + monitor.check.interval_s
+        self.tick(now)
+
     def on_local_stall(self, now: float) -> None:
         """Restart the waits: this node did not run, so the time so far is no evidence against a service."""
         for monitor in self._monitors.values():

@@ -89,7 +89,7 @@ def test_a_node_at_its_horizon_says_so_once_and_exports_no_bound():
     notices = record_events(net, Notice)
     assert net.settle()
     end = status(net, "n0")
-    assert (end.at_horizon, end.lower_bound, end.range_ms) == (True, None, 25)
+    assert (end.at_horizon, end.at_node_limit, end.lower_bound, end.range_ms) == (True, False, None, 25)
     assert [entry.name for entry in end.view] == ["n1", "n2"]
     assert ["beyond its horizon" in notice.message for name, notice in notices if name == "n0"] == [True]
 
@@ -97,8 +97,12 @@ def test_a_node_at_its_horizon_says_so_once_and_exports_no_bound():
 def test_a_range_spans_a_limited_number_of_nodes(monkeypatch):
     monkeypatch.setattr(flooding, "MAX_RELAYED", 6)
     net = started(line(30, 1), opening_cost=1e4)
+    notices = record_events(net, Notice)
     assert net.settle()
-    assert all(s.at_horizon and len(s.view) <= 12 for s in net.statuses())
+    assert all(s.at_horizon and s.at_node_limit and len(s.view) <= 12 for s in net.statuses())
+    assert {notice.message.partition(", ")[2] for _, notice in notices} == {
+        "but can hear no more nodes: lower opening costs"
+    }
     assert heads(net)
 
 
