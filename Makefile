@@ -51,5 +51,5 @@ $(INSTALLED): pyproject.toml
 
 build/deb-tools/installed: deploy/debian/requirements.txt
 	/usr/bin/python3 -m venv build/deb-tools
-	build/deb-tools/bin/pip install --quiet --requirement $<
+	build/deb-tools/bin/pip install --quiet --require-hashes --requirement $<
 	touch $@

@@ -1,9 +1,10 @@
-"""`make deb`: build dist/overlayd_VERSION_ARCHITECTURE.deb for the Python that runs this file."""
+"""`make deb`: build dist/overlayd_VERSION+SYSTEM_ARCHITECTURE.deb. The same source gives the same bytes."""
 
 import argparse
 import gzip
 import hashlib
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -20,10 +21,14 @@ MINOR = sys.version_info.minor
 # A virtual environment, so that the daemon and Debian's own Python packages never see each other.
 HOME = "usr/lib/overlayd"
 LIBRARIES = f"{HOME}/lib/python3.{MINOR}/site-packages"
+# The date of every file, unless SOURCE_DATE_EPOCH gives one. The tools below all read that variable.
+DATE = "1767225600"  # 2026-01-01
 FILES = {
+    "etc/needrestart/conf.d/overlayd.conf": "deploy/debian/needrestart.conf",
     "etc/overlayd/overlayd.toml": "systemd/overlayd.toml",
     "usr/lib/sysusers.d/overlayd.conf": "systemd/sysusers.conf",
     "usr/share/doc/overlayd/README.md": "README.md",
+    "usr/share/lintian/overrides/overlayd": "deploy/debian/lintian-overrides",
     "usr/share/overlayd/head-only.conf": "systemd/roles/head-only.conf",
     "usr/share/overlayd/icmp.conf": "systemd/icmp.conf",
     "DEBIAN/conffiles": "deploy/debian/conffiles",
@@ -46,6 +51,8 @@ def main() -> None:
     if Path(sys.executable).resolve() != SYSTEM_PYTHON.resolve() or not shutil.which("dpkg-deb"):
         sys.exit(f"build.py: the package must be built on Debian, by {SYSTEM_PYTHON}")
     os.umask(0o022)
+    os.environ.setdefault("SOURCE_DATE_EPOCH", DATE)
+    os.environ["PYTHONHASHSEED"] = "0"  # it orders the sets in bytecode
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch, "root")
         version = install_python(root, Path(scratch, "source"))
@@ -62,12 +69,17 @@ def install_python(root: Path, source: Path) -> str:
     """Install the project and its dependencies, and return its version."""
     shutil.copytree(PROJECT, source, ignore=BUILT_BEFORE)  # setuptools would ship what an earlier build left behind
     libraries = root / LIBRARIES
-    run(sys.executable, "-m", "pip", "install", "--quiet", "--no-compile", "--target", libraries, source)
+    install = (sys.executable, "-m", "pip", "install", "--quiet", "--no-compile", "--no-deps", "--target", libraries)
+    run(*install, "--no-build-isolation", source)
     shutil.rmtree(libraries / "bin")  # these scripts name the builder's Python
+    run(*install, "--require-hashes", "--requirement", HERE / "libraries.txt")
+    shutil.rmtree(libraries / "bin")
     (metadata,) = libraries.glob("overlayd-*.dist-info")
     (metadata / "direct_url.json").unlink()  # it names the scratch folder
-    # The daemon may not write here, so it could never cache its bytecode.
-    run(sys.executable, "-m", "compileall", "-q", "-j0", "-s", root, "-p", "/", libraries)
+    for record in libraries.glob("*.dist-info/RECORD"):  # they hold the hashes of the files that were just removed
+        record.unlink()
+    # The daemon may not write here, so it could never cache its bytecode. Several workers would make it differ.
+    run(sys.executable, "-m", "compileall", "-q", "-s", root, "-p", "/", libraries)
     write(root / HOME / "pyvenv.cfg", f"home = {SYSTEM_PYTHON.parent}\ninclude-system-site-packages = false\n")
     (root / HOME / "bin").mkdir()
     (root / HOME / "bin/python").symlink_to(SYSTEM_PYTHON)
@@ -106,8 +118,9 @@ def describe(root: Path, version: str) -> None:
     contents = {path: (root / path).read_bytes() for path in paths if path.parts[0] not in ("DEBIAN", "etc")}
     sums = (f"{hashlib.md5(data, usedforsecurity=False).hexdigest()}  {path}\n" for path, data in contents.items())
     write(root / "DEBIAN/md5sums", "".join(sums))
+    system = platform.freedesktop_os_release()
     fields = {
-        "version": version,
+        "version": f"{version}+{system['ID']}{system.get('VERSION_ID', '')}",  # Debian's testing has no number
         "architecture": subprocess.check_output(["dpkg", "--print-architecture"], text=True).strip(),
         "size_kib": sum(map(len, contents.values())) // 1024,
         "python": f"3.{MINOR}",

@@ -8,7 +8,7 @@ debian_packages=(
     faketime nftables procps util-linux                          # faults
     babeld keepalived serf                                       # the peers in the benchmarks
     catatonit mmdebstrap podman runc systemd-container           # the unit and the image
-    python3-venv man-db                                          # the package
+    python3-venv man-db lintian                                  # the package
     docker.io docker-compose iptables                            # the image on a real engine
     bind9-dnsutils dnsmasq-base haproxy nginx-light              # clients of the DNS port
     curl                                                         # the example's hook, and a ready check

@@ -16,7 +16,7 @@ from tests.system.deploy.engine import BASE, IMAGE, start_engine
 from tests.system.deploy.machine import KEY, boot, unpack
 from tests.system.deploy.wheel_server import BUILD_ARGUMENTS, offering
 
-OFFERED = "nginx haproxy curl apt-cacher-ng systemd-resolved iproute2"  # for the machines to install
+OFFERED = "nginx haproxy curl apt-cacher-ng systemd-resolved iproute2 needrestart"  # for the machines to install
 
 
 @pytest.fixture(scope="session")

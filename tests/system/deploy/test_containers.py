@@ -111,6 +111,25 @@ def test_process_1_of_a_read_only_container_restarts_in_place_and_reaps_orphans(
     assert docker.inspect("one")["State"]["ExitCode"] == 0
 
 
+def test_process_1_runs_a_service_through_a_restart_and_starts_it_again_when_it_dies(docker):
+    def status():
+        return status_at(docker.host, "127.0.0.1:9468")
+
+    def serving_pid():
+        return get(docker.host, "127.0.0.1:8000/") and status().service_pid
+
+    flags = ["--service-command", "python3 -m http.server 8080", "--forward", "8000:8080"]
+    start(docker, "one", "--network=host", *CONFINED, INSECURE, flags=flags)
+    first = wait_until(serving_pid, what="the service")
+    assert docker("exec", "one", "overlayd", "restart").endswith("and is still a head")
+    assert serving_pid() == first
+    docker("exec", "one", "sh", "-c", f"kill -s KILL -- -{first}")
+    wait_until(lambda: serving_pid() not in (None, first), what="a new service")
+    assert "the service was ended by signal 9" in docker.logs("one")
+    docker("stop", "one")
+    assert (docker.inspect("one")["State"]["ExitCode"], "the service has stopped" in docker.logs("one")) == (0, True)
+
+
 def test_with_the_manuals_mount_a_reload_loads_a_key_file_that_was_replaced(docker, launcher, tmp_path):
     mount = re.search(r"-v /etc/overlayd(\S+)", blocks("deployment.md", "Containers")[0])[1]
     (folder := tmp_path / "etc").mkdir(0o755)

@@ -1,13 +1,21 @@
 """The package from its installation to its purge, and the install by pip, by the manual's commands."""
 
+import filecmp
 import json
 import re
+import shutil
+import socket
+from concurrent.futures import ThreadPoolExecutor
 
 from overlay.address import parse_address
 from overlayd.cli.main import COMMANDS
+from overlayd.forwarding.tcp import MAX_CONNECTIONS, STREAM_DESCRIPTORS
+from overlayd.forwarding.udp import MAX_SENDERS
 from overlayd.testbed.launcher import wait_until
+from overlayd.version import VERSION
 from support import stream
 from support.manual import blocks, daemon_only
+from tests.daemon.forwarding.hosts import echoes
 from tests.system.deploy.archive import with_version
 from tests.system.deploy.commands import PROJECT, copy_sources, get, run
 from tests.system.deploy.machine import CONFIG, KEY, form_cluster, on_each, settle
@@ -157,6 +165,37 @@ def test_an_upgrade_leaves_a_stopped_daemon_stopped_and_one_that_refuses_running
     assert "opening-kost" in said
     assert "overlayd.service was not upgraded" in said
     assert (machine.show("MainPID"), machine.status().name) == (pid, "booted")
+
+
+def test_the_service_and_a_forwarded_connection_outlast_an_upgrade_and_needrestart(machine):
+    shutil.copy(PROJECT / "tests/daemon/forwarding/service.py", machine.file("/usr/local/bin"))
+    machine.configure('service-command = "python3 /usr/local/bin/service.py 8080"', 'forward = ["8000:8080"]')
+    machine.sh("apt install needrestart; systemctl start overlayd")
+    wait_until(lambda: machine.status().ready, what="the service")
+    before = machine.show("InvocationID"), machine.status().service_pid
+    with machine.host.entered(), socket.create_connection(("127.0.0.1", 8000), 30) as held:
+        held.sendall(b"echo\n")
+        assert held.recv(7, socket.MSG_WAITALL) == b"booted\n"
+        assert "is still a head" in machine.sh("dpkg --install overlayd_*.deb 2>&1")
+        deferred = machine.sh("needrestart -r a -l -t 0 2>&1").partition("deferred")[2]
+        assert "systemctl restart overlayd.service" in deferred
+        assert echoes(held, bytes(100_000))
+    assert (machine.show("InvocationID"), machine.status().service_pid) == before
+
+    # The machine that runs the test may allow fewer descriptors than the unit asks for.
+    assert int(machine.show("LimitNOFILE")) > STREAM_DESCRIPTORS * MAX_CONNECTIONS + MAX_SENDERS + 1000
+    allowed = int(machine.sh(f"grep 'open files' /proc/{machine.show('MainPID')}/limits").split()[-2])
+    assert machine.status().forwards[0].limit >= min(MAX_CONNECTIONS, allowed // STREAM_DESCRIPTORS - 100)
+
+
+def test_the_package_names_its_system_passes_lintian_and_is_the_same_when_built_again(package, tmp_path):
+    assert run("dpkg-deb", "--field", package, "Version").strip() == f"{VERSION}+debian12"
+    with ThreadPoolExecutor() as pool:
+        linted = pool.submit(run, "lintian", "--fail-on", "error", package)
+        copy_sources(tmp_path, "Makefile", "deploy", "docs", "examples")
+        run("make", "deb", cwd=tmp_path, umask=0o077)
+        linted.result()
+    assert filecmp.cmp(package, tmp_path / "dist" / package.name, shallow=False)
 
 
 def test_the_man_page_and_the_completion_know_the_commands(package, tmp_path):

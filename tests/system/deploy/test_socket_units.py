@@ -1,12 +1,14 @@
 """The socket units, and upgrades under the unit, with requests through a shipped recipe."""
 
+import time
+
 import pytest
 
 from overlayd.testbed.launcher import wait_until
 from support.served import CHECK, Server, through_proxy
 from support.stream import Requests
 from tests.daemon.test_restart import look_up
-from tests.system.deploy.machine import CONFIG
+from tests.system.deploy.machine import CONFIG, KEY
 
 SOCKETS = "overlayd-dns.socket overlayd-http.socket"
 MODULE = "/usr/lib/overlayd/lib/*/site-packages/overlayd/version.py"
@@ -51,3 +53,29 @@ def test_no_request_fails_through_an_upgrade_in_place_or_a_restart_of_the_unit(a
         assert (machine.status().role, machine.status().held_back_ms, peer.status().lost) == ("client", None, ())
     stream.stop()
     assert stream.failures == []
+
+
+def test_the_ports_come_back_once_a_bad_configuration_or_a_missing_key_is_mended(activated):
+    def ask(timeout_s):
+        with machine.host.entered():
+            return look_up(("127.0.0.1", 8053), timeout_s)
+
+    def starts():
+        return int(machine.sh(f"journalctl --unit overlayd --since @{began_at} | grep -c opening-kost || true"))
+
+    machine, began_at = activated, int(time.time())
+    machine.configure("opening-kost = 7")
+    with pytest.raises(TimeoutError):
+        ask(0.1)
+    wait_until(lambda: starts() >= 3, what="three starts", interval_s=0.3)
+    assert time.time() - began_at > 4  # so systemd's limit of 20 starts in 2 s is out of reach
+    assert machine.show("TriggerLimitIntervalUSec", "overlayd-dns.socket") == "2s"
+    machine.configure()
+    assert wait_until(lambda: ask(10), what="an answer")
+
+    machine.sh(f"systemctl stop overlayd; mv {KEY} /root/key")
+    with pytest.raises((TimeoutError, ConnectionRefusedError)):
+        ask(0.1)
+    wait_until(lambda: machine.show("ActiveState", "overlayd-dns.socket") == "failed", what="systemd to give up")
+    machine.sh(f"mv /root/key {KEY}; systemctl start overlayd")
+    assert wait_until(lambda: ask(10), what="an answer")

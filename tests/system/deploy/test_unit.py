@@ -40,6 +40,27 @@ def test_every_commented_setting_is_valid(machine):
     machine.sh(f"overlayd check-config --config {CONFIG} --key-file {KEY}")
 
 
+@pytest.mark.parametrize(
+    ("closed", "spoil", "mend"),
+    [
+        (KEY, f"chgrp root {KEY}", f"chgrp overlayd {KEY}"),
+        (CONFIG, f"chmod 600 {CONFIG}", f"chmod 644 {CONFIG}"),
+        (CONFIG, "chmod 700 /etc/overlayd", "chmod 755 /etc/overlayd"),
+    ],
+    ids=["key", "configuration", "folder"],
+)
+def test_a_check_by_root_refuses_what_the_daemons_user_cannot_read(machine, closed, spoil, mend):
+    said = machine.sh(f"{spoil}; overlayd check-config {CONFIG} 2>&1 || echo status $?; {mend}")
+    assert said.startswith(f"overlayd: {closed}: the user overlayd")
+    assert said.endswith("status 2")
+    assert machine.sh(f"overlayd check-config {CONFIG} 2>&1").startswith("ok")
+
+
+def test_a_check_by_root_only_warns_of_a_key_that_may_not_be_the_units(machine):
+    said = machine.sh(f"install -m 600 {KEY} /root/own.key; overlayd check-config --key-file /root/own.key 2>&1")
+    assert said.startswith("overlayd: warning: /root/own.key: the user overlayd")
+
+
 def test_reload_applies_a_good_file_and_fails_on_a_bad_one(machine):
     machine.sh("systemctl start overlayd")
     pid = machine.show("MainPID")
