@@ -64,6 +64,10 @@ class Forwarder:
         """Whether the forwarding process has taken its ports."""
         return bool(self._report)
 
+    def addresses_changed(self) -> None:
+        """A head reaches its own service at one of this host's addresses, which may have gone."""
+        self._send_order()
+
     def status(self) -> tuple[ForwardStatus, ...]:
         report = self._report
         return tuple(

@@ -132,6 +132,7 @@ class Status(Struct, frozen=True):
     service_pid: int | None = None  # of `--service-command`, while that runs; the daemon fills it in
     forwards: tuple[ForwardStatus, ...] = ()  # the daemon fills it in
     problems: tuple[Problem, ...] | None = None  # the critical ones first. None only as read from 0.3 or older
+    at_node_limit: bool = False  # it is at its horizon because its range holds as many nodes as one may
 
     @property
     def head_is_closed(self) -> bool:

@@ -140,6 +140,9 @@ def _of_peers(mesh: Mesh, election: Election, now: float) -> Iterator[Problem]:
         yield Problem(
             "name_conflict", "warning", f"Two live nodes are named {listed(shared)}. Give each its own --name."
         )
-    if election.survey.at_horizon:
+    if election.survey.at_node_limit:
+        message = "This node needs to hear farther, but can hear no more nodes. Lower opening costs."
+        yield Problem("at_horizon", "warning", message)
+    elif election.survey.at_horizon:
         message = "This node needs to hear farther than its horizon. Raise --horizon, or lower opening costs."
         yield Problem("at_horizon", "warning", message)

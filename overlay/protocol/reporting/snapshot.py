@@ -89,6 +89,7 @@ def snapshot(
         healthy=settings.healthy,
         range_ms=max(mesh.router.range_us / 1000, survey.need_ms if survey.complete else 0.0),
         at_horizon=survey.at_horizon,
+        at_node_limit=survey.at_node_limit,
         name_conflicts=election.alarms.name_conflicts,
         refused=mesh.drops.refused(now),
         counters=counters,
