@@ -132,6 +132,8 @@ def test_the_table_of_members_groups_clients_under_their_head():
     )
     odd = Disagreement("moves", {"on": tuple("abcde"), "off": ("ams", "bad\x1b")})
     assert list(page(Members(nodes, None, None, ("lon",), (), (odd,)))) == [
+        "verdict: unknown, as a daemon of 0.3 or older lists no problems",
+        "",
         "name     role    head     distance  address  cost  demand  version  note",
         "fra      head    fra      0 ms      -        5     1       1.0      1 client, standby ams",
         "  ams    client  fra      7.12 ms   -        5     1       1.0      drained",
@@ -143,4 +145,6 @@ def test_the_table_of_members_groups_clients_under_their_head():
         "?: not known, as daemons of 0.1 and 0.2 neither tell it nor pass it on",
         "--moves differs: on (5 nodes); off (ams, bad\\x1b)",
     ]
-    assert list(page(Members(nodes, 110, 100, ())))[-2].endswith("lower bound 100: at most 1.10 times the optimum")
+    assert list(page(Members(nodes, 110, 100, ())))[-2].endswith("says little while a node has no working head")
+    served = nodes[0], nodes[2]
+    assert list(page(Members(served, 110, 100, ())))[-1].endswith("lower bound 100: at most 1.10 times the optimum")

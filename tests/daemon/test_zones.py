@@ -56,7 +56,8 @@ async def test_a_guest_shows_where_its_head_is_until_a_reload_forbids_that(capsy
             assert metrics["overlayd_head_in_other_zone"] == metrics["overlayd_zone_info", "avoid", "c"] == 1
             groups = json.loads((await fetch(b, "/v1/targets"))[1])
             assert [group["labels"]["__meta_overlayd_zone"] for group in groups] == [odd, "c"]
-            page = list(members.page(await b.members()))
+            verdict, problem, _, *page = members.page(await b.members())
+            assert (verdict, "differ in drain-timeout" in problem) == ("verdict: 1 warning", True), problem
             assert [line.split()[-1] for line in (page[0], page[2])] == ["note", "ineligible"]
             assert (odd in page[1], "1 node with a head in another zone" in page) == (True, True)
             status_table.show(b.status())
