@@ -56,16 +56,17 @@ class Properties:
 
     def unserved(self):
         self._follow_changes()
-        return [name for name in self.net.nodes if not self._serves(self.named.get(name), name)]
+        return [name for name in self.net.nodes if not self.serves(self.named.get(name), name)]
 
     def note_stop(self, name):
         """No harm, and planned is safe: only a plain drain or a stop ends a working service that is in use."""
         net, node = self.net, self.net.nodes.get(name)
+        self._run.connections.note_stop(name)
         if not node or net.now < self._excused_until or name in self._run.versions:
             return
         if not (node.settings.may_be_head or node.settings.drains_safely):
             return
-        if users := {user for user in self.users_of(name) if self._serves(name, user)}:
+        if users := {user for user in self.users_of(name) if self.serves(name, user)}:
             harm = "no harm" if self._services_are_suspect() else "planned is safe"
             self._fail(harm, f"the working service of {name} was stopped, and {sorted(users)} use it")
 
@@ -97,7 +98,7 @@ class Properties:
         starting = at + 1e-9 < new.up_at < math.inf
         both_new = not self._run.versions.keys() & {before, after}
         seen_at = at - CHECK_RETRY_S  # no node can know of a service that has come up since its last check
-        if starting and both_new and old and old.settings.may_be_head and self._serves(before, name, seen_at):
+        if starting and both_new and old and old.settings.may_be_head and self.serves(before, name, seen_at):
             self._fail("no harm", f"{name} went from {before}, which works, to {after}, which is starting")
 
     def _sample(self):
@@ -143,7 +144,7 @@ class Properties:
                 return other
         return None
 
-    def _serves(self, head, name, at=None):
+    def serves(self, head, name, at=None):
         net = self.net
         if head not in net.nodes or head in net.hosts[name].cut or name in net.hosts[head].cut:
             return False

@@ -1,5 +1,6 @@
 """Play a schedule against real nodes, and list what is wrong once the faults have stopped."""
 
+import math
 from operator import attrgetter
 from random import Random
 
@@ -19,6 +20,7 @@ from support.nat import NatNetwork, lay_out, misled
 from support.nets import KEY, OTHER_KEY, overlay_of, random_costs
 from support.requests import Requests
 
+from .connections import Connections
 from .properties import Properties
 from .schedule import FAULTS_FOR_S, random_zone
 from .troubles import LASTING_TROUBLES, OwnService, Troubles, UsedService
@@ -47,6 +49,7 @@ class Run(Troubles):
         self.firewalled = set()
         self.quiet_after_s = None  # from the end of the faults until the last change of any role or head
         self.properties = Properties(self)
+        self.connections = Connections(self)
         self.recovery_s = LONG_RECOVERY_S if schedule.troubled_for_s else RECOVERY_S
         for name, host in self.net.hosts.items():
             if schedule.hook == "none":
@@ -83,7 +86,7 @@ class Run(Troubles):
             found.append(f"the last change came {self.quiet_after_s:.0f} s after the faults")
         if requests and requests.failed:
             found.append(f"{len(requests.failed)} requests failed, the first as {requests.failed[0]}")
-        return self.watch.problems + self.properties.problems + found
+        return self.watch.problems + self.properties.problems + self.connections.problems + found
 
     def at_rest(self):
         net = self.net
@@ -114,14 +117,19 @@ class Run(Troubles):
         gated = {"awaits_ready": True} if name in self.schedule.service_start_s else {}
         if self.schedule.hook == "none":
             gated["runs_service"] = True
+        if self.schedule.forwards:
+            gated["counts_connections"] = True
         own = self.costs[name] | self.zones.get(name, {})
         self.properties.note_new_daemon(name)
+        self.connections.note_new_daemon(name)
         self.net.start(
             Settings(name, profile=self.schedule.profile, keys=keys, **gated, **self.schedule.service, **own)
         )
 
     def change(self, name, **settings):
         if name in self.net.nodes:
+            if settings.get("drained") or settings.get("opening_cost") == math.inf:
+                self.connections.note_order(name)
             self.net.reconfigure(name, **settings)
 
     def drain(self, fault, rng):
@@ -135,6 +143,7 @@ class Run(Troubles):
             elif self.net.nodes[fault.node].settings.stopping:
                 self.net.at(self.net.now + 0.5, start_again)
 
+        self.connections.note_order(fault.node)
         self.net.shut_down(fault.node)
         return start_again if rng.random() < 0.7 else None
 

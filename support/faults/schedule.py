@@ -58,7 +58,7 @@ class Schedule:
     faults: tuple[Fault, ...]
     service_start_s: dict = field(default_factory=dict)  # of the nodes whose hook takes time
     planned: bool = False  # the faults are all planned changes to a settled cluster, so no request may fail
-    versions: dict = field(default_factory=dict)  # of the nodes that run 0.1 or 0.2
+    versions: dict = field(default_factory=dict)  # of the nodes that run an older release
     service: dict = field(default_factory=dict)  # the settings of the service check, on every node
     places: dict = field(default_factory=dict)  # see `support.nat.lay_out`
     zones: dict = field(default_factory=dict)  # each node's `zone` and `cross_zone`
@@ -67,12 +67,18 @@ class Schedule:
     hook: str = "waits"
     troubled_for_s: float = 0.0  # if set, the faults are `troubles.py`'s, and all end after this long
     from_the_start: bool = False  # the troubles do not wait for the first head
+    forwards: bool = False  # every node keeps forwarded connections open to its head: see `connections.py`
 
     def only(self, indices):
         return replace(self, faults=tuple(self.faults[index] for index in indices))
 
 
 def generate(seed):
+    schedule = _of_its_kind(seed)
+    return replace(schedule, forwards=bool(schedule.service_start_s) and Random(f"forwards {seed}").random() < 0.7)
+
+
+def _of_its_kind(seed):
     if seed >= SECOND_FAULT_SEEDS:
         return _second_fault_schedule(seed)
     if seed >= ZONED_SEEDS:

@@ -150,6 +150,7 @@ class Troubles:
 
     def crash_head(self, fault, rng):
         if (head := self.head_of(fault.node)) in self.net.nodes:
+            self.connections.note_crash(head)
             self.net.crash(head)
             return lambda: self.start(head)
         return None

@@ -64,3 +64,10 @@ def test_the_campaign_notices_a_node_that_never_forgets(monkeypatch):
     printed = next(failure for _, failure in map(play, range(80)) if failure)
     assert len(loads(printed).faults) <= 1
     assert any("holds a dead node" in problem for problem in problems_of(loads(printed)))
+
+
+def test_the_campaign_notices_connections_that_are_left_on_a_dead_head(monkeypatch):
+    monkeypatch.setattr("overlay.protocol.node.DEATHS", ())
+    schedules = map(generate, count(SECOND_FAULT_SEEDS))
+    crash = next(s for s in schedules if s.forwards and not s.versions and [f.kind for f in s.faults] == ["crash_head"])
+    assert any("kept its connections to the dead" in problem for problem in problems_of(crash))

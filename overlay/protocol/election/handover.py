@@ -61,7 +61,9 @@ class Leaving:
         settings = survey.settings
         # The election or a safe drain chose this hand-over, so a successor works already.
         chosen = survey.band is not None
-        has_drained = self._usage.has_drained(self._since, settings, turn)
+        # Nobody has set a chosen hand-over a deadline, so its last connection gets the whole drain timeout too.
+        counted_from = max(self._since, self._usage.unused_since) if chosen else self._since
+        has_drained = self._usage.has_drained(counted_from, settings, turn)
         if not settings.healthy or (service.refuses and not chosen):
             return "its service is failing, so there is nothing to wait for"
         if why := self._no_more_requests(survey, service, chosen, turn):
