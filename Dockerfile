@@ -12,9 +12,11 @@ ARG PIP_NO_INDEX
 WORKDIR /source
 # .dockerignore lists what this takes.
 COPY . .
+# The tests that networkx ships are a seventh of what is installed.
 RUN python3 -m venv /opt/overlayd \
     && /opt/overlayd/bin/pip install --no-cache-dir '.[kube]' \
-    && /opt/overlayd/bin/pip uninstall --yes pip setuptools
+    && /opt/overlayd/bin/pip uninstall --yes pip setuptools \
+    && find /opt/overlayd -path '*/networkx/*' -name tests -prune -exec rm -r {} +
 
 FROM ${BASE}
 # A new volume takes the owner and mode of its mount point. So `keygen` can fill /keys, and the daemon can keep its
