@@ -40,7 +40,7 @@ lint: $(INSTALLED)
 FUZZ_S ?= 300
 fuzz: $(INSTALLED)
 	$(BIN)/pip install --quiet --editable '.[fuzz]'
-	for target in wire encrypted answers service dns control state; do $(BIN)/python -m tests.fuzz $$target -max_total_time=$(FUZZ_S) || exit; done
+	for target in wire encrypted answers service dns control state http config forwarded; do $(BIN)/python -m tests.fuzz $$target -max_total_time=$(FUZZ_S) || exit; done
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks

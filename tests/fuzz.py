@@ -9,10 +9,12 @@ import socket
 import sys
 import tempfile
 from pathlib import Path
+from random import Random
 
 import atheris
 
 LIMITS = ["-max_len=4000", "-timeout=20", "-rss_limit_mb=512"]
+SCRATCH = tempfile.TemporaryDirectory()
 
 
 def wire(keyrings=((),)):
@@ -78,7 +80,12 @@ def control():
             text = str(error)
         assert encode(ControlReply("refused", text)).count(b"\n") == 1
 
-    return [b'{"command": "explain", "node": "a"}\n', rb'{"command": "\u00e9\n", "more": [1.5, {"a": null}]}'], feed
+    drain = b'{"command": "drain", "timeout_s": 1.5}\n'
+    return [
+        drain,
+        b'{"command": "explain", "node": "a"}\n',
+        rb'{"command": "\u00e9\n", "more": [1.5, {"a": null}]}',
+    ], feed
 
 
 def state():
@@ -93,7 +100,98 @@ def state():
     return [members, b'{"version": 1, "served_as": "head", "head": %s}' % head], feed
 
 
-TARGETS = {target.__name__: target for target in (wire, encrypted, answers, service, dns, control, state)}
+def http():
+    from overlay.address import parse_address
+    from overlayd import Config, Daemon
+
+    loop = asyncio.new_event_loop()
+    daemon = loop.run_until_complete(Daemon(Config(name="a", listen="127.0.0.1:0", http="127.0.0.1:0")).__aenter__())
+
+    async def first_line(data):
+        reader, writer = await asyncio.open_connection(*parse_address(daemon.http_address))
+        with contextlib.closing(writer), contextlib.suppress(ConnectionResetError):
+            writer.write(data)
+            writer.write_eof()
+            return await reader.readline()
+
+    def feed(data):
+        assert not (loop.run_until_complete(first_line(data)) or b"").startswith(b"HTTP/1.1 500")
+
+    return [b"GET %s HTTP/1.1\r\nHost: [::1]:80\r\n\r\n" % path for path in (b"/v1/watch", b"/v1/targets?group")], feed
+
+
+def config():
+    """The file's values are read as flags, variables and a Kubernetes node's annotation are."""
+    from overlay.errors import InputError
+    from overlayd import Config
+    from overlayd.config.sources import file_options
+
+    file = Path(SCRATCH.name, "overlayd.toml")
+
+    def feed(data):
+        file.write_bytes(data)
+        with contextlib.suppress(InputError):
+            Config(**file_options(file))
+
+    service = b'service-command = "a b"\nservice-check = "http://a.example:80/b"\nopening-cost = "1e3"\n'
+    return [service, b'forward = ["1884:1883", "[::1]:5514:514/udp"]\nzone = "a"\n[meta]\nb.c = 1\n'], feed
+
+
+def forwarded():
+    """A forwarded stream parses nothing, so the input is a script of writes, reads and polls. No byte may change."""
+    from select import EPOLLOUT
+
+    from overlayd.forwarding.ports import Flow, Poll
+    from overlayd.forwarding.stream import Stream
+
+    poll = Poll(descriptors=4)
+    pattern = Random(0).randbytes(1 << 17)
+
+    def pump():
+        for descriptor, events in poll.epoll.poll(0):
+            if handler := poll.handlers.get(descriptor):
+                handler(events)
+
+    def feed(script):
+        (client, near), (server, far) = (
+            socket.socketpair(type=socket.SOCK_STREAM | socket.SOCK_NONBLOCK) for _ in "ab"
+        )
+        closed, sent, received = [], (bytearray(), bytearray()), (bytearray(), bytearray())
+        ends = client, server
+
+        def read(side, size):
+            """True at the end of the stream."""
+            with contextlib.suppress(BlockingIOError):
+                received[side].extend(data := ends[side].recv(size))
+                return not data
+
+        poll.add(far.fileno(), EPOLLOUT, None)
+        Stream(near, far, (Flow(), Flow()), poll, closed.append)
+        with client, server:
+            for step in script[:200]:
+                side, action, size = step & 1, step >> 1 & 3, 1 + (step >> 3) ** 3 * 4
+                if action == 0:
+                    with contextlib.suppress(BlockingIOError, BrokenPipeError):
+                        sent[side].extend(pattern[step : step + ends[side].send(pattern[step : step + size])])
+                elif action == 1:
+                    read(side, size)
+                elif action == 2:
+                    pump()
+                else:
+                    ends[side].shutdown(socket.SHUT_WR)
+            for end in ends:
+                end.shutdown(socket.SHUT_WR)
+            while [read(side, len(pattern)) for side in (0, 1)] != [True, True]:
+                pump()
+        assert (received, len(closed)) == (sent[::-1], 1)
+
+    return [bytes([0xF8, 0xF8, 0xF9, 4, 4, 0x83, 6, 4, 0xF9])], feed
+
+
+TARGETS = {
+    target.__name__: target
+    for target in (wire, encrypted, answers, service, dns, control, state, http, config, forwarded)
+}
 
 
 def main():

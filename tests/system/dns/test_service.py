@@ -81,7 +81,7 @@ def test_a_service_on_loopback_gets_no_clients(served):
         began = time.monotonic()
         wait_for_another(streams, first.name, in_a_row=1)
         assert time.monotonic() - began < 15
-    assert "the port is open on 127.0.0.1" in lan.daemons[first.name].log()
+    wait_until(lambda: "the port is open on 127.0.0.1" in lan.daemons[first.name].log(), what="the cause in its log")
 
 
 def test_behind_nat_a_node_checks_the_address_that_leads_to_the_router(namespaces):
