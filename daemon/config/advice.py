@@ -11,12 +11,17 @@ from .options import Config, distance_of, forwards_of, is_loopback
 from .reloading import stale_files
 from .sources import misspelt_variables, options_under_meta
 
+COMMANDS = ("service-command", "on-change", "service-check", "ready-check", "health-check")
+
 
 def warnings_about(config: Config) -> Iterator[str]:
     yield from misspelt_variables()
     yield from options_under_meta(config)
     yield from stale_files(config)
     yield from _without_effect(config)
+    for option in COMMANDS:
+        if "\N{NO-BREAK SPACE}" in (getattr(config, option.replace("-", "_")) or ""):
+            yield f"--{option} holds a no-break space, at which a shell does not split words: type the spaces anew"
     listen = parse_address(config.listen, any_port=True).host
     own = ip_of(listen)
     for remote in (*config.peer, *config.join):

@@ -137,9 +137,13 @@ class Node:
         if now >= self._review_at:
             # Hellos and probes are timed from `now`, so let them go out before a review takes its time.
             self._review_deferred = not (self._mesh.outbox.empty or self._review_deferred)
-            if not self._review_deferred:
-                (self._review if now >= self._election_at else self._relay)(now)
-                self._schedule(now)
+            if self._review_deferred:
+                return
+            if now >= self._election_at:
+                self._review(now)
+            else:
+                self._relay(now)
+            self._schedule(now)
 
     def reconfigure(self, settings: Settings, now: float) -> None:
         for fixed in ("name", "cluster", "profile"):

@@ -12,6 +12,7 @@ import pytest
 
 from overlayd import Config, InputError
 from overlayd.cli.main import main
+from overlayd.config.advice import warnings_about
 from overlayd.config.files import new_key, read_keys
 from overlayd.config.options import OPTIONS
 from overlayd.testbed.processes import PYTHON
@@ -301,3 +302,9 @@ def test_programs_get_the_same_checks(key_file):
 def test_every_option_is_documented():
     page = (Path(__file__).parents[2] / "docs/configuration.md").read_text(encoding="utf-8")
     assert [key for key in OPTIONS if f"`--{key.replace('_', '-')}" not in page] == []
+
+
+@pytest.mark.parametrize("option", ["service_command", "on_change", "service_check", "ready_check", "health_check"])
+def test_a_command_that_was_copied_with_no_break_spaces_gets_a_warning(option):
+    (warning,) = warnings_about(Config(**{option: "serve\N{NO-BREAK SPACE}now"}))
+    assert warning.startswith(f"--{option.replace('_', '-')} holds a no-break space")
