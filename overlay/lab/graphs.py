@@ -1,4 +1,7 @@
-"""Convert a networkx graph to a topology. It goes through the file readers, so their units and limits apply."""
+"""Convert a networkx graph to a topology, by writing a temporary file and loading it.
+
+A graph therefore gets the same unit detection and size limits as a file.
+"""
 
 from __future__ import annotations
 

@@ -23,7 +23,10 @@ READING = ("unit", "one_way", "encoding", "decimal", "format", "columns", "sheet
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """A simulation's options. None means "not given", since some options conflict even at their default values."""
+    """A simulation's options.
+
+    None means "not given". That differs from giving the default value, which may conflict with another option.
+    """
 
     opening_cost: float | None = None
     heads: int | None = None  # search for the opening cost that elects this many heads

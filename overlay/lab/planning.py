@@ -29,8 +29,9 @@ WAYPOINTS = "waypoints:"
 INTERVAL_S = 15.0  # the default time between steps; a node takes about 10 s to follow a change of latency
 DURATION_S = 300.0
 SPEED_MS_PER_S = 0.1
+# Warn that the packets model will be slow on a routed network with more nodes than this.
 SLOW_ROUTED_NODES = 150
-SLOW_FILM_NODES = 30  # warn of a slow run above this many nodes, if every link changes at every step
+SLOW_FILM_NODES = 30  # the same limit for a series of files or moving nodes, whose links all change at every step
 
 
 def make_plan(source: Source, options: Options) -> Plan:
@@ -77,7 +78,7 @@ def make_plan(source: Source, options: Options) -> Plan:
 
 
 def with_seed(plan: Plan, options: Options, seed: int) -> Plan:
-    """Return the plan with another seed. Moving nodes get new routes from it too."""
+    """Return the plan with another random seed. If the nodes move, their tracks are generated anew from that seed."""
     if seed != plan.seed and plan.script and plan.script.positions:
         topology, script = _moving_nodes(len(plan.topology.graph), replace(options, seed=seed))
         return replace(plan, seed=seed, topology=topology, script=script)
@@ -85,7 +86,7 @@ def with_seed(plan: Plan, options: Options, seed: int) -> Plan:
 
 
 def notices_of(plan: Plan) -> Iterator[str]:
-    """What the user should know before the run: how the files were read, and which distances count."""
+    """Yield the notices to show before the run: how the files were read, and which distances the costs use."""
     yield from plan.topology.notices
     if plan.direct:
         what = "the election, cost," if plan.elects_directly else "they elect by paths, but cost,"
@@ -97,7 +98,7 @@ def notices_of(plan: Plan) -> Iterator[str]:
 
 
 def check_direct(plan: Plan) -> None:
-    """Refuse options that need an election by direct round trips, if the plan does not have one."""
+    """Raise InputError if the plan elects by shortest paths but has an option that needs direct round trips."""
     if plan.elects_directly or not (plan.distance == "direct" or plan.capacitated or plan.warm_standby):
         return
     what = "--distance direct" if plan.distance == "direct" else "--max-clients"

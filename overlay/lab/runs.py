@@ -23,7 +23,9 @@ from ..topology.names import NameIndex
 from .options import Options, read_options
 from .planning import Source, make_plan, notices_of
 
-MISLED = 1.5  # warn of a misleading matrix if the true cost is over this many times what the nodes report
+# Warn that the latency matrix misled the election if the true cost is more than this many times the cost that the nodes
+# themselves report.
+MISLED = 1.5
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -96,7 +98,8 @@ def run_plan(plan: Plan, options: Options, *, compare: bool = False, progress: P
         plan = replace(plan, opening_cost=opening_cost_for(options.heads, plan, progress))
     wants_optimum = options.optimum or compare or plan.sample_cold_start
     limit_s = (options.time_limit or DEFAULT_TIME_LIMIT_S) if wants_optimum else None
-    # Only --optimum fails if the solver refuses. A timeline or a comparison is still useful with just the bound.
+    # If the solver refuses the problem, fail only under --optimum. A timeline or a comparison can go on with just the
+    # lower bound.
     baseline = Baseline(limit_s, progress, insist=options.optimum)
     simulation = Simulation(plan, progress, baseline)
     outcome = simulation.run()

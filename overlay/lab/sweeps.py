@@ -32,8 +32,8 @@ class Row:
     heads: int | None = None  # the number of heads
     cost: float | None = None
     lower_bound: float | None = None
-    optimum: float | None = None  # None unless it was asked for and proven
-    role_changes: int | None = None  # includes those of the cold start
+    optimum: float | None = None  # None unless the optimum was asked for and the solver proved it
+    role_changes: int | None = None  # the total for the run, including the cold start
     mean_rtt_ms: float | None = None  # the mean round trip from each live node to its head; heads count as 0
     max_rtt_ms: float | None = None
     mean_cost: float | None = None  # the mean over the timeline; None unless the network changes
@@ -47,7 +47,7 @@ class Row:
 
 
 class _Combination(NamedTuple):
-    opening_cost: float | None  # None if the run searches for it, because of --heads
+    opening_cost: float | None  # None under --heads, where the run searches for its own opening cost
     profile: str
     seed: int
 
@@ -123,7 +123,7 @@ def _seeds(given: int | Iterable[int], first: int) -> list[int]:
 
 
 def _plan_for_all(topology: Source, options: Options, costs: list[float | None], profiles: list[str]) -> Plan:
-    """Read the files once, and refuse a value that would fail all of its runs."""
+    """Build the plan that all runs share. Raise InputError for a cost or profile with which every run would fail."""
     if not options.optimum:
         options.refuse(["time_limit"], "needs --optimum")
     for cost in costs:

@@ -1,4 +1,4 @@
-"""What every picture shares: its style, and a rendering that gives the same bytes each time."""
+"""The style that all pictures share, and a `render` function whose output is the same bytes on every run."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ PALETTE = (
     *("#9a6a45", "#b0a815", "#e581c4", "#4f5d75", "#86b9ea", "#8fce6a"),
 )
 STYLE: Any = {
-    "text.parse_math": False,  # a name may hold `$`
+    "text.parse_math": False,  # a node's name may contain `$`, which matplotlib would read as maths
     "text.color": INK,
     "font.size": 10,
     "svg.fonttype": "none",

@@ -28,7 +28,10 @@ class Label(NamedTuple):
 
 
 def place(axes: Axes, labels: Iterable[Label], dots: Sequence[Point], lines: Sequence[Sequence[Point]]) -> None:
-    """Put each label on the side of its dot where it hides least. A client's label is dropped if it hides a dot."""
+    """Put each label on the side of its node's dot where it covers the fewest other dots and lines.
+
+    A client's label is dropped if it would cover a dot on every side.
+    """
     pixels_a_point = axes.figure.dpi / 72
     dots_px = axes.transData.transform(np.array(dots))
     along_lines = [np.linspace(a, b, POINTS_A_LINE) for a, b in lines[:MAX_AVOIDED_LINES]]

@@ -16,7 +16,7 @@ GAP = 0.1  # the space between disconnected parts, as a fraction of the largest 
 
 
 def known_positions(graph: nx.Graph[str]) -> dict[str, Point] | None:
-    """The graph's own positions, unless some node has none or all are the same."""
+    """Return the nodes' `pos` attributes, or None if a node lacks one or all nodes are at the same point."""
     placed: dict[str, Point] = nx.get_node_attributes(graph, "pos")
     return placed if len(placed) == len(graph) and len(set(placed.values())) > 1 else None
 
@@ -41,7 +41,7 @@ def latency_layout(graph: nx.Graph[str]) -> dict[str, Point]:
 
 
 def _shape(graph: nx.Graph[str], names: list[str]) -> np.ndarray:
-    """Lay out one connected part, in ms from its corner.
+    """Return a position for each node of one connected part, in ms from the corner of the part's bounding box.
 
     This uses pivot MDS (Brandes and Pich), and then Kamada-Kawai if the part is small.
     """
@@ -50,7 +50,7 @@ def _shape(graph: nx.Graph[str], names: list[str]) -> np.ndarray:
     refine = len(names) <= MAX_REFINED_NODES
     pivots = range(0, len(names), 1 if refine else len(names) // PIVOTS)
     links = nx.to_scipy_sparse_array(graph, names, weight="rtt_ms")
-    # networkx gives indices of 64 bits, which the searches of SciPy before 1.15 refuse.
+    # Convert networkx's 64-bit indices to 32 bits, which `dijkstra` requires before SciPy 1.15.
     links.indices = links.indices.astype(np.int32)
     links.indptr = links.indptr.astype(np.int32)
     distances = dijkstra(links, directed=False, indices=pivots)
@@ -63,7 +63,7 @@ def _shape(graph: nx.Graph[str], names: list[str]) -> np.ndarray:
     # Add a little noise, or nodes with the same distances to all others would be drawn on top of each other.
     points += np.random.default_rng(0).normal(scale=span / 500, size=points.shape)
     if refine:
-        # Lengthen every spring a little, so that the nodes of a tight group can be told apart.
+        # Kamada-Kawai treats each distance as a spring. Lengthen them all a little, so that close nodes do not overlap.
         lengths = (distances + span / 25).tolist()
         springs = {name: dict(zip(names, row, strict=True)) for name, row in zip(names, lengths, strict=True)}
         start = dict(zip(names, points, strict=True))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..lab import Row
 
 MAX_LABELLED_COSTS = 12
-WIDE_RANGE = 10  # opening costs that span this factor get a logarithmic axis
+WIDE_RANGE = 10  # use a logarithmic axis if the largest opening cost is at least this many times the smallest
 
 
 def sweep_chart(rows: Sequence[Row], network_name: str) -> Figure:

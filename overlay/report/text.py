@@ -22,7 +22,7 @@ def as_json(outcome: Outcome) -> str:
 
 
 def to_json(value: object) -> str:
-    # msgspec turns infinity into null, and json keeps to ASCII, which any pipe can carry.
+    # Encode twice: msgspec turns infinity into null, and then `json` escapes non-ASCII text, so any pipe can carry it.
     return json.dumps(msgspec.json.decode(msgspec.json.encode(value)), indent=2, allow_nan=False)
 
 

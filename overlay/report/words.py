@@ -132,7 +132,7 @@ def comparison(outcome: Outcome) -> TextTable:
 
 
 def timeline(outcome: Outcome, max_rows: int) -> TextTable:
-    """The samples that differ from the one before, thinned evenly to `max_rows`."""
+    """Return the timeline as a table, without repeated rows, and thinned evenly to at most `max_rows` rows."""
     assert outcome.timeline is not None
     header = ("at s", "heads", "cost", "bound", "optimum", "role changes", "recomputed: cost", "role changes")
     rows: list[tuple[str, ...]] = []

@@ -1,1 +1,1 @@
-"""Networks in virtual time: the real node over simulated links, and the paper's rounds."""
+"""The simulator. It runs real nodes over simulated links in virtual time, or the paper's round-by-round model."""

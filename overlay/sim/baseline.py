@@ -26,8 +26,9 @@ class Reference(NamedTuple):
 
     @property
     def too_few_seats(self) -> bool:
-        """Whether --max-clients leaves no solution. The optimum is then infinite, but the bound, which ignores it, is
-        not.
+        """Whether the client limits (--max-clients) make it impossible to serve every client.
+
+        This shows as an infinite optimum beside a finite lower bound, because the bound ignores those limits.
         """
         return self.optimum == math.inf and math.isfinite(self.lower_bound)
 
@@ -41,7 +42,7 @@ class Baseline:
     def __init__(self, limit_s: float | None = None, progress: Progress = no_progress, *, insist: bool = True) -> None:
         """`limit_s` is the solver's time for each state, and None skips the solver.
 
-        If the solver refuses the problem, `insist` raises the error. Otherwise it becomes a notice.
+        If the solver refuses the problem, its error is raised when `insist` is true, and otherwise becomes a notice.
         """
         self.references: list[Reference] = []
         self._limit_s = limit_s
@@ -74,7 +75,7 @@ class Baseline:
         heads = mettu_plaxton(problem)
         if self.references:
             before = self.references[-1]
-            # A head that crashes does not count as a role change, just as it does not for the daemons.
+            # Count the nodes that became or stopped being heads. Leave out crashed heads, as the daemons' count does.
             role_changes = before.recomputed_role_changes + len((before.recomputed_heads - world.down) ^ heads)
         return Reference(problem.lower_bound(), solved, heads, problem.cost(heads), role_changes)
 

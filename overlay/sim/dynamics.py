@@ -19,9 +19,9 @@ from .scenario import KillService, SetRtt, Step
 Batch = tuple[float, Sequence[Step]]  # a time, and the steps that are taken at that time
 Point = tuple[float, float]
 
-# How long to keep running after a scenario's last step: twice what a node takes to follow a change of latency.
+# How long to keep running after a scenario's last step. A node takes about half this to adapt to a new latency.
 AFTERMATH_S = 20.0
-MAX_MOVING_NODES = 500  # limited because the graph has an edge for every pair
+MAX_MOVING_NODES = 500  # kept low because every pair of moving nodes needs an edge in the graph
 SPACING_MS = 10.0  # n moving nodes share a square whose side is SPACING_MS * sqrt(n)
 MAX_FRAMES = 2_000
 MAX_SPEED_MS_PER_S = 100.0
@@ -66,8 +66,8 @@ def steady(kind: str, duration_s: float) -> Script:
 def from_series(frames: Sequence[Topology], interval_s: float) -> tuple[Topology, Script]:
     """Turn measurements of one network at successive times into a starting topology and a script of changes.
 
-    A gap is a measurement that is missing, not a link that failed: the pair keeps its last value.
-    A pair that the first file lacks starts with the first value that it ever has.
+    If a later file lacks a pair of nodes, the pair keeps its last round trip: the link is not taken to have failed. If
+    the first file lacks a pair, the pair starts with its earliest value in a later file.
     """
     first, *later = frames
     graph = first.graph.copy()
@@ -89,7 +89,9 @@ def _replay(frames: Sequence[Topology], interval_s: float) -> Iterator[Batch]:
 def from_waypoints(
     nodes: int, *, speed_ms_per_s: float, duration_s: float, interval_s: float, seed: int
 ) -> tuple[Topology, Script]:
-    """The paper's sensor setting: nodes in a square, each moving straight to one random way-point after another.
+    """Generate a network of moving nodes, like the paper's sensors, and the script of changes to their round trips.
+
+    Each node moves in straight lines between random points in a square.
 
     Any two nodes can talk, and their distance in the plane is their round trip in ms.
     """

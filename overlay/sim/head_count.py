@@ -13,8 +13,8 @@ from .simulation import Simulation
 
 LEAST_COST = 1e-6
 ROUNDS_TRIES = 30
-PACKETS_TRIES = 6  # each try is a whole cold start
-NEAR_ENOUGH = 0.05  # stop when the count is within this fraction of the number wanted
+PACKETS_TRIES = 6  # fewer tries in the packets model, where each try simulates a whole cold start
+NEAR_ENOUGH = 0.05  # stop when the number of heads is within this fraction of the number wanted
 
 
 def opening_cost_for(heads: int, plan: Plan, progress: Progress = no_progress) -> float:
@@ -43,7 +43,9 @@ def opening_cost_for(heads: int, plan: Plan, progress: Progress = no_progress) -
 
 
 def _search(count: Callable[[float], int], wanted: int, start: float, factor: float, tries: int) -> float:
-    """Find the cost whose `count` of heads is nearest to `wanted`: widen by `factor`, then bisect.
+    """Find the opening cost for which `count(cost)`, the number of heads, is nearest to `wanted`.
+
+    Multiply or divide the cost by `factor` until `wanted` is bracketed, and then bisect.
 
     A higher cost usually gives fewer heads, but not always, so the best cost of all those tried is returned.
     """

@@ -17,7 +17,7 @@ REFUSED = "was refused"
 
 @dataclass(slots=True)
 class HostedService:
-    """The service that a host's hook starts, and what a check of the service finds."""
+    """The simulated service that a host's hook starts and stops. Its state decides the result of a service check."""
 
     up_at: float = math.inf
     frozen: bool = False  # the service answers nothing until it is started anew
@@ -25,12 +25,12 @@ class HostedService:
     hidden: bool = False  # a firewall drops what other hosts send to the service
 
     def start(self, ready_at: float) -> None:
-        """The hook starts the service. It replaces one that is dead or frozen, and leaves a running one alone."""
+        """Start the service, to be up at `ready_at`. A dead or frozen service is replaced; a running one is kept."""
         self.up_at = ready_at if self.frozen else min(self.up_at, ready_at)
         self.frozen = False
 
     def stop(self) -> None:
-        """The hook stops the service."""
+        """Stop the service, as the hook does when the host should no longer serve."""
         self.die()
 
     def die(self) -> None:
@@ -41,7 +41,7 @@ class HostedService:
         return self.check(now, remote=remote) == (0.0, None)
 
     def check(self, now: float, *, remote: bool) -> tuple[float, str | None]:
-        """How long a check takes beyond the network's delay, and how the check fails, if it does."""
+        """Simulate a service check. Return its duration without the network's delay, and its error or None."""
         if self.frozen or (self.hidden and remote):
             return CHECK_LIMIT_S, f"timed out after {CHECK_LIMIT_S:g} s"
         if self.broken or now + 1e-9 < self.up_at:
@@ -56,19 +56,19 @@ class Host:
     links: dict[str, float]  # the one-way delay to each neighbour, in seconds
     cut: set[str] = field(default_factory=set)  # the neighbours that this host cannot send to
     node: Node | None = None
-    wired: bool = False  # the node's peers are the host's neighbours in the graph
+    wired: bool = False  # true if the simulator configured the host's neighbours in the graph as the node's peers
     make_node: Callable[[Settings, float, Random], Node] = Node
     starts: int = 0
-    service_start_s: float = 0.0  # from the start of the hook until the service is up
-    hook_waits: bool = True  # the hook returns once the service is up, and not at once
+    service_start_s: float = 0.0  # how long the service takes to come up after the hook starts
+    hook_waits: bool = True  # true: the hook returns when the service is up; false: it returns at once
     service: HostedService = field(default_factory=HostedService)
-    term: int = 0  # the term for which the service was last started
-    hook_ends_at: float = 0.0  # when the hook of that term returns
-    ready_at: float = 0.0  # when the ready check of that term passes
+    term: int = 0  # the last `Changed.term` acted on; the node raises that counter to have the service started
+    hook_ends_at: float = 0.0  # when the hook that last started the service returns
+    ready_at: float = 0.0  # when the ready check passes after the service's last start
     wake_at: float = math.inf
     stalled_until: float = -math.inf
-    paused: bool = False  # the node is in a restart in place
-    told: object = None  # the hook's last input; a node repeats it after a restart in place
+    paused: bool = False  # true while the node is paused for a restart in place (`overlayd restart`)
+    told: object = None  # the state last given to the hook, kept to ignore a restarted node's repeat of that state
 
     @property
     def local(self) -> tuple[Address, ...]:
@@ -80,8 +80,8 @@ class Host:
 class Load:
     """Simulated congestion: a queue that delays the packets of every head that has clients."""
 
-    delay_ms: float  # what the queue adds to every round trip of such a head
-    burst_s: float = 1.0  # the queue is there for this long in each period
+    delay_ms: float  # the delay added to every round trip of a head that has clients
+    burst_s: float = 1.0  # the delay applies for this long at the start of each period
     period_s: float = 1.0
     since: float = 0.0
 

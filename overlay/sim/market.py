@@ -10,7 +10,8 @@ from collections.abc import Hashable, Iterable, Mapping, Set
 from ..election.moves import Move, Position, best_move, closing_move, head_radius, sole_cover
 from ..solvers.problem import Problem
 
-WIDEST_SHARE = 0.96  # a daemon rounds the top of its radius band down, at worst to this fraction of it
+# A daemon rounds its largest allowed radius down, at worst to this fraction of the exact value.
+WIDEST_SHARE = 0.96
 ROUNDING = 1e-9  # allows for float error: a path's length differs slightly when summed from the other end
 
 
@@ -41,11 +42,14 @@ class Market:
         self._announced: dict[str, float] = {}  # head -> radius
         self._positions: dict[str, Position] = {}
         self._dependants: Counter[Hashable] = Counter()
-        self._changed: set[str] = set()  # the nodes whose position has changed since the last offers
+        self._changed: set[str] = set()  # the nodes to price again in the next call of `offers`
         self._announce(problem.names)
 
     def offers(self) -> list[str]:
-        """Return the nodes that have a move, greatest saving first. Moves affect each other, so recheck with `move`."""
+        """Return the nodes that could lower the cost by a move, greatest saving first.
+
+        One move can spoil another, so call `move` for each node just before acting.
+        """
         self.refresh()
         changed, self._changed = self._changed, set()
         stale = [name for name in self._bands if name in changed or not changed.isdisjoint(self._views[name].names)]
@@ -72,7 +76,7 @@ class Market:
         return counts | self._problem.distances.count_within({n: ranges_ms[n] for n in ranges_ms.keys() - counts})
 
     def refresh(self) -> None:
-        """Tell the nodes of the heads that have opened, closed or changed their radii."""
+        """Update what each node knows of nearby heads, after heads have opened, closed or changed their radii."""
         now = {head: self._radii[head] for head in self._heads}
         affected: set[str] = set()
         for head in {head for head, _ in now.items() ^ self._announced.items()}:
@@ -127,7 +131,10 @@ class Market:
         )
 
     def _range_ms(self, name: str) -> float:
-        """How far a node must hear to find a head: to the nearest candidate, plus that candidate's own range."""
+        """Return how far a node must see to be sure of finding a head.
+
+        That is the distance to the nearest node that may be a head, plus β times that node's largest allowed radius.
+        """
         if name not in self._bands and self._problem.direct:
             return math.inf
         around = self._problem.distances.around(name) if self._bands else ()

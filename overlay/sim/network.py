@@ -29,8 +29,8 @@ GROUP = Address("239.255.74.68", 7469)  # multicast: reaches each neighbour that
 
 FAULT_NOTICED_S = 3.0  # how long `settle` waits for the nodes to notice a fault
 SHIFT_NOTICED_S = RISE_S + 4.0  # how long `settle` waits for the nodes to follow a changed round trip
-NAME_LOOKUP_S = 5.0  # the time from a host's change of address until its neighbours look it up again
-KERNEL_WAIT_S = 1.0  # a node is told how long a datagram waited in its socket, unless it was longer than this
+NAME_LOOKUP_S = 5.0  # how long after a host changes its address its neighbours learn the new one
+KERNEL_WAIT_S = 1.0  # tell a node how long a datagram waited in its socket only if the wait was at most this
 REORDER_S = 0.03
 HOOK_TIMEOUT_S = 30.0  # the daemon's default time limit for a hook
 RESTART_S = 1.0  # how long a restart in place takes, from the pause until the new program runs
@@ -91,7 +91,8 @@ class Network:
     def start(self, settings: Settings) -> None:
         """Start or restart a node.
 
-        If its settings name no other node, it gets its neighbours as peers or, on a routed network, one seed.
+        If `settings` has no peers, seeds or groups, the host's neighbours become the node's peers. On a routed network,
+        the node gets one seed instead.
         """
         host = self.hosts[settings.name]
         settings = replace(settings, local=host.local)
@@ -138,7 +139,7 @@ class Network:
         self._disturb(FAULT_NOTICED_S)
 
     def restart(self, name: str, takes_s: float = RESTART_S) -> None:
-        """Replace the program in place, as `overlayd restart` does. The service runs on."""
+        """Restart the node in place, as `overlayd restart` does. The host's service keeps running."""
         host, node = self.hosts[name], self.nodes[name]
         if not (node.settings.restarting or node.settings.stopping):
             self.reconfigure(name, restarting=True)
@@ -158,7 +159,7 @@ class Network:
         self._flush(self.hosts[name], self.nodes[name])
 
     def stall(self, name: str, seconds: float) -> None:
-        """Freeze the process. Its datagrams wait in its socket."""
+        """Freeze the node's process for `seconds`. Datagrams sent to it meanwhile are delivered afterwards."""
         self.hosts[name].stalled_until = max(self.hosts[name].stalled_until, self.now + seconds)
         self._disturb(seconds + FAULT_NOTICED_S)
 
@@ -197,7 +198,7 @@ class Network:
         self._disturb(FAULT_NOTICED_S)
 
     def deliver(self, name: str, data: bytes, source: Address) -> None:
-        """Hand a node a datagram, now."""
+        """Deliver a datagram to the node `name`, with no network delay or loss."""
         self._arrive(self.hosts[name], data, source)
 
     def at(self, time: float, action: Callable[..., None], *arguments: Any) -> None:
@@ -281,9 +282,9 @@ class Network:
                 self.reconfigure(name, peers=self._peers_of(self.hosts[name]))
 
     def _seed_of(self, host: Host) -> tuple[Address, ...]:
-        """Choose a seed for `host`: the best-connected host that it can reach.
+        """Return the address through which `host` joins the cluster: that of the reachable host with the most links.
 
-        The best-connected host of each part of the network founds the cluster there, and gets no seed.
+        Return () for the host with the most links in each connected part of the network, since it starts the cluster.
         """
         available = (name for name in host.links if name in self.nodes or not self.hosts[name].starts)
         addresses = {name: address for name in available if (address := self._seed_address(host, self.hosts[name]))}
@@ -297,7 +298,7 @@ class Network:
         return (addresses[best],)
 
     def _seed_rank(self, name: str) -> tuple[Any, ...]:
-        """The host with the lowest rank is the best seed."""
+        """Return a sort key that puts the best seed first: most links, then lowest address."""
         return -len(self.hosts[name].links), self.hosts[name].address
 
     def _seed_address(self, host: Host, seed: Host) -> Address | None:

@@ -32,7 +32,7 @@ class Sample:
     lower_bound: float
     optimum: float | None
     role_changes: int
-    recomputed_cost: float  # the cost of Mettu and Plaxton's algorithm, rerun whenever the network changes
+    recomputed_cost: float  # for comparison: the cost if the central Mettu-Plaxton algorithm is rerun at every change
     recomputed_role_changes: int
 
 
@@ -44,7 +44,7 @@ class Happening:
 
 @dataclass(frozen=True)
 class Timeline:
-    of: str  # "cold start", "scenario", "series" or "way-points"
+    of: str  # what the timeline covers: "cold start", "scenario", "series", "way-points" or "load"
     unit: str  # the unit of `time`: "s" or "rounds"
     framed: bool  # true: there is one sample per step of the network; false: a sample holds until the next one
     samples: tuple[Sample, ...]
@@ -60,7 +60,7 @@ class Timeline:
         return _finite_mean(proven) if len(proven) == len(self._weighted()) else None
 
     def unserved(self) -> float:
-        """For how long, or in how many frames, some client had no live head."""
+        """Return how long some client had no live head. If the timeline is `framed`, return a number of samples."""
         return math.fsum(weight for at, weight in self._weighted() if math.isinf(at.cost))
 
     def _weighted(self) -> list[tuple[Sample, float]]:
@@ -102,7 +102,7 @@ class Outcome:
     model: str
     profile: str
     seed: int
-    opening_cost: float  # the default, for nodes with no cost of their own
+    opening_cost: float  # the opening cost of every node that has none of its own
     distances: str  # the distances used for the cost, the bound and the optimum: "shortest path" or "direct"
     distance: str  # the distances that the election uses: "path" or "direct"
     moves: bool
@@ -115,20 +115,21 @@ class Outcome:
     measured: Measured | None
     invariant_holds: bool
     violations: tuple[str, ...]
-    caveat: str | None  # a warning if the nodes missed part of the network, which the invariant cannot show
-    settled: bool  # all nodes were at rest at the end
+    caveat: str | None  # a warning if the nodes did not see the whole network; the invariant may hold even then
+    settled: bool  # true if the election had finished at every node when the run ended
     settled_after_s: float | None  # the length of the cold start
     rounds: int | None  # the length of the cold start in the round model
-    role_changes: int  # includes those of the cold start
+    role_changes: int  # the total for the run, including the cold start
     bytes_sent: int | None  # counts UDP payload only
     datagrams_sent: int | None
     simulated_s: float | None
     nodes: tuple[NodeResult, ...]
-    down: tuple[str, ...]  # crashed, and so not among `nodes`
+    down: tuple[str, ...]  # the nodes that are down at the end; they are not in `nodes`
     timeline: Timeline | None = None
     comparison: tuple[Method, ...] | None = None
     without_moves: Method | None = None  # in a comparison, the `tuned` profile run without priced moves
-    # The --cross-zone rule, or None if no node has a zone. A number is a penalty in ms, which the distances include.
+    # The value of --cross-zone, or None if no node has a zone. A number is a penalty in ms between zones, and is
+    # already included in the reported distances.
     cross_zone: str | float | None = None
 
     def clusters(self) -> dict[str, list[NodeResult]]:

@@ -1,4 +1,4 @@
-"""Everything that decides what the simulated nodes do."""
+"""`Plan`, the full input of one simulation: the network, the nodes' settings, and the changes to play."""
 
 from __future__ import annotations
 
@@ -65,5 +65,5 @@ class Plan:
 
     @property
     def elects_directly(self) -> bool:
-        """Whether the election also uses direct round trips. `auto` is resolved as the daemon resolves it."""
+        """Whether the election, and not only the cost, uses direct round trips. `auto` works as in a daemon."""
         return self.direct and (self.distance == "direct" or (self.distance == "auto" and self.profile != "paper"))

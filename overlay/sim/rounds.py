@@ -1,4 +1,4 @@
-"""The paper's round model: distances are simply known, and one node is active at a time.
+"""The paper's round model: nodes know all distances without measuring, and only one node is active at a time.
 
 An active node recomputes its radius, and changes its role if its invariant does not hold (Algorithm I).
 In a round every node is active once, in a seeded order. Priced moves, if on, are made in rounds of their own
@@ -30,8 +30,8 @@ class NodeState:
     radius_ms: float | None  # None if the node is not a candidate, or has not been active yet
     head: str | None  # the nearest head; a head names itself
     distance_ms: float  # infinite with no head in reach
-    # How many other nodes it must see: those within the largest of β·r, its exact radius r*, its dual radius v and the
-    # distance to its head.
+    # The number of other nodes that this node must know about. Their range is the largest of: β times the node's
+    # radius, its exact radius r*, its dual radius v (see `Problem`), and the distance to its head.
     view_size: int
     cost: float
     lower_bound: float
@@ -47,7 +47,7 @@ class Rounds:
         self.on_role_change: Callable[[str, bool, str], None] = lambda name, is_head, reason: None
         self.heads: set[str] = set()
         self.radii: dict[str, float] = {}
-        self.rounds = 0  # the rounds in which a role or a radius changed
+        self.rounds = 0  # counts the rounds in which a role or a radius changed
         self.changes: Counter[str] = Counter()  # each node's role changes
         self._rng = random.Random(seed)
         self.update(problem)
@@ -58,7 +58,7 @@ class Rounds:
         return self.changes.total()
 
     def update(self, problem: Problem) -> None:
-        """Take new distances, costs or members. A node keeps its role and its radius until it is next active."""
+        """Switch to a changed network. Each node keeps its role and its radius until it is next activated."""
         self.problem = problem
         self._margin = LATER_MARGIN
         self.heads &= set(problem.names)
@@ -76,7 +76,10 @@ class Rounds:
         self._set_role(name, is_head)
 
     def activate(self, name: str) -> bool:
-        """Run Algorithm I at one node. True if its role or its radius changed."""
+        """Recompute one node's radius, and flip its role if its invariant is broken (the paper's Algorithm I).
+
+        Return whether the role or the radius changed.
+        """
         was_head = name in self.heads
         previous = self.radii.pop(name, None)
         is_head = False
@@ -119,7 +122,7 @@ class Rounds:
         return next(self.disturbed(), None) is None
 
     def disturbed(self) -> Iterator[str]:
-        """Yield the nodes whose radius is wrong or whose invariant is broken. The paper says an event occurs there."""
+        """Yield the nodes whose radius is outside its allowed range, or whose invariant is broken."""
         bands = self._prepare()
         yield from self.heads - bands.keys()
         for name, (low, high) in bands.items():
@@ -173,7 +176,10 @@ class Rounds:
             self._take_radius(name, is_head, self.radii[name])
 
     def _make_moves(self) -> bool:
-        """Make the priced moves, greatest saving first as among daemons. Returns whether there were any."""
+        """Open, close or replace heads where that lowers the cost, and return whether there was any such move.
+
+        The greatest saving goes first, as it does among real daemons.
+        """
         if self._market is None:
             self._market = Market(
                 self.problem, self.profile.beta, self._prepare(), self.heads, self.radii, self._margin
@@ -197,7 +203,7 @@ class Rounds:
         return (Head(head, self.radii[head], distance) for head, distance in self._heard[name].items())
 
     def _broken_rule(self, name: str) -> str:
-        """Why an active node is about to change its role."""
+        """Return the reason, for the trace, why the node `name` is about to change its role."""
         if name not in self._bands:
             return "this node may not be a head"
         radius_ms = self.radii[name]
@@ -206,7 +212,9 @@ class Rounds:
         return f"rule 1: no head of no larger radius is within {brief(self.profile.beta * radius_ms)} ms"
 
     def _prepare(self) -> dict[str, tuple[float, float]]:
-        """Return each candidate's radius band. The first call for a problem also builds the table of nearby heads.
+        """Return the (lowest, highest) allowed radius of each node that may be a head.
+
+        The first call for a problem also fills `_heard`, the table of the heads near each node.
 
         Heads are few, so that table is filled by a search from each head, and not by a search from each node.
         """

@@ -10,10 +10,10 @@ from typing import Protocol
 
 
 class Target(Protocol):
-    """What a step acts on.
+    """The interface that a scenario's steps call. The simulator and the test beds implement it.
 
-    A cut link keeps its latency, and a crashed node its costs: a step may change them meanwhile,
-    and the new value counts once the link or the node is back.
+    A cut link keeps its latency, and a crashed node keeps its costs. A step may change these while the link or node is
+    down, and the new value applies once it is back.
     """
 
     def set_rtt(self, a: str, b: str, rtt_ms: float, /) -> None: ...

@@ -38,7 +38,7 @@ OF_ONE_NODE: dict[str, Callable[[float, str], Step]] = {
     "restart": Restart,
     "kill-service": KillService,
 }
-# What a header may call each column, in the order in which a step has them.
+# The headings accepted for each column. The keys are in the order of a step's cells in a file with no header.
 COLUMNS = {
     "time": ("time", "t", "at", "when", "second", "seconds"),
     "action": ("action", "event", "step", "command", "what", "operation", "op", "type"),
@@ -91,7 +91,7 @@ def _in_order(table: Table, header: Header) -> list[Row]:
     """Reorder each row's cells to the form without a header: time, action, arguments. Notes are dropped."""
     labels, columns = header.row.cells, header.columns
     others = [at for at in range(len(labels)) if at not in columns.values()]
-    # Once every part of a step has its column, any column that is not named like an argument is a note.
+    # If all five COLUMNS were found, treat any other column as a note, unless its heading names an argument.
     arguments = {*COLUMNS["node"], *COLUMNS["peer"], *COLUMNS["value"]}
     spare = [at for at in others if len(columns) == len(COLUMNS) and arguments.isdisjoint(words(labels[at]))]
     notes = [at for at in others if at in spare or NOTES.intersection(words(labels[at]))]
@@ -121,7 +121,7 @@ def _with_unit(text: str, label: str) -> str:
 
 
 def _is_title(row: Row) -> bool:
-    """Whether the row is a title or a header. A row with a time or an action is a step, even if a faulty one."""
+    """Whether the row is a title or a header. Any row with a time or an action counts as a step, even if malformed."""
     first, second, *_ = (*filter(None, row.cells), "")
     return not is_number(first) and heading(first) not in ACTIONS and heading(second) not in ACTIONS
 

@@ -1,4 +1,4 @@
-"""Each role change of a run, with the event that it followed and its distance from that event."""
+"""Record each role change of a run, with the last event before it and the node's distance from that event."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ from .world import World
 
 @dataclass(frozen=True, slots=True)
 class RoleChange:
-    time: float  # seconds of the timeline; in the cold start, seconds since the nodes started
-    round: int | None  # in the round model, counted from 1 after each event
+    time: float  # seconds since the cold start ended; during the cold start, seconds since the nodes started
+    round: int | None  # the round number, which restarts at 1 after each event; None in the packets model
     node: str
     role: Role  # the new role
     radius_ms: float | None  # None if the node may not be a head
     reason: str
-    event: int  # the number of the event that it followed; 0 is the cold start
-    cause: str  # a description of that event
-    origin: str | None  # the nearest of the nodes at which the event happened
+    event: int  # the number of the last event (such as a crash) before this change; 0 is the cold start
+    cause: str  # a description of the event, such as "crash ams"
+    origin: str | None  # of the nodes at which the event happened, the one nearest to `node`
     distance_ms: float | None  # the distance to `origin`
 
 
@@ -40,7 +40,7 @@ class Trace:
     def begin_event(self, cause: str, origins: Iterable[str] = (), problems: Sequence[Problem] = ()) -> None:
         """Start a new event at the nodes `origins`.
 
-        `problems` holds the network before and after the event, since a crashed node is only in the first.
+        `problems` holds the network before and after the event. Both are needed, since a crash removes a node.
         """
         self._event += 1
         self._cause = cause
@@ -85,7 +85,7 @@ class Trace:
 
 
 def touched_nodes(steps: Iterable[Step], world: World) -> set[str]:
-    """The nodes that the steps are about to act on. A step that leaves a round trip as it is touches none."""
+    """Return the nodes that the steps will affect, ignoring a `SetRtt` that does not change the round trip."""
     touched = set()
     for step in steps:
         if not isinstance(step, SetRtt | Cut | Heal):

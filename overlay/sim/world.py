@@ -53,7 +53,7 @@ class World:
         self.demands[name] = demand
 
     def take(self, steps: Iterable[Step]) -> None:
-        """Take one batch of steps, which makes a new version of the world."""
+        """Apply one batch of steps, increment `version`, and discard the cached `problem`."""
         for step in steps:
             step.apply(self)
         self.version += 1
@@ -111,7 +111,10 @@ def _in_order(graph: nx.Graph[str]) -> nx.Graph[str]:
 
 
 def _bridge_gaps(graph: nx.Graph[str]) -> None:
-    """Link each pair that the matrix lacks by its shortest detour, since an election by paths may pair them."""
+    """Add an edge between each two connected nodes that lack one, with the length of their shortest path.
+
+    An election by paths may make one the head of the other, and the cost then needs their distance.
+    """
     if lacking := [name for name in graph if len(graph[name]) < len(graph) - 1]:
         paths = Problem(graph, 0.0).distances
         for a in lacking:

@@ -1,1 +1,1 @@
-"""Central computations to compare the election with. Only the optimum may need the `lab` extra."""
+"""Centralised algorithms to compare the election with. Only solving for the optimum may need the `lab` extra."""

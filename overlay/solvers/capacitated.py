@@ -1,8 +1,8 @@
 """Solve for the optimum when heads have a limit on their clients, using the HiGHS solver.
 
-y_i = 1 opens head i, which then serves itself. x_ij ≤ y_i assigns client j to it, and Σ_j x_ij ≤ N_i·y_i is its limit.
-With the heads fixed this is an assignment problem, so only the y must be integers. A node with no demand needs no head,
-and takes no seat.
+y_i = 1 makes node i a head, which serves itself. x_ij ≤ y_i assigns client j to head i, and Σ_j x_ij ≤ N_i·y_i limits
+head i to N_i clients, called its seats. With the heads fixed this is an assignment problem, so only the y must be
+integers. A node with no demand needs no head, and takes no seat.
 """
 
 import math
@@ -18,7 +18,10 @@ from .problem import Problem
 
 
 def solve(problem: Problem, time_limit_s: float) -> tuple[frozenset[str], float, float]:
-    """Return the best heads found, their cost and a lower bound. Both figures are infinite if seats are too few."""
+    """Return the best heads found, their cost and a lower bound.
+
+    The cost and the bound are infinite if the heads cannot take all clients.
+    """
     pairs = _pairs(problem)
     heads, cost = _first_guess(problem)
     bound = problem.lower_bound()
@@ -31,11 +34,14 @@ def solve(problem: Problem, time_limit_s: float) -> tuple[frozenset[str], float,
 
 
 def seated_cost(problem: Problem, heads: Set[str]) -> float:
-    """The cost with the clients seated as cheaply as the capacities allow. It is infinite if some are left over."""
+    """Return the cost of the cheapest assignment of clients to `heads` that respects the heads' client limits.
+
+    The cost is infinite if some client cannot be assigned.
+    """
     clients = [name for name in problem.names if problem.demands[name] and name not in heads]
     limited = {head: seats for head, seats in problem.capacities.items() if head in heads and seats < len(clients)}
-    # Build an assignment matrix with a row per client. It has a column for each seat of a limited head, and one column
-    # per client for the nearest head that has room for everyone.
+    # Build an assignment matrix with a row per client. A head limited to N clients gets N columns. Each client also
+    # gets a column of its own, which stands for the nearest of the heads that have room for all clients.
     roomy = problem.distances.nearest(heads - limited.keys())
     distances = np.full((len(clients), len(clients)), math.inf)
     np.fill_diagonal(distances, [roomy.get(name, (math.inf,))[0] for name in clients])
@@ -52,7 +58,7 @@ def seated_cost(problem: Problem, heads: Set[str]) -> float:
 
 
 def _first_guess(problem: Problem) -> tuple[frozenset[str], float]:
-    """Return a first solution and its cost: Mettu and Plaxton's heads, plus more until every client has a seat."""
+    """Return a starting solution and its cost: the Mettu-Plaxton heads, plus more heads until all clients fit."""
     heads = mettu_plaxton(problem)
     spare = sorted(set(problem.candidates) - heads, key=lambda name: (problem.exact_radii[name], name))
     while math.isinf(cost := seated_cost(problem, heads)) and spare:
@@ -87,8 +93,8 @@ def _programme(problem: Problem, pairs: list[tuple[str, str, float]]) -> tuple[l
     served = [(row[client], k, 1) for k, (client, _, _) in x] + [(row[name], y[name], 1) for name in y if name in row]
     seated = [(y[head], k, 1) for k, (_, head, _) in x] + [(i, i, -seats[name]) for name, i in y.items()]
     opened = [entry for k, (_, head, _) in x for entry in ((k, k, 1), (k, y[head], -1))]
-    # The heads must have enough seats in total. The other constraints imply this, but stating it lets the solver derive
-    # a minimum number of heads.
+    # Require the open heads' total capacity to cover all clients. The other constraints imply this, but stating it lets
+    # the solver derive a minimum number of heads.
     enough = [(0, i, seats[name] + 1) for name, i in y.items()]
     constraints = [constraint(served, 1, 1), constraint(enough, len(row), math.inf)]
     constraints += [constraint(entries, -math.inf, 0) for entries in (seated, opened) if entries]

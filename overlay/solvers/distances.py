@@ -1,4 +1,4 @@
-"""True distances, found by searches that stop as soon as the caller has seen enough."""
+"""Distances between nodes, computed by lazy searches that go only as far as the caller reads."""
 
 from __future__ import annotations
 
@@ -15,8 +15,9 @@ import networkx as nx
 
 from ..election.zones import differ
 
-# Above this mean degree, or this many nodes, scipy does the searches faster. It is used if it is installed.
+# Use scipy, if it is installed, for a graph whose mean degree is above this. It is faster there.
 DENSE_DEGREE = 24
+# Use scipy, if it is installed, for bulk searches in a graph with more nodes than this.
 MANY_NODES = 600
 
 Found = tuple[float, str]  # distance in ms, name
@@ -44,7 +45,7 @@ class Distances:
             self._direct = True
 
     def around(self, name: str) -> Iterator[Found]:
-        """Every node in reach, nearest first, beginning with the node itself."""
+        """Yield (distance, name) for every node that `name` can reach, nearest first, beginning with `name` itself."""
         if self._direct:
             yield 0.0, name
             yield from self._links[name]
@@ -62,7 +63,8 @@ class Distances:
         """Return each node's view: the nodes within its range, and the nodes whose ranges reach it."""
         views = {name: Neighbourhood([], array("d")) for name in ranges_ms}
         waiting = dict(views)
-        # The node with the wider range comes first and records each pair for both ends, so both get the same distance.
+        # `_balls` yields the widest range first. Record each pair once, in both nodes' views, so that the two agree
+        # exactly on their distance.
         for name, ball in self._balls(ranges_ms):
             names, distances_ms = waiting.pop(name)
             for other, distance in zip(*ball, strict=True):
@@ -102,15 +104,18 @@ class Distances:
         return found
 
     def interest(self, ranges_ms: Mapping[str, float]) -> dict[str, float]:
-        """Return each node's interest: how far it must hear, for its own range or to relay for another node's."""
-        # The margin keeps rounding from cutting off a node that is exactly at the edge of a range.
+        """Return each node's "interest": the distance within which it must learn of other nodes.
+
+        That is its own range, or more if it lies on a path inside another node's range and so must relay for that node.
+        """
+        # Widen the ranges slightly, so that float rounding cannot exclude a node that is exactly at the edge of one.
         padded = {name: range_ms * (1 + 1e-9) for name, range_ms in ranges_ms.items()}
         if self._direct:
             return padded
         return {name: -left for left, name in self._search({name: -left for name, left in padded.items()})}
 
     def audience(self, name: str, interest: Mapping[str, float]) -> Iterator[Found]:
-        """The nodes whose `interest` reaches as far as the node `name`."""
+        """Yield (distance, node) for each node whose distance from `name` is at most `interest[node]`."""
         if self._direct:
             return (found for found in self.around(name) if found[0] <= interest.get(found[1], -1.0))
         return self._search({name: 0.0}, interest)
@@ -134,14 +139,17 @@ class Distances:
 
 
 class ZonedDistances(Distances):
-    """Distances with a penalty between zones. The two ends pay the penalty once, whatever zones a path crosses."""
+    """Distances with a penalty added between nodes of different zones.
+
+    The penalty depends only on the zones of the two ends, and not on the zones that the path crosses.
+    """
 
     def __init__(self, plain: Distances, zones: Mapping[str, str], penalty_ms: float) -> None:
         """An infinite penalty puts the zones out of each other's reach."""
         self._plain = plain
         self._zones = dict(zones)
         self._penalty_ms = penalty_ms
-        self._direct = True  # the penalty is not per link, so make inherited methods use `around`
+        self._direct = True  # makes inherited methods call `around`, since a search link by link would miss the penalty
 
     def around(self, name: str) -> Iterator[Found]:
         return self.within(name, math.inf)

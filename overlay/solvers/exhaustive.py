@@ -11,7 +11,8 @@ def exhaustive_heads(problem: Problem) -> frozenset[str]:
     """Return the cheapest set of heads. Clients that no candidate can reach are ignored."""
     servable = problem.distances.nearest(problem.candidates)
     clients = [name for name in problem.names if problem.demands[name] and name in servable]
-    # `pays[i]` is what each client would pay at candidate i, and `least[i]` the least at i or any later candidate.
+    # `pays[i][j]` is client j's cost if candidate i serves it.
+    # `least[i][j]` is client j's lowest cost at candidate i or any later candidate.
     pays = []
     for candidate in problem.candidates:
         reach = {name: distance for distance, name in problem.distances.around(candidate)}
@@ -32,7 +33,7 @@ def exhaustive_heads(problem: Problem) -> frozenset[str]:
             return
         candidate = problem.candidates[index]
         opening_cost = problem.opening_costs[candidate]
-        # A head saves less as others open. So if opening it does not pay now, it never will.
+        # Try opening this candidate only if it saves more than it costs now: its saving can only shrink as others open.
         if sum(now - then for now, then in zip(paying, pays[index], strict=True) if then < now) > opening_cost:
             decide(index + 1, heads | {candidate}, opened + opening_cost, list(map(min, paying, pays[index])))
         decide(index + 1, heads, opened, paying)

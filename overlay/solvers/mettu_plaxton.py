@@ -9,14 +9,15 @@ from .problem import Problem
 
 
 def mettu_plaxton(problem: Problem) -> frozenset[str]:
-    """In order of exact radius, open each node that has no head within twice that radius."""
+    """Visit the nodes from the smallest exact radius up, and make each a head if none is within twice its radius."""
     heads: set[str] = set()
     for radius, name in sorted((radius, name) for name, radius in problem.exact_radii.items()):
-        # An infinite radius means that there is no demand in reach, and so no use for a head.
+        # Skip a node with an infinite radius: it can reach no demand, so it would be useless as a head.
         if radius < math.inf and not any(other in heads for _, other in problem.distances.within(name, 2 * radius)):
             heads.add(name)
     if problem.direct:
-        # Without the triangle inequality, a head near a client's neighbour may be out of the client's own reach.
+        # Direct distances may break the triangle inequality, so some clients may still reach no head. Open the nearest
+        # candidate for each of them.
         served = set(problem.distances.nearest(heads))
         for name in problem.names:
             if problem.demands[name] and name not in served:

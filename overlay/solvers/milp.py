@@ -26,15 +26,18 @@ from .problem import Problem
 MAX_PAIRS = 300_000
 GAP = 1e-7  # a cost within this share of the bound counts as proven
 SCALED_COST = 1e4  # each problem is scaled to about this cost, because the solver's tolerances are absolute
-# Shares of the time limit for successive solves. With direct distances the first ranges may be too short, so some time
-# is kept for retries with wider ones.
+# With direct distances, the clients' ranges (see `_ranges`) may be too short, so the solver may be rerun with wider
+# ones. These are the fractions of the time limit that each run gets.
 DIRECT_TIME_SHARES = (0.6, 0.2, 0.2)
 # Serialises solves. Each one redirects the process's standard output, and two at once could leave it redirected.
 _ONE_AT_A_TIME = threading.Lock()
 
 
 def solve(problem: Problem, time_limit_s: float) -> tuple[frozenset[str], float]:
-    """The best heads found, and a bound that equals their cost if they are optimal. All demand must be servable."""
+    """Return the best heads found, and a lower bound, which equals their cost if they are optimal.
+
+    Every client with demand must be able to reach some candidate.
+    """
     heads = mettu_plaxton(problem)
     cost = problem.cost(heads)
     bound = problem.lower_bound()
@@ -55,10 +58,11 @@ def solve(problem: Problem, time_limit_s: float) -> tuple[frozenset[str], float]
 
 
 def _ranges(problem: Problem) -> dict[str, float]:
-    """Return, for each client, the farthest that its head can be in an optimum on a metric.
+    """Return, for each client, an upper bound on the distance to its head in an optimum. Assumes metric distances.
 
-    If candidate i is D from every head, opening it saves at least Σ c·max(0, D − 2d), summed over clients with demand c
-    at distance d. In an optimum that cannot exceed the opening cost f, so D ≤ 2·r*(f/2).
+    Proof: if a candidate is at least D from every head, opening it saves at least Σ c·max(0, D − 2d), summed over
+    clients with demand c at distance d. In an optimum that saving cannot exceed the opening cost f, so D is at most
+    twice the candidate's `exact_radius` for the cost f/2.
     """
     gaps = {i: 2 * exact_radius(problem.opening_costs[i] / 2, problem.around(i)) for i in problem.candidates}
     ranges_ms = {}
@@ -113,12 +117,12 @@ def run_highs(
     The first entries of `prices` must be the candidates' y variables.
     """
     scale = SCALED_COST / known_cost
-    # HiGHS keeps a pool of threads for each thread that calls it. A forked worker of a sweep would inherit the pool
-    # without its threads, and wait for them for ever. So each call comes from a new thread.
+    # Call HiGHS from a new thread each time. It keeps a thread pool for each calling thread, and a forked worker of a
+    # sweep would inherit that pool without its threads, and hang.
     with _ONE_AT_A_TIME, _silenced_stdout(), ThreadPoolExecutor(1) as new_thread:
         result = new_thread.submit(
             milp,
-            # Cap the prices: no optimum pays one that is above the cost of a known solution.
+            # Capping the prices is safe: no optimum includes a price above the total cost of a known solution.
             np.minimum(prices, 2 * known_cost) * scale,
             constraints=constraints,
             integrality=np.arange(len(prices)) < len(problem.candidates),

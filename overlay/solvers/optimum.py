@@ -14,7 +14,10 @@ DEFAULT_TIME_LIMIT_S = 60.0
 
 @dataclass(frozen=True)
 class Optimum:
-    """lower_bound ≤ the optimum ≤ cost. All three are infinite if no choice of heads serves all demand."""
+    """The solver's result. The true optimum lies between `lower_bound` and `cost`.
+
+    Both are infinite if no choice of heads serves all demand.
+    """
 
     heads: frozenset[str]  # the best heads found
     cost: float  # the cost of those heads

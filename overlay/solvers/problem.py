@@ -48,8 +48,9 @@ class Problem:
         self.capacities = {name: most for name in self.candidates if (most := limits.get(name)) is not None}
         self.direct = direct  # if true, the distances may break the triangle inequality
         self.distances = Distances(graph, direct=direct)
-        # `paid` gives the distance that a client pays to the head it really uses. Unlike `distances`, it crosses closed
-        # zone borders, because a client may use a head there while its own zone is electing.
+        # `paid` is for the distance from a client to the head that it actually uses. It differs from `distances` only
+        # if `cross_zone` bars other zones: `paid` stays finite across zones, because a client may use another zone's
+        # head while its own zone is electing one.
         self.paid = self.distances
         if zones and (penalty_ms := penalty_of(cross_zone)):
             if cross_zone == "avoid":
@@ -81,12 +82,12 @@ class Problem:
 
     @cached_property
     def exact_radii(self) -> dict[str, float]:
-        """The exact radius r* of every node that may be a head."""
+        """Mettu and Plaxton's radius r* (see `exact_radius`) for every node that may be a head."""
         return {name: exact_radius(self.opening_costs[name], self.around(name)) for name in self.candidates}
 
     @cached_property
     def dual_radii(self) -> dict[str, float]:
-        """The dual radius v of every node, from which the lower bound is summed."""
+        """Each node's dual radius (see `dual_radius`). The lower bound is the sum of demand times dual radius."""
         return {name: self._dual_radius(name) for name in self.names}
 
     def _dual_radius(self, name: str) -> float:

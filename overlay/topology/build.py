@@ -27,7 +27,7 @@ def build(name: str, draft: Draft, options: Options) -> Topology:
     names = assign_names(draft.labels, draft.notices)
     given = draft.positions
     if options.unit and given.unit != DEGREES and all(link.value is None for link in draft.links):
-        given.geographic = False  # with no values, --unit can only be meant for the positions
+        given.geographic = False  # no link has a latency, so take --unit as the unit of x and y on a plane
     points = complete_positions(given, draft.labels, ((link.source, link.target) for link in draft.links))
     if guessed := [names[key] for key in points if key not in given.points]:
         nodes = count(len(guessed), "node")
@@ -52,7 +52,7 @@ def build(name: str, draft: Draft, options: Options) -> Topology:
 
 
 def _merge(trips: list[RoundTrip], draft: Draft) -> list[RoundTrip]:
-    """One round trip for each pair: the shortest of parallel links, and the mean of the two directions."""
+    """Return one round trip per pair of nodes. Keep the shortest of parallel links, then average the two directions."""
     shortest: dict[str, dict[str, float]] = {key: {} for key in draft.labels}
     for a, b, rtt_ms in trips:
         if not draft.directed and a in shortest[b]:

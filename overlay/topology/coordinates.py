@@ -24,7 +24,7 @@ Point = tuple[float, float]
 
 @dataclass
 class Positions:
-    points: dict[str, Point]  # by the node's key
+    points: dict[str, Point]  # node key (the id that links use) -> position
     geographic: bool  # a point is a longitude and a latitude
     unit: str | None  # DEGREES or a unit of length; None if the file states no unit
 
@@ -48,7 +48,8 @@ def read_positions(listing: Listing, numbers: Numbers) -> Positions:
                 found[kind][node.key] = point
     if found[DEGREES]:
         return Positions(found[DEGREES], geographic=True, unit=DEGREES)
-    if pos := found["pos"]:  # `pos` holds degrees in topohub, but points on a plane in other programs' files.
+    # `pos` may be degrees (as in topohub) or points on a plane, so guess from the range of the values.
+    if pos := found["pos"]:
         geographic = all(map(_on_earth, pos.values())) and not _in_unit_square(pos.values())
         return Positions(pos, geographic, unit=None)
     return Positions(found["plane"], geographic=False, unit=listing.plane_unit)
@@ -84,7 +85,7 @@ def _in_unit_square(points: Iterable[Point]) -> bool:
 
 
 def complete_positions(given: Positions, nodes: Collection[str], pairs: Iterable[Pair]) -> dict[str, Point]:
-    """Return the given positions, plus a guess for each other node: the middle of its neighbours that have one."""
+    """Return the given positions, plus a guess for each other node: the middle of its already placed neighbours."""
     points = dict(given.points)
     if len(points) in (0, len(nodes)):
         return points

@@ -61,7 +61,8 @@ def load_node_costs(
     try:
         zones = _read_zones(table, header, index)
     except InputError as error:
-        # Releases 0.1 and 0.2 skipped a zone column whatever it held, and their files must still open.
+        # If the file has columns of costs or limits too, only warn about bad zones. Releases 0.1 and 0.2 ignored the
+        # zone column, and their files must still load.
         if header.columns.keys().isdisjoint(VALUES):
             raise
         warn(f"{error}; going on without zones")

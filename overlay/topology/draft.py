@@ -41,7 +41,7 @@ class Draft:
     notices: list[str]
     links: list[Link] = field(default_factory=list)
     measure: Measure = field(default_factory=Measure)
-    sampled_by: str | None = None  # in a log, the column of times or rounds
+    sampled_by: str | None = None  # if pairs were measured repeatedly, the column that gives each row's time or round
     scaleless: str = ""  # why the positions cannot be used for latencies without --unit; empty if they can
     advice: str = ""  # what to tell the user if the file turns out to have no latencies
 
@@ -84,7 +84,10 @@ def draft_of(listing: Listing, options: Options) -> Draft:
 
 
 def _numbers_of_a_graph(listing: Listing, options: Options) -> Numbers:
-    """Return the number parser for a graph format. There a point is always decimal, and a quoted comma may be too."""
+    """Return the number parser for a graph format, such as GML or JSON.
+
+    In these formats `.` is always a decimal point, but a number in quotation marks may have a decimal comma.
+    """
     commas = (text for column in listing.columns.values() for text in column.values() if "," in text)
     return Numbers(commas, options.decimal, points_are_decimal=True)
 
@@ -109,11 +112,12 @@ def _node_labels(listing: Listing) -> dict[str, str]:
 def _choose_attribute(listing: Listing, samples: Samples, wanted: str, draft: Draft) -> str | None:
     """Choose the edge attribute that holds the latency, or return None.
 
-    Unless the user named one, its name must say that it is a latency, because a graph may have only coordinates.
+    Unless the user chose it (`wanted`), an attribute qualifies only if its name suggests a latency. Other numbers are
+    not guessed at, because a graph may have only coordinates and no latencies.
     """
     if wanted:
         return choose_value(samples, wanted, "attribute", draft.notices)
-    # Weights that are all 1 are the last resort, because Gephi and others write them by default.
+    # Use a `weight` that is always 1 only if there is nothing else: Gephi and others write such weights by default.
     weights = [label for label in samples if heading(label) == "weight"]
     ones = [label for label in weights if set(listing.columns[label].values()) <= {"1", "1.0"}]
     others = {label: cells for label, cells in samples.items() if label not in ones}
@@ -142,7 +146,7 @@ def _refuse_mixed_names(listing: Listing, label: str) -> None:
 
 
 def _unread(samples: Samples) -> list[str]:
-    """The attributes that could be latencies, though their names do not say so."""
+    """Return the edge attributes whose values could be latencies, although their names do not say so."""
     return [
         label
         for label, cells in samples.items()
@@ -179,7 +183,7 @@ def _cells_in_any_spelling(listing: Listing, label: str) -> list[str]:
 
 
 def _read_links(listing: Listing, label: str, samples: Samples, numbers: Numbers, draft: Draft) -> None:
-    """Give the draft a link for each pair, with the value in the column `label`."""
+    """Add a `Link` to `draft` for each link in `listing`, parsing its value from the column `label`."""
     others = {other: cells for other, cells in samples.items() if heading(other) != heading(label)}
     units = _column_of_units(listing, label, others)
     lanes = next((listing.columns[other] for other in others if heading(other) in v.LANES), {})
@@ -193,7 +197,7 @@ def _read_links(listing: Listing, label: str, samples: Samples, numbers: Numbers
                 value, unit = numbers.quantity(text)
                 if not unit and (word := units.get(index)):
                     unit = own_unit(f"1 {word}") or parse_unit(word)
-            except InputError as error:  # not `with placed(...)`, which is as slow as parsing the number
+            except InputError as error:  # `with placed(...)` would be shorter, but would double the time of the parse
                 raise error_at(listing.source, line, str(error)) from None
         draft.links.append(Link(a, b, None if value == math.inf else value, unit, line, lanes.get(index, "")))
     draft.sampled_by = probes.sampled_by

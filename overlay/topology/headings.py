@@ -17,7 +17,7 @@ Samples = Mapping[str, Sequence[str]]  # column name -> its first few non-empty 
 
 
 class Tier(IntEnum):
-    """How plainly a name states the latency, best first."""
+    """How clearly a column's name says that it holds the latency, clearest first."""
 
     NAMED = auto()  # a name such as `rtt`
     ANY_TIME = auto()  # a name with a unit of time, such as `fibre_ms`
@@ -28,18 +28,21 @@ class Tier(IntEnum):
 
 
 class Rank(NamedTuple):
-    """How good a name is for the latency. The least rank is the best."""
+    """A sort key for choosing the latency column by its name. The lowest rank wins."""
 
     tier: Tier
     extreme: int  # 1 for a minimum, 2 for a maximum, and otherwise 0
     doubtful: bool  # the name ends in an unknown word, as `latency_foo` does
     kind: int  # the index in vocabulary.KINDS of the name's main word
     qualified: bool  # the name has an unknown word anywhere
-    untypical: bool  # the name does not say mean or median
+    untypical: bool  # the name has no word such as `mean` or `median`
 
 
 def choose_value(samples: Samples, wanted: str, what: str, notices: list[str]) -> str | None:
-    """The column or attribute that the user asked for, or else the one whose name states the latency."""
+    """Return the latency column: `wanted` if given, or else the one with the best name, or None.
+
+    `what` is the word for a column in messages, such as "column" or "attribute".
+    """
     if wanted:
         if (label := find_label(wanted, list(samples))) is None:
             known = f"there are {examples(list(samples))}" if samples else "there are none"
@@ -53,7 +56,10 @@ def choose_value(samples: Samples, wanted: str, what: str, notices: list[str]) -
 
 
 def find_label(wanted: str, labels: Sequence[str]) -> str | None:
-    """The label that the user means. `latency` also finds the nested `data.latency`."""
+    """Return the label that matches `wanted`, or None.
+
+    An exact match is best. Next, case and punctuation are ignored. Last, `latency` matches the nested `data.latency`.
+    """
     for spelling in (str, heading, lambda label: heading(label.rpartition(".")[2])):
         if found := [label for label in labels if spelling(label) == spelling(wanted) != ""]:
             return found[0]
@@ -61,9 +67,12 @@ def find_label(wanted: str, labels: Sequence[str]) -> str | None:
 
 
 def latency_labels(samples: Samples) -> list[str]:
-    """The names that state a latency or a length, best first. Raises if nothing tells the best two apart."""
+    """Return the column names that suggest a latency or a length, best first.
+
+    Raises InputError if the best names tie and differ in unknown words, so that choosing would be a guess.
+    """
     ranks = {label: rank for label, cells in samples.items() if (rank := _rank(label, cells))}
-    # Beside a column such as `min_mbps`, a bare `avg` is a rate too.
+    # Rule out a bare `avg` if there is a column such as `min_mbps`: the average is then of a rate, not of a latency.
     if any(says(label, v.EXTREME) and says(label, v.RATES) for label in samples):
         ranks = {label: rank for label, rank in ranks.items() if not is_bare_statistic(label)}
     # Do not prefer a mere hint such as `ping_foo` to a column called `value` or `time`.
@@ -107,7 +116,7 @@ def is_moment_column(label: str, cells: Sequence[str]) -> bool:
 
 
 def names_only_a_moment(label: str) -> bool:
-    """Whether a name can mean nothing but the moment of a measurement, as `Run No` and `measured_at` do."""
+    """Whether a heading can only mean the time or the number of a measurement, as `measured_at` and `Run No` do."""
     if heading(label) in v.SAMPLE_NUMBERS:
         return True
     return is_moment_column(label, ()) and set(_terms_of_moment(label)) <= v.MOMENTS | v.FILLER
@@ -165,7 +174,7 @@ def _ends_in_a_unit(label: str) -> bool:
 def _is_about_another_thing(meaning: list[str], kind: frozenset[str]) -> bool:
     """Whether a name has a latency word but means something else, as `ping_id` and `path_length` do.
 
-    A word in front of a time only describes it, so `packet_delay` is still a latency.
+    In a name such as `packet_delay`, the other word comes first and only qualifies the delay, so that is a latency.
     """
     if kind in (v.LENGTH, v.WEIGHT):
         return not v.THINGS.isdisjoint(meaning)

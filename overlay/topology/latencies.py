@@ -16,9 +16,9 @@ from .reading.place import error_at, quote
 from .units import LENGTH_RULE, Measure, to_rtt_ms
 
 LONGEST_LINK_MS = MAX_RTT_US / 1e3
-UNLIKELY_RTT_MS = 400  # a round trip over a fibre as long as the equator
-# Warn of a wrong unit if more than this share of the round trips exceed UNLIKELY_RTT_MS. In real data, 1% do between
-# servers around the world, and 20% between home devices.
+UNLIKELY_RTT_MS = 400  # longer round trips are suspect: light in fibre circles the Earth twice in this time
+# Warn of a wrong unit if more than this share of the round trips exceed UNLIKELY_RTT_MS. In real data the share is 1%
+# between servers around the world, and 20% between home devices.
 UNLIKELY_SHARE = 0.25
 WARNING = "warning: "  # the prefix of a notice that casts doubt on the whole result
 
@@ -49,7 +49,7 @@ def round_trips(draft: Draft, points: dict[str, Point], options: Options) -> lis
     if draft.sampled_by is not None:
         trips = _medians(valued, trips, draft)
     if located:
-        # Where there are values, --unit and --one-way are about the values and not about the positions.
+        # If some links have values, --unit and --one-way apply to those values, so do not apply them to the positions.
         trips += _from_positions(draft, located, points, Options() if valued else options)
     if lost := len(gaps) - len(located):
         draft.notices.append(f"left out {count(lost, 'link')} with no latency")
@@ -114,7 +114,7 @@ def _choose_unit(stated: Measure, links: list[Link], options: Options) -> Measur
         raise InputError(stated.doubt)
     if others := written - {"ms"}:
         raise InputError(f"some values are in {max(others)} and others have no unit: give theirs with --unit")
-    # Small values may be seconds or ms, and the wrong guess would be off by a factor of 1,000.
+    # Refuse to guess if most values are below 1: they may be seconds or ms, which differ by a factor of 1,000.
     if not written and 2 * sum(0 < value < 1 for value in bare) > len(bare):
         raise InputError(
             f"no unit is stated, and a median of {median(bare):g} could be seconds or a LAN's milliseconds:"

@@ -6,7 +6,7 @@ from ..errors import InputError
 
 MAX_FILE_BYTES = 32 * 2**20
 MAX_NODES = 50_000
-MAX_ROUTED_NODES = 1_000  # in a routed network, every pair is an edge
+MAX_ROUTED_NODES = 1_000  # lower than MAX_NODES, because a routed network has an edge for every pair of nodes
 MAX_LINKS = 500_000  # counted as listed, so a link given in both directions counts twice
 MAX_LINES = 2_000_000
 MAX_ROWS = MAX_LINKS + 100  # rows of a table, including titles and comments

@@ -50,12 +50,12 @@ class Listing:
 
     # A reader sets these if the format determines them. `draft.py` works out those that are left as None.
     value: str | None = None  # the column of latencies
-    measure: Measure | None = None  # what that column measures
+    measure: Measure | None = None  # the unit of the `value` column, and whether it is one-way
     numbers: Numbers | None = None  # how the file writes numbers
     plane_unit: str | None = None  # the unit of the nodes' x and y
-    directed: bool = True  # a-b and b-a are two measurements of one link, and not two links
+    directed: bool = True  # true: a-b and b-a are the two directions of one link; false: they are parallel links
     routed: bool = False  # the file is a matrix
-    drawn: bool = False  # the nodes' x and y are those of a drawing
+    drawn: bool = False  # the nodes' x and y are positions in a picture, and not real locations
 
     def add_link(self, a: str, b: str, cells: Mapping[str, str], line: int | None = None) -> None:
         for label, text in cells.items():
@@ -74,7 +74,7 @@ class Listing:
             self.columns[label] = {new: column[old] for new, old in enumerate(indexes) if old in column}
 
     def cells(self, label: str) -> list[str]:
-        """A column's cell for each link, which is blank where the link has none."""
+        """Return the cell of each link in the column `label`, with "" for a link that has none."""
         column = self.columns.get(label, {})
         return [column.get(index, "") for index in range(len(self.pairs))]
 

@@ -49,7 +49,7 @@ def load_topology(
             name = tidy(Path(source).stem)
             listing = read_listing(source, options)
         draft = draft_of(listing, options)
-        del listing  # the cells of a large matrix would otherwise stay in memory beside its graph
+        del listing  # free the text of a large matrix before the graph is built
         return build(name, draft, options)
 
 

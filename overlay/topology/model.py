@@ -13,6 +13,6 @@ class Topology:
 
     name: str
     graph: nx.Graph[str]
-    routed: bool = False  # true for a matrix or places: an edge is then a pair that can talk, not a link
+    routed: bool = False  # true if loaded from a matrix or coordinates: an edge is a whole route, not one link
     geographic: bool = False  # `pos` is (longitude, latitude)
     notices: tuple[str, ...] = ()  # lines for the user: the unit used, and each rule that changed the data

@@ -1,4 +1,4 @@
-"""Turn a file's labels into names that daemons may have, and find the node whose name a user types."""
+"""Turn a file's node labels into valid daemon names, and look up a node by a name that the user typed."""
 
 import unicodedata
 from collections import Counter
@@ -12,7 +12,7 @@ from .reading.place import examples, quote
 
 
 def tidy(label: str) -> str:
-    """The label with single spaces, composed accents and nothing unprintable."""
+    """Return the label with whitespace collapsed, unprintable characters removed, and Unicode normalised to NFC."""
     text = " ".join(label.split())
     if not text.isprintable():
         text = " ".join("".join(filter(str.isprintable, text)).split())

@@ -17,7 +17,7 @@ class Outcome(NamedTuple):
     """Two regular expressions for the cells of a column, such as `status`, that says whether each probe succeeded."""
 
     failed: str  # a match discards the row's latency, whatever it is
-    unanswered: str  # a match means that a latency of 0 in the row is a lost probe
+    unanswered: str  # a match discards the row's latency only if that latency is 0
 
 
 SUCCESS = Outcome(r"0|0\.0+|false|no", "[fn]")
@@ -38,12 +38,15 @@ OF_PROBES = {"packet", "packets", "ping", "pings", "probe", "probes", "is", "n",
 
 
 class Probes:
-    """Uses the `others` columns to judge the latencies in the column `label`. Rows are identified by index."""
+    """Finds the rows that record a failed or lost probe, and not a real latency.
+
+    `label` is the latency column, and `others` has the remaining columns. Rows are identified by index.
+    """
 
     def __init__(self, listing: Listing, label: str, others: Samples) -> None:
         self._listing = listing
         self._is_average = says(label, v.TYPICAL)
-        # The values are ping's summary: an `avg` beside a `min` or a `max`.
+        # True if the latency column is an `avg` beside a `min` or a `max` column, as in the summary that ping prints.
         self._is_summary = self._is_average and any(says(other, v.EXTREME) for other in others)
         self._clocks = list(filter(names_only_a_moment, others))[:MAX_COLUMNS_OF_A_KIND]
         self.sampled_by = self._find_column_of_moments(others)
@@ -59,46 +62,53 @@ class Probes:
             self._with_outcome |= {index for index, cell in column.items() if cell}
 
     def lost(self, links: list[Link], one_way: bool) -> list[int]:
-        """The rows whose value of 0 or less stands for no answer.
+        """Return the indexes of the rows in which a latency of 0 or less means that the probe got no answer.
 
-        Tools write 0 or -1 for no answer, and people write 0 for two hosts in one place. So a 0 is dropped only on
-        evidence. A negative value that is not dropped here is reported as a mistake later.
+        Tools write 0 or -1 for no answer, but people write 0 for two hosts in one place. So a 0 counts as lost only if
+        something else in the file suggests that. A negative value that is not returned here is later reported as an
+        error.
         """
         between_two = [(index, link) for index, link in enumerate(links) if link.source != link.target]
         negatives = [index for index, link in between_two if link.value is not None and link.value < 0]
         zeros = [index for index, link in between_two if link.value == 0]
         if not negatives and not zeros:
             return []
-        # Beside a one-way delay, `loss` is a setting of an emulated link and not the outcome of a probe.
+        # Ignore the outcome columns if the delays are one-way. Such a file configures emulated links, so its `loss` is
+        # a setting and not a probe's result.
         with_outcome = set() if one_way else self._with_outcome
         is_log = self.sampled_by is not None
         by_a_tool = is_log or bool(self._clocks) or self._is_average or self._has_diagonal()
         lost = [index for index in negatives if by_a_tool or index in with_outcome]
         lost += [index for index in zeros if index in with_outcome and index in self._unanswered]
 
-        # Outside a log, a 0 with a unit, such as `0ms`, is a stated value.
+        # Collect the zeros that no outcome column explains. A 0 with a unit, such as `0ms`, is taken as real, unless
+        # the file is a log of repeated measurements.
         in_doubt = [index for index in zeros if index not in with_outcome and (is_log or not links[index].unit)]
         answered = {frozenset((link.source, link.target)) for link in links if link.value}
         contradicted = [index for index in in_doubt if frozenset(self._listing.pairs[index]) in answered]
-        # If a tool wrote 0 for a pair that has a real value in another row, all of its zeros mean "no answer".
+        # Take all of these zeros as lost in a log or a ping summary, or if a tool wrote 0 for a pair that has a real
+        # value in another row. Otherwise take only the zeros of such pairs.
         if is_log or self._clocks or self._is_summary or (by_a_tool and contradicted):
             return lost + in_doubt
         return lost + contradicted
 
     def _has_diagonal(self) -> bool:
-        """Whether the list is a matrix written row by row, in which each node has a row to itself."""
+        """Whether every source node also has a link to itself, as when a full matrix is written out as a list."""
         looped = {a for a, b in self._listing.pairs if a == b}
         return len(looped) > 2 and all(a in looped for a, _ in self._listing.pairs)
 
     def _find_column_of_moments(self, others: Samples) -> str | None:
-        """The column that tells the samples of a pair apart. Without one, a pair's rows are parallel links."""
+        """Return the column, such as a timestamp, that distinguishes repeated measurements of a pair of nodes.
+
+        Return None if there is none. Several rows for one pair then mean parallel links.
+        """
         for label in self._clocks:
             if any(moments > 1 for moments in self._moments_of_each_pair(label)):
                 return label
         # A column with a vaguer name counts only if the list looks like a log: half of the pairs must recur.
         likely = [label for label in others if is_moment_column(label, others[label]) or heading(label) in v.INDEXES]
         for label in likely[:MAX_COLUMNS_OF_A_KIND]:
-            # Row numbers also differ between two parallel links, so they need three rows per pair to show a log.
+            # A column of row numbers would make two parallel links look like two samples, so require three rows there.
             least = 3 if counts_up(self._listing.cells(label)) else 2
             counts = self._moments_of_each_pair(label)
             if counts and 2 * sum(moments >= least for moments in counts) >= len(counts):

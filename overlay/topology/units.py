@@ -1,4 +1,4 @@
-"""Which unit a file's values have, as its names and titles state it, and how the values become round trips in ms."""
+"""Find the unit of a file's values from its headings and titles, and convert the values to round trips in ms."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,7 @@ from .reading.table import words
 from .vocabulary import says, terms, unit_among
 
 KM_PER_RTT_MS = 100.0  # light in fibre covers this distance and back in 1 ms
-MIN_LENGTH_RTT_MS = 0.2  # the least round trip of a link whose length is given
+MIN_LENGTH_RTT_MS = 0.2  # the minimum for a round trip that is computed from a link's length
 LENGTH_RULE = f"1 ms of round trip per {KM_PER_RTT_MS:g} km, and at least {MIN_LENGTH_RTT_MS:g} ms a link"
 STATE_THE_UNIT = "if they are latencies after all, begin the file with a line such as `# RTT in ms`"
 # Words to ignore when finding a title's subject: `Packet loss matrix` is about `loss`.
@@ -30,7 +30,7 @@ class Measure:
     unit: str | None = None
     one_way: bool = False
     doubt: str = ""  # an error message if the values seem not to be latencies; unused once a unit is known
-    assumed: bool = False  # the file does not state `unit`, which is only the usual one
+    assumed: bool = False  # true if `unit` is a guess, such as km for a column called `distance`
 
 
 def parse_unit(text: str) -> str:
@@ -69,7 +69,7 @@ def measure_in_context(label: str, titles: Sequence[str], source: str, beside: I
 def _measure_in_name(label: str, beside: Iterable[str]) -> Measure:
     """Find the unit in a name such as `rtt_ms` or `delay`, and whether it is one-way.
 
-    A bare `avg` is read like the `min_ms` or `max_ms` beside it.
+    If `label` is only a word such as `avg`, use a name such as `min_ms` or `max_ms` from `beside`, the other columns.
     """
     if is_bare_statistic(label):
         label = next((other for other in beside if says(other, v.EXTREME) and is_latency(other)), label)
@@ -96,7 +96,10 @@ def _measure_in_title(title: str, may_be_length: bool) -> Measure | None:
 
 
 def other_quantity(text: str, quantities: frozenset[str]) -> str | None:
-    """Return the quantity that `text` is about, such as "loss" for `Packet loss by site`. None for a mere mention."""
+    """Return which of `quantities` a title is about, such as "loss" for `Packet loss by site`.
+
+    Return None if `text` mentions none of them, or only in passing.
+    """
     # Text such as `10 Gbps` or `no packet loss` describes the setup, not the values.
     if re.search(r"\b[0-9]{1,3}(?![0-9])|\b(is|was|not?)\b", text, re.IGNORECASE):
         return None

@@ -11,7 +11,7 @@ from ..scenario import Step
 
 class Ending(NamedTuple):
     nodes: list[NodeResult]  # the live nodes, sorted by name
-    violations: list[str]  # found by a check that shares no state with the election
+    violations: list[str]  # violations of the invariant, found by a check that is independent of the election
     settled: bool
     settled_after_s: float | None = None
     rounds: int | None = None
@@ -40,7 +40,7 @@ class Model(Protocol):
     def count_heads(self) -> int: ...
 
     def cost(self) -> float:
-        """The cost by the true distances. It is infinite while a client with demand has no live head."""
+        """Return the total cost at the true distances. It is infinite while a client with demand has no live head."""
 
     def finish(self) -> Ending:
         """Let the election settle if it can, and return the final state."""

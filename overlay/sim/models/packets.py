@@ -25,7 +25,8 @@ from ..world import World
 from .base import Ending
 
 MAX_NODES = 2_000  # limited because the final audit computes the distance of every pair
-SETTLE_LIMIT_S = 600.0  # generous, because nearby priced moves happen one after another
+# How long to wait for the nodes to settle. It is long because nearby heads open and close one at a time.
+SETTLE_LIMIT_S = 600.0
 WATCH_STEP_S = 0.1  # the resolution of a scenario's timeline
 
 
@@ -49,7 +50,8 @@ class PacketsModel:
         self.cut = self._network.cut
         self.heal = self._network.heal
         self._heads: dict[str, str | None] = {}  # the head that each live node believes it has
-        self._using: dict[str, str | None] = {}  # where each node's traffic goes, which differs in a hand-over
+        # The head that gets each node's traffic; may differ from `_heads` in a hand-over.
+        self._using: dict[str, str | None] = {}
         self._cost: float | None = None
         self._origin_s = 0.0
         self._settled_after_s: float | None = None
@@ -182,7 +184,7 @@ class PacketsModel:
 def _shortfall(statuses: list[Status], true: nx.Graph[str], routed: bool) -> str | None:
     """Describe how the nodes' picture of the network is incomplete, or return None if it is complete.
 
-    The audit cannot detect this: nodes that lost every link would each be a head, and the invariant would hold.
+    `audit` cannot detect this: if the nodes lost every link, each would be a head, and the invariant would still hold.
     """
     if cut_short := sum(status.at_horizon for status in statuses):
         return f"{count(cut_short, 'node')} would have to hear past the horizon, {Settings.horizon_ms:,.0f} ms"

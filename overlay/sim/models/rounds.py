@@ -53,8 +53,8 @@ class RoundsModel:
         self._rounds.update(self._world.problem)
         self._rounds_before_event = self._rounds.rounds
         if self._framed:
-            # Each step of a series or of moving nodes changes every link a little. So, as the paper does, locate the
-            # event at the nodes whose radius or invariant it broke.
+            # In a series, or with moving nodes, a step changes every link a little, so it has no obvious origin. As the
+            # paper does, take as its origins the nodes whose radius or invariant the step broke.
             self._trace.narrow_origins(self._rounds.disturbed())
         self._rounds.settle()
 
@@ -97,13 +97,13 @@ def violations(problem: Problem, profile: Profile, heads: Set[str], radii: Mappi
         if name in heads:
             reach_ms = SEPARATION * radius_ms
             for rival in smaller_heads(name, reach_ms):
-                # Confirm from the rival's end, where rounding may give a slightly different distance.
+                # Measure again from the other head, because float rounding may give a slightly different distance.
                 if any(other == name for _, other in problem.distances.within(rival, reach_ms)):
                     yield f"head {name} has {rival}, a head of no larger radius, within {reach_ms:g} ms"
             continue
         reach_ms = profile.beta * radius_ms * (1 + ROUNDING)
         distance_ms, head = nearest.get(name, (math.inf, name))
-        # The nearest head usually covers the client, which saves a search.
+        # Try the nearest head first: it usually satisfies the invariant, and then no search is needed.
         served_by_nearest = distance_ms <= reach_ms and radii.get(head, 0.0) <= radius_ms
         if not served_by_nearest and not any(smaller_heads(name, reach_ms)):
             yield f"client {name} has no head of no larger radius within {reach_ms:g} ms"

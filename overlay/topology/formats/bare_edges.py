@@ -26,7 +26,10 @@ VALUE = ""  # the label of the third column, which has no heading
 
 
 def read_bare_edges(table: Table, sure: bool) -> Listing:
-    """Read the rows as links. Refuse rows that could be something else, unless `sure` (the user said "links")."""
+    """Read each row as a link. Unless `sure`, raise InputError if the rows could be something else, such as points.
+
+    `sure` means that the user's options say that the rows are links.
+    """
     rows = list(map(_without_padding, table.rows))
     rows = rows[_first_link(table, rows) :]
     check_size(rows, (0, 1))
@@ -45,7 +48,7 @@ def read_bare_edges(table: Table, sure: bool) -> Listing:
         listing.value = VALUE
     named_like_rocketfuel = sum(bool(ROCKETFUEL_NAME.fullmatch(source[:200])) for source, _ in listing.pairs)
     if 2 * named_like_rocketfuel > len(rows) or table.source.lower().endswith(".intra"):
-        # Rocketfuel's file of weights has the same shape as its file of latencies.
+        # Rocketfuel's files of routing weights and of latencies look alike, so tell them apart by the file's name.
         listing.measure = WEIGHTS if "weight" in Path(table.source).name.lower() else ROCKETFUEL
     return listing
 
@@ -62,7 +65,7 @@ def _first_link(table: Table, rows: list[Row]) -> int:
     links = [row for row in head if len(row.cells) > 2 and (is_value(row.cells[2]) or row.cells[2].startswith("{"))]
     names = {name for row in links for name in row.cells[:2]}
     for index, row in enumerate(head[:MAX_TITLE_ROWS]):
-        # A row with a node's name is a damaged link, which must be reported and not skipped as a title.
+        # Also stop at a row that names a known node. It is a malformed link to report, and not a title to skip.
         if row in links or (names.intersection(row.cells[:2]) and not any(map(is_latency, row.cells[2:]))):
             return index
     expected = "expected two names and a latency, or a row of a matrix"

@@ -21,10 +21,11 @@ XML_START = re.compile(r"\s*+<(\?xml|!|[\w:]*graphml|[\w:]+\s+xmlns|html|table)"
 JSON_START = re.compile(r'\s*+(?://.*+\s*+)*+(\{\s*+["\'}/]|\[\s*+[\[{"\]])')
 STARTS = {"graphml": XML_START, "json": JSON_START, "dot": dot.START}
 
-# Unsupported formats. FOREIGN_MARKS maps a pattern that identifies each one to its error message, so that such a file
-# is never misread as a table.
+# Endings for the error messages below.
 EXPORT = "which is not read: save its links as source,target,rtt_ms"
 NO_PAIRS = "which does not name the host that measured, so it has no pairs: collect rows of source,target,rtt_ms"
+# A regex that identifies an unsupported format -> the error message. This keeps such a file from being misread as a
+# table.
 FOREIGN_MARKS = {
     r"\A\s*+\S++ ++: (xmt/rcv|\[[0-9]+\], |[-0-9. ]++$)|^\S++ is alive": f"the output of fping, {NO_PAIRS}",
     r"^[0-9]+ bytes from |^--- \S+ ping statistics|^Reply from \S+ bytes=": f"the output of ping, {NO_PAIRS}",

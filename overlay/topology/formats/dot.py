@@ -1,4 +1,7 @@
-"""Graphviz's DOT. pydot is not used: its time doubles with each level of braces, and it reads `300us` as 300."""
+"""Read Graphviz's DOT format.
+
+pydot is not used: its running time doubles with each level of braces, and it reads `300us` as 300.
+"""
 
 import re
 from itertools import pairwise, product
@@ -31,7 +34,7 @@ def read_dot(text: Text) -> Listing:
     if not reader.take(""):
         raise reader.error()
     for key, attributes in reader.nodes.items():
-        if re.match(r"<|.*\\[Nnlr]", attributes.get("label", "")):  # a label with markup or line breaks is no name
+        if re.match(r"<|.*\\[Nnlr]", attributes.get("label", "")):  # do not name a node by a label with HTML or escapes
             del attributes["label"]
         reader.graph.nodes.append(Node(key, attributes))
     return reader.graph

@@ -17,8 +17,8 @@ from .ends import SAMPLE_ROWS, are_counterparts, find_ends
 def find_edge_header(table: Table, last_chance: bool = True, sure: bool = False) -> Header | None:
     """Find the header of a list of links: a row in which two columns can be identified as the links' ends.
 
-    Pass `last_chance` if the table is neither a matrix nor places. The header then need not name a latency, and a
-    header without recognisable ends raises an error. With `sure` (the user said that the rows are links), the ends
+    Pass `last_chance` if the table has been ruled out as a matrix and as a table of coordinates. The header then need
+    not name a latency, and a header without recognisable ends raises an error. With `sure` (--format edges), the ends
     default to the first two columns.
     """
     if header := table.find_header(v.ENDS, required=v.ENDS, accept=lambda row: _is_header(table, row)):
@@ -28,8 +28,8 @@ def find_edge_header(table: Table, last_chance: bool = True, sure: bool = False)
         if _is_unnamed_by_pandas(table, row):
             return table.header_at(row, {"source": len(row.cells) - 3, "target": len(row.cells) - 2})
         if any(map(is_number, row.cells)):
-            # A row with a number is the first link, so stop. The exception is a title above the header, such as `10
-            # Gbps links`.
+            # A row with a number is the first link, so there is no header: stop. But go on if the row is a comment, or
+            # is a title above the header, such as `10 Gbps links`.
             if row not in commented and not _header_follows(table, row):
                 break
         elif _may_be_header(table, row, last_chance) and _fits(table, row):
@@ -133,6 +133,7 @@ def _is_unnamed_by_pandas(table: Table, row: Row) -> bool:
         return True
     if row.cells not in (["0", "1", "2"], ["", "0", "1", "2"]) and row.cells[:-1] != ["", ""]:
         return False
-    # `0,1,2` could also be a link or the top of a matrix. It is pandas's header only if names stand under it.
+    # `0,1,2` could also be a link or the top row of a matrix. Accept it only if the rows below have node names in the
+    # two end columns.
     ends = [other.cell(len(row.cells) - at) for other in _below(table, row) for at in (2, 3)]
     return bool(ends) and not any(map(is_value, ends))

@@ -1,4 +1,4 @@
-"""A table with one link a row, under a header."""
+"""Read a table that has a header, and then one link per row."""
 
 from ...errors import InputError
 from .. import vocabulary as v
@@ -86,7 +86,7 @@ def _split_summaries(header: Header) -> None:
 def _without_leading_clocks(samples: Samples, leading: list[str]) -> Samples:
     """Drop columns such as `time_s` that come before the two ends, since they say when a row was measured.
 
-    They are kept if no other column has numbers.
+    Return `samples` unchanged if no other column has numbers.
     """
     clocks = [label for label in leading if is_moment_column(label, ())]
     others = {label: cells for label, cells in samples.items() if label not in clocks}
@@ -127,7 +127,7 @@ def _mentions_a_latency(label: str) -> bool:
 
 
 def _is_metric(label: str, samples: Samples) -> bool:
-    """Whether the cells of a column may say what each row measures."""
+    """Whether a column, such as `metric` or `type`, may name the quantity in each row, such as `rtt` or `loss`."""
     named = heading(label) in v.METRICS or heading(label) in ("type", "name", "kind")
     return named and bool(samples[label]) and not any(map(is_number, samples[label]))
 
@@ -140,11 +140,12 @@ def _keep_one_metric(listing: Listing, samples: Samples, value: str, stated: boo
     for label in (label for label in samples if _is_metric(label, samples)):
         cells = listing.cells(label)
         metrics = list(dict.fromkeys(cells))
-        # If the heading or --columns says that all values are latencies, the metric only chooses between rows of the
-        # same pair, so no pair is lost.
+        # If the value column's heading or --columns says that all values are latencies, use the metric only to choose
+        # among the rows of one pair. A pair that lacks the chosen metric then keeps its rows.
         all_are_latencies = is_latency(value) or (stated and heading(label) not in v.METRICS)
         likely = metrics[:MAX_ATTRIBUTES]
-        if all_are_latencies or heading(label) not in v.METRICS:  # the cells may be prose, such as `long distance`
+        # These cells may be prose, such as `long distance`, so accept only names made wholly of known latency words.
+        if all_are_latencies or heading(label) not in v.METRICS:
             likely = [metric for metric in likely if set(terms(metric)) <= v.PLAIN | v.TIMES]
         if not (latencies := latency_names(likely)):
             if stated:

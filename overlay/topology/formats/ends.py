@@ -1,4 +1,4 @@
-"""Which two columns of a list of links hold the two ends. Their headings decide, or else their cells do."""
+"""Find the two columns that name each link's end nodes, by their headings or, failing that, by their cells."""
 
 import re
 from itertools import combinations
@@ -19,7 +19,7 @@ MAX_NAME_COLUMNS = 12
 def find_ends(header: Header) -> tuple[int, ...] | None:
     """Return the positions of the two columns that hold the links' ends, or None.
 
-    `header.columns` already holds the two columns whose headings are in `vocabulary.ENDS`, if there are such.
+    If two headings matched `vocabulary.ENDS`, the caller has already put their positions in `header.columns`.
     """
     labels = header.row.cells
     named = tuple(header.columns.values())
@@ -44,12 +44,12 @@ def find_ends(header: Header) -> tuple[int, ...] | None:
 
     pairs = list(combinations(sorted({*names, *leading}), 2))
     links = {(a, b): _links(cells[a], cells[b]) for a, b in pairs}
-    # Two columns that share a name are probably the ends. But small numbers match by chance, so numeric columns qualify
-    # only if they come first or have paired headings.
+    # If a node's name appears in two columns, those are probably the ends. Small numbers can match by chance, so
+    # consider numeric columns only if they come first or have paired headings, such as `asn1` and `asn2`.
     worded = {at for at in names if not any(map(is_number, cells[at][:SAMPLE_CELLS]))}
     likely = [pair for pair in pairs if pair == leading or pair in alike or worded.issuperset(pair)]
     sharing = [pair for pair in likely if _share_a_name(links[pair])]
-    # The plain shape is two columns of names, and then the values.
+    # `plain` holds the pairs of columns that fit the usual layout: two columns of names, followed by the values.
     plain = [(a, b) for a, b in pairs if (a, b) in (leading, tuple(names[:2])) and b + 1 not in names]
     plain = [(a, b) for a, b in plain if len(labels) == 3 or any(map(is_latency, labels[b:]))]
     if settled := next((pair for pair in plain if pair in sharing + alike), named):
@@ -78,7 +78,8 @@ def are_counterparts(first: str, second: str) -> bool:
 def unlike_links(pairs: list[Pair]) -> bool:
     """Whether the rows look like points or samples rather than links.
 
-    They do if no first cell repeats, and the pairs do not form a network such as a ring, a tree or a star.
+    That is the case if no value repeats in the first column, and the pairs do not form a network such as a ring, a tree
+    or a star.
     """
     firsts = [first for first, _ in pairs]
     if len(pairs) < 3 or len(set(firsts)) < len(pairs):
@@ -114,7 +115,8 @@ def _share_a_name(links: set[Pair]) -> bool:
 def _may_be_names(label: str, cells: list[str], leading: bool = False) -> bool:
     """Whether a column may hold node names.
 
-    The test is looser for the two `leading` columns: a `hop` or a `port` counts, as do words under most headings.
+    Pass `leading` for the first two columns, to loosen the test. It then accepts headings such as `hop` or `port`, and
+    almost any heading whose cells are words.
     """
     cells = cells[:SAMPLE_CELLS]
     numbers = list(filter(is_number, cells))
@@ -123,7 +125,7 @@ def _may_be_names(label: str, cells: list[str], leading: bool = False) -> bool:
     if is_moment_column(label, cells) or v.says(label, v.NEVER):
         return leading and not numbers and not any(map(is_moment, cells))
     *of_what, last = v.terms(label) or [""]
-    # Numbers under `node_id` are nodes. Under a bare `id` or under `ping_id`, they only number the rows.
+    # Numbers in a column such as `node_id` name nodes. In a column called `id` or `ping_id`, they are row numbers.
     is_id = last in ("id", "index", "idx") and (not numbers or (bool(of_what) and not v.says(label, v.TIMES)))
     return is_id or leading or not is_other_thing(label)
 
@@ -131,7 +133,8 @@ def _may_be_names(label: str, cells: list[str], leading: bool = False) -> bool:
 def _are_two_kinds(labels: list[str], links: set[Pair]) -> bool:
     """Whether two columns with no name in common link two kinds of node, such as offices and data centres.
 
-    Where each name has only one partner, the second column may instead describe the hosts of the first.
+    Be stricter if no name repeats in one of the columns. The second column may then only describe the hosts in the
+    first, as `country` would.
     """
     unknown = [label for label in labels if not v.says(label, v.TELLING)]
     if not links or any(v.says(label, v.SETTINGS) or not _may_be_names(label, []) for label in unknown):

@@ -56,7 +56,7 @@ def read_gml(text: Text) -> Listing:
         elif len(path) == 2:
             key = key.lower() if key.lower() in ("id", "source", "target", "pos") else key
             value = ENTITY.sub(lambda entity: html.unescape(entity[0]), value.strip('"'))
-            # networkx writes a list by repeating its key.
+            # Join the values of a repeated `pos`: networkx writes a list by repeating its key.
             values[key] = f"{values[key][:80]} {value}" if key == "pos" and key in values else value
     if path:
         raise InputError("the file ends before its last ]; is it cut short?")
@@ -68,7 +68,7 @@ def _pairs(text: Text, position: int) -> Iterator[tuple[int, str, str]]:
     line = 1 + text.content.count("\n", 0, position)
     key = ""
     for count, match in enumerate(TOKEN.finditer(text.content, position)):
-        check_limit(count // 2, MAX_ITEMS, "values")  # the word count misses unspaced tokens
+        check_limit(count // 2, MAX_ITEMS, "values")  # check again: `read_gml` counted only tokens between spaces
         line += text.content.count("\n", position, match.start())
         position = match.start()
         token = match[0]

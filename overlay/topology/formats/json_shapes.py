@@ -1,4 +1,4 @@
-"""JSON of any shape that holds a graph or a table. A table is then read as if it had been saved as CSV."""
+"""Read JSON of any shape that holds a graph or a table. A table is converted to rows, and read like a CSV file."""
 
 import json
 import re
@@ -126,7 +126,7 @@ def _read_grid(source: str, grid: Grid, titles: list[str], notices: list[str], o
 
 
 def _grid(document: Any, name: str, options: Options) -> Grid | None:
-    """The document as a table, or None if it is no table. `name` is what its values are called."""
+    """Convert the document to a table, or return None if it is not one. `name` is the heading for its values."""
     if isinstance(document, list) and document:
         if all(isinstance(item, dict) for item in document):
             return _records([flatten(item) for item in document])
@@ -173,12 +173,12 @@ def _records(records: list[dict[str, str]]) -> Grid:
 def _split_by_pandas(document: Mapping[str, Any], name: str) -> Grid:
     index = document["index"] if isinstance(document.get("index"), list) else range(len(document["data"]))
     rows = [[name, *document["columns"]], *([key, *row] for key, row in zip(index, document["data"], strict=False))]
-    # This form writes a MultiIndex label as a list. Turn it into the tuple text that pandas writes elsewhere.
+    # pandas's `orient="split"` writes a MultiIndex label as a list. Convert it to the usual text, `('rtt', 'ams')`.
     return [[str(tuple(cell)) if isinstance(cell, list) else text_of(cell) for cell in row] for row in rows]
 
 
 def _columns(document: Mapping[str, Any]) -> Grid:
-    """The table of a document that has a list or an object for each column, as pandas writes by default."""
+    """Convert a document with one list or object per column, which is pandas's default, to a table."""
     records: dict[Any, dict[str, str]] = {}
     for label, column in document.items():
         for key, value in column.items() if isinstance(column, dict) else enumerate(column):
@@ -187,7 +187,7 @@ def _columns(document: Mapping[str, Any]) -> Grid:
 
 
 def _is_named_matrix(document: Any) -> bool:
-    """Whether the document has a list of names, and beside it a square of values with a row for each name."""
+    """Whether the document holds both a list of names and a square matrix with one row per name."""
     values = list(document.values()) if isinstance(document, dict) and "columns" not in document else []
     sizes = {len(value) for value in values if _is_rows(value) and max(map(len, value)) == len(value)}
     return any(len(_names(value)) in sizes for value in values)
@@ -211,9 +211,9 @@ def _named_matrix(document: Mapping[str, Any], wanted: str) -> Grid:
 
 
 def _by_node(document: Mapping[str, Any], name: str) -> Grid | None:
-    """The table of a document whose keys are nodes, or None if the keys are something else, such as sections.
+    """Convert a document whose keys are nodes to a table. Return None if the keys are not nodes.
 
-    A node's entry holds its latencies to others, its links, its row of a matrix, or its coordinates.
+    The value under each key may be the node's latencies to other nodes, its links, its matrix row or its coordinates.
     """
     entries = list(document.values())
     if len(entries) > 1 and all(isinstance(entry, list) for entry in entries):
@@ -224,7 +224,7 @@ def _by_node(document: Mapping[str, Any], name: str) -> Grid | None:
             return _records([{"source": key, **flatten(link)} for key, entry in document.items() for link in entry])
     if not all(isinstance(entry, dict) for entry in entries):
         return None
-    if all(map(PAIR.fullmatch, document)):  # pandas's two levels of names, such as ('rtt', 'ams')
+    if all(map(PAIR.fullmatch, document)):  # the keys are pandas MultiIndex labels, such as ('rtt', 'ams')
         levels = [PAIR.findall(key)[0] for key in document]
         if len({upper for upper, _ in levels}) == 1:
             return _by_node({b: entry for (_, b), entry in zip(levels, document.values(), strict=True)}, levels[0][0])
@@ -246,7 +246,7 @@ def _are_rows_of_nodes(document: Mapping[str, list[Any]]) -> bool:
     if not any(map(is_value, firsts)) or any(first in document for first in firsts):
         return True
     diagonal = [text_of(cell) for at, entry in enumerate(entries) for cell in entry[at : at + 1]]
-    # A 2 by 2 square could also be two points, so it counts as a matrix only if its diagonal is empty.
+    # Two rows of two numbers could also be two points (x, y), so take them as a matrix only if the diagonal is empty.
     return max(map(len, entries)) == len(entries) and (len(entries) > 2 or not any(map(rough_size, diagonal)))
 
 

@@ -1,4 +1,4 @@
-"""Read a matrix of latencies. It gives a routed network, in which a value is a path between hosts and not a link."""
+"""Read a matrix of latencies. The result is a routed network: each value is for a whole path between two hosts."""
 
 from bisect import bisect_left
 from collections import Counter
@@ -83,7 +83,7 @@ def _is_adjacency(listing: Listing) -> bool:
 
 
 def _add_nodes(listing: Listing, layout: Layout) -> tuple[list[str], list[str]]:
-    """Give the listing its nodes, and return the keys of the rows and of the columns."""
+    """Add the matrix's nodes to `listing`, and return the node keys of the rows and of the columns."""
     row_keys = _keys(layout.row_labels)
     column_keys = _keys(layout.columns.values())
     labels: dict[str, str] = {}
@@ -108,7 +108,7 @@ def _add_nodes(listing: Listing, layout: Layout) -> tuple[list[str], list[str]]:
 def _keys(labels: Iterable[str]) -> list[str]:
     """Return a unique key for each label, to match rows with columns: `ams 1`, and `ams 2` for a second `ams`.
 
-    Letter case counts only where it tells two names apart.
+    Letter case is ignored, unless two of the labels differ only in case.
     """
     labels = [tidy(label) for label in labels]
     spellings = Counter(label.casefold() for label in set(labels))

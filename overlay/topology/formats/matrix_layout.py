@@ -1,7 +1,7 @@
 """Find a matrix in a table, with names along the top, down the side, on both or on neither.
 
-If the top and the side have the same names, the table is a matrix. Any other square of numbers must show by its
-diagonal or its symmetry that row i and column i are the same node.
+If the header row (the top) and a column (the side) have the same names, the table is a matrix. Any other square of
+numbers is accepted only if its diagonal or its symmetry shows that row i and column i are the same node.
 """
 
 import re
@@ -50,7 +50,7 @@ def find_layout(table: Table, sure: bool) -> Layout | None:
             headings = _headings_over(layout, above)
             if headings and not sure and all(map(_names_a_measure, headings[1:])):
                 return None  # the columns are figures for each host, such as min, avg and max
-            # In plain columns, a title of two or three words looks like the headings of a small matrix.
+            # In a space-separated file, a title of two or three words can look like the headings of a small matrix.
             plain = table.separator == SPACES
             if _is_one_set_of_nodes(layout, headed=bool(headings) and (not plain or len(layout.rows) > 2)):
                 corner = headings[0] if headings else ""
@@ -58,7 +58,7 @@ def find_layout(table: Table, sure: bool) -> Layout | None:
             if sure and not headings:
                 return layout
         if len(first.cells) > 1 and all(map(is_value, first.cells[2:] or first.cells)):
-            # Values must not be skipped as a title, so the search ends at this row.
+            # This row holds values, so it cannot be a title above the matrix. Stop searching.
             return _with_other_names_on_top(above, rows[top:]) if above and sure else None
     return None
 
@@ -71,7 +71,7 @@ def _headings_over(layout: Layout, above: Row | None) -> list[str]:
 
 
 def _with_other_names_on_top(header: Row, rows: list[Row]) -> Layout | None:
-    """A matrix whose rows and columns are different nodes, such as clients and sites."""
+    """Return the layout of a matrix whose rows and columns name different nodes, such as clients and sites, or None."""
     layout = _without_extras(_with_side(header.line, header.cells, rows, 0))
     return layout if _has_values(layout.rows, list(layout.columns)) else None
 
@@ -79,19 +79,20 @@ def _with_other_names_on_top(header: Row, rows: list[Row]) -> Layout | None:
 def _on_both(above: Row | None, header: Row, rows: list[Row]) -> Layout | None:
     """Return the layout of a matrix that has the same names in `header` and in one column of `rows`, or None."""
     cells = header.cells
-    # In a symmetric matrix without names, the first row repeats the first column too. Do not take those values for
-    # names.
+    # In a symmetric matrix without names, the first row equals the first column, just as a header of names would.
+    # Detect that case, so that the values are not taken for names.
     unnamed = all(map(is_value, cells)) and "." in "".join(cells) and cells[0] == rows[0].cell(1)
     if len(cells) < 2 or unnamed or all(map(is_number, cells)):
         return None
-    # pandas may write two more rows: the values' name above the header, and the index's name below it.
+    # pandas may add a row above the header that names the values, and a row below it that names the index. Remember the
+    # values' name, and skip the index's row.
     name_of_values = above.cell(1) if above and not above.cells[0] else ""
     name = next(filter(None, rows[0].cells))
     is_no_node = len(rows) > 2 and not any(map(is_number, rows[0].cells)) and folded(name) not in map(folded, cells)
     if is_no_node and (name_of_values or v.says(name, v.NEAR_ENDS - {"a", "1", "0"})):
         rows = rows[1:]
     only_names = len(cells) == len(rows) and sorted(map(folded, cells)) == sorted(folded(row.cells[0]) for row in rows)
-    if only_names and max(len(row.cells) for row in rows) > len(cells):  # R writes no corner cell
+    if only_names and max(len(row.cells) for row in rows) > len(cells):  # R omits the header's top-left cell, so add it
         cells = ["", *cells]
     # The rows' names are in the first column, after a column of row numbers, or at the end.
     sides = dict.fromkeys((0, 1, len(cells) - 1, len(cells)))
@@ -117,7 +118,7 @@ def _unprefixed(header: Row) -> Row:
 
 
 def _with_side(line: int, cells: list[str], rows: list[Row], side: int) -> Layout:
-    """The layout in which `cells` are the header, and the column `side` has the names of the rows."""
+    """Build a layout with `cells` as the header row, and with the rows' names in the column at index `side`."""
     columns = {at: cell for at, cell in enumerate(cells) if at != side and (cell or at > side)}
     if side == 1:
         columns.pop(0, None)  # the row numbers
@@ -128,7 +129,7 @@ def _with_side(line: int, cells: list[str], rows: list[Row], side: int) -> Layou
 def _without_extras(layout: Layout) -> Layout:
     """Drop the rows and columns of totals and notes.
 
-    A name that has both a row and a column is kept as a node, unless `_margins` finds that it holds means.
+    A name that has both a row and a column is kept as a node, unless `_margins` identifies it as an average.
     """
     rows, labels, columns = layout.rows, layout.row_labels, layout.columns
     margins = _margins(layout)
@@ -152,12 +153,12 @@ def _diagonal(layout: Layout) -> dict[str, str]:
 def _margins(layout: Layout) -> set[str]:
     """Return the names that have both a row and a column of means, such as the `All` of a pandas pivot table.
 
-    The diagonal gives them away: a node has 0 there, and a margin has the mean of all values.
+    They are recognised by the diagonal: a real node has 0 there, but a row of means has the mean of all values.
     """
     own = _diagonal(layout)
     filled = [name for name, cell in own.items() if cell]
     last = folded(layout.row_labels[-1])
-    if len(own) > 2 and filled == [last] and rough_size(own[last]):  # the user may give the margin any name
+    if len(own) > 2 and filled == [last] and rough_size(own[last]):  # a last row of means may have any name
         means = [size for at in layout.columns if (size := rough_size(layout.rows[-1].cell(at)))]
         if min(means) < rough_size(own[last]) < max(means):
             return {last}
@@ -175,7 +176,10 @@ def _names_a_measure(label: str) -> bool:
 
 
 def _named_by_side(layout: Layout) -> Layout | None:
-    """If the columns are only numbered, return the layout with the rows' names on them. Otherwise return None."""
+    """If the columns are headed 0, 1, 2, ... or 1, 2, 3, ..., return the layout with them named after the rows.
+
+    Return None otherwise, or if the values do not show that row i and column i are the same node.
+    """
     top = list(layout.columns.values())
     side = layout.row_labels
     numbered = len(top) == len(set(side)) == len(side) > 1 and counts_up(top)
@@ -197,14 +201,17 @@ def _names_match(layout: Layout, side: int) -> bool:
         return True
     if len(shared) > 1 and 2 * len(shared) > len(across) and not all(map(is_number, across)):
         return True
-    # A few names, or numbers, can match by chance, so the diagonal must then be empty as well.
+    # The labels are numbers or only a few of them match, which could be chance. So also require an empty diagonal.
     own = _diagonal(layout).values()
     is_empty = is_gap if all(map(is_number, across)) else lambda cell: is_value(cell) and not rough_size(cell)
     return named_corner and len(down) == len(layout.rows) and all(map(is_empty, own))
 
 
 def _on_one_or_none(rows: list[Row]) -> Layout | None:
-    """The layout of rows that make a square of values, with names along the top, down the side, or nowhere."""
+    """Return the layout of a square of values with names only along the top, only down the side, or nowhere.
+
+    Return None if the rows form no such square.
+    """
     line, top, _ = rows[0]
     size = len(rows)
     if len(top) == size - 1 and _is_grid(rows[1:], 0) and (counts_up(top) or not any(map(is_number, top))):
@@ -241,7 +248,7 @@ def _is_one_set_of_nodes(layout: Layout, headed: bool) -> bool:
 
 
 def _is_grid(rows: list[Row], start: int) -> bool:
-    """Whether there are as many values across as down, from the column `start` on. Blanks may leave rows short."""
+    """Whether the cells from column `start` on form a square of values. A row that ends in blanks may be shorter."""
     widths = Counter(len(row.cells) - start for row in rows)
     square = len(rows) > 1 and len(rows) in (widths.most_common(1)[0][0], max(widths))
     square = square or all(row.width - start == len(rows) > 3 for row in rows)
@@ -252,6 +259,6 @@ def _is_grid(rows: list[Row], start: int) -> bool:
 
 
 def _has_values(rows: list[Row], columns: list[int]) -> bool:
-    """Whether three quarters of the cells are values. The rest may be mistakes, which are reported later."""
+    """Whether at least 3/4 of the sampled cells are numbers or gaps. Any bad cells are reported later."""
     cells = [row.cell(column) for row in rows[:SAMPLE] for column in columns[:SAMPLE]]
     return 4 * sum(map(is_value, cells)) >= 3 * len(cells) > 0

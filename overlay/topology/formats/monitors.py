@@ -23,7 +23,7 @@ Measured = tuple[dict[str, dict[str, Any]], str]  # {from: {to: a value or sampl
 
 
 def read_monitor(document: Any, asked: Columns, notices: list[str]) -> Measured | None:
-    """The round trips in a monitor's answer, or None for any other JSON."""
+    """Return the round trips in JSON from Prometheus or Goldpinger, or None for any other JSON."""
     top = lower(document)
     if any("response" in lower(pod) for pod in mapping(top.get("responses")).values()):
         notices.append("Goldpinger times an HTTP request in whole ms, which takes longer than one round trip")
@@ -40,7 +40,8 @@ def read_monitor(document: Any, asked: Columns, notices: list[str]) -> Measured 
 def _pod_results(pod: Any) -> dict[str, Any]:
     """Return one pod's times to the other pods, with None for a failed ping.
 
-    Goldpinger omits a time under 1 ms. Its older versions have no `podResults` wrapper.
+    Goldpinger omits a time under 1 ms, so a missing time becomes MIN_RTT_MS. Older versions of Goldpinger put the
+    results directly in `response`, with no `podResults`.
     """
     answer = mapping(lower(pod).get("response"))
     results = {b: lower(own) for b, own in mapping(answer.get("podResults", answer)).items() if "ok" in lower(own)}
@@ -64,7 +65,8 @@ def _prometheus(series: list[Any], asked: Columns, notices: list[str]) -> Measur
     for at, (each, (a, b)) in enumerate(zip(series, pairs, strict=True)):
         name = " ".join([text_of(each["metric"].get("__name__", "value")), *(cells[key][at] for key in parts)])
         samples = found.setdefault(_renamed(name), {}).setdefault(a, {}).setdefault(b, [])
-        with suppress(KeyError, TypeError, ValueError, OverflowError):  # a histogram has no number
+        # Skip a series without plain values, such as a histogram.
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
             samples += [float(text) for _, text in each.get("values") or [each["value"]]]
     chosen = choose_value(dict.fromkeys(found, ("1",)), _renamed(asked.value), "metric", notices) or "value"
     if chosen not in found:
@@ -88,7 +90,7 @@ def _ends(keys: list[str]) -> tuple[str, str]:
 
 
 def _hosts(cells: list[str]) -> list[str]:
-    """The names without their ports, unless the ports tell nodes apart.
+    """Strip the `:port` from each name, unless that would make two different names equal.
 
     An `instance` label includes the exporter's port, so it would not match the same host named as a target.
     """

@@ -1,4 +1,4 @@
-"""A graph in JSON: networkx's node-link and adjacency forms, D3, NetJSON, Cytoscape and the JSON Graph Format."""
+"""Read a graph in JSON: networkx's node-link and adjacency forms, D3, NetJSON, Cytoscape and the JSON Graph Format."""
 
 from collections.abc import Mapping
 from statistics import median
@@ -17,7 +17,7 @@ END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"))
 
 
 def is_graph(document: Any) -> bool:
-    """Whether the document is a graph: it has nodes, and either has links or has no other data on latencies."""
+    """Whether the document is a graph: it has `nodes`, and either has links or has no other key with latencies."""
     top = lower(document)
     if "elements" in top:
         return True
@@ -48,7 +48,7 @@ def from_node_link(source: str, document: Any, columns: Columns | None = None) -
         graph.nodes.append(Node(text_of(fields.get("id", fields.get("name", index))), attributes))
     by_index = not any("id" in lower(node) for node in nodes)  # D3's edges refer to nodes by list index
     end_keys = [(columns.source.lower(), columns.target.lower()), *END_KEYS] if columns else END_KEYS
-    metric = text_of(top.get("metric"))  # NetJSON says here what a link's cost is
+    metric = text_of(top.get("metric"))  # in NetJSON, `metric` names the quantity that a link's `cost` holds
     for number, edge in enumerate(edges, 1):
         fields = lower(edge)
         ends = next(([fields[a], fields[b]] for a, b in end_keys if a in fields and b in fields), [None])

@@ -68,7 +68,7 @@ def _words(label: str) -> set[str]:
 def _could_be_links(header: Header) -> bool:
     """Whether the supposed x and y columns may be a link's ends, which pandas calls `node_x` and `node_y` in a merge.
 
-    The sign of that is a column of values after them.
+    They are taken for a link's ends if a column of numbers follows them.
     """
     labels = header.row.cells
     start, end = sorted(header.columns.values())
@@ -83,9 +83,12 @@ def _could_be_links(header: Header) -> bool:
 
 
 def _column_of_names(header: Header) -> int | None:
-    """Guess the column of names when no heading is in NAMES: the first whose cells are unique and look like ids."""
-    # For places in degrees, look only at the first column. If that has no names, the places have always been numbered,
-    # and existing --nodes files use those numbers.
+    """Guess which column names the places: the first whose cells are unique and look like names or ids.
+
+    Used when no heading is in `vocabulary.NAMES`.
+    """
+    # With latitude and longitude, try only the first column. If it has no names, the places are numbered, as in earlier
+    # releases: existing --nodes files refer to them by those numbers.
     labels = header.row.cells if "x" in header.columns else header.row.cells[:1]
     for at, label in enumerate(labels):
         cells = [row.cell(at) for row in header.rows]

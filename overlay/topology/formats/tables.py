@@ -1,4 +1,4 @@
-"""Tell which of three things a table holds: links, a matrix or places."""
+"""Detect whether a table holds links, a latency matrix or places (nodes with coordinates), and call its reader."""
 
 from ...errors import InputError
 from ..listing import Listing

@@ -13,14 +13,14 @@ from .place import error_at
 from .text import Text
 
 SPACES = " "
-SEPARATORS = ("\t", ";", "|", ",", SPACES)  # in order of preference: the least likely inside a name first
+SEPARATORS = ("\t", ";", "|", ",", SPACES)  # best first: an earlier one is less likely to occur inside a name
 SAMPLE_LINES = 60
 SAMPLE_CHARACTERS = 2_000
 MAX_LINE_CHARACTERS = 200_000  # enough for the header of the largest matrix with the longest names
 EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 # The start of a comment line. Spreadsheet errors such as #N/A and quoted names such as "#1" do not match.
 COMMENT = re.compile(r'\s*+(#++(?!N/A|DIV/0|[A-Z]++[!?])|"# |//|%)')
-RULE = re.compile(r"[-=+|:,;\s]*")  # an empty row, or the line under a header
+RULE = re.compile(r"[-=+|:,;\s]*")  # matches an empty row, or a divider such as `---+---`
 WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\{[^{}]*+\})|(\S+)')
 NOT_ONLY_NUMBERS = re.compile(r"[^\W\d]|[#:]")
 OTHER_COMMA = re.compile(r"(?<![0-9]),|,(?![0-9])")  # a comma that cannot be a decimal comma
@@ -158,10 +158,12 @@ def _find_separator(lines: list[str]) -> str:
     scores = {each: sum(map(_has_value, rows)) for each, rows in splits.items()}
     for each, rows in splits.items():
         widths = {len(cells) for cells in rows}
-        padded = each == "\t" and len({line.count(each) for line in sample}) == 1  # a row may end in blanks
+        # Equal numbers of tabs count as equal widths.
+        padded = each == "\t" and len({line.count(each) for line in sample}) == 1
         if scores[each] and len(rows) == len(sample) and (len(widths) == 1 or padded) and min(widths) > 2:
             return each
-    if max(scores.values()) * 3 <= len(sample):  # so few lines have values that they may be only a title
+    # Too few lines have numbers to judge by, so also count the lines that split.
+    if max(scores.values()) * 3 <= len(sample):
         scores = {each: scores[each] + len(rows) for each, rows in splits.items()}
     return next(each for each in SEPARATORS if scores[each] * 2 >= max(scores.values()))
 
@@ -174,7 +176,7 @@ def _try_split(line: str, separator: str) -> list[str] | None:
     """Split the line at `separator`. Returns None if the result suggests that this is the wrong separator."""
     cells = _row(0, line, separator).cells
     if separator in ("\t", SPACES) and any(cell.endswith((",", ";")) for cell in cells):
-        return None  # the spaces only pad the real separator
+        return None  # the real separator is `,` or `;`, followed by white space
     words = _words(line) if separator == "," and not OTHER_COMMA.search(line) else []
     if len(words) > 1 and any(map(is_number, words)):
         return None  # the commas are decimal commas, and spaces separate the columns
@@ -213,7 +215,7 @@ def _words(line: str) -> list[str]:
 def _continues(cells: list[str], word: str) -> bool:
     """Whether `word` belongs to the previous cell, as in `5 ms`, `RTT (ms)` or a date followed by a time.
 
-    The `s` in `1 s 5` does not: it is a node's name.
+    In the link `1 s 5`, the `s` stays a cell of its own, because there it is a node's name and not a unit.
     """
     if word.strip("()[]").lower() not in UNITS:
         return word[2:3] == ":" and is_moment(f"{cells[-1]} {word}") and " " not in cells[-1]

@@ -87,13 +87,16 @@ def _match(text: str) -> re.Match[str] | None:
         return None
     if wrapped := NUMPY.fullmatch(text):
         text = wrapped[1]
-    # A leading apostrophe is how a spreadsheet marks a number kept as text.
+    # Normalise the text, and strip the leading apostrophe with which a spreadsheet marks a number stored as text.
     match = QUANTITY.fullmatch(unicodedata.normalize("NFKC", text).lower().replace("−", "-").strip().lstrip("'"))
     return match if match and (not match["unit"] or match["unit"] in UNITS) else None
 
 
 class Numbers:
-    """Reads the numbers of one file. `1,234` alone could be 1.234 or 1234, and the file's other `cells` tell which."""
+    """Parses the numbers of one file.
+
+    `1,234` could mean 1.234 or 1234, so the decimal mark is inferred from all of the file's `cells`.
+    """
 
     def __init__(
         self,
@@ -113,7 +116,8 @@ class Numbers:
     def within(self, cells: list[str]) -> "Numbers":
         """Return a parser for one column, which takes the decimal mark from that column's `cells` if they show it.
 
-        The rest of the file is only a fallback, since a `10,20` in another column may be a list.
+        If they do not, return this parser, which looks at the whole file. The column comes first because a `10,20` in
+        another column may be a list and not a decimal number.
         """
         written = (_match(cell) for cell in cells if type(cell) is str and not cell.isdigit())
         plain = self._commas_separate and not any("," in cell for cell in cells)
@@ -121,7 +125,7 @@ class Numbers:
         return Numbers(cells, self._decimal) if shows_its_mark else self
 
     def quantity(self, text: str) -> tuple[float, str | None]:
-        """The value, and its unit if it has one."""
+        """Parse a cell such as `5 ms`, and return its number and its unit. The unit is None if the cell has none."""
         if type(text) is Exact or (PLAIN.fullmatch(text) and (self._points_are_decimal or "," not in self._marks)):
             return float(text), None
         if text == UNCALCULATED:
@@ -146,7 +150,7 @@ class Numbers:
         return value * MS_PER[unit or default_unit]
 
     def _plain(self, digits: str, text: str) -> str:
-        """The digits with a decimal point and no groups of thousands."""
+        """Rewrite `digits` for `float`: with `.` as the decimal mark, and with no thousands separators."""
         if not (mark := _evident_mark(digits)):
             if digits.isdigit():
                 return digits

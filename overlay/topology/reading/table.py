@@ -1,4 +1,4 @@
-"""A table that a person or a spreadsheet wrote: its rows, its header and its numbers."""
+"""`Table`: the rows of a text file or a spreadsheet, with methods to find its header, titles and footer."""
 
 import re
 import unicodedata
@@ -40,7 +40,7 @@ def counts_up(cells: Sequence[str]) -> bool:
 @dataclass(frozen=True)
 class Header:
     row: Row
-    columns: dict[str, int]  # the position of each column that was looked for
+    columns: dict[str, int]  # the caller's key for a column, such as "source" -> the column's position
     rows: list[Row]  # the rows under the header
 
     def cell(self, row: Row, key: str) -> str:
@@ -70,7 +70,10 @@ class Table:
         )
 
     def drop_footer(self, names: Collection[str] = ()) -> None:
-        """Drop the totals and remarks under the table. A row stays if its name is in `names` or appears above."""
+        """Drop the rows of totals and remarks at the end of the table.
+
+        A row that looks like one is kept if its first cell is a node: a name that is in `names` or in an earlier row.
+        """
         end = len(self.rows)
         while end > max(2, len(self.rows) - MAX_TITLE_ROWS) and _is_footer(self.rows[end - 1]):
             end -= 1
@@ -105,7 +108,10 @@ class Table:
         return Header(row, columns, rows)
 
     def titles(self, line: int, what: str) -> list[str]:
-        """The titles and comments above `line`, and the remarks under the table. Skipped rows get a notice."""
+        """Return the text of the titles and comments above `line`, and of the remarks under the table.
+
+        Also adds a notice that rows were skipped above `what`, such as "the header", if any were.
+        """
         if skipped := [" ".join(filter(None, row.cells)) for row in self.rows[:MAX_TITLE_ROWS] if row.line < line]:
             self.notices.append(f"skipped {count(len(skipped), 'line')} above {what}: {examples(skipped)}")
         return [" ".join(row.cells) for row in self.comments if row.line < line] + skipped + self.remarks
@@ -132,12 +138,13 @@ def _is_footer(row: Row) -> bool:
     first, *rest = row.cells
     if heading(first) in SUMMARIES:
         return all(map(is_value, rest))
-    # A link written with another separator than the rest is an error, not a remark.
+    # A single cell of several words is a remark, unless it ends in a number. Then it is probably a link with the wrong
+    # separator, which must be reported as an error.
     return not rest and " " in first and not is_number(re.split(r"[\s,;|]", first)[-1])
 
 
 def read_table(path: str | Path, *, encoding: str | None = None, decimal: str | None = None) -> Table:
-    """The table in a text file or a workbook."""
+    """Read the table in a text file or an .xlsx workbook."""
     source = str(path)
     with placed(source):
         data = read_bytes(source)

@@ -1,7 +1,7 @@
 """From bytes on disk to text.
 
-Decoding is one call, in the encoding that the file or the user names, or else in UTF-8. Files in Windows-1252 have
-opened without --encoding in every release, so they still do, with a notice.
+A file is decoded in the encoding that it declares or that the user gives, or else as UTF-8. If UTF-8 fails, Western
+European text is read as Windows-1252 with a notice, because every release has accepted such files.
 """
 
 import codecs
@@ -60,7 +60,7 @@ def decode(source: str, data: bytes, encoding: str | None) -> Text:
 def read_bytes(source: str) -> bytes:
     try:
         with open(source, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)  # read one byte too many to detect excess: a pipe has no size
+            data = file.read(MAX_FILE_BYTES + 1)  # one extra byte shows that the file is too large, even for a pipe
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
     if len(data) > MAX_FILE_BYTES:
@@ -69,7 +69,7 @@ def read_bytes(source: str) -> bytes:
 
 
 def _decode(source: str, data: bytes, asked: str | None) -> tuple[str, tuple[str, ...]]:
-    """The text, and a notice if its encoding was a guess."""
+    """Return the decoded text, and a notice if the encoding had to be guessed."""
     declaration = DECLARATION.match(data[:200])
     declared = declaration[1].decode() if declaration else None
     named = marked_encoding(data) or asked or unmarked_utf16(data) or declared
@@ -91,6 +91,7 @@ def _decode(source: str, data: bytes, asked: str | None) -> tuple[str, tuple[str
 
 
 def _is_western(data: bytes) -> bool:
-    # A file that also has valid non-ASCII UTF-8 is damaged or mixed. Windows-1252 could spell one name in two ways.
+    # Rule out a file that also has valid non-ASCII UTF-8. It is damaged or mixes encodings, and decoding it as
+    # Windows-1252 could turn one node's name into two different names.
     has_utf8 = not data.decode(errors="ignore").isascii()
     return not has_utf8 and not NOT_WESTERN.search(data.decode("cp1252", errors="replace"))

@@ -13,9 +13,10 @@ from .numbers import UNCALCULATED, Exact, is_number
 from .place import examples, quote
 
 MAX_UNPACKED_BYTES = 2 * MAX_FILE_BYTES
-EMPTY_CELL = re.compile(rb'<c r="[A-Z0-9]++"[^<>/]*+/>')  # such a cell has only a style
-# Matches a formula cell whose saved value is missing, or matches the pattern filled in for %s. MARK replaces it.
+EMPTY_CELL = re.compile(rb'<c r="[A-Z0-9]++"[^<>/]*+/>')  # matches a cell that has a style but no value
+# Matches a formula cell that was never calculated: its saved value is missing, or matches the regex given for %s.
 FORMULA = rb'<c (r="[A-Z0-9]++")(?![^>]*t="str")[^<>/]*+><f\b[^<>]*+>(?:[^<]*+</f>)?(?:<v ?/>|<v>%s</v>)?</c>'
+# The replacement for a match of FORMULA: a text cell that holds UNCALCULATED.
 MARK = rb'<c \1 t="str"><v>%s</v></c>' % UNCALCULATED.encode()
 TOTAL = re.compile("all|overall|(grand )?total|sum|average|avg|mean|median", re.IGNORECASE)
 MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z])([0-9]{1,7}):\1([0-9]{1,7})"')
@@ -87,18 +88,18 @@ def _checked_widths(xml: bytes) -> list[int]:
 
 
 def _rows(parser: Any, xml: bytes, widths: list[int]) -> list[Row]:
-    """A sheet's rows as a saved CSV has them: without the empty columns on the left, and padded to one width."""
+    """Return a sheet's rows as if saved as CSV: without the empty columns on the left, and padded to one width."""
     wide_rows = sum(width >= MAX_ROUTED_NODES for width in widths)
     rows: dict[int, dict[int, str]] = {}
     for number, cells in parser.parse():
         if row := {cell["column"]: text for cell in cells if (text := _text(cell["value"]))}:
             check_limit(max(row), MAX_COLUMNS, "columns")
             rows[number] = row
-            # A matrix with too many nodes is refused at its header, before its other rows are parsed.
+            # Refuse a matrix with too many nodes as soon as its header is read, to avoid parsing the other rows.
             if len(row) > MAX_ROUTED_NODES and max(row) - 1 > MAX_ROUTED_NODES and not TOTAL.fullmatch(row[max(row)]):
                 check_limit(wide_rows - 1, MAX_ROUTED_NODES, "nodes in the matrix")
             if len(row) >= MAX_ROUTED_NODES:
-                wide_rows = 0  # check only the header, the one row that shows whether the last column is a total
+                wide_rows = 0  # skip the check for later rows: only the header shows if the last column is a total
     merged = [(letter[0] - ord("A") + 1, int(top), int(end)) for letter, top, end in MERGED_DOWN.findall(xml)]
     check_limit(sum(abs(end - top) for _, top, end in merged), MAX_ITEMS, "merged cells")
     for column, top, end in merged:  # copy a vertically merged cell into each row that it spans
