@@ -1,4 +1,4 @@
-"""What one node pays, and its term of a lower bound on what the best choice of heads would cost."""
+"""A node's cost, and its share of a lower bound on the cost of the best possible choice of heads."""
 
 import math
 from collections.abc import Iterable
@@ -20,11 +20,11 @@ def node_cost(is_head: bool, opening_cost: float, demand: float, head_distance_m
 def dual_radius(candidates: Iterable[tuple[float, float]]) -> float:
     """The node's dual variable v for the lower bound: the least max(distance, exact radius) of any candidate.
 
-    `candidates` holds that pair for each node that may be a head, this one included.
+    `candidates` holds (distance, exact radius) for each node that may be a head, this node included.
     """
     return min((max(pair) for pair in candidates), default=math.inf)
 
 
 def lower_bound_term(demand: float, dual_radius_ms: float) -> float:
-    """The node's share of the lower bound. The dual radii are feasible, so the shares sum to at most the optimum."""
+    """Return the node's share of the lower bound. By LP duality, all shares sum to at most the optimal cost."""
     return demand * dual_radius_ms if demand else 0.0

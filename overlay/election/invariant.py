@@ -3,8 +3,8 @@
 1. A client has a head of no larger radius within β·r.
 2. A head has no other head of no larger radius within 2·r.
 
-The paper activates one node at a time. Real nodes act together, and two heads of equal radius would
-close together for ever, so between equal radii only the loser of a fixed order closes.
+The paper lets one node act at a time. Real nodes act at once, so two heads of equal radius could both step down, again
+and again. Between equal radii, therefore, only the loser of a fixed tie-break steps down.
 """
 
 import hashlib
@@ -25,7 +25,10 @@ class Head(NamedTuple):
 
 @lru_cache(maxsize=16384)
 def tie_break_key(name: str) -> bytes:
-    """The order that breaks ties. It is a hash, since names often follow the topology and would chain the waits."""
+    """Return the sort key that breaks ties between nodes.
+
+    It is a hash, since names often follow the topology: in name order, each node would wait for the one beside it.
+    """
     return hashlib.blake2s(name.encode(), digest_size=8).digest()
 
 
@@ -51,6 +54,6 @@ def holds(is_head: bool, radius_ms: float, beta: float, heads: Iterable[Head]) -
 
 
 def outranking(name: str, radius_ms: float, others: Iterable[Head]) -> list[Head]:
-    """The heads that this node gives way to: those with a smaller radius, or an equal one and the tie-break."""
+    """Return the heads that outrank this node: their radius is smaller, or is equal and they win the tie-break."""
     own = tie_break_key(name)
     return [o for o in others if o.radius_ms < radius_ms or (o.radius_ms == radius_ms and tie_break_key(o.name) <= own)]

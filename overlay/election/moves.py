@@ -1,7 +1,8 @@
-"""Priced moves, from one set of heads that satisfies the invariant to a cheaper one that does too.
+"""Priced moves: changes to the set of heads that lower the total cost and keep the invariant.
 
-A client opens, a client replaces a head, or a head closes. Each move lowers the cost, so the moves end.
-The moves count on heads keeping to the low end of their bands, and on clients widening their radii when they must.
+A client opens (becomes a head), a client replaces a head, or a head closes. Each move lowers the cost, so they cannot
+go on for ever. A node may take any radius from a range, its band. The moves assume that heads keep to the low end of
+their bands, and that clients widen their radii when they must.
 """
 
 import math
@@ -11,9 +12,9 @@ from typing import Literal, NamedTuple
 from .invariant import SEPARATION
 
 MARGIN = 0.05  # in a cold start, a move must save this share of the mover's opening cost
-# The share to save after a cold start. It is larger, or heads would follow every passing swing of latency.
+# The same share after a cold start. It is larger, or heads would follow every passing swing of latency.
 LATER_MARGIN = 0.2
-# The standard errors to subtract from a saving that rests on a sample. Otherwise the luckiest sample would move.
+# How many standard errors to subtract from a saving estimated from a sample. Otherwise lucky samples would cause moves.
 STANDARD_ERRORS = 2.0
 HEAD_SLACK = 0.04  # a head takes a radius this share above the low end of its band
 
@@ -25,19 +26,20 @@ class Position(NamedTuple):
     demand: float
     head: Hashable | None  # a head names itself
     d1_ms: float  # The distance to the node's head.
-    d2_ms: float  # The distance to the nearest other head with a free seat; infinite if none is known.
+    d2_ms: float  # The distance to the nearest other head with room for a client; infinite if none is known.
     # The largest radius that the node may take, or a little less; None if it may not be a head.
     widest_ms: float | None
-    sole_cover: Hashable | None  # see `sole_cover`
+    sole_cover: Hashable | None  # the head that this node depends on for rule 1, if any; see `sole_cover`
     is_head: bool = False
     radius_ms: float = 0.0  # This field and the next three matter only for a head, and for the node that prices a move.
     opening_cost: float = math.inf
     free_seats: float = math.inf  # For a client that prices a move, this is its capacity as a head.
-    # How many other nodes name it as `head` or `sole_cover`. A node that sees fewer cannot price its closing.
+    # How many other nodes name this head as their `head` or `sole_cover`. A node that sees fewer of them cannot work
+    # out the cost of closing this head.
     dependants: int = 0
     doubt_ms: float = 0.0  # the pricing node's allowance for noise in this node's distances
     weight: float = 1.0  # How many nodes this one stands for, if the pricing node measures only a sample.
-    replaceable: bool = True  # False in a head whose clients the pricing node could not serve
+    replaceable: bool = True  # False for a head whose clients the pricing node could not serve
 
 
 Others = Iterable[tuple[float, Position]]  # with the distance to each in ms
@@ -52,7 +54,7 @@ class Move(NamedTuple):
 
 
 def head_radius(band: tuple[float, float], previous: float | None = None) -> float:
-    """The radius for a head: near the low end of its band, with room for the band to drift.
+    """Return a head's radius: near the low end of `band`, its allowed range, with room for that range to drift.
 
     At the low end a head covers the most clients, and conflicts with the fewest other heads.
     """
@@ -65,9 +67,11 @@ def head_radius(band: tuple[float, float], previous: float | None = None) -> flo
 def sole_cover(
     widest_ms: float | None, heads: Iterable[tuple[Hashable, float, float]], beta: float, own: Hashable | None = None
 ) -> Hashable | None:
-    """The head without which rule 1 could fail at this node, if any. `heads` holds (id, radius, distance).
+    """Return the head that this node depends on for rule 1, or None if it has a spare or needs none.
 
-    A head gives its id as `own`, and gets that back if no other head would cover it.
+    `heads` holds (id, radius, distance) for each head.
+
+    If this node is a head, pass its id as `own`. That id is returned if no other head would cover it.
     """
     if widest_ms is None:
         return None
@@ -86,10 +90,11 @@ def best_move(me: Position, radius_ms: float, others: Others, beta: float, margi
     nodes = [(0.0, me), *others]
     heads = {node.id: (ms, node) for ms, node in nodes if node.is_head}
     crowded = {h.id for ms, h in heads.values() if ms - h.doubt_ms <= SEPARATION * max(radius_ms, h.radius_ms)}
-    if len(crowded) > 1:  # no move is possible, so spare the passes over the view below
+    if len(crowded) > 1:  # two heads are too near, and a move can replace only one, so stop early
         return None
     comers = [(ms, node) for ms, node in nodes if ms < node.d1_ms or node is me]
-    # A full head does not count for rule 2, but it would as soon as a client left it.
+    # Treat a full head as too near if this node would take one of its clients. Rule 2 ignores a head only while it is
+    # full.
     crowded |= {n.head for _, n in comers if n.head in heads and heads[n.head][1].free_seats <= 0}
     gain = -me.opening_cost - _estimated_extra(comers)
     taken = len(comers) - 1
@@ -130,7 +135,7 @@ def _extra(node: Position, new_ms: float) -> float:
 
 
 def _estimated_extra(movers: Others) -> float:
-    """How much more the movers would pay at these distances, erring on the high side where they are a sample."""
+    """Estimate how much more these nodes would pay at the given distances. Err on the high side for a sample."""
     extras = [(node.weight, _extra(node, ms)) for ms, node in movers if node.weight]
     variance = sum(weight * (weight - 1) * extra**2 for weight, extra in extras if weight > 1 and math.isfinite(extra))
     return sum(weight * extra for weight, extra in extras) + STANDARD_ERRORS * math.sqrt(variance)
@@ -141,7 +146,10 @@ def _covers(radius_ms: float, ms: float, node: Position, beta: float) -> bool:
 
 
 def _seated(strays: int, heads: Iterable[Position], closing: Hashable) -> bool:
-    """Whether each other head with room could take all `strays` and not fill up. A full head covers no newcomer."""
+    """Whether each other head with room could take all `strays`, the clients that must move, and still have room.
+
+    It must not fill up, since a full head covers no new node.
+    """
     return all(not 0 < head.free_seats <= strays for head in heads if head.id != closing)
 
 

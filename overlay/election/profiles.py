@@ -1,4 +1,4 @@
-"""The two sets of constants that the one invariant runs with."""
+"""The two profiles, `paper` and `tuned`. Each is a set of constants for the same invariant."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,6 +24,6 @@ def _paper_band(opening_cost: float, around: Around) -> tuple[float, float]:
 
 
 PAPER = Profile("paper", 4.0, 4.0, 17.0, _paper_band)
-# Heads 2.2·r apart cost less than those 2.5·r apart, and are still clear of the 2·r at which one closes.
+# The spacing is 2.2: heads 2.2·r apart cost less than heads 2.5·r apart, and keep a margin over rule 2's limit of 2·r.
 TUNED = Profile("tuned", 2.5, 2.2, (1 + 2.5 * TUNED_BAND) / TUNED_COST_SHARE, tuned_band)
 PROFILES = {profile.name: profile for profile in (TUNED, PAPER)}

@@ -12,7 +12,8 @@ Around = Iterable[tuple[float, float]]
 RADIUS_FLOOR_MS = 2.0**-10
 RADIUS_CEILING_MS = 2.0**60  # Far above the radius of any finite cost, since clamped radii would tie.
 
-# σ: the share of the opening cost that a ball must collect. Smaller balls make up for the invariant's slack.
+# σ: the ball around a node grows until the demand inside it pays this share of the opening cost. A share below 1 gives
+# smaller radii, which makes up for the invariant letting a head be several radii away.
 TUNED_COST_SHARE = 0.35
 TUNED_BAND = 1.5  # γ: a radius may be up to this many times the ball's size ρ before it is reset.
 TUNED_STEPS_PER_DOUBLING = 8
@@ -60,7 +61,7 @@ def tuned_band(opening_cost: float, around: Around) -> tuple[float, float]:
 
 
 def radius_in_band(band: tuple[float, float], previous: float | None) -> float:
-    """Keep the previous radius while it is in the band, or else take the step nearest to its middle."""
+    """Keep the previous radius if it is within `band`, or else take the power of 2^(1/8) nearest the band's middle."""
     low, high = band
     if previous is not None and low <= previous <= high:
         return previous

@@ -1,7 +1,7 @@
 """What `--cross-zone` adds to the distance between two zones.
 
-`avoid` is a border, and no large penalty. No finite penalty gives a head to a zone with little demand, and a huge one
-would leak into radii, prices and the range.
+`avoid` makes the zones elect separately (a border), and is not just a large penalty. No finite penalty would give a
+zone with little demand its own head, and a huge one would distort radii, prices and the range.
 """
 
 import math

@@ -13,20 +13,23 @@ ASSUMED_FAILOVER_MS = 800  # The failover time to assume for a head of 0.1, whic
 class Dialect(NamedTuple):
     """What a peer can do. 0.1 has none of these abilities, and 0.2 lacks the last three."""
 
-    # The peer answers probes and opens sessions with clients. Otherwise it is measured, and polled, by knocks.
+    # The peer answers probes and opens sessions with clients. Otherwise it is measured and polled with knocks, the
+    # first message of a handshake.
     direct_sessions: bool
-    # The peer announces which head it uses. Otherwise a head cannot count it, and assumes that it has some clients.
+    # The peer announces which head it uses. Otherwise heads cannot count their clients, and assume that they have some.
     names_its_head: bool
     subscribes: bool  # The peer asks for the announcements that it wants. Otherwise it is sent every version in full.
-    # The peer takes small fragments. Otherwise a path that drops large datagrams can only be reported.
+    # The peer accepts small fragments. Otherwise we can report a path that drops large datagrams, but not avoid the
+    # loss.
     small_fragments: bool
     # The peer answers a census. Otherwise its neighbours answer for it, and for whatever they have in view.
     answers_census: bool
     # The peer waits for a node that restarts in place. Otherwise a head must hand over before it falls silent.
     waits_for_restarts: bool
-    # The peer helps to test whether connections get in. A node with no such neighbour assumes that they do.
+    # The peer helps to test whether inbound connections reach us. A node with no such neighbour assumes that they do.
     dials_back: bool
-    # The peer answers a census `Question`. Otherwise only others measure the round trips to it, and it names no cost.
+    # The peer answers a census `Question`. Otherwise it measures no round trips for the matrix, and does not tell
+    # `overlayd explain` at which cost it would be a head.
     answers_questions: bool
 
 
@@ -45,7 +48,10 @@ def dialect_of(capabilities: int) -> Dialect:
 
 
 def assumed_capabilities(answers_probes: bool) -> int:
-    """The capabilities to assume when measuring a node known only from a census. Every release answers a knock."""
+    """Return the capabilities to assume when measuring a node that is known only from a census.
+
+    With none, the node is measured by the first message of a handshake, which every release answers.
+    """
     return Capability.DIRECT if answers_probes else 0
 
 
@@ -56,5 +62,8 @@ def old_release(announcement: Announcement) -> str | None:
 
 
 def implied_seat(announcement: Announcement) -> Seat:
-    """The `Seat` to assume for a head of 0.1, which sends none: it serves whoever reaches it, and has no standby."""
+    """Return the `Seat` (a head's answer to a client) to assume for a head of 0.1, which sends none.
+
+    Such a head admits whoever reaches it, and has no standby.
+    """
     return Seat(True, 0, announcement, ASSUMED_FAILOVER_MS, None, ())

@@ -60,7 +60,7 @@ class Drops:
             self._events.append(Notice(f"refused {source}: {REASONS[reason]} (further drops are only counted)"))
 
     def clear_sender(self, source: Address) -> None:
-        """The sender has linked, so its earlier refusals no longer apply."""
+        """Forget the drops recorded for this sender. It is now a neighbour, so they no longer apply."""
         for reason in REASONS:
             self._senders.pop((source, reason), None)
 

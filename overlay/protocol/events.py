@@ -12,20 +12,20 @@ class Changed:
 
     A node starts as a client with no head.
 
-    `head` is where traffic should go. A head names itself, except at the two ends of a hand-over: while its service
-    is starting it names the head that it replaces, and while it waits for its clients to leave, its successor.
+    `head` is where traffic should go. A head names itself, with two exceptions in a hand-over. While its service is
+    starting, it names the head that it replaces. While it waits for its clients to leave, it names its successor.
     """
 
     role: Role
     head: HeadStatus | None
     reason: str
     serving: HeadStatus | None = None  # This node as its clients see it; None unless its role is head.
-    term: int = 0  # grows whenever the service should be started, or its hook run again
+    term: int = 0  # a counter that goes up whenever the service should be started, or its hook run again
     serve: bool = False  # the service should run here: on a head, and on a warm standby
     backup: HeadStatus | None = None  # Where to send a request that the head fails to answer.
     former_head: str = ""  # What became of the previous head, such as "stopped answering".
     former_head_died: bool = False  # The previous head fell silent, so connections to it will not end by themselves.
-    run: int = 0  # grows whenever the service's process should be started, in place of any that still runs
+    run: int = 0  # a counter that goes up whenever the service's process should be started, replacing any old one
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class CountConnections:
 class SendFromFreshPort:
     """Send this datagram from a new socket, then close the socket.
 
-    The neighbour that receives it learns that its NAT or firewall lets new connections in.
+    If the datagram arrives, the receiver learns that its own NAT or firewall lets new connections in.
     """
 
     data: bytes
@@ -78,7 +78,7 @@ class LinkDown:
 
 @dataclass(frozen=True)
 class Notice:
-    """Something that an operator should read. The node keeps these few, so log every one."""
+    """A message for the operator. The node sends few of these, so log every one."""
 
     message: str
 

@@ -1,13 +1,13 @@
-"""What a node hands to its successor in a restart in place: enough that no peer can tell the two apart.
+"""The memory: the state that a node passes to the next daemon in a restart in place, so that no peer sees a change.
 
-The memory is the node's own objects, encoded. Each part declares what it keeps in its own module, as a `Kept` class.
+The memory is the node's own objects, serialised. Each part declares what it keeps as a `Kept` class in its module.
 
-The successor may be another release. So the names of fields must stay, a new field needs a default, and unknown fields
+The next daemon may be another release. So field names must not change, a new field needs a default, and unknown fields
 are skipped. Raise `VERSION` only for a change that one of the two releases would misread. Times are on the monotonic
 clock, which both processes share.
 
-A memory includes the sessions, since a node that made its links anew would leave the view for a moment, and radii would
-change. So it holds the counters that serve as the cipher's nonces. It must be used once, and never be stored.
+The memory includes the sessions: a node that had to reconnect would drop out of its peers' views for a moment, and
+their radii would change. The sessions hold the cipher's nonce counters, so use a memory only once, and never store it.
 """
 
 from msgspec import Struct
@@ -16,4 +16,4 @@ VERSION = 1
 
 
 class Kept(Struct, dict=True):
-    """The fields of such a class outlive a restart in place. The attributes that its methods add start afresh."""
+    """Base class for state that survives a restart in place. Declared fields are saved; other attributes are not."""

@@ -3,9 +3,9 @@
 The daemon and the simulator drive this same object. After every call, send what `take_datagrams` returns and
 arrange to call `tick` at `deadline`. Times are seconds on any monotonic clock.
 
-Inside, a change only schedules a review: the mesh makes a view, the election answers it, and the mesh carries that
-out. Reviews are spaced out, so a burst costs one run of Dijkstra's algorithm and one update on each link. News that
-no failover waits for at a client, such as prices, is only relayed at first, and reviewed when its flood has passed.
+Inside, a change only schedules a review: the mesh builds a view, the election decides on it, and the mesh applies the
+decision. Reviews are spaced out, so a burst costs one run of Dijkstra's algorithm and one update on each link. A client
+relays news that no failover depends on, such as prices, first, and reviews it once the flood has passed.
 """
 
 import math
@@ -56,13 +56,13 @@ class Node:
     ) -> None:
         """Pass an `rng` only to simulate: nonces and secrets are drawn from it.
 
-        Given the `memory` that `pause` returned, this node goes on as the paused one, and its first events tell its
-        role and head. A node without a memory names `recent_head` as its head while it starts.
+        Given the `memory` that `pause` returned, this node resumes as the paused one, and its first events report its
+        role and head. Without a memory, the node reports `recent_head` as its head while it starts.
         """
         kept = _decode_memory(memory) if memory else None
         self._rng = rng = rng or SystemRandom()
         self.role: Role = "client"
-        # Gives the problems that only the driver knows. The node reports them, and decides nothing by them.
+        # A callback for the problems that only the driver knows. The node reports them, but never acts on them.
         self.host_problems: Callable[[], Iterable[Problem]] = tuple
         self.deadline = self._review_at = now
         self._election_at = now  # A review that is due before this time skips the election, and only relays news.
@@ -77,7 +77,7 @@ class Node:
         self._backup: HeadStatus | None = None
         self._called_at = self._changed_at = now
         self._review_deferred = self._left = False
-        self._busy = True  # A review is pending, other than for one of the `BACKGROUND` waits.
+        self._busy = True  # A review is pending. One that is only for a long `BACKGROUND` wait does not count.
         self._role_changes = self._head_changes = self._stalls = 0
         self._received_datagrams = self._received_bytes = 0
         self._restarts = kept.restarts + 1 if kept else 0
@@ -104,7 +104,7 @@ class Node:
 
     @property
     def launching(self) -> bool:
-        """Whether the service is wanted, and its latest start still waits for `mark_ready`."""
+        """Whether the service has been started, and the node is still waiting for `mark_ready`."""
         return self._election.succession.service.awaits_launch
 
     @property
@@ -135,7 +135,8 @@ class Node:
         self._mesh.tick(now)
         self._schedule(now)
         if now >= self._review_at:
-            # Hellos and probes are timed from `now`, so let them go out before a review takes its time.
+            # If datagrams are queued, defer the review by one tick. Hellos and probes are timed from `now`, so a slow
+            # review before they are sent would inflate their round trips.
             self._review_deferred = not (self._mesh.outbox.empty or self._review_deferred)
             if self._review_deferred:
                 return
@@ -150,7 +151,7 @@ class Node:
             if getattr(settings, fixed) != getattr(self.settings, fixed):
                 raise InputError(f"the {fixed} cannot change without a restart")
         if self._wake(now):
-            # Until the review, the mesh would go on admitting callers under the old limit.
+            # Review a new `max_clients` at once: until then, the mesh admits clients under the old limit.
             urgency = Urgency.SOON if settings.max_clients == self.settings.max_clients else Urgency.NOW
             self._mesh.configure(settings, now)
             self._election.configure(settings, now)
@@ -175,7 +176,7 @@ class Node:
             self._schedule(now, Urgency.NOW)
 
     def connections_counted(self, connections: int, now: float) -> None:
-        """The answer to a `CountConnections`."""
+        """Report the number of open connections, in answer to a `CountConnections` event."""
         if self._wake(now):
             self._election.succession.usage.note_count(connections, now)
             self._schedule(now, Urgency.NOW)
@@ -190,7 +191,7 @@ class Node:
             self._schedule(now)
 
     def service_check_skipped(self, check_id: int, now: float) -> None:
-        """This host could not run a `CheckService`, as when it has no descriptor left."""
+        """Report that this host could not run a `CheckService`, for example for lack of file descriptors."""
         if self._wake(now):
             self._mesh.checks.on_skipped(check_id, now)
             self._schedule(now)
@@ -218,7 +219,10 @@ class Node:
         return self._inquiries.progress
 
     def record_rtt(self, address: Address, rtt_ms: float, now: float) -> None:
-        """Record the driver's own measurement of a neighbour's round trip. While these come, hellos are not timed."""
+        """Record a round trip to a neighbour that the driver has measured, as by ICMP.
+
+        As long as such samples keep coming, the link is not measured by its hellos.
+        """
         if self._wake(now):
             self._mesh.links.record_rtt(address, rtt_ms, now)
             self._schedule(now)
@@ -231,11 +235,11 @@ class Node:
                 session.say_bye(leaving=True)
 
     def may_pause(self, now: float) -> bool:
-        """Whether the peers know of the restart that `Settings.restarting` asks for."""
+        """Whether `pause` may be called: the peers have acknowledged `Settings.restarting`, or have had time to."""
         return self._mesh.restarts.all_told(now)
 
     def pause(self) -> bytes:
-        """Stop without a goodbye, and return the memory for this node's one successor. The memory holds secrets."""
+        """Stop without a goodbye, and return the state for the next daemon. It holds secrets; use it only once."""
         self._left = True
         mesh, election = self._mesh.remember(), self._election.remember()
         return encode(_Memory(mesh, election, self.role, self._latest.head, self._restarts))
@@ -308,8 +312,8 @@ class Node:
             due_at = now if urgency is Urgency.NOW else max(now + timers.GATHER_S, self._earliest[urgency])
             self._review_at = min(self._review_at, due_at)
             self._busy = True
-            # A client waits for a flood of prices to pass, and reviews it once. A head cannot wait, since the same
-            # announcements tell it who its clients are.
+            # A client delays the election until a flood of price updates has passed, so that it runs only once. A head
+            # cannot wait, since the same announcements tell it who its clients are.
             waits = urgency is Urgency.RELAY and self.role == "client"
             wait_s = timers.flood_s(len(self._mesh.database.held)) if waits else 0.0
             self._election_at = min(self._election_at, now + wait_s)
@@ -334,7 +338,7 @@ class Node:
         routine_gap_s = gap_s if now < self._rerouting_until else max(gap_s, timers.routine_gap_s(size))
         routine_at = now + routine_gap_s + view.slack_s
         self._earliest[Urgency.ROUTINE] = self._earliest[Urgency.RELAY] = routine_at
-        # A failover waits for the verdict on a silent head, so no gap between reviews may put that off.
+        # Leave no gap between reviews while deciding whether a silent head is dead, since a failover waits for that.
         soon_at = now if Wait.VERDICT in output.deadlines else now + gap_s + view.slack_s
         self._earliest[Urgency.SOON] = soon_at
         self._review_at = max(soon_at, min([max(flood_at, routine_at), *output.deadlines.values()]))
@@ -392,5 +396,5 @@ def _decode_memory(data: bytes) -> _Memory:
 
 
 def _identity(head: HeadStatus | None) -> object:
-    """The fields of a head whose change is worth an event: all but the distance."""
+    """Return the fields of a head that trigger an event when they change: all but the distance."""
     return head and (head.name, head.address, head.meta, head.zone)

@@ -1,4 +1,4 @@
-"""What the election answers to a view. It states what the node wants now, and the mesh works out what to change."""
+"""The result of an election review. It states what the node wants now, and the mesh works out what to change."""
 
 import enum
 from collections.abc import Mapping, Sequence, Set
@@ -17,7 +17,7 @@ class Wait(enum.Enum):
     VIEW = enum.auto()  # for the view to be complete and calm
     CLAIM = enum.auto()
     RIVAL = enum.auto()  # for another head, which may yield
-    TRIAL = enum.auto()  # for a starting service to have had its time
+    TRIAL = enum.auto()  # for a starting service's time limit
     HAND_OVER = enum.auto()  # for the last requests to a former head or backup
     EVICTION = enum.auto()  # for surplus clients to move, after `max_clients` was lowered
     HOLD_DOWN = enum.auto()
@@ -27,14 +27,14 @@ class Wait(enum.Enum):
     VERDICT = enum.auto()
     MOVE = enum.auto()
     ALARM = enum.auto()
-    WARM_HEAD = enum.auto()  # for a saving to have lasted long enough, or a cold start to end
+    WARM_HEAD = enum.auto()  # for a move's saving to have lasted long enough, or for the cold start to end
     QUEUE = enum.auto()  # for a probation to end, or a known queueing delay to be forgotten (see `queueing.py`)
     LOSS = enum.auto()  # for packet loss to have lasted long enough to act on
     MENDING = enum.auto()  # for the next run of the hook of a service that does not work
     FORGETTING = enum.auto()  # for a failure or a slow answer to be forgotten
 
 
-# These waits can last for hours, so a node that has no others counts as idle.
+# These waits can last for hours, so a node that waits for nothing else counts as idle.
 BACKGROUND = {Wait.WARM_HEAD, Wait.QUEUE, Wait.LOSS, Wait.MENDING, Wait.FORGETTING}
 
 
@@ -42,7 +42,8 @@ class Watch(NamedTuple):
     """How closely to watch a contact: a head that this node uses, or asks to use."""
 
     patience_s: float  # end the session when the contact has left hellos unanswered for this long
-    report_after_s: float | None = None  # After this long a silence, report a `Silence` and ask the witnesses.
+    # After this long a silence, report a `Silence`, and ask the `witnesses` (other clients) if they hear the head.
+    report_after_s: float | None = None
     witnesses: tuple[int, ...] = ()
 
 
@@ -73,15 +74,16 @@ class SeatAnswer(NamedTuple):
 
 
 class Output(NamedTuple):
-    announcement: Announcement  # the mesh adds addresses, links and the range
+    announcement: Announcement  # what to announce; the mesh adds the addresses, the links and the range
     need_ms: float | None  # The path distance within which to ask for announcements; None keeps the range.
     urgent: Set[int]  # the nodes to measure before the rest
     contacts: Mapping[int, Watch]  # the nodes to keep a direct session with
     # The checks to run, by the id of the node whose service is checked. That may be this node.
     checks: Mapping[int, Check]
-    answers: Mapping[int, SeatAnswer]  # for each caller
+    answers: Mapping[int, SeatAnswer]  # the answer for each caller, by node id
     first_answer: SeatAnswer | None  # The answer for a new caller; None makes it wait for a review.
-    holds: Mapping[str, float]  # For each former head that failed, by name: until when it is told to take no role.
+    # By name of each former head that failed this node: until when that head is told not to take the role again.
+    holds: Mapping[str, float]
     lost: Sequence[int]  # the nodes to count as out of reach from now
     reports: Sequence[tuple[int, HeadDown]]  # the reports of a dead head to send, each with its receiver
     refused_reports: int

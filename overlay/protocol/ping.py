@@ -1,4 +1,4 @@
-"""Ask a daemon whether it would link, without linking. A keyed daemon answers only those with its key."""
+"""Ask a daemon whether it would link, without linking. A daemon with a key answers only senders that have it."""
 
 import secrets
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class PingRequest:
         self._nonces: set[int] = set()
 
     def datagram(self) -> bytes:
-        """Build a knock with a new nonce. Call this for each try, since a copy is dropped as a replay."""
+        """Build a handshake request with a new nonce. Call this for each try, since a copy is dropped as a replay."""
         nonce = secrets.randbits(63)
         self._nonces.add(nonce)
         knock = Knock(nonce, secrets.randbits(63), self._settings.profile, False, 0, bytes(PADDING_BYTES))

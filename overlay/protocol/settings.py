@@ -1,4 +1,4 @@
-"""What a node is told. Host names are resolved before they get here."""
+"""A node's settings. Host names are resolved before they get here."""
 
 import hashlib
 import math
@@ -25,8 +25,8 @@ SERVICE_CHECKS = ("off", "own", "all")
 FAILOVER_RANGE_S = (0.1, 30.0)
 MAX_DRAIN_TIMEOUT_S = 3600.0
 
-# Controls, format characters, separators other than the space, surrogates and private use, as of Unicode 15.
-# `str.isprintable` also refuses what its own version of Unicode has not assigned, so two hosts could disagree.
+# Matches control and format characters, separators other than the space, surrogates and private use, as of Unicode 15.
+# `str.isprintable` will not do: its answer depends on Python's Unicode version, so two hosts could disagree.
 _UNPRINTABLE = re.compile(
     r"[\x00-\x1f\x7f-\xa0\xad\u0600-\u0605\u061c\u06dd\u070f\u0890\u0891\u08e2\u1680\u180e\u2000-\u200f"
     r"\u2028-\u202f\u205f-\u206f\u3000\ud800-\uf8ff\ufdd0-\ufdef\ufeff\ufff9-\ufffb\ufffe\uffff\U000110bd\U000110cd"
@@ -47,16 +47,17 @@ class Settings:
     horizon_ms: float = 10_000.0  # The upper limit on the node's range.
     # The address to announce. With None, it is the address at which the neighbours see the node.
     advertise: Address | None = None
-    http: Address | None = None  # announced for service discovery; 0.0.0.0 or :: stands for the UDP host
+    # The HTTP address to announce for service discovery; a host of 0.0.0.0 or :: means the same host as for UDP.
+    http: Address | None = None
     meta: Mapping[str, str] = field(default_factory=dict)
     keys: tuple[bytes, ...] = field(default=(), repr=False)  # The first key signs; all keys verify.
     peers: tuple[Address, ...] = ()  # fixed links
     seeds: tuple[Address, ...] = ()  # members to join through
     groups: tuple[Address, ...] = ()  # multicast addresses to look for members at
     distance: str = "auto"  # one of DISTANCES
-    moves: bool = True  # make priced moves, under the tuned profile
+    moves: bool = True  # change heads when that lowers the total cost; only under the tuned profile
     max_clients: int | None = None  # A head's limit on clients; it applies in direct mode only.
-    # How long a head may be silent. With more, a dead head would not be replaced within a second.
+    # How long a head may be silent before it is replaced. A higher default would make a failover take over a second.
     failover_s: float = 0.8
     drain_timeout_s: float = 8.0  # the longest hand-over in a drain or a stop
     drained: bool = False  # hand over, and take no role
@@ -64,19 +65,21 @@ class Settings:
     restarting: bool = False  # Ask the peers to wait during a restart in place. See `Node.may_pause`.
     awaits_ready: bool = False  # a new head is not ready until `Node.mark_ready`
     require_encryption: bool = False
-    service_check: str = "off"  # one of SERVICE_CHECKS: whose services to ask the driver to check
+    # One of SERVICE_CHECKS: the driver checks no service, only this node's own, or its head's too.
+    service_check: str = "off"
     check_digest: int = 0  # A hash of the service check, to tell whether two nodes run the same one.
     warm_standby: bool = False  # run the service as a standby too
     bound: Address | None = None  # the one address that the node listens on; None if it listens on all
-    # Every address that the node listens on, best first. Without them it cannot notice NAT.
+    # Every address that the node listens on, best first. Without this list the node cannot detect NAT.
     local: tuple[Address, ...] = ()
     zone: str | None = None  # None: the node is in every zone
     cross_zone: CrossZone = "avoid"
     version: str = ""  # The program's version, as the census reports it.
     drains_safely: bool = False  # while `drained`, a head keeps the role until a working successor has all its clients
     runs_service: bool = False  # the driver runs the service's process. See `Changed.run` and `Node.service_exited`
-    counts_connections: bool = False  # the driver answers `CountConnections`, and a hand-over waits for them
-    check_port: int = 0  # of a built-in service check, for the census
+    # The driver answers `CountConnections`, so a hand-over waits for open connections to end.
+    counts_connections: bool = False
+    check_port: int = 0  # the port of a built-in service check, which the census reports
 
     def __post_init__(self) -> None:
         check_name("name", self.name)
@@ -132,7 +135,7 @@ class Settings:
 
 
 def fingerprint(key: bytes) -> str:
-    """A short name for a key that is safe to show: no tag or session key is derived by the same hash."""
+    """Return a short name for a key. It is safe to show, since no tag or session key is derived by the same hash."""
     return hashlib.blake2s(key=key, person=b"ov-print", digest_size=4).hexdigest()
 
 

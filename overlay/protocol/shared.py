@@ -1,4 +1,4 @@
-"""The settings that ought to be the same on every node. A census compares all nodes, and a client its head."""
+"""The settings that should match on all nodes. A census compares every node's; a client compares with its head's."""
 
 import zlib
 
@@ -20,7 +20,7 @@ ANNOUNCED = (
 
 
 def shared_settings(settings: Settings, direct: bool) -> dict[str, str]:
-    """By flag. One with no effect on this node is left out."""
+    """Return the settings that should match on all nodes, by flag name. Omit any that has no effect on this node."""
     may_serve = settings.opening_cost < float("inf")
     shared = {
         "distance": "direct" if direct else "path",
@@ -29,7 +29,7 @@ def shared_settings(settings: Settings, direct: bool) -> dict[str, str]:
     }
     if may_serve or settings.service_check == "all":
         shared["service-check"] = {"off": "off", "own": "a command", "all": "a URL"}[settings.service_check]
-    if settings.service_check == "all":  # a path may hold a secret, so only its digest is told
+    if settings.service_check == "all":  # the URL's path may hold a secret, so share only its digest
         shared["service-check target"] = f"port {settings.check_port} digest {settings.check_digest:08x}"
     if settings.profile == "tuned":
         shared["moves"] = _switch(settings.moves)
@@ -47,13 +47,13 @@ def digests_of(settings: Settings, direct: bool) -> tuple[int, ...]:
 
 
 def differences(settings: Settings, direct: bool, digests: tuple[int, ...]) -> list[str]:
-    """The settings in which the node that announces these digests differs from this one."""
+    """Return the names of the settings in which another node, which announced `digests`, differs from this node."""
     pairs = zip(ANNOUNCED, digests_of(settings, direct), digests, strict=False)
     return [name for name, own, other in pairs if own and other and own != other]
 
 
 def _digest(value: str) -> int:
-    """0 for a setting that is left out."""
+    """Hash a setting's value to 16 bits. Only an omitted setting, whose value is empty, gives 0."""
     return zlib.crc32(value.encode()) % 0xFFFF + 1 if value else 0
 
 

@@ -1,4 +1,4 @@
-"""A node's state as an immutable snapshot. Encoded as JSON it is `/v1/status`; None stands for infinity too."""
+"""A node's state as an immutable snapshot, served as JSON at `/v1/status`. Infinity is written as None."""
 
 from typing import Literal
 
@@ -16,7 +16,8 @@ class Problem(Struct, frozen=True):
 
 class HeadStatus(Struct, frozen=True):
     name: str
-    address: str | None  # None while a node that listens on every address has no neighbour to tell it one
+    # None if the head listens on all addresses, and no neighbour has told it yet which one others see.
+    address: str | None
     distance_ms: float
     meta: dict[str, str]
     zone: str | None = None
@@ -25,11 +26,11 @@ class HeadStatus(Struct, frozen=True):
 class NeighbourStatus(Struct, frozen=True):
     name: str
     address: str
-    rtt_ms: float | None  # the value that both ends use; None until it is measured
+    rtt_ms: float | None  # the round trip that both ends have agreed on; None until it is measured
     up: bool
     loss: float  # share of the neighbour's recent datagrams that did not arrive
     encrypted: bool = False
-    held_ms: float = 0.0  # what load adds to `rtt_ms`
+    held_ms: float = 0.0  # the queueing delay from load, which comes on top of `rtt_ms`
 
 
 class ViewEntry(Struct, frozen=True):
@@ -39,15 +40,17 @@ class ViewEntry(Struct, frozen=True):
     radius_ms: float | None  # None: the node may not be a head
     address: str | None
     meta: dict[str, str]
-    http: str | None  # where it serves its metrics, if others can reach that
-    head: str | None = None  # the head that it uses, if it says so and that is in view
-    reachable: bool | None = None  # by the direct route; None in path mode, and while it is not measured
+    http: str | None  # the node's HTTP address for metrics, if other hosts can reach it
+    head: str | None = None  # the node's head, if the node announces one and that head is in view
+    reachable: bool | None = None  # whether the node answers direct probes; None in path mode, and until it is measured
     direct_ms: float | None = None
-    weight: float = 1.0  # how many nodes it stands for in the radius: 0 if it is not counted, above 1 in a sample
-    held_ms: float = 0.0  # the part of `direct_ms` that is put down to load, and does not count
+    # How many nodes this entry represents when the radius is computed: 0 if it is not counted, above 1 if it is one of
+    # a sample.
+    weight: float = 1.0
+    held_ms: float = 0.0  # the part of `direct_ms` that is blamed on load, and does not count as distance
     restarting: bool = False  # the node is restarting in place, so its silence is no fault
-    closed: bool = False  # NAT or a firewall lets no connection from here in, so it is a head of last resort
-    outside: bool = False  # it cannot connect to this node, so its demand does not count here
+    closed: bool = False  # NAT or a firewall blocks connections to the node, so it is a head of last resort
+    outside: bool = False  # the node cannot connect to ours, so our node ignores its demand
     zone: str | None = None
 
 
@@ -65,21 +68,21 @@ class Counters(Struct, frozen=True):
     received_datagrams: int
     received_bytes: int
     stalls: int
-    drops: dict[str, int]  # by reason, every reason present
+    drops: dict[str, int]  # dropped datagrams by reason; every reason has an entry
     probes: int = 0
-    takeovers: int = 0  # as a standby
+    takeovers: int = 0  # how often this node took the role as a standby
     moves: int = 0
-    restarts: int = 0  # in place, since the process began
+    restarts: int = 0  # restarts in place since the process began
 
 
 class ForwardStatus(Struct, frozen=True):
-    """Of one `--forward`. For UDP, a sender counts as a connection."""
+    """The counters of one `--forward`. For UDP, each sender counts as a connection."""
 
-    name: str  # as the option writes it
+    name: str  # the forward as it is written in `--forward`
     open: int = 0
-    waiting: int = 0  # those of the open connections that no head has accepted yet
+    waiting: int = 0  # how many open connections no head has accepted yet
     opened: int = 0
-    limit: int | None = None  # of open connections; None until the forwarding process runs
+    limit: int | None = None  # the most open connections allowed; None until the forwarding process runs
     sent_bytes: int = 0  # to the head
     received_bytes: int = 0
     failures: dict[str, int] = {}  # by reason
@@ -102,46 +105,50 @@ class Status(Struct, frozen=True):
     cluster: str
     address: str | None
     healthy: bool
-    range_ms: float  # how far it hears
-    at_horizon: bool  # it needs to hear farther than the horizon lets it
+    range_ms: float  # the node receives announcements from every node within this distance
+    at_horizon: bool  # the node needs a wider range than its horizon allows
     name_conflicts: tuple[str, ...]  # names that two live nodes in view share
     refused: tuple[Refusal, ...]  # the latest senders whose datagrams were dropped
     counters: Counters
     distance: Literal["direct", "path"] = "path"
-    state: str = ""  # the node's state as a candidate
+    state: str = ""  # the node's state in the election, such as "client", "claiming" or "head"
     ready: bool = False  # it is a head whose service runs, and that new traffic should go to
     drained: bool = False
     clients: tuple[str, ...] = ()
-    max_clients: int | None = None  # None too where the limit does not count: in path mode
+    max_clients: int | None = None  # None if there is no limit, and in path mode, where it does not apply
     standby: str | None = None
     held_back_ms: float | None = None  # the node failed, and takes no role for this much longer
     lost: tuple[ViewEntry, ...] = ()  # nodes that lately left the view without a goodbye
     failing: dict[str, str] = {}  # how the operator's commands failed in their latest run; the daemon fills it in
-    load_delay_ms: float = 0.0  # what load adds to this head's round trips, or to this client's to its head
-    counted_demand: float | None = None  # if `demand` has drifted a little: the earlier value, which still counts
+    # The queueing delay from load: on a head's round trips, or on a client's round trip to its head.
+    load_delay_ms: float = 0.0
+    # The earlier demand that the election still uses, if `demand` has changed only a little.
+    counted_demand: float | None = None
     serve: bool = False  # the service should run here: on a head, and on a warm standby
     warm: bool = False  # it is a standby whose service runs
     backup: HeadStatus | None = None
-    service_failure: str | None = None  # how its own service, or a head's as seen from here, fails the check
+    # Why the service check fails, for this node's service or for a head's as checked from here.
+    service_failure: str | None = None
     zone: str | None = None  # None: it is in every zone
     cross_zone: str | float = "avoid"  # or "never", or a penalty in ms
-    translated: tuple[str, ...] = ()  # the addresses of NAT at which neighbours see it
-    closed: tuple[str, ...] = ()  # the addresses at which it is seen, and that let no connection in
+    translated: tuple[str, ...] = ()  # the NAT addresses at which neighbours see this node
+    closed: tuple[str, ...] = ()  # this node's addresses at which NAT or a firewall blocks inbound connections
     keys: tuple[str, ...] = ()  # the fingerprints of the loaded keys; the first signs
-    reach_ms: float | None = None  # the farthest that a head can be, and still cover it; None if it may not be a head
-    service_pid: int | None = None  # of `--service-command`, while that runs; the daemon fills it in
+    # The distance within which a head can cover this node; None if this node may not be a head.
+    reach_ms: float | None = None
+    service_pid: int | None = None  # the pid of `--service-command` while it runs; the daemon fills it in
     forwards: tuple[ForwardStatus, ...] = ()  # the daemon fills it in
-    problems: tuple[Problem, ...] | None = None  # the critical ones first. None only as read from 0.3 or older
-    at_node_limit: bool = False  # it is at its horizon because its range holds as many nodes as one may
+    problems: tuple[Problem, ...] | None = None  # the critical ones first; None only in a status from 0.3 or older
+    at_node_limit: bool = False  # `at_horizon` is due to the limit on nodes in view, and not to `--horizon`
 
     @property
     def head_is_closed(self) -> bool:
-        """Its head is a last resort: NAT or a firewall lets no connection from here in."""
+        """Whether NAT or a firewall blocks connections from here to this node's head, which is then a last resort."""
         return any(entry.closed for entry in self.view if self.head and entry.name == self.head.name)
 
 
 class Group(Struct, frozen=True):
-    """Encoded as JSON it is a line of `overlayd watch`. The fields are those of `Status`, but for two."""
+    """One line of `overlayd watch`, as JSON. The fields are as in `Status`, except for `head` and `clients`."""
 
     role: Role
     serve: bool
@@ -161,36 +168,38 @@ class Member(Struct, frozen=True):
     radius_ms: float | None
     cost: float | None
     lower_bound: float | None
-    state: str  # the candidacy's, or "drained", "unhealthy", "warm" or "held back"; empty if it is not known
+    state: str  # as `Status.state`, or "drained", "unhealthy", "warm" or "held back"; empty if it is not known
     standby: str | None
     clients: tuple[str, ...]
-    answered: bool  # False: it runs 0.1 or lies behind such a node, and is known from others' views
+    # False if the node is known only from others' views, since it runs 0.1 or lies behind a node that does.
+    answered: bool
     zone: str | None = None
-    # A node of 0.1 or 0.2 does not tell these, and one of 0.2 drops them from the answers that it passes on.
+    # Nodes of 0.1 and 0.2 do not report the next five fields, and 0.2 drops them from the answers that it relays.
     version: str | None = None
     opening_cost: float | Literal["inf"] | None = None
     demand: float | None = None
     keys: tuple[str, ...] | None = None  # as in `Status`
-    settings: dict[str, str] = {}  # those that ought to agree, by flag
+    settings: dict[str, str] = {}  # the settings that should match on all nodes, by flag name
     meta: dict[str, str] = {}
     problems: tuple[Problem, ...] = ()
-    tells_problems: bool = False  # False: it runs 0.3 or older, or lies behind such a node, so it may have more
+    # False if `problems` may be incomplete, since the node runs 0.3 or older, or lies behind a node that does.
+    tells_problems: bool = False
 
 
 class SharedProblem(Problem, frozen=True):
-    nodes: tuple[str, ...]  # those that have it; none if only the whole cluster shows it
+    nodes: tuple[str, ...]  # the nodes that have the problem; empty if it concerns the cluster as a whole
 
 
 class Disagreement(Struct, frozen=True):
     setting: str  # a flag, "keys" or "version"
-    nodes: dict[str, tuple[str, ...]]  # by value, the most common first
+    nodes: dict[str, tuple[str, ...]]  # the nodes that have each value, the most common value first
 
 
 class Members(Struct, frozen=True):
     """The whole cluster. Encoded as JSON it is `overlayd members --json`."""
 
     nodes: tuple[Member, ...]  # by name
-    cost: float | None  # None unless every node has one
+    cost: float | None  # the total cost; None unless every node reports a cost
     lower_bound: float | None
     unreached: tuple[str, ...]  # nodes that were asked, and did not answer
     lost: tuple[str, ...] = ()  # nodes that lately left the asker's view without a goodbye
@@ -222,4 +231,4 @@ class Explanation(Struct, frozen=True):
     reason: str  # as in `Status`
     head: HeadStatus | None
     candidates: tuple[Verdict, ...]  # the head first, then the nearest
-    more: int  # nodes in view that are left out
+    more: int  # how many more nodes are in view, but not listed in `candidates`

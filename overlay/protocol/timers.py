@@ -3,9 +3,9 @@
 import math
 
 # --- Shared by several parts ---
-# How long to wait, on top of the round trips, before repeating an unanswered probe or a knock at a head.
+# How long to wait, on top of the round trips, before repeating an unanswered probe or handshake with a head.
 RETRY_S = 0.12
-# The longest pause between tries that may never be answered, as in an idle search or at an unreachable head.
+# The longest pause between retries that may never be answered, such as a search for members or a call to a lost head.
 SLOW_RETRY_S = 30.0
 # How long trouble is remembered: failures, false alarms, moves, lost nodes, and warnings already given.
 MEMORY_S = 600.0
@@ -15,9 +15,10 @@ MEMORY_S = 600.0
 HELLO_INTERVAL_S = 1.0
 # How late a hello may be before its sender is suspected. It can be short, as suspicion costs only a few hellos.
 HELLO_LATE_S = 0.15
-# How late the echo of our hello may be before the peer is suspected, on top of the two hello intervals it may take.
+# How late the echo of our hello may be before the peer is suspected. An echo normally takes up to two hello intervals,
+# and this comes on top.
 ECHO_LATE_S = 0.5
-# The time between hellos of a head and its client, while they find out whether packet loss was chance.
+# The time between hellos of a head and its client while they test whether packet loss is lasting or just bad luck.
 DOUBT_INTERVAL_S = 0.2
 # The time between hellos to a suspected peer.
 SUSPECT_INTERVAL_S = 0.05
@@ -27,7 +28,7 @@ SAMPLE_GAP_S = 0.5
 RISE_S = 8.9
 # How long a suspected peer has to answer. That is 14 hellos; at 5% loss each way, all fail once in 10^14 times.
 DEAD_INTERVAL_S = 0.7
-# How long a suspected peer may be silent before a knock asks whether it has restarted.
+# How long a suspected peer may be silent before we send a new handshake request, to find out whether it has restarted.
 IDENTITY_CHECK_S = 0.2
 # How long to wait for an acknowledgement on top of the round trip, in case the peer is busy.
 RETRANSMIT_SLACK_S = 0.08
@@ -41,11 +42,11 @@ OUTSIDE_SAMPLE_LIFE_S = 5.0
 COOKIE_LIFE_S = 10.0
 # A node that wakes this much too late concludes that it stalled itself, and does not blame its peers.
 LOCAL_STALL_S = 0.25
-# The longest half-life of the slack that a node adds to its timers after it was short of CPU.
+# A node that was short of CPU adds slack to its timers. That slack halves at least this often afterwards.
 SLACK_HALF_LIFE_S = 2.0
 
 # --- Quiet links: in direct mode, a steady link sends fewer hellos ---
-# The time between hellos on a quiet link, per link that the node has. A node so sends 1.25 hellos a second in all.
+# The time between hellos on a quiet link is this times the node's number of links, for 1.25 hellos a second in all.
 QUIET_INTERVAL_PER_LINK_S = 0.8
 # The longest time between hellos on a quiet link. It bounds how long a single failed link goes unnoticed.
 QUIET_INTERVAL_LIMIT_S = 10.0
@@ -53,7 +54,7 @@ QUIET_INTERVAL_LIMIT_S = 10.0
 QUIET_AFTER_S = 3.0
 
 # --- Knocking at addresses that do not answer ---
-# The pause after the first knock. It is short, since a peer that starts with this node is only moments behind.
+# The pause after the first knock (handshake request). It is short, since peers often start only moments apart.
 KNOCK_FIRST_GAP_S = 0.2
 # The longest pause between knocks at a fixed peer, or from a node that has no neighbour.
 KNOCK_FAST_GAP_S = 1.0
@@ -85,7 +86,7 @@ GATHER_S = 0.002
 REVIEW_GAP_S = 0.02
 # Added to the gap between reviews for each node in view. It keeps reviews to a few per cent of a core.
 REVIEW_GAP_PER_NODE_S = 0.0004
-# The time between reviews of news that no failover waits for is this times the square root of the view's size.
+# Multiplied by the square root of the view's size, this gives the time between reviews of news that is not urgent.
 ROUTINE_GAP_S = 0.04
 # How long all news counts as urgent after a link is lost in path mode, where the loss changes distances.
 REROUTE_S = 1.0
@@ -95,7 +96,7 @@ ANNOUNCE_GAP_S = 0.2
 ANNOUNCE_GAP_PER_NODE_S = 0.002
 # How many announcement gaps to wait when only measured values have changed, since more changes often follow.
 DRIFT_GAPS = 3
-# How long to keep an announcement that no neighbour offers any more. Paths may be changing, and another may offer it.
+# How long to keep an announcement that no neighbour relays any more. Paths may be changing, so another may relay it.
 ORPHAN_S = 2.0
 
 # --- Direct round trips ---
@@ -107,19 +108,22 @@ PROBE_REFRESH_S = 5.0
 PROBE_FAST_REFRESH_S = 0.1
 
 # --- A client and its head ---
-# The time between a client's hellos to its head: the longest that finds another head within 3 s of a firewall block.
+# The time between a client's hellos to its head. Any longer, and a client that a firewall cuts off would take over 3 s
+# to find another head.
 POLL_INTERVAL_S = 1.2
 # How late a client's hello may be before the head sends one unasked.
 POLL_SLACK_S = 0.6
-# The hellos that a head sends its standby per failover time. With three, it survives a stall of half that time.
+# How many hellos a head sends its standby per failover time. With three, a head can stall for half that time and not be
+# replaced.
 BEATS_PER_FAILOVER = 3
-# How long a client waits for the head's `Seat` on a working session. The fragments may need cutting smaller first.
+# How long a client waits on a working session for the head's answer, a `Seat`. This allows time to find that the path
+# needs smaller fragments.
 SEAT_WAIT_S = 3.0
 # How long a direct message outranks its sender's announcement: a head's refusal, or a standby's news of a takeover.
 FIRST_HAND_S = 2.0
-# How long a client still names a lost head while it connects to the next, so that the hook runs only once.
+# How long a client still reports a lost head as its head while it connects to the next, so that the hook runs once.
 SWITCH_S = 0.5
-# How long clients wait before moving to a node that came into view as a head already, since it may be about to yield.
+# How long clients wait before moving to a node that was already a head when it came into view. It may soon step down.
 RETURNED_HEAD_WAIT_S = 5.0
 
 # --- Hand-over ---
@@ -127,28 +131,29 @@ RETURNED_HEAD_WAIT_S = 5.0
 LINGER_S = 2.25
 # How long the clients of a leaving head wait for a successor to be elected, before they go to a farther head.
 SUCCESSOR_WAIT_S = 1.5
-# How long a head that was cut off may still count its former clients, until their sessions have timed out.
+# How long a head that was cut off may have too high a client count: until its former clients' sessions time out.
 RECOUNT_S = 2.3
-# How long a head with clients waits for a rival that it has just met to yield.
+# When two heads find that they are too close, how long a head with clients waits for the other to step down.
 SITTING_HEAD_WAIT_S = 4.5
 # The time between counts of the open connections to a service that is to stop.
 RECOUNT_CONNECTIONS_S = 0.25
-# How long after a rival has given up, and run its hook, the remaining head runs its own hook again.
+# How long after a rival head has stepped down the remaining head reruns its hook, which the rival's may have undone.
 REASSERT_S = 1.0
 # The least time that clients get to move when the election, and not the operator, chose to change the head.
 CHOSEN_HAND_OVER_S = 30.0
-# How long a node that has failed may not displace a working head. The time doubles with each further strike.
+# How long a node that has failed may not displace a working head. The time doubles with each further failure.
 HOLD_DOWN_S = 10.0
-# How long a head must lose packets before it hands over. By then its clients can tell if all their links lose packets.
+# How long a head must lose packets before it hands over. This gives each client time to tell whether the loss is on all
+# of its own links, and so not the head's fault.
 LOSS_LASTS_S = 10.0
 
 # --- Trials ---
-# How much longer than the service's last start a first trial may take before a second host is tried. The gap grows with
-# each trial, and the first four add up to 25 s.
+# A trial is a new head whose service is starting. The first trial gets the service's last start-up time plus this gap
+# before a second host is tried too. The gap grows with each trial, and the first four gaps add up to 25 s.
 FIRST_GAP_S = 3.0
 # The longest gap between trials. A check that fails on every host then causes under 20 trials in 10 minutes.
 LONGEST_GAP_S = 60.0
-# The upper limit on the service's start-up time, as a group remembers it.
+# The cap on the service's start-up time that a head and its clients remember.
 LONGEST_START_S = 150.0
 # The pause between runs of the hook for a service that has exited.
 MEND_S = 20.0
@@ -191,17 +196,20 @@ QUEUE_MEMORY_S = 3600.0
 RETEST_S = 7080.0
 
 # --- Priced moves ---
-# The time between searches for a cheaper choice of heads, each of which reads the whole view.
+# The time between searches for a cheaper choice of heads. Each search reads the whole view.
 PRICE_GAP_S = 0.5
-# How long a saving must last, on top of one flood, before its move is proposed. It then rests on the latest news.
+# How long a move's saving must last before the move is proposed, so that it rests on current prices. The time for one
+# flood (`flood_s`) comes on top.
 MOVE_WAIT_S = 1.0
 # The most extra time that a small saving waits, so that the best move is proposed first.
 MOVE_SPREAD_S = 1.5
 # The longest wait for a replaced head to leave.
 MOVE_LIMIT_S = 12.0
-# How long moves are quick after a start, when no cache is warm, or after a reload, when the operator wants them.
+# The length of a cold start, in which heads move without waiting for a saving to last. It follows a start, when no
+# cache is warm yet, and a reload, when the operator wants the change.
 COLD_START_S = 120.0
-# How long a saving of one opening cost must last to move a head after the cold start. Smaller ones wait far longer.
+# After the cold start, how long a saving of one whole opening cost must last to move a head. Smaller savings must last
+# far longer.
 WARM_WAIT_S = 2.0
 
 # --- Census ---
@@ -225,9 +233,10 @@ VIEW_TIMEOUT_S = 3.0
 FIRST_VIEW_TIMEOUT_S = 6.0
 # How many routine gaps between reviews it takes for news to cross a view. See `flood_s`.
 FLOOD_GAPS = 4
-# How much longer a node waits to claim the role for each doubling of the better-placed nodes, which claim first.
+# A node's wait before it claims the role grows by this much each time the number of better-placed nodes doubles.
 CLAIM_BACKOFF_S = 0.05
-# The extra wait before claiming near a head of larger radius. One of the two may just be late to see a node come or go.
+# The extra wait before claiming the role near a head of larger radius. The radii may differ only because one of the two
+# has not yet seen a node join or leave.
 RADIUS_WAIT_S = 4.0
 # How long a claim must stand uncontested, on top of the time that a rival's claim takes to arrive.
 CLAIM_HOLD_S = 0.35
@@ -240,9 +249,10 @@ SETTLED_AFTER_S = 1.0
 # How long a duplicate name or a missing head must last to raise an alarm. Both occur briefly after a restart or
 # failure.
 ALARM_AFTER_S = 5.0
-# How long a node that was served must be without a working head for that to be a problem. A failover is quicker.
+# How long a node may go without a working head, after having had one, before it reports a problem. A normal failover
+# takes less.
 OUTAGE_AFTER_S = 2.0
-# How long a delay may be put down to load before it is a problem, since a bad link can hide behind that excuse.
+# How long a delay may be blamed on load before it is reported as a problem, since the real cause may be a bad link.
 LOAD_DELAY_LASTS_S = 600.0
 # How long `status` lists a sender after its last refused datagram.
 REFUSAL_LISTED_S = 90.0
@@ -251,7 +261,7 @@ LONGEST_SLEEP_S = 60.0
 
 
 def stretch_for_loss(loss: float) -> float:
-    """How much longer to wait for an answer on a lossy path: twice as long at 25%."""
+    """Return the factor by which to lengthen a timeout on a lossy path. It is 2 at 25% loss."""
     return 1 + 4 * loss
 
 

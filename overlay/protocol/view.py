@@ -24,27 +24,28 @@ class Route(NamedTuple):
 
     recent_ms: float  # The median of the last few samples.
     held_ms: float  # The part of the round trip that is blamed on load, and does not count as distance.
-    rise_ms: float  # how far the round trip lies above `floor_ms`, less the other end's own queue
+    rise_ms: float  # how far the round trip lies above `floor_ms`, minus the queueing delay that the peer announces
     floor_ms: float = math.inf  # the round trip before its present rise
 
 
 class Silence(NamedTuple):
-    """A watched contact has missed its hellos."""
+    """A head that this node watches has stopped answering hellos."""
 
-    since: float  # when the contact was last heard
+    since: float  # when the head was last heard
     loss: float  # the session's loss before the silence
     rtt_s: float
-    witnessed_s: tuple[float, ...]  # For each witness that has answered: how long the contact has left it waiting.
+    # For each witness (another client of the head) that has replied: how long the head has left it unanswered.
+    witnessed_s: tuple[float, ...]
 
 
 class Contact(NamedTuple):
     """A direct session that this node has opened to a head."""
 
     address: Address | None
-    seat: Seat | None = None  # the other end's latest answer
+    seat: Seat | None = None  # the head's latest answer to this node's request to be its client
     silence: Silence | None = None
     loss: float = 0.0  # the share of the other end's recent datagrams that did not arrive
-    lossy: bool = False  # Too many datagrams are lost for it to be chance.
+    lossy: bool = False  # The loss is too high to be chance.
 
 
 class Caller(NamedTuple):
@@ -52,7 +53,7 @@ class Caller(NamedTuple):
 
     name: str
     rtt_s: float
-    admitted: bool | None  # this node's last answer; None while the caller waits for one
+    admitted: bool | None  # whether this node last admitted the caller; None while the caller waits for an answer
 
 
 class Fault(enum.Enum):
@@ -62,7 +63,7 @@ class Fault(enum.Enum):
 
 
 class CheckVerdict(NamedTuple):
-    """What the checks of one service add up to."""
+    """The combined result of the checks of one service."""
 
     failure: str | None = None  # Completes "the service check ..."; None if the check passes.
     fault: Fault | None = None
@@ -85,7 +86,8 @@ class View(NamedTuple):
     range_ms: float = 0.0  # The distance within which this node has asked for announcements.
     complete_to_ms: float = math.inf  # no node is missing within this distance by path
     horizon_ms: float = math.inf  # The upper limit on this node's range.
-    linking: bool = False  # One of this node's links is missing from the view, being new or half lost.
+    # One of this node's links is not in the view, since it is new or only one end has dropped it.
+    linking: bool = False
     searching: bool = False  # this node is still looking for its first neighbours
     reshaped_at: float = -math.inf  # when a link in view last changed
     slack_s: float = 0.0  # How long datagrams wait for the CPU here, and so probably at the neighbours too.
@@ -99,7 +101,7 @@ class View(NamedTuple):
     doubtful_links: Mapping[int, bool] = {}  # for each neighbour, whether its link has lately lost datagrams
     closed: Set[int] = frozenset()  # The nodes in reach whose NAT or firewall lets no connection from this node in.
     outside: Set[int] = frozenset()  # The nodes in reach that cannot connect to this node.
-    # The remaining fields tell what has happened since the last view.
+    # The remaining fields hold what has happened since the last view.
     unlinked: Set[int] = frozenset()  # The nodes to which some neighbour has dropped its link.
     stalled: bool = False  # this node did not run for a while
     reports: Sequence[HeadDown] = ()

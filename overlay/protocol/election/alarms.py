@@ -1,4 +1,4 @@
-"""Conditions that an operator should hear of, once each, and how long they have lasted. None decides anything."""
+"""Warns the operator of trouble, once per condition, and tracks how long it lasts. The election never acts on this."""
 
 import enum
 import math
@@ -20,11 +20,11 @@ from .survey import Survey
 from .turn import Turn
 
 MAX_LOST = 64
-DOUBT_S = FAILOVER_RANGE_S[1] + timers.ALARM_AFTER_S  # every link and session of a dead node has ended by then
+DOUBT_S = FAILOVER_RANGE_S[1] + timers.ALARM_AFTER_S  # the time within which all links and sessions of a dead node end
 
 
 class Trouble(enum.Enum):
-    """These are normal for a while, and problems if they last."""
+    """Conditions that are normal for a while, and are reported as problems if they last."""
 
     UNSERVED = enum.auto()
     LOSSY_HEAD = enum.auto()
@@ -140,7 +140,7 @@ class Alarms:
     def _review_losses(self, names: set[str], view: View, now: float) -> None:
         for name in self._lost.keys() & names:
             del self._lost[name]
-        if view.unlinked or self._doubted:  # otherwise a node leaves the view only by leaving the range
+        if view.unlinked or self._doubted:  # with no link lost, a node that left the view has only gone out of range
             for other in self._in_view:
                 is_gone = other.announcement.name not in names and other.node_id not in view.departed
                 if is_gone and (view.unlinked or other.node_id in self._doubted):
@@ -151,9 +151,12 @@ class Alarms:
         self._in_view = view.by_path
 
     def _review_doubts(self, view: View, now: float) -> None:
-        """A dead node can outlast its links in the view: by a far link that fails later, or by this node's session.
+        """Update `_doubted`: the nodes that have lost a link and may be dead, though they are still in view.
 
-        A live node soon drops its own end of a lost link. One that is known only by a session tells no links.
+        A dead node can stay in view through a far link that fails later, or through its session with this node.
+
+        A node stays doubted while it announces a link that the other end has dropped, since a live node soon drops its
+        end too. It also stays doubted if it announces no links, as when it is known only through a session.
         """
         links: dict[int, Collection[int]] = {node: a.links for node, _, a in view.by_path}
         links[view.node_id] = view.doubtful_links.keys()

@@ -1,15 +1,15 @@
-"""The one back-off, which bounds how often heads change whatever the cause.
+"""The election's back-off, which limits how often heads change, whatever the cause.
 
 A node that is *held back* does not displace a working head: it makes no claim and no priced move, and as a lossy head
-it does not hand over. The hold doubles with each strike. It never delays a trial, since it lapses while the node is not
-served. A node gets a strike in two ways:
+it does not hand over. The hold doubles with each *strike*. It is lifted while the node has no working head, so it never
+delays a replacement. A node gets a strike in two ways:
 
 - It loses the role, or its service fails. It then also goes *last in line*, for the claim and for the standby.
 - Its group leaves a working head. All of the group see that, so a cause that follows the role cannot send the role
   round the hosts that have not had it yet.
 
-A node cannot see its own crash or a lost path. So the clients that it failed remember those by its name, and tell it
-when it links with them again.
+A node cannot notice its own crash or a lost path. So its former clients remember the failure under its name, and tell
+it to hold back when it links with them again.
 """
 
 import math
@@ -26,7 +26,7 @@ MAX_REMEMBERED = 16  # The most failed heads that a node remembers.
 
 
 class Strikes(Kept, array_like=True):
-    """Counts a trouble that repeats. Ten minutes without one clear the count."""
+    """Counts repeated failures, or other trouble. The count resets after ten minutes with none."""
 
     _count: int = 0
     _latest_at: float = -math.inf
@@ -43,7 +43,9 @@ class Backoff(Strikes):
     until: float = -math.inf  # the end of the hold
 
     def __post_init__(self) -> None:
-        self.place = 0  # The place in line for the role: 0 until the node fails, and then behind all others.
+        # The node's place in line for the role; lower goes first. It is 0 until the node fails, and then behind all
+        # others.
+        self.place = 0
 
     @property
     def forgotten_at(self) -> float:
@@ -54,7 +56,7 @@ class Backoff(Strikes):
         self.hold(now)
 
     def hold(self, now: float) -> None:
-        """Start a hold as long as the strikes so far earn. For a lasting failure, call this when the failure ends."""
+        """Start a hold whose length doubles with each strike. For a lasting failure, call this when it ends."""
         if self._count:
             self._latest_at = max(self._latest_at, now)
             self.extend(timers.HOLD_DOWN_S * 2 ** (self._count - 1), now)
@@ -62,7 +64,7 @@ class Backoff(Strikes):
     def extend(self, seconds: float, now: float) -> None:
         self._count = self.count(now)
         self.until = max(self.until, now + min(seconds, timers.MEMORY_S))
-        self._latest_at = max(self._latest_at, self.until)  # time spent held back is no proof of good conduct
+        self._latest_at = max(self._latest_at, self.until)  # strikes start to expire only when the hold ends
 
     def lift(self, now: float) -> None:
         self.until = min(self.until, now)
@@ -71,7 +73,10 @@ class Backoff(Strikes):
         self.place = min(max(self.place, last_place(view)) + 1, MAX_ORDINAL)
 
     def forgive(self, now: float) -> None:
-        """Go to the front of the line and end the hold, as the service works or the operator says so. Strikes stay."""
+        """If the node has lost its place in line, put it first again and end the hold. Keep the strikes.
+
+        This is called when the service works, or when the operator resumes a drained node.
+        """
         if self.place:
             self.place = 0
             self.lift(now)

@@ -17,13 +17,14 @@ CLEARLY_NEARER = 0.9  # Another head is clearly nearer if its round trip is at m
 
 class _Sighting(NamedTuple):
     since: float  # when the head was first seen serving
-    # When clients may move to it. A node that came into view as a head won no election that we saw, and may soon yield.
+    # When clients may move to this head. This is delayed for a node that was already a head when it came into view,
+    # since it may soon step down.
     trusted_at: float
     unready_since: float | None
 
 
 class Serving(NamedTuple):
-    """This node's own state, if it chooses a head while it has the role itself."""
+    """This node's own state as a head, for when it has the role and looks for another head to use."""
 
     since: float  # When this node entered its present state.
     works: bool
@@ -57,7 +58,8 @@ class HeadChoice:
             return self._nearer(survey, ready, current, turn) or current
         self.judged = {head.node_id for head in ready}
         if not (ready or (current and current.serves) or (own and own.works)):
-            ready = [head for head in heads if head.serves]  # A head that asks for a successor is better than none.
+            # Fall back on heads that still serve but want to hand over.
+            ready = [head for head in heads if head.serves]
         own_rank = own.rank if own else math.inf
         if current and own and own_rank <= last_resort_rank(current) and (own.works or current.standing in SEEKING):
             current = None
@@ -65,7 +67,8 @@ class HeadChoice:
             since = self._seen[current.node_id].unready_since or turn.now
             last_call = bool(current.announcement.flags & Flag.LAST_CALL)
             if own and current.serves and survey.is_near(current) and not last_call:
-                ready = [head for head in ready if survey.is_near(head)]  # this node is the successor to wait for
+                # Ignore far heads, since this node is about to succeed the current one.
+                ready = [head for head in ready if survey.is_near(head)]
             successor = self._successor(survey, ready, current.distance_ms, current.serves, last_call, since, turn)
         elif own and own.rank <= 0:
             successor = self._successor(survey, ready, 0.0, own.works, False, own.since, turn)
@@ -79,7 +82,8 @@ class HeadChoice:
     def _nearer(self, survey: Survey, ready: list[Peer], current: Peer, turn: Turn) -> Peer | None:
         nearer = [head for head in ready if head.distance_ms < current.distance_ms]
         trusted = [head for head in nearer if turn.reached(self._seen[head.node_id].trusted_at, Wait.CHOICE)]
-        # The margin guards against drifting distances, so it does not apply to a head that has just become a choice.
+        # A head that was already a choice must be nearer by a margin, which guards against drifting distances. A head
+        # that has just become a choice must be nearer only by more than the noise.
         new_ms = current.distance_ms - (NOISE_MS if survey.view.direct else 0.0)
         old_ms = current.distance_ms - (1 - CLEARLY_NEARER) * current.round_trip_ms - NOISE_MS
         better = [head for head in trusted if head.distance_ms <= (old_ms if head.node_id in self.judged else new_ms)]
@@ -89,9 +93,9 @@ class HeadChoice:
     def _successor(
         self, survey: Survey, ready: list[Peer], old_ms: float, served: bool, last_call: bool, since: float, turn: Turn
     ) -> Peer | None:
-        """Pick the head to follow one that is not ready, or None to wait for a nearer one and avoid moving twice.
+        """Pick a replacement for a head that is not ready. Return None to wait for a nearer one, and not move twice.
 
-        A node that is not `served` meanwhile waits only for a moment.
+        `served` says that the old head still works. If it does not, the wait is at most `SUCCESSOR_WAIT_S`.
         """
         best = _nearest(ready)
         if best is None or best.distance_ms <= old_ms or last_call:
@@ -117,7 +121,10 @@ class Border:
         self._lacking_since = math.inf
 
     def heads_beyond(self, survey: Survey, head: int | None, role: Candidate, gap_s: float, turn: Turn) -> list[Peer]:
-        """The heads beyond a border that this node may choose from now. `gap_s` is how long a first trial has."""
+        """Return the heads beyond a border that this node may choose now.
+
+        `gap_s` is how long to wait for the node's own zone to get a head: the time allowed for a first trial.
+        """
         peers = survey.peers
         if role in (Candidate.STARTING, Candidate.HEAD) or any(each.ready and each.open for each in peers.heads):
             self._lacking_since = math.inf
@@ -128,12 +135,13 @@ class Border:
         avoided = [each for each in peers.heads_abroad if peers.penalty_ms(each.announcement) < math.inf]
         last_call = current in peers.heads and current and current.announcement.flags & Flag.LAST_CALL
         waits = avoided and not last_call and _may_get_head(survey, role)
-        # The wait is limited, since a candidate may never serve: another head may cover it, or it may be unreachable.
+        # Wait for this zone to elect a head, but only for `gap_s`. A candidate here may never become one: another head
+        # may cover it, or it may be unreachable.
         if waits and not turn.reached(since + gap_s, Wait.CHOICE):
             avoided = []
         if current is None or current in avoided or current not in peers.heads_abroad:
             return avoided
-        # A reload may have put a border between this node and its head. The move then gets as long as a drain.
+        # After a reload, the current head may be in a forbidden zone. Keep it for at most the drain timeout.
         forbidden = peers.penalty_ms(current.announcement) == math.inf
         if forbidden and turn.reached(since + survey.settings.drain_timeout_s, Wait.CHOICE):
             return avoided
@@ -148,14 +156,17 @@ def _may_get_head(survey: Survey, role: Candidate) -> bool:
 
 
 def last_resort_rank(head: Peer) -> float:
-    """Rank a head that is not ready; lower is better. The oldest trial comes first, as the check may be wrong."""
+    """Rank a head that is not ready; lower is better.
+
+    A head that still serves comes first. Next is the oldest trial, whose service may work although its check fails.
+    """
     if head.standing in (Standing.HIDDEN, Standing.CLOSED):
         return math.inf
     return -1 if head.serves else head.trial
 
 
 def _worth_a_seat(head: Peer, survey: Survey) -> bool:
-    """Whether to ask this head for a seat. A far head's limited seats are left to the nodes near it."""
+    """Whether to ask this head to admit us. A far head with a client limit is left to the nodes near it."""
     return math.isinf(head.free_seats) or head.distance_ms <= survey.reach_ms
 
 

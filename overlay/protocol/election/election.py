@@ -1,9 +1,10 @@
 """One review: a view goes in, and an output comes out.
 
-    view -> standing -> placement -> succession -> seat -> output
+view -> standing -> placement -> succession -> seat -> output
 
-Each step reads the results of those before it. Of later steps it knows only `Own`, and the role, as the last pass left
-them. When a pass changes either, the steps run again on the same view, so no output rests on a stale reading.
+Each step reads the results of the steps before it. From later steps it sees only the `Own` record and the role, as the
+last pass left them. When a pass changes either, the steps run again on the same view, so no output is based on stale
+values.
 """
 
 import dataclasses
@@ -45,7 +46,7 @@ AT_REST = (Candidate.HEAD, Candidate.FAILING, Candidate.CLIENT, Candidate.INELIG
 
 
 class KeptCandidacy(Kept):
-    """The state of the role, placement and succession, grouped as 0.3 reads it."""
+    """The role, placement and succession state that survives a restart in place, in the layout that 0.3 expects."""
 
     state: str
     entered_at: float
@@ -59,7 +60,7 @@ class KeptCandidacy(Kept):
 
 
 class KeptTerms(Kept):
-    """The settings whose change lets heads move at once."""
+    """The settings whose change starts a new cold start, in which heads may move without the usual wait."""
 
     opening_cost: float
     demand: float
@@ -75,7 +76,8 @@ class KeptElection(Kept):
     client: KeptClient
     standby: Standby | None
     queueing: Queueing
-    cold_until: tuple[float, float]  # When the cold start ends: one time for the start, one for the last reload.
+    # When the two cold starts end: the one after the node's start, and the one after its last reload.
+    cold_until: tuple[float, float]
     terms: KeptTerms
 
 
@@ -84,7 +86,7 @@ class Election:
         self, node_id: int, settings: Settings, rng: Random, now: float, kept: KeptElection | None = None
     ) -> None:
         """Pass `kept` after a restart in place, and then call `recall` as soon as there is a view."""
-        self.settings = self._announced = settings  # `_announced` ignores a drift of the demand
+        self.settings = self._announced = settings  # `_announced` keeps the old demand after a small change
         self.role = Role(now)
         self.backoff = kept.candidacy.hold_down if kept else Backoff()
         self._standings = Standings()
@@ -97,7 +99,7 @@ class Election:
         self._mover = Mover(now)
         self.yielding = False  # this node hands over before a restart, since some node would not wait for it
         self._has_yielded = False  # This node has handed over once already for the present restart.
-        # Where to send a request that the head fails. Its distance is the plain round trip.
+        # Where to send a request that the head fails to answer. The distance here includes no zone penalty.
         self.backup: Other | None = None
         self.satisfied = False  # the invariant holds here, and no change is under way
         self.moves = 0
@@ -151,13 +153,17 @@ class Election:
         )
 
     def recall(self, kept: KeptElection, view: View, own: Announcement, now: float) -> None:
-        """Restore the state after a restart in place, given `own`, the last announcement. New settings are a reload."""
+        """Restore the state after a restart in place, and apply any changed settings as a reload.
+
+        `own` is this node's last announcement before the restart.
+        """
         role, succession, candidacy, facts = self.role, self.succession, kept.candidacy, own.service_facts
         role.state = Candidate(candidacy.state)
         role.entered_at = candidacy.entered_at
         role.cause = candidacy.cause
         self.placement.resume(candidacy.radius_ms, candidacy.exact_radius_ms, now)
-        # 0.3 has no place in line, and announces a held-back node as ineligible. Put such a node behind the others.
+        # Restore the place in line for the role. 0.3 has none, and announces a held-back node as ineligible, so put
+        # such a node behind the others.
         self.backoff.place = facts.place or int(now < self.backoff.until and not own.state)
         self.survey = self._survey(view, Turn(now))
         succession.service.recall(candidacy.service, now)
@@ -175,7 +181,8 @@ class Election:
         role, seat = self.role, self.seat
         self._heed_hold(view, now)
         self._review_yielding(view)
-        # A new node asks for announcements only once it has its links, so it is spared others' early versions.
+        # A new node asks for announcements only once it has its links, to avoid receiving versions that are soon
+        # outdated.
         listens = role.has_decided or not (view.searching or (view.linking and self.placement.awaits_view))
 
         survey = self.survey = self._survey(view, turn)
@@ -226,7 +233,10 @@ class Election:
         return take_survey(peers, self._announced, eligible)
 
     def _retires(self) -> bool:
-        """Whether this head keeps the role for a safe drain: its service has worked, or has clients all the same."""
+        """Whether this head is in a safe drain, and so keeps the role until it is replaced.
+
+        That applies only if its service has worked, or it has clients.
+        """
         settings = self.settings
         if not (settings.drains_safely and self.role.serving):
             return False
@@ -281,9 +291,10 @@ class Election:
     def _review_yielding(self, view: View) -> None:
         """Decide whether this head hands over before a restart in place, because some peer would not wait for it.
 
-        A head that yields stays out until it has restarted, or it could be elected again before its peers hear of that.
+        A head that hands over stays ineligible until it has restarted. Otherwise it could be elected again before its
+        peers hear of the restart.
 
-        A head yields only once, since its successor may run out of seats again and again.
+        A head hands over only once per restart, since its successor may reach its client limit again and again.
         """
         unaided = self.settings.restarting and view.impatient_peers
         begins = self.role.serving and not self._has_yielded
@@ -291,7 +302,10 @@ class Election:
         self._has_yielded = unaided and (self.yielding or self._has_yielded)
 
     def _heed_hold(self, view: View, now: float) -> None:
-        """Obey a former client that says this node failed. If clients remain, the reporter was the one cut off."""
+        """Hold this node back from the role if a former client reports that it failed.
+
+        Ignore the report if this node still has clients, since the reporter was then the one that was cut off.
+        """
         if view.told_to_hold_s and not (self.roster.clients or (self.role.serving and view.anonymous_clients)):
             if now >= self.backoff.until or not self.backoff.place:
                 self.backoff.go_last(view)
@@ -308,7 +322,7 @@ class Election:
                 backoff.strike(now, GROUP_STRIKES)
         if not backoff.place:
             if not (self.ready or (head and (head.ready or head.standing is Standing.LOSSY))):
-                backoff.lift(now)  # the head that the hold protected has failed or is leaving
+                backoff.lift(now)  # end the hold, since there is no working head left to protect
         elif self.seat.loses_packets:
             backoff.hold(now)  # Keep holding: this packet loss may be the fault that put the node last in line.
         elif served and turn.reached(backoff.forgotten_at, Wait.FORGETTING):
@@ -320,7 +334,7 @@ class Election:
         return self.seat.backup(survey.peers, self.roster.standby if self.role.serving else self.seat.standby)
 
     def _reports(self, survey: Survey) -> list[tuple[int, HeadDown]]:
-        """The news for the other clients of a dead head, if this node is its standby."""
+        """If this node is the standby and its head has just died, return the reports to send to the other clients."""
         death = survey.peers.death
         if death is None or death.report:
             return []
@@ -363,7 +377,8 @@ class Election:
     def _wire_state(self, survey: Survey) -> State:
         """The state to announce. A leaving head says "client", so that the two rules elect its successor as usual.
 
-        A daemon of 0.1 moves to any nearer head, ready or not. So beside one, a trial only says that it is claiming.
+        A daemon of 0.1 moves to any nearer head, ready or not. So if one is in view and another head is in place, a
+        head whose service is still starting announces only "claiming".
         """
         if survey.band is None:
             return State.INELIGIBLE
@@ -385,17 +400,19 @@ class Election:
         return None if facts == NO_FACTS else facts
 
     def _handing_over(self, survey: Survey) -> bool:
-        """Whether a hand-over is under way here or nearby. A restart of a client or a successor would use up its time.
+        """Whether a hand-over is under way here or nearby, so that a restart in place must wait.
 
-        Beside older daemons only this node's own hand-over counts. Heads then hand over to restart, and could wait for
-        each other.
+        A client or a successor that restarted now would use up the hand-over's time.
+
+        With older daemons in view, only this node's own hand-over counts. Heads then hand over in order to restart, and
+        could otherwise wait for each other.
         """
         nearby = any(head.announcement.flags & Flag.LEAVING for head in survey.peers.heads)
         return (nearby and not survey.view.impatient_peers) or self.role.state is Candidate.LEAVING
 
 
 def first_announcement(settings: Settings) -> Announcement:
-    """What a node says before it knows anything."""
+    """Return the announcement of a node that has just started, built from its settings alone."""
     demand, meta = float(settings.demand), dict(settings.meta)
     return Announcement(
         settings.name, None, State.CLIENT, None, None, demand, 0, {}, meta, None, zone=zone_of(settings)

@@ -1,4 +1,4 @@
-"""The end of a node's time as a head: its clients move first, and the head that stays then runs its hook again."""
+"""How a head gives up the role: it waits for its clients to move, and the remaining head then reruns its own hook."""
 
 import math
 from collections.abc import Set
@@ -12,12 +12,13 @@ from .standing import Standing
 from .survey import Survey
 from .turn import Turn
 
-# The last call, in which clients must move at once, lasts `LINGER_S` but at most this share of the time limit.
+# A hand-over ends with a "last call", in which clients must move at once. The last call lasts `LINGER_S`, but at most
+# this share of the hand-over's time limit.
 LAST_CALL_SHARE = 0.25
 
 
 class Usage:
-    """Since when nobody has sent requests to this node's service, and whether connections to it remain."""
+    """Tracks how long this node's service has been unused, and how many connections to it are still open."""
 
     def __init__(self) -> None:
         self.no_clients_since = -math.inf
@@ -57,11 +58,11 @@ class Leaving:
         self._had_no_clients = now >= usage.no_clients_since + timers.LINGER_S
 
     def end(self, survey: Survey, service: LocalService, turn: Turn) -> str | None:
-        """Why the hand-over has ended, if it has."""
+        """Return the reason why the hand-over has ended, or None if it goes on."""
         settings = survey.settings
-        # The election or a safe drain chose this hand-over, so a successor works already.
+        # A node that may still be a head is leaving by election or in a safe drain, so a successor works already.
         chosen = survey.band is not None
-        # Nobody has set a chosen hand-over a deadline, so its last connection gets the whole drain timeout too.
+        # Such a hand-over is not urgent, so start the drain timeout only when the last client has left.
         counted_from = max(self._since, self._usage.unused_since) if chosen else self._since
         has_drained = self._usage.has_drained(counted_from, settings, turn)
         if not settings.healthy or (service.refuses and not chosen):
@@ -92,21 +93,21 @@ class Leaving:
                 return "no other node can take over"
             if not has_seat:  # its clients may have just left for a zone that this node may not use
                 unused_since = max(self._usage.no_clients_since, self._since)
-        # Requests that are under way get as long as a check would.
+        # Give requests in flight as long to finish as a service check gets.
         linger_s = timers.LINGER_S if service.refuses else max(timers.LINGER_S, service.habits.patience_s)
         return "its clients have left" if turn.reached(unused_since + linger_s, Wait.HAND_OVER) else None
 
 
 class Losers:
-    """The other heads and trials whose hooks may have undone this head's.
+    """Watches for rival heads that step down, since their hooks may undo what this head's hook did.
 
-    A hook may take a floating address or a DNS record, or give it up. So the head that stays runs its own hook again,
-    a moment after each of theirs.
+    A hook may take or release a floating address or a DNS record. So the remaining head runs its own hook again, a
+    moment after each rival has run its hook.
     """
 
     def __init__(self, survey: Survey) -> None:
         self.answer_at = math.inf
-        # The heads that this one replaces. A hook is expected to cope with their leaving, so it is not run again.
+        # The heads that this node replaces. A hook is expected to cope with their leaving, so that causes no rerun.
         self._predecessors = {head.node_id for head in survey.peers.heads if not head.trial}
         self._watched: set[int] = set()
 
@@ -116,7 +117,7 @@ class Losers:
         if (gone := self._watched - serving) and any(other.node_id in gone for other in survey.peers.reachable):
             self.answer_at = now + timers.REASSERT_S
         self._predecessors &= serving
-        if slow_to_start:  # a failing head has run its hook again meanwhile, to mend its service
+        if slow_to_start:  # a failing predecessor has rerun its hook meanwhile, so treat it as a rival
             self._predecessors -= {head.node_id for head in heads if head.standing is Standing.FAILING}
         self._watched.update(rivals)
         self._watched.update(h.node_id for h in heads if h.announcement.head == own or (h.trial and survey.is_near(h)))

@@ -1,4 +1,8 @@
-"""When to make a priced move: price while all is quiet, wait, propose, and act unless outbid."""
+"""Decides when to make a priced move, which is a change of heads that lowers the total cost.
+
+While nothing nearby is changing, a node looks for a move, waits for the saving to last, and announces a proposal. It
+then makes the move, unless another node proposes a greater saving.
+"""
 
 import math
 from collections.abc import Callable
@@ -18,17 +22,17 @@ SAME_SAVING = 0.25  # A saving that changes by more than this share counts as ne
 
 
 class _Patience:
-    """How long a saving must last before it is worth a warm head's cache.
+    """How long a saving must last to justify moving a head, which loses that head's warm cache.
 
-    A saving of a whole opening cost waits 2 s, half of one 16 s, a fifth 4 minutes and a tenth half an hour. A saving
-    that changes meanwhile earns credit at the rate of each moment.
+    A saving of a whole opening cost must last 2 s, half of one 16 s, a fifth 4 minutes and a tenth half an hour. If the
+    saving changes during the wait, the progress so far is kept, and the wait goes on at the new rate.
     """
 
     def __init__(self) -> None:
         self._credit = self._rate = self._at = 0.0
 
     def ends_at(self, share: float, now: float) -> float:
-        """`share` is the present saving over the opening cost, or 0 if there is none."""
+        """Return when the wait will end. `share` is the present saving divided by the opening cost, or 0 for none."""
         self._credit = self._credit + self._rate * (now - self._at) if share else 0.0
         self._rate = min(share, 1.0) ** 3 / timers.WARM_WAIT_S
         self._at = now
@@ -50,7 +54,7 @@ class Mover:
         self.reloaded_until = now + timers.COLD_START_S
 
     def is_cold(self, head: Peer | None, turn: Turn) -> bool:
-        """Whether this node's group has just started or been reloaded. A newcomer to a warm group is not cold."""
+        """Whether this node's group has just started or been reloaded. Joining a long-running group does not count."""
         if head and not head.announcement.flags & Flag.COLD:
             self.young_until = -math.inf
         cold_here = not turn.reached(max(self.young_until, self.reloaded_until), Wait.WARM_HEAD)
@@ -122,7 +126,7 @@ class Mover:
         return False
 
     def _outbid(self, near: list[Other], own_id: int) -> bool:
-        """Another node proposes a greater saving, or is replacing a head already."""
+        """Whether a nearby node proposes a greater saving than this node, or is already replacing a head."""
         own = (self.proposal.saving, own_id) if self.proposal else (-math.inf, 0)
         return any(
             a.proposal and ((a.proposal.saving, node) > own or (a.proposal.replaced not in (None, node) and a.serving))
@@ -131,7 +135,10 @@ class Mover:
 
 
 def _all_quiet(near: list[Other], direct: bool) -> bool:
-    """Whether no nearby node is changing role, and all price moves by the same distances, so none would undo one."""
+    """Whether no nearby node is changing role, and all of them price moves by the same kind of distance.
+
+    A node that used another kind of distance could undo a move.
+    """
     kind = Flag.MOVES | Flag.DIRECT if direct else Flag.MOVES
     watched = Flag.MOVES | Flag.DIRECT | Flag.UNREADY | Flag.LEAVING | Flag.OVERDUE
     return all(a.prices and a.flags & watched == kind and a.state is not State.CLAIMING for _, _, a in near)

@@ -34,7 +34,7 @@ class Placement:
     def __init__(self, role: Role, backoff: Backoff, settings: Settings, now: float) -> None:
         self.radius_ms: float | None = None
         self.exact_radius_ms: float | None = None
-        # The heads that are too near this node, each with the time at which it became so.
+        # The heads that are too near this node, each with the time at which it was first found too near.
         self.rivals: dict[int, float] = {}
         self.holds = False  # the invariant holds here, on a view that this node trusts
         self.held_back = False  # only the back-off keeps this node from claiming the role
@@ -84,7 +84,7 @@ class Placement:
 
     @property
     def _reach(self) -> float:
-        """A head this many radii away keeps a client from claiming, or ends its claim."""
+        """The distance, in radii, within which a head stops this client from claiming the role, or ends its claim."""
         return self._profile.spacing if self._role.state is Candidate.CLAIMING else self._profile.beta
 
     def _follow_eligibility(self, survey: Survey, turn: Turn) -> None:
@@ -101,7 +101,7 @@ class Placement:
     def _check_view(self, survey: Survey, turn: Turn) -> bool:
         """Whether the view can be trusted. If not, `awaits_view` is set for a limited time."""
         view, now, patience_s = survey.view, turn.now, timers.VIEW_TIMEOUT_S
-        if view.stalled:  # this node's claim may not have been heard
+        if view.stalled:  # peers may have missed this node's claim during the stall, so restart its wait
             self._claimed_at = now
             self._unsure_since = None
         if self._role.has_decided:  # in direct mode, one link more or less changes no distance
@@ -182,7 +182,7 @@ class Placement:
             self._stay_if_needed(radius_ms, survey, head, turn)
         elif is_covered(radius_ms, self._reach, survey.heads):
             role.fire(On.COVERED, _covered_by(survey.heads[0]), turn)
-        # A full head turns some nodes away, so it does not justify holding back.
+        # Stay a client while held back, but only if the head has room: a full head leaves some nodes unserved.
         elif head and head.ready and head.free_seats > 0 and self.is_held(own, turn):
             self.held_back = True
             role.fire(On.COVERED, f"it is held back, and {head.name} serves it", turn)
@@ -196,7 +196,7 @@ class Placement:
         ready = [head for head in survey.peers.heads if head.ready and head.open]
         covered = is_covered(radius_ms, self._reach, [head.as_head for head in ready])
         replaced = self._backoff.place and any(map(survey.is_near, ready))
-        if survey.retiring:  # This node must go, so a far head will do.
+        if survey.retiring:  # In a safe drain, any ready head that this node uses will do, however far.
             replaced = used is not None and used.ready
         if not (covered or replaced) or survey.clients_with(Flag.NO_OTHER_HEAD):
             self._role.fire(On.STILL_NEEDED, "no other head can serve its group after all", turn)
@@ -240,7 +240,7 @@ class Placement:
 
 
 def claim_hold_s(farthest_ms: float, rivals: int) -> float:
-    """How long a claim must stand, so that a competing claim from any of the rivals has time to arrive."""
+    """Return how long to wait after claiming the role, so that any rival's competing claim has time to arrive."""
     return timers.CLAIM_HOLD_S + CLAIM_RTTS * farthest_ms / 1000 + timers.CLAIM_HOLD_PER_RIVAL_S * rivals
 
 
@@ -256,7 +256,10 @@ def _way_to_yield(rival: Peer, own: Own) -> On | None:
 
 
 def _trial_to_wait_for(survey: Survey) -> Peer | None:
-    """The trial to wait for before claiming. After a failure, hosts are tried one at a time, whatever their radii."""
+    """Return the nearby head whose service is starting, if this node should wait for it before claiming the role.
+
+    This applies when a nearby head asks for a successor. Hosts are then tried one at a time, whatever their radii.
+    """
     near = survey.near_heads
     if any(head.standing in SEEKING for head in near):
         return next((head for head in near if head.standing is Standing.STARTING and head.open), None)
@@ -264,7 +267,7 @@ def _trial_to_wait_for(survey: Survey) -> Peer | None:
 
 
 def _tried_beside(survey: Survey) -> str | None:
-    """The reason to show for taking the role near a head that does not serve this node, if there is one."""
+    """If a nearby head is in trouble, return that as the reason to show for taking the role; otherwise None."""
     troubled = (head for head in survey.near_heads if head.standing in (*SEEKING, Standing.HIDDEN))
     head = next(troubled, None)
     return head and f"{head.name} was a head, but {head.standing.value}"

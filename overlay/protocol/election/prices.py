@@ -1,4 +1,4 @@
-"""Connects announcements to `overlay.election.moves`: builds this node's prices, and plans a move from others'."""
+"""Connects announcements to `overlay.election.moves`: builds the `Prices` that this node announces, and plans moves."""
 
 import math
 
@@ -12,7 +12,7 @@ from .survey import Survey
 
 NOISE_MS = 0.25  # the noise in a direct round trip
 DEAD_BAND = 0.04  # An announced radius may lie this share below the true one, so that it seldom has to change.
-# An announced distance may be this share off. The band is narrow, since savings are differences of distances.
+# An announced distance may be off by this share. It is small, since savings are differences between distances.
 DISTANCE_BAND = 0.01
 
 
@@ -24,7 +24,7 @@ def steady_below(true: float, announced: float | None) -> float:
 
 def own_prices(survey: Survey, is_head: bool, head: Peer | None, before: Prices | None) -> Prices:
     before = before or Prices(None, None, None, None)
-    d1_ms = 0.0 if is_head else None  # a head beyond a border is as good as none
+    d1_ms = 0.0 if is_head else None  # a head beyond a zone border counts as no head
     if head and not is_head and head.distance_ms < BORDER_MS:
         d1_ms = head.distance_ms
     working = [other for other in survey.peers.heads if other.open and other.standing in COUNTING]
@@ -48,8 +48,9 @@ def plan_move(survey: Survey, own: Announcement) -> Move | None:
     if survey.band is None or survey.measuring or survey.at_horizon:
         return None
     if any(head.standing is Standing.HIDDEN for head in survey.near_heads):
-        return None  # Whatever blocks this node from that head's service may block that head's clients from this node.
-    # An unmeasured node adds nothing to a saving. Its path distance still tells if it would be covered and need a seat.
+        return None  # Make no move: whatever blocks us from that head's service may also block its clients from ours.
+    # Include unmeasured nodes, at their path distance. They add nothing to a saving, but must still be covered, and
+    # count against a head's client limit.
     priced = (other for other in (*peers.reachable, *peers.unmeasured) if other.announcement.prices)
     positions = ((other.distance_ms, _position(other, survey)) for other in priced)
     # A node that cannot connect to this one matters only as a head, from which this one must keep its distance.
@@ -80,7 +81,8 @@ def _position(other: Other, survey: Survey) -> Position:
         opening_cost=a.load.opening_cost if a.load else math.inf,
         free_seats=a.free_seats if view.direct else math.inf,
         dependants=a.load.dependants if a.load else 0,
-        # Allow for noise: both ends measure a route separately, and the one that measured it too short would move.
+        # Allow for noise. Each end measures a route separately, and the end that measured too short would otherwise
+        # move.
         doubt_ms=NOISE_MS + view.noise_ms.get(node, 0.0) if view.direct else 0.0,
         weight=1.0 if view.weights is None else view.weights.get(node, 0.0),
         replaceable=node not in view.outside,

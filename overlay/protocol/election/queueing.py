@@ -10,7 +10,8 @@ alone proves nothing: the link may really have gone bad. So the first time, the 
 4. The mesh leaves a known delay out of every round trip to a node that announces it.
 5. A delay that never lets up may be a fault by now. So in time the group forgets it, and the test repeats.
 
-Byte counters could spare the test, but they cannot tell a full uplink from a large one, and the simulator has none.
+Byte counters might seem to make this test needless. But they cannot tell a saturated uplink from a fast, busy one, and
+the simulator has none.
 """
 
 import math
@@ -31,7 +32,7 @@ DELAY_BAND = 0.25  # The announced delay may be this share off, since it is only
 
 
 class _KnownDelay(Kept, array_like=True):
-    """A delay that is kept while there is evidence for it, and for `QUEUE_MEMORY_S` afterwards."""
+    """A queueing delay, remembered while there is evidence for it and for `QUEUE_MEMORY_S` afterwards."""
 
     ms: float = 0.0
     until: float = -math.inf
@@ -52,7 +53,7 @@ class Queueing(Kept):
     _probation_ends_at: float = field(name="trial_ends_at", default=-math.inf)
 
     def __post_init__(self) -> None:
-        self.delay_ms = 0.0  # what this node's known queue adds now
+        self.delay_ms = 0.0  # the queueing delay that this node's load adds right now
         self.announced: Queue | None = None
         self._head: Peer | None = None  # The latest head in use, as it was seen at its shortest round trip.
         self._head_grew = False
@@ -62,7 +63,7 @@ class Queueing(Kept):
         self._before_ms: dict[int, float] = {}
 
     def review(self, view: View, serving: bool, clients: int, head: Peer | None, turn: Turn) -> Queue | None:
-        """Returns the queue to announce."""
+        """Update the known delays, and return the `Queue` to announce, if any."""
         took_role = serving and self._was_client
         self._was_client = not serving and (head is not None or self._was_client)
         if not serving and head:
@@ -85,7 +86,7 @@ class Queueing(Kept):
             # Give the quiet links time to sample again first.
             self._probation_ends_at = turn.now + timers.QUIET_INTERVAL_LIMIT_S
         elif head and not serving:
-            self._group = _KnownDelay()  # a client knows just what its head knows
+            self._group = _KnownDelay()  # a client forgets earlier reports, and keeps only its head's present one
         recurring_ms = known_ms if rise_ms >= LEAST_MS else 0.0
         self._own.review(max(self._fall_ms(view, took_role, clients, turn), recurring_ms), turn)
         heard_ms = self._heard_ms(view, serving, head) if turn.now >= self._deaf_until else 0.0
@@ -99,7 +100,7 @@ class Queueing(Kept):
         on_probation = serving and not turn.reached(self._probation_ends_at, Wait.QUEUE)
         self.announced = Queue(known_us, delay_us, on_probation) if known_us or on_probation else None
         if self.announced != before:
-            turn.review_again()  # the distances in this view were counted by the old announcement
+            turn.review_again()  # this view's distances were computed with the old delay
         return self.announced
 
     def _follow_head(self, head: Peer) -> None:
@@ -117,7 +118,7 @@ class Queueing(Kept):
         if turn.now >= self._watch_ends_at:
             self._before_ms.clear()
             return 0.0
-        # Poll for the fall. A short rise never changed the filtered round trip, so its end triggers no review.
+        # Poll for the fall. A brief rise never changes the filtered round trip, so its end triggers no review.
         turn.reached(turn.now + timers.RISE_S / 2, Wait.QUEUE)
         falls = [_fall_of(route, self._before_ms[n]) for n, route in view.routes.items() if n in self._before_ms]
         if not falls:
@@ -128,7 +129,7 @@ class Queueing(Kept):
         return fall_ms if fall_ms >= LEAST_MS and unlike <= (len(falls) + 1) // 3 else 0.0
 
     def _heard_ms(self, view: View, serving: bool, head: Peer | None) -> float:
-        """The delay that this node's head knows of. A head hears of it from its clients or its predecessor."""
+        """Return the delay reported to this node: by its head, or for a head, by its clients and its predecessor."""
         tellers = [head.announcement] if head else []
         if serving:
             own = view.node_id

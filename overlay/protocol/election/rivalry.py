@@ -1,7 +1,7 @@
-"""Rule 2 between real heads: which of two gives way, and when.
+"""Applies rule 2 to two heads that are too near each other: which one steps down, and when.
 
-The ranks decide, but a sitting head has the benefit of the doubt. When two heads meet, the one with fewer clients
-widens its radius to the other's and leaves, if its band allows that. The other head waits for that.
+Normally the head with the larger radius steps down. But when two heads have just met, the one with fewer clients widens
+its radius to match the other's and steps down, if it may take that radius. The other head waits for this.
 """
 
 import math
@@ -17,7 +17,7 @@ from .survey import Survey
 
 
 class Yielding(NamedTuple):
-    """This head should give way to a rival."""
+    """A decision that this head should step down in favour of a rival."""
 
     not_before: float
     radius_ms: float  # the radius to take as a client
@@ -55,7 +55,7 @@ def against(rival: Peer, met_at: float, radius_ms: float, survey: Survey, now: f
 
 
 def rivals_of(radius_ms: float, survey: Survey) -> list[int]:
-    """The heads that are too near this one by either's radius, or whose priced move replaces it."""
+    """Return the heads within two radii of this head (by the larger radius), or that propose to replace it."""
     own = survey.view.node_id
     return [
         head.node_id

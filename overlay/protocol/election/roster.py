@@ -1,4 +1,4 @@
-"""A head's clients: who is admitted, who is the standby, and who are its witnesses."""
+"""A head's clients: who is admitted, who is the standby, and whom the standby asks before it takes over (witnesses)."""
 
 import math
 from random import Random
@@ -25,7 +25,11 @@ class Roster:
         self._moving_on: dict[int, float] = {}  # clients over the limit, and when they will be turned away
 
     def review(self, survey: Survey, role: Candidate, turn: Turn) -> tuple[dict[int, SeatAnswer], SeatAnswer | None]:
-        """The answer to each caller, and the one for a caller that comes before the next review."""
+        """Decide which callers to admit as clients.
+
+        Return the answer for each caller, and the answer for any new caller before the next review (None makes it
+        wait).
+        """
         view, callers, failover_s = survey.view, survey.view.callers, survey.settings.failover_s
         seated = [node for node, caller in callers.items() if caller.admitted]
         asking = [node for node, caller in callers.items() if caller.admitted is None]
@@ -33,7 +37,7 @@ class Roster:
         seats = math.inf if survey.capacity is None else max(0, survey.capacity - len(by_path))
         limit = int(min(seats, MAX_CLIENTS if role in HEADS else len(seated) if role in SERVING else 0))
         surplus = []
-        if asking or len(seated) > limit:  # those who have a seat keep it, and then the nearest come first
+        if asking or len(seated) > limit:  # admitted clients keep their places; then the nearest callers come first
             seated.sort(key=lambda node: (node in self._moving_on, callers[node].rtt_s))
             surplus = seated[limit:] if role in SERVING else []
             seated = (seated + sorted(asking, key=lambda node: callers[node].rtt_s))[:limit]
@@ -51,7 +55,7 @@ class Roster:
         if self.standby:
             beat_s = min(failover_s / timers.BEATS_PER_FAILOVER, interval_s)
             answers[self.standby.node] = yes._replace(witnesses=self._witnesses, interval_s=beat_s)
-        # With no seats to share out, a caller need not wait for a review, which is slow in the rush after a failover.
+        # With no client limit, admit new callers without a review, since reviews are slow in the rush after a failover.
         return answers, yes if role in HEADS and seats == math.inf else None
 
     def _name_standby(self, survey: Survey, admitted: set[int]) -> None:
@@ -59,8 +63,9 @@ class Roster:
 
         The standby is the client with the smallest exact radius, which has the most demand near it for its cost.
 
-        A client that has not failed comes first, and then one in another zone, since it outlives the loss of this
-        zone. For the same reason, witnesses outside the zones of the head and the standby come first.
+        Two preferences come ahead of the radius: first a client that has not failed, then one in another zone, which
+        survives the loss of this zone. For the same reason, witnesses outside the zones of the head and the standby are
+        preferred.
         """
         if not admitted:
             self.standby = None
@@ -71,7 +76,7 @@ class Roster:
         first_in_line = min((a.service_facts.place for _, a in fit), default=0)
         fit = [(node, a) for node, a in fit if a.service_facts.place == first_in_line or a.flags & Flag.WARM]
         rank = {node: a.exact_radius_ms for node, a in fit if a.exact_radius_ms is not None}
-        # Warm clients are preferred, so that no second service has to start.
+        # Prefer a client whose service already runs, so that no second service has to start.
         warm = {node for node, a in fit if a.flags & Flag.WARM}
         zones = {node: a.zone_name for node, _, a in seated}
         away = {node for node, zone in zones.items() if differ(zone, survey.settings.zone)}

@@ -1,4 +1,4 @@
-"""Step 4, the seat: which head this node uses, and what it has to say of that head."""
+"""Step 4, the seat: which head this node uses, and what problems it reports about that head."""
 
 import math
 from collections.abc import Set
@@ -46,7 +46,7 @@ class ClientSeat(Machine[Seating]):
         self.in_session = False  # this node has a session with its head
         self.heads: list[Peer] = []  # the heads that this node may choose from
         self.contacts: dict[int, Watch] = {}
-        # How the service of a head that this node could use fails this node's own check.
+        # The failure message, if the service of a head that this node could use fails this node's own check.
         self.service_failure: str | None = None
         self.looks_farther = False  # No nearby head has served this node for a while, so it widens its range.
         self.loses_packets = False  # Packets are being lost between this node and its head.
@@ -80,7 +80,11 @@ class ClientSeat(Machine[Seating]):
     def review(
         self, survey: Survey, role: Role, own: Serving | None, gap_s: float, keep_lost_head: bool, turn: Turn
     ) -> None:
-        """Choose a head and move to it. `keep_lost_head` keeps one that may be missing only as links are in flux."""
+        """Choose a head and move to it.
+
+        With `keep_lost_head`, keep a head that has left the view, since it may be missing only while links are
+        changing.
+        """
         used = self.head.node_id if self.head else None
         self.heads = survey.peers.heads + self._border.heads_beyond(survey, used, role.state, gap_s, turn)
         self._choice.observe(survey, self.heads, not role.has_decided, turn.now)
@@ -111,7 +115,10 @@ class ClientSeat(Machine[Seating]):
         return head and Other(head.node_id, head.round_trip_ms, head.announcement)
 
     def plan_checks(self, survey: Survey, rivals: Set[int], turn: Turn) -> dict[int, Check]:
-        """Check the ready heads that this node uses, wants or may give way to, and those that have failed it."""
+        """Return the service checks to run on other heads, by node id.
+
+        A ready head is checked if this node uses it, is moving to it or may give way to it, or if its check is failing.
+        """
         view, before = survey.view, self.service_failure
         heads = [head for head in self.heads if can_check(survey.settings, head.announcement)]
         heads = [head for head in heads if head.announcement.ready and head.standing is not Standing.CLOSED]
@@ -125,8 +132,8 @@ class ClientSeat(Machine[Seating]):
         return {h.node_id: _check(h, survey, self.is_standby(view)) for h in heads if h.node_id in wanted}
 
     def _choose(self, survey: Survey, current: Peer | None, own: Serving | None, turn: Turn) -> Peer | None:
-        # A ready head that is being contacted counts as the current one, or the margin against hopping would undo the
-        # move.
+        # Treat a ready head that this node is moving to as the current head. Otherwise the margin that favours the
+        # current head would undo the move.
         asked = (head for head in self.heads if head.node_id == self.wanted and head.open)
         chosen = next((head for head in asked if head.ready or not current), current)
         return self._choice.choose(survey, self.heads, chosen, own, turn)
@@ -181,7 +188,7 @@ class ClientSeat(Machine[Seating]):
             self.recent_head = None
 
     def _review_group(self, survey: Survey, role: Role, turn: Turn) -> None:
-        """Set `looks_farther` when no nearby host gets its service to work: a head out of range is better than none."""
+        """Set `looks_farther` when no nearby head has served for a while, since a far head is better than none."""
         near = survey.near_heads
         served = role.state is Candidate.HEAD or any(head.serves and head.open for head in near)
         troubled = role.state is Candidate.FAILING or any(head.standing in (*SEEKING, Standing.HIDDEN) for head in near)
@@ -192,7 +199,7 @@ class ClientSeat(Machine[Seating]):
         self.looks_farther = turn.reached(self._troubled_since + timers.FIRST_GAP_S, Wait.CHOICE)
 
     def _complaints(self, survey: Survey, turn: Turn) -> int:
-        """The flags that this node's head must see before it decides to stay or to go."""
+        """Return the flags to announce to this node's head, which it needs to decide whether to keep the role."""
         view, head = survey.view, self.head
         flags = 0
         contact = view.contacts.get(head.node_id) if head else None
@@ -217,11 +224,11 @@ def _has_admitted(head: Peer, view: View) -> bool:
 
 
 def _sees_unusable_head(survey: Survey, own: Peer) -> bool:
-    """Another head is ready, and a firewall, NAT or a border keeps this node from it."""
+    """Whether another head is ready, but a firewall, NAT or a zone border keeps this node from using it."""
     peers, view = survey.peers, survey.view
     if any(head.standing is Standing.HIDDEN and head.node_id != own.node_id for head in peers.heads):
         return True
-    # A node that may be a head elects one on its own side of a border.
+    # A border matters only to a node that may not be a head. Any other node can serve its own zone itself.
     if not survey.band and any(head.ready and head.node_id != own.node_id for head in peers.heads_abroad):
         return True
     if len(view.reachable) + len(view.unmeasured) == len(view.by_path) and not peers.shut_out:
@@ -231,9 +238,9 @@ def _sees_unusable_head(survey: Survey, own: Peer) -> bool:
 
 
 def _check(head: Peer, survey: Survey, is_standby: bool) -> Check:
-    """How a client checks its head's service: patiently, so that the head notices a fault of its own first.
+    """Plan a client's check of its head's service. Its timeout is long, so that the head notices a fault first.
 
-    While a head restarts it does not check its service, so its clients take up its pace.
+    A restarting head does not check its own service, so its clients then check as quickly as the head would.
     """
     a = head.announcement
     contact = survey.view.contacts.get(head.node_id)
@@ -245,7 +252,7 @@ def _check(head: Peer, survey: Survey, is_standby: bool) -> Check:
     if a.flags & Flag.RESTARTING:
         interval_s = timers.CHECK_INTERVAL_S if is_standby else max(timers.CHECK_INTERVAL_S, shared_s)
         return Check(interval_s, timers.CHECK_RETRY_S, patience_for(slow_s), series, clients, network_s)
-    # All the clients' checks may wait in one queue.
+    # Allow one slow answer per client, since all the clients' checks may wait in one queue.
     patience_s = timers.HEAD_CHECK_PATIENCE_S + min(max(clients, PATIENCE_FACTOR) * slow_s, 2 * timers.PATIENCE_LIMIT_S)
     patience_s *= timers.stretch_for_loss(contact.loss if contact else 0.0)
     interval_s = max(timers.HEAD_CHECK_INTERVAL_S, shared_s)

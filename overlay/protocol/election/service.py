@@ -1,4 +1,4 @@
-"""The service on this host: whether it works, what its group has learnt of it, and when to run its hook again."""
+"""The service on this host: whether it works, how long it takes to start and to answer, and when to rerun its hook."""
 
 import math
 from typing import NamedTuple
@@ -36,7 +36,7 @@ class Habits:
         self.note_answer(head.slow_ms / 1000, now)
 
     def note_start(self, took_s: float) -> None:
-        """Record how long a start took. The value rises only in steps, or one delayed start would delay every trial."""
+        """Record how long a start took. Cap each rise, so that one slow start does not delay every later trial."""
         most_s = timers.LONGEST_START_S if self.start_s is None else 2 * self.start_s + timers.FIRST_GAP_S
         self.start_s = min(took_s, most_s, timers.LONGEST_START_S)
 
@@ -56,7 +56,7 @@ def patience_for(slow_s: float) -> float:
 
 
 class Exit(NamedTuple):
-    """How and when the service's process ended, where the driver runs that process."""
+    """How and when the service's process ended. This is known only if the driver runs the process."""
 
     how: str
     at: float
@@ -67,7 +67,8 @@ class KeptService(Kept):
     wanted: bool
     first_term: int
     ready_term: int
-    fails_from: float  # When failures begin to count. Only 0.3 uses this; later releases read it if `state` is missing.
+    # When failures begin to count. 0.3 needs this field; later releases read it only if `state` is missing.
+    fails_from: float
     failure: str | None
     state: str = ""
     mendings: int = 0
@@ -80,15 +81,15 @@ class KeptService(Kept):
 class LocalService(Machine[Run]):
     def __init__(self, now: float) -> None:
         super().__init__("service", SERVICE_TABLE, Run.OFF, now)
-        self.term = 0  # each new term runs the hook
+        self.term = 0  # a counter; each increase makes the driver run the hook
         self.habits = Habits()
         self.verdict: CheckVerdict | None = None  # what the check has found, if it fails
         self.failure: str | None = None  # The failure in words, once the service has had time to start.
         self.check: Check | None = None
         self.hook_ended_at = math.inf  # When the present term's hook ended.
-        self.started_at = math.inf  # When the hook that started or last mended the service ended.
+        self.started_at = math.inf  # When the hook that started the service, or last tried to repair it, ended.
         self.mendings = 0  # How often the hook has been run again since the service last passed.
-        self.run = 0  # the term in which the service was last started from nothing
+        self.run = 0  # the value of `term` when the service was last started afresh
         self.exit: Exit | None = None  # How the process of this run ended, if it has.
         self._hook_term = 0  # the latest term whose hook has ended
         self._ready_term = 0  # the latest term whose ready check has passed
@@ -112,7 +113,7 @@ class LocalService(Machine[Run]):
 
     @property
     def awaits_launch(self) -> bool:
-        """This run's hook has not ended, or its ready check has not passed."""
+        """Whether the service's latest start is still waiting for its hook to end or its ready check to pass."""
         return self.wanted and self._ready_term < self.run
 
     @property
@@ -165,7 +166,7 @@ class LocalService(Machine[Run]):
             self.exit = Exit(how, now)
 
     def run_hook(self, why: str, turn: Turn) -> None:
-        """Begin a new term, which runs the hook. That starts the service, unless it runs already."""
+        """Increase `term`, which makes the driver run the hook. The hook starts the service, unless it is running."""
         self.term += 1
         self.hook_ended_at = math.inf
         if self.fire(On.START, why, turn):
@@ -174,7 +175,7 @@ class LocalService(Machine[Run]):
     def mend(self, settings: Settings, in_use: bool, turn: Turn) -> None:
         """Run the hook again for a service that does not work, and start its process again where that is safe.
 
-        A process that is `in_use` and not silent is left running: it may be starting, or the check may be wrong.
+        A process that is `in_use` and has not frozen is left running: it may be starting, or the check may be wrong.
         """
         trouble = "has failed" if self.has_worked or self.exit else "is not ready"
         is_frozen = self.has_worked and self.verdict is not None and self.verdict.fault is Fault.SILENCE
@@ -219,7 +220,8 @@ class LocalService(Machine[Run]):
             self.check = None
             self._follow(CheckVerdict(), turn)
             return
-        # A verdict counts only for the check that it came from: not for one before a doubt, a stop or a reload.
+        # Ignore a verdict from an earlier series of checks. A new series begins when the check changes, the service
+        # starts afresh, or `doubt` asks for a new check.
         series = (settings.check_digest, self.run, self._doubts)
         verdict = view.verdicts.get(view.node_id)
         if verdict and verdict.series in (series, None):
@@ -227,7 +229,7 @@ class LocalService(Machine[Run]):
         self.check = Check(timers.CHECK_INTERVAL_S, timers.CHECK_RETRY_S, self.habits.patience_s, series)
 
     def mending_pause_s(self, doublings: int) -> float:
-        """The pause before the hook runs again. It lets a start finish, since a hook may kill what it finds."""
+        """Return the pause before the hook is rerun. It outlasts a start, since a hook may kill a starting service."""
         start_s = START_MARGIN * (self.habits.start_s or 0.0) + timers.FIRST_GAP_S
         return min(max(timers.MEND_S, start_s) * 2.0 ** min(doublings, 8), timers.MEMORY_S)
 
@@ -241,7 +243,7 @@ class LocalService(Machine[Run]):
             self.mendings = 0
         else:
             if self.fire(On.GIVES_CAUSE, f"its check {verdict.failure}", turn) and verdict.fault is Fault.SILENCE:
-                # Remember the wait, since the service will be slow on a successor too.
+                # Record the timeout as a slow answer, since the service will be slow on the next head too.
                 habits.note_answer(verdict.waited_s, turn.now)
             self.verdict = verdict
         in_time_until = self.started_at + (habits.start_s or 0.0) + timers.PATIENCE_LIMIT_S

@@ -22,7 +22,7 @@ from .watchdog import Death, Watchdog
 
 
 class Standing(enum.Enum):
-    """How a head stands with this node. The value completes "it is a head, but"."""
+    """The condition of a head, as this node sees it. Each value completes the sentence "it is a head, but ..."."""
 
     WORKING = ""  # the head is ready, and passes this node's check or needs none
     UNCHECKED = "this node has not checked its service yet"
@@ -38,16 +38,17 @@ class Standing(enum.Enum):
 
 READY = (Standing.WORKING, Standing.UNCHECKED)  # A client may move to a head with one of these standings.
 COUNTING = (*READY, Standing.STARTING)  # The two rules count a head with one of these standings.
+# A head with one of these standings asks for a successor.
 SEEKING = (
     Standing.OVERDUE,
     Standing.FAILING,
     Standing.LOSSY,
     Standing.RETIRING,
-)  # A head with one of these standings asks for another host to be tried.
+)
 
 
 class Peer(NamedTuple):
-    """Another node that serves as a head, as it stands with this one."""
+    """Another node that serves as a head, as this node sees it."""
 
     node_id: int
     distance_ms: float  # The distance includes any zone penalty.
@@ -55,7 +56,7 @@ class Peer(NamedTuple):
     standing: Standing
     round_trip_ms: float
     free_seats: float
-    open: bool  # this node has a seat there or can get one, and the head is not handing over
+    open: bool  # the head has admitted this node or has room for it, and is not handing over
 
     @property
     def name(self) -> str:
@@ -71,7 +72,7 @@ class Peer(NamedTuple):
 
     @property
     def serves(self) -> bool:
-        """The head's service works for this node, though the head may be on its way out."""
+        """Whether the head's service works for this node, even if the head is about to give up the role."""
         return self.ready or self.standing in (Standing.LOSSY, Standing.RETIRING, Standing.LEAVING)
 
     @property
@@ -84,16 +85,18 @@ class Peer(NamedTuple):
 
 
 class Peers(NamedTuple):
-    """The result of this step. All lists are nearest first."""
+    """The result of step 1: the other nodes, as the election sees them. All lists are nearest first."""
 
     view: View
     zone: Zone | None
-    # The nodes in reach that no border separates from this one, less a dead head. Distances include zone penalties.
+    # The reachable nodes on this side of any zone border, except a head just found dead. Distances include penalties.
     reachable: Sequence[Other]
-    unmeasured: Sequence[Other]  # The nodes not measured yet that no border separates from this one.
-    abroad: list[Other]  # The nodes in reach beyond a border, each at `BORDER_MS` more than its round trip.
+    unmeasured: Sequence[Other]  # The nodes on this side of any zone border that are not measured yet.
+    abroad: list[Other]  # The reachable nodes beyond a zone border. Each distance is the round trip plus `BORDER_MS`.
     round_trips_ms: Mapping[int, float]  # The plain round trip to each node whose distance includes a penalty.
-    shut_out: Set[int]  # The nodes that let no connection from here in; empty if this node cannot do without them.
+    # The nodes ruled out as heads because NAT or a firewall blocks connections to them. It is empty if no other node,
+    # this one included, could be the head.
+    shut_out: Set[int]
     heads: list[Peer]  # The nodes in `reachable` that serve as heads.
     heads_abroad: list[Peer]
     death: Death | None = None
@@ -115,7 +118,10 @@ class Peers(NamedTuple):
 
 
 class Standings:
-    """Judges the peers. A peer's direct message overrules its announcement until the flood can have caught up."""
+    """Works out each peer's standing.
+
+    A direct message from a peer overrides its announcement for `FIRST_HAND_S`, since announcements arrive later.
+    """
 
     def __init__(self) -> None:
         self._watchdog = Watchdog()
@@ -124,7 +130,7 @@ class Standings:
         self._took_over: dict[int, tuple[float, Takeover]] = {}
 
     def review(self, view: View, settings: Settings, eligible: bool, head: int | None, turn: Turn) -> Peers:
-        """Work out how each peer stands. `head` is the node that this one uses as its head."""
+        """Work out each peer's distance, and each head's `Standing`. `head` is the head that this node uses."""
         death = self._watchdog.review(view, head, turn)
         self._note_first_hand_news(view, death, turn)
         zone = zone_of(settings)
@@ -175,7 +181,8 @@ class Standings:
         free_seats = announcement.free_seats if view.direct else math.inf
         if node in self._refused_until and not leaving:
             free_seats = 0
-        has_room = (seat is None or seat.admitted) if contact else free_seats > 0  # a pending answer may be a yes
+        # Assume room while the head's answer is pending.
+        has_room = (seat is None or seat.admitted) if contact else free_seats > 0
         standing = _standing(other, starting, leaving, view, settings)
         round_trip_ms = round_trips_ms.get(node, distance_ms)
         return Peer(node, distance_ms, announcement, standing, round_trip_ms, free_seats, has_room and not leaving)
@@ -202,7 +209,7 @@ def _standing(other: Other, starting: bool, leaving: bool, view: View, settings:
     if starting:
         return Standing.OVERDUE if flags & Flag.OVERDUE or leaving else Standing.STARTING
     if verdict and verdict.failure:
-        # A head that is restarting cannot announce a failure, so this node's verdict stands for the head's own.
+        # A restarting head cannot announce a failure, so treat a failed check from here as the head's own failure.
         return Standing.FAILING if flags & Flag.RESTARTING else Standing.HIDDEN
     if flags & Flag.OVERDUE:
         return Standing.RETIRING if flags & Flag.RETIRING else Standing.LOSSY

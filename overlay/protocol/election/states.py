@@ -9,9 +9,9 @@ from .turn import Turn
 
 
 class On(enum.Enum):
-    """The events."""
+    """The events that drive the three state machines."""
 
-    # Placement fires these at the candidate.
+    # Placement fires these events at the `Candidate` machine.
     VIEW_SETTLES = "its view settles"
     BARRED = "it may not be a head"
     ALLOWED = "it may be a head again"
@@ -20,11 +20,11 @@ class On(enum.Enum):
     ITS_TURN = "its turn comes"
     OUTBID = "a better claim comes"
     STILL_NEEDED = "it is needed after all"
-    # Placement and succession both fire these at the candidate.
+    # Placement and succession both fire these events at the `Candidate` machine.
     CHOSEN = "it takes the role"
     GIVES_WAY = "another head works"
     SUPERFLUOUS = "its trial is one too many"
-    # Succession fires these at the candidate.
+    # Succession fires these events at the `Candidate` machine.
     WORKS = "it serves well"
     FAILS = "it needs a successor"
     HANDED_OVER = "the hand-over ends"
@@ -103,7 +103,7 @@ class Run(enum.Enum):
     LAUNCHING = "launching"  # its hook is running, or its ready check has not passed
     STARTING = "starting"  # its service check has not passed yet
     WORKING = "working"
-    DOUBTED = "doubted"  # The service worked, but the head's has failed, so it must pass a new check.
+    DOUBTED = "doubted"  # The service worked, but must pass a new check, since the head's service has failed.
     FAILED = "failed"  # it worked, and now fails its check
 
 
@@ -122,7 +122,7 @@ class Seating(enum.Enum):
     JOINING = "joining"  # The node has no head, and is connecting to one and checking its service.
     SEATED = "seated"
     SWITCHING = "switching"  # The node keeps its head until the next has admitted it and passed the service check.
-    SUSPECTING = "suspecting"  # The node is the standby, and its head has missed a beat.
+    SUSPECTING = "suspecting"  # The node is the standby, and a hello from its head is overdue.
 
 
 _WITH_A_HEAD = {
@@ -162,7 +162,7 @@ class Machine(Generic[_State]):
 
 
 class Role(Machine[Candidate]):
-    """The candidate's machine. Placement and succession both drive it."""
+    """The state machine for this node's role. Placement and succession both drive it."""
 
     def __init__(self, now: float) -> None:
         super().__init__("candidate", CANDIDATE_TABLE, Candidate.STARTING, now)
@@ -177,7 +177,7 @@ class Role(Machine[Candidate]):
         return self.state in SERVING
 
     def fire_for(self, event: On, cause: str, turn: Turn) -> bool:
-        """Take or give up the role, for a cause that `status` shows from then on."""
+        """Fire an event that takes or gives up the role. If the state changes, record `cause` for `status` to show."""
         if fired := self.fire(event, cause, turn):
             self.cause = cause
         return fired

@@ -1,4 +1,8 @@
-"""Step 3, succession: who actually serves. The standby steps in, trials race, and a head stays until another works."""
+"""Step 3, succession: which node actually serves.
+
+The standby takes over from a failed head, new heads race to get their services ready (see `trials.py`), and an old head
+stays until another works.
+"""
 
 import math
 from collections.abc import Set
@@ -32,13 +36,14 @@ class Succession:
         self.trial: Trial | None = None
         self.lossy = False  # this head asks for a successor, since it loses packets to most of its clients
         self.retiring = False  # this head asks for a successor in a safe drain, and its service works
-        self.warm = False  # this node can be the backup: its service runs and has room, though it is not a ready head
+        # This node can be the backup: it is not a ready head, but its service runs and it has room for the clients.
+        self.warm = False
         self.warm_until = -math.inf
         self.takeovers = 0
         self._role = role
         self._backoff = backoff
         self.usage = Usage()
-        self._losers: Losers | None = None  # for as long as this node serves
+        self._losers: Losers | None = None  # set while this node serves as a head
         self._leaving: Leaving | None = None
         self._complaints_since = math.inf
         self._gave_up_standby = False
@@ -61,7 +66,7 @@ class Succession:
         return flags
 
     def resume(self, survey: Survey, announced: Announcement, warm_until: float) -> None:
-        """Go on after a restart in place, from what the node last announced. A hand-over gets its time anew."""
+        """Resume after a restart in place, from the node's last announcement. A hand-over's time limit starts again."""
         self.usage.no_clients_since = self.usage.unused_since = math.inf
         self.warm_until = warm_until
         if not self._role.serving:
@@ -79,7 +84,8 @@ class Succession:
         """Run step 3. `radius_ms` and `rivals` come from placement."""
         role, service = self._role, self.service
         head = survey.peers.head(own.head)
-        # A working head does not learn from other heads, or they would keep old figures alive between them.
+        # Copy the service's timings from nearby heads. A head whose service has worked does not, or two heads would
+        # keep copying stale values from each other.
         if not (role.serving and service.has_worked):
             for teacher in filter(None, (*survey.near_heads, head)):
                 service.habits.learn(teacher.announcement.service_facts, turn.now)
@@ -109,7 +115,7 @@ class Succession:
         self.warm = passed and has_room and (not role.serving or role.state is Candidate.PREPARING)
 
     def mend(self, survey: Survey, own: Own, turn: Turn) -> None:
-        """Run the hook again for a service that does not work, unless that is about to be stopped."""
+        """Run the hook again for a service that does not work, unless the service is about to be stopped."""
         service = self.service
         wanted = survey.peers.head(own.wanted)
         if not service.wanted or service.works or service.hook_ended_at == math.inf:
@@ -120,10 +126,14 @@ class Succession:
             ending = self.warm_until < math.inf
         if not ending and turn.reached(mend_at(service, self.trial, survey), Wait.MENDING):
             service.mend(survey.settings, self.usage.unused_since == math.inf, turn)
-            turn.review_again()  # The next review plans the next mending, in case no hook ends to trigger one.
+            # Schedule the next retry in a new review, since there may be no hook whose end triggers one.
+            turn.review_again()
 
     def _step_in(self, survey: Survey, own: Own, head: Peer | None, radius_ms: float, turn: Turn) -> None:
-        """Take the role without a claim, as the standby of a dead or failing head, or warm standby of a leaving one."""
+        """As the standby, take the role without claiming it first, if the head is dead or asks for a successor.
+
+        A warm standby also takes over from a head that is handing over.
+        """
         role, death = self._role, survey.peers.death
         if death and death.report is None:
             a = next(a for node, _, a in survey.view.by_path if node == death.head)
@@ -134,7 +144,7 @@ class Succession:
         if not (own.standby and head and role.state in (Candidate.WAITING, Candidate.CLAIMING)):
             return
         if any(other.trial and other is not head for other in survey.near_heads):
-            return  # A successor is being tried already, so the places in line decide who is next.
+            return  # Another successor is already being tried, so the normal election decides who is next.
         if head.standing in SEEKING:
             # What broke the head's service may have broken this one too.
             self.service.doubt(f"{head.name} is in trouble", turn)
@@ -144,7 +154,7 @@ class Succession:
             role.fire_for(On.CHOSEN, f"it was the warm standby of {head.name}, which is handing over", turn)
 
     def _follow_service(self, survey: Survey, own: Own, turn: Turn) -> None:
-        """Change the state of a head or a trial by how its service does, unless another node has taken its place."""
+        """Update this head's state from the health of its service, or step down if another node has taken over."""
         role, service, trial = self._role, self.service, self.trial
         if trial:
             trial.review(service, self._backoff.place, turn)
@@ -202,18 +212,19 @@ class Succession:
         self._backoff.go_last(survey.view)
 
     def _review_loss(self, survey: Survey, turn: Turn) -> None:
-        """Decide whether this head loses packets. It takes two complaints, as one client cannot tell who loses them."""
+        """Decide whether this head loses packets. Two clients must report loss, as one cannot tell which end is bad."""
         complaints, clients = survey.clients_with(Flag.LOSSY_HEAD), len(survey.clients)
         most_complain = complaints >= 2 and 2 * complaints > clients and self.service.works
         self._complaints_since = min(self._complaints_since, turn.now) if most_complain else math.inf
         if self.lossy:
-            # With no clients left there is no evidence. They may have gone to a far head, so try again after the hold.
+            # With no clients left, as when they have moved to a far head, nobody can report loss. So stay lossy until
+            # the back-off ends, and then try again.
             still_lossy = complaints if clients else not turn.reached(self._backoff.until, Wait.HOLD_DOWN)
             self.lossy = bool(still_lossy) and survey.has_successors and self.service.works
         elif turn.reached(self._complaints_since + timers.LOSS_LASTS_S, Wait.LOSS) and survey.has_successors:
             self.lossy = turn.reached(self._backoff.until, Wait.HOLD_DOWN)
             if self.lossy:
-                self._backoff.strike(turn.now, GROUP_STRIKES)  # Its clients take the same strikes when they leave.
+                self._backoff.strike(turn.now, GROUP_STRIKES)  # Its clients back off equally when they leave it.
                 turn.warn(f"it loses packets to {complaints} of its {clients} clients, and asks for a successor")
 
     def _hand_over(self, survey: Survey, own: Own, turn: Turn) -> None:
@@ -226,7 +237,7 @@ class Succession:
             self._leaving = Leaving(self.usage, turn.now)
             displaced = by_election and self.service.works and not self.lossy and not self.trial
             if displaced and turn.now >= self._backoff.until:
-                if own.cold:  # In a cold start the group takes no strike for the change, so this node must.
+                if own.cold:  # In a cold start the clients do not back off after a change of head, so this node must.
                     self._count_failure(survey, turn)
                 else:
                     self._backoff.strike(turn.now, GROUP_STRIKES)
@@ -237,18 +248,21 @@ class Succession:
             if by_election:
                 self._backoff.hold(turn.now)
             elif survey.retiring:
-                turn.review_again()  # The survey still takes this node for a candidate.
+                turn.review_again()  # This review's survey still counts this node as a candidate.
 
     def _answer_losers(self, losers: Losers, survey: Survey, rivals: Set[int], turn: Turn) -> None:
         trial, service = self.trial, self.service
         losers.review(survey, rivals, bool(trial and (trial.overdue or trial.number > 1)), turn.now)
-        # A hook may kill a service that is still starting, so a trial waits until it has won.
+        # Rerun the hook only once this node is a ready head, since a hook may kill a service that is still starting.
         if self._role.state is Candidate.HEAD and turn.reached(losers.answer_at, Wait.REASSERT):
             losers.answer_at = math.inf
             service.run_hook("another head has given way", turn)
 
     def _keep_warm(self, survey: Survey, own: Own, head: Peer | None, turn: Turn) -> None:
-        """Run the service as a warm standby. A replaced standby goes on for a moment, as the clients' backup."""
+        """Start or stop the service on a warm standby.
+
+        A replaced standby keeps its service running for a moment, since clients may still use it as their backup.
+        """
         service, view = self.service, survey.view
         if not (survey.settings.warm_standby and survey.band and view.direct):
             self.warm_until = min(self.warm_until, turn.now)
@@ -267,5 +281,5 @@ class Succession:
         elif head and head.ready and not self._gave_up_standby:
             is_late = not service.has_worked and out_of_time(service, survey, self._backoff.place, turn)
             if service.has_failed or is_late:
-                self._gave_up_standby = True  # The fault is here, so the head should name the next in line.
+                self._gave_up_standby = True  # The fault is on this host, so let the head pick another standby.
                 self._count_failure(survey, turn)

@@ -1,4 +1,4 @@
-"""What a node works out from its peers: the radii that it may take, its bound, and how far it must hear."""
+"""What a node computes from its peers: its allowed radii, its share of the lower bound, and the range that it needs."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,14 +26,15 @@ class Survey(NamedTuple):
     settings: Settings
     heads: list[Head]  # the heads that count for the two rules, and may serve this node
     clients: list[str]  # The names of this node's clients, those with a session first.
-    band: tuple[float, float] | None  # the radii that this node may take; None if it may not be a head
+    # The least and greatest radius that this node may take; None if it may not be a head.
+    band: tuple[float, float] | None
     reach_ms: float  # the farthest that a head can be, and still cover this node
     exact_radius_ms: float  # Once the view is complete, this is never above the true exact radius.
     dual_radius_ms: float
     need_ms: float  # The path distance within which this node needs announcements, capped by the horizon.
     urgent: set[int]
     measuring: bool  # some distance that matters is not known yet
-    complete: bool  # the view holds every node within the need, and the heads among them are measured
+    complete: bool  # the view holds every node within `need_ms`, and the heads among them are measured
     at_horizon: bool
 
     @property
@@ -42,7 +43,7 @@ class Survey(NamedTuple):
 
     @property
     def at_node_limit(self) -> bool:
-        """The number of nodes has drawn the horizon in, so a larger `--horizon` would not help."""
+        """Whether the limit on nodes in view is what caps the range, so that a larger `--horizon` would not help."""
         return self.at_horizon and self.view.horizon_ms < self.settings.horizon_ms
 
     @property
@@ -52,12 +53,12 @@ class Survey(NamedTuple):
 
     @property
     def retiring(self) -> bool:
-        """This head is in a safe drain, and so may keep the role until it has been replaced."""
+        """Whether this head is in a safe drain, and so may keep the role until it has been replaced."""
         return self.settings.drained and self.band is not None
 
     @property
     def others_starting(self) -> bool:
-        """Whether some node within this node's need has no radius yet, and so may still be making links."""
+        """Whether some node within `need_ms` has no radius yet, and so may still be making links."""
         return any(a.state and a.radius_ms is None and ms <= self.need_ms for _, ms, a in self.view.by_path)
 
     @property
@@ -80,13 +81,13 @@ class Survey(NamedTuple):
         return sum(bool(a.flags & flag) and a.head == own for _, _, a in self.view.by_path) if self.clients else 0
 
     def range_needed_ms(self, looks_farther: bool) -> float | None:
-        """How far this node should ask to hear. None leaves the range as it is.
+        """Return the distance within which to ask for announcements, or None to leave the range as it is.
 
-        That is the need, or the longer path to a node in range that is near by the direct route. If the range let that
-        node go, the need would grow and bring it back, again and again. A candidate that is not measured yet could do
-        the same to a node that may not be a head, so the range then stays.
+        This is `need_ms`, extended to keep any node in range that is far by path but near by the direct route. Dropping
+        such a node would raise `need_ms` and bring the node back, in a loop. If this node may not be a head, an
+        unmeasured candidate could cause the same loop, so the range does not shrink while measuring.
 
-        A node whose own group cannot serve it `looks_farther`, up to the nearest head that can.
+        `looks_farther` means that no nearby head can serve this node. The range then extends to the nearest that can.
         """
         view, need_ms = self.view, self.need_ms
         if self.measuring and (looks_farther or not self.band) and need_ms < view.range_ms:
@@ -139,7 +140,7 @@ def take_survey(peers: Peers, settings: Settings, eligible: bool) -> Survey:
         dual_ms = dual_radius(_candidates(exact_ms, at_least, peers))
         need_ms = max(profile.beta * band[1], exact_ms)
     else:
-        # No head beyond a border has counted this node's demand, so a node that must use one adds 0 to the bound.
+        # A node that must use a head in another zone adds 0 to the lower bound, as no head there counted its demand.
         must_cross = peers.zone and _must_cross(peers.zone, peers)
         dual_ms = 0.0 if must_cross else dual_radius(_candidates(math.inf, at_least, peers))
         need_ms = max(heads[0].distance_ms if heads else math.inf, dual_ms if settings.demand else 0.0)
@@ -165,7 +166,7 @@ def take_survey(peers: Peers, settings: Settings, eligible: bool) -> Survey:
 
 
 def _must_cross(zone: Zone, peers: Peers) -> bool:
-    """This node's own zone has no candidate, and a zone that it only avoids has one."""
+    """Whether this node must use a head in another zone: its own has no candidate, and an avoided zone has one."""
     if any(a.zone_name == zone.name for _, _, a in peers.candidates()):
         return False
     return any(a.state and peers.penalty_ms(a) < math.inf for n, _, a in peers.abroad if n not in peers.shut_out)
@@ -198,19 +199,19 @@ def _urgent(peers: Peers) -> set[int]:
 
 
 def _at_least(peers: Peers, least_ms: Mapping[int, float]) -> Sequence[Other]:
-    """The nodes with the distances to use for the lower bound, nearest first. Unmeasured ones get a low estimate."""
+    """Return the nodes, nearest first, with their distances for the lower bound. Unmeasured ones get a low estimate."""
     if not peers.unmeasured:
         return peers.reachable
     assumed = [tuple.__new__(Other, (node, least_ms.get(node, 0.0), a)) for node, _, a in peers.unmeasured]
     return sorted([*assumed, *peers.reachable], key=itemgetter(1))
 
 
-# The next three functions are generators, since a radius needs only the nearest few nodes of a large view. A node that
-# cannot connect to this one adds nothing to this node's demand.
+# The next three functions are generators, since a radius needs only the nearest few nodes of a large view. The two that
+# yield demand count it as 0 for a node that cannot connect to this one.
 
 
 def _candidates(own_radius_ms: float, others: Sequence[Other], peers: Peers) -> Iterator[tuple[float, float]]:
-    """(distance, exact radius) of this node and of the others that may be heads, up to where none can be better."""
+    """Yield (distance, exact radius) for this node and other candidates, until none can lower the dual radius."""
     yield 0.0, own_radius_ms
     best_ms = own_radius_ms
     for node, ms, a in others:
@@ -229,7 +230,7 @@ def _all_demand(view: View, settings: Settings, others: Sequence[Other]) -> Iter
 
 
 def _demand_around(peers: Peers, settings: Settings, unmeasured: Sequence[Other]) -> Iterator[tuple[float, float]]:
-    """(distance, demand), nearest first, of this node and of as many others as it could serve.
+    """Yield (distance, demand), nearest first, for this node and for as many others as `max_clients` allows.
 
     Until a node is measured, its path stands in for its distance.
     """

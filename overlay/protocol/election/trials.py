@@ -1,7 +1,7 @@
 """Trials: while no host serves a group, more and more hosts start the service, and the first to be ready wins.
 
 Nobody can tell a broken service from a slow one, or one host's fault from everybody's, so nothing here guesses. A trial
-that is not ready after its gap is *overdue*. It then stops counting as a head, and so rule 1 elects another beside it.
+that is not ready within `gap_s` is *overdue*. It then stops counting as a head, so rule 1 elects another one too.
 """
 
 import math
@@ -22,18 +22,18 @@ from .turn import Turn
 # The most trials at once. A fifth replaces the second oldest, so the oldest is never ended for being slow.
 MAX_TRIALS = 4
 GAP_GROWTH = 1.5
-# Extra doublings of the pause before the hook runs again for a service that has never passed, which so gets 160 s.
+# For a service that has never passed its check, double the pause before rerunning the hook this many more times: 160 s.
 PATIENT_DOUBLINGS = 3
 
 
 def gap_s(number: int, start_s: float | None) -> float:
-    """How long the trial of this number has, from the end of its hook, before the next starts beside it."""
+    """Return how long trial `number` gets, from the end of its hook, before the next trial starts alongside it."""
     grown_s = timers.FIRST_GAP_S * GAP_GROWTH ** min(number - 1, 20)
     return (start_s or 0.0) + min(grown_s, timers.LONGEST_GAP_S)
 
 
 def out_of_time(service: LocalService, survey: Survey, own_place: int, turn: Turn) -> bool:
-    """Whether a start that the group can do without has taken too long: a warm standby's, or one beside a working head.
+    """Whether an optional start of the service has taken too long: on a warm standby, or beside a working head.
 
     The limit doubles with each start that the group has given up, so a slower host gets long enough in the end.
     """
@@ -44,7 +44,10 @@ def out_of_time(service: LocalService, survey: Survey, own_place: int, turn: Tur
 
 class Trial:
     def __init__(self, survey: Survey, used: Peer | None = None) -> None:
-        """Number this trial after those nearby, and after that of `used`, this node's head, however far it seems."""
+        """Number this trial one above the nearby trials that seek a successor.
+
+        `used`, the head that this node uses, counts as nearby however far it seems.
+        """
         seeking = [head for head in (*survey.near_heads, used) if head and head.standing in SEEKING]
         self.number = min(1 + max((head.trial for head in seeking), default=0), MAX_ORDINAL)
         self.overdue = False
@@ -55,8 +58,8 @@ class Trial:
     def review(self, service: LocalService, own_place: int, turn: Turn) -> None:
         """Mark the trial overdue when its gap has passed since its hook ended, or when its service passed and failed.
 
-        An exit makes it overdue at once only on a host's first try. Otherwise a command that exits on every host would
-        send the role round them at full speed.
+        If the process exits, the trial is overdue at once only on this host's first try. Otherwise a command that exits
+        on every host would pass the role from host to host at full speed.
         """
         self._began_at = min(self._began_at, service.hook_ended_at)
         ends_at = self._began_at + gap_s(self.number, service.habits.start_s)
@@ -64,7 +67,7 @@ class Trial:
         self.overdue = self.overdue or has_failed or turn.reached(ends_at, Wait.TRIAL)
 
     def lost_to(self, head: Peer, survey: Survey) -> bool:
-        """Whether that working head has won the race in which this trial runs, and leaves it nothing to do."""
+        """Whether this trial has lost to `head`, which became ready after the trial began and covers this node."""
         if not (self._relieves or self.overdue) or head.node_id in self._ready_before or not survey.band:
             return False
         return is_covered(survey.band[1], PROFILES[survey.settings.profile].beta, [head.as_head])
@@ -79,9 +82,10 @@ class Trial:
         return sum(number < self.number for number in numbers), sum(number > self.number for number in numbers)
 
     def doublings(self, service: LocalService, survey: Survey) -> int:
-        """How often to double the pause before this trial's service is started again, which may cut a slow start short.
+        """Return how many times to double the pause before this trial's service is restarted.
 
-        The hosts share the work. The older trials let a start take its time, and the newest keeps trying.
+        A restart may cut a slow start short. So older trials wait long, in case the service is only slow, and the
+        newest trial retries often.
         """
         older, newer = self._others(survey)
         knows_start = service.habits.start_s is not None
@@ -96,7 +100,7 @@ def mend_at(service: LocalService, trial: Trial | None, survey: Survey) -> float
     """When to run the hook again for a service that does not work; infinity if that is not planned yet."""
     successor_is_starting = any(head.standing is Standing.STARTING and head.trial <= 1 for head in survey.near_heads)
     if service.has_worked and not service.mendings and successor_is_starting:
-        return math.inf  # The first successor is not overdue yet, and its start may be all that is needed.
+        return math.inf  # Wait while the first successor is starting in time, since it may make a retry needless.
     if service.exit:  # The process has ended, so a new start cannot interrupt a slow one.
         return service.exit.at + min(timers.FIRST_RERUN_S * 2.0 ** min(service.mendings, 8), timers.MEND_S)
     if not service.has_worked:
@@ -104,7 +108,8 @@ def mend_at(service: LocalService, trial: Trial | None, survey: Survey) -> float
     elif service.verdict is None:
         return math.inf
     elif service.mendings:
-        # A service that is silent or gives a bad status may be serving users, and a hook may kill it.
+        # Back off, unless nothing listens. A service that times out or gives a bad status may still be serving users,
+        # and a hook may kill it.
         doublings = 0 if service.refuses else service.mendings
     else:
         wait_s = timers.FIRST_GAP_S if survey.has_successors else 0.0

@@ -1,4 +1,4 @@
-"""What the steps of one review share: the time, what they want done afterwards, and what later steps had decided."""
+"""What the steps of one review share: `Turn` has the time, deadlines and events; `Own` has the last pass's results."""
 
 import math
 from typing import NamedTuple
@@ -17,7 +17,7 @@ class Turn:
         self.events: list[Event] = []
 
     def reached(self, at: float, wait: Wait) -> bool:
-        """Whether that time has come. If the time has not come, there will be a review then."""
+        """Return whether the time `at` has come. If not, schedule a review for then."""
         if self.now < at < math.inf:
             self.deadlines[wait] = min(at, self.deadlines.get(wait, at))
         return self.now >= at
@@ -30,9 +30,9 @@ class Turn:
 
 
 class Own(NamedTuple):
-    """All that a step knows of the steps after it. When a pass over the steps changes this, another pass follows."""
+    """The results of the last pass that earlier steps need. When a pass changes them, another pass follows."""
 
-    trial: int = 0  # the number of this node's trial, if it is one
+    trial: int = 0  # this node's trial number while it is a new head whose service is not ready; otherwise 0
     overdue: bool = False  # This node's trial has run out of time.
     head: int | None = None  # the other node that this one uses as its head
     wanted: int | None = None  # the head that this node uses, or is moving to

@@ -1,8 +1,8 @@
-"""Whether this node's head is alive. The head lives until its session ends, or its standby gives it up.
+"""Decides whether this node's head is alive. It is, until its session ends or its standby declares it dead.
 
-One client of each head, the standby, hears rapid beats, and gives the head up early if they stop and other clients
-agree. A false failover starts and stops services, which is worse than a slow one. So a standby with no witness does
-nothing special: its session times out like any client's.
+One client of each head, the standby, gets frequent hellos (beats). It declares the head dead early if they stop and
+other clients, the witnesses, agree. A false failover starts and stops services, which is worse than a slow one. So a
+standby with no witness waits for its session to time out, like any client.
 
 The watchdog uses no ICMP. A closed port could reveal a crash sooner, but the beats replace a head within a second.
 """
@@ -16,7 +16,8 @@ from ..wire.messages import HeadDown
 from .backoff import Strikes
 from .turn import Turn
 
-ASK_AFTER = 0.5  # The standby asks the witnesses after this share of the failover time, when a beat is overdue.
+# After this share of the failover time in silence, the standby asks other clients (witnesses) if they hear the head.
+ASK_AFTER = 0.5
 WITNESS_SILENCE = 0.25  # A witness agrees if the head has left it unanswered for this share of the failover time.
 # A head that answers only after this share of the limit on silence is a near miss: it was nearly replaced for nothing.
 NEAR_MISS = 0.9
@@ -25,7 +26,7 @@ MAX_CAUTION = 3.0  # The most that near misses can multiply the limit on silence
 
 
 class Death(NamedTuple):
-    """This node's head has just been given up."""
+    """This node's head has just been declared dead."""
 
     head: int
     standby: int
@@ -68,7 +69,7 @@ class Watchdog:
 
 
 def watch_for(head: int, view: View) -> Watch:
-    """How closely the mesh should watch a head that this node uses or asks."""
+    """Return how closely the mesh should watch a head that this node uses, or has asked to join."""
     contact = view.contacts.get(head)
     if not contact or not (seat := contact.seat):
         return Watch(timers.DEAD_INTERVAL_S)

@@ -1,4 +1,4 @@
-"""Why this node's head is its head: for each other node nearby, the one reason that rules it out."""
+"""Builds `overlayd explain`: for each nearby node, the one reason why it is or is not this node's head."""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from ..wire.announcement import Announcement, Flag
 from ..wire.payloads import MAX_CANDIDATES, Record
 from .reasons import role_reason
 
-# By `Record.state`.
+# For each `Record.state` that keeps a node from being a head: a word for programs, and the reason for people.
 BARRED = {
     "drained": ("drained", "it is drained, until `overlayd resume`"),
     "unhealthy": ("unhealthy", "its health check is failing"),
@@ -24,7 +24,7 @@ BARRED = {
     "claiming": ("electing", "it is claiming the role"),
 }
 
-# The word for programs, by a head's standing.
+# The `Verdict.verdict` to report for a head with each of these standings.
 TROUBLES = {
     Standing.STARTING: "preparing",
     Standing.OVERDUE: "preparing",

@@ -1,4 +1,4 @@
-"""A node's group as programs that steer traffic need it: the state that `overlayd watch` prints."""
+"""Builds the state that `overlayd watch` prints: a node's head, backup and clients, for programs that steer traffic."""
 
 from ..election.election import Election
 from ..mesh.mesh import Mesh
@@ -19,7 +19,7 @@ def group_of(mesh: Mesh, election: Election, problems: tuple[Problem, ...]) -> G
 
 
 def _clients(mesh: Mesh, election: Election) -> tuple[HeadStatus, ...]:
-    """A client is listed once its announcement has come, which tells its address and meta."""
+    """Return this head's clients, sorted by name. Omit any whose announcement (address and meta) has not arrived."""
     view, names = election.survey.view, set(election.roster.clients)
     clients = []
     for node, path_ms, a in view.by_path:

@@ -1,4 +1,4 @@
-"""What an operator asks through the census: the members, an explanation, or the matrix. Both ends are here."""
+"""Asks and answers the census queries behind `overlayd members`, `explain` and `members --matrix`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -19,7 +19,7 @@ from .members import known_records, members_of, records_of
 from .prospect import prospect_of
 from .snapshot import head_of
 
-MAX_PROSPECTS = 16  # worked out in `CENSUS_SILENCE_S`, since each takes many passes over the view
+MAX_PROSPECTS = 16  # The most `prospect_of` calls per `CENSUS_SILENCE_S`, since each takes many passes over the view.
 
 
 class Inquiries:
@@ -38,7 +38,8 @@ class Inquiries:
         self._rng = rng
         self._allowance = Allowance(MAX_PROSPECTS, timers.CENSUS_SILENCE_S)
         self._counting = self._measuring = False
-        self._round: tuple[Question, int, int] | None = None  # the question, the columns before it, and all columns
+        # The matrix query under way: its question, the number of columns already done, and the total number of columns.
+        self._round: tuple[Question, int, int] | None = None
 
     @property
     def progress(self) -> float:
@@ -102,7 +103,7 @@ class Inquiries:
             self._measure_from(0, Rows(members, known_records(records)[0]), now)
 
     def _measure_from(self, first: int, rows: Rows, now: float) -> None:
-        """Measure a few columns at a time, since a question must fit one update."""
+        """Measure the matrix from column `first` on, a few columns per question, as each must fit in one message."""
         if not (subjects := tuple(rows.subjects[first : first + MAX_SUBJECTS])):
             self._measuring = False
             self._round = None

@@ -15,11 +15,11 @@ class Rows:
         self._members = members
         self._places = {record.node: place for place, record in enumerate(known)}
         self._cells: list[list[float | None]] = [[None] * len(known) for _ in known]
-        # A node that can answer a census can answer a probe too.
+        # `first_hand` tells whether the node answers probes: every node that answers a census does.
         self.subjects = [Subject(r.node, _usable(r.address), r.first_hand) for r in known]
 
     def add(self, subjects: Sequence[Subject], records: Sequence[Record]) -> None:
-        """Of the two ends' values the lower counts, since a busy host or link only ever adds delay."""
+        """Add the measured round trips. Keep the lower of the two ends' values, since load only ever adds delay."""
         for record in records:
             if (row := self._places.get(record.node)) is None:
                 continue

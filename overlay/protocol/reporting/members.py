@@ -21,7 +21,10 @@ from .snapshot import cost_of, head_of, lower_bound_of, standby_of, state_of
 
 
 def records_of(mesh: Mesh, election: Election, to_question: bool, now: float) -> list[Record]:
-    """This node's own record. Beside a neighbour that answers no query, also a record for each node in view."""
+    """Return this node's records for a census, its own record first.
+
+    If a neighbour is too old to answer a census, add a record for each node in view, unless this answers a `Question`.
+    """
     head = head_of(mesh, election)
     links = [link for link in mesh.links.by_node.values() if link.up]
     dialects = ((link, link.dialect) for link in links)
@@ -56,7 +59,7 @@ def records_of(mesh: Mesh, election: Election, to_question: bool, now: float) ->
 
 
 def known_records(records: list[Record]) -> tuple[list[Record], set[str]]:
-    """The best record of each node, by name; and the names of those that were asked and did not answer."""
+    """Return one record per node, first-hand if possible, sorted by name; and the names that did not answer."""
     best = {record.node: record for record in sorted(records, key=lambda record: record.first_hand)}
     silent = {n: name for r in records for n, name in r.asked.items() if n not in best or not best[n].first_hand}
     known = sorted((record for node, record in best.items() if node not in silent), key=lambda record: record.name)
@@ -71,7 +74,7 @@ def members_of(records: list[Record], lost: list[Other], in_view: Sequence[Other
         if record.head != record.name:
             clients[record.head].append(record.name)
     nodes = tuple(_member(record, clients[record.name], announced.get(record.node)) for record in known)
-    # A restarted node's former self may still be listed by a neighbour, and is no absentee.
+    # A neighbour may still list a restarted node under its old id. Do not report that name as unreached.
     unreached = tuple(sorted(silent - {record.name for record in known}))
     costs, bounds = [node.cost for node in nodes], [node.lower_bound for node in nodes]
     cost, bound = (None, None) if unreached else (_total(costs), _total(bounds))
@@ -84,7 +87,10 @@ def members_of(records: list[Record], lost: list[Other], in_view: Sequence[Other
 def _shared_problems(
     nodes: Sequence[Member], unreached: Sequence[str], differences: Sequence[Disagreement]
 ) -> tuple[SharedProblem, ...]:
-    """The nodes' problems, and those that it takes a census to see. Versions differ in every upgrade."""
+    """Merge the nodes' problems, and add those that only a census shows: unreached nodes and differing settings.
+
+    Differing versions are no problem, since every upgrade causes them.
+    """
     having: dict[Problem, list[str]] = defaultdict(list)
     for node in nodes:
         for problem in node.problems:
@@ -144,7 +150,7 @@ def _member(record: Record, clients: list[str], announced: Announcement | None) 
         )
     if announced is None:
         return member
-    # A node of 0.2 drops the zone and the terms from a record that it passes on, so take what the view has.
+    # A node of 0.2 drops `zone` and `terms` from the records that it relays, so fill them in from the announcement.
     return replace(
         member,
         zone=record.zone or announced.zone_name,
@@ -155,7 +161,7 @@ def _member(record: Record, clients: list[str], announced: Announcement | None) 
 
 
 def _problems(record: Record) -> tuple[Problem, ...]:
-    """A record that has come from or through an older node tells none, but it shows an outage."""
+    """Return the record's problems. A record from or through an older node lists none, so infer any outage."""
     if record.problems is not None:
         return tuple(Problem(each.kind, each.severity, each.message) for each in record.problems)
     if record.first_hand and record.head is None and record.state not in ("starting", "waiting", "claiming"):

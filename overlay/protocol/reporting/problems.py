@@ -1,7 +1,7 @@
 """What is wrong at this node. `status`, `members`, the stream, the map and the metrics all show this one list.
 
-It is worked out when somebody asks. Anyone may read it, so a message quotes no command and no file. Nor does a message
-hold a figure that drifts, since each new wording is a change for the stream, and a line of its own in `members`.
+The list is computed on request. Anyone may read it, so no message quotes a configured command or a file. No message
+holds a number that drifts either, since each new wording is a new event in the stream and a new line in `members`.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,15 +18,15 @@ from ..shared import differences
 from ..status import Problem, Severity
 from .snapshot import standby_of
 
-SLOW_S = 1.0  # for the service to pass its check
-HOOK_S = 30.0  # allowed for another host's hook
+SLOW_S = 1.0  # a service that takes this long to pass its check is reported as slow
+HOOK_S = 30.0  # the time allowed for the standby's hook to run
 SET_ALIKE = "Set them alike; `overlayd members` lists the values."
 WRONG_KEYS = ("key", "signed", "unsigned")
 MISMATCHES = ("cleartext", "cluster", "profile", "version")
 
 
 def problems_of(mesh: Mesh, election: Election, of_host: Iterable[Problem], now: float) -> tuple[Problem, ...]:
-    """The critical ones come first. `of_host` are those that only the driver can know."""
+    """Return this node's problems, critical ones first. `of_host` holds the problems that only the driver knows."""
     found = (
         *_of_head(election, now),
         *_of_service(mesh, election),
@@ -54,7 +54,10 @@ def _of_head(election: Election, now: float) -> Iterator[Problem]:
 
 
 def _wait_for_head_s(election: Election) -> float:
-    """A node that was never served gives the first election, and the service's first start, their time."""
+    """Return how long this node may lack a working head before that is a problem.
+
+    A node that has never had one allows extra time for the first election and the service's first start.
+    """
     if election.alarms.was_served:
         return timers.OUTAGE_AFTER_S
     peers = election.survey.peers
@@ -63,7 +66,10 @@ def _wait_for_head_s(election: Election) -> float:
 
 
 def _wait_for_backup_s(election: Election) -> float:
-    """As long as a standby gets before it is replaced. That time begins when its hook has ended."""
+    """Return how long a backup may be missing before that is a problem.
+
+    This is the time that a standby gets to start its service, plus time for its hook to run first.
+    """
     return 2 * _start_s(election) + timers.PATIENCE_LIMIT_S + (HOOK_S if standby_of(election) else 0.0)
 
 
@@ -126,7 +132,7 @@ def _of_peers(mesh: Mesh, election: Election, now: float) -> Iterator[Problem]:
             f"Datagrams from {listed(senders)} are refused, since the keys differ. Give both hosts one --key-file."
         )
         yield Problem("refused_key", "warning", message)
-    # Clusters that share a network segment hear each other's multicasts.
+    # With multicast, ignore a wrong cluster name: clusters on one network segment hear each other's multicasts.
     mismatches = [reason for reason in MISMATCHES if not (reason == "cluster" and election.settings.groups)]
     if first := next((each for each in refused if each.reason in mismatches), None):
         message = (

@@ -1,4 +1,4 @@
-"""At which opening cost this node would be a head. No other node can tell, as none knows this one's distances.
+"""Finds the opening cost at which this node would be a head. Only this node can, since only it knows its distances.
 
 The node tries lower and lower costs on its present view, by the election's own rules. No state changes.
 """
@@ -16,21 +16,25 @@ from ..settings import MAX_AMOUNT, Settings
 from ..wire.announcement import Announcement, Flag
 from ..wire.payloads import Prospect
 
-STEP = 0.85  # between the costs that are tried
+STEP = 0.85  # each cost that is tried is this share of the one before
 MAX_STEPS = 60
-DEAREST = 8  # the first try is at most this many times the dearest head's cost, or the default one
-CLEARLY = 0.95  # of a limit on a distance, since round trips and radii drift
+DEAREST = 8  # the first try is at most this many times the highest head's cost, or the default cost if that is higher
+CLEARLY = 0.95  # a distance must be within this share of a limit to count, since round trips and radii drift
 
 
 def prospect_of(survey: Survey, own: Announcement, head: int | None) -> Prospect:
-    """The prospect of this node, which is no head. `head` is the head that it is asked to replace."""
+    """Work out what would make this client a head. `head` is the head that it is asked about replacing."""
     cost, replaces = _winning_cost(survey, own, head)
     move = plan_move(survey, own) if _may_move(survey, own) else None
     return Prospect(cost, replaces, move.saving if move else None, survey.capacity)
 
 
 def _winning_cost(survey: Survey, own: Announcement, head: int | None) -> tuple[float | None, bool]:
-    """The highest cost that replaces the head, or else that makes a head at all. The tries beside it must agree."""
+    """Return the highest opening cost at which this node would replace `head`, and True.
+
+    Failing that, return the highest cost at which it would be a head at all (or None), and False. A cost counts only if
+    the next higher and next lower tries give the same outcome.
+    """
     tries: deque[tuple[float, bool | None]] = deque(maxlen=3)
     opens_at, certain = None, 0
     for cost in _costs_to_try(survey):
@@ -52,7 +56,7 @@ def _winning_cost(survey: Survey, own: Announcement, head: int | None) -> tuple[
 
 
 def _costs_to_try(survey: Survey) -> Iterator[float]:
-    """The last cost is 0, at which even a node with no demand is a head."""
+    """Yield falling opening costs. They end at 0, at which even a node with no demand is a head."""
     loads = (head.announcement.load for head in survey.peers.heads)
     dearest = max([Settings.opening_cost, *(load.opening_cost for load in loads if load)])
     first = min(survey.settings.opening_cost, DEAREST * dearest, MAX_AMOUNT)
@@ -82,7 +86,7 @@ def _crowds_out(trial: Survey, head: int | None) -> bool:
 
 
 def _may_move(survey: Survey, own: Announcement) -> bool:
-    """Priced moves need prices from every node nearby, by one kind of distance."""
+    """Whether this node could make a priced move: all nearby nodes must announce prices for one kind of distance."""
     mask = Flag.MOVES | Flag.DIRECT
     near = (a for _, ms, a in survey.view.by_path if ms <= survey.need_ms)
     return bool(survey.band and own.prices) and all(a.prices and a.flags & mask == own.flags & mask for a in near)

@@ -27,13 +27,16 @@ def role_reason(election: Election) -> str:
 
 
 def held_back_for_s(election: Election, now: float) -> float:
-    """A hold for the group's changes of head is shown only where it keeps this node from the role."""
+    """Return how much longer this node is held back from the role, as shown to people.
+
+    A hold that is due only to the group's changes of head is shown as 0, unless it stops this node from claiming.
+    """
     shown = election.backoff.place or election.placement.held_back
     return max(0.0, election.backoff.until - now) if shown else 0.0
 
 
 def fate_of(name: str, election: Election, now: float) -> str:
-    """What became of the head that this node used until now, in words that follow "which". Empty if nothing did."""
+    """Return what became of the former head `name`, as words to follow "which", or "" if nothing happened to it."""
     peers, view, seat = election.survey.peers, election.survey.view, election.seat
     if name == election.settings.name:
         return _own_fate(election)
@@ -47,7 +50,7 @@ def fate_of(name: str, election: Election, now: float) -> str:
     former = peers.head(other.node_id)
     if former and former.standing in FATES:
         return FATES[former.standing]
-    # The trouble that set a successor off may be over by the time that the successor is ready.
+    # Report the head's recent trouble too, since it may have ended before the successor was ready.
     if seat.trouble and seat.trouble[0] == other.node_id and now < seat.trouble[2] + timers.CHOSEN_HAND_OVER_S:
         return FATES[seat.trouble[1]]
     if former is None or former.standing is Standing.LEAVING:

@@ -13,7 +13,10 @@ from .reasons import held_back_for_s, role_reason
 
 
 def serving_as(mesh: Mesh, election: Election, for_others: bool = True) -> HeadStatus | None:
-    """This node as its clients see it, or its own host, if it is a head."""
+    """Describe this node as a head, or return None if it is not one.
+
+    The address is the one for its clients if `for_others`, or else the one for programs on this host.
+    """
     if not election.role.serving:
         return None
     own = mesh.router.own
@@ -37,7 +40,7 @@ def backup_of(mesh: Mesh, election: Election) -> HeadStatus | None:
 
 
 def cost_of(election: Election) -> float | None:
-    """A penalty in ms is part of the cost. A border is not: it only limits the choice of head."""
+    """Return this node's cost, or None if infinite. A zone penalty in ms counts; `avoid` and `never` add nothing."""
     settings = election.settings
     distance_ms = _paid_ms(election)
     head = election.seat.head
@@ -47,13 +50,16 @@ def cost_of(election: Election) -> float | None:
 
 
 def lower_bound_of(election: Election) -> float | None:
-    """With a demand that has drifted, only the lower of the true and the counted one keeps the proof."""
+    """Return this node's share of the lower bound, if known.
+
+    The election ignores a small change of demand. The bound then holds only for the lower of the old and new demand.
+    """
     demand = min(election.settings.demand, election.survey.settings.demand)
     return election.survey.lower_bound(demand) if election.role.has_decided else None
 
 
 def state_of(election: Election) -> str:
-    """A head in a safe drain asks for a successor as a failing one does, but to people it is leaving."""
+    """Return the state to show. A head in a safe drain is "failing" internally, but is shown as "leaving"."""
     return "leaving" if election.succession.retiring else election.role.state.value
 
 
@@ -129,7 +135,7 @@ def _paid_ms(election: Election) -> float:
 
 
 def _held_ms(election: Election) -> float:
-    """What load adds to the round trip to its head. Along a path, only the two ends can tell."""
+    """Return the queueing delay on the round trip to this node's head. In path mode, sum the two ends' delays."""
     view, head = election.survey.view, election.seat.head
     if head is None:
         return 0.0
