@@ -1,1 +1,1 @@
-"""The election, the protocol and the simulator: no sockets, no clock, no threads."""
+"""The election, the protocol and the simulator. This package uses no sockets and no real clock."""

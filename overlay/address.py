@@ -12,7 +12,7 @@ _HOST_NAME = re.compile(r"(?=.{1,253}$)(?!-|.*\.\d+\.?$|\d+$)([\w-]{1,63}\.)*[\w
 
 
 class Address(NamedTuple):
-    host: str  # an IP address (link-local ones with `%interface`); a name only before it is resolved
+    host: str  # An IP address (with `%interface` if link-local), or a host name that is not resolved yet.
     port: int
 
     def __str__(self) -> str:

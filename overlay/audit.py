@@ -1,4 +1,4 @@
-"""A central check of what nodes report. It shares no code with the election, so that it can disagree with it."""
+"""Checks the statuses of all nodes together. It shares no code with the election, so it can catch bugs there."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .protocol.status import Status, ViewEntry
 
 _BETA = {"paper": 4.0, "tuned": 2.5}
 _FLOOR_MS, _CEILING_MS = 2.0**-10, 2.0**60
-# The border rules as penalties, larger than any that a user can give in ms.
+# `--cross-zone avoid` and `never` as distance penalties, both larger than any that a user can give in ms.
 _BORDERS = {"avoid": 1e9, "never": math.inf}
 _SLACK = 1e-9  # The tolerance for rounding errors.
 TOLERANCE_MS = 2.0  # How far a measured distance may differ from the configured one.
@@ -19,7 +19,7 @@ TOLERANCE_SHARE = 0.1  # The share of the distance that is added to `TOLERANCE_M
 
 
 def audit(statuses: Iterable[Status]) -> list[str]:
-    """Recompute distances and radii from the reported links, and list every way in which a node at rest is wrong."""
+    """Recompute distances and radii from the reported links, and list every rule that a settled node breaks."""
     nodes = {status.name: status for status in statuses}
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(nodes)
@@ -93,7 +93,10 @@ def _overlooked_heads(
 
 
 def _has_choice(status: Status, closed: set[str]) -> bool:
-    """Whether the node can do without the heads that let no connection in, which are only a last resort."""
+    """Whether the node or another that it can connect to may be a head, so that it needs no `closed` head.
+
+    A `closed` head is behind NAT or a firewall that lets no connection in, and is only a last resort.
+    """
     others = (e for e in status.view if not e.closed and e.reachable is not False and e.head not in closed)
     return status.radius_ms is not None or any(entry.radius_ms is not None for entry in others)
 
@@ -109,7 +112,7 @@ def _counted_ms(entry: ViewEntry) -> float:
 
 
 def _counted_demand(status: Status) -> float:
-    """The demand that the node says it counts, if that is within 5% of its true demand; otherwise the true one."""
+    """Return the demand that the node's election uses, or its true demand if the two differ by over 5%."""
     counted = status.counted_demand
     return counted if counted is not None and math.isclose(counted, status.demand, rel_tol=0.05) else status.demand
 
@@ -140,7 +143,7 @@ def _check_radius(status: Status, nodes: Mapping[str, Status], distances: Mappin
 
 
 def _sits_out(status: Status) -> bool:
-    """Whether this is a held-back node of 0.2 or 0.3, which reports no radius."""
+    """Whether this node runs release 0.2 or 0.3 and is barred from the role after a failure, so reports no radius."""
     return bool(status.held_back_ms) and status.radius_ms is None
 
 
@@ -177,7 +180,10 @@ def _check_invariant(status: Status, nodes: Mapping[str, Status], distances: Map
 
 
 def _is_kept_from_a_head(client: Status) -> bool:
-    """Whether a firewall, NAT or a border keeps the client from another head, so that its own must not give way."""
+    """Whether a firewall, NAT, a zone border or a failed service check keeps the client from using another head.
+
+    If so, the client's present head must not step down.
+    """
     others = [e for e in client.view if e.role == "head" and not (client.head and e.name == client.head.name)]
     abroad = client.radius_ms is None and client.zone and any(e.zone not in (None, client.zone) for e in others)
     return bool(abroad or client.service_failure) or any(e.closed or e.reachable is False for e in others)
@@ -195,7 +201,8 @@ def _has_seat_for(head: Status, client: Status) -> bool:
 def _crowds(rival: Status, head: Status, reach_ms: float) -> bool:
     """Whether `head` should have given way to `rival`.
 
-    Of two heads with equal radii only one gives way, and it goes by its own measurement and its own count of seats.
+    Of two heads with equal radii only one gives way. That head decides by the distance that it measured itself,
+    and by whether the other has room for its clients.
     """
     if _free_seats(rival, head) <= len(head.clients):
         return False
@@ -261,6 +268,6 @@ def _check_clients(status: Status, nodes: Mapping[str, Status]) -> Iterator[str]
         if name not in nodes or (head := nodes[name].head) is None or head.name != status.name:
             yield f"counts {name} as its client, which is not one"
     own_head = nodes.get(status.head.name) if status.head and status.role == "client" else None
-    # A node of 0.1 reports no state, and neither knows its clients nor says whose client it is.
+    # Skip nodes of release 0.1, recognised by their empty `state`: they do not track which clients a head has.
     if own_head and own_head.state and status.state and status.name not in own_head.clients:
         yield f"uses {own_head.name}, which does not count it as a client"

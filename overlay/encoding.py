@@ -17,7 +17,7 @@ def unicode_text(data: bytes) -> str:
 
 
 def plain_text(data: bytes, encoding: str) -> str:
-    # Joining two files leaves a byte-order mark inside; Ctrl-Z ends files from DOS.
+    # Remove byte-order marks, which concatenated files have in the middle, and the Ctrl-Z that ends a DOS file.
     content = data.decode(encoding).replace("\ufeff", "").rstrip("\x1a\0")
     return content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -1,4 +1,4 @@
-"""Tables for a terminal. Words stand on the left of their columns and figures on the right.
+"""Tables for a terminal. Text columns are aligned left, and numeric columns right.
 
 A cell may hold text from a peer or a file, so it is made printable, and is never read as markup.
 """
@@ -25,7 +25,10 @@ def aligned(rows: Iterable[Sequence[str]], figures: Container[int] = ()) -> list
 
 
 def fitted(words: Sequence[str], figures: Sequence[str], rows: Iterable[Sequence[str]] = ()) -> Table:
-    """A table with these titles that folds its cells to fit the screen. It is too slow for thousands of rows."""
+    """Build a table that wraps its cells to fit the screen. It is too slow for thousands of rows.
+
+    `words` are the titles of the text columns, and `figures` those of the numeric columns after them.
+    """
     columns = [Column(title, overflow="fold") for title in words]
     columns += [Column(title, justify="right") for title in figures]
     table = Table(*columns, box=None, pad_edge=False)

@@ -1,10 +1,10 @@
-"""How counts, measurements and others' text are written for people."""
+"""Formats counts and measurements for people to read, and escapes untrusted text."""
 
 import re
 from collections.abc import Sequence
 
-# The places in a text at which a spreadsheet could start a formula, even if it splits cells at semicolons,
-# or at which a reader of tables could start a comment.
+# Matches each position where a spreadsheet could start a formula (also after a comma or semicolon, where it may split
+# the cell), or where a CSV parser could start a comment.
 _ACTIVE = re.compile(r"^(?![^\W_]|[(\[_'])|(?<=[;,])(?=[\s\"]*[-=+@])")
 
 

@@ -1,4 +1,4 @@
-"""When to check a service, and what the results add up to. The driver runs each check.
+"""Schedules the checks of a service, and turns their results into a verdict. The driver runs each check.
 
 One check of a service is in flight at a time, and the pause after it is several times as long as it took. So checks
 cannot overload a slow service. A service has failed after `FAILURES` failed checks in a row. A service that passes no
@@ -16,12 +16,13 @@ from ..view import CheckVerdict, Fault
 from .addresses.whereabouts import Whereabouts
 from .agenda import Agenda, Timer, Urgency
 
-# The failed checks in a row that fail a service. One that fails 1 in 10 gets there once in ten million times.
+# A service has failed after this many failed checks in a row. If 1 check in 10 fails at random, the odds of such a run
+# are 1 in ten million.
 FAILURES = 7
-SLOWDOWN = 10  # A check that keeps failing is repeated after the length of the failure so far, divided by this.
-# The pause after a check, as a multiple of its duration. Checks so take a twelfth of a service worker's time.
+SLOWDOWN = 10  # The pause between failing checks grows to the duration of the failure so far, divided by this.
+# The pause after a check, as a multiple of its duration. Checks thus use about a twelfth of one service worker's time.
 REST = 12
-# The longest answer time recorded for the first pass, since a starting service may keep a check waiting.
+# The cap on the answer time recorded for the first passed check, since a starting service may keep a check waiting.
 FIRST_ANSWER_S = 1.0
 
 
@@ -34,7 +35,7 @@ class _Monitor:
     doubted_since: float = math.inf  # When the first check since the latest pass was sent.
     unanswered_since: float = math.inf  # When the first check since the latest answer of any kind was sent.
     took_s: float = math.inf  # How long the latest check took, less the time in the network.
-    failures: int = 0  # since the latest pass
+    failures: int = 0  # How many checks have failed since the last one passed.
     latest: CheckVerdict | None = None  # What the latest failed check found; None after a pass.
     has_passed: bool = False
 
@@ -88,7 +89,7 @@ class Checks:
         self.tick(now)
 
     def on_skipped(self, check_id: int, now: float) -> None:
-        """The check could not be run, which is no evidence against a service. Its verdict stands."""
+        """Handle a check that could not be run. That is no evidence against the service, so keep the verdict."""
         for monitor in self._monitors.values():
             if monitor.in_flight == check_id:
                 monitor.in_flight = None
@@ -97,7 +98,7 @@ class Checks:
         self.tick(now)
 
     def on_local_stall(self, now: float) -> None:
-        """Restart the waits: this node did not run, so the time so far is no evidence against a service."""
+        """Restart the time limits after this node has stalled, since the stall is no evidence against a service."""
         for monitor in self._monitors.values():
             monitor.sent_at = max(monitor.sent_at, now)
             monitor.doubted_since = max(monitor.doubted_since, now)
@@ -119,7 +120,7 @@ class Checks:
             monitor.has_passed = True
             self._judge(node, monitor, CheckVerdict(waited_s=waited_s))
             return
-        if took_s >= timers.CHECK_PATIENCE_S:  # the check gave up
+        if took_s >= timers.CHECK_PATIENCE_S:  # the check timed out
             monitor.latest = CheckVerdict(failure, Fault.SILENCE, took_s)
         else:
             monitor.latest = CheckVerdict(failure, Fault.REFUSAL if refused else Fault.BAD_ANSWER)
@@ -128,13 +129,14 @@ class Checks:
         if monitor.failures >= FAILURES or self._fails(node):
             self._judge(node, monitor, monitor.latest)
         slowed_s = min((now - monitor.doubted_since) / SLOWDOWN, check.interval_s)
-        # Do not rest after a check that timed out, which has waited already, or while the verdict is still open.
+        # Pause for `rest_s` only once the service has been judged failed, and not after a timeout, which was a pause
+        # already.
         rests = self._fails(node) and monitor.latest.fault is not Fault.SILENCE
         monitor.next_at = now + max(check.retry_s, slowed_s, rest_s if rests else 0.0)
 
     def _send(self, node: int, monitor: _Monitor, now: float) -> None:
         host = self._whereabouts.host_of(node)
-        # With no address there is nothing to check, and no program could be sent there either.
+        # Count a node with no address as passing: it cannot be checked, and no program can be sent to it either.
         if host is None and node != self._own:
             monitor.next_at = now + monitor.check.interval_s
             self._judge(node, monitor, CheckVerdict())

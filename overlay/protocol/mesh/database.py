@@ -4,7 +4,7 @@ A link counts when both ends list it, at the lower of their two round trips. So 
 as its neighbours stop listing it, whoever still holds its announcement. Distances are whole microseconds, which
 makes every node's sums agree exactly.
 
-The paths are computed afresh. That takes little of the processor time even while 1,000 hosts start.
+The paths are recomputed from scratch at each change. That takes little CPU time, even while 1,000 hosts start.
 """
 
 import math
@@ -35,8 +35,8 @@ class News:
         self.phases: set[int] = set()  # The nodes whose `Announcement.phase` has changed.
         self.pressing: set[int] = set()  # The nodes whose new version is urgent; see `Announcement.presses`.
         self.unlinked: set[int] = set()  # The nodes that one of their neighbours has stopped listing as a link.
-        self.ranges = False  # a range or a path has changed
-        self.weighty = False  # Some new version changes more than prices and similar figures.
+        self.ranges = False  # Some node's announced range, or a shortest path, has changed.
+        self.weighty = False  # Some announcement has changed in more than its prices and similar figures.
 
 
 class Database:
@@ -45,13 +45,15 @@ class Database:
         self.held: dict[int, Held] = {}
         # For each node, the patch from its previous version to its present one, once it is worked out.
         self.patches: dict[int, Patch] = {}
-        self.distance_us: dict[int, int] = {node: 0}  # of the reachable nodes, nearest first
-        self.predecessors: dict[int, list[int]] = {node: []}  # for each node, the last hops of its shortest paths
-        # The distance of the nearest node that a link names but whose announcement is missing. The view is whole up to
-        # there.
+        self.distance_us: dict[int, int] = {node: 0}  # The path distance to each reachable node, nearest first.
+        # For each node, the nodes that come just before it on its shortest paths.
+        self.predecessors: dict[int, list[int]] = {node: []}
+        # The distance to the nearest node that is listed as a link but whose announcement is missing. No node nearer
+        # than this is missing.
         self.frontier_us = math.inf
         self.reshaped_at = now
-        self.departed: deque[int] = deque(maxlen=MAX_GOODBYES)  # nodes whose neighbours say that they said goodbye
+        # The latest nodes that shut down cleanly, as their neighbours report.
+        self.departed: deque[int] = deque(maxlen=MAX_GOODBYES)
         self.queues: dict[int, Queue] = {}  # The queueing delays of the few nodes that announce one.
         self.news = News()
         self._links: dict[int, dict[int, int]] = {}
@@ -113,7 +115,7 @@ class Database:
     def refresh(self, now: float) -> None:
         """Run Dijkstra's algorithm, if a link has changed.
 
-        It reads the announcements as they are. A networkx graph beside them doubled a large view's time and memory.
+        It works directly on the announcements: keeping a networkx graph too doubled a large view's time and memory.
         """
         if not self._stale:
             return

@@ -1,7 +1,7 @@
-"""The mesh as a whole: it owns the parts, hands each its datagrams and ticks, and reads a `View` off them.
+"""The mesh: it owns its parts, passes datagrams and timer ticks to them, and builds the election's `View`.
 
-Each part is built from parts before it, and calls only those. The exceptions are the ends of a conversation: a session
-calls its owner, a knock calls whoever sent it, and the census calls the node for its answers.
+A part calls only the parts that were built before it, except through three callbacks: a session calls its owner, a
+handshake calls the part that started or answers it, and the census calls the node for its answers.
 """
 
 import math
@@ -55,7 +55,8 @@ from .transport.rtt import RttFilter
 from .transport.sessions import Sessions
 
 MAX_REPORTS = 16  # The most reports of a dead head that are kept between two reviews.
-# Up to this many times a known queueing delay is ignored, since it varies by host and with the number of clients.
+# A rise in a round trip is ignored up to this many times the announced queueing delay, since that delay varies by host
+# and with the number of clients.
 QUEUE_HEADROOM = 2
 NO_QUEUE = Queue(0, 0, False)
 
@@ -127,7 +128,7 @@ class Mesh:
 
     @property
     def idle(self) -> bool:
-        """All that was sent has arrived, and only routine probes are to come."""
+        """Whether all payloads are acknowledged, and no first measurement or test for NAT is still under way."""
         return self.sessions.idle and self.prober.idle and not self.inbound.undecided
 
     def configure(self, settings: Settings, now: float) -> None:
@@ -150,7 +151,8 @@ class Mesh:
         )
 
     def receive(self, data: bytes, source: Address, now: float, waited_s: float) -> None:
-        # Time in the socket from before this node started is due to the restart, and not to a lack of CPU.
+        # Record how long the datagram waited, as a sign of CPU shortage. Leave out any wait from before this node
+        # started, which is due to a restart.
         self.sessions.health.add(min(waited_s, now - self._started_at), now)
         try:
             opened = self.outbox.envelope.open(data)
@@ -193,7 +195,7 @@ class Mesh:
             self.prober.targets.clear()
 
     def view(self, now: float) -> View:
-        """What the election may know, as of the last `refresh`. This changes nothing."""
+        """Build the election's input from the state as of the last `refresh`. This has no side effects."""
         router, database = self.router, self.database
         by_path = self._by_path()
         contacts, callers = self.contacts.snapshot(database), self.callers.snapshot()
@@ -226,7 +228,7 @@ class Mesh:
         return self.whereabouts.with_barriers(self.targets.with_round_trips(view) if router.direct else view)
 
     def apply(self, output: Output, view: View, now: float) -> float:
-        """End a review: carry out the election's answer to this view. Returns when the flood needs the next one."""
+        """End a review: carry out the election's output. Returns the time at which flooding needs the next review."""
         self._stalled = False
         self._reports = {}
         self.router.told_to_hold_until = -math.inf
@@ -307,12 +309,15 @@ class Mesh:
         own = queues.get(self.node_id, NO_QUEUE)
         for node, rtt in (*self._probed_filters(self.prober.targets), *self._link_filters()):
             theirs = queues.get(node, NO_QUEUE)
-            # The two ends of a route mostly know of one and the same delay, so their figures must not add up.
+            # Take the larger delay, not the sum: the two ends usually announce the same queue.
             up_to_us = QUEUE_HEADROOM * max(own.known_us, theirs.known_us)
             rtt.excuse(up_to_us, own.on_trial or theirs.on_trial, self.database.distance_us.get(node), now)
 
     def _routes(self, in_calls: Iterable[int]) -> dict[int, Route]:
-        """The route to each node with a session. A call overrides a link, since it is sampled more often."""
+        """Return round-trip figures for each neighbour and each node in `in_calls` (this node's heads and clients).
+
+        If a node is both, its client-head session is used, since that is sampled more often than a link.
+        """
         routes = {}
         for node, rtt in (*self._link_filters(), *self._probed_filters(in_calls)):
             if rtt.rtt_us is not None:

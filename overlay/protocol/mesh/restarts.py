@@ -48,10 +48,10 @@ class Restarts:
             self._sent_before = {key: session.channel.sent for key, session in self._sessions.by_id.items()}
 
     def all_told(self, now: float) -> bool:
-        """Every peer has acknowledged this node's announcement of a restart, or has had its time."""
+        """Whether every peer has acknowledged this node's restart notice, or `RESTART_NOTICE_S` has passed."""
         if not self._own_since <= now < self._own_since + timers.RESTART_NOTICE_S:
             return now >= self._own_since
-        # A busy channel carries the news in its next payload, which has arrived once the payload after it is sent.
+        # A busy channel sends the notice in its next payload. That payload is acknowledged once a second one is sent.
         channels = ((session.channel, self._sent_before.get(key, 0)) for key, session in self._sessions.by_id.items())
         return all(channel.idle or channel.sent >= before + 2 for channel, before in channels)
 

@@ -1,4 +1,4 @@
-"""Which of a node's announced addresses another may try, and at which it can connect. These are pure rules."""
+"""Pure rules for which of another node's announced addresses to try, and which of them accept connections."""
 
 import enum
 import ipaddress
@@ -9,8 +9,8 @@ from ...address import Address, ip_of
 from ..wire.announcement import Announcement, Flag
 from ..wire.messages import decode_contact
 
-# The private ranges. `ipaddress.is_private` would add those for documentation and benchmarks, which tests use as
-# public.
+# The private address ranges. `ipaddress.is_private` also counts the documentation and benchmark ranges, which the tests
+# use as public addresses.
 _PRIVATE = tuple(
     map(ipaddress.ip_network, ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "100.64.0.0/10", "fc00::/7"))
 )
@@ -22,11 +22,11 @@ class Realm(NamedTuple):
 
 
 class Rank(enum.IntEnum):
-    """How good an address is. A node is named by the best one at which it answers."""
+    """How good an address is; lower is better. A node is reached at the best-ranked address that answers."""
 
     BEST = 0
     SPARE = 1
-    CLOSED = 2  # the node answers there only because it has sent to us first
+    CLOSED = 2  # Behind NAT or a firewall: the node answers there only if it has sent to us first.
 
 
 @lru_cache(maxsize=4096)
@@ -48,7 +48,7 @@ def version_of(host: str) -> int:
 
 @lru_cache(maxsize=4096)
 def subnet_of(host: str) -> str:
-    """The host's subnet, taking its prefix to have the usual length."""
+    """Return the host's subnet, assuming a /24 for IPv4 and a /64 for IPv6."""
     return str(ipaddress.ip_network((host.partition("%")[0], 64 if ":" in host else 24), strict=False))
 
 
@@ -61,10 +61,10 @@ def barred_hosts(node: Announcement, *, translated: bool) -> set[str]:
 
 
 class Standpoint(NamedTuple):
-    """Where a node stands in the network."""
+    """A node's place in the network (IP versions, NAT and subnets), from which it judges other nodes' addresses."""
 
     realms: frozenset[Realm] = frozenset()  # The kinds of address at which neighbours see the node.
-    routers: frozenset[str] = frozenset()  # the outer addresses of the NAT that it is behind
+    routers: frozenset[str] = frozenset()  # The external addresses of the NAT routers that the node is behind.
     subnets: frozenset[str] = frozenset()  # The subnets of the node's own addresses.
 
     def shares_nat(self, node: Announcement) -> bool:
@@ -74,18 +74,21 @@ class Standpoint(NamedTuple):
         return any(address.host in self.routers for address in outer)
 
     def may_try(self, node: Announcement, seen_at: Address) -> bool:
-        """Whether to try the node at this address. A private one behind another NAT would reach the wrong host here."""
+        """Whether to try the node at `seen_at`. A private address behind another NAT would reach the wrong host."""
         routers = node.barriers and barred_hosts(node, translated=True)
         if not routers or seen_at.host in routers or not is_private(seen_at.host) or self.shares_nat(node):
             return True
         if realm_of(seen_at.host) not in self.realms:
             return False
-        # Two nodes may yet share a network: if this one has no neighbour outside to tell it of its NAT, or if the
-        # translation is only for some destinations within a private network, as at a Kubernetes service.
+        # The two nodes may still share a network in two cases. This node may have no outside neighbour to reveal its
+        # NAT. Or the NAT may apply only to some destinations within a private network, as with a Kubernetes service.
         return not self.routers or (all(map(is_private, routers)) and subnet_of(seen_at.host) not in self.subnets)
 
     def offers(self, node: Announcement) -> list[Address]:
-        """The node's offered addresses to try: only if both nodes are behind one NAT, or share no IP version so far."""
+        """Return the addresses in `node.offered` that are worth trying.
+
+        There are none unless both nodes are behind the same NAT, or have no IP version in common so far.
+        """
         offered = [address for address in addresses_in(*node.offered) if realm_of(address.host)]
         if not offered or self.shares_nat(node):
             return offered
@@ -103,7 +106,8 @@ class Standpoint(NamedTuple):
     def rank(self, node: Announcement, address: Address) -> Rank:
         if self.is_closed(node, address):
             return Rank.CLOSED
-        # Prefer the advertised address, but keep spares: not every router forwards inside traffic to its outer address.
+        # If the advertised address may not work from here, rank the node's other addresses as fallbacks. For example,
+        # not every router forwards traffic from inside to its own external address.
         spare = node.flags & Flag.ADVERTISED and str(address) != node.address and self.doubts(node)
         return Rank.SPARE if spare else Rank.BEST
 

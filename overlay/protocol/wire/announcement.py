@@ -1,4 +1,4 @@
-"""What a node says of itself to every node in range."""
+"""The announcement: the state that a node publishes to every node in range."""
 
 import enum
 import math
@@ -18,7 +18,7 @@ MAX_ANNOUNCEMENT_BYTES = 12_000
 MAX_ADDRESSES = 4
 MAX_DEPARTED = 4
 MAX_SETTINGS = 32
-MAX_ORDINAL = 2**31  # The largest trial number, and the last place in line.
+MAX_ORDINAL = 2**31  # The upper limit of `ServiceFacts.trial` and `ServiceFacts.place`.
 
 Millis = Annotated[float, Meta(ge=0, le=RADIUS_CEILING_MS)]
 Cost = Annotated[float, Meta(ge=0)]
@@ -31,7 +31,7 @@ Delay = Annotated[int, Meta(ge=0, le=MAX_RTT_US)]
 class State(enum.IntEnum):
     INELIGIBLE = 0  # may not be a head
     CLIENT = 1
-    CLAIMING = 2  # a client that becomes a head unless it is contested
+    CLAIMING = 2  # a client that will become a head unless another node contests its claim
     HEAD = 3
 
 
@@ -39,22 +39,24 @@ _HEAD = State.HEAD  # An alias for speed: looking an enum member up takes longer
 
 
 class Flag:
-    DIRECT = 1  # the node elects by direct round trips
+    DIRECT = 1  # The node's election uses direct round trips as distances, not paths over links.
     ADVERTISED = 2  # The node's address comes from `--advertise`, so clients are told to use it.
     UNREADY = 4  # a head whose service is starting
     LEAVING = 8  # the node still serves its clients, though its state says that it is no head
     LAST_CALL = 16  # a leaving head that will stop in a moment
-    MOVES = 32  # the node takes part in priced moves
-    HELD_BACK = 64  # only 0.2 and 0.3 send this: the node is ineligible only while another node can be a head
-    # The head asks for another host to be tried beside it: it is slow to get ready, failing, or losing packets.
+    MOVES = 32  # The node takes part in priced moves: changes of head that lower the total cost.
+    # The node has failed lately, and may be a head only if no other can. Only releases 0.2 and 0.3 send this.
+    HELD_BACK = 64
+    # The head asks for another host to start as a head too, because this one is slow to get ready, is failing, or is
+    # losing packets.
     OVERDUE = 128
-    COLD = 256  # a head that has just been started or reloaded, so that priced moves need not wait
+    COLD = 256  # A head that was just started or reloaded. A cheaper head may replace it without the usual wait.
     FAILING = 512  # a head whose service fails its check. It is UNREADY and OVERDUE too
     WARM = 1024  # a standby whose service runs
-    RESTARTING = 2048  # the node is about to fall silent, and will be back within the grace
+    RESTARTING = 2048  # The node is about to restart in place, and will be silent for up to `RESTART_GRACE_S`.
     NO_OTHER_HEAD = 4096  # The client cannot use the other heads in its view, so its own head must not give way.
     LOSSY_HEAD = 8192  # a client that loses packets to or from its head, and not from its other neighbours
-    RETIRING = 16384  # a head in a safe drain, whose service works. It is OVERDUE too
+    RETIRING = 16384  # A working head that is being drained, and serves until a successor is ready. It is OVERDUE too.
 
 
 _IN_TRANSIT = Flag.LEAVING | Flag.UNREADY
@@ -70,7 +72,7 @@ class Load(Array):
 
 
 class Prices(Array):
-    """What others need to price a move: see `election.moves.Position`."""
+    """What other nodes need to compute the saving from a change of heads: see `election.moves.Position`."""
 
     d1_us: Number | None
     d2_us: Number | None
@@ -79,7 +81,7 @@ class Prices(Array):
 
 
 class Proposal(Array):
-    """A priced move that this node is about to make, or is making."""
+    """A cost-saving change of heads that this node is about to make, or is making."""
 
     saving: Cost
     replaced: Number | None
@@ -91,24 +93,25 @@ class Queue(Array):
 
     known_us: Delay  # The delay that is known to come and go with the traffic, and so does not count as distance.
     delay_us: Delay  # the delay at present
-    on_trial: bool  # The node is on probation: ignore every rise in the round trip to it.
+    # The node is a new head on probation (see `election/queueing.py`): ignore every rise in the round trip to it.
+    on_trial: bool
 
 
 class ServiceFacts(Array):
-    """What a group needs to know of a node's service. A node that is no head sends only its place."""
+    """What a head and its clients need to know of a node's service. A node that is no head sends only `place`."""
 
     place: Ordinal = 0  # The node's place in line for the role: 0 unless it has failed, and higher goes later.
-    trial: Ordinal = 0  # The number of this trial, counted from when the group last had a working head.
-    start_ms: Duration | None = None  # how long the last start took, from the end of the hook
-    slow_ms: Duration = 0  # the slowest recent answer to a check
-    check: Number | None = None  # a digest of its service check
+    trial: Ordinal = 0  # Which attempt to start a head this is, since the last working head; 0 if none.
+    start_ms: Duration | None = None  # how long the service last took to get ready after its hook ended
+    slow_ms: Duration = 0  # the duration of the slowest recent service check
+    check: Number | None = None  # a digest of the node's service-check setting
 
 
 NO_FACTS = ServiceFacts()
 
 
 class Barrier(Array):
-    """An address of a node at which NAT or a firewall lets in only answers to what the node has sent."""
+    """An address where NAT or a firewall blocks incoming traffic, except replies to what the node has sent."""
 
     address: Text
     translated: bool  # True if the address is a NAT router's; False if it is the node's own, behind a firewall.
@@ -129,7 +132,7 @@ class Announcement(Array, gc=True, weakref=True):
     address: Text | None
     state: State
     radius_ms: Millis | None  # None for an ineligible node, and until it is known
-    exact_radius_ms: Millis | None  # rounded down
+    exact_radius_ms: Millis | None  # The computed radius that `radius_ms` is chosen from, rounded down.
     demand: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
     range_us: Range  # The distance within which the node needs others' announcements.
     links: Annotated[dict[Number, Annotated[int, Meta(ge=1, le=MAX_RTT_US)]], Meta(max_length=MAX_LINKS)]
@@ -143,15 +146,15 @@ class Announcement(Array, gc=True, weakref=True):
     proposal: Proposal | None = None
     # Further addresses at which neighbours reach the node.
     addresses: Annotated[tuple[Text, ...], Meta(max_length=MAX_ADDRESSES)] = ()
-    # The latest neighbours that said goodbye.
+    # The ids of the latest neighbours that shut down cleanly.
     departed: Annotated[tuple[Number, ...], Meta(max_length=MAX_DEPARTED)] = ()
     queue: Queue | None = None
     zone: Zone | None = None
-    # The node's own addresses at which no neighbour has seen it yet.
+    # Local addresses that others may try, though no neighbour has seen the node at them yet.
     offered: Annotated[tuple[Text, ...], Meta(max_length=2 * MAX_ADDRESSES)] = ()
     barriers: Annotated[tuple[Barrier, ...], Meta(max_length=MAX_ADDRESSES)] = ()
     service: ServiceFacts | None = None
-    # A head's digests of the settings that ought to agree. See `shared.digests_of`.
+    # From a head only: a digest of each setting that should be equal on all nodes. See `shared.digests_of`.
     shared: Annotated[tuple[Number, ...], Meta(max_length=MAX_SETTINGS)] = ()
 
     @property
@@ -164,7 +167,7 @@ class Announcement(Array, gc=True, weakref=True):
 
     @property
     def serving(self) -> bool:
-        """The node runs the service as a head, as one that is handing over, or as a trial."""
+        """Whether the node runs the service: as a head, while handing over, or as a new head that is starting."""
         return self.state is _HEAD or bool(self.flags & _IN_TRANSIT)
 
     @property
@@ -196,7 +199,10 @@ class Announcement(Array, gc=True, weakref=True):
         return self.address, self.addresses, self.offered, self.barriers, self.flags & Flag.ADVERTISED
 
     def presses(self, before: "Announcement") -> bool:
-        """Whether this version is urgent: a new claim or head may end a failover, and a restart notice averts one."""
+        """Whether this version is urgent: it is the first to announce a claim, the head role or a restart.
+
+        A new claim or head may end a failover, and a restart notice prevents one.
+        """
         return before.state < self.state >= State.CLAIMING or bool(self.flags & ~before.flags & Flag.RESTARTING)
 
     def only_drifted_from(self, before: "Announcement") -> bool:
@@ -205,7 +211,7 @@ class Announcement(Array, gc=True, weakref=True):
         return before.exact_radius_ms is not None and same == before and before.links.keys() == self.links.keys()
 
     def only_repriced_from(self, before: "Announcement") -> bool:
-        """Whether the two differ only in figures that no failover or hand-over at a client waits for."""
+        """Whether this version differs from `before` only in fields that no client's failover or hand-over needs."""
         return before == replace(
             self,
             radius_ms=self.radius_ms if self.state > State.CLIENT else before.radius_ms,

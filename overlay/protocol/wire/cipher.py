@@ -1,6 +1,6 @@
 """Encryption of one session: ChaCha20-Poly1305, with the header as associated data and its counter as the nonce.
 
-Each direction has its own key, derived from a cluster key and from what both ends gave to the handshake. A counter
+Each direction has its own key, derived from a cluster key and from the transcript of the handshake. A counter
 never repeats within a direction of a session, so a nonce never repeats under a key.
 """
 

@@ -21,7 +21,9 @@ _SIGNED, _FROM_OPENER, _ENCRYPTED = 1, 2, 4
 
 
 class Opened(NamedTuple):
-    refusal: str | None  # "cluster" or "signed" if the datagram is readable but must not be acted on.
+    # Why the datagram must not be acted on, if so: "cluster" (it is from another cluster) or "signed" (it is signed,
+    # and this node has no key).
+    refusal: str | None
     session: int  # 0 in a handshake
     from_opener: bool
     counter: int

@@ -1,4 +1,4 @@
-"""The body of a datagram: a MessagePack array. A later release may append fields, and this one skips them."""
+"""The messages that a datagram can carry, each a MessagePack array. Fields that a later release appends are skipped."""
 
 import enum
 from functools import lru_cache
@@ -25,18 +25,18 @@ Contacts = Annotated[list[Text], Meta(max_length=MAX_CONTACTS)]
 
 
 class Capability:
-    """What a node understands beyond 0.1. A feature is used only towards nodes that have its bit."""
+    """Bits for the features added since release 0.1. A feature is used only towards nodes that have its bit."""
 
     DIRECT = 1  # The node handles probes, sessions between a client and its head, and the standby's messages.
     HANDOVER = 2  # The node reads the flags of an announcement, and announces which head it uses.
-    PULL = 4  # The node is offered announcements by node id, and asks for the bodies that it wants.
+    PULL = 4  # The node can be sent just the ids of available announcements, and subscribes to those that it wants.
     PACED_HELLOS = 8  # the node reads `Hello.next_ms`
     SMALL_FRAGMENTS = 16
     CENSUS = 32
-    ENCRYPTION = 64  # offered only in a handshake, by a node with a key
+    ENCRYPTION = 64  # The node can encrypt. Set only in a handshake, and only if the node has a key.
     RESTART = 128  # the node waits for a peer that announces a restart in place
-    DIAL_BACK = 512  # the node sends from a fresh port when a neighbour asks
-    QUESTIONS = 1024  # the node takes a `Question` in place of a plain query of the census
+    DIAL_BACK = 512  # The node answers a `DialBack`, a neighbour's request to test its NAT or firewall.
+    QUESTIONS = 1024  # The node understands a `Question` in a census, and not only a plain query.
 
 
 CAPABILITIES = (Capability.ENCRYPTION - 1) | Capability.RESTART | Capability.DIAL_BACK | Capability.QUESTIONS
@@ -63,7 +63,7 @@ class Challenge(Array, tag=2):
     name: str
     profile: Text
     cookie: bytes
-    session: Number  # The id of the sender's link with the knocker, or 0 if there is none.
+    session: Number  # The session id of the link that the two nodes already have, or 0 if there is none.
     full: bool  # The sender accepts no more links, except from fixed peers.
     near: Contacts
     others: Contacts
@@ -84,7 +84,8 @@ class Accept(Array, tag=3):
     purpose: Purpose
     advertised: Text | None
     capabilities: Number = 0
-    salt: Annotated[bytes, Meta(max_length=32)] = b""  # makes the session's keys fresh, whatever the cookie
+    # Random bytes that make the session's keys unique, even if a cookie is repeated.
+    salt: Annotated[bytes, Meta(max_length=32)] = b""
 
 
 class Hello(Array, tag=4):
@@ -92,7 +93,8 @@ class Hello(Array, tag=4):
     held_us: Number  # How long the sender held that hello before echoing it.
     asks: bool  # the sender wants an answer at once
     wanted: bool  # The sender still wants the session. A session ends when neither end does.
-    next_ms: Annotated[int, Meta(ge=0, le=60_000)] = 0  # when the next hello is due; 0 is the usual second
+    # The time until the sender's next hello; 0 means the usual one second.
+    next_ms: Annotated[int, Meta(ge=0, le=60_000)] = 0
     padding: bytes | None = None  # to find out whether the path carries large datagrams
 
 
@@ -108,7 +110,7 @@ class Ack(Array, tag=6):
 
 
 class Bye(Array, tag=7):
-    leaving: bool  # False: the node stays, and only the session ends
+    leaving: bool  # True if the sender is shutting down; False if only this session ends.
 
 
 class PathCheck(Array, tag=8):
@@ -120,7 +122,7 @@ class PathEcho(Array, tag=9):
 
 
 class Probe(Array, tag=10):
-    """Times the direct route. Only the node that it names answers."""
+    """Measures the direct round trip to a node. Only the node whose id is `target` answers."""
 
     nonce: Number
     target: Number
@@ -140,11 +142,11 @@ class WitnessQuery(Array, tag=12):
 
 class WitnessReply(Array, tag=13):
     nonce: Number
-    unanswered_us: Number  # how long the head has been overdue
+    unanswered_us: Number  # How long the head's answer to this client has been overdue.
 
 
 class Takeover(enum.IntEnum):
-    DECLINED = 0  # another head is too near
+    DECLINED = 0  # The standby will not take over, because another head is too near.
     STARTING = 1
     READY = 2
 
@@ -164,7 +166,7 @@ class DialBack(Array, tag=15):
 
 
 class Dialled(Array, tag=16):
-    """The answer to a `DialBack`. It is sent twice: from the fresh port, and in the session to confirm that."""
+    """The answer to a `DialBack`. One copy goes from the fresh port; a second, in the session, says it was sent."""
 
     token: Number
 
@@ -210,7 +212,7 @@ def decode(decoder: "msgspec.msgpack.Decoder[_T]", body: bytes) -> _T:
 
 
 def check_text(name: str, meta: dict[str, str], *addresses: str | None) -> None:
-    """Drop a peer's text unless it obeys the rules for our own, before it can reach a log, a label or a hook."""
+    """Raise `Dropped` if a peer's name, meta or addresses are invalid, before they reach a log, a label or a hook."""
     try:
         check_name("name", name)
         if meta:

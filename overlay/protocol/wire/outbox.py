@@ -1,4 +1,4 @@
-"""Sealed datagrams, waiting for the driver, which takes them after every call."""
+"""The queue of outgoing datagrams. The driver empties it after every call to the node."""
 
 from ...address import Address
 from .envelope import MAX_DATAGRAM_BYTES, Envelope

@@ -1,4 +1,4 @@
-"""What a session's channel carries, in fragments: updates on a link, and seats from a head to its client."""
+"""The payloads that a session delivers reliably: an `Update` on a link, or a `Seat` from a head to its client."""
 
 # ruff: noqa: RUF012  (msgspec copies an empty default for each instance)
 
@@ -16,28 +16,29 @@ from .announcement import MAX_ANNOUNCEMENT_BYTES, MAX_SETTINGS, Announcement, Co
 from .messages import Array, Number, Text, check_text, decode
 
 MAX_WITNESSES = 3
-MAX_SUBJECTS = 80  # so that a question fits an update
+MAX_SUBJECTS = 80  # The most nodes to measure in one `Question`, so that it fits in an `Update`.
 MAX_CANDIDATES = 32
-MAX_PROBLEMS = 10  # so that a record fits an update
+MAX_PROBLEMS = 10  # The most problems in one `Record`, so that it fits in an `Update`.
 MAX_MESSAGE_BYTES = 400
 
-Interest = Annotated[int, Meta(ge=0, le=int(MAX_HORIZON_MS * 2000))]  # a range, rounded up
+# The distance in µs within which a node wants its neighbours to send it announcements.
+Interest = Annotated[int, Meta(ge=0, le=int(MAX_HORIZON_MS * 2000))]
 Body = Annotated[bytes, Meta(max_length=MAX_ANNOUNCEMENT_BYTES)]
 Word = Annotated[str, Meta(pattern=r"^[a-zA-Z0-9 .+-]{0,40}\Z")]
-RAW_WINDOW = -14  # for patches: no header, and a window of 16 kB, which holds the largest announcement
-MEMORY_LEVEL = 1  # setting up a larger table takes longer than the work itself
+RAW_WINDOW = -14  # zlib's `wbits` for a `Patch`: no header, and a 16 kB window, which holds the largest announcement.
+MEMORY_LEVEL = 1  # zlib's `memLevel`. Setting up a larger hash table would take longer than the compression.
 
 
 class Offer(Array):
     """An announcement in transit. Relays pass the body on as it came, with the fields that they cannot read."""
 
-    node: Number  # drawn at each start, so it is the incarnation too
+    node: Number  # The announcing node's id. It is random at each start, so it also tells two runs apart.
     sequence: Number
     body: Body
 
 
 class Patch(Array):
-    """An offer for a node that holds the version `base`: the new body, deflated with that one as the dictionary."""
+    """A new version of an announcement, deflated with version `base` as the dictionary. The receiver needs `base`."""
 
     node: Number
     sequence: Number
@@ -46,29 +47,31 @@ class Patch(Array):
 
 
 class Terms(Array):
-    """How a node is set up."""
+    """A node's release and settings, as reported in a census."""
 
     version: Word
     opening_cost: Cost
     demand: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
-    keys: Annotated[tuple[Word, ...], Meta(max_length=MAX_KEYS)]  # fingerprints
-    settings: Annotated[dict[Word, Word], Meta(max_length=MAX_SETTINGS)]  # those that ought to agree
+    keys: Annotated[tuple[Word, ...], Meta(max_length=MAX_KEYS)]  # the fingerprints of the cluster keys
+    # The settings that should be equal on all nodes.
+    settings: Annotated[dict[Word, Word], Meta(max_length=MAX_SETTINGS)]
 
 
 class Subject(Array):
     """A node to measure."""
 
     node: Number
-    address: Annotated[str, Meta(max_length=64)]  # empty if it has none
+    address: Annotated[str, Meta(max_length=64)]  # empty if the node has no known address
     answers_probes: bool
 
 
 class Question(Array):
-    """A query of the census that asks for more than records: for round trips, or else for prospects."""
+    """A census query that asks every node to measure round trips, or asks some candidates for their `Prospect`."""
 
     query: Number
     measure: Annotated[tuple[Subject, ...], Meta(max_length=MAX_SUBJECTS)] = ()
-    candidates: Annotated[tuple[Number, ...], Meta(max_length=MAX_CANDIDATES)] = ()  # only these answer
+    # The nodes that are asked for a `Prospect`. No other node answers.
+    candidates: Annotated[tuple[Number, ...], Meta(max_length=MAX_CANDIDATES)] = ()
     head: Number | None = None  # the head that a candidate is to replace
 
 
@@ -77,12 +80,12 @@ class Prospect(Array):
 
     cost: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)] | None  # an opening cost at which it would be a head
     replaces: bool  # at that cost, the head in the question would give way to the client
-    saving: Cost | None  # of the priced move that the client is already waiting to make
-    seats: Number | None  # its limit on clients
+    saving: Cost | None  # The saving of the change of heads that the client is already waiting to make, if any.
+    seats: Number | None  # the most clients that it would accept as a head
 
 
 class Complaint(Array):
-    """A `Problem` on the wire. A kind is a word, so that a later release can add one."""
+    """A `Problem` on the wire. `kind` is a string and not an enum, so that a later release can add kinds."""
 
     kind: Annotated[str, Meta(pattern=r"^[a-z_]{1,32}\Z")]
     severity: Severity
@@ -90,7 +93,7 @@ class Complaint(Array):
 
 
 class Record(Array):
-    """One node's line in a census."""
+    """What a census (a query to the whole cluster) reports about one node."""
 
     node: Number
     name: str
@@ -104,35 +107,38 @@ class Record(Array):
     lower_bound: Cost | None = None
     state: Annotated[str, Meta(pattern="^[a-z ]{0,20}\\Z")] = ""
     standby: str | None = None
-    asked: dict[Number, str] = {}  # the neighbours that it passed the query on to
+    asked: dict[Number, str] = {}  # The neighbours that the node forwarded the query to: their names, by id.
     zone: str | None = None
     terms: Terms | None = None
     prospect: Prospect | None = None
-    round_trips_us: Annotated[tuple[Delay, ...], Meta(max_length=MAX_SUBJECTS)] = ()  # to the subjects; 0 is none
+    # The round trip to each node in `Question.measure`, in that order; 0 if it could not be measured.
+    round_trips_us: Annotated[tuple[Delay, ...], Meta(max_length=MAX_SUBJECTS)] = ()
     meta: dict[str, str] | None = None
-    problems: Annotated[tuple[Complaint, ...], Meta(max_length=MAX_PROBLEMS)] | None = None  # None: it does not tell
+    # None if the node's problems were not reported, as with an older release.
+    problems: Annotated[tuple[Complaint, ...], Meta(max_length=MAX_PROBLEMS)] | None = None
 
 
 class Update(Array):
     """What changed since the last update on this link."""
 
     interest_us: Interest
-    seen_as: Text  # the receiver's address, as the sender has it; empty if that is no news
+    seen_as: Text  # The address at which the sender sees the receiver; empty if unchanged.
     offers: list[Offer]
     withdrawn: list[Number]
-    named: list[Number] = []  # offered without a body
-    subscribed: dict[Number, Number] = {}  # node: the version held. Send each newer one
+    named: list[Number] = []  # The ids of nodes whose announcements the receiver may now subscribe to.
+    # New subscriptions: for each node id, the version that the sender holds. The receiver sends each newer version.
+    subscribed: dict[Number, Number] = {}
     unsubscribed: list[Number] = []
     patches: list[Patch] = []
-    hold_ms: Number = 0  # the receiver failed the sender as its head, and should not take the role for this long
-    queries: list[Number | Question] = []  # censuses to answer and to pass on
-    records: dict[Number, list[Record]] = {}  # answers, by query
+    hold_ms: Number = 0  # The receiver was the sender's head and failed, so should not be a head for this long.
+    queries: list[Number | Question] = []  # census queries to answer and to forward
+    records: dict[Number, list[Record]] = {}  # census answers, by query id
 
 
 class Standby(Array):
     node: Number
     name: str
-    token: Number  # proves the standby's `HeadDown`
+    token: Number  # A secret from the head. The standby puts it in `HeadDown` to prove that it is the sender.
 
 
 class Seat(Array):
@@ -140,11 +146,13 @@ class Seat(Array):
 
     admitted: bool
     sequence: Number
-    announcement: Announcement  # the head's own, without its links, so that the client need not wait for the flood
+    # The head's announcement, without its links. It saves the client waiting for the flooded copy.
+    announcement: Announcement
     failover_ms: Annotated[int, Meta(ge=int(FAILOVER_RANGE_S[0] * 1000), le=int(FAILOVER_RANGE_S[1] * 1000))]
     standby: Standby | None
-    witnesses: Annotated[tuple[Number, ...], Meta(max_length=MAX_WITNESSES)]  # told to the standby alone
-    move_on: bool = False  # the head is over its limit, and serves this client only until it has another
+    # Sent only to the standby: the ids of the clients that it must ask before it takes over from a silent head.
+    witnesses: Annotated[tuple[Number, ...], Meta(max_length=MAX_WITNESSES)]
+    move_on: bool = False  # The head has too many clients, and serves this one only until it finds another head.
     lossy: bool = False  # the head loses many of this client's datagrams
 
 
@@ -186,7 +194,7 @@ def for_the_wire(problems: Sequence[Problem]) -> tuple[Complaint, ...]:
 
 
 def make_patch(base: Offer, offer: Offer) -> Patch:
-    """A new version of an announcement as its difference from the last: deflated, with the last as dictionary."""
+    """Encode `offer` as a difference from the older version `base`, by deflating it with `base` as the dictionary."""
     deflater = zlib.compressobj(wbits=RAW_WINDOW, memLevel=MEMORY_LEVEL, zdict=base.body)
     return Patch(offer.node, offer.sequence, base.sequence, deflater.compress(offer.body) + deflater.flush())
 

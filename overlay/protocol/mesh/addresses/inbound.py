@@ -3,8 +3,9 @@
 A masquerade and a stateful firewall pass only answers, so that datagram is lost. One-to-one NAT and a forwarded port
 let it in.
 
-Probes cannot tell, since a node's own probes open its router to the answers. Each client could probe from a fresh port
-instead. But the node would then not know whose demand to leave out, or which heads it cannot replace.
+Ordinary probes cannot test this, since a node's own probes open its router to the nodes that it probes. Each client
+could test from a fresh port instead. But the node itself needs the result: it must leave out the demand of nodes that
+cannot reach it, and must not replace their heads.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,17 +22,19 @@ from ...wire.outbox import Outbox
 from ..agenda import Agenda, Timer, Urgency
 from ..transport.session import Session
 
-# How many dial-backs must be lost to prove an address closed. At 5% loss, chance does that once in 10^8 times.
+# An address counts as blocked after this many test datagrams to it are lost. At 5% packet loss, that happens by chance
+# about once in 10^8 tests.
 TRIES = 6
-MAX_HELPERS = 3  # The most neighbours that take turns to dial back. One alone may have a firewall of its own.
+MAX_HELPERS = 3  # The most neighbours that take turns to send the test, since one's own firewall could block it.
 
 
 class Sighting(NamedTuple):
-    """An address at which neighbours outside see this node."""
+    """An address at which this node is seen by neighbours outside its NAT or subnet."""
 
     address: Address
     translated: bool
-    helpers: Sequence[tuple[Session, int]]  # the links to ask, each with the port that its neighbour should try
+    # The links to neighbours that can run the test, each with the port that the neighbour should send to.
+    helpers: Sequence[tuple[Session, int]]
 
 
 @dataclass(slots=True)
@@ -39,7 +42,7 @@ class _Test:
     sighting: Sighting
     token: int
     due_at: float
-    closed: bool | None = None  # None until it is known
+    closed: bool | None = None  # Whether the address blocks incoming connections; None until the first result.
     sent: int = 0
     missed: int = 0
 
@@ -59,7 +62,7 @@ class Inbound:
         return any(test.closed is None and test.sighting.helpers for test in self._tests.values())
 
     def watch(self, sightings: Mapping[str, Sighting], now: float) -> None:
-        """Test these addresses. While there are none, as when the uplink is down, the last results stand."""
+        """Set the addresses to test. If there are none, as when the uplink is down, keep the last results."""
         if sightings:
             self._tests = {host: test for host, test in self._tests.items() if host in sightings}
         else:
@@ -98,7 +101,7 @@ class Inbound:
     def receive(self, session: Session, message: DialBack | Dialled) -> None:
         """Answer a neighbour's `DialBack`, or note that a neighbour has answered ours.
 
-        The answer goes only to the host that the session has proved, so nobody can aim it at another host.
+        The answer goes only to the session's verified host, so nobody can aim it at another host.
         """
         if isinstance(message, DialBack):
             data = self._outbox.envelope.seal(encode(Dialled(message.token)))

@@ -24,12 +24,12 @@ class Whereabouts:
         self._prober = prober
         self._inbound = inbound
         self._local: tuple[Address, ...] = ()
-        self._inside: set[int] = set()  # neighbours with no barrier between them and this node
-        # By node in view: the inputs that its offered addresses were worked out from, and those addresses.
+        self._inside: set[int] = set()  # The neighbours that no NAT or firewall blocks from this node.
+        # A cache of `Standpoint.offers` by node id. Each entry is (the inputs, the resulting addresses).
         self._offers: dict[int, tuple[object, list[Address]]] = {}
 
     def recall(self, now: float) -> None:
-        """Go on from what this node announced before a restart in place."""
+        """Restore the offered and the blocked addresses that this node announced before a restart in place."""
         self.offered = self._router.own.offered
         self._inbound.recall(self._router.own.barriers, now)
 
@@ -63,7 +63,10 @@ class Whereabouts:
         return new
 
     def with_barriers(self, view: View) -> View:
-        """Fill in the view's `closed` and `outside`. A node that is not probed is judged by its best address."""
+        """Fill in the view's `closed` (nodes that we cannot connect to) and `outside` (nodes that cannot reach us).
+
+        A node that has answered no probe is judged by its best announced address.
+        """
         versions = set(map(version_of, self._closed_hosts()))
         others = view.reachable if versions else [other for other in view.reachable if other.announcement.barriers]
         if not others:
@@ -77,7 +80,8 @@ class Whereabouts:
                 closed.add(node)
             if not versions or node in self._inside or standpoint.shares_nat(a):
                 continue
-            # Only a neighbour reports where it sees this node. For any other node, guess from its address.
+            # Guess from its address whether a non-neighbour is on our side of the NAT or firewall. Only neighbours
+            # report where they see this node.
             near = way and node not in links and (self._on_own_subnet(way) or (routed and is_private(way.host)))
             if way is None or (version_of(way.host) in versions and not near):
                 outside.add(node)
@@ -100,7 +104,8 @@ class Whereabouts:
         if reached_at and (doubted or not announcement.flags & Flag.ADVERTISED):
             return str(reached_at)
         if doubted and (ways := self.standpoint.ways_to(announcement)):
-            # Without a probe to prove it, do not assume that a router passes traffic from inside to its outer address.
+            # Prefer an address inside our NAT. Only a probe could show that the router forwards traffic from inside to
+            # its own external address.
             inner = [way for way in ways if way.host not in self.standpoint.routers]
             return str(ways[0] if announcement.flags & Flag.ADVERTISED or not inner else inner[0])
         return self._links.with_interface(node, announcement.address)
@@ -111,19 +116,25 @@ class Whereabouts:
         for main in addresses_in(own.address):
             inner = [address for address in self._local if version_of(address.host) == version_of(main.host)]
             trusted = (for_others or own.flags & Flag.ADVERTISED) and main.host not in self._inbound.closed_hosts
-            # The main address may be a router's, or one that the host has lost since a neighbour last saw it.
+            # Use a local address if the announced one is not local. It may be a router's, or one that the host has lost
+            # since a neighbour last saw it.
             if inner and not trusted and realm_of(main.host) and all(address.host != main.host for address in inner):
                 return str(inner[0])
         return self._links.with_interface(self._router.database.node, own.address)
 
     def contact(self, node: int, met_at: Address, knocker: Address) -> tuple[Address, bool] | None:
-        """Where a knocker should look for a member, and whether the two are behind one NAT."""
+        """Choose the address of `node` to give to a joining node, whose own address is `knocker`.
+
+        Returns that address and whether the two nodes are behind the same NAT, or None if the address would be of no
+        use.
+        """
         held, realm = self._router.database.held.get(node), realm_of(knocker.host)
         if realm is None or realm_of(met_at.host) is None:
             return met_at, False
         a = held.announcement if held else None
         if a and (a.addresses or a.offered or a.barriers or version_of(met_at.host) != realm.version):
-            # A public source address may be the knocker's router's, while a private one is the knocker's own.
+            # First assume that `knocker` is the address of a NAT router, as a public one may be. Then assume that it is
+            # the joining node's own, as a private one is.
             there = Standpoint(frozenset([realm]), frozenset([knocker.host]))
             if there.shares_nat(a) and (inner := [w for w in there.ways_to(a) if self._is_inner(w, knocker)]):
                 return inner[0], True
@@ -141,7 +152,10 @@ class Whereabouts:
         return way.host != knocker.host and version_of(way.host) == version_of(knocker.host) and is_private(way.host)
 
     def _closed_hosts(self) -> frozenset[str]:
-        """This node's addresses that let no connection in. With no neighbour outside, its neighbours' routers count."""
+        """Return this node's IP addresses that block incoming connections.
+
+        If no neighbour outside the NAT sees this node, return the NAT routers that its neighbours announce.
+        """
         unseen = not self._inbound.translated and all(realm.private for realm in self.standpoint.realms)
         return self.standpoint.routers if unseen else self._inbound.closed_hosts
 
@@ -161,7 +175,7 @@ class Whereabouts:
                 yield self._links[node], address
 
     def _sightings(self, seen: list[tuple[Session, Address]], advertise: Address | None) -> dict[str, Sighting]:
-        """The addresses to test for a barrier: translated ones, and public IPv6 ones, which a firewall may guard."""
+        """Return the addresses that may be blocked: those behind NAT, and public IPv6 ones (by a firewall)."""
         sightings: dict[str, Sighting] = {}
         for link, address in seen:
             realm, own = realm_of(address.host), self._own_hosts(version_of(address.host))
@@ -178,7 +192,7 @@ class Whereabouts:
         return sightings
 
     def _routers_nearby(self, seen: list[tuple[Session, Address]]) -> Iterator[str]:
-        """The routers of the neighbours in this node's private network, which may have several ways out."""
+        """Yield the NAT routers that neighbours in this node's private network announce. A network may have several."""
         for link, address in seen:
             held = self._router.database.held.get(link.node)
             if held and held.announcement.barriers and address in self._local and is_private(address.host):
@@ -186,10 +200,10 @@ class Whereabouts:
                 yield from () if link.address.host in routers else routers
 
     def _to_offer(self) -> tuple[str, ...]:
-        """The local addresses to offer: those of each IP version in which this node is behind NAT or is not seen.
+        """Return the local addresses to announce, for each IP version in which this node is behind NAT or not seen.
 
-        Nothing is offered on loopback, or before the first dial-back test ends: others must know of a barrier before
-        they learn the addresses behind it.
+        Nothing is offered on loopback, or before the first test of incoming connections ends: others must know that a
+        NAT or firewall exists before they learn the addresses behind it.
         """
         if not self.standpoint.realms or (self._inbound.undecided and not self.offered):
             return ()

@@ -1,7 +1,8 @@
-"""Calls: the direct sessions between a client and a head. They are no links, and carry no flood.
+"""Calls: the direct sessions between a client and a head. Unlike links, they do not relay announcements.
 
-The client opens the session and watches the head, which is its *contact*. The head answers its *caller* with a seat.
-When a contact falls silent, a standby asks other clients, the witnesses, whether they have lost it too.
+The client opens the session and monitors the head, which is its *contact*. The client is the head's *caller*, and is
+sent a `Seat`, which says whether it is admitted. When a head falls silent, its standby asks other clients, the
+*witnesses*, whether they have lost the head too.
 """
 
 import math
@@ -32,13 +33,15 @@ from ..transport.session import Session, SessionOwner
 from ..transport.sessions import Sessions
 from .prober import Prober, Target
 
-MAX_KNOCKS = 10  # A contact that leaves this many knocks unanswered is out of reach.
-# The round trips to allow for a handshake: one each for the knock and the accept, and a margin for jitter.
+MAX_KNOCKS = 10  # A head is unreachable after this many unanswered attempts at a handshake.
+# The time to allow for a handshake, in round trips: one each for `Knock` and `Accept`, and a margin for jitter.
 HANDSHAKE_RTTS = 2.5
-# How often the witnesses are asked in each `Watch.report_after_s`, so that a lost question costs little.
+# How many times per `Watch.report_after_s` a standby asks other clients about a silent head. Repeating the question
+# means that a lost one causes little delay.
 QUERIES_PER_SILENCE = 4
-MAX_QUERIES = 256  # The most questions that may await a witness's answer.
-# More than `MAX_CLIENTS`, since a refused node keeps its session until it has read why.
+MAX_QUERIES = 256  # The most `WitnessQuery` messages that may be unanswered at once.
+# The most sessions that a head keeps with clients. It exceeds `MAX_CLIENTS`, since a refused node keeps its session
+# until it has received the refusal.
 MAX_CALLERS = MAX_CLIENTS + 512
 
 
@@ -70,11 +73,12 @@ class _End(SessionOwner):
 
 @dataclass(slots=True)
 class _Inquiry:
-    """What the witnesses have been asked about one silence of a contact, and what they have answered."""
+    """The questions sent to other clients (the witnesses) about one silence of a head, and their answers."""
 
-    since: float  # when the contact was last heard
-    asked: dict[int, int] = field(default_factory=dict)  # the witness, by nonce
-    # By witness: how long the contact has left it waiting.
+    since: float  # when the head was last heard
+    # For each unanswered question: the witness's node id, by nonce.
+    asked: dict[int, int] = field(default_factory=dict)
+    # By witness's node id: how long the head's answer to that witness has been overdue.
     unanswered_s: dict[int, float] = field(default_factory=dict)
 
 
@@ -91,7 +95,7 @@ class _Outgoing:
     knocks: int = 0
     session: Session | None = None
     seat: Seat | None = None
-    ask_at: float = math.inf  # when to ask the witnesses
+    ask_at: float = math.inf  # When to ask other clients whether the head is silent for them too.
     inquiry: _Inquiry | None = None
 
 
@@ -113,7 +117,7 @@ class Contacts(_End):
         return self._calls.keys()
 
     def with_first_hand_news(self, database: Database) -> list[Other]:
-        """The nodes in view, with a contact's own announcement where the flood has not brought that yet."""
+        """Return the nodes in view. A head's announcement comes from its `Seat` if the flooded copy is behind."""
         others = database.others()
         for node, call in self._calls.items():
             if call.seat and node not in database.distance_us:
@@ -145,7 +149,8 @@ class Contacts(_End):
     def recall(self, kept: dict[int, KeptContact], now: float) -> None:
         """Restore the calls after a restart in place.
 
-        Each session is renewed, since the contact may not have waited for this node. The seat holds meanwhile.
+        Each session gets a new handshake, since the head may have closed it during the restart. Until then the last
+        `Seat` stays valid.
         """
         for node, each in kept.items():
             if target := self._prober.targets.get(node):
@@ -158,7 +163,7 @@ class Contacts(_End):
                 self._prober.recheck(node, now)
 
     def keep(self, wanted: Mapping[int, Watch], now: float) -> None:
-        """Call each of these nodes, and end all other calls."""
+        """Open or keep a session with each head in `wanted`, and end the sessions with all other heads."""
         for node in self._calls.keys() - wanted.keys():
             self._end(node, now)
         for node, watch in wanted.items():
@@ -189,7 +194,10 @@ class Contacts(_End):
             self._agenda.tick_by(min(call.knock_at, call.ask_at), Timer.CONTACTS)
 
     def on_query(self, query: WitnessQuery, source: Address, size: int, now: float) -> None:
-        """Answer a standby as a witness, but only about a contact of this node, or a node that it has given up."""
+        """Tell a standby how long its head has been silent towards this node.
+
+        Answer only if this node has a session with that head, or has found it unreachable.
+        """
         call, target = self._calls.get(query.head), self._prober.targets.get(query.head)
         if call and call.session:
             self._sessions.suspect(call.session, now)
@@ -214,7 +222,8 @@ class Contacts(_End):
 
     def heard(self, session: Session, now: float) -> None:
         call = self._calls[session.node]
-        if call.knock_at < math.inf:  # the contact has our accept, so another knock would only start over
+        # The head has accepted the session, so wait for its `Seat`: another handshake would only start over.
+        if call.knock_at < math.inf:
             wait_s = timers.SEAT_WAIT_S + 2 * HANDSHAKE_RTTS * session.handshake_rtt_s
             call.knock_at = max(call.knock_at, session.opened_at + wait_s)
         elif call.ask_at < math.inf:
@@ -245,7 +254,7 @@ class Contacts(_End):
             self.departed.append(session.node)
         if lost and (call.seat or session.said_goodbye):
             self.lose(session.node, now)
-        else:  # the seat holds while the session is renewed
+        else:  # Open a new session. The last `Seat`, if any, stays valid meanwhile.
             self._knock_by(now if call.seat else now + timers.RETRY_S, call)
 
     def _begin(self, target: Target, watch: Watch, now: float) -> _Outgoing:
@@ -264,7 +273,7 @@ class Contacts(_End):
                 self._sessions.release(call.session, now)
 
     def _watch(self, node: int, call: _Outgoing, now: float) -> None:
-        """Tell the election when the contact has been silent for too long, and ask the witnesses while that lasts."""
+        """Tell the election when the head has been silent too long, and keep asking other clients about the head."""
         session, after_s = call.session, call.watch.report_after_s
         if session:
             session.liveness.dead_interval_s = call.watch.patience_s
@@ -300,7 +309,7 @@ class Contacts(_End):
             self.lose(node, now, bar=True)
             return
         if call.knocks:
-            self._prober.recheck(node, now)  # the contact may have another address by now, or none
+            self._prober.recheck(node, now)  # The head's address may have changed or stopped working.
         call.knocks += 1
         rtt_s = call.target.rtt.peak_us / 1e6 + self._sessions.health.slack_s
         call.knock_at = now + timers.RETRY_S + HANDSHAKE_RTTS * rtt_s

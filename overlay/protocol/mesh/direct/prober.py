@@ -1,10 +1,10 @@
-"""Direct round trips to other nodes, within a fixed budget.
+"""Measures direct round trips to other nodes, with a fixed limit on the rate of probes.
 
 A node is measured when it is first wanted, and after that in turn with the others. A node that does not answer is
 infinitely far.
 
-A census can request round trips too, for `overlayd members --matrix`. Those targets are measured once, with what the
-election leaves of the budget. They have a table of their own, so the election never sees them.
+A census can request round trips too, for `overlayd members --matrix`. Those targets are measured once, at a lower
+priority than the election's. They have a table of their own, so the election never sees them.
 """
 
 import math
@@ -30,17 +30,17 @@ from ..transport.rtt import WINDOW, RttFilter
 from ..transport.sessions import Sessions
 
 BATCH = 8  # The probes in one batch. With the pause between batches, at most 160 go out a second.
-TRIES = 4  # The unanswered probes that put a node out of reach. Each of its addresses adds two more.
-URGENT_TRIES = 12  # The tries for a node that the election waits for, since giving it up by mistake costs far more.
-# How often a node that is out of reach, and not urgent, is retried before it is left to routine probes.
+TRIES = 4  # A node is unreachable after this many unanswered probes, plus two for each of its addresses.
+URGENT_TRIES = 12  # Replaces `TRIES` for a node that the election waits for, where giving up by mistake costs far more.
+# How many quick retries an unreachable, non-urgent node gets. After that it gets only routine probes.
 QUICK_RETRIES = 3
 MAX_RECHECKS = WINDOW + 3  # The most samples taken in a row to confirm that a round trip has shifted.
-# The first probe waits this many times the path's round trip, since the direct route can be that much longer.
+# The first probe's timeout, as a multiple of the round trip by links. The direct route can be that much longer.
 DETOUR = 4
-MAX_SILENT = 512  # The most addresses remembered of nodes that are out of reach.
+MAX_SILENT = 512  # The most addresses of unreachable nodes to remember.
 SHIFT_SAMPLES = 3  # A change that lasts this many samples is a shift, and no longer a spike.
-SPEED_UP = 4  # Routine probes come this many times faster for each round trip that shifts.
-SLOW_DOWN = 1.15  # Routine probes come this many times slower for each round trip that stays the same.
+SPEED_UP = 4  # Each time a round trip shifts, the interval between routine probes is divided by this.
+SLOW_DOWN = 1.15  # Each unchanged round trip multiplies the interval between routine probes by this.
 
 
 class Measurement(Struct, kw_only=True):
@@ -49,7 +49,7 @@ class Measurement(Struct, kw_only=True):
     capabilities: int
     rtt: RttFilter = field(default_factory=RttFilter)
     address: Address | None = None  # where the node last answered
-    reachable: bool | None = None  # None until that is known
+    reachable: bool | None = None  # None until the node has answered or been given up
 
 
 class Target(Measurement, kw_only=True):
@@ -62,12 +62,13 @@ class Target(Measurement, kw_only=True):
     addresses: list[Address] = []
     worse: dict[Address, Rank] = {}  # The rank of each address that is not `Rank.BEST`.
     urgent: bool = False  # the election waits for this round trip
-    polled: bool = False  # the node is a contact that takes no session, so probes watch it
+    polled: bool = False  # The node is a head of release 0.1, which takes no client session, so it is polled instead.
     answers_polls: bool = False  # The node has answered since polling began; `reachable` alone may be minutes old.
-    in_session: bool = False  # the node is a contact, and its session decides whether it is in reach
+    # This node has a client session with the target, so unanswered probes do not make the target unreachable.
+    in_session: bool = False
     unanswered: int = 0
     rechecks: int = 0
-    retries: int = 0  # since the node went out of reach
+    retries: int = 0  # How many retries were made since the node became unreachable.
     failed_sessions: int = 0
     barred_until: float = -math.inf
     probed_at: float = -math.inf
@@ -82,7 +83,10 @@ class Target(Measurement, kw_only=True):
         return self.worse.get(address, Rank.BEST)
 
     def to_try(self) -> list[Address]:
-        """The addresses to probe, best first. A lost probe must not lead to a worse address than one that works."""
+        """Return the addresses to probe, best first.
+
+        While one address works, worse ones are left out, so that a lost probe cannot cause a switch to them.
+        """
         addresses = list(dict.fromkeys([self.address, *self.addresses])) if self.address else self.addresses
         if not self.worse:
             return addresses
@@ -96,7 +100,8 @@ class _Sent(NamedTuple):
     at: float
 
 
-_Queue = list[tuple[float, int]]  # a heap of (due at, node). An entry is void if its target is due at another time
+# A heap of (due time, node id). An entry is ignored if its time no longer equals the target's `due_at`.
+_Queue = list[tuple[float, int]]
 
 
 class Prober:
@@ -113,8 +118,8 @@ class Prober:
         self._rng = rng
         self._queue: _Queue = []
         self._requested_queue: _Queue = []
-        self._waiting: dict[int, _Sent] = {}  # by nonce
-        self._silent_at: dict[Address, int] = {}  # nodes out of reach, by their last address
+        self._waiting: dict[int, _Sent] = {}  # The unanswered probes, by nonce.
+        self._silent_at: dict[Address, int] = {}  # The ids of unreachable nodes, by each of their known addresses.
         self._batch_at = now  # when the next batch may go
         self._refresh_at = math.inf
         self._refresh_s = timers.PROBE_REFRESH_S
@@ -122,7 +127,7 @@ class Prober:
 
     @property
     def idle(self) -> bool:
-        """Only routine probes are to come."""
+        """Whether every target is known to be reachable or unreachable, so that only routine probes remain."""
         return all(target.reachable is not None for target in self.targets.values())
 
     def add(self, target: Target, now: float) -> None:
@@ -150,7 +155,10 @@ class Prober:
             self._plan(target, max(target.barred_until, -math.inf if target.urgent else now))
 
     def lose(self, node: int, now: float, *, bar: bool = False) -> None:
-        """Count the node as out of reach. Pass `bar` if it may answer probes and still take no session."""
+        """Mark the node unreachable. With `bar`, also ignore its probe replies for a while.
+
+        Pass `bar` for a node that may answer probes and yet fail to open a session.
+        """
         if target := self.targets.get(node):
             target.retries = 0
             if bar:
@@ -163,7 +171,9 @@ class Prober:
             return
         self._outbox.put_sessionless(ProbeReply(probe.nonce, round(waited_s * 1e6)), source, size)
         if (node := self._silent_at.pop(source, None)) is not None:
-            self.recheck(node, now)  # The sender is back, and both ends must learn that at about the same time.
+            # A node that was unreachable has probed us. Probe it back, so that both ends learn at about the same time
+            # that the route works.
+            self.recheck(node, now)
 
     def receive(self, reply: ProbeReply, arrived_at: float, now: float) -> None:
         if (sent := self._waiting.pop(reply.nonce, None)) is None:
@@ -186,7 +196,7 @@ class Prober:
                 self._agenda.tick_by(max(queue[0][0], self._batch_at), Timer.PROBES)
 
     def _refresh(self, now: float) -> None:
-        """Plan one routine probe. Urgent nodes and the rest take turns, and the longest unmeasured goes first."""
+        """Schedule one routine probe, of the node probed longest ago. Every second call prefers urgent nodes."""
         self._refresh_at = now + self._refresh_s if self.targets else math.inf
         self._urgent_turn = not self._urgent_turn
         resting = [(t.probed_at, node, t.urgent) for node, t in self.targets.items() if t.due_at == math.inf]
@@ -245,7 +255,8 @@ class Prober:
             self._answered(_Sent(target, reply.address, reply.knocked_at), now - reply.knocked_at, now)
 
     def _answered(self, sent: _Sent, rtt_s: float, now: float) -> None:
-        target = self._table_of(sent.target).get(sent.target.node)  # it may have been forgotten or replaced since
+        # The target may have been removed or replaced since the probe was sent.
+        target = self._table_of(sent.target).get(sent.target.node)
         if target is None or sent.at < target.barred_until:
             return
         rtt = target.rtt

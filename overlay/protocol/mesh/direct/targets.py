@@ -16,7 +16,7 @@ from ..transport.sessions import Neighbours
 from .prober import Prober, Target
 
 NEAREST = 128  # In a large view, this many of the nodes nearest by path are all measured.
-SAMPLED = 128  # The size of the sample that stands for the nodes beyond the `NEAREST`.
+SAMPLED = 128  # How many of the nodes beyond the `NEAREST` are measured, as a sample of them all.
 MAX_TARGETS = 512  # The most nodes whose measurements are kept.
 ENOUGH_SAMPLES = 4  # With this many recent samples, a round trip that a census asks for needs no probe.
 GUESS_S = 0.1  # The round trip to assume when timing the repeats of a probe for a census.
@@ -69,7 +69,10 @@ class Targets:
         )
 
     def prioritise(self, urgent: Set[int], view: View, now: float) -> bool:
-        """Measure these nodes first, in the sample or not. Returns whether that made a distance known at once."""
+        """Measure the `urgent` nodes first, even if they are outside the sample.
+
+        Returns whether a new distance is known at once, from an existing link.
+        """
         targets = self._prober.targets
         added = [self._add(o, now) for o in view.unmeasured if o.node_id in urgent and o.node_id not in targets]
         for node in targets.keys() & {*urgent, *self._urgent}:
@@ -86,7 +89,7 @@ class Targets:
         return (target and target.address) or (decode_contact(held.announcement.address or "") if held else None)
 
     def for_subject(self, subject: Subject, now: float) -> Target:
-        """A target for a round trip that a census has requested. It comes with its result if that needs no probe."""
+        """Build the `Target` for a node that a census wants measured. Its result is filled in if no probe is needed."""
         node = subject.node
         target = Target(
             node=node, capabilities=assumed_capabilities(subject.answers_probes), path_s=GUESS_S, requested=True
@@ -96,7 +99,7 @@ class Targets:
             target.reachable = True
         elif node == self._database.node:
             target.reachable = False
-        # The election's target has better addresses, such as one behind the same NAT.
+        # If the election measures this node too, use its addresses, which may include one behind the same NAT.
         elif known := self._prober.targets.get(node):
             target.capabilities = known.capabilities
             target.addresses = list(known.to_try())
@@ -105,7 +108,10 @@ class Targets:
         return target
 
     def _recent_us(self, node: int, now: float) -> int:
-        """The round trip by recent samples, or 0 if too few. The election's filtered value may be 10% off."""
+        """Return the round trip in µs from recent samples, or 0 if there are too few.
+
+        This does not use the election's filtered value, which may be 10% off.
+        """
         route = self._links.get(node) or self._prober.targets.get(node)
         recent = sorted(route.rtt.samples_within(timers.RECENT_S, now)) if route else []
         return recent[len(recent) // 4] if len(recent) >= ENOUGH_SAMPLES else 0
@@ -116,7 +122,7 @@ class Targets:
         self._readdress(target, announcement)
         if (link := self._links.get(node)) and link.up:
             target.rtt, target.address = link.rtt, link.address
-            # None makes the prober try a better address than the link's.
+            # If a better address than the link's exists, leave `reachable` unknown so that the prober tries it.
             target.reachable = True if target.to_try()[0] == link.address else None
         self._prober.add(target, now)
         return target
@@ -150,7 +156,7 @@ class Targets:
             del targets[node]
         if (excess := len(targets) - MAX_TARGETS) > 0:
             spare = [n for n, t in targets.items() if not (n in weights or t.urgent or n in contacts)]
-            # Finding a node out of reach takes many probes, so that is forgotten last.
+            # Forget unreachable nodes last, since it takes many probes to find that a node is unreachable.
             for node in sorted(spare, key=lambda node: targets[node].reachable is False)[:excess]:
                 del targets[node]
 
@@ -162,7 +168,7 @@ def _sample(by_path: Sequence[Other], own: int) -> dict[int, float] | None:
     # A node with more demand than this is too large to sample, and is always measured.
     heavy = sum(demands.values()) / SAMPLED
     rest = [node for node, demand in demands.items() if demand <= heavy]
-    # Ids are random, so this is a fair sample that does not change between reviews.
+    # Take the ids nearest to our own by XOR. Ids are random, so the sample is fair, and stable between reviews.
     sampled = sorted(rest, key=own.__xor__)[:SAMPLED]
     certain = [*(other.node_id for other in by_path[:NEAREST]), *demands.keys() - rest]
     return dict.fromkeys(certain, 1.0) | dict.fromkeys(sampled, len(rest) / len(sampled))
@@ -171,7 +177,8 @@ def _sample(by_path: Sequence[Other], own: int) -> dict[int, float] | None:
 def _least_distances(by_path: Sequence[Other], reachable: Sequence[Other]) -> dict[int, float]:
     """A low estimate of each unmeasured node's distance. Both lists must be in order of path distance.
 
-    A node is taken to be as near as the nearest measured node that is at least as far by path, or as its own path.
+    The estimate is the shortest round trip measured to any node that is at least as far by path. It is capped at the
+    node's own path distance.
     """
     measured_ms = {node: ms for node, ms, _ in reachable}
     floor_ms = reachable[-1].distance_ms if reachable else 0.0

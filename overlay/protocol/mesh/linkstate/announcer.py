@@ -1,4 +1,4 @@
-"""This node's own announcement: its addresses, how far it asks to hear, and when a new version goes out."""
+"""Builds this node's own announcement: its addresses, its range, and when to publish a new version."""
 
 import math
 from collections.abc import Iterable, Set
@@ -14,8 +14,10 @@ from ...wire.payloads import Offer
 from ..database import Database
 from . import flooding
 
-HEADROOM = 1.03  # The range exceeds the need by this factor, so that a slowly growing need seldom changes it.
-TOO_WIDE = 1.3  # a range shrinks only when it is this many times the need
+# The announced range is this many times the distance that the election needs to see, so that slow growth of that
+# distance seldom changes it.
+HEADROOM = 1.03
+TOO_WIDE = 1.3  # The range shrinks only when it is over this many times the distance needed.
 
 
 class Announcer:
@@ -88,8 +90,8 @@ def horizon_ms(database: Database, settings: Settings) -> float:
 def next_range_us(range_us: int, need_ms: float, database: Database, settings: Settings) -> int:
     """The range to announce next.
 
-    A node that knows few others overrates its need, so the range grows to at most twice the distance that is known
-    whole.
+    A node that knows few others overestimates `need_ms`. So the range grows to at most twice the distance within which
+    no announcement is missing.
     """
     known_us = database.frontier_us if math.isfinite(database.frontier_us) else database.farthest_us
     need_us = need_ms * 1000

@@ -1,7 +1,8 @@
-"""Ask the whole cluster, on request. The query crosses every link once, and answers return the way it came.
+"""The census: a query to the whole cluster. The query crosses every link once, and answers return the way it came.
 
 Each answer names the neighbours that the query went on to, so the asker knows whom it is still waiting for.
-A plain query asks every node for its record. A `Question` asks for round trips, or for the prospects of a few nodes.
+A plain query asks every node for its `Record`. A `Question` asks for round trips, or asks a few nodes at what opening
+cost they would be heads.
 """
 
 from collections import deque
@@ -23,7 +24,7 @@ MAX_ASKED = 40  # The most neighbours that a record names, so that it fits an up
 MAX_REQUESTED = 4096  # The most nodes probed on request in `MEMORY_S`, so that no member can keep this node probing.
 ANSWER_BYTES = 7000  # The most bytes of queries and answers in one update.
 
-# Gives this node's answer to a query: its own record, and then those that it gives for others.
+# Returns this node's answer to a query: its own record first, then records for older nodes that cannot answer.
 OwnRecords = Callable[[Question | None, float], list[Record]]
 Done = Callable[[list[Record], float], None]
 
@@ -52,7 +53,7 @@ class _Query:
     began_at: float
     answered_at: float
     to_ask: set[int]
-    measuring: Record | None = None  # this node's own record, until its round trips are in
+    measuring: Record | None = None  # This node's own record, held back while its round trips are being measured.
     # For each node whose record has passed through: whether it answered for itself.
     first_hand: dict[int, bool] = field(default_factory=dict)
     # The records not passed on yet. The node that asked keeps them all.
@@ -107,7 +108,7 @@ class Census:
                 self._collect(query_id, records, now)
 
     def fill(self, neighbour: int, update: Update) -> int:
-        """Add what is due on this link, and return about how many bytes that takes."""
+        """Add the queries and answers that are waiting for this neighbour to `update`. Returns roughly their bytes."""
         used = 0
         for query_id, query in self._queries.items():
             if neighbour in query.to_ask:

@@ -1,16 +1,17 @@
 """Which announcements each neighbour gets, and how long this node keeps those that it got.
 
-1. Each announcement says how far its origin must hear: its range. The announcement travels that far. Those of the
-   nodes on its shortest paths travel with it, so that every receiver can work the distance out.
-2. The most that is left of any range here is this node's interest, which it tells its neighbours. They also send
-   it whatever has its origin within that interest: that is how a wide range hears a narrow one.
-3. A node passes on only what its next hop towards the origin offers, so no ring can keep a stale copy alive.
+1. Each announcement has a *range*: the distance within which its origin needs to know other nodes. It travels that far.
+   The announcements of the nodes on its shortest paths go with it, so that every receiver can compute the distance.
+2. A node's *interest* is the largest (range - distance) among the announcements that it holds. Its neighbours also send
+   it every announcement from within that distance. So a node with a wide range hears of nodes with narrow ones.
+3. A node *offers* an announcement by telling a neighbour the origin's id. It offers only what its own next hop towards
+   the origin offers, so no loop can keep a stale copy alive.
 4. A node holds an announcement while a neighbour offers it, and a moment longer. Nothing is ever refreshed.
-5. An offer is only a name. The receiver subscribes to each origin at its next hop, so a version reaches it once.
-   A pressing version goes by every link all the same, since the next hop may be the node that has just died.
+5. To get the contents, a node subscribes at its next hop towards the origin, so each version reaches it only once.
+   An urgent version is still sent over every link, since the next hop may be the node that has just died.
 
-A relay subtracts shortest-path distances, not the path that a copy took. So the order in which copies arrive does not
-matter, and a link that shortens carries announcements farther with no new flood.
+The remaining range is computed from the shortest path, not from the path that a copy took. So the order in which copies
+arrive does not matter, and when a link gets shorter, announcements travel farther without being published again.
 """
 
 # ruff: noqa: RUF012  (msgspec copies an empty default for each instance)
@@ -29,33 +30,36 @@ from ..database import Database
 MAX_RELAYED = 2048  # Only this many of the nearest announcements are relayed, so no range may span more nodes.
 MAX_HELD = 2 * MAX_RELAYED
 MAX_NAMES = 128  # The most node ids in each of an update's four lists of ids.
-# The room for announcements in an update. With the lists of ids, the update still fits its fragments.
+# The most bytes of announcements in an update. It leaves room for the lists of ids within `MAX_FRAGMENTS`.
 BODY_BYTES = 12_100
 BODY_OVERHEAD_BYTES = 24
-# An interest is rounded up by the first factor, and shrinks only when it is too large by the second. So it seldom
-# changes.
+# A node asks for announcements from `INTEREST_HEADROOM` times the distance that it needs, and lowers that request only
+# when it exceeds `INTEREST_SLACK` times the need. So the request seldom changes.
 INTEREST_HEADROOM, INTEREST_SLACK = 1.05, 1.3
 
 
 class Feed(Kept):
-    """What has crossed the link to one neighbour."""
+    """The flooding state of one link: which announcements each end has offered, subscribed to and sent."""
 
     interest_us: int = 0  # The distance from which the neighbour wants announcements.
     sees_us_as: str | None = None
-    heard: dict[int, int] = {}  # the nodes that the neighbour offers, each with the latest version that it sent, or 0
-    sent: dict[int, int] = {}  # the nodes that we offer, each with the latest version that the neighbour has, or 0
+    # The nodes whose announcements the neighbour offers us, each with the latest version that it sent, or 0.
+    heard: dict[int, int] = {}
+    # The nodes whose announcements we offer, each with the latest version that the neighbour has, or 0.
+    sent: dict[int, int] = {}
     subscribed: set[int] = set()  # the nodes that the neighbour has subscribed to
     requests: dict[int, bool] = {}  # our subscriptions (True) and cancellations (False) that are not sent yet
 
     def __post_init__(self) -> None:
-        self.subscribes = True  # False if the neighbour is sent every version of all that is offered to it
-        self.told = (-1, "")  # what we last told the neighbour: our interest, and its address
+        # False for a neighbour of release 0.1, which cannot subscribe and is sent every version.
+        self.subscribes = True
+        self.told = (-1, "")  # What we last sent the neighbour: (our `interest_us`, the address at which we see it).
         self.due: set[int] = set()  # The nodes whose latest version is to be sent, unless the neighbour has it.
-        self.current = False  # False while the offers to this neighbour need revising.
+        self.current = False  # False while the set of announcements offered to this neighbour needs recomputing.
 
 
 class KeptFlood(Kept):
-    offers: list[Offer]  # this node's own comes first
+    offers: list[Offer]  # Every announcement held, with this node's own first.
     feeds: dict[int, Feed]
     sources: dict[int, int]
 
@@ -64,9 +68,10 @@ class Flooding:
     def __init__(self, database: Database) -> None:
         self.feeds: dict[int, Feed] = {}
         self._database = database
-        self._offerers: dict[int, int] = {}  # node: how many neighbours offer it
-        self._sources: dict[int, int] = {}  # node: the neighbour that sends us its versions
-        self._orphans: dict[int, float] = {}  # node: when to drop it, earliest first
+        self._offerers: dict[int, int] = {}  # By node id: how many neighbours offer its announcement.
+        self._sources: dict[int, int] = {}  # By node id: the neighbour that sends us its announcement.
+        # When to drop each announcement that no neighbour offers any more, by node id, earliest first.
+        self._orphans: dict[int, float] = {}
         self._offers_changed = True
         self._interest_us = 0
         self._relayed: list[tuple[int, int, int]] = []  # Each entry is (node, first hop, remaining range).
@@ -79,11 +84,11 @@ class Flooding:
 
     @property
     def stale(self) -> bool:
-        """What this node offers or subscribes to may have to change."""
+        """Whether this node's offers and subscriptions need recomputing by `plan`."""
         return self._offers_changed
 
     def awaited(self, neighbour: int) -> bool:
-        """Whether the neighbour is due a subscription, or a version that it has subscribed to."""
+        """Whether a subscription request, or a version of an announcement, is waiting to be sent to the neighbour."""
         feed = self.feeds[neighbour]
         return bool(feed.due) or any(feed.requests.values())
 
@@ -146,7 +151,8 @@ class Flooding:
                 unreadable += 1
                 continue
             self._note_offer(version.node, neighbour, version.sequence)
-            if not taken and self._sources[version.node] == neighbour:  # tell the source which version we do hold
+            # The patch was for a version that we do not hold. Subscribe again, which says which version we do hold.
+            if not taken and self._sources[version.node] == neighbour:
                 self._subscribe(version.node, neighbour, again=True)
         return unreadable
 
@@ -173,7 +179,7 @@ class Flooding:
         return feed.current and not feed.due and not feed.requests and feed.told == (self._interest_us, address)
 
     def update_for(self, neighbour: int, rtt_us: int, address: str, room: int = BODY_BYTES) -> Update | None:
-        """What the neighbour has not been told yet, if anything."""
+        """Build the next update for the neighbour, and record it as sent. Returns None if there is nothing new."""
         feed = self.feeds[neighbour]
         told = (self._interest_us, address)
         update = Update(self._interest_us, "" if feed.subscribes and feed.told[1] == address else address, [], [])
@@ -196,7 +202,7 @@ class Flooding:
         return Update(self.feeds[neighbour].told[0], "", [], [])
 
     def _take(self, version: Offer | Patch) -> bool:
-        """Store the version. Returns False for a patch to a version that is not the one held."""
+        """Store the version if it is newer. Returns False for a patch whose base version this node does not hold."""
         database = self._database
         record = database.held.get(version.node)
         if record is not None and version.sequence <= record.offer.sequence:
@@ -228,7 +234,8 @@ class Flooding:
         if source == neighbour and not again:
             return
         self._sources[node] = neighbour
-        # No subscription is needed for a neighbour's own versions, or at a neighbour of 0.1, which sends everything.
+        # Move the subscription to `neighbour`. None is needed for a neighbour's own announcement, or at a neighbour of
+        # release 0.1, which sends everything.
         if source is not None and source not in (node, neighbour) and self.feeds[source].subscribes:
             self.feeds[source].requests[node] = False
         if self.feeds[neighbour].subscribes and (again or neighbour != node):
@@ -315,7 +322,8 @@ class Flooding:
         for node in sorted(feed.due, key=lambda node: database.distance_us.get(node, math.inf)):
             record = database.held.get(node)
             has = feed.sent[node]
-            # A neighbour of 0.1 sees an offer only in a full body, so send one even if that neighbour sent it to us.
+            # Release 0.1 recognises an offer only by a full announcement. So send such a neighbour the first one even
+            # if it came from that neighbour.
             known = max(has, feed.heard.get(node, 0)) if has or feed.subscribes else 0
             if record is not None and record.offer.sequence > known:
                 version: Offer | Patch = record.offer

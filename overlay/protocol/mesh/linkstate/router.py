@@ -23,7 +23,8 @@ from .announcer import Announcer, next_range_us
 from .census import Census
 from .flooding import BODY_BYTES, Flooding, KeptFlood
 
-# In direct mode a link only routes the flood, so a change in its round trip below this factor is not announced.
+# In direct mode a link's round trip affects only the flooding of announcements. So a change is not announced unless it
+# exceeds this factor plus `DRIFT_US`.
 DRIFT_FACTOR = 1.5
 DRIFT_US = 1000
 
@@ -44,7 +45,7 @@ class Router:
         self.census = census
         self.direct = False
         self.range_us = 0
-        self.told_to_hold_until = -math.inf  # A neighbour has told this node to take no role until then.
+        self.told_to_hold_until = -math.inf  # A neighbour has told this node not to be a head until this time.
         self._sessions = sessions
         self._links = sessions.links
         self._drops = drops
@@ -62,11 +63,11 @@ class Router:
 
     @property
     def linking(self) -> bool:
-        """Whether one of this node's links is missing from the view, being new or half lost."""
+        """Whether one of this node's links is not listed by both ends, because it is new or one end has dropped it."""
         return any(self.database.link_us(self.database.node, node) is None for node in self._links)
 
     def recall(self, kept: KeptFlood, now: float) -> None:
-        """Start from the version that this node published last."""
+        """Restore the state after a restart in place, starting from the announcement that this node published last."""
         self.flooding.recall(kept, now)
         own, announcer = self.own, self.announcer
         self.range_us = own.range_us
@@ -85,7 +86,8 @@ class Router:
         self.announcer.draft(replace(self.own, links=self._listed, departed=tuple(self._departed)))
         self.database.refresh(now)
         for node in self.database.news.unlinked & self._links.keys():
-            if self._is_direct(node):  # Test the link now, since a quiet link's next hello may be seconds away.
+            # Another node has lost its link to this neighbour. Test ours now, since its next hello may be seconds away.
+            if self._is_direct(node):
                 self._sessions.suspect(self._links[node], now)
 
     def publish(
@@ -93,7 +95,7 @@ class Router:
     ) -> float:
         """Tell the neighbours what has changed, at the end of a review.
 
-        Returns when the flood needs the next review, to publish a version or to drop one.
+        Returns the time of the next review needed: to publish a postponed change, or to drop an expired announcement.
         """
         announcer = self.announcer
         self._holds = holds
@@ -120,7 +122,7 @@ class Router:
         return min(due_at, self.flooding.next_expiry)
 
     def relay(self, now: float) -> None:
-        """Pass the news on. The paths must be up to date."""
+        """Send changed announcements on to the neighbours. The paths must be up to date."""
         self.flooding.plan()
         self.database.news = News()
         for link in self._links.values():
@@ -138,7 +140,10 @@ class Router:
         self._agenda.review(Urgency.ROUTINE)
 
     def link_heard(self, link: Session, fixed: bool, now: float) -> None:
-        """Slow the hellos of a steady link that is not fixed. In direct mode no failover waits for a link."""
+        """In direct mode, send fewer hellos on a steady link, since no failover depends on links there.
+
+        A `fixed` link, which is one to a configured peer, keeps the usual interval.
+        """
         interval_s = timers.HELLO_INTERVAL_S
         if not fixed and link.rtt.calm and now - link.opened_at >= timers.QUIET_AFTER_S and self._is_direct(link.node):
             quiet_s = min(timers.QUIET_INTERVAL_PER_LINK_S * len(self._links), timers.QUIET_INTERVAL_LIMIT_S)
@@ -169,7 +174,8 @@ class Router:
             self.told_to_hold_until = max(self.told_to_hold_until, now + update.hold_ms / 1000)
         if update.queries or update.records:
             self.census.receive(link.node, update, now)
-        # Subscribing has delayed the flood already, so send now and do not wait for a review.
+        # Send pending subscriptions, and the versions subscribed to, without waiting for a review. The round trip to
+        # subscribe has delayed them already.
         if self.flooding.awaited(link.node):
             self.link_writable(link, now)
 
@@ -197,7 +203,7 @@ class Router:
         self._sessions.send(link, encode(update), now)
 
     def _is_direct(self, node: int) -> bool:
-        """Whether both ends of the link to this neighbour elect by direct round trips."""
+        """Whether this node and the neighbour are both in direct mode, where the election uses direct round trips."""
         record = self.database.held.get(node) if self.direct else None
         return record is not None and bool(record.announcement.flags & Flag.DIRECT)
 

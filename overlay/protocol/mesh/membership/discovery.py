@@ -1,7 +1,7 @@
-"""How a joining node finds members: it knocks, times the answer, and follows the contacts of the nearest.
+"""How a joining node finds members: it sends a `Knock`, times the answer, and tries the addresses in that answer.
 
-The search runs briskly while it learns something and then idles. Seeds and lost neighbours are knocked at until
-they answer, which is what heals a partition.
+It follows the addresses from the nearest members first. The search is fast while it finds new members, and then slows
+down. Seeds and lost neighbours are retried until they answer, which is what heals a partition.
 """
 
 import math
@@ -20,11 +20,11 @@ from .selection import NEAR, Acquaintance, NeighbourSelection, clearly_nearer
 from .silent import SilentAddresses
 
 KNOCKS_PER_ROUND = 4
-# The near links to keep in direct mode, where links carry only the flood, and each adds to its cost.
+# How many links to near members to keep in direct mode. Links only relay announcements there, and each adds traffic.
 NEAR_IN_DIRECT_MODE = 4
 ENOUGH_MEMBERS = 16  # With this many members known, there are enough to choose far links from.
 GROUP_ANSWERS = 8  # About this many members answer a knock at a multicast group.
-MAX_LOST = 8  # The most lost neighbours that are still knocked at.
+MAX_LOST = 8  # The most lost neighbours that this node keeps trying to reach.
 MAX_ADDRESSES = 512  # The most addresses in each of `_leads`, `_spares` and `_tried`.
 
 
@@ -39,9 +39,11 @@ class KeptDiscovery(Kept):
 class Discovery:
     def __init__(self, database: Database, whereabouts: Whereabouts, agenda: Agenda, rng: Random) -> None:
         self.active = False
-        self.for_direct_mode = False  # the election goes by direct round trips, so any near links will do
+        # The election uses direct round trips, so links need not go to the very nearest members.
+        self.for_direct_mode = False
         self.stopped = False  # a reload has taken this node's last seed away
-        self.searching = False  # the first search is on, and the node takes no link or role before it ends
+        # True during the first search for members. Until it ends, the node chooses no links and does not become a head.
+        self.searching = False
         self.selection = NeighbourSelection(rng)
         self._rng = rng
         self._database = database
@@ -120,7 +122,7 @@ class Discovery:
         """Record a member that has proved its address."""
         known = self.selection.members.get(node)
         if known is not None:
-            # One slow answer is no reason to leave a member, so limit the rise.
+            # Limit the rise in the round trip, so that one slow answer does not cost the member its link.
             member.rtt_s = min(member.rtt_s, 1.25 * known.rtt_s)
         elif self.searching and not self._has_met_enough():
             self._quiet_at = max(self._quiet_at, now + timers.SEARCH_QUIET_S)
@@ -130,7 +132,10 @@ class Discovery:
             self._search_again_by(now + timers.SEARCH_ROUND_S)
 
     def answered(self, challenge: Challenge, knocked: Address, address: Address, rtt_s: float, now: float) -> None:
-        """Handle a member's answer to a knock. `address` differs from `knocked` if it has a working link elsewhere."""
+        """Handle a member's answer to a `Knock` sent to `knocked`.
+
+        `address` is the same, unless this node has a working link to the member at another address.
+        """
         node = challenge.node
         was_silent = knocked in self._silent
         self._silent.discard(knocked)
@@ -150,7 +155,10 @@ class Discovery:
             self._search_again_by(now + timers.SEARCH_ROUND_S)
 
     def suggest(self, node: int, addresses: Iterable[Address], now: float) -> None:
-        """Add a node's offered addresses as leads, since no member may name them. A few are enough to find the rest."""
+        """Queue a node's announced local addresses to be tried, since no other member may pass them on.
+
+        Only a few are queued, because the members found at them lead to the rest.
+        """
         if self.active and node not in self.selection.members and len(self._leads) < KNOCKS_PER_ROUND:
             for address in addresses:
                 self._leads.setdefault(address, 0.0)
@@ -167,7 +175,7 @@ class Discovery:
         self._search_again_by(now + timers.REPLACE_NEIGHBOUR_S)
 
     def due(self, linked: Mapping[int, int], alone: bool, now: float) -> tuple[list[Address], tuple[Address, ...]]:
-        """The members and the groups to knock at now."""
+        """Return the member addresses and the multicast groups that are due a `Knock` now."""
         members = self._silent.due(now, fast_retry=alone)
         if self._agenda.reached(self._round_at, Timer.LINKS, now):
             members += self._round(linked, now)
@@ -182,11 +190,11 @@ class Discovery:
         return members, self._groups
 
     def _missing_from_view(self, node: int, rtt_s: float) -> bool:
-        """Whether a member is out of view though it should be in it, even by a path twice the direct route."""
+        """Whether a member is missing from the view, though the view seems complete to twice its round trip `rtt_s`."""
         return node not in self._database.distance_us and 2 * rtt_s * 1e6 < self._database.frontier_us
 
     def _has_met_enough(self) -> bool:
-        """Whether there are members to draw far links from, and none could be clearly nearer, as on a LAN."""
+        """Whether enough members are known, and no other could be clearly nearer than the near ones, as on a LAN."""
         return len(self.selection.members) >= ENOUGH_MEMBERS and not clearly_nearer(0.0, self.selection.near_within_s)
 
     def _stop(self) -> None:
@@ -219,7 +227,7 @@ class Discovery:
             knocks += list(self._spares)[-1:]
         busy = bool(self.searching or unlinked or knocks)
         if not busy and self._round_s >= timers.SEARCH_QUIET_S and (missing := self._nearest_missing()):
-            knocks.append(self._ask(missing, now))  # When the member answers, `answered` picks it as a bridge.
+            knocks.append(self._ask(missing, now))  # When the member answers, `answered` chooses it for an extra link.
         elif self.searching or not busy:
             knocks += self._ask_again(now)
         for address in knocks:
@@ -230,13 +238,17 @@ class Discovery:
         return list(dict.fromkeys(unlinked + knocks))
 
     def _nearest_missing(self) -> Acquaintance | None:
-        """The nearest member that should be in view and is not. Only a link to such a member joins two large sites."""
+        """Return the nearest member that should be in view but is not. Only a link to one joins two large sites."""
         members = self.selection.members
         nodes = self.selection.by_distance() if self.for_direct_mode and self.selection.may_bridge else []
         return next((m for n in nodes if not (m := members[n]).full and self._missing_from_view(n, m.rtt_s)), None)
 
     def _ask_again(self, now: float) -> list[Address]:
-        """Pick a near member, who may have met nearer ones, or a seed or a stranger, who may lie beyond a split."""
+        """Pick one address to ask again, if there is any.
+
+        It is either a near member, which may have met nearer ones, or a seed or other address that may be across a
+        partition.
+        """
         nearest = self.selection.by_distance()[: self.selection.near_links]
         if nearest and (self._round_s < timers.SLOW_RETRY_S or self._rng.random() < 0.3):
             return [self._ask(self.selection.members[self._rng.choice(nearest)], now)]
@@ -257,7 +269,7 @@ class Discovery:
 
     def _untried(self, texts: Iterable[str], teller: Address) -> list[Address]:
         contacts = (address for address in map(decode_contact, texts) if address and address not in self._tried)
-        # Another host's loopback is not ours.
+        # Ignore loopback addresses from a member on another host: here they would mean this host.
         return [address for address in contacts if _is_loopback(teller) or not _is_loopback(address)]
 
     def _mark_tried(self, address: Address) -> None:

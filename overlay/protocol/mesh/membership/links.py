@@ -1,4 +1,4 @@
-"""The sessions that are links: which to open, which to keep, and where to knock for those that are missing."""
+"""Manages the links to neighbours: which to open, which to keep, and when to retry a missing one."""
 
 from ....address import Address
 from ...drops import Dropped
@@ -16,7 +16,7 @@ from .discovery import Discovery, KeptDiscovery
 from .selection import Acquaintance
 from .silent import SilentAddresses
 
-# With this many chosen links, a node declines any more that others choose. It never declines a fixed link.
+# A node with this many links from discovery declines any more. It never declines a link from a configured (fixed) peer.
 MAX_CHOSEN_LINKS = 24
 
 
@@ -47,7 +47,8 @@ class Links(SessionOwner):
         self._contacts = contacts
         self._agenda = agenda
         self._peers: frozenset[Address] = frozenset()
-        self._known_as: dict[int, set[Address]] = {}  # for each neighbour, which addresses of fixed peers are its own
+        # For each neighbour, the configured peer addresses that belong to it.
+        self._known_as: dict[int, set[Address]] = {}
         self._missing = SilentAddresses(agenda)  # the fixed peers that have no link
         self._knocked_at: dict[int, float] = {}
 
@@ -57,7 +58,7 @@ class Links(SessionOwner):
 
     @property
     def searching(self) -> bool:
-        """This node has not yet looked everywhere for its neighbours."""
+        """Whether the first search for members is still running, or some configured peer has not been tried yet."""
         return self.discovery.searching or self._missing.untried
 
     def round_trips(self) -> dict[int, int]:
@@ -93,14 +94,14 @@ class Links(SessionOwner):
                     self.measured(link, False, now)
 
     def tick(self, now: float) -> None:
-        """Knock where a link is missing."""
+        """Start the handshakes that are due: with configured peers that have no link, and for discovery."""
         self._agenda.clear(Timer.LINKS)
         for address in self._missing.due(now, fast_retry=True):
             self._knock(address, now)
         members, groups = self.discovery.due(self.round_trips(), not self.by_node, now)
         for address in members:
-            # A plain knock leaves room for about five IPv4 contacts in the answer. That is enough in direct mode, where
-            # the choice of links does not affect the cost.
+            # Ask for a long list of members' addresses, except over IPv4 in direct mode. The usual answer holds about
+            # five, which is enough there, since the choice of links does not affect the election's cost.
             self._knock(address, now, for_contacts=not self.discovery.for_direct_mode or ":" in address.host)
         for address in groups:
             self._knock(address, now, to_group=True)
@@ -119,7 +120,7 @@ class Links(SessionOwner):
     def seems_self(self, address: Address, now: float) -> None:
         """Put off knocking at an address that seems to be this node's own, as in a peer list shared by all hosts.
 
-        The address is tried again later, since anyone can send a knock back.
+        The address is tried again later, since another host could have echoed this node's own `Knock`.
         """
         self._missing.defer(address, now)
         self.discovery.seems_self(address, now)
@@ -157,7 +158,8 @@ class Links(SessionOwner):
             return True
         if self.discovery.active:
             return self.discovery.selection.wants(session.node)
-        # This node chooses no links, so those that joined through it must not all let go of it.
+        # Without discovery this node opens no links to members. So keep those that others opened, or it could end up
+        # isolated.
         return session.purpose is Purpose.CHOSEN and not session.opener
 
     def heard(self, session: Session, now: float) -> None:
@@ -178,7 +180,8 @@ class Links(SessionOwner):
 
     def moved(self, session: Session, now: float) -> None:
         for left in sorted(self._known_as[session.node] & self._peers - {session.address}):
-            self._missing.add(left, now)  # another node may take the address
+            # Keep trying the configured address that the peer has left: another node may take it.
+            self._missing.add(left, now)
         self._agenda.review(Urgency.ROUTINE)
 
     def suspected(self, session: Session, since: float, now: float) -> None:
@@ -191,7 +194,7 @@ class Links(SessionOwner):
         del self.by_node[session.node]
         self._knocked_at.pop(session.node, None)
         for address in sorted(self._known_as.pop(session.node) & self._peers):
-            self._missing.discard(address)  # the next knock there may have been deferred
+            self._missing.discard(address)  # Remove and re-add the address, so that a postponed retry happens now.
             self._missing.add(address, now)
         if lost and session.purpose is Purpose.CHOSEN and self.discovery.active:
             self.discovery.lost(session.node, session.address, now)
@@ -229,12 +232,7 @@ class Links(SessionOwner):
             self._handshakes.accept(reply, Purpose.INTRODUCTION, now)
 
     def _may_be_at(self, address: Address, name: str) -> bool:
-        """Whether a node of this name may be at the address: not while a neighbour of another name has a link there.
-
-        A handshake can be copied to another member and relayed, so it alone must not displace a neighbour.
-
-        If a node of another name really has the address now, the link times out first.
-        """
+        """Whether to believe that the node `name` is at `address`. False while a live link there has another name."""
         return not any(link.address == address and link.up and link.name != name for link in self.by_node.values())
 
     def _found_at(self, address: Address, node_id: int, asked_at: float, now: float) -> None:
@@ -263,5 +261,6 @@ class Links(SessionOwner):
             self._known_as[link.node] = (self._known_as[link.node] & self._peers) | {address}
             if address == link.address:
                 self._missing.discard(address)
-            else:  # the node may have answered a copy of the knock, so ask again
+            # The link is at another address, so the node may only have answered a copy of our `Knock`. Ask again later.
+            else:
                 self._missing.defer(address, now)

@@ -12,7 +12,7 @@ from ...memory import Kept
 
 NEAR = 6
 FAR = 2
-BRIDGES = 1  # The extra far links allowed, to members that the existing links do not reach.
+BRIDGES = 1  # How many extra far links are allowed, to members that no path of existing links reaches.
 MAX_MEMBERS = 64
 SWAP_SHARE = 0.75
 NOISE_S = 0.001  # A margin for noise, since each round trip is sampled only once.
@@ -25,7 +25,7 @@ class Acquaintance(Kept, array_like=True):
     rtt_s: float
 
     def __post_init__(self) -> None:
-        self.full = False  # the member takes no more chosen links
+        self.full = False  # The member has reached `MAX_CHOSEN_LINKS`, and declines new links.
         self.asked_at: float | None = None  # When the first knock that is still unanswered was sent.
 
 
@@ -93,7 +93,8 @@ class NeighbourSelection:
     def revise(self, linked: Mapping[int, int]) -> None:
         """Choose the near and far neighbours anew. `linked` has each link's round trip in µs."""
         for node in self.members.keys() & linked:
-            # Prefer a link's lower round trip: one knock at a busy host includes CPU waits, and could cost a good link.
+            # Use the link's round trip if it is lower. A single handshake may include waits for the CPU, and that could
+            # make us drop a good link.
             self.members[node].rtt_s = min(self.members[node].rtt_s, linked[node] / 1e6)
         for node in [n for n in self if self.members[n].full and n not in linked]:
             member = self.members[node]

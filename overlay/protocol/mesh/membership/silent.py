@@ -1,4 +1,4 @@
-"""Addresses to knock at, ever less often, until they answer."""
+"""Schedules handshake attempts (knocks) to addresses that have not answered, at growing intervals."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,8 @@ class SilentAddresses:
     def __init__(self, agenda: Agenda) -> None:
         self._agenda = agenda
         self._batch_at = math.inf  # when the next knocks may go
-        # A budget for knocks: each moves this on by `KNOCK_PACE_S`, and each answer moves it back.
+        # A rate limiter: each knock adds `KNOCK_PACE_S` to this time and each answer subtracts it. Knocks may go out
+        # only while it lies in the past.
         self._spent_until = -math.inf
         self._entries: dict[Address, _Entry] = {}
 
@@ -29,7 +30,7 @@ class SilentAddresses:
 
     @property
     def untried(self) -> bool:
-        """Some address has not had its first knock yet, since knocks are paced."""
+        """Whether the rate limit still holds back the first knock to some address."""
         return any(entry.due_at == entry.since for entry in self._entries.values())
 
     def addresses(self) -> list[Address]:
@@ -53,7 +54,8 @@ class SilentAddresses:
     def due(self, now: float, *, fast_retry: bool) -> list[Address]:
         """The addresses to knock at now.
 
-        With `fast_retry` the gap stays at a second for ever. Otherwise it grows to a thirtieth of the silence.
+        With `fast_retry` the gap between knocks never exceeds a second. Otherwise it grows to a thirtieth of the time
+        for which the address has been silent.
         """
         if not self._agenda.reached(self._batch_at, Timer.LINKS, now):
             return []

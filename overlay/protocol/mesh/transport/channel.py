@@ -11,10 +11,12 @@ from ... import timers
 from ...memory import Kept
 from ...wire.messages import FRAGMENT_BYTES, SMALL_FRAGMENT_BYTES, Ack, Fragment, InSession
 
-RTT_MARGIN = 1.25  # the round trip is a low estimate, and an acknowledgement may take longer
+# The first retransmission waits this many round trips, since the measured round trip is a low estimate.
+RTT_MARGIN = 1.25
 RETRY_BACKOFF = 1.5
 TRIES_BEFORE_TEST = 3
-# The small echoes, with no large one, that prove a path narrow. At 30% loss each way, 1 test in 1,000 is wrong.
+# A path is judged to drop large datagrams once this many small hellos are echoed, and no padded one. At 30% loss each
+# way, 1 test in 1,000 is wrong.
 SMALL_ECHOES = 12
 
 
@@ -26,7 +28,7 @@ class Channel(Kept):
     received: int = 0
     in_flight: bytes = b""
     cut_at: int = FRAGMENT_BYTES  # the size of the fragments in flight
-    fragment_bytes: int = FRAGMENT_BYTES  # the size for the next payload
+    fragment_bytes: int = FRAGMENT_BYTES  # the fragment size for the next payload
 
     def __post_init__(self) -> None:
         self.retry_at = math.inf
@@ -40,13 +42,13 @@ class Channel(Kept):
         return not self.in_flight
 
     def load(self, payload: bytes) -> None:
-        """Take the next payload. The channel must be idle."""
+        """Set the next payload to send. The channel must be idle."""
         self.sent += 1
         self.in_flight = payload
         self.cut_at = self.fragment_bytes
 
     def start(self, send: Send, rtt_s: float, now: float) -> None:
-        """Make the first try with the payload in flight."""
+        """Send the loaded payload for the first time, and start the retransmission timer."""
         self.tries = 0
         self._retry_s = RTT_MARGIN * rtt_s + timers.RETRANSMIT_SLACK_S
         self._longest_retry_s = self._retry_s + timers.RETRANSMIT_BACKOFF_LIMIT_S
@@ -67,7 +69,7 @@ class Channel(Kept):
             self.retry_at = math.inf
 
     def receive(self, fragment: Fragment, send: Send) -> bytes | None:
-        """The payload, if this fragment completes it."""
+        """Store a fragment. If it completes a payload, acknowledge the payload and return it."""
         if fragment.update == self.received and fragment.index == 0:
             send(Ack(self.received))  # the first acknowledgement was lost
         if fragment.update != self.received + 1 or fragment.count < self._count:
@@ -111,7 +113,7 @@ class PathMtu:
                 self._channel.fragment_bytes = SMALL_FRAGMENT_BYTES
 
     def padding(self, counter: int) -> bytes | None:
-        """The padding for a rapid hello during the test."""
+        """Return full-size padding for every second hello of the test, and None for the others."""
         self._pad_next = not self._pad_next
         if self._pad_next:
             return None
@@ -119,7 +121,7 @@ class PathMtu:
         return bytes(FRAGMENT_BYTES)
 
     def echoed(self, counter: int, now: float) -> bool:
-        """Note an echo. Returns True when that ends the test, and the path is narrow."""
+        """Record that the hello `counter` was echoed. Returns True once that shows the path to drop large datagrams."""
         if counter in self._padded:
             self.testing = False
             self._channel.fragment_bytes = FRAGMENT_BYTES

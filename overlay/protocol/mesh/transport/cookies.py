@@ -13,8 +13,8 @@ from ....address import Address
 from ... import timers
 from ...drops import Dropped
 
-MAX_PENDING = 8192  # The most knocks awaiting answers, and also the most spent cookies that have not expired.
-# How many of others' nonces are remembered. Replaying an older knock draws one challenge, and nothing else.
+MAX_PENDING = 8192  # The size limit of two tables: unanswered `Knock`s, and used cookies that have not expired.
+# How many received nonces are remembered, to detect replays. Replaying an older `Knock` only gets a `Challenge` sent.
 MAX_SEEN = 1024
 
 _COOKIE = struct.Struct("!Q8s")
@@ -27,7 +27,7 @@ class Knocked(NamedTuple, Generic[_Asker]):
     address: Address
     at: float
     to_group: bool
-    asker: _Asker  # who gets the answer
+    asker: _Asker  # the callback for the answer
 
 
 def session_of(cookie: bytes) -> int:
@@ -59,7 +59,10 @@ class HandshakeCookies(Generic[_Asker]):
         return knocked
 
     def answered(self, nonce: int, node: int, now: float) -> Knocked[_Asker]:
-        """Look up the knock that a challenge answers. Each node may answer once, so a copy cannot use the nonce up."""
+        """Return the knock that a challenge answers, and reject a second answer from the same node.
+
+        Other nodes may still answer, so a node that got a copy of the knock cannot lock the intended node out.
+        """
         knocked = self.pending(nonce, now)
         self.first_sight(nonce ^ node)
         return knocked

@@ -1,10 +1,11 @@
-"""Knock, challenge, accept: how a session opens.
+"""The three messages that open a session: `Knock`, `Challenge` and `Accept`.
 
-The node that is knocked at keeps no session until its cookie comes back, and answers with no more bytes than it
-got. The same exchange times a member, trades contacts, and tells who now lives at an address.
+The receiver of a `Knock` keeps no session until its cookie comes back in the `Accept`, and answers with no more bytes
+than it got. The same exchange measures the round trip, passes on other members' addresses, and shows which node now has
+an address.
 
-Any member can answer a copy of a knock, so the knocker checks who answered. A field that named the addressee would not
-bind members of 0.1 and 0.2, and a knock at a seed cannot name one.
+Any member can answer a copy of a `Knock`, so the sender checks who answered. Naming the intended receiver in the
+`Knock` would not help: releases 0.1 and 0.2 would ignore the field, and a seed's identity is not known in advance.
 """
 
 from collections.abc import Callable
@@ -19,8 +20,8 @@ from ...wire.outbox import Outbox
 from .cookies import HandshakeCookies, session_of
 from .session import Session
 
-PADDING_BYTES = 170  # An answer may be no larger than its knock. This leaves room for the longest name.
-CONTACTS_PADDING_BYTES = 400  # A knock's padding when its answer should hold a dozen contacts.
+PADDING_BYTES = 170  # Pads a `Knock`, since the answer may be no larger. It leaves room for the longest node name.
+CONTACTS_PADDING_BYTES = 400  # The padding of a `Knock` whose answer should list a dozen members' addresses.
 SALT_BYTES = 16
 
 
@@ -40,7 +41,7 @@ class Greeter(Protocol):
     """Decides what the answer to a knock says."""
 
     def greet(self, knock: Knock, source: Address, challenge: Challenge) -> None:
-        """Fill in what the knocker is told of this node's links and contacts."""
+        """Fill in `challenge`: any existing link to the sender, whether this node is full, and members' addresses."""
 
     def answers_group(self) -> bool: ...
     def seems_self(self, address: Address, now: float) -> None: ...

@@ -1,7 +1,8 @@
 """When to send a hello, and when to give a session up.
 
 A session works while the peer's hellos arrive and echo ours. After one is missed the peer is suspected: hellos go out
-rapidly, and the session is down only if none is answered. A new session does the same until it has been measured.
+rapidly, and the session is down only if none is answered. A new session also sends rapid hellos, until its round trip
+is measured.
 """
 
 import math
@@ -9,8 +10,9 @@ import math
 from ... import timers
 
 HELLOS_IN_FLIGHT = 10  # The most hellos under way at once to a suspected peer on a long route.
-WEIGHT = 0.1  # The weight of each datagram's wait for the CPU in the running mean.
-# The slack is this many mean waits: a round trip has a wait at each end, and some are several times the mean.
+WEIGHT = 0.1  # The weight of each new sample in the running mean of how long datagrams wait for the CPU.
+# `LocalHealth.slack_s` is this many times the mean wait for the CPU. A round trip includes a wait at each end, and some
+# waits are several times the mean.
 SLACK_FACTOR = 6.0
 
 
@@ -22,7 +24,7 @@ class LocalHealth:
     """
 
     def __init__(self) -> None:
-        self.slack_s = 0.0  # to add to every short timer
+        self.slack_s = 0.0  # Extra time to add to every short timeout, to allow for waits for the CPU.
         self._added_at = 0.0
 
     @property
@@ -33,7 +35,8 @@ class LocalHealth:
     def add(self, waited_s: float, now: float) -> None:
         weight = WEIGHT
         wanted_s = SLACK_FACTOR * waited_s
-        # Fade by time too, or a node that hears few datagrams would remember one stall for a minute.
+        # Let the slack decay with time, not only per datagram. Otherwise a node that receives few datagrams would
+        # remember one stall for a minute.
         if wanted_s < self.slack_s:
             weight = max(WEIGHT, 1 - 0.5 ** ((now - self._added_at) / timers.SLACK_HALF_LIFE_S))
         self.slack_s += weight * (wanted_s - self.slack_s)
@@ -47,8 +50,8 @@ class Liveness:
         self.suspected_since: float | None = now
         self.heard_at = now
         self.dead_interval_s = timers.DEAD_INTERVAL_S
-        self.polls = False  # every hello asks for an answer, which shows a one-way fault sooner
-        self.excused = False  # the peer is restarting, and nothing makes it suspect
+        self.polls = False  # If True, every hello asks for an answer, which reveals a one-way fault sooner.
+        self.excused = False  # True while the peer is restarting, and so must not be suspected.
         self._health = health
         self._phase = phase
         self._interval_s = timers.HELLO_INTERVAL_S
@@ -72,7 +75,8 @@ class Liveness:
         """Plan the hello after the one being sent. Returns the time until then, or None for the usual interval."""
         if self._interval_s == timers.HELLO_INTERVAL_S:
             return None
-        # Links that slow down together must not stay in step, or a death would go unnoticed for a whole interval.
+        # Shorten the first long interval by a random share. If links that slow down together sent their hellos in step,
+        # a dead node would go unnoticed for a whole interval.
         share = 1.0 if self._interval_s < 2 * timers.HELLO_INTERVAL_S else 0.25 + 0.75 * self._phase
         self._hello_at = now + share * self._interval_s
         self._phase = 1.0
@@ -80,7 +84,7 @@ class Liveness:
         return self._hello_at - now
 
     def heard(self, echoed_at: float, next_s: float, measured: bool, now: float) -> None:
-        """A hello arrived that echoes ours of `echoed_at`, and promises another within `next_s`."""
+        """Handle a hello that echoes the one we sent at `echoed_at`, and promises the next within `next_s`."""
         fresh = echoed_at > self._echoed_at
         self._echoed_at = max(self._echoed_at, echoed_at)
         self.heard_at = now
@@ -101,20 +105,20 @@ class Liveness:
             self._schedule()
 
     def excuse(self, excused: bool, now: float) -> None:
-        """Begin or end a restarting peer's grace. At its end the peer must answer, and silence counts from then."""
+        """Begin or end the time in which a restarting peer may be silent. When it ends, the peer must answer anew."""
         self.excused = excused
         self.heard_at = now
         self.suspected_since = None
         self.suspect(now)
 
     def on_local_stall(self, now: float) -> None:
-        """Restart the waits: this node was stalled, so the silence so far is no evidence."""
+        """Restart the timeouts after this node has stalled, since the silence so far is not the peer's fault."""
         self.heard_at = now
         if self.suspected_since is not None:
             self.suspected_since = now
 
     def overdue_s(self, now: float) -> float:
-        """How long the answer to the first rapid hello has been missing. Negative while it may still come."""
+        """How long a suspected peer's answer is overdue. Negative if it may yet come, or if there is no suspicion."""
         if self.suspected_since is None:
             return -math.inf
         return now - self.suspected_since - 2 * (self.rtt_s + self._health.slack_s)

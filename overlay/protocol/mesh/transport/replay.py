@@ -1,11 +1,11 @@
-"""Each counter of a session is accepted once. The gaps between counters are the link's loss."""
+"""Rejects replayed datagrams by their counter, and estimates packet loss from the gaps between counters."""
 
 from ...drops import Dropped
 
 WINDOW = 128
 _MASK = (1 << WINDOW) - 1
-# A running score tells a loss of 20% from one of 5% quickly; the share lost in the window would take minutes. A
-# datagram that follows a gap adds 1, so an outage counts as one loss. Any other datagram subtracts `CREDIT`.
+# Loss is tracked by a score: a datagram that follows a gap adds 1 (so an outage counts once), and any other subtracts
+# `CREDIT`. The score tells 20% loss from 5% quickly, where the share lost in the window would take minutes.
 CREDIT = 0.125
 # The score that marks a link lossy. A 20% loss reaches it in about 70 datagrams, a 5% loss once in some 100,000.
 LOSSY_SCORE = 7.0

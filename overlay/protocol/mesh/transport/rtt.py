@@ -1,10 +1,11 @@
-"""One route's round trip: spikes are ignored, shifts are followed, and the value moves as seldom as it can.
+"""Filters the round-trip samples of one route: it ignores spikes, follows lasting shifts, and changes seldom.
 
 Queues only ever add delay, so the estimate is a low sample of the window. It rises when every sample has lain clearly
-above it for `RISE_S`, and falls when a third of them lie clearly below. "Clearly" widens with the route's own noise:
-for a rise, with that of the last minute too, since a radio link's bursts outlast the window.
+above it for `RISE_S`, and falls when a third of them lie clearly below. The margin for "clearly" grows with the noise
+in the window. For a rise it also grows with the last minute's noise, since a radio link's bursts outlast the window.
 
-That estimate is what traffic pays. The value that counts leaves out a rise that `excuse` puts down to a known queue.
+That estimate is `paid_us`, the delay that traffic really sees. The election uses `rtt_us`, which leaves out any rise
+that a known queue explains (see `excuse`).
 """
 
 # ruff: noqa: RUF012  (msgspec copies an empty default for each instance)
@@ -22,7 +23,8 @@ WINDOW = 9
 MAX_SAMPLES = 64  # The most samples kept within `RISE_S`; several sessions may feed one filter.
 LOW = 2  # The index, in a sorted window, of the sample that becomes the estimate.
 LEAST_SHARE = 0.05  # The least change, as a share of the round trip, that is worth an announcement.
-# A change of this share counts however noisy the link, so a doubling is followed. But see `BUSY_HOST_US`.
+# A change by this share of the round trip counts however noisy the link is, so a doubling is always followed. The
+# exception is a rise below `BUSY_HOST_US`.
 GREATEST_SHARE = 0.6
 BUSY_HOST_US = 10_000  # On a noisy link a rise of up to this much may be ignored, since waiting for the CPU can add it.
 LEAST_MOVE_US = 250  # The least change that counts; anything smaller is scheduling noise on a LAN.
@@ -30,9 +32,10 @@ UNSTEADY_US = 2000  # A sample must be this far off to call for extra samples, o
 SPIKE_SAMPLES = 2  # Up to this many outlying samples in a row are only a spike, as is common between busy hosts.
 NOISE_FACTOR = 2.0
 UNREST_SAMPLES = 64
-# A rise must exceed this many times `unrest`. On a Wi-Fi trace, that cuts the value's changes to a fifth.
+# A rise must exceed this many times the long-term noise, `RttFilter.unrest`. On a Wi-Fi trace, this makes the estimate
+# change a fifth as often.
 UNREST_FACTOR = 3.0
-OTHER_CAUSE = 2  # A rise of over this many times `excused_us` cannot be the known queue's, and counts in full.
+OTHER_CAUSE = 2  # A rise of over this many times the known queueing delay has another cause, and counts in full.
 # How far below zero a sample may be, since the two clocks may disagree on how long a hello was held.
 CLOCK_DRIFT_US = 1000
 
@@ -43,13 +46,14 @@ class RttFilter(Kept):
     floor_us: int = 0  # The value of `paid_us` before the present rise.
     samples: list[int] = []
     times: list[float] = []  # When each sample was taken.
-    unrest: float = 0.0  # the running mean of the step between samples, as a share of the round trip
+    # Long-term noise: the mean difference between successive samples, as a share of the round trip.
+    unrest: float = 0.0
     first_at: float = math.inf
     rose_at: float = math.inf
     excused_us: int = 0
 
     def __post_init__(self) -> None:
-        self.steady = False  # the latest sample gives no reason to think that the value will move
+        self.steady = False  # The latest sample does not suggest that the estimate will change.
         self.calm = False  # The last few samples suggest no change, allowing for a spike on a busy host.
         self.spread_us = 0  # How far the median sample lies from `paid_us`.
         self._odd_samples = 0
@@ -61,7 +65,7 @@ class RttFilter(Kept):
 
     @property
     def recent_us(self) -> int:
-        """The middle of the last three samples, which shows a shift long before it is followed."""
+        """The median of the last three samples, which shows a shift long before the estimate follows it."""
         return median_low(self.samples[-3:])
 
     @property
@@ -97,7 +101,9 @@ class RttFilter(Kept):
             excused = self.floor_us <= sample < self.floor_us + self.excused_us
             self._revise(now)
             agrees = within_noise or excused or abs(sample - self.paid_us) <= UNSTEADY_US
-            on_probation = self._frozen and self.held_us  # a probation needs prompt samples
+            # While `excuse` has frozen the value and a rise is being ignored, stay unsteady so that samples keep coming
+            # quickly.
+            on_probation = self._frozen and self.held_us
             self.steady = agrees and not on_probation
             self._odd_samples = 0 if agrees else self._odd_samples + 1
             spike = self._odd_samples <= SPIKE_SAMPLES and abs(sample - self.paid_us) <= BUSY_HOST_US
@@ -113,11 +119,12 @@ class RttFilter(Kept):
             self.steady = True
 
     def excuse(self, up_to_us: int, frozen: bool, path_us: int | None, now: float) -> None:
-        """Do not count a rise of up to this much; if `frozen`, count no further rise at all.
+        """Leave a rise of up to `up_to_us` out of `rtt_us`, as queueing delay. If `frozen`, leave out every rise.
 
-        A new route may have been under load from the start, so the path through others stands in for its floor.
+        A new route may have been under load since its first sample. So its baseline, `floor_us`, is capped at
+        `path_us`, the distance by way of links.
         """
-        if up_to_us != self.excused_us:  # the rise is judged afresh
+        if up_to_us != self.excused_us:  # The known delay has changed, so restart the timing of the rise.
             self.rose_at = math.inf
         self.excused_us = up_to_us
         self._frozen = frozen
@@ -139,7 +146,8 @@ class RttFilter(Kept):
     def _count(self, now: float) -> None:
         """Set `rtt_us` to `paid_us`, less the part of a rise that a known queue explains.
 
-        The excuse expires in the end, since a rise on this route alone does not make the node test its queue again.
+        A rise that lasts long enough counts in full. Otherwise a fault on this route alone would be ignored for ever,
+        since it does not make the node test its queueing delay again.
         """
         counted_us = paid_us = self.paid_us
         if paid_us != self.floor_us:
@@ -155,7 +163,7 @@ class RttFilter(Kept):
         self.rtt_us = min(counted_us, self.rtt_us) if self._frozen and self.rtt_us else counted_us
 
     def _follow(self, sample: int, now: float) -> bool:
-        """Move the estimate if the window says so. Returns whether it stays and the sample is within the noise."""
+        """Update `paid_us` if the samples have clearly shifted. Returns whether it is unchanged and near `sample`."""
         window = self.samples[-WINDOW:]
         paid_us = self.paid_us
         ordered = sorted(window)
@@ -173,7 +181,7 @@ class RttFilter(Kept):
             lasted = self.times[0] <= now - timers.RISE_S
             low = paid_us
             high = min(self.samples) if lasted else paid_us
-            # A steady window is no burst, so earlier unrest counts only if this window varies.
+            # Allow for the long-term noise only if the window varies. A steady window is not a burst of noise.
             if ordered[-1] - ordered[0] > LEAST_SHARE * ordered[0]:
                 noise = max(noise, UNREST_FACTOR * self.unrest * paid_us)
         clearly = max(LEAST_MOVE_US, min(LEAST_SHARE * low + noise, most))

@@ -1,4 +1,4 @@
-"""A session with one run of one peer, which is identified by its node id and not by its address."""
+"""A session with one peer process, which is identified by its node id and not by its address."""
 
 from __future__ import annotations
 
@@ -55,16 +55,16 @@ class SessionOwner:
 
 
 class Session(Kept, eq=False):
-    """A handshake makes a session, or a restart in place hands it over. It does nothing until it is started."""
+    """One session's state, made by a handshake or inherited in a restart in place. It is inactive until `start`."""
 
     id: int = field(name="session")
-    opener: bool  # this node sent the accept
+    opener: bool  # True if this node started the handshake
     node: int
     name: str
     address: Address
     purpose: Purpose
-    capabilities: int  # the peer's
-    transcript: bytes | None  # what the keys are derived from; None if the session is not encrypted
+    capabilities: int  # the peer's `Capability` bits
+    transcript: bytes | None  # The handshake data that the keys are derived from; None if the session is not encrypted.
     keyed: bool  # this node had keys at the handshake
     opened_at: float
     agreed_at: float = -math.inf  # when this node issued or received the cookie
@@ -87,7 +87,7 @@ class Session(Kept, eq=False):
         self._outbox = outbox
         self._health = health
         self._rng = rng
-        self._hellos: dict[int, float] = {}  # counter: when it was sent
+        self._hellos: dict[int, float] = {}  # When each recent hello was sent, by its counter.
         self._to_echo = (0, now)
         self._untimed_until = -math.inf
         self._outside_until = -math.inf
@@ -103,17 +103,17 @@ class Session(Kept, eq=False):
 
     @property
     def up(self) -> bool:
-        """The round trip is measured, which takes traffic in both directions."""
+        """Whether the round trip has been measured, which proves that traffic passes in both directions."""
         return self.rtt.rtt_us is not None
 
     @property
     def rtt_s(self) -> float:
-        """The handshake's round trip stands in until the session has measured its own."""
+        """The session's round trip, or the handshake's until the session has measured its own."""
         return self.rtt.paid_us / 1e6 or self.handshake_rtt_s
 
     @property
     def samples_loss(self) -> bool:
-        """Whether to send extra hellos: a head and its client have lost datagrams, which may have been chance."""
+        """Whether to send extra hellos, to learn if recent loss between a head and its client is chance or lasting."""
         return self.window.doubtful and not self.window.lossy and self.purpose is Purpose.CLIENT
 
     def send(self, message: InSession) -> None:
@@ -135,7 +135,7 @@ class Session(Kept, eq=False):
         self.highest_received = opened.counter
         if source != self.address:
             if self._path_check is None or self._path_check[0] != source:
-                # The token is short, so that the check is smaller than the hello that it answers.
+                # Use a short token, so that the `PathCheck` is no larger than a hello from the unverified address.
                 self._path_check = (source, self._rng.getrandbits(32))
             check = self._seal(PathCheck(self._path_check[1]))
             if len(check) <= size:

@@ -1,4 +1,4 @@
-"""The table of sessions. It runs their timers and hands what they carry to their owners, whatever they are for."""
+"""The table of all sessions. It runs their timers, and passes what they receive to each session's `SessionOwner`."""
 
 import math
 from random import Random
@@ -25,7 +25,8 @@ from .liveness import LocalHealth
 from .session import Session, SessionOwner
 
 MAX_JUST_ENDED = 64
-# A peer is suspected after this many tries of a payload. On a quiet link, that is long before a hello is missed.
+# Suspect a peer after a payload was sent this many times with no acknowledgement. On a link with infrequent hellos,
+# that notices a failure long before a hello is missed.
 TRIES_BEFORE_SUSPICION = 2
 
 
@@ -61,7 +62,7 @@ class Sessions:
 
     @property
     def idle(self) -> bool:
-        """All that was sent has been acknowledged."""
+        """Whether every payload sent has been acknowledged."""
         return all(session.channel.idle for session in self.by_id.values())
 
     def open(self, session: Session, owner: SessionOwner, now: float) -> Session:
@@ -107,7 +108,7 @@ class Sessions:
         self._watch(session)
 
     def rekey(self, require_encryption: bool, now: float) -> None:
-        """Switch to the envelope's keys, and end each session that was agreed under other rules for keys."""
+        """Apply new cluster keys. End a session if keys were turned on or off, or it lacks required encryption."""
         keys = self._outbox.envelope.keys
         for session in list(self.by_id.values()):
             if session.keyed != bool(keys):
@@ -126,7 +127,7 @@ class Sessions:
     def receive(
         self, opened: Opened, source: Address, size: int, now: float, waited_s: float
     ) -> DialBack | Dialled | None:
-        """Take a datagram of a session. A message about dialling back is not for the session, and is returned."""
+        """Handle a session's datagram. A `DialBack` or `Dialled` is returned for the caller to handle."""
         session = self.by_id.get(opened.session)
         if session is None:
             if now < self._just_ended.get(opened.session, -math.inf):
@@ -215,7 +216,8 @@ class Sessions:
         try:
             session.owner.delivered(session, payload, now)
         except Dropped:
-            # The payload was acknowledged, so only a new session can bring the two ends back in step.
+            # Close the session: the rejected payload was already acknowledged, so the peer will not resend it, and only
+            # a new session can bring the two ends back in sync.
             self.close(session, "its update could not be taken", now)
             raise
 
