@@ -27,14 +27,14 @@ log = logging.getLogger(__name__)
 
 
 class Daemon:
-    """Takes part in the election for the length of an `async with` block. At its end a head hands over.
+    """A node that takes part in the election during an `async with` block. A head hands over when the block ends.
 
     Entering raises `InputError` for a port in use, a bad key file or a missing privilege.
     Call the methods from the event loop's thread.
     """
 
     def __init__(self, config: Config, inheritance: Inheritance | None = None) -> None:
-        """Given what another daemon's `suspend` returned, this one goes on where that one stopped."""
+        """Pass the result of another daemon's `suspend` as `inheritance` to continue where that daemon stopped."""
         self._config = config
         self._inheritance = inheritance or Inheritance()
         self._listeners: Listeners | None = None
@@ -50,7 +50,8 @@ class Daemon:
             listeners = self._listeners = Listeners(self._inheritance.listeners, self._config)
             stack.callback(listeners.close)
             kept = self._inheritance.kept
-            # An inheritance is used once: a second node with the same memory would repeat the first one's nonces.
+            # Use an inheritance only once: a second node with the same saved state would repeat the first node's
+            # nonces.
             self._inheritance.kept = None
             self._inheritance.listeners = []
             # The control socket comes first, so that a path in use fails before the node says anything.
@@ -101,7 +102,7 @@ class Daemon:
         return self._started is not None and not self._started.driver.stopping
 
     async def state_saved(self) -> bool:
-        """Wait up to 2 s for the state file. False if a drain or a resume may not outlast a restart."""
+        """Wait up to 2 s for the state file to be written. False means that a restart may undo a drain or a resume."""
         return await self._runtime.state.flush()
 
     def status(self) -> Status:
@@ -154,7 +155,7 @@ class Daemon:
         return self._runtime.driver.matrix_progress
 
     async def drain(self) -> int:
-        """Hand over, and take no role until `resume`. Cancelling the wait does not undo it.
+        """Hand over the head's role, and take no role until `resume`. Cancelling this call does not undo the drain.
 
         Returns when the hook that stops the service has ended, with the number of clients that were left behind.
         """
@@ -203,9 +204,10 @@ class Daemon:
         self.reconfigure(self.config)
 
     async def suspend(self) -> Inheritance:
-        """Stop without a hand-over or a goodbye, for a new `Daemon` that must be running within 10 s.
+        """Stop without a hand-over or a goodbye, and return the `Inheritance` for a new `Daemon`.
 
-        Raises `TimeoutError`, and runs on, if a hook or a hand-over does not end.
+        The new daemon must be running within 10 s. If a hook or a hand-over does not end, this raises `TimeoutError`
+        and this daemon keeps running.
         """
         await self._live_runtime.prepare_restart(keep_role=True)
         assert self._listeners

@@ -1,4 +1,7 @@
-"""Child processes that outlive a restart in place. asyncio's cannot, since the next program knows only their ids."""
+"""Child processes that outlive a restart in place.
+
+They are tracked by pid and not by asyncio, because the new program inherits only their pids.
+"""
 
 import contextlib
 import os
@@ -22,12 +25,12 @@ def spawn(argv: Sequence[str], environment: Mapping[str, str], stdin: socket.soc
         env=environment,
         start_new_session=True,
     )
-    process.returncode = 0  # Otherwise `subprocess` would collect the child some time, and take its exit status.
+    process.returncode = 0  # Otherwise `subprocess` might reap the child later, and its exit status would be lost.
     return process.pid
 
 
 async def exit_status(pid: int) -> int | None:
-    """Wait for a child and collect it. A signal counts as negative. None if something else has collected it."""
+    """Reap a child when it exits, and return its status: negative for a signal, None if it was already reaped."""
     try:
         await in_thread(_wait_without_collecting, pid)
         return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
@@ -41,6 +44,6 @@ def signal_group(leader: int, number: signal.Signals) -> None:
 
 
 def _wait_without_collecting(pid: int) -> None:
-    """A wait that was cancelled then leaves the exit status for the next one."""
+    """Block until the child exits, but do not reap it, so that a cancelled `exit_status` can be called again."""
     signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())  # Signals are for the main thread.
     os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT)

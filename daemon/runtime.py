@@ -1,7 +1,8 @@
-"""The owner of a running daemon's parts. It builds them, tells the node their state, and ends them in order.
+"""`Runtime` owns a running daemon's parts. It builds them, reports their state to the node, and stops them in order.
 
-A part is given the parts that were built before it, and a new configuration through its `configure`.
-Those that are built before the node reach it through `_receive`, `_addresses_changed`, `_update_node` and `_fail`.
+Each part is given the parts that were built before it, and gets a reloaded configuration through its `configure`. Parts
+that are built before the node reach it through the callbacks `_receive`, `_addresses_changed`, `_update_node` and
+`_fail`.
 """
 
 import asyncio
@@ -54,19 +55,19 @@ if TYPE_CHECKING:
 
 FIXED_OPTIONS = ("name", "cluster", "profile", "listen", "http", "dns", "control", "state_file")
 DRAIN_POLL_S = 0.02
-HURRIED_HOOK_S = 2.0  # the time that the last hook gets when the hand-over before it was cut short
+HURRIED_HOOK_S = 2.0  # the time limit of the final hook if a stop is cancelled during the hand-over
 
 log = logging.getLogger(__name__)
 
 
 class Ports(NamedTuple):
-    """The bound sockets. The service manager may pass several for HTTP and DNS; one that is off has none."""
+    """The bound sockets. `http` and `dns` are empty if off, and the service manager may pass several for each."""
 
     udp: Udp
     http: list[socket.socket]
     dns: list[socket.socket]
     forwarded: dict[str, socket.socket]
-    held: dict[str, socket.socket]  # to child processes from before a restart in place
+    held: dict[str, socket.socket]  # sockets to child processes, inherited through a restart in place
 
     @classmethod
     async def open(cls, config: Config, listeners: Listeners, stack: AsyncExitStack) -> Self:
@@ -89,7 +90,7 @@ class Ports(NamedTuple):
 class Runtime:
     @classmethod
     async def start(cls, config: Config, listeners: Listeners, kept: Kept | None, stack: AsyncExitStack) -> Self:
-        """Closing `stack` releases everything. Call `stop` or `prepare_restart` before that."""
+        """Open the ports and start all parts. Closing `stack` releases them; call `stop` or `prepare_restart` first."""
         ports = await Ports.open(config, listeners, stack)
         state = StateFile(config.state_file)
         await state.load()
@@ -109,15 +110,17 @@ class Runtime:
         self.reload_succeeded = True
         self._keys = _check_usable(config, ports.udp)
         self._stopping = False
-        self._safe_drain_until: float | None = None  # while one is under way: when to undo it
+        # The deadline at which a safe drain is undone; None if there is no safe drain.
+        self._safe_drain_until: float | None = None
         self._intent = Intent.RUN
         self._ready_to_restart = False
-        self._memory: bytes | None = None  # the node's, once it has paused for a restart
+        self._memory: bytes | None = None  # the node's saved state, once it has paused for a restart
         self._tasks = tasks = Tasks(self._fail)
-        parts = stack.enter_context(ExitStack())  # Their sockets close only once no task waits for one.
+        # Entered first, so that the parts' sockets are closed after the tasks that use them have ended.
+        parts = stack.enter_context(ExitStack())
         stack.push_async_callback(tasks.close)
 
-        # The parts that the node's settings come from, and those that work for the node.
+        # Build the parts that the node depends on: they supply its settings, or do its I/O.
         http = from_sockaddr(ports.http[0].getsockname()) if ports.http else None
         self.network = Network(config, ports.udp, http, self._receive, self._addresses_changed, tasks)
         self._health = Health(config, self._update_node, tasks)
@@ -129,7 +132,7 @@ class Runtime:
         self.network.configure(config)
         self._health.configure(config)
 
-        # The node. It goes on from its memory only if its peers still take it for the same node.
+        # Build the node. It resumes from its saved state only if its name, cluster, profile and address are unchanged.
         resumed = kept if kept and kept.memory and kept.identity == identity_of(config) else None
         self.driver = Driver(
             self._settings(),
@@ -141,7 +144,7 @@ class Runtime:
         )
         stack.callback(self._end_node)
 
-        # The parts that follow the node.
+        # Build the parts that react to the node's changes.
         listening, told = ports.udp.address, resumed.told if resumed else None
         child = Child(config, self.driver, tasks, kept.service if kept else Process(), ports.held.get(LIFELINE))
         parts.callback(child.close)
@@ -180,7 +183,7 @@ class Runtime:
         )
 
     def reconfigure(self, config: Config) -> None:
-        """All that can fail comes first, so that a bad configuration changes nothing."""
+        """Apply a new configuration. Every step that can fail comes first, so that a bad one changes nothing."""
         for option in FIXED_OPTIONS:
             if getattr(config, option) != getattr(self.config, option):
                 raise InputError(f"a change of {option} needs a restart: run `overlayd restart`")
@@ -195,7 +198,7 @@ class Runtime:
         self._update_node()
 
     def set_drained(self, drained: bool) -> None:
-        """It also ends a safe drain, one way or the other."""
+        """Drain or resume the node. A safe drain in progress ends too: True completes it, and False undoes it."""
         self._safe_drain_until = None
         if drained != self.state.state.drained:
             log.info("draining: this node takes no role" if drained else "resumed: this node may be a head again")
@@ -208,7 +211,10 @@ class Runtime:
         return await self._drained(was_serving)
 
     async def drain_safely(self, timeout_s: float) -> Drained | None:
-        """None if the drain was undone. The state file learns of the drain only once it cannot be undone."""
+        """Drain once a successor works. Returns None if the drain was undone, by the time-out or by a resume.
+
+        The drain is saved in the state file only when it has succeeded.
+        """
         was_serving = self._is_serving()
         if not self.state.state.drained:
             log.info("draining safely: this node gives up its role once a successor works")
@@ -243,11 +249,12 @@ class Runtime:
         return self.driver.latest.serve or self.supervisor.serving
 
     async def stop(self) -> None:
-        """Hand over, say goodbye, and let the hooks and the connections end. Cancelling it cuts the waits short."""
+        """Hand over, notify the peers, and wait for the hooks and connections to end. Cancelling shortens the waits."""
         hook_limit_s: float | None = HURRIED_HOOK_S
         ends_at = time.monotonic() + self.config.drain_timeout
         try:
-            # The end of `asyncio.run` cancels every task. The node then hears nothing, and cannot hand over.
+            # Skip the hand-over if our tasks were cancelled, as at the end of `asyncio.run`: the node can no longer
+            # receive datagrams.
             if self.config.drain_timeout and not self.supervisor.cancelled:
                 self._stopping = True
                 self._update_node()
@@ -273,12 +280,12 @@ class Runtime:
         self.supervisor.leave_to_next_daemon()
 
     def held_sockets(self) -> dict[str, socket.socket]:
-        """Those that the next daemon needs to keep the service and the forwarded ports, by name."""
+        """Return, by name, the sockets that the next daemon needs to keep the service and the forwards running."""
         to_children = {LIFELINE: self.supervisor.child.lifeline, CHANNEL: self._forwarder.channel}
         return self._forwarder.listeners | {name: sock for name, sock in to_children.items() if sock}
 
     def kept(self) -> Kept:
-        """What the next daemon inherits. Call it after `prepare_restart`, once the stack is closed."""
+        """Return the state for the next daemon. Call it after `prepare_restart` and closing the exit stack."""
         return Kept(
             identity=identity_of(self.config),
             memory=self._memory,
@@ -319,7 +326,7 @@ class Runtime:
         self.driver.fail(error)
 
     def _settings(self) -> Settings:
-        """All that the node is told: the configuration, the daemon's own state, and the addresses."""
+        """Build the node's complete `Settings` from the configuration, the daemon's own state, and the addresses."""
         drains_safely = self._safe_drain_until is not None
         settings = replace(
             node_settings(self.config, self._keys),
@@ -364,6 +371,6 @@ def _check_usable(config: Config, udp: Udp) -> tuple[bytes, ...]:
 
 
 def _dns_server(config: Config, sockets: list[socket.socket], driver: Driver) -> "DnsServer":
-    from .dns.server import DnsServer  # a daemon without --dns does not pay for the library
+    from .dns.server import DnsServer  # imported late, so that a daemon without --dns never loads dnslib
 
     return DnsServer(config, sockets, driver)

@@ -33,7 +33,7 @@ class Tasks:
         return task
 
     def forget(self, key: Hashable) -> None:
-        """Drop the key of a task that is done, if that key will not be used again."""
+        """Free `key` without cancelling its task. Use it for a task that has ended, or is about to."""
         self._current.pop(key, None)
 
     async def close(self) -> None:

@@ -1,3 +1,3 @@
-"""The release number, for the package metadata too."""
+"""The release number. The package's metadata reads it from here too."""
 
 VERSION = "0.4.0"

@@ -41,7 +41,10 @@ def read(args: argparse.Namespace, subject: str, kind: type[T], patience_s: floa
 
 
 def watch(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
-    """The states of the stream, with any fields that only a newer daemon knows. Its end raises `NoAnswer`."""
+    """Return an iterator over the daemon's states, as dicts, which keep the fields that only a newer daemon knows.
+
+    It raises `NoAnswer` when the stream ends.
+    """
 
     def by_control() -> Iterator[dict[str, Any]]:
         for answer in client.answers(control.place(args), Request("watch")):
@@ -59,7 +62,7 @@ def watch(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 
 def _begun(items: Iterator[T]) -> Iterator[T]:
-    """Wait for the first item now, so that a socket that is closed to this user shows at once."""
+    """Fetch the first item now, so that a failure to connect is raised here, where HTTP can still be tried."""
     return itertools.chain([next(items)], items)
 
 

@@ -24,7 +24,7 @@ NO_FILE = "no configuration file was read, only flags, variables and defaults: t
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="the same as --config")
     parser.add_argument("--show", action="store_true", help="print the settings that result, as TOML")
-    # A daemon that is about to restart passes the version of its memory, to ask whether this program can read it.
+    # Before a restart in place, the daemon passes its state format's version, to ask whether this program can read it.
     parser.add_argument("--takes-over", type=int, help=argparse.SUPPRESS)
     add_options(parser)
 
@@ -39,7 +39,7 @@ def main(args: argparse.Namespace) -> int:
     warnings = list(warnings_about(config))
     if args.takes_over is None:
         warnings += check_access([each for each in (file, config.key_file) if each])
-    else:  # This process has the daemon's own user.
+    else:  # The daemon started this process as its own user, so file access is already proven.
         _check_takeover(args.takes_over, config)
     for warning in warnings:
         print(f"overlayd: warning: {printable(warning)}", file=sys.stderr)
@@ -58,7 +58,10 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _check_takeover(version: int, config: Config) -> None:
-    """Import every module that the daemon would, so that a broken install shows while the old daemon still runs."""
+    """Check that this program can take over from a running daemon whose saved state has this `version`.
+
+    Import every module that the daemon would, so that a broken install shows while the old daemon still runs.
+    """
     from overlay.protocol.memory import VERSION
 
     from ..net.icmp import check_privilege

@@ -39,7 +39,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _follow(args: argparse.Namespace, shown: set[Event]) -> None:
-    """A daemon that is away may be back soon, so keep asking."""
+    """Poll for new events and print them. Keep trying if the daemon does not answer, since it may be restarting."""
     away = False
     while True:
         time.sleep(FOLLOW_INTERVAL_S)

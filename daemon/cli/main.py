@@ -1,7 +1,8 @@
 """Dispatch to a subcommand, and turn its errors into one line and an exit code.
 
-A subcommand has `add_arguments(parser)` and `main(args) -> int`. It is the module of its name, or an object in
-`steering.py`. Only the chosen one is imported, so that `overlayd run` never pays for the simulator's libraries.
+A subcommand has `add_arguments(parser)` and `main(args) -> int`. It is either a module with the subcommand's name, or
+an object in `steering.py`. Only the chosen one is imported, so that `overlayd run` never loads the simulator's
+libraries.
 """
 
 import argparse
@@ -85,7 +86,7 @@ def _fill_closed_streams() -> None:
 
     A socket would otherwise get the stream's number, and `print` would send errors to standard output.
     """
-    # It is opened read-only, so that writes fail and `run` counts its log lines as dropped.
+    # Open /dev/null read-only, so that writes to it fail and `overlayd run` counts its log lines as dropped.
     while (descriptor := os.open(os.devnull, os.O_RDONLY)) <= 2:
         os.set_inheritable(descriptor, True)
     os.close(descriptor)

@@ -19,7 +19,7 @@ def lines(matrix: Matrix) -> Iterator[str]:
 
 
 def remarks(matrix: Matrix) -> Iterator[str]:
-    """Warn of what the matrix leaves out, and a simulation of it would therefore get wrong."""
+    """Yield a warning for each thing that the matrix leaves out, and that a simulation of it would get wrong."""
     nodes = matrix.members.nodes
     if gaps := sum(row.count(None) for row in matrix.round_trips_ms) // 2:
         yield (

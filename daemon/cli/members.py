@@ -13,7 +13,7 @@ from overlay.text import brief, count, listed, printable
 
 from . import control, matrix_csv, verdict
 
-MAX_NAMED = 4  # more nodes than this that share a setting are counted, not named
+MAX_NAMED = 4  # if more nodes than this share a setting or a problem, the output does not name them all
 MAX_PROBLEMS = 20
 COLUMNS = ("name", "role", "head", "distance", "address", "zone", "cost", "demand", "version", "keys", "note")
 OPTIONAL = ("zone", "keys")  # these columns are left out if no node has a value
@@ -48,7 +48,7 @@ def _print_matrix(matrix: Matrix) -> None:
 
 
 def page(members: Members) -> Iterator[str]:
-    """Each head comes before its clients, and nodes with no head come last."""
+    """Yield the lines of the output. In the table, each head precedes its clients, and nodes with no head come last."""
     nodes = sorted(members.nodes, key=_place)
     heads = [node for node in nodes if node.role == "head"]
     rows = [_row(node) for node in nodes]
@@ -96,7 +96,7 @@ def _verdict(members: Members) -> Iterator[str]:
 
 
 def _is_served(members: Members) -> bool:
-    """Whether every node that answered uses a head, and one whose service is neither starting nor failing."""
+    """Whether every node that answered has a head whose service is neither starting nor failing."""
     unready = {node.name for node in members.nodes if node.state in ("preparing", "failing")}
     return not any(node.answered and (node.head is None or node.head in unready) for node in members.nodes)
 

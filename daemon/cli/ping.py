@@ -108,7 +108,7 @@ def _local_obstacle(found: Findings) -> str | None:
     own = found.listen or (parse_address(found.local.address) if found.local and found.local.address else None)
     if own and is_loopback(own.host) and not is_loopback(peer):
         return "listens on loopback only"
-    # Check the IP version only against --listen: the address in the status may be just one of several.
+    # Compare IP versions only if --listen is known: the address in the status may be just one of several.
     if own and found.listen and ip_of(own.host) and own.host != "::" and family_of(own.host) != family_of(peer):
         return f"listens on {own}, which is of the other IP version"
     return None

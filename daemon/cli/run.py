@@ -18,12 +18,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    # These handlers hold until the event loop takes over. A container's first process ignores SIGTERM without one.
+    # Handle signals until the event loop takes over. As PID 1 of a container, we would otherwise ignore SIGTERM.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     outdated = threading.Event()
     signal.signal(signal.SIGHUP, lambda *_: outdated.set())
     config = load_config(args)
-    # Modules live for ever, so searching them for garbage only slows the start, and every later collection.
+    # Keep the garbage collector away from the imported modules. They are never freed, so scanning them would only slow
+    # the start and every later collection.
     gc.disable()
     from ..process.running import run
 

@@ -108,7 +108,7 @@ def check_picture_path(flag: str, path: Path | None, suffixes: Sequence[str]) ->
 
 
 def check_trace_path(path: Path | None, inputs: Iterable[str | None]) -> None:
-    """Refuse a --trace path that is unwritable or is one of the `inputs`. That slip is easy, as both are CSV."""
+    """Refuse a --trace path that is unwritable or is one of the `inputs`, an easy mistake as both may be CSV."""
     if path is None:
         return
     if os.path.isfile(path) and any(os.path.isfile(name) and path.samefile(name) for name in filter(None, inputs)):

@@ -72,7 +72,7 @@ def _fetch_by_control(args: argparse.Namespace) -> tuple[Status, bytes]:
 
 
 def _answers(fetch: Fetch) -> Iterator[tuple[Status, bytes] | Unreachable]:
-    """A daemon that is away may be restarting, so keep asking."""
+    """Yield a status or an error every second. Keep trying after an error, since the daemon may be restarting."""
     while True:
         try:
             yield fetch()

@@ -1,4 +1,4 @@
-"""A `Status` for a terminal. Every cell is `Text`, so that a peer's name is never read as markup."""
+"""Render a `Status` for a terminal. Every cell is a rich `Text`, so that a peer's name is never read as markup."""
 
 import math
 import time
@@ -168,7 +168,7 @@ def _standby(status: Status) -> str:
 
 
 def _details(status: Status) -> Iterator[Line]:
-    """Facts that judge nothing: the verdict does that."""
+    """Yield the lines about unusual conditions. They only state facts; `_verdict` says which are problems."""
     if status.service_failure and "service-command" not in status.failing:
         yield "failing", f"--service-check {status.service_failure}", ""
     for option, failure in status.failing.items():

@@ -1,4 +1,4 @@
-"""What `demo` and `emulate` share: their flags, the plan that the flags make, and how a run begins and ends."""
+"""What `demo` and `emulate` share: their flags, the `BedPlan` built from the flags, and set-up and clean-up."""
 
 import argparse
 import signal
@@ -84,7 +84,7 @@ def _introduce(plan: BedPlan, screen: Screen) -> None:
 def supervise(plan: BedPlan, run: Callable[[ExitStack, Screen, Record], None], *, as_json: bool) -> int:
     """Call `run`, undo what it put on the stack however it ends, and return the exit code.
 
-    With `as_json`, the words go to standard error, and the record to standard output, also after a failure.
+    With `as_json`, progress text goes to standard error, and the `Record` to standard output, even after a failure.
     """
     for number in signal.SIGTERM, signal.SIGHUP:
         if signal.getsignal(number) != signal.SIG_IGN:  # leave an ignored signal ignored, as under nohup

@@ -21,7 +21,7 @@ class Costs(NamedTuple):
 
 
 def add_topology_arguments(parser: argparse.ArgumentParser, *, lists: bool = False) -> None:
-    """Add the flags. The positional argument is the command's own, and is called `topology`.
+    """Add the flags. Each command must add its own positional argument, named `topology`.
 
     With `lists`, the opening cost and the profile may each have several values.
     """

@@ -1,4 +1,4 @@
-"""Whether all is well, in the same words for `status` and `members`."""
+"""Summarise a list of problems in a few words, for both `overlayd status` and `overlayd members`."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""`overlayd watch`: this node's group as a line of JSON, now and at each change."""
+"""`overlayd watch`: print this node's role, head, clients and problems as a line of JSON, now and at each change."""
 
 import argparse
 import contextlib
@@ -28,7 +28,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _follow(args: argparse.Namespace) -> str:
-    """Returns why the daemon is given up."""
+    """Print each new state, reconnecting across a restart. If the daemon stays unreachable, return the error."""
     shown = None
     gives_up_at = 0.0
     while True:

@@ -1,1 +1,1 @@
-"""What a daemon is told: one table of options, read from flags, variables and a TOML file."""
+"""The daemon's configuration: one table of options, read from flags, environment variables and a TOML file."""

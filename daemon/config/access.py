@@ -1,4 +1,4 @@
-"""Root can read any file, so a check by root asks whether the user of the systemd unit could too."""
+"""Check that the systemd unit's user can read the daemon's files. Root, who runs the check, can read any file."""
 
 import os
 import pwd
@@ -10,11 +10,15 @@ from overlay.errors import InputError
 
 UNIT_USER = "overlayd"
 UNIT_FOLDER = "/etc/overlayd"
-_DYNAMIC_USERS = range(61_184, 65_520)  # the units of 0.1 and 0.2 have one of these, and get the key from systemd
+# Systemd's DynamicUser ids. The units of 0.1 and 0.2 run under one, and systemd reads the key for them.
+_DYNAMIC_USERS = range(61_184, 65_520)
 
 
 def check_access(files: Sequence[str | os.PathLike[str]]) -> Iterator[str]:
-    """Raise `InputError` if the unit could not read its files. Files elsewhere may not be its own, so only warn."""
+    """Yield a warning for each file that the systemd unit's user cannot read.
+
+    Raise `InputError` instead if any of the files is in UNIT_FOLDER, since they are then meant for the unit.
+    """
     paths = [Path(os.path.abspath(file)) for file in files]
     for path in filter(_is_closed_to_unit, paths):
         complaint = (
@@ -27,7 +31,7 @@ def check_access(files: Sequence[str | os.PathLike[str]]) -> Iterator[str]:
 
 
 def _is_closed_to_unit(path: Path) -> bool:
-    """Let the kernel decide, since folders, links and access lists all count."""
+    """Whether the unit's user cannot read `path`. Test it as that user, since folders, links and ACLs all count."""
     try:
         user = pwd.getpwnam(UNIT_USER)
         groups = os.getgrouplist(user.pw_name, user.pw_gid)

@@ -1,4 +1,4 @@
-"""What is allowed in a configuration, but is probably a mistake."""
+"""Warnings about settings that are valid, but are probably a mistake."""
 
 import os
 import stat

@@ -1,4 +1,7 @@
-"""The built-in forms of `--service-check`. A check goes to whichever host runs the service, whatever its URL names."""
+"""Parse the built-in forms of `--service-check`: tcp:// and http://.
+
+A check always connects to the host that runs the service. A name in the URL only sets the Host header.
+"""
 
 import contextlib
 import re
@@ -10,18 +13,19 @@ from overlay.address import parse_address
 from overlay.errors import InputError
 
 MAX_PATH_CHARACTERS = 1024
-MAX_NAME_CHARACTERS = 254  # with a last dot
+MAX_NAME_CHARACTERS = 254  # including a trailing dot
 DEFAULT_PORT = 80
 _FORMS = "write tcp://:PORT, http://:PORT/PATH, http://NAME:PORT/PATH or a shell command"
-# No shell command starts like this. So a mistyped built-in check is refused, and not handed to the shell.
+# Matches text that looks like a URL or a port, as no shell command does. So a mistyped built-in check is refused, and
+# not handed to the shell.
 _MEANT_AS_BUILT_IN = re.compile(r"[a-z][a-z0-9+.-]*://|(tcp|https?):|[\w.-]*:[0-9]+(/|$)|[0-9]+$", re.IGNORECASE)
 _HEADER_SAFE = re.compile(r"[\w.-]+|\[[0-9A-Fa-f:.]+\]", re.ASCII)
 
 
 class BuiltIn(NamedTuple):
     port: int
-    path: str | None  # None: a connection is enough
-    host_header: str | None = None  # None: send the address that is checked
+    path: str | None  # the HTTP path; None for a TCP check, which only connects
+    host_header: str | None = None  # None: use the checked address as the Host header
 
 
 def built_in(check: str) -> BuiltIn | None:
@@ -39,7 +43,10 @@ def built_in(check: str) -> BuiltIn | None:
 
 
 def digest_of(check: str) -> int:
-    """A number by which nodes compare their checks, however spelt. Every command is 0: no other node can run it."""
+    """Return a checksum of the parsed check, so that nodes can compare their checks regardless of spelling.
+
+    A shell command gives 0, since no other node can run it.
+    """
     return zlib.crc32(repr(tuple(form)).encode()) if (form := built_in(check)) else 0
 
 
@@ -63,13 +70,13 @@ def _http(authority: str, path: str) -> BuiltIn:
             f"the path must be up to {MAX_PATH_CHARACTERS} ASCII characters with no space or #, "
             f"not {path[:80]!r}: write others as %XX"
         )
-    if host and port != DEFAULT_PORT:  # as curl and browsers send the header
+    if host and port != DEFAULT_PORT:  # curl and browsers also put the port in the Host header only if it is not 80
         host = f"{host}:{port}"
     return BuiltIn(port, path, host)
 
 
 def _split(authority: str) -> tuple[str, str | None]:
-    """The name, and the port if there is one. A colon in brackets belongs to an IPv6 address."""
+    """Split NAME[:PORT] into the name and the port, or None. A colon in brackets belongs to an IPv6 address."""
     name, colon, port = authority.rpartition(":")
     return (name, port) if colon and "]" not in port else (authority, None)
 
@@ -81,8 +88,8 @@ def _port(port: str, scheme: str) -> int:
 
 
 def _host(name: str) -> str:
-    """The name as a Host header has it."""
-    if len(name) > MAX_NAME_CHARACTERS:  # first, since the codec below is slow
+    """Validate a host name, and return it in ASCII for the Host header."""
+    if len(name) > MAX_NAME_CHARACTERS:  # check the length first, since IDNA encoding is slow
         raise InputError(f"the host must be a name of up to {MAX_NAME_CHARACTERS} characters, not {name[:80]!r}")
     host = ".".join(map(_ascii_label, name.split(".")))
     if _HEADER_SAFE.fullmatch(host):
@@ -96,7 +103,10 @@ def _host(name: str) -> str:
 
 
 def _ascii_label(label: str) -> str:
-    """Python's codec follows IDNA 2003, and turns "ß" into "ss" as browsers do not. Refuse a label that it alters."""
+    """Encode one label of a host name in ASCII, and refuse a label that does not decode back to itself.
+
+    Python's codec follows IDNA 2003, so unlike browsers it would turn "ß" into "ss".
+    """
     if label.isascii():
         return label
     with contextlib.suppress(UnicodeError):

@@ -1,4 +1,4 @@
-"""The key file, and the reading of text that it shares with the configuration file."""
+"""Make and read cluster keys. `read_text` also reads the configuration file."""
 
 import base64
 import os
@@ -16,7 +16,7 @@ def new_key() -> str:
 
 
 def read_keys(file: str | os.PathLike[str] | None) -> tuple[bytes, ...]:
-    """One base64 key a line; `#` starts a comment. No message quotes the file, since it holds secrets."""
+    """Read a key file: one base64 key a line, and `#` starts a comment. Errors never quote the secret contents."""
     if file is None:
         return ()
     keys = []

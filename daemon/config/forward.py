@@ -35,7 +35,10 @@ def parse_forward(text: str) -> Forward:
 
 
 def check_forwards(forwards: Sequence[Forward], checked_port: int | None) -> None:
-    """A forward that could reach a forwarded port would loop, and would pass the service check by itself."""
+    """Raise `InputError` if there are too many forwards, or their ports clash with each other or with the service.
+
+    A forward that listened on a port of the service would loop, and would make the service check pass with no service.
+    """
     if len(forwards) > MAX_FORWARDS:
         raise InputError(f"there may be up to {MAX_FORWARDS} forwarded ports")
     needed = {(each.service_port, each.protocol) for each in forwards} | {(checked_port, "tcp")}

@@ -158,7 +158,7 @@ def read_option(key: str, value: object, source: str) -> Any:
 
 
 def node_settings(config: Config, keys: tuple[bytes, ...] = ()) -> Settings:
-    """The part of a node's settings that needs no socket, resolver or health check."""
+    """Build the node's `Settings` from the options. `Runtime` adds the addresses and the health later."""
     return Settings(
         name=config.name,
         cluster=config.cluster,
@@ -192,7 +192,7 @@ def forwards_of(config: Config) -> list[Forward]:
 
 
 def forwarded_ports(config: Config, protocol: str) -> list[int]:
-    """The service's ports to which some forward leads."""
+    """Return the service ports that the forwards of this protocol lead to, without duplicates."""
     return list(dict.fromkeys(each.service_port for each in forwards_of(config) if each.protocol == protocol))
 
 
@@ -206,9 +206,9 @@ def _checked_port(config: Config) -> int | None:
 
 
 def distance_of(config: Config) -> str:
-    """Resolve `--distance auto` by the options as written, so that a name that is still unresolved changes nothing.
+    """Resolve `--distance auto` from the options alone, so that the result does not depend on DNS look-ups.
 
-    The distance stays `auto` on a seed, which goes by direct round trips once another node joins it.
+    A seed (no `--join`, `--peer` or `--interface`) keeps `auto`, and uses direct round trips once another node joins.
     """
     if config.distance != "auto":
         return config.distance

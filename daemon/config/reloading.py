@@ -1,4 +1,7 @@
-"""What a reload has read, and what it could not: a daemon may see only a copy of a file, or ignore a line of it."""
+"""Describe what a reload changed, and warn of edits that it missed.
+
+The daemon misses an edit if it sees only a copy of the file, or if a flag or a variable overrides the edited line.
+"""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -26,7 +29,7 @@ def key_news(before: Sequence[str], now: Sequence[str]) -> str:
 
 
 def reload_news(before: Config, config: Config, old_keys: Sequence[str], keys: Sequence[str]) -> str:
-    """Name the options that changed. Only numbers are quoted: commands may hold passwords, and events are public."""
+    """List the changed options. Only numbers are shown: commands may hold passwords, and events are public."""
     changed = [
         key.replace("_", "-")
         + (f" from {old:g} to {new:g}" if isinstance(old, float) and isinstance(new, float) else "")
@@ -38,7 +41,10 @@ def reload_news(before: Config, config: Config, old_keys: Sequence[str], keys: S
 
 
 def stale_files(config: Config) -> Iterator[str]:
-    """A mount of a single file keeps the old one when an editor or Kubernetes puts a new file in its place."""
+    """Yield a complaint for each key or configuration file that is bind-mounted and was replaced outside.
+
+    A single-file mount still shows the old file after an editor or Kubernetes has put a new file in its place.
+    """
     for file in filter(None, (config.key_file, config.file if isinstance(config, LoadedConfig) else None)):
         if _is_mounted(file) and os.stat(file).st_nlink == 0:
             yield (
@@ -59,13 +65,13 @@ def is_credential(file: str | os.PathLike[str] | None) -> bool:
 
 
 def original_key_file(config: Config) -> str | None:
-    """Where the configuration file says that the keys are, if the daemon reads systemd's copy instead."""
+    """Return the key file that the configuration file names, if the daemon reads systemd's copy of it. Else None."""
     named = config.overridden.get("key_file") if isinstance(config, LoadedConfig) else None
     return os.path.abspath(named) if named and is_credential(config.key_file) else None
 
 
 def not_applied(before: Config, config: Config, keys_changed: bool) -> Iterator[str]:
-    """Warnings of edits that the operator may have made, and that this reload has not seen."""
+    """Yield a warning for each edit that the operator may have made, but that this reload has not applied."""
     if not keys_changed and is_credential(config.key_file):
         yield f"{config.key_file} is systemd's copy of the key file: if you changed the keys, run `systemctl reload`"
     elif not keys_changed and config.key_file and _is_mounted(config.key_file):
@@ -89,7 +95,7 @@ def _is_another_key_file(named: str | None, config: Config) -> bool:
 
 
 def _is_mounted(file: str | os.PathLike[str]) -> bool:
-    """`os.path.ismount` misses a mount within one file system."""
+    """Whether the file is itself a mount point. `os.path.ismount` misses a bind mount within one file system."""
     try:
         with open("/proc/thread-self/mountinfo", errors="surrogateescape") as table:
             return os.path.realpath(file).translate(_MOUNT_ESCAPES) in (line.split(" ")[4] for line in table)

@@ -13,11 +13,12 @@ from .options import OPTIONS, Config, read_option, variable_name
 from .toml import read_toml
 
 PREFIX = "OVERLAYD_"
-DEFAULT_PREFIX = "OVERLAYD_DEFAULT_"  # for a container image, whose settings must lose to a mounted file
+DEFAULT_PREFIX = "OVERLAYD_DEFAULT_"  # for a container image's defaults, which a mounted configuration file overrides
 RUN_DEFAULTS: dict[str, Any] = {"control": "auto"}  # where `overlayd run` differs from the Python API
 
-# A line that is appended to the file lands in its last table, so these options are refused under [meta].
-# The set must not grow, or a file that was valid would be refused. Newer options get only a warning.
+# Options that are refused as keys under [meta]. An option that is appended to the file lands in its last table, often
+# [meta], by mistake. Do not add to this set, or a file that was valid would be refused; newer options get only a
+# warning.
 NEVER_META = frozenset(
     {"key_file", "opening_cost", "on_change", "hook_timeout", "log_level"}
     | {"health_check", "health_interval", "health_timeout"}
@@ -27,7 +28,7 @@ NEVER_META = frozenset(
 @dataclass(frozen=True, kw_only=True)
 class LoadedConfig(Config):
     file: str | None  # the absolute path, by which a command with `--config` finds the daemon
-    overridden: Mapping[str, Any] = field(default_factory=dict)  # the file's values that a flag or variable beat
+    overridden: Mapping[str, Any] = field(default_factory=dict)  # the file's values that a flag or variable overrides
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -68,13 +69,16 @@ def load_config(args: argparse.Namespace) -> Config:
 
 
 def given_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The options that some source sets. A stronger source replaces a list; it does not add to it."""
+    """Return the options that are set explicitly. A list from a higher-priority source replaces a lower one's list."""
     file = config_file(args)
     return default_options() | (file_options(file) if file else {}) | overriding_options(args)
 
 
 def default_options() -> dict[str, Any]:
-    """A container image's defaults. An empty variable, as in `docker run -e OVERLAYD_HTTP=`, drops its default."""
+    """Read the `OVERLAYD_DEFAULT_*` variables, which hold a container image's defaults.
+
+    Setting the plain variable, even to nothing as in `docker run -e OVERLAYD_HTTP=`, drops that default.
+    """
     given = {}
     for key in OPTIONS:
         default = DEFAULT_PREFIX + variable_name(key)
@@ -101,7 +105,10 @@ def overriding_options(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def misspelt_variables() -> Iterator[str]:
-    """Warn only of near misses. Hooks get other `OVERLAYD_*` variables, and Kubernetes makes some for each service."""
+    """Yield a warning for each `OVERLAYD_*` variable whose name is close to an option's.
+
+    Other unknown names are normal: hooks are given some, and Kubernetes makes some for each service.
+    """
     for variable in os.environ:
         prefix = DEFAULT_PREFIX if variable.startswith(DEFAULT_PREFIX) else PREFIX
         key = variable.removeprefix(prefix).lower()

@@ -11,10 +11,12 @@ from overlay.errors import InputError
 
 from .files import read_text
 
-# tomllib's time and memory grow with the square of a key's dotted parts, and Python cannot print a very long number.
+# Limits that are checked before parsing. tomllib's time and memory grow with the square of a key's dotted parts, and
+# Python cannot print a very long number.
 MAX_PARTS = 800  # dots, equals signs and closing brackets in the whole file. The largest valid file has fewer
 MAX_WORD_CHARACTERS = 1000
-# Strings and comments, in which nothing counts; a word; and the sign of a part. A string that is left open matches too.
+# The tokens for `_check_size`. Strings (even unterminated ones) and comments match first, so that their contents are
+# skipped. `word` is a key or a number, and `part` is a character that counts towards MAX_PARTS.
 _TOKEN = re.compile(
     r"""
       "{3} (?: [^"\\] | \\. | "(?!"") )*+ "{0,5}
@@ -58,7 +60,7 @@ def _check_size(file: Path, text: str) -> None:
 
 
 def _set_twice(text: str, error: str) -> str | None:
-    """Explain a key that is set twice, which is the usual mistake. tomllib names neither the key nor its first line."""
+    """If `error` is about a duplicate key, return a message that names the key and both lines. tomllib's does not."""
     if not (place := re.match(r"Cannot overwrite a value \(at (?:line (\d+)|end)", error)):
         return None
     lines = text.split("\n")[: int(place[1]) if place[1] else None]
@@ -68,7 +70,7 @@ def _set_twice(text: str, error: str) -> str | None:
 
 
 def dumps(options: Mapping[str, object]) -> str:
-    """The standard library only reads TOML."""
+    """Format the options as TOML, which the standard library can read but not write."""
     return "".join(f"{key.replace('_', '-')} = {_value(value)}\n" for key, value in options.items())
 
 

@@ -1,4 +1,4 @@
-"""Readers of option values. Each accepts the text of a flag or a variable, a TOML value, or its own result."""
+"""Parsers of option values. Each accepts a flag's or variable's text, a TOML value, or a value already parsed."""
 
 import os
 import re
@@ -29,7 +29,7 @@ def text(value: object) -> str:
 
 
 def optional_text(value: object) -> str | None:
-    """Empty text switches off what a weaker source has set."""
+    """Return the stripped text, or None if it is empty. So an empty flag or variable can unset the file's value."""
     return None if value is None else text(value).strip() or None
 
 
@@ -63,7 +63,7 @@ def retries(value: object) -> int:
 
 
 def capacity(value: object) -> int | None:
-    """`off` or `inf` lifts the limit that a weaker source has set."""
+    """Parse `--max-clients`. `off` and `inf` give None, for no limit, so that a flag can lift the file's limit."""
     unlimited = value is None or str(value).strip().lower() in ("", "off", "false", "inf")
     return None if unlimited else _count(value, MAX_CLIENTS)
 
@@ -110,7 +110,7 @@ def domain(value: object) -> str:
 
 
 def control_socket(value: object) -> str:
-    """A path, `@` and an abstract name, `auto` or `off`."""
+    """Parse `--control`: a path, `@NAME` for an abstract socket, `auto` or `off`."""
     if not isinstance(value, os.PathLike) and _is_off(value):
         return "off"
     place = path(value) or "off"
@@ -126,7 +126,7 @@ def service_check(value: object) -> str | None:
 
 
 def advertised(value: object) -> str | None:
-    """A bare host stays bare: it takes the port that the daemon has bound."""
+    """Validate `--advertise`. No default port is added: a bare host later gets the port that the daemon binds."""
     if (given := optional_text(value)) is not None:
         one_host(given)
     return given
@@ -158,7 +158,7 @@ def interfaces(value: object) -> tuple[str, ...]:
 
 
 def pairs(value: object) -> dict[str, str]:
-    """A table, a list of `KEY=VALUE`, or such pairs in one text with commas or spaces between them."""
+    """Parse `--meta`: a table, a list of `KEY=VALUE`, or one string of such pairs separated by commas or spaces."""
     if isinstance(value, Mapping):
         items = list(value.items())
     else:

@@ -1,4 +1,4 @@
-"""A command's end of the control socket: find the one daemon that is meant, and ask it."""
+"""The client side of the control socket: find the daemon that the user means, and send it a command."""
 
 import contextlib
 import math
@@ -15,9 +15,9 @@ from overlay.errors import InputError
 from .endpoint import default_places, in_other_container, may_control, peer_uid, to_sockaddr
 from .messages import MAX_ANSWER_BYTES, PROGRESS, ControlReply, Identity, Request, encode
 
-SILENCE_S = 10  # a daemon that is at work says so every second
+SILENCE_S = 10  # give up after this much silence; a daemon sends a keepalive every second while a command runs
 MAX_LISTED = 8
-# How a daemon of 0.2 refuses a command that is newer than it is.
+# The error messages with which a daemon of 0.2 refuses a command that it does not know.
 _TOO_NEW = ("this daemon has no command", "not a request: Object contains unknown field")
 
 
@@ -26,11 +26,11 @@ class NoAnswer(Exception):
 
 
 class Absent(NoAnswer):
-    """Nothing listens at the control socket's place."""
+    """Nothing listens at the control socket's address."""
 
 
 class Forbidden(NoAnswer):
-    """The daemon is another user's."""
+    """The daemon runs as another user."""
 
 
 def ask(
@@ -49,7 +49,7 @@ def ask(
 def answers(
     place: str, request: Request, patience_s: float = SILENCE_S, progress: Callable[[str], None] = lambda _: None
 ) -> Generator[ControlReply, None, None]:
-    """The daemon's answers, of which only `watch` has more than one. Raises `NoAnswer` when no more come."""
+    """Send a request and yield the replies. Only `watch` has more than one. Raises `NoAnswer` when no more come."""
     try:
         with socket.socket(socket.AF_UNIX) as sock:
             _limit_connect(sock, patience_s)
@@ -57,7 +57,7 @@ def answers(
             sock.settimeout(patience_s)
             if not may_control(os.geteuid(), peer_uid(sock)):
                 raise PermissionError
-            with contextlib.suppress(BrokenPipeError):  # a daemon that turns us away has said why
+            with contextlib.suppress(BrokenPipeError):  # if the daemon refused us, its reason can still be read below
                 sock.sendall(encode(request))
             with sock.makefile("rb") as lines:
                 while line := lines.readline(MAX_ANSWER_BYTES):
@@ -88,9 +88,9 @@ def _decode(line: bytes, command: str) -> ControlReply:
 
 
 def _limit_connect(sock: socket.socket, limit_s: float) -> None:
-    """Limit `connect` by the kernel's time-out. With Python's, it fails at once while the daemon's queue is full.
+    """Set a kernel time-out for `connect`. With Python's time-out, it would fail at once if the backlog is full.
 
-    A 32-bit system may have a `timeval` of 32-bit or of 64-bit numbers. The size of the present value shows which.
+    On a 32-bit system, `timeval` may hold 32-bit or 64-bit numbers. The size that `getsockopt` returns shows which.
     """
     size = len(sock.getsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, 16))
     limit = struct.pack("qq" if size == 16 else "ii", math.ceil(limit_s), 0)
@@ -106,11 +106,11 @@ def identify(place: str, patience_s: float = SILENCE_S) -> Identity:
 
 
 def find(config_file: Path | None, name: str | None, patience_s: float = SILENCE_S) -> str:
-    """The place of the one daemon that was started with this file and has this name. A None matches any daemon."""
+    """Return the control socket of the one daemon with this configuration file and name. None matches any value."""
     fitting: dict[str, str] = {}
     others: list[str] = []
     identities: list[Identity] = []  # of the fitting daemons that answered
-    fits_here = False  # a command in a container means that container's daemon, if it has one
+    fits_here = False  # a daemon in our own container matches, so those in other containers are skipped
     for elsewhere, place in sorted((in_other_container(place), place) for place in default_places()):
         if elsewhere and fits_here:
             break
@@ -126,7 +126,7 @@ def find(config_file: Path | None, name: str | None, patience_s: float = SILENCE
         except Forbidden as error:
             described = str(error)
             fits = False
-        except NoAnswer as error:  # a silent daemon may be the one that is meant, so no other is taken in its stead
+        except NoAnswer as error:  # a silent daemon may be the intended one, so count it and do not pick another
             described = str(error)
             fits = not (name or config_file)
         if fits:

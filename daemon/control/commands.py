@@ -1,7 +1,7 @@
 """The commands that a daemon takes on its control socket.
 
-A command is a coroutine that may run for as long as it needs. It is cancelled if its client leaves, so what must
-outlast that belongs in the `Daemon`. An `InputError` becomes a refusal.
+A command is a coroutine that may run for as long as it needs. It is cancelled if its client disconnects, so work that
+must continue after that belongs in the `Daemon`. An `InputError` becomes a "refused" reply.
 """
 
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -21,7 +21,7 @@ from .server import Answer
 
 
 class Controlled(Protocol):
-    """What the commands need of a `Daemon`. They use its public methods, since a program may override those."""
+    """What the commands need of a `Daemon`. They call only its public methods, which a subclass may override."""
 
     @property
     def config(self) -> Config: ...
@@ -85,7 +85,7 @@ async def restart(daemon: Controlled) -> ControlReply | None:
         return ControlReply("refused", f"{daemon.config.name} runs on as it is: {error}")
     except (RuntimeError, TimeoutError) as error:
         return ControlReply("failed", f"{daemon.config.name} has not restarted: {error}")
-    return None  # the new program answers
+    return None  # the restarted daemon sends the reply
 
 
 async def drain(daemon: Controlled) -> ControlReply:

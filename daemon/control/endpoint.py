@@ -29,7 +29,10 @@ def peer_uid(sock: socket.socket) -> int:
 
 
 def in_other_container(place: str) -> bool:
-    """Containers on one network see each other's sockets. A process in another container has the id 0 here."""
+    """Whether the process that listens at `place` is in another container, in which case its pid reads as 0.
+
+    Containers that share a network namespace see each other's abstract sockets.
+    """
     with socket.socket(socket.AF_UNIX) as probe:
         probe.setblocking(False)
         return probe.connect_ex(to_sockaddr(place)) == 0 and _credentials(probe)[0] == 0
@@ -44,7 +47,7 @@ def may_control(client_uid: int, daemon_uid: int) -> bool:
 
 
 def default_places() -> list[str]:
-    """The unit's socket, and those of the daemons in this network namespace that were given no `--control`."""
+    """List where daemons may listen: the systemd unit's socket, and each `auto` socket in this network namespace."""
     names: set[str] = set()
     with contextlib.suppress(OSError), open("/proc/thread-self/net/unix", errors="replace") as table:
         names = {name for line in table for name in line.split()[7:8] if name.startswith(AUTO_PREFIX)}
@@ -55,9 +58,9 @@ def default_places() -> list[str]:
 def listen(
     control: str, inherited: socket.socket | None = None, passed_on: Callable[[], bool] = lambda: False
 ) -> Iterator[tuple[socket.socket, str]]:
-    """Yield the listening socket and its place. `auto` takes a random name, which no other user can take first.
+    """Yield the listening socket and its address. `auto` picks a random name, so that no other user can squat on it.
 
-    The socket's file is removed at the end, unless `passed_on` then says that the next daemon inherits it.
+    The socket's file is removed at the end, unless `passed_on()` is true, which means that the next daemon inherits it.
     """
     place = AUTO_PREFIX + secrets.token_hex(4) if control == "auto" else control
     with inherited or socket.socket(socket.AF_UNIX) as sock, contextlib.ExitStack() as cleanup:

@@ -1,7 +1,7 @@
 """What crosses the control socket: one request, then one answer, each a line of JSON.
 
 While a command runs, the daemon sends empty lines, so that the client can tell a slow command from a frozen daemon.
-For `matrix`, those lines hold `# ` and the progress of the measurement. `watch` gets an answer for each state.
+For `matrix`, those lines hold `# ` and the progress of the measurement. `watch` gets one answer per change.
 """
 
 from typing import Annotated, Any, Literal
@@ -23,7 +23,7 @@ EXIT_CODES: dict[Outcome, int] = {"done": 0, "failed": 1, "refused": 2}
 
 
 class Request(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    """An unknown field is refused: a newer client may mean it to narrow what the command does."""
+    """A command for the daemon. Unknown fields are refused, since ignoring one could do more than the client meant."""
 
     command: Annotated[str, msgspec.Meta(max_length=40)]
     node: str | None = None  # for `explain`
@@ -49,14 +49,14 @@ class Reloaded(msgspec.Struct, frozen=True):
     """The result of `reload`."""
 
     keys: tuple[str, ...]  # fingerprints
-    copied_from: str | None  # the key file, if the daemon reads only a copy of it
+    copied_from: str | None  # the original key file, if the daemon reads only systemd's copy of it
 
 
 class Drained(msgspec.Struct, frozen=True):
     """The result of a safe drain: what was cut off when the service stopped."""
 
     stranded: int  # clients that had not moved
-    connections: int  # that were still open at the drain timeout
+    connections: int  # connections that were still open at the drain timeout
     killed: bool  # the service did not end in time after SIGTERM
 
 
@@ -65,7 +65,7 @@ def encode(message: Request | ControlReply) -> bytes:
 
 
 def parse_request(line: bytes) -> Request:
-    """Raises `InputError`, and nothing else, whatever the bytes are."""
+    """Decode a request. Any bad input raises `InputError`, and never another exception."""
     if len(line) > MAX_REQUEST_BYTES:
         raise InputError(f"a request may have up to {MAX_REQUEST_BYTES} bytes")
     try:

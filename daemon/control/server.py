@@ -19,15 +19,16 @@ from .endpoint import may_control, peer_uid
 from .messages import KEEPALIVE_S, MAX_REQUEST_BYTES, PROGRESS, ControlReply, Request, encode, parse_request
 
 MAX_CLIENTS = 16  # a further client is turned away, so that a command under way is never cut off
-MAX_WATCHERS = 8  # of those clients, so that the others' places stay free for commands
-STREAM_BUFFER_BYTES = 8192  # what the kernel holds for a slow reader is old by the time that it is read
-TIMEOUT_S = 5.0  # for the client to send its request, and again to take the answer
+MAX_WATCHERS = 8  # the most clients that may run `watch`, so that slots stay free for other commands
+STREAM_BUFFER_BYTES = 8192  # a small send buffer, so that a slow `watch` client does not get a backlog of old states
+TIMEOUT_S = 5.0  # how long a client may take to send its request, and then to read the reply
 
 Answer = ControlReply | AsyncIterator[Group] | None
 Runner = Callable[[Request], Coroutine[Any, Any, Answer]]
 Progress = Callable[[Request], str]  # how far a command has got, in words; empty if it cannot tell
 
-# The descriptor of the connection whose command is running. `restart` keeps a copy, for the next program to answer on.
+# The file descriptor of the connection whose command is running. `restart` duplicates it, so that the restarted daemon
+# can send the reply.
 asker: ContextVar[int] = ContextVar("asker")
 
 log = logging.getLogger(__name__)

@@ -1,6 +1,6 @@
-"""From the bytes of a query to the bytes of its answer, with no I/O and no state.
+"""Turn the bytes of a DNS query into the bytes of its answer, with no I/O and no state.
 
-The domain's length is limited so that every answer fits in 512 bytes. None is ever truncated.
+The domain's length is limited so that every answer fits in 512 bytes. So no answer is ever truncated.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,8 @@ BADVERS = 16  # the code for an unknown EDNS version; its upper bits travel in t
 RESULTS = ("noerror", "nodata", "nxdomain", "refused", "formerr", "notimp", "badvers", "ignored")
 _ANY_CLASS = 255
 _DNSSEC_OK = 1 << 15
-_SOA_TIMES = (1, 3600, 600, 86_400, TTL_S)  # nobody copies the zone, so only the last, the negative TTL, matters
+# The SOA record's serial and timers. There are no zone transfers, so only the last, the negative TTL, matters.
+_SOA_TIMES = (1, 3600, 600, 86_400, TTL_S)
 
 
 class Reply(NamedTuple):
@@ -43,7 +44,7 @@ def answer(query: bytes, zone: Zone) -> Reply:
         return Reply(b"", "ignored")
     buffer = _QueryBuffer(query)
     header = DNSHeader.parse(buffer)
-    if header.qr:  # two servers that answered answers would never stop
+    if header.qr:  # ignore a response, or two servers could reply to each other for ever
         return Reply(b"", "ignored")
     reply = DNSRecord(DNSHeader(header.id, 0, qr=1, opcode=header.opcode, rd=header.rd, cd=header.cd))
     try:
@@ -61,7 +62,7 @@ def answer(query: bytes, zone: Zone) -> Reply:
 
 
 def _parse(header: DNSHeader, buffer: _QueryBuffer) -> tuple[DNSQuestion, int | None]:
-    """The question, and the version and flags of EDNS if that is used. The data of records is skipped unread."""
+    """Return the question, and the EDNS version and flags (None without EDNS). Record data is skipped unread."""
     if header.q != 1 or header.a or header.auth > 1 or header.ar > MAX_ADDITIONAL or len(buffer) > MAX_QUERY_BYTES:
         raise DNSError("not one plain question")
     question = DNSQuestion.parse(buffer)
@@ -98,7 +99,7 @@ def _look_up(reply: DNSRecord, zone: Zone) -> str:
 
 
 def _record(name: Name, owner: Name, domain: Name, zone: Zone) -> RR | None:
-    """The one record of `name`, if it has any, with `owner` as its name in the answer."""
+    """Return the record for `name`, or None. `name` is relative to the domain; `owner` is the full name to show."""
     if name == ():
         kind, data = QTYPE.SOA, SOA(domain, (b"hostmaster", *domain), _SOA_TIMES)
     elif address := {HEAD: zone.address, BACKUP: zone.backup}.get(name):

@@ -1,4 +1,4 @@
-"""Carry queries and answers over UDP and TCP, at a pace that leaves the event loop free for the election."""
+"""Serve DNS over UDP and TCP, with a rate limit that leaves the event loop free for the election."""
 
 import asyncio
 import contextlib
@@ -22,8 +22,8 @@ from .zone import zone_of
 
 QUERIES_PER_S = 2000  # for UDP and for TCP each; further queries wait in the kernel, or are dropped there
 PACE_WINDOW_S = 0.05
-MAX_CONNECTIONS = 32  # one more evicts the oldest
-TCP_TIMEOUT_S = 10.0  # for each query, from the wait for it until its answer is taken
+MAX_CONNECTIONS = 32  # when the limit is reached, a new connection evicts the oldest
+TCP_TIMEOUT_S = 10.0  # the time limit for receiving one query and sending its answer
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class Pace:
         self._window_ends_at = 0.0
 
     def wait_s(self) -> float:
-        """How long until the next window, if this one is used up."""
+        """Return how long to wait before the next query: 0, unless this window's quota is used up."""
         return 0.0 if self._left else max(0.0, self._window_ends_at - time.monotonic())
 
     def count(self) -> None:
@@ -44,7 +44,7 @@ class Pace:
         self._left -= 1
 
     async def turn(self) -> None:
-        """Let everything else run once, and wait until one more query may be answered."""
+        """Yield to the event loop, wait until the rate limit allows another query, and count that query."""
         await asyncio.sleep(0)
         while wait_s := self.wait_s():
             await asyncio.sleep(wait_s)
@@ -132,5 +132,5 @@ class DnsServer:
 def _host_in(local: Control) -> str:
     level, _, data = local
     if level == socket.IPPROTO_IP:
-        return socket.inet_ntop(socket.AF_INET, data[4:8])  # after the interface's number
+        return socket.inet_ntop(socket.AF_INET, data[4:8])  # in struct in_pktinfo, it follows the interface index
     return socket.inet_ntop(socket.AF_INET6, data[:16])

@@ -1,4 +1,4 @@
-"""The names under the domain, and what each stands for, given the node's role, head and backup."""
+"""The DNS zone: the names under the domain and their values, built from the node's role, head and backup."""
 
 import math
 import re
@@ -14,34 +14,37 @@ Name = tuple[bytes, ...]  # labels in lower case, leftmost first
 HEAD: Name = (b"head",)
 BACKUP: Name = (b"backup",)
 PROTOCOLS = (b"_tcp", b"_udp")
-# After a failover, a proxy may try the old head's address for 2 s more, and then ask for the backup.
-# The former backup is the head by then, so for this long a new head stands in for a missing backup.
+# If there is no backup, the name `backup` resolves to a new head for this long. After a failover, a proxy may try the
+# old head for 2 s more and then look up `backup`, but by then the former backup has become the head.
 NEW_HEAD_IS_BACKUP_S = 3.0
 
 
 class Zone(NamedTuple):
     domain: Name
     address: IPv4Address | IPv6Address | None  # the head's address
-    ports: dict[Name, int]  # by the name of the service, without the domain
+    ports: dict[Name, int]  # service name, without the domain -> the port in its SRV record
     backup: IPv4Address | IPv6Address | None
 
     def has(self, name: Name) -> bool:
-        """Whether a name exists. An empty one counts if names lie below it, which NXDOMAIN would deny too."""
+        """Whether `name` exists. A name with no record exists if there are names below it, as NXDOMAIN denies those."""
         if name in ((), HEAD, BACKUP):
             return True
         if name[-1] not in PROTOCOLS:
             return False
-        # Until there is a head, nobody knows which services it will have.
+        # With no head yet, the services are unknown, so treat every service name as existing.
         return len(name) == 1 or self.address is None or any(known[-len(name) :] == name for known in self.ports)
 
 
 def zone_of(
     domain: str, state: Changed, asked_host: str, backup: HeadStatus | None = None, head_age_s: float = math.inf
 ) -> Zone:
-    """`asked_host` is this host's address that the query came to, and `head_age_s` the time since the head changed."""
+    """Build the zone.
+
+    `asked_host` is the local address that got the query, and `head_age_s` is the time since the head changed.
+    """
     address = _address_of(state.head)
     names_itself = state.role == "head" and (state.serving is None or state.head == state.serving)
-    if address is None and names_itself:  # a lone head may not know its address, but the asker has one
+    if address is None and names_itself:  # a lone head may not know its address, so use the one that was queried
         address = _usable(asked_host)
     ports = {
         (*_labels(f"_{key}"), protocol): int(value)
@@ -65,6 +68,9 @@ def _address_of(node: HeadStatus | None) -> IPv4Address | IPv6Address | None:
 
 
 def _usable(host: str) -> IPv4Address | IPv6Address | None:
-    """An IPv6 link-local address is useless without its interface, which a record cannot hold."""
+    """Return `host` as an IP address if a DNS record can usefully hold it, else None.
+
+    An IPv6 link-local address is useless without its interface, which a record cannot hold.
+    """
     ip = ip_of(host)
     return None if ip is None or ip.is_unspecified or (ip.version == 6 and ip.is_link_local) else ip

@@ -61,11 +61,11 @@ class Forwarder:
             self._keeping = self._tasks.start(CHANNEL, self._keep_running)
 
     def is_running(self) -> bool:
-        """Whether the forwarding process has taken its ports."""
+        """Whether the forwarding process has reported that it serves the ports."""
         return bool(self._report)
 
     def addresses_changed(self) -> None:
-        """A head reaches its own service at one of this host's addresses, which may have gone."""
+        """Resend the order, since a head reaches its own service at a local address, which may have just changed."""
         self._send_order()
 
     def status(self) -> tuple[ForwardStatus, ...]:
@@ -76,7 +76,7 @@ class Forwarder:
         )
 
     def lately_failed(self, reason: str) -> list[str]:
-        """The ports that have lately failed a connection for this reason, which is a key of `FAILURES`."""
+        """Return the forwards on which a connection recently failed for `reason`, which is a key of `FAILURES`."""
         since = time.monotonic() - FAILURE_LISTED_S
         return [name for name in self._config.forward if self._failed_at.get((name, reason), since) > since]
 
@@ -89,7 +89,7 @@ class Forwarder:
             await asyncio.wait([self._keeping], timeout=RESTART_PAUSE_S)
 
     def close(self) -> None:
-        """Close our sockets. The process then exits, unless a restarting daemon has inherited the channel."""
+        """Close our sockets. The forwarding process then exits, unless the next daemon has inherited the channel."""
         for sock in filter(None, (self.channel, *self.listeners.values())):
             sock.close()
         self.channel, self.listeners = None, {}

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from ..config.forward import Forward
 from ..net.sockets import bind, is_wildcard
 
-PREFIX = "forward "  # starts the names under which the sockets are handed over in a restart in place
+PREFIX = "forward "  # the prefix of the names under which these sockets are handed over in a restart in place
 UDP_BUFFER_BYTES = 1 << 22  # the kernel lowers this to net.core.rmem_max
 _IP_PKTINFO = 8  # linux/in.h
 _KINDS = {"tcp": socket.SOCK_STREAM, "udp": socket.SOCK_DGRAM}

@@ -41,7 +41,7 @@ class Order(TypedDict):
 class Counts(TypedDict):
     """The counters of one port. For UDP, each sender counts as a connection."""
 
-    open: int
+    open: int  # connections that are open now
     waiting: int  # those of the open connections that no head has accepted yet
     opened: int
     limit: int  # the most open connections allowed, shared by all ports of this protocol

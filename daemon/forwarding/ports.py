@@ -19,7 +19,7 @@ class Poll:
     """
 
     def __init__(self, descriptors: int) -> None:
-        self.descriptors_left = descriptors  # TCP and UDP subtract what they use, so `accept` never runs out
+        self.descriptors_left = descriptors  # a budget that `Tcp` and `Udp` draw on, so that `accept` never hits EMFILE
         self.epoll = select.epoll()
         self.handlers: dict[int, Handler] = {}
 

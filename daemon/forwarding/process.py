@@ -15,7 +15,8 @@ from .udp import Udp
 
 TICK_S = 0.05
 REPORT_S = 0.2  # the shortest time between two reports
-SPARE_DESCRIPTORS = 2 * MAX_DESCRIPTORS + 16  # each order brings a second copy of every listener
+# Descriptors kept in reserve, since each `Order` brings a second copy of every listener.
+SPARE_DESCRIPTORS = 2 * MAX_DESCRIPTORS + 16
 _NO_ORDER = Order(ports=[], head=None, backup=None, died=None, patience_s=0.0, drain_s=0.0)
 
 
@@ -48,7 +49,7 @@ class Process:
     def _take_order(self, _events: int) -> None:
         try:
             data, descriptors, _, _ = socket.recv_fds(self._daemon, MAX_BYTES, MAX_DESCRIPTORS)
-        except ConnectionResetError:  # The daemon has gone with reports unread.
+        except ConnectionResetError:  # The daemon exited without reading all our reports.
             data, descriptors = b"", []
         if not data:
             self._running = False

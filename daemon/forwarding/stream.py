@@ -59,7 +59,7 @@ class End:
         self.flow = flow
         self.events = events  # the epoll events that are being watched
         self.backlog = b""  # data waiting to be written here; `other` is not read until it is gone
-        self.has_ended = False  # nothing more will be read from it
+        self.has_ended = False  # nothing more will be read from this socket
         self.is_bulk = False
 
     def on_event(self, events: int) -> None:
@@ -134,7 +134,7 @@ class Stream:
         closed: Callable[["Stream"], None],
     ) -> None:
         """`near` is the client's socket. `far` has just connected to the service, and is still polled for EPOLLOUT."""
-        self.is_cut = False  # one side has gone without a proper close, so the other is reset
+        self.is_cut = False  # one side has gone without a proper close, so the other side must be reset
         self._poll = poll
         self._closed = closed
         near_end, far_end = End(self, near, flows[0], 0), End(self, far, flows[1], EPOLLOUT)

@@ -21,7 +21,7 @@ _STREAM = int(socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
 
 
 class Call:
-    """A client's connection that no head has accepted yet. It is not read, so a retry has nothing to resend."""
+    """A client's connection that no head has accepted yet. Its data is left unread, so a retry need resend nothing."""
 
     __slots__ = ("attempts", "began_at", "near", "port", "retry_at", "was_refused")
 
@@ -40,7 +40,7 @@ class Tcp:
         self._order = order
         self._calls: dict[Call, None] = {}  # used as an ordered set, oldest first
         self._streams: dict[Stream, tuple[str, ListeningPort]] = {}
-        # Streams to a host that is not the head, each with the time when that began. The oldest comes first.
+        # Streams to a host that is not the head (a former head or the backup) -> since when. The oldest comes first.
         self._astray: dict[Stream, float] = {}
 
     @property
@@ -135,7 +135,8 @@ class Tcp:
         if outcome == errno.EALREADY:
             return
         far = call.attempts.pop(name)
-        # While nothing listens at a local port, the kernel may give that port to `far`, and connect it to itself.
+        # If nothing listens on a local port, the kernel may pick it as the source port of `far`, which then connects to
+        # itself. Treat that as a refusal.
         if outcome not in (0, errno.EISCONN) or far.getsockname() == address:
             self._poll.close(far)
             if not call.was_refused and (backup := self._order["backup"]) and backup["name"] != name:

@@ -26,7 +26,8 @@ class Sender:
     def __init__(self, port: ListeningPort, address: Any, arrival: Ancillary, far: socket.socket) -> None:
         self.port = port
         self.address = address
-        self.arrival = arrival  # ancillary data with the local address it sent to; replies must come from there
+        # Ancillary data with the local address that the sender used; replies must come from there.
+        self.arrival = arrival
         self.far = far
         self.active_at = 0.0
 
@@ -37,7 +38,8 @@ class Udp:
         self._poll = poll
         self._head = order["head"]
         self._senders: dict[Hashable, Sender] = {}
-        self._former: list[Sender] = []  # senders of the previous head, kept to pass on its last replies
+        # Senders whose sockets lead to the previous head, kept to relay its last replies.
+        self._former: list[Sender] = []
         self._swept_at = 0.0
 
     @property

@@ -1,4 +1,4 @@
-"""Ask a daemon by HTTP. The standard `http.client` follows no redirect, and takes no proxy from the environment."""
+"""Query a daemon over HTTP. This uses `http.client`, which follows no redirects and ignores proxy variables."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -26,7 +26,7 @@ def get(address: Address, path: str, timeout_s: float = 5.0) -> tuple[int, bytes
 
 
 def events(address: Address, path: str, timeout_s: float = 5.0) -> Iterator[bytes]:
-    """The data of each server-sent event. A daemon writes it on one line."""
+    """Yield the data of each server-sent event. The daemon always writes an event's data on one line."""
     with _response(address, path, timeout_s) as response:
         if response.status == 503:
             raise Unreachable(f"the daemon at {address} has too many readers of {path}")

@@ -1,4 +1,4 @@
-"""`/v1/targets`: this node, those in its view and those that it has lost, for Prometheus's HTTP service discovery."""
+"""`/v1/targets`, for Prometheus's HTTP service discovery: this node, the nodes in its view, and vanished nodes."""
 
 from typing import TypedDict
 
@@ -15,11 +15,11 @@ class TargetGroup(TypedDict):
 
 
 def targets(status: Status, own: Address, only_group: bool = False) -> list[TargetGroup]:
-    """One group for each node. `own` is the address at which the asker reaches this node.
+    """Return one Prometheus target group per node. `own` is the address at which the HTTP client reaches this node.
 
-    With `only_group`, it lists this node and its present clients. All labels begin with `__meta_`, which Prometheus
-    drops after relabelling, so a target stays the same when its role or head changes.
-    A lost node stays listed until another has its address, or its alerts would end just when it is in trouble.
+    With `only_group`, list only this node and its present clients. All labels begin with `__meta_`, which Prometheus
+    drops after relabelling, so a target stays the same when its role or head changes. A node that has vanished stays
+    listed until another node has its address, or its alerts would end just when it is in trouble.
     """
     present = {entry.name: entry.http for entry in status.view if entry.http} | {status.name: str(own)}
     taken = set(present.values())
@@ -36,10 +36,10 @@ def targets(status: Status, own: Address, only_group: bool = False) -> list[Targ
 
 
 def own_address(host_header: str, arrived_at: Address, advertised_host: str | None) -> Address:
-    """The address under which this node lists itself.
+    """Return the address under which this node lists itself in `/v1/targets`.
 
-    Behind a container's published port or NAT, a request arrives at an address that its sender cannot reach.
-    What the sender dialled is sure to work, unless it is a name, which may stand for several nodes.
+    Prefer the Host header, which is known to work for the client: behind a container's published port or NAT, the
+    client cannot reach `arrived_at`. But ignore a DNS name in the header, since it may stand for several nodes.
     """
     try:
         dialled = parse_address(host_header if len(host_header) <= MAX_HOST_CHARACTERS else "")

@@ -1,4 +1,4 @@
-"""`/v1/members`. A census costs every node, and anyone may ask this port, so an answer is cached for a while."""
+"""Cache `/v1/members`. Each census (a query of the whole cluster) loads every node, and anyone may ask this port."""
 
 import asyncio
 import math
@@ -9,11 +9,11 @@ import msgspec
 
 from overlay.protocol.status import Members
 
-FRESH_S = 3.0  # from the end of one census to the start of the next
-FRESH_PER_NODE_S = 0.05  # that time grows with the cluster, since a census then costs more
-AFTER_CHANGE = 0.2  # the share of that time that must pass even if this node has seen a change
-LOOK_GAP_S = 0.1  # between looks for a change, each of which costs a status
-PATIENCE_S = 5.0  # how long a request waits: a census may take longer than a connection may last
+FRESH_S = 3.0  # the least time for which a result is cached, if this node sees no change
+FRESH_PER_NODE_S = 0.05  # a large cluster's result is cached for this long per node, since its census costs more
+AFTER_CHANGE = 0.2  # even after a change, a result is kept for this fraction of its cache time
+LOOK_GAP_S = 0.1  # the least time between two checks for a change, since each check builds a `Status`
+PATIENCE_S = 5.0  # how long a request waits for the census, which may outlast the HTTP connection's time limit
 
 
 class CachedMembers:
@@ -22,11 +22,11 @@ class CachedMembers:
         self._outlook = outlook
         self._asking: asyncio.Task[None] | None = None
         self._json: bytes | None = None
-        self._seen: Hashable = None  # the outlook when the latest census began
+        self._seen: Hashable = None  # the value of `outlook()` when the latest census began
         self._rested_at = self._stale_at = -math.inf
 
     async def json(self) -> bytes | None:
-        """Returns None if the census is not over in time. The census goes on, and a later request gets its answer."""
+        """Return the members as JSON, or None if the census is too slow. It continues, for a later request to use."""
         if self._asking is None and self._is_stale():
             self._json = None
             self._seen = self._outlook()

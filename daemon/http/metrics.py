@@ -1,4 +1,4 @@
-"""Prometheus metrics, built at each scrape from the present state, so that no departed neighbour's series lingers."""
+"""Prometheus metrics. They are rebuilt at each scrape, so that a departed neighbour's series disappears."""
 
 import math
 import platform

@@ -19,13 +19,14 @@ from .metrics import CONTENT_TYPE, Metrics, Tally
 from .server import Response
 
 CHECKS = ("/healthz", "/readyz", "/v1/is-head", "/v1/can-forward")  # these are cheap, and are answered at once
-REPORTS = ("/", "/metrics", "/v1/status", "/v1/head", "/v1/heads", "/v1/events", "/v1/targets")  # these take turns
+# These are rate-limited, and built one at a time.
+REPORTS = ("/", "/metrics", "/v1/status", "/v1/head", "/v1/heads", "/v1/events", "/v1/targets")
 MEMBERS = "/v1/members"
 WATCH = "/v1/watch"
-MAX_WATCHERS = 32  # half of the port's connections
+MAX_WATCHERS = 32  # half of the HTTP server's MAX_CONNECTIONS
 KEEPALIVE_S = 1.0
-# After a report, the next waits this many times as long as that one took. So reports take at most a quarter of the
-# CPU, and no crowd of readers delays the hellos.
+# After building a report, pause for this many times the CPU time that it took. So reports take at most a quarter of the
+# CPU, and many readers cannot delay the node's keepalives.
 REST_FACTOR = 3
 
 
@@ -56,7 +57,7 @@ class Routes:
             if self._watchers >= MAX_WATCHERS:
                 return Response(503, f"{MAX_WATCHERS} readers are watching already\n".encode())
             return Response(200, b"", "text/event-stream", self._events())
-        if path == MEMBERS:  # a census waits for other nodes, so it must not hold up the reports
+        if path == MEMBERS:  # this waits for other nodes, so it does not take the lock that the reports share
             body = await self._members.json()
             return Response(200, body, "application/json") if body else _json(None)
         if path not in REPORTS:
@@ -69,7 +70,7 @@ class Routes:
         return response
 
     async def _events(self) -> AsyncGenerator[bytes, None]:
-        """JSON escapes every line break, so no text from a peer can begin an event of its own."""
+        """Yield the server-sent events of `/v1/watch`. JSON escapes line breaks, so a peer's text cannot forge one."""
         self._watchers += 1
         try:
             async for state in with_keepalives(self._stream.reader(), KEEPALIVE_S):

@@ -18,10 +18,12 @@ from ..net.connections import serve_connections
 from ..net.sockets import from_sockaddr
 from .discovery import own_address
 
-MAX_CONNECTIONS = 64  # one more evicts the oldest, so that slow clients cannot lock out a health check
+# At this limit a new connection evicts the oldest, so that slow clients cannot lock out a health check.
+MAX_CONNECTIONS = 64
 MAX_REQUEST_BYTES = 16_384
 TIMEOUT_S = 10.0  # for a whole connection, unless it is answered with a stream
-STREAM_BUFFER_BYTES = 8192  # what the kernel holds for a slow reader is old by the time that it is read
+# A small send buffer, so that a slow reader of a stream does not get a backlog of old events.
+STREAM_BUFFER_BYTES = 8192
 
 _METHODS = ("GET", "HEAD", "OPTIONS")  # HAProxy checks with OPTIONS
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; connect-src 'self'; img-src data:"
@@ -33,10 +35,11 @@ class Response(NamedTuple):
     code: int
     body: bytes
     content_type: str = "text/plain; charset=utf-8"
-    stream: AsyncGenerator[bytes, None] | None = None  # in place of the body
+    stream: AsyncGenerator[bytes, None] | None = None  # if set, it is sent in place of `body`
 
 
-Handler = Callable[[str, Address], Awaitable[Response]]  # takes the path with its query, and the address that was asked
+# Takes the path with its query, and the address at which the client reaches this node.
+Handler = Callable[[str, Address], Awaitable[Response]]
 Advertised = Callable[[], str | None]  # gives the host at which others reach this port, if `--advertise` says so
 
 
@@ -57,7 +60,7 @@ async def _converse(
         await _send_stream(response.stream, writer)
         return
     async with asyncio.timeout(TIMEOUT_S):
-        # Closing with input unread would reset the connection, and the client might lose the response.
+        # Discard any further input. Closing with it unread would send a reset, and the client might lose the response.
         writer.write_eof()
         for _ in range(4):
             if not await reader.read(MAX_REQUEST_BYTES):
@@ -73,7 +76,7 @@ async def _send_stream(stream: AsyncGenerator[bytes, None], writer: asyncio.Stre
 
 
 async def _read_request(reader: asyncio.StreamReader) -> h11.Request | Response:
-    """The request, or the response that refuses it."""
+    """Read one request. If it is invalid or too long, return an error `Response` instead."""
     parser = h11.Connection(h11.SERVER, max_incomplete_event_size=MAX_REQUEST_BYTES)
     room = MAX_REQUEST_BYTES
     begun = False
@@ -117,7 +120,7 @@ async def _answer(
 
 
 def _headers(response: Response) -> bytes:
-    # A stream ends with its connection, and nginx must not hold its events back.
+    # A stream has no length: it ends when the connection closes. X-Accel-Buffering stops nginx from buffering it.
     framing = "X-Accel-Buffering: no" if response.stream else f"Content-Length: {len(response.body)}"
     return (
         f"HTTP/1.1 {response.code} {HTTPStatus(response.code).phrase}\r\n"

@@ -15,11 +15,12 @@ log = logging.getLogger(__name__)
 class Cordon:
     def __init__(self, folder: Path) -> None:
         self._control = str(folder / CONTROL)
-        self._own_drain = folder / "cordon"  # a file, so that a sidecar that has restarted knows whose drain it is
+        # This file exists if the sidecar began the drain. A file outlives a restart of the sidecar.
+        self._own_drain = folder / "cordon"
         self._draining: asyncio.Task[None] | None = None
 
     async def apply(self, cordoned: bool) -> None:
-        """Call it again and again. Raises `NoAnswer` if the daemon is away."""
+        """Drain or resume the daemon to match `cordoned`. Call it repeatedly. May raise `NoAnswer`."""
         under_way = self._draining is not None and not self._draining.done()
         if cordoned and not under_way:
             status = await self._ask("status")
@@ -28,7 +29,8 @@ class Cordon:
                 self._draining = asyncio.create_task(self._drain())
         elif not cordoned and self._own_drain.exists():
             reply = await self._ask("resume")
-            # A drain that is still under way may reach the daemon after this, and then needs another resume.
+            # A drain request in flight may reach the daemon after this resume. Keep the file then, so as to resume
+            # again.
             if reply.outcome == "done" and not under_way:
                 self._own_drain.unlink()
                 log.info("the node is no longer cordoned, and may be a head again")

@@ -1,4 +1,4 @@
-"""Keep the node's label in step with what the daemon says of the service."""
+"""Keep the Kubernetes node's label up to date: `head` or `standby` while the service should run here, else absent."""
 
 import asyncio
 import contextlib
@@ -16,7 +16,7 @@ from .node import RETRY_S, OwnNode
 from .trouble import Trouble
 
 RECONNECT_S = 0.2
-AWAY_S = RESTART_GRACE_S  # the label outlasts a restart in place, but not a daemon that stays away
+AWAY_S = RESTART_GRACE_S  # remove the label if the daemon is unreachable for longer than a restart in place may take
 
 log = logging.getLogger(__name__)
 
@@ -33,13 +33,14 @@ class Label:
         self._node = node
         self._http = http
         self._wanted: str | None = None
-        self._is_decided = False  # a sidecar that starts beside a running daemon must not stop its service
+        # Leave the label alone until the daemon's state is known, or a sidecar restart would stop the service.
+        self._is_decided = False
         self._away_since: float | None = None
         self._changed = asyncio.Event()
         self._trouble = Trouble("the daemon answers again")
 
     async def follow_daemon(self) -> None:
-        await self._node.known.wait()  # a new pod's daemon starts only then
+        await self._node.known.wait()  # in a new pod, the daemon starts only after the node has been read
         while True:
             cause = "the daemon has stopped"
             try:
@@ -53,7 +54,7 @@ class Label:
             await asyncio.sleep(RECONNECT_S)
 
     async def keep(self) -> None:
-        """It also puts right a label that someone else has changed."""
+        """Write the label whenever it should change, and restore it if someone else has changed it."""
         while True:
             self._changed.clear()
             await self._write()
@@ -62,7 +63,7 @@ class Label:
                     await self._changed.wait()
 
     async def finish(self) -> None:
-        """Remove the label if the daemon has ended. Otherwise only the sidecar stops, and the service is needed."""
+        """At exit, remove the label if the daemon has ended. If only the sidecar stops, the service must stay."""
         if self._away_since:
             self._want(None)
         await self._write()

@@ -1,4 +1,4 @@
-"""The sidecar's own Node at the API server: watch it, and change one label."""
+"""The Kubernetes Node that the sidecar runs on: watch it through the API server, and change one of its labels."""
 
 import asyncio
 import contextlib
@@ -16,7 +16,7 @@ from overlay.errors import InputError
 from .trouble import Trouble
 
 RETRY_S = 1.0
-WATCH_S = 60.0  # A watch is then opened anew, since one to a lost API server would stay silent for ever.
+WATCH_S = 60.0  # reopen the watch this often, since a watch on a lost API server would stay silent for ever
 _LABEL_NAME = re.compile(r"[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?", re.ASCII)
 
 
@@ -37,7 +37,7 @@ def connect() -> AsyncClient:
 
 
 class OwnNode:
-    """`labels`, `annotations` and `cordoned` are the last that were read, and stay while the API server is away."""
+    """The Kubernetes Node. `labels`, `annotations` and `cordoned` keep their last values while the API is down."""
 
     def __init__(self, client: AsyncClient, name: str, label_key: str) -> None:
         self.name = name
@@ -57,7 +57,7 @@ class OwnNode:
             await asyncio.sleep(RETRY_S)
 
     async def set_label(self, value: str | None) -> bool:
-        """None removes it. False if that has failed, which is logged."""
+        """Set the label, or remove it if `value` is None. On failure, log the cause and return False."""
         with self._reporting(self._writing, "patch"):
             change = {"metadata": {"labels": {self.label_key: value}}}
             self._note(await self._client.patch(Node, self.name, change, patch_type=PatchType.MERGE))
@@ -66,7 +66,7 @@ class OwnNode:
         return False
 
     async def _get(self) -> bool:
-        """A watch alone would be silent about a node that does not exist."""
+        """Read the node once, and return whether that worked. A watch alone would not report a missing node."""
         with self._reporting(self._reading, "get"):
             self._note(await self._client.get(Node, self.name))
             self.known.set()
@@ -76,7 +76,7 @@ class OwnNode:
     async def _watch(self) -> None:
         with self._reporting(self._reading, "watch"), contextlib.suppress(TimeoutError):
             async with asyncio.timeout(WATCH_S):
-                # Version 0 begins with what the API server has cached. Any other start makes it wait for etcd.
+                # Resource version 0 starts from the API server's cache. Any other version makes it wait for etcd.
                 events = self._client.watch(Node, fields={"metadata.name": self.name}, resource_version="0")
                 async for _, node in events:
                     self._note(node)
@@ -95,7 +95,7 @@ class OwnNode:
             yield
         except ApiError as error:
             trouble.report(f"{failed}: {error}")
-        except httpx2.HTTPStatusError as error:  # the library leaves the answer to a refused watch unread
+        except httpx2.HTTPStatusError as error:  # lightkube does not read the body of a refused watch
             forbidden = error.response.status_code == HTTPStatus.FORBIDDEN
             cause = f"the sidecar's account may not {verb} nodes" if forbidden else error.response.reason_phrase
             trouble.report(f"{failed}: {cause}")

@@ -34,7 +34,7 @@ class NodeSettings:
         self._refused = Trouble("the daemon has taken the node's settings")
 
     async def apply(self) -> None:
-        """Raises `NoAnswer` if the daemon is away. The next call then tries again."""
+        """Write the file and reload the daemon if the settings changed. After `NoAnswer`, the next call tries again."""
         self._read_cost()
         zone = self._node.labels.get(ZONE)
         text = f'# Written by `overlayd kube`.\ncontrol = "{CONTROL}"\n'

@@ -1,4 +1,4 @@
-"""Run the sidecar's parts until a signal says stop."""
+"""Run the sidecar's tasks until SIGTERM or SIGINT."""
 
 import asyncio
 import contextlib
@@ -37,7 +37,7 @@ async def run(name: str, cluster: str, http: Address, folder: Path) -> None:
 async def _steer(node: OwnNode, settings: NodeSettings, cordon: Cordon) -> None:
     await node.known.wait()
     while True:
-        with contextlib.suppress(NoAnswer):  # `Label` reports a daemon that stays away
+        with contextlib.suppress(NoAnswer):  # `Label` already logs a daemon that stays unreachable
             await settings.apply()
             await cordon.apply(node.cordoned)
         await asyncio.sleep(STEER_S)

@@ -1,4 +1,4 @@
-"""The sidecar tries everything again, so it must not log each attempt."""
+"""Log a lasting failure only once, although the sidecar keeps retrying."""
 
 import logging
 

@@ -1,4 +1,4 @@
-"""The log's format: one event a line. Text from peers is escaped, so it cannot forge a line or steer a terminal."""
+"""The log's format: one event a line. Text from peers is escaped, so it cannot forge a line or control a terminal."""
 
 import logging
 import os
@@ -24,7 +24,7 @@ def set_level(level: str) -> None:
 
 
 class Once:
-    """Limits repeated log messages: in each period, a key passes once, and at most MAX_MESSAGES keys pass."""
+    """Limits repeated log messages: in each period, `first` is true once per key, and for at most MAX_MESSAGES keys."""
 
     PERIOD_S = 600.0
     MAX_MESSAGES = 16

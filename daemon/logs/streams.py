@@ -23,8 +23,8 @@ HOOK_PAUSE_S = 0.1  # how long a hook waits for room in a full queue before its 
 EXIT_WAIT_S = 1.0  # how long an exit or an `exec` waits for the last lines to be written
 _CHUNK_BYTES = 1 << 16
 _STDERR = 2
-# This shell script waits until the daemon ends, which closes the pipe on the script's standard output.
-# Then it copies the hooks' output to standard error, or discards it if that fails.
+# This shell script waits until the daemon ends. (Its descriptor 1 is the read end of a pipe that the daemon holds
+# open.) Then it copies the hooks' output to standard error, or discards it if that fails.
 _STAND_BY_SCRIPT = "read -r _ <&1; command -p cat >&2; command -p cat >/dev/null"
 
 

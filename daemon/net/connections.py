@@ -8,18 +8,20 @@ import socket
 from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any
 
-ACCEPTED_AT_ONCE = 8  # few, so that a request is read before a crowd behind it can evict it
+ACCEPTED_AT_ONCE = 8  # a small batch, so that a request is read before a flood of later connections can evict it
 KERNEL_QUEUE = 128
-FIRST_BYTE_S = 3  # a connection that has sent nothing waits in the kernel for this long, where a restart cannot cut it
-# A server that is closing waits for the connections that it has accepted. It counts short pauses and not the time,
-# which on a starved host would run out before the server had had its turn.
+# The kernel holds a connection that has sent nothing for this long (TCP_DEFER_ACCEPT), so a restart cannot cut it.
+FIRST_BYTE_S = 3
+# A closing server waits for its open connections for up to this many short pauses. It counts pauses and not elapsed
+# time, because on an overloaded host a deadline could pass before the server had run at all.
 LAST_ANSWERS_PAUSES = 25
 LAST_ANSWERS_PAUSE_S = 0.01
-DESCRIPTOR_SHARE = 8  # one port's clients may hold an eighth of the descriptors, so that checks and hooks find some
-_ACCEPTING_TURNS = 4  # turns of the event loop that pass between an accept and the start of its conversation
+DESCRIPTOR_SHARE = 8  # one port's clients may use 1/8 of the file descriptors, to leave some for checks and hooks
+_ACCEPTING_TURNS = 4  # event loop iterations between an accept and the start of the connection's handler
 
 Conversation = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Coroutine[Any, Any, None]]
-Gate = Callable[[asyncio.StreamWriter, int], bool]  # takes a new connection, and the number that are open
+# Decides whether to admit a new connection, given the number that are already open.
+Gate = Callable[[asyncio.StreamWriter, int], bool]
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +30,7 @@ log = logging.getLogger(__name__)
 async def serve_connections(
     listener: socket.socket, converse: Conversation, *, most: int, read_limit: int, admit: Gate | None = None
 ) -> AsyncIterator[None]:
-    """Run `converse` for each connection that `admit` lets in. One more than `most` evicts the oldest."""
+    """Run `converse` for each connection that `admit` lets in. With `most` open, a new connection evicts the oldest."""
     connections: dict[asyncio.Task[None], asyncio.StreamWriter] = {}  # oldest first
 
     def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -57,11 +59,11 @@ async def serve_connections(
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_DEFER_ACCEPT, FIRST_BYTE_S)
         most = min(most, resource.getrlimit(resource.RLIMIT_NOFILE)[0] // DESCRIPTOR_SHARE)
     server = await asyncio.start_server(accept, sock=listener, limit=read_limit, backlog=ACCEPTED_AT_ONCE)
-    listener.listen(KERNEL_QUEUE)  # asyncio took its batch size for the kernel's queue too
+    listener.listen(KERNEL_QUEUE)  # asyncio uses `backlog` both as its accept batch and as the kernel's queue length
     try:
         yield
-        # The socket may pass to the next daemon. Stop accepting, so that new connections wait for it in the kernel,
-        # and answer those that were accepted.
+        # The next daemon may inherit the socket. So stop accepting, which leaves new connections in the kernel's queue,
+        # and finish the connections that were accepted.
         asyncio.get_running_loop().remove_reader(listener)
         for _ in range(_ACCEPTING_TURNS):
             await asyncio.sleep(0)

@@ -17,10 +17,10 @@ log = logging.getLogger(__name__)
 
 
 def datagrams(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGenerator[Datagram, None]:
-    """Yield what arrives, about `burst` datagrams in a turn of the loop. Closing the generator leaves the socket open.
+    """Yield incoming datagrams, about `burst` per event loop iteration. Closing the generator leaves the socket open.
 
-    asyncio-dgram's queue has no limit, so the caller must await nothing else until it has closed the generator.
-    A flood then waits, and is dropped, in the kernel.
+    While the generator is open, the caller must await nothing else, or asyncio-dgram's unbounded queue would grow. That
+    way a flood queues up, and is dropped, in the kernel.
     """
     sock.setblocking(False)
     return (_polled if is_wildcard(from_sockaddr(sock.getsockname())) else _streamed)(sock, max_bytes, burst)
@@ -36,7 +36,7 @@ async def _streamed(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGen
                 log.debug("receiving: %s", error)
                 continue
             except asyncio.CancelledError:
-                # The socket may outlive this reader, so lose nothing that the library has taken from it.
+                # The socket may outlive this reader, so first yield the datagrams that asyncio-dgram has already read.
                 taken = vars(stream)["_recvq"]
                 while not taken.empty():
                     data, sender = taken.get_nowait()
@@ -51,7 +51,7 @@ async def _streamed(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGen
 
 
 async def _polled(sock: socket.socket, max_bytes: int, burst: int) -> AsyncGenerator[Datagram, None]:
-    """asyncio-dgram does not tell at which of the host's addresses a datagram arrived."""
+    """Read with `recvmsg`, which unlike asyncio-dgram reports the local address at which each datagram arrived."""
     loop = asyncio.get_running_loop()
     readable = asyncio.Event()
     descriptor = sock.fileno()

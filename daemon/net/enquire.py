@@ -1,4 +1,7 @@
-"""Ask a daemon over UDP whether it would link. This makes no link, and a keyed daemon ignores strangers."""
+"""Ask a daemon over UDP whether it would accept a link, without making one.
+
+A daemon that has a key ignores a request made without that key.
+"""
 
 import errno
 import os
@@ -26,18 +29,18 @@ _PROHIBITED = {socket.AF_INET: {(3, 9), (3, 10), (3, 13)}, socket.AF_INET6: {(1,
 
 @dataclass(frozen=True)
 class Closed:
-    """The host said "port unreachable". By default, a firewall on the host that rejects says the same."""
+    """The host sent ICMP "port unreachable": nothing listens there, or the host's firewall rejects the datagram."""
 
 
 @dataclass(frozen=True)
 class Rejected:
     """A firewall refused the datagram."""
 
-    by: str | None  # None: this host
+    by: str | None  # the address that sent the rejection; None if this host's own firewall refused
 
 
 def enquire(address: Address, settings: Settings) -> Answer | Closed | Rejected | None:
-    """Returns None if nothing answers. Raises OSError if nothing can be sent to the address."""
+    """Return the daemon's answer, a refusal, or None on silence. Raises OSError if the address cannot be reached."""
     return _ask(address, settings)[0]
 
 
@@ -54,7 +57,7 @@ def _ask(address: Address, settings: Settings) -> tuple[Answer | Closed | Reject
     """Return what came back and, if a daemon answered, the random id of its process."""
     request = PingRequest(settings)
     family = family_of(address.host)
-    # The socket is not connected, since a host with several addresses may answer from another.
+    # The socket is not connected, since a host with several addresses may answer from a different one.
     with socket.socket(family, socket.SOCK_DGRAM) as sock:
         sock.setsockopt(*_RECVERR[family], True)
         try:
@@ -83,7 +86,7 @@ def _await_answer(sock: socket.socket, request: PingRequest) -> tuple[Answer, by
 
 
 def _refusal(sock: socket.socket, address: Address, error: OSError) -> Closed | Rejected:
-    """Read the ICMP message behind an error. Raises OSError if it is no refusal, but a host out of reach."""
+    """Classify a socket error by its ICMP message. Raises OSError if the host is unreachable, rather than refusing."""
     if error.errno == errno.EPERM:
         return Rejected(None)
     sock.setblocking(False)
@@ -97,7 +100,7 @@ def _refusal(sock: socket.socket, address: Address, error: OSError) -> Closed | 
     closed = number == errno.ECONNREFUSED
     if closed and from_target:
         return Closed()
-    # Only a firewall makes a router call a port unreachable, or a host call itself unreachable.
+    # "Port unreachable" from a router, or any other error from the target itself, can only come from a firewall.
     if closed or from_target or (kind, code) in _PROHIBITED[sock.family]:
         return Rejected(sender)
     raise OSError(number, f"{os.strerror(number)}, says {sender}")

@@ -1,4 +1,7 @@
-"""Round trips by ICMP echo. An echo shows that a host is up, not its daemon, so liveness stays with the hellos."""
+"""Measure round trips by ICMP echo.
+
+An echo shows only that a host is up, so the daemons' own keepalives still decide whether a link is alive.
+"""
 
 import asyncio
 import itertools
@@ -19,14 +22,14 @@ INTERVAL_S = 1.0
 TIMEOUT_S = 1
 PAYLOAD_BYTES = 56  # the size that ping(8) sends
 MAX_ECHOES = 16  # the most echoes at one time; each takes a thread
-MAX_SILENCES = 5  # after this many unanswered echoes in a row, the operator is told
+MAX_SILENCES = 5  # log a warning after this many unanswered echoes in a row
 PRIVILEGE = (
     "ICMP needs a privilege: grant CAP_NET_RAW (AmbientCapabilities=CAP_NET_RAW under systemd), or let this user's "
     "group ping with `sysctl net.ipv4.ping_group_range='0 2147483647'` (in a container, by --sysctl)"
 )
 
 log = logging.getLogger(__name__)
-_sequence = itertools.count(random.getrandbits(16))  # ping3 does not check who replied, only this number
+_sequence = itertools.count(random.getrandbits(16))  # ping3 matches a reply by sequence number, not by sender
 
 
 def check_privilege(family: socket.AddressFamily) -> None:
@@ -37,7 +40,7 @@ def check_privilege(family: socket.AddressFamily) -> None:
 
 
 def echo_ms(host: str) -> float | None:
-    """One round trip to an IP address, or None. It blocks."""
+    """Ping an IP address once, and return the round trip, or None if there is no valid reply. It blocks."""
     import ping3
 
     sequence = next(_sequence) % 65536
@@ -49,13 +52,13 @@ def echo_ms(host: str) -> float | None:
             rtt_ms = _echo_by_ipv6_ms(host, sequence)
     except (OSError, ValueError, struct.error, ping3.errors.PingError):  # no route; or a truncated reply
         return None
-    # ping3 gives False for an error, and times by the wall clock, which may have been stepped.
+    # ping3 returns False on an error. It also uses the wall clock, which may jump, so check its result.
     elapsed_ms = (time.monotonic() - started) * 1000
     return float(rtt_ms) if rtt_ms and 0 < rtt_ms <= elapsed_ms else None
 
 
 def _echo_by_ipv6_ms(host: str, sequence: int) -> float:
-    """Work around `ping3.ping`, which misses its own reply once its raw socket has heard the reply to another echo.
+    """Ping over IPv6. `ping3.ping` would miss its reply if its raw socket first received the reply to another echo.
 
     After such a reply, ping3 expects the socket's port as the echo's id. So use that port as the id from the start.
     """

@@ -1,4 +1,4 @@
-"""The addresses of this host that the UDP socket listens on. They show the node whether it is behind NAT."""
+"""Track the local addresses that the UDP socket listens on. The node needs them to detect that it is behind NAT."""
 
 import asyncio
 import logging
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 class LocalAddresses:
     def __init__(self, udp: Udp, remotes: Callable[[], Sequence[Address]]) -> None:
-        """`remotes` gives the seeds and the peers. The addresses that lead to those are listed first."""
+        """`remotes` returns the `--join` and `--peer` addresses. Local addresses that route to them come first."""
         self._udp = udp
         self._remotes = remotes
         self._warned = False

@@ -14,23 +14,26 @@ from .sockets import PortInUse, bind, from_sockaddr
 
 FIRST_PASSED_FD = 3  # sd_listen_fds(3)
 ACTIVATED = ("dns", "http")
-HELD = "held"  # in place of an option, for a socket that is kept by a name. A daemon of 0.3 closes these
+# The `Listener.option` of a socket that serves no option and is handed over by name, such as a forward's. A daemon of
+# 0.3 closes these sockets.
+HELD = "held"
 FREE_PORT_TRIES = 8
 
 
 class Listener(NamedTuple):
     option: str  # the option that the socket serves, such as "http"
-    configured: str | None  # the option's value when it was bound; None if the service manager bound it
+    # The option's value when the socket was bound, or the name of a HELD socket. None if the service manager bound it.
+    configured: str | None
     socket: socket.socket
 
 
 class Listeners:
     def __init__(self, offered: Iterable[Listener], config: Config) -> None:
-        """A socket whose option has changed is closed now, since its port may be wanted again."""
+        """Keep the inherited sockets. Close any whose option has changed, as its port may be needed again."""
         self._config = config
         self._offered: list[Listener] = []
         self._used: list[Listener] = []
-        self.held: dict[str, socket.socket] = {}  # whoever takes one from here closes it
+        self.held: dict[str, socket.socket] = {}  # the HELD sockets by name; whoever takes one must close it
         for each in offered:
             if each.option == HELD and each.configured:
                 self.held[each.configured] = each.socket
@@ -40,11 +43,11 @@ class Listeners:
                 each.socket.close()
 
     def has(self, option: str) -> bool:
-        """Whether the daemon is to serve that port."""
+        """Whether the daemon should serve `option`: it is configured, or a socket for it was inherited."""
         return bool(getattr(self._config, option)) or any(each.option == option for each in self._offered)
 
     def take(self, option: str, kind: socket.SocketKind) -> socket.socket | None:
-        """Take an offered socket, if there is one. The caller must close every socket that it gets from this class."""
+        """Take an inherited socket, if any. The caller must close every socket that it gets from this class."""
         for each in self._offered:
             if (each.option, each.socket.type) == (option, kind):
                 self._offered.remove(each)
@@ -54,7 +57,7 @@ class Listeners:
         return None
 
     def take_rest(self, option: str) -> list[socket.socket]:
-        """Take the other sockets that were offered for this option: the service manager may pass several."""
+        """Take the remaining inherited sockets for this option: the service manager may pass several."""
         kinds = [each.socket.type for each in self._offered if each.option == option]
         return [sock for kind in kinds if (sock := self.take(option, kind))]
 
@@ -64,14 +67,14 @@ class Listeners:
         return sock
 
     async def open(self, option: str, kind: socket.SocketKind, address: Address | None = None) -> socket.socket:
-        """Take an offered socket, or else bind a new one."""
+        """Take an inherited socket, or else bind a new one."""
         if taken := self.take(option, kind):
             return taken
         address = address or parse_address(getattr(self._config, option), any_port=True)
         return self.add(option, await in_thread(bind, address, kind, option))
 
     async def open_both(self, option: str) -> tuple[socket.socket, socket.socket]:
-        """A UDP and a TCP socket on one port. A free UDP port may be taken in TCP, so port 0 gets several tries."""
+        """Open a UDP and a TCP socket on one port. For port 0, retry if the chosen UDP port is in use for TCP."""
         offered = [from_sockaddr(each.socket.getsockname()) for each in self._offered if each.option == option]
         address = offered[0] if offered else parse_address(getattr(self._config, option), any_port=True)
         tries = 1 if address.port else FREE_PORT_TRIES
@@ -96,7 +99,7 @@ class Listeners:
 
 
 def activated(config: Config) -> list[Listener]:
-    """Take the sockets that the service manager has passed. They stand in for `--dns` and `--http`."""
+    """Return the sockets passed by systemd's socket activation. They replace the addresses of `--dns` and `--http`."""
     pid, count, names = (os.environ.pop(f"LISTEN_{name}", "") for name in ("PID", "FDS", "FDNAMES"))
     if pid != str(os.getpid()) or not count.isdecimal():
         return []

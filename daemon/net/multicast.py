@@ -1,6 +1,6 @@
-"""Carry the node's search for neighbours over the links of `--interface`.
+"""Send and receive the multicasts by which the node discovers neighbours on the links of `--interface`.
 
-The groups have a port of their own, so that daemons find each other whatever port they listen on.
+The multicast groups use a fixed port, so that daemons find each other whatever port they listen on.
 """
 
 import asyncio
@@ -23,7 +23,7 @@ IPV4_GROUP = Address("239.255.74.68", PORT)
 # The IPv6 group has site scope, so that a host sends from its routable address, which its clients can then use.
 IPV6_GROUP = Address("ff15::7468", PORT)
 GROUPS = (IPV4_GROUP, IPV6_GROUP)
-RECHECK_S = 2.0  # how often to look for an interface that has appeared, or has been made anew
+RECHECK_S = 2.0  # how often to look for an interface that has appeared, or has been recreated
 _SIOCGIFADDR = 0x8915  # linux/sockios.h
 
 log = logging.getLogger(__name__)
@@ -38,11 +38,11 @@ class Multicast:
         self._indices: dict[str, int | None] = {}  # None: there is no such interface
         self._usable = [group for group in GROUPS if udp.reaches(group.host)]
         self._ipv4_heard = False
-        self._ipv6_turn = True  # whether the last search was IPv6's turn
+        self._ipv6_turn = True  # whether the last multicast preferred IPv6
 
     @property
     def groups(self) -> tuple[Address, ...]:
-        """For the node, one address stands for all interfaces and both IP versions."""
+        """Return at most one group address for the node to send to. `send` picks the interfaces and the IP version."""
         return (self._usable[0],) if self._names else ()
 
     def configure(self, names: Sequence[str]) -> None:
@@ -54,10 +54,11 @@ class Multicast:
         self._ipv4_heard |= family_of(source.host) == socket.AF_INET
 
     def send(self, data: bytes) -> None:
-        """Send on every interface, from the listening socket; the default hop limit of 1 keeps it on the link.
+        """Multicast on every interface, from the listening socket. The default hop limit of 1 keeps it local.
 
-        A node that has both IP versions listens on both, and searches by IPv4 on each interface with an IPv4 address.
-        While the node hears nothing by IPv4, every other search goes by IPv6, if the interface has a routable address.
+        A dual-stack node listens on both IP versions, and sends by IPv4 on each interface that has an IPv4 address.
+        While it receives nothing by IPv4, every second call uses IPv6 instead, on interfaces with a routable IPv6
+        address.
         """
         self._ipv6_turn = not (self._ipv6_turn or self._ipv4_heard)
         self._ipv4_heard = False
@@ -117,7 +118,10 @@ class Multicast:
 
 
 def _join(sock: socket.socket, name: str, index: int, group: Address) -> None:
-    """Binding the group's address keeps unicast out. Membership outlasts the link going down."""
+    """Join the group on one interface. The membership survives the link going down.
+
+    The socket is bound to the group's address, so that it receives no unicast.
+    """
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
     # Without this option the socket hears the group on other links too. It needs a privilege before Linux 5.7.
     with contextlib.suppress(AttributeError, OSError):
@@ -131,7 +135,7 @@ def _join(sock: socket.socket, name: str, index: int, group: Address) -> None:
 
 
 def _ipv4_request(group: Address, index: int) -> bytes:
-    """A `struct ip_mreqn`, which names the interface by its index, so that it needs no address yet."""
+    """Pack a `struct ip_mreqn`. It names the interface by index, so the interface need not have an address yet."""
     return struct.pack("@4s4si", socket.inet_aton(group.host), bytes(4), index)
 
 

@@ -12,16 +12,16 @@ _HEADER, _IFADDRMSG, _ATTRIBUTE = struct.Struct("=IHHII"), struct.Struct("=BBBBI
 _ERROR, _DONE, _NEWADDR, _GETADDR, _DUMP_REQUEST = 2, 3, 20, 22, 0x301
 _ADDRESS, _LOCAL = 1, 2
 _SECONDARY_OR_DEPRECATED, _TENTATIVE = 0x01 | 0x20, 0x40
-_LINK_SCOPE = 253  # an address of this scope or a higher one does not leave its link or host
+_LINK_SCOPE = 253  # RT_SCOPE_LINK; an address with this scope number or a higher one is local to its link or host
 
 
 def routable_hosts() -> list[str]:
-    """Lasting addresses come first, in the order of their interfaces."""
+    """Return this host's routable addresses in interface order, with secondary and deprecated addresses last."""
     found = []
     for message in _dump():
         family, _, flags, scope, index = _IFADDRMSG.unpack_from(message)
         attributes = dict(_attributes(message[_IFADDRMSG.size :]))
-        packed = attributes.get(_LOCAL) or attributes.get(_ADDRESS)  # on a tunnel, _ADDRESS is the far end's
+        packed = attributes.get(_LOCAL) or attributes.get(_ADDRESS)  # on a tunnel, _ADDRESS is the remote end
         if packed and family in (socket.AF_INET, socket.AF_INET6) and scope < _LINK_SCOPE and not flags & _TENTATIVE:
             order = (bool(flags & _SECONDARY_OR_DEPRECATED), index == 1, index)  # the first interface is loopback
             found.append((order, socket.inet_ntop(family, packed)))

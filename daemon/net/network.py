@@ -29,7 +29,7 @@ class Network:
         changed: Callable[[], None],
         tasks: Tasks,
     ) -> None:
-        """`receiver` gets each datagram. `changed` is called when a name or this host has new addresses."""
+        """`receiver` gets each datagram. `changed` is called when this host's addresses or a DNS name's change."""
         self.udp = udp
         self.http = http
         self.resolver = Resolver(udp.reaches, changed, tasks)
@@ -42,7 +42,7 @@ class Network:
         self._warned_of: str | None = None  # the value of `--advertise` that was last found useless
 
     def recall(self, hosts: dict[str, list[str]], remotes: Iterable[tuple[Address, Control | None, float]]) -> None:
-        """Take over what the daemon before a restart had resolved, and who was talking to it."""
+        """Restore the resolved names and the table of remote addresses from before a restart in place."""
         self.resolver.hosts = hosts
         self.udp.remotes.recall(remotes)
 
@@ -86,7 +86,7 @@ class Network:
         return {text: self.resolver.resolved([parse_address(text)]) for text in written}
 
     def advertised_http_host(self) -> str | None:
-        """The host that the other nodes list for this node's HTTP port, if `--advertise` decides that."""
+        """Return the host at which others reach the HTTP port, or None if `--advertise` does not determine it."""
         if not (self.http and is_wildcard(self.http) and (address := self._advertised())):
             return None
         return None if self.http.host == "0.0.0.0" and ":" in address.host else address.host

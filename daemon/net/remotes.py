@@ -1,13 +1,14 @@
-"""Who talks to this node, and at which of the host's addresses.
+"""Track which local address each remote node sends to, so that datagrams to it leave from that address.
 
-A socket that listens on every address would answer from whichever the kernel prefers. NAT and stateful firewalls pass
-only an answer from the address that was asked, so each datagram is sent with that address as its source.
+A socket that listens on every address would send from whichever address the kernel prefers. But NAT and stateful
+firewalls pass a reply only from the address that the request went to.
 
-This layer cannot tell a forged datagram, but a node with a key does not answer one. So the rules are:
+This layer cannot detect a forged datagram, but a node with a key never replies to one. So only a request that the node
+replies to may change the table:
 
-- An answer leaves from the address at which its question arrived.
-- Other datagrams leave from the remote's usual address, which is set by the first question that the node answers.
-- A later question changes the usual address only if the remote has stopped using it.
+- A reply leaves from the local address at which its request arrived.
+- Other datagrams leave from the local address stored for that remote, which its first such request sets.
+- A later request changes the stored address only if the remote has stopped sending to it.
 """
 
 import socket
@@ -17,10 +18,10 @@ from dataclasses import dataclass
 
 from overlay.address import Address
 
-MAX_REMOTES = 4096  # one more evicts the one that has been silent longest
-IN_USE_S = 2.5  # a remote that was heard this recently still uses its address: two hellos and a margin
+MAX_REMOTES = 4096  # at this limit, a new remote evicts the one that has been silent longest
+IN_USE_S = 2.5  # A stored local address is in use if the remote sent to it this recently: two keepalives and a margin.
 SILENT_S = 10.0  # after this much silence the kernel chooses the source again, since the routes may have changed
-CONTROL_BYTES = 128  # room for both kinds of packet information
+CONTROL_BYTES = 128  # room for both IP_PKTINFO and IPV6_PKTINFO
 
 _IP_PKTINFO = 8  # linux/in.h; Python names it only from 3.12
 _IN_PKTINFO = struct.Struct("@i4s4s")  # the interface, the local address, the destination in the header
@@ -48,7 +49,7 @@ class Remotes:
             self._note(*remote)
 
     def begin(self, source: Address, local: Control | None, now: float) -> None:
-        """The node is about to handle a datagram. What it sends to the source before `end` is an answer."""
+        """Note that the node is about to handle a datagram. Until `end`, whatever it sends to `source` is a reply."""
         self._question = source, local
         if (remote := self._remotes.get(source)) and remote.local == local:
             self._note(source, local, now)
@@ -57,13 +58,13 @@ class Remotes:
         self._question = None
 
     def talks(self, address: Address, now: float) -> bool:
-        """Whether the address is being answered, or has been heard from lately."""
+        """Whether the node is handling a datagram from `address` now, or has heard from it recently."""
         if self._question and self._question[0] == address:
             return True
         return address in self._remotes and now - self._remotes[address].heard_at < SILENT_S
 
     def local_for(self, address: Address, now: float) -> Control | None:
-        """The source of a datagram that is about to be sent. None leaves the choice to the kernel."""
+        """Return the control message that sets the source of a datagram to `address`. None lets the kernel choose."""
         remote = self._remotes.get(address)
         if self._question and self._question[0] == address:
             if remote is None or now - remote.heard_at > IN_USE_S:
@@ -72,7 +73,7 @@ class Remotes:
         return remote.local if remote and self.talks(address, now) else None
 
     def forget(self, address: Address, local: Control) -> None:
-        """The host no longer has this local address."""
+        """Stop using `local` as the source for `address`, because this host no longer has that local address."""
         if (remote := self._remotes.get(address)) and remote.local == local:
             del self._remotes[address]
 
@@ -90,10 +91,13 @@ def report_local_addresses(sock: socket.socket) -> None:
 
 
 def local_address(received: Iterable[Control]) -> Control | None:
-    """Turn what came with a datagram into what sends its answer. The routes still choose the interface."""
+    """Turn the control messages from `recvmsg` into one that makes `sendmsg` reply from the same local address.
+
+    The routing table still chooses the interface.
+    """
     found = {(level, kind): data for level, kind, data in received}
     if data := found.get((socket.IPPROTO_IP, _IP_PKTINFO)):
-        _, host, _ = _IN_PKTINFO.unpack(data)  # one of this host's even if the datagram was a broadcast
+        _, host, _ = _IN_PKTINFO.unpack(data)  # `host` is a local address even if the datagram was a broadcast
         return socket.IPPROTO_IP, _IP_PKTINFO, _IN_PKTINFO.pack(0, host, bytes(4))
     if data := found.get((socket.IPPROTO_IPV6, socket.IPV6_PKTINFO)):
         host, interface = _IN6_PKTINFO.unpack(data)

@@ -1,4 +1,4 @@
-"""Resolve names again and again, off the event loop. All of a name's addresses are used, and it may have none yet."""
+"""Resolve DNS names periodically, in threads. All of a name's addresses are used, and a name may have none yet."""
 
 import asyncio
 import logging
@@ -10,7 +10,7 @@ from overlay.protocol.settings import MAX_PEERS
 from ..tasks import Tasks, in_thread
 from .sockets import look_up
 
-FIRST_RETRY_S = 0.5  # doubled up to REFRESH_S: at boot, a name is often only a moment late
+FIRST_RETRY_S = 0.5  # doubled up to REFRESH_S; it starts short because at boot a name often resolves a moment later
 REFRESH_S = 10.0
 MAX_LOOK_UPS = 16  # the most look-ups at one time; each takes a thread
 
@@ -43,7 +43,7 @@ class Resolver:
         return tuple(dict.fromkeys(found))[:MAX_PEERS]
 
     async def _follow(self, name: str) -> None:
-        """The last answer stands while the name fails, so that a broken resolver takes no link down."""
+        """Keep resolving `name`. A failed look-up keeps the last result, so that a DNS outage takes no link down."""
         retry_s = FIRST_RETRY_S
         while True:
             try:

@@ -15,7 +15,7 @@ from .netlink import routable_hosts
 
 _IP_FREEBIND = 15  # linux/in.h; it works on IPv6 sockets too
 _MAPPED = "::ffff:"
-# These are set aside for documentation, so only a default route leads to them.
+# These addresses are reserved for documentation, so only a default route leads to them.
 _FAR_AWAY = (Address("203.0.113.1", 9), Address("2001:db8:ffff::1", 9))
 _BIND_HINTS = {
     errno.EADDRNOTAVAIL: "this host has no such address",
@@ -50,7 +50,7 @@ def bind(address: Address, kind: socket.SocketKind, option: str, *, shared: bool
         sock = socket.socket(family, kind)
         if family == socket.AF_INET6:
             sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, host != "::")
-        if kind == socket.SOCK_STREAM:  # on UDP it would let two daemons share a port
+        if kind == socket.SOCK_STREAM:  # on UDP, SO_REUSEADDR would let two daemons share a port
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
         if shared:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, True)
@@ -70,7 +70,7 @@ def bind(address: Address, kind: socket.SocketKind, option: str, *, shared: bool
 
 
 def _bind_now_or_later(sock: socket.socket, sockaddr: tuple[Any, ...]) -> bool:
-    """Bind even an address that the host lacks, and say whether it has the address now."""
+    """Bind the socket, even to an address that the host does not have yet. Return whether the host has it now."""
     try:
         sock.bind(sockaddr)
         return True
@@ -87,7 +87,8 @@ def _host_to_bind(name: str, option: str) -> str:
     hosts = look_up(name)
     if is_loopback(name):
         return hosts[0]
-    # Only --listen prefers an address beyond loopback. No key guards the other ports, so they take the first address.
+    # Only --listen prefers a non-loopback address. The other ports have no authentication, so they just take the first
+    # address.
     host = min(hosts, key=is_loopback) if option == "listen" else hosts[0]
     if is_loopback(host):
         log.warning("--%s %s is %s, which no other host can reach: give an address, or 0.0.0.0", option, name, host)
@@ -95,7 +96,7 @@ def _host_to_bind(name: str, option: str) -> str:
 
 
 def look_up(name: str) -> list[str]:
-    """Every address of a name, IPv4 first and otherwise sorted, so that a rotating answer is no change. It blocks."""
+    """Return a name's addresses, sorted, IPv4 first, so that round-robin DNS is not seen as a change. It blocks."""
     if name.lower() == "localhost":
         return ["127.0.0.1", "::1"]
     hosts = {from_sockaddr(record[4]).host for record in socket.getaddrinfo(name, None, type=socket.SOCK_DGRAM)}
@@ -103,10 +104,11 @@ def look_up(name: str) -> list[str]:
 
 
 def own_host(listening: Address, announced: str | None) -> str:
-    """The address at which to reach this host's service: the one where other hosts' traffic arrives.
+    """Return the local address at which to reach this host's service: the one where other hosts' traffic arrives.
 
-    Behind NAT the announced address is the router's, and traffic arrives at the address that leads there.
-    A host that is alone has announced none. Loopback is its last resort, since a service there serves nobody.
+    `announced` is the address that the node publishes, if any; a node that is alone has none. Behind NAT it belongs to
+    the router, so use the local address that routes to it. Loopback is the last resort, since no other host can use a
+    service there.
     """
     if not is_wildcard(listening):
         return listening.host
@@ -124,9 +126,9 @@ def own_host(listening: Address, announced: str | None) -> str:
 
 
 def own_hosts(remotes: Sequence[Address] = ()) -> list[str]:
-    """This host's routable addresses. Those that lead to the remotes come first, and then those of the default routes.
+    """Return this host's routable addresses: first the source addresses for `remotes`, then for the default routes.
 
-    The order of the interfaces says little, since a container's bridge may be older than the network card.
+    Interface order alone is a poor guide, since a container's bridge may come before the network card.
     """
     hosts = routable_hosts()
     sources = [source for remote in (*remotes, *_FAR_AWAY) if (source := _source_towards(remote)) in hosts]
@@ -134,7 +136,7 @@ def own_hosts(remotes: Sequence[Address] = ()) -> list[str]:
 
 
 def _source_towards(remote: Address) -> str | None:
-    """Look the address up in the table of routes. Connecting by UDP sends nothing."""
+    """Return the local address that the kernel would use to reach `remote`. Connecting by UDP sends nothing."""
     with contextlib.suppress(OSError), socket.socket(family_of(remote.host), socket.SOCK_DGRAM) as sock:
         sock.connect(to_sockaddr(remote, sock.family))
         return from_sockaddr(sock.getsockname()).host
@@ -150,7 +152,10 @@ def is_wildcard(address: Address) -> bool:
 
 
 def to_sockaddr(address: Address, family: socket.AddressFamily) -> tuple[Any, ...]:
-    """Raises OSError for an interface that is gone, and for a name, whose look-up would block."""
+    """Convert an `Address` for a socket of `family`.
+
+    Raises OSError for an interface that is gone, and for a DNS name, since looking it up would block.
+    """
     if ip_of(address.host) is None or not 0 <= address.port <= 65535:
         raise OSError(errno.EINVAL, "not an IP address and a port")
     if family_of(address.host) == socket.AF_INET:

@@ -20,9 +20,9 @@ from .remotes import Control, Remotes, report_local_addresses
 from .sockets import family_of, from_sockaddr, is_wildcard, to_sockaddr
 
 RECEIVE_BUFFER_BYTES = 1 << 20  # holds a burst while the node computes; net.core.rmem_max may cap it
-SEND_BUFFER_BYTES = 1 << 20  # holds what waits for ARP; net.core.wmem_max may cap it
+SEND_BUFFER_BYTES = 1 << 20  # holds datagrams that wait for an ARP reply; net.core.wmem_max may cap it
 MAX_BURST = 32  # datagrams in a row, before timers and the HTTP port get their turn
-MAX_WAIT_S = 1.0  # a datagram that seems to have waited longer means a stall, or a step of the wall clock
+MAX_WAIT_S = 1.0  # a longer apparent wait in the kernel is ignored: it means a stall, or a jump of the wall clock
 _SIOCGSTAMP_OLD = 0x8906  # asm-generic/sockios.h; it gives two longs even where C's time_t is wider than a long
 _TIMEVAL = struct.Struct("Ll")  # unsigned, so that 32 bits of seconds last beyond 2038
 _INT = struct.Struct("i")
@@ -30,7 +30,8 @@ _INT = struct.Struct("i")
 Receiver = Callable[[bytes, Address, float], None]  # a datagram, its source, and the seconds since it arrived
 
 log = logging.getLogger(__name__)
-_remotes_of: WeakKeyDictionary[socket.socket, Remotes] = WeakKeyDictionary()  # `receive_from` fills in what `Udp` reads
+# Each socket's `Remotes`, shared between `receive_from`, which updates it, and `Udp`, which sends by it.
+_remotes_of: WeakKeyDictionary[socket.socket, Remotes] = WeakKeyDictionary()
 
 
 class Udp:
@@ -53,8 +54,8 @@ class Udp:
     def send(self, data: bytes, address: Address) -> None:
         """Send, or count the datagram as lost.
 
-        asyncio-dgram's own `send` would queue an error and raise it in place of sending the next datagram, which
-        is another peer's; and it would hold datagrams back in a buffer, where they spoil the round trips.
+        asyncio-dgram's `send` is not used. It would raise one datagram's error at the next send, which may be to
+        another peer, and lose that datagram. It would also buffer datagrams, which distorts the measured round trips.
         """
         now = time.monotonic()
         try:
@@ -66,7 +67,7 @@ class Udp:
             self.failed(str(address), error)
 
     def send_from_fresh_port(self, data: bytes, address: Address) -> None:
-        """Send from a port that no NAT has seen, so that the datagram arrives only where a stranger's would."""
+        """Send from a new port, which no NAT has seen, to test whether the receiver accepts new connections."""
         try:
             with socket.socket(self.family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as sock:
                 if self.family == socket.AF_INET6:
@@ -82,9 +83,10 @@ class Udp:
             log.warning("cannot send to %s: %s", destination, getattr(error, "strerror", None) or error)
 
     def _half_full(self) -> bool:
-        """A datagram to an unplugged host holds its share of the buffer until ARP gives up, some 3 s later.
+        """Whether the send buffer is more than half full.
 
-        So hosts that are silent get only half of the buffer, and the rest is kept for those that talk.
+        A datagram to an unplugged host stays in the buffer until ARP gives up, some 3 s later. So `send` lets silent
+        hosts use only half of the buffer, and keeps the rest for hosts that respond.
         """
         try:
             waiting_bytes: int = _INT.unpack(fcntl.ioctl(self.socket, termios.TIOCOUTQ, bytes(_INT.size)))[0]
@@ -101,12 +103,15 @@ class Udp:
             except OSError as error:
                 if error.errno not in (errno.EINVAL, errno.ENETUNREACH, errno.ENODEV, errno.EADDRNOTAVAIL):
                     raise
-                self.remotes.forget(address, local)  # a floating address has moved to another host
+                self.remotes.forget(address, local)  # this host has lost that address, as when a floating IP moves
         self.socket.sendto(data, target)
 
 
 async def receive_from(sock: socket.socket, receiver: Receiver) -> None:
-    """Pass on datagrams until cancelled. Taking a burst in one turn costs less, and lets the node review it once."""
+    """Pass datagrams to `receiver` until cancelled.
+
+    They are read in bursts, which costs less and lets the node re-run its election once per burst.
+    """
     remotes = _remotes_of.get(sock) or Remotes()
     async with aclosing(datagrams(sock, MAX_DATAGRAM_BYTES, MAX_BURST)) as arriving:
         async for data, sockaddr, local in arriving:
@@ -121,8 +126,8 @@ async def receive_from(sock: socket.socket, receiver: Receiver) -> None:
 def waited_s(sock: socket.socket) -> float:
     """How long ago the kernel got the datagram that was read last, or 0 if that is unknown.
 
-    Waking the process takes longer than a round trip on a LAN. The kernel tells the time by the wall clock only,
-    so a step of that clock can spoil one measurement, by at most MAX_WAIT_S.
+    The node subtracts this from round trips, since waking the process takes longer than a round trip on a LAN. The
+    kernel's timestamp uses the wall clock, so a jump of that clock can spoil one measurement, by at most MAX_WAIT_S.
     """
     try:
         seconds, microseconds = _TIMEVAL.unpack(fcntl.ioctl(sock, _SIOCGSTAMP_OLD, bytes(_TIMEVAL.size)))

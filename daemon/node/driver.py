@@ -36,15 +36,17 @@ from .history import History, timestamp
 
 T = TypeVar("T")
 
-Checked = Callable[[int, str | None, bool], None]  # takes a check's id, how it failed, and whether it was refused
+# Takes a service check's id, its failure message or None, and whether the connection was refused.
+Checked = Callable[[int, str | None, bool], None]
 
-BACKUP_SETTLES_S = 2.0  # a successor is the backup for a moment before it is the head, which is no news
+# Log a new backup only after it has lasted this long, since the next head is briefly the backup first.
+BACKUP_SETTLES_S = 2.0
 
 log = logging.getLogger(__name__)
 
 
 class Checker(Protocol):
-    """Looks at a service for the node. Each method returns at once, and gives its result to the callback later."""
+    """Runs service checks for the node. Each method returns at once, and passes its result to a callback later."""
 
     def start(self, request: CheckService, checked: Checked, skipped: Callable[[int], None]) -> None: ...
     def count_connections(self, counted: Callable[[int], None]) -> None: ...
@@ -61,7 +63,7 @@ class Driver:
         memory: bytes | None,
         recent_head: HeadStatus | None,
     ) -> None:
-        """Start a node. With `memory`, it goes on where the node before a restart in place stopped."""
+        """Start a node. `memory` is the state saved by `pause` before a restart in place, from which it continues."""
         self._network = network
         self._checker = checker
         self._observers: list[Callable[[], None]] = []
@@ -77,11 +79,13 @@ class Driver:
         self._matrix = _Pending[MatrixMeasured]()
         self.history = history
         self.latest = Changed("client", None, "client: starting")
-        self.backup: HeadStatus | None = None  # the present one: a new backup alone does not always renew `latest`
+        # The current backup. `latest.backup` may be stale, since a new backup does not always cause a `Changed`.
+        self.backup: HeadStatus | None = None
         self.head_changed_at = -math.inf
-        self.link_lost_at = time.monotonic()  # or when the node started
+        self.link_lost_at = time.monotonic()  # when a link last went down; at first, when the node started
         self.running = True
-        self.handed_over = HandedOver(0)  # what was left when this node's latest time as a head ended
+        # The clients and connections that remained when this node last stopped being a head.
+        self.handed_over = HandedOver(0)
         how = "restarted in place as" if memory else "started as"
         history.add("daemon", f"{how} overlayd {settings.version}" + (", drained" if settings.drained else ""))
         self._tick()
@@ -113,7 +117,7 @@ class Driver:
         return self._node.has_links
 
     def add_problems(self, of_host: Callable[[], Iterable[Problem]]) -> None:
-        """The node calls this whenever it is asked for its problems, also for another node's census."""
+        """Register the source of the daemon's own problems. The node includes them whenever it reports its problems."""
         self._node.host_problems = of_host
 
     def receive(self, data: bytes, source: Address, waited_s: float) -> None:
@@ -135,7 +139,7 @@ class Driver:
         self._call(self._node.service_checked, check_id, failure, refused=refused)
 
     async def census(self) -> Members | None:
-        """Ask the whole cluster, which takes up to 20 s. Returns None if the node stops first."""
+        """Ask every node for its state, which takes up to 20 s. Returns None if this node stops first."""
         return await self._census.ask(None, self._begin_census) if self.running else None
 
     async def explain(self, name: str | None) -> Explanation | None:
@@ -156,14 +160,14 @@ class Driver:
             self._call(self._node.reconfigure, settings)
 
     def status(self) -> Status:
-        """`Runtime.status` adds what only the daemon knows."""
+        """Return the node's own status. `Runtime.status` adds what only the daemon knows."""
         return self._node.status(time.monotonic())
 
     def group(self) -> Group:
         return self._node.group(time.monotonic())
 
     def outlook(self) -> Hashable:
-        """What this node knows of the cluster's shape and health. When it changes, an earlier census is out of date."""
+        """Return a hashable summary of the roles and problems in view. If it changes, a cached `census` is stale."""
         status = self.status()
         others = frozenset((entry.name, entry.role, entry.head) for entry in status.view)
         return status.state, status.drained, status.head and status.head.name, status.problems, others
@@ -184,7 +188,7 @@ class Driver:
         return self._node.may_pause(time.monotonic())
 
     def pause(self) -> bytes | None:
-        """Stop for a restart, and return the node's memory. The last queries still get the present role and head."""
+        """Stop for a restart, and return the node's state. `latest` keeps the role and head for the last queries."""
         if not self.running:
             return None
         self._stop(keep_role=True)
@@ -207,11 +211,14 @@ class Driver:
         return Changes(self, self._news)
 
     def observe(self, observer: Callable[[], None]) -> None:
-        """Call it at once whenever `latest`, `backup` or `running` has changed. It must not call the node."""
+        """Call `observer` whenever `latest`, `backup` or `running` has changed. It must not call into the node."""
         self._observers.append(observer)
 
     def _begin_census(self) -> None:
-        """Most nodes answer at once, so the result is as old as the question, however long a dead node is awaited."""
+        """Start a census, and note the time as its `taken_at`.
+
+        Most nodes answer at once, so the data is from the start, however long the census then waits for a dead node.
+        """
         self._census_began = timestamp()
         self._call(self._node.take_census)
 
@@ -220,7 +227,7 @@ class Driver:
         self._call(self._node.tick)
 
     def _call(self, method: Callable[..., None], *args: Any, **keywords: float) -> None:
-        """Every input to the node passes here: call it with the time, then carry out what it has queued."""
+        """Call a method of the node with the current time, then send its datagrams and handle its events."""
         if not self.running:
             return
         try:
@@ -237,7 +244,7 @@ class Driver:
             self._network.send(data, address)
 
     def _wake_at(self, deadline: float) -> None:
-        """An early tick is harmless, so the timer is only ever moved to an earlier time."""
+        """Schedule a tick by `deadline`. The timer is never moved to a later time, since an early tick is harmless."""
         if deadline < self._timer_at:
             if self._timer:
                 self._timer.cancel()
@@ -308,7 +315,7 @@ class Driver:
 
     def _stop(self, *, keep_role: bool = False) -> None:
         self.running = False
-        # The DNS port goes on answering until the last hook has ended, and must no longer name this node.
+        # Clear the head and backup: DNS keeps answering until the last hook has ended, and must not name this node.
         if self.latest.serve and not keep_role:
             self.backup = None
         if self.latest.serving and not keep_role:
@@ -327,14 +334,14 @@ class Driver:
 
 
 def _in_words(change: Changed) -> str:
-    """The log's line begins with the role and a colon, which is what scripts look for."""
+    """Format a change for the log. The line begins with the role and a colon, which scripts look for."""
     head = change.head
     reason = re.sub("^client of ", "client: it uses ", change.reason)
     return reason + (f" (head {head.name} at {head.address})" if head and head.address else "")
 
 
 class Changes(AsyncIterator[Changed]):
-    """A class, because a generator would end for good as soon as one wait for its next item timed out."""
+    """The iterator of `Driver.changes`. It is a class because a timed-out `anext` would end a generator for good."""
 
     def __init__(self, driver: Driver, news: asyncio.Event) -> None:
         self._driver = driver
@@ -357,13 +364,13 @@ class Changes(AsyncIterator[Changed]):
 
 
 class _Pending(Generic[T]):
-    """Questions that the node answers later, by an event."""
+    """Requests to the node that are waiting for their results, which come later as events."""
 
     def __init__(self) -> None:
         self._answers: dict[Hashable, asyncio.Future[T | None]] = {}
 
     async def ask(self, key: Hashable, begin: Callable[[], None]) -> T | None:
-        """Callers that wait with the same key share one answer. Returns None if the node stops first."""
+        """Call `begin` and await the result, or None if the node stops. Concurrent callers with one key share it."""
         if (answer := self._answers.get(key)) is None:
             answer = self._answers[key] = asyncio.get_running_loop().create_future()
             begin()

@@ -10,7 +10,7 @@ from overlay.protocol.status import Role
 from overlay.text import brief, printable
 
 MAX_EVENTS = 1000
-# Each kind of event that is not vital has this limit, so that a flapping link or hook cannot push the vital ones out.
+# The limit for each kind of event that is not in VITAL, so that a flapping link or hook cannot push those out.
 MAX_ROUTINE = 200
 VITAL = ("role", "head")
 MAX_CHARACTERS = 500
@@ -28,7 +28,8 @@ class Event(Struct, frozen=True):
 
 class History(Struct):
     events: list[Event] = []  # oldest first
-    # The role, head and backup that were noted last. After a restart the node reports them again, and that is no news.
+    # The role, head and backup that were last recorded. After a restart the node reports them again, and these fields
+    # prevent duplicate events.
     role: Role = "client"
     head: str | None = None
     backup: str | None = None

@@ -1,6 +1,6 @@
 """Warn when a node has no link to any of its configured peers and seeds.
 
-Nothing else would tell the operator of a wrong key, since a keyed seed ignores such datagrams in silence.
+Nothing else would reveal a wrong key, since a node silently ignores datagrams that are signed with another key.
 """
 
 import asyncio
@@ -30,7 +30,10 @@ async def warn_if_alone(network: Network, driver: Driver) -> None:
 
 
 def long_unlinked(network: Network, driver: Driver) -> list[str]:
-    """The peers and seeds, if this node has been without any link for longer than a start or a restart explains."""
+    """Return the configured peers and seeds if this node has had no link for ALARM_AFTER_S, and else nothing.
+
+    The delay allows for a start or a restart.
+    """
     return _unlinked(network, driver) if time.monotonic() - driver.link_lost_at >= ALARM_AFTER_S else []
 
 
@@ -45,7 +48,10 @@ def _unlinked(network: Network, driver: Driver) -> list[str]:
 
 
 def _is_self(records: tuple[Address, ...], settings: Settings, port: int) -> bool:
-    """Where all hosts share one configuration, the seed is told to join itself. That deserves no warning."""
+    """Whether all of `records` are this node's own addresses.
+
+    If all hosts share one configuration, the seed is told to join itself, and that deserves no warning.
+    """
     own = {*settings.local, settings.bound, settings.advertise}
     return bool(records) and all(
         record in own or (settings.bound is None and record.port == port and is_loopback(record.host))

@@ -12,7 +12,11 @@ def host_problems(
     unlinked: Sequence[str],
     failed_ports: Callable[[str], list[str]],
 ) -> Iterator[Problem]:
-    """`failing` is as in the status. `failed_ports` gives the forwards that lately failed a connection for a reason."""
+    """Yield the problems that the daemon has found.
+
+    `failing` maps an option, such as "on-change", to how its command failed. `failed_ports(reason)` returns the
+    forwards on which a connection recently failed for that reason.
+    """
     if unlinked:
         message = (
             f"This node is alone, with no link to {listed(unlinked)}. Its key may be wrong, or a firewall in the way: "
@@ -36,7 +40,8 @@ def host_problems(
             "Look for a program that leaves them open, or raise the limit on open files."
         )
         yield Problem("forward_full", "critical", message)
-    # A datagram does not wait for a head, so some are lost in any start. If that lasts, the node tells of it.
+    # Skip UDP ports: they drop datagrams at every start, until there is a head. The node itself reports a lasting lack
+    # of a head, as `no_head`.
     if ports := [port for port in failed_ports("no_head") if not port.endswith("/udp")]:
         message = (
             f"--forward {listed(ports)} gives up connections that no head accepts. "

@@ -1,7 +1,7 @@
-"""The stream of a node's group, for `overlayd watch`, `/v1/watch` and `Daemon.watch`.
+"""Stream a node's `Group` (its role, head, clients and problems) to `overlayd watch`, `/v1/watch` and `Daemon.watch`.
 
-Nothing is queued, and nothing runs while nobody reads. A reader that waits is woken by a new role or head, and looks
-for the rest at intervals: clients and problems come from many places, and some only from the passing of time.
+Nothing is queued, and nothing runs while nobody reads. A new role or head wakes a waiting reader at once. Clients and
+problems are polled, since they change in many places, and some only through the passing of time.
 """
 
 import asyncio
@@ -34,9 +34,12 @@ class Stream:
         return _Reader(self)
 
     async def other_than(self, seen: Group | None) -> tuple[Group, Group] | None:
-        """The state and its essence, once that differs from `seen`. None if the node stops first."""
+        """Wait until the group, ignoring distances, differs from `seen`. Return it with and without the distances.
+
+        Returns None if the node stops first.
+        """
         while self._driver.running:
-            if time.monotonic() >= self._stale_at:  # all readers share one look
+            if time.monotonic() >= self._stale_at:  # all readers share one cached poll
                 self._group = self._driver.group()
                 self._essence = _essence(self._group)
                 self._stale_at = time.monotonic() + LOOK_INTERVAL_S
@@ -55,7 +58,7 @@ class Stream:
 
 
 class _Reader(AsyncIterator[Group]):
-    """A class, because a generator would end for good as soon as one wait for its next item timed out."""
+    """The iterator of `Stream.reader`. It is a class because a timed-out `anext` would end a generator for good."""
 
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
@@ -69,7 +72,10 @@ class _Reader(AsyncIterator[Group]):
 
 
 async def with_keepalives(states: AsyncIterator[Group], interval_s: float) -> AsyncIterator[Group | None]:
-    """The states, and a None after each silence of that length. Only a write shows that a reader has gone."""
+    """Yield each state, and None after `interval_s` without one.
+
+    The caller sends a keepalive for None, since only a write reveals that a client has disconnected.
+    """
     while True:
         try:
             async with asyncio.timeout(interval_s):
@@ -83,7 +89,7 @@ async def with_keepalives(states: AsyncIterator[Group], interval_s: float) -> As
 
 
 def _essence(group: Group) -> Group:
-    """All but the distances, since a change of those is no news."""
+    """Return the group with its distances zeroed, so that a change of distance alone is not reported."""
     return replace(
         group,
         head=group.head and _placeless(group.head),

@@ -1,4 +1,4 @@
-"""As process 1 of a container, the daemon inherits whatever its hooks leave behind, and must reap it."""
+"""Reap orphaned processes. As PID 1 of a container, the daemon adopts every process that its hooks leave behind."""
 
 import asyncio
 import contextlib
@@ -9,9 +9,9 @@ _PEEK = os.WEXITED | os.WNOHANG | os.WNOWAIT
 
 
 async def reap() -> None:
-    """Collect each child that has been dead for a whole interval.
+    """Reap each child that has been a zombie for a whole interval.
 
-    asyncio collects the daemon's own commands at once. Reaping any child as it dies would steal their exit statuses.
+    The delay lets asyncio reap the daemon's own commands first. Reaping them here would steal their exit statuses.
     """
     dead: set[int] = set()
     while os.getpid() == 1:
@@ -20,7 +20,7 @@ async def reap() -> None:
         for pid in dead & dead_before:
             with contextlib.suppress(ChildProcessError):
                 os.waitpid(pid, os.WNOHANG)
-        dead -= dead_before  # those ids are free again
+        dead -= dead_before  # these pids were just reaped, and may be reused
 
 
 def _dead_children() -> set[int]:

@@ -30,14 +30,14 @@ log = logging.getLogger(__name__)
 
 
 class _ProcessDaemon(Daemon):
-    """A daemon that reloads and restarts from the process's flags, variables and file, and tells systemd of it."""
+    """A daemon that reloads and restarts from the process's flags, variables and file, and notifies systemd."""
 
     def __init__(
         self, config: Config, inheritance: Inheritance, load: Callable[[], Config], successor: Successor
     ) -> None:
         super().__init__(config, inheritance)
         self.ending = asyncio.Event()
-        self.asker: int | None = None  # the connection of `overlayd restart`, once the process is to be replaced
+        self.asker: int | None = None  # a descriptor for replying to `overlayd restart`; set once a restart is decided
         self._load = load
         self._successor = successor
         self._restarting = asyncio.Lock()
@@ -74,8 +74,8 @@ class _ProcessDaemon(Daemon):
 def run(config: Config, load: Callable[[], Config], outdated: Callable[[], bool], flags: Sequence[str]) -> int:
     """Run until a signal says stop, and return the exit code.
 
-    SIGHUP reloads by calling `load`. `outdated` says whether a SIGHUP came before the daemon could handle it.
-    A restart in place gives `flags` to the installed program.
+    SIGHUP reloads by calling `load`. `outdated()` is true if a SIGHUP came during start-up, before the daemon could
+    handle it. A restart in place passes `flags` to the installed program.
     """
     lines.log_to_stderr()
     lines.set_level(config.log_level)
@@ -109,7 +109,7 @@ class _Process:
         watchdog = asyncio.create_task(systemd.feed_watchdog())
         reaper = asyncio.create_task(orphans.reap())
         inheritance: Inheritance | None = Inheritance.receive() or Inheritance(activated(config))
-        while inheritance:  # a second round comes only if the new program could not be run
+        while inheritance:  # the loop repeats only if a restart in place fails to exec the new program
             streams.inherit(inheritance.descriptors, inheritance.children)
             self._daemon = _ProcessDaemon(config, inheritance, self._load, self._successor)
             signal.pthread_sigmask(signal.SIG_UNBLOCK, HELD_SIGNALS)
@@ -138,7 +138,8 @@ class _Process:
                 await daemon.ending.wait()
             refreshing.cancel()
             if daemon.asker is None:
-                # Allow for two hooks: one may still be running when the last one is due.
+                # Allow time for two runs of the hook: one that is in progress, and the final one that stops the
+                # service.
                 longest_s = daemon.config.drain_timeout + 2 * daemon.config.hook_timeout + CLOSING_S
                 systemd.notify(STOPPING=1, EXTEND_TIMEOUT_USEC=round(longest_s * 1e6))
             else:
@@ -149,7 +150,7 @@ class _Process:
         return inheritance
 
     def _replace(self, inheritance: Inheritance) -> str:
-        """Become the installed program. This returns only if that fails, with the reason."""
+        """Exec the installed program. This returns only if that fails, with the reason."""
         if self._stopping:
             return "it is stopping"
         signal.pthread_sigmask(signal.SIG_BLOCK, HELD_SIGNALS)
@@ -176,12 +177,12 @@ class _Process:
             self._stopping = True
             if self._daemon:
                 self._daemon.ending.set()
-        elif number == signal.SIGINT:  # supervisors may well send SIGTERM twice; a second Ctrl-C is impatience
+        elif number == signal.SIGINT:  # a second Ctrl-C stops at once; supervisors may repeat SIGTERM, so that does not
             main_task.cancel()
 
 
 def _tell(asker: int, answer: ControlReply) -> None:
-    with contextlib.suppress(OSError), open(asker, "wb") as connection:  # the command may have stopped waiting
+    with contextlib.suppress(OSError), open(asker, "wb") as connection:  # `overlayd restart` may have disconnected
         connection.write(encode(answer))
 
 
@@ -196,7 +197,7 @@ def _listeners(daemon: Daemon) -> str:
 
 
 async def _report(daemon: _ProcessDaemon) -> None:
-    with contextlib.suppress(Exception):  # the daemon failed; leaving its block raises the cause
+    with contextlib.suppress(Exception):  # if the daemon fails, the `async with` in `_serve` raises the error
         async for change in daemon.changes():
             systemd.notify(STATUS=change.reason)
     daemon.ending.set()

@@ -31,7 +31,7 @@ def notify_reloading() -> None:
 
 
 async def feed_watchdog() -> None:
-    """The event loop feeds the watchdog, so that a loop that hangs gets the daemon restarted."""
+    """Ping systemd's watchdog from the event loop, so that systemd restarts the daemon if the loop hangs."""
     timeout_us = os.environ.get("WATCHDOG_USEC", "")
     ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
     while ours and timeout_us.isdecimal() and int(timeout_us):

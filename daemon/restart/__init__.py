@@ -1,1 +1,1 @@
-"""A restart in place: trying the installed program, coming to rest, and what the next daemon inherits."""
+"""A restart in place: test the installed program, wait for a safe moment, and pass the state to the next daemon."""

@@ -1,4 +1,4 @@
-"""What a daemon gets from the one that it replaces in place, and how that crosses an `exec`.
+"""The state and sockets that a daemon passes to its replacement in a restart in place, across an `exec`.
 
 The two daemons may be of different releases. So these records follow the rules of `overlay.protocol.memory`,
 and share its version number.
@@ -24,14 +24,15 @@ from ..service.child import Process
 from ..service.hooks import Told
 from ..state.file import State
 
-VARIABLE = "OVERLAYD_INHERITANCE"  # holds the descriptor of a file that has no name
-SHARED_MEMORY = "/dev/shm"  # keeps the secrets in that file off the disk. Some Pythons lack `os.memfd_create`
+VARIABLE = "OVERLAYD_INHERITANCE"  # holds the descriptor of the unnamed temporary file with the saved state
+# The file is made here, to keep its secrets off the disk. (Some Python builds lack `os.memfd_create`.).
+SHARED_MEMORY = "/dev/shm"
 IDENTITY = ("name", "cluster", "profile", "listen")  # if one of these options changes, the peers see another node
 
 
 class Kept(msgspec.Struct):
     identity: dict[str, str]
-    memory: bytes | None  # the node's memory; None if the node handed over and left
+    memory: bytes | None  # the node's state from `Node.pause`; None if the node handed over and left
     state: State
     told: Told
     healthy: bool
@@ -39,7 +40,7 @@ class Kept(msgspec.Struct):
     remotes: list[tuple[Address, Control | None, float]]
     history: History = msgspec.field(default_factory=History)
     service: Process = msgspec.field(default_factory=Process)
-    forwarder: int | None = None  # the id of the forwarding process
+    forwarder: int | None = None  # the pid of the forwarding process
 
 
 class _Parcel(msgspec.Struct):
@@ -55,7 +56,7 @@ def identity_of(config: Config) -> dict[str, str]:
 
 @dataclass
 class Inheritance:
-    """What a suspended daemon leaves. Give it to one new `Daemon`, in this program or through `execute`."""
+    """The state and sockets of a suspended daemon. Give it to one new `Daemon`, directly or through `execute`."""
 
     listeners: list[Listener] = field(default_factory=list)
     kept: Kept | None = None
@@ -63,7 +64,7 @@ class Inheritance:
     children: dict[str, int] = field(default_factory=dict)  # the ids of child processes, by name
 
     def execute(self, argv: Sequence[str]) -> NoReturn:
-        """Replace this process with a program that calls `receive`. On an error the inheritance is still good."""
+        """Exec `argv`, a program that must call `receive`. If that fails, this inheritance can still be used."""
         listeners = [(each.option, each.configured, each.socket.fileno()) for each in self.listeners]
         with tempfile.TemporaryFile(dir=SHARED_MEMORY) as file:
             file.write(msgspec.msgpack.encode(_Parcel(self.kept, listeners, self.descriptors, self.children)))
@@ -79,14 +80,14 @@ class Inheritance:
 
     @classmethod
     def receive(cls) -> Self | None:
-        """What `execute` passed to this process, if anything."""
+        """Return the inheritance that `execute` passed to this process, or None if there is none."""
         if not (number := os.environ.pop(VARIABLE, "")):
             return None
         try:
             with open(int(number), "r+b") as file:
                 file.seek(0)
                 parcel = msgspec.msgpack.decode(file.read(), type=_Parcel)
-                # If a wrapper script starts the daemon again, that one must not reuse the memory, and with it nonces.
+                # Empty the file: if a wrapper script starts the daemon again, reusing the state would repeat nonces.
                 file.truncate(0)
             listeners = [Listener(option, value, socket.socket(fileno=fd)) for option, value, fd in parcel.listeners]
         except (OSError, ValueError, msgspec.DecodeError) as error:

@@ -1,4 +1,4 @@
-"""Bring a running node to the point at which another program can take over."""
+"""Bring a running node to a state in which it is safe to restart in place."""
 
 import asyncio
 from collections.abc import Callable
@@ -19,7 +19,7 @@ class Intent(Enum):
 async def come_to_rest(
     driver: Driver, supervisor: Supervisor, intent: Intent, tell_node: Callable[[Intent], None], limit_s: float
 ) -> None:
-    """Return when the node has acted on `intent` and no hook is running. A failure or a cancellation undoes it."""
+    """Wait until the node has acted on `intent` and no hook is running. On failure or cancellation, revert to RUN."""
 
     def is_quiet() -> bool:
         return not supervisor.busy and driver.status().state != "leaving"
@@ -35,7 +35,8 @@ async def come_to_rest(
                 await _until(driver.may_pause if intent is Intent.PAUSE else has_handed_over, driver)
                 if is_quiet():
                     return
-                # A hook has begun meanwhile. The peers wait only for a short grace, which could run out during it.
+                # A hook has started meanwhile. Peers wait only briefly for a restart, and the hook could take longer,
+                # so call the restart off and try again afterwards.
                 tell_node(Intent.RUN)
     except BaseException as error:
         tell_node(Intent.RUN)

@@ -32,7 +32,10 @@ class Unfit(RuntimeError):
 
 class Successor:
     def __init__(self, flags: Sequence[str]) -> None:
-        """`flags` are those of `overlayd run`. A script is run by its path, since an upgrade may change its Python."""
+        """Work out the command that runs the installed program. `flags` are those of `overlayd run`.
+
+        If this process was started as a script, run that script, since an upgrade may change which Python it uses.
+        """
         as_script = sys.modules["__main__"].__spec__ is None and os.access(sys.argv[0], os.X_OK)
         by_python = [sys.executable, *sys.orig_argv[1 : len(sys.orig_argv) - len(sys.argv) + 1]]
         self._program = [os.path.abspath(sys.argv[0])] if as_script else by_python
@@ -83,9 +86,9 @@ class Successor:
 
 
 async def _try_new_ports(options: Mapping[str, Any], config: Config) -> None:
-    """Bind each changed port once, since a port in use would end the daemon when the old program has gone.
+    """Test that each newly configured port can be bound. After the `exec`, a failure to bind would end the daemon.
 
-    The ports that this daemon holds will be free by then, so for those only the address is tried.
+    The ports that this daemon holds will be free by then, so for those only the host address is tested.
     """
     own = {parse_address(text, any_port=True).port for text in (config.listen, config.http, config.dns) if text}
     udp, tcp = socket.SOCK_DGRAM, socket.SOCK_STREAM

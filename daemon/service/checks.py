@@ -18,7 +18,8 @@ from .port import ask, ask_own, was_refused
 from .shell import run_command, was_not_run
 from .socket_table import open_connections
 
-# The node waits for one check of each service. But it may lose interest in a check, and ask for more, before that ends.
+# The most checks that run at once. The node waits for only one check per service, but it may abandon a check that is
+# still running and start another.
 MAX_IN_FLIGHT = 32
 
 log = logging.getLogger(__name__)
@@ -39,7 +40,7 @@ class ServiceChecks:
     def start(self, request: CheckService, checked: Checked, skipped: Callable[[int], None]) -> None:
         """Begin a check. Its result goes to `checked`, or its id to `skipped` if this host cannot run it.
 
-        One check too many ends the oldest as a failure.
+        If MAX_IN_FLIGHT checks are running already, the oldest is cancelled and reported as failed.
         """
         if len(self._in_flight) == MAX_IN_FLIGHT:
             oldest = self._in_flight.pop(0)
@@ -52,7 +53,7 @@ class ServiceChecks:
         self._tasks.start("connections", self._count, counted)
 
     async def _count(self, counted: Callable[[int], None]) -> None:
-        count = 0  # A table that cannot be read must not hold up a hand-over.
+        count = 0  # If the kernel's socket table is unreadable, report 0, so as not to hold up a hand-over.
         with contextlib.suppress(OSError):
             count = await in_thread(open_connections, tcp_ports_of_service(self._config), self._listening.host)
         self._tasks.forget("connections")
@@ -75,7 +76,10 @@ class ServiceChecks:
         checked(request.check_id, failure, failure is not None and (is_command or was_refused(failure)))
 
     async def _check(self, request: CheckService) -> str | None:
-        """Just after a reload, the node may still ask for a check that no longer applies. Such a check passes."""
+        """Run one check, and return how it failed, or None.
+
+        Just after a reload, the node may still ask for a check that no longer applies. Such a check passes.
+        """
         config = self._config
         if config.service_check is None:
             return None

@@ -1,6 +1,6 @@
 """`--service-command`: run the service as a child, for as long as the node wants it.
 
-The node decides when to start it again, and says so by a new `Changed.run`. This only carries that out.
+The node decides when to restart the service, and signals that by a new `Changed.run`. This module only obeys.
 """
 
 import asyncio
@@ -21,10 +21,11 @@ from ..node.driver import Driver
 from ..tasks import Tasks, in_thread
 from .shell import environment_with, how_it_ended
 
-LIFELINE = "service"  # the name under which the socket to the guard outlives a restart
+LIFELINE = "service"  # the name under which the socket to the guard (see _GUARD) is handed over in a restart in place
 GROUP_POLL_S = 0.05
 AFTER_KILL_S = 1.0  # a process that hangs in the kernel cannot be killed, and is then left behind
-# The guard's input closes when the daemon ends, however it ends. The guard then ends the service's process group.
+# The guard is a shell script that kills the service's process group if the daemon ends, however it ends. It waits for
+# the end of its input, a socket whose other end (the lifeline) the daemon holds.
 _GUARD = 'read -r _; kill -s TERM -- "-$1" && command -p sleep 1 && kill -s KILL -- "-$1"'
 
 log = logging.getLogger(__name__)
@@ -33,10 +34,10 @@ log = logging.getLogger(__name__)
 class Process(msgspec.Struct):
     """The latest run of the service. It outlives a restart in place."""
 
-    run: int | None = None
-    pid: int | None = None  # also of its process group. None once nothing of it is left
-    guard: int | None = None
-    failure: str | None = None  # how it ended, unless it was told to
+    run: int | None = None  # the `Changed.run` that it was started for
+    pid: int | None = None  # also the id of its process group; None once the group is gone
+    guard: int | None = None  # the pid of the shell that runs _GUARD
+    failure: str | None = None  # how the service ended, unless the daemon stopped it
 
 
 class Child:
@@ -46,19 +47,19 @@ class Child:
         self.process = process
         self.lifeline = lifeline
         self.is_stopping = False
-        self.was_killed = False  # at its latest stop
+        self.was_killed = False  # whether the service's latest stop needed SIGKILL
         self._config = config
         self._driver = driver
         self._tasks = tasks
         self._news = asyncio.Event()
-        self._exit: asyncio.Task[None] | None = None  # ends when the group's first process has
+        self._exit: asyncio.Task[None] | None = None  # finishes when the service's main process exits
         driver.observe(self._news.set)
         if process.pid:
             self._exit = tasks.start("service", self._await_exit, process.pid)
 
     @property
     def is_running(self) -> bool:
-        """Whether the run that the node wants now has begun, and has not ended."""
+        """Whether the service is running, and was started for the node's current `Changed.run`."""
         return self.process.run == self._wanted_run and bool(self._exit and not self._exit.done())
 
     def configure(self, config: Config) -> None:
@@ -66,7 +67,7 @@ class Child:
         self._news.set()
 
     async def follow(self) -> None:
-        """Returns when the node has left and the service has stopped."""
+        """Start and stop the service as the node asks. Returns when the node has left and the service has stopped."""
         process = self.process
         while self._driver.running or process.pid:
             self._news.clear()
@@ -79,7 +80,7 @@ class Child:
                 await self._news.wait()
 
     async def stop(self) -> None:
-        """End the whole group: a shell may have exited while the service that it started still runs."""
+        """Stop the service's whole process group: its shell may have exited while the service itself still runs."""
         process, limit_s = self.process, self._config.hook_timeout
         if not process.pid:
             return
@@ -101,7 +102,7 @@ class Child:
         self.close()
 
     def close(self) -> None:
-        """The guard ends a service that still runs, unless the next daemon holds a copy of the lifeline."""
+        """Close the lifeline. The guard then kills a service that still runs, unless the next daemon holds a copy."""
         if self.lifeline:
             self.lifeline.close()
             self.lifeline = None
@@ -155,7 +156,10 @@ class Child:
 
 
 def _has_live_members(group: int) -> bool:
-    """A signal would also find the dead that nobody has collected yet, which in some containers is for ever."""
+    """Whether the process group has a member that is not a zombie.
+
+    Probing with signal 0 would count zombies too, and in some containers nobody ever reaps them.
+    """
     for pid in filter(str.isdecimal, os.listdir("/proc")):
         with contextlib.suppress(OSError):
             if os.getpgid(int(pid)) == group and b") Z " not in Path(f"/proc/{pid}/stat").read_bytes():

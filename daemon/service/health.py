@@ -8,7 +8,7 @@ from ..config.options import Config
 from ..tasks import Tasks
 from .shell import run_command, was_not_run
 
-RESULTS_TO_TURN = 2  # results in a row that change the health, so that one hiccup moves no head
+RESULTS_TO_TURN = 2  # the health changes only after this many results in a row, so that one hiccup moves no head
 
 log = logging.getLogger(__name__)
 
@@ -17,8 +17,8 @@ class Health:
     def __init__(self, config: Config, changed: Callable[[], None], tasks: Tasks) -> None:
         self._changed = changed
         self._tasks = tasks
-        # A node that starts with a check is unhealthy until that passes.
-        # A check that a reload adds finds the node healthy, so the reload itself moves no head.
+        # A node that starts with a health check is unhealthy until the check passes. If a reload adds the check, the
+        # node stays healthy meanwhile, so that the reload itself moves no head.
         self.healthy = config.health_check is None
         self.failure: str | None = None  # the failure that made the node unhealthy
         self._variables = {"OVERLAYD_NAME": config.name}
@@ -31,7 +31,8 @@ class Health:
         self._tasks.replace("health", check, config.health_check, config.health_interval, config.health_timeout)
 
     async def _check(self, command: str, interval_s: float, timeout_s: float) -> None:
-        first = not self.healthy  # an unhealthy node acts on its first result, and logs even a failure
+        # If the node is unhealthy, the first result counts at once, and is logged even if it is a failure.
+        first = not self.healthy
         contrary = 0  # results in a row that contradict `healthy`
         while True:
             failure = await run_command(command, self._variables, timeout_s, quiet=True)

@@ -1,4 +1,4 @@
-"""Run the `--on-change` hook, one run at a time. Of the states that come during a run, only the latest is told."""
+"""Run the `--on-change` hook, one run at a time. If several changes come during a run, it next sees only the latest."""
 
 import asyncio
 import contextlib
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 class Told(msgspec.Struct):
-    """What the hook was told last. The record outlives a restart in place."""
+    """The state that the hook last ran for. This record outlives a restart in place."""
 
     change: Changed
     served_as: Role | None
@@ -29,7 +29,10 @@ class Told(msgspec.Struct):
 
 
 def told_before_crash(served_as: Role) -> Told:
-    """A daemon crashed while its service ran. No change has the term -1, so the hook runs for the first state."""
+    """Return the `Told` to assume if the previous daemon crashed while its service ran.
+
+    No real `Changed` has `term=-1`, so the hook is sure to run for the first state.
+    """
     return Told(Changed(served_as, None, "", term=-1, serve=True), served_as)
 
 
@@ -42,11 +45,12 @@ class Hooks:
         served: Callable[[Role | None], None],
         other_head: Callable[[], HeadStatus | None],
     ) -> None:
-        """`stopping` says whether the daemon is stopping.
+        """Store the configuration and the callbacks.
 
+        `stopping` returns whether the daemon is stopping.
         `ended` is called after the first run for each state, whatever its exit status; with no hook, at once.
         `served` is called with the role in which the service may now be running, or with None once it is stopped.
-        `other_head` gives the head that the node named last, unless that was the node itself.
+        `other_head` returns the node's latest head, or None if that was the node itself.
         """
         self._other_head = other_head
         self._served = served
@@ -55,7 +59,8 @@ class Hooks:
         self._stopping = stopping
         self._ended = ended
         self._told = _AT_START
-        self._told_to = config.on_change  # a reload may bring another command, which has been told nothing
+        # The command that ran last; after a reload, a new command needs the current state.
+        self._told_to = config.on_change
         self._served_as: Role | None = None
         self.failure: str | None = None  # how the hook's latest run failed
         self.runs = 0
@@ -64,7 +69,7 @@ class Hooks:
 
     @property
     def serving(self) -> bool:
-        """True from the start of the run that starts the service until the end of the run that stops it."""
+        """True from when the hook begins to start the service until the hook has finished stopping it."""
         return self._served_as is not None
 
     def configure(self, config: Config) -> None:
@@ -100,9 +105,10 @@ class Hooks:
             await self._run(last, self._served_as, stopping=True)
 
     async def _next_news(self, changes: AsyncIterator[Changed]) -> Changed | None:
-        """The next state that the hook has not been told, or None at the end."""
+        """Wait for the next state that the hook must run for. Returns None when the changes end."""
         async for change in changes:
-            # A stopping head becomes a client after its hand-over. `finish` tells that, so the service stops once.
+            # A stopping head becomes a client after its hand-over. Skip that change: `finish` runs the hook for it, and
+            # the service must be stopped only once.
             if self._stopping() and change.role == "client":
                 continue
             essence, told, at_start = (_essence(each, self._config) for each in (change, self._told, _AT_START))
@@ -111,7 +117,7 @@ class Hooks:
         return None
 
     async def _retry(self, change: Changed, previous: Role, changes: AsyncIterator[Changed]) -> Changed | None:
-        """Run a failed hook again until it passes, its tries are used up or there is news. Return the news."""
+        """Retry a failed hook until it passes, the retries run out or the state changes. Return the next state."""
         pause_s = FIRST_RETRY_S
         retries = 0
         while retries < self._config.hook_retries:
@@ -182,7 +188,7 @@ def _host(node: HeadStatus | None) -> str:
 
 
 def _essence(change: Changed, config: Config) -> object:
-    """The part of a state whose change makes the hook run."""
+    """Return the fields of a state that make the hook run when they change."""
     head = _named(change)
     backup = change.backup if config.warm_standby else None
     return (
@@ -194,5 +200,5 @@ def _essence(change: Changed, config: Config) -> object:
 
 
 def _named(change: Changed) -> HeadStatus | None:
-    """The head that the hook is told of. A head names itself, even while its own traffic goes elsewhere."""
+    """Return the head to pass to the hook. On a head that is the node itself, even if its traffic goes elsewhere."""
     return change.serving or change.head

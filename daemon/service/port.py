@@ -1,4 +1,4 @@
-"""Ask a service's TCP port whether it works, with no process, no name look-up and nothing that blocks."""
+"""Check a service over TCP or HTTP, without a subprocess, a DNS look-up or a blocking call."""
 
 import asyncio
 import contextlib
@@ -26,7 +26,7 @@ _STATUS = re.compile(rb"HTTP/1\.[01] ([2-9][0-9]{2})[ \r\n]")
 
 
 async def ask(check: BuiltIn, host: str, timeout_s: float) -> str | None:
-    """Return how the check failed, or None. The text quotes nothing of the answer but its three-digit status."""
+    """Run a check, and return how it failed, or None. Of the response, the message quotes only the status code."""
     address = Address(host, check.port)
     try:
         with contextlib.ExitStack() as sockets:
@@ -50,7 +50,7 @@ async def ask(check: BuiltIn, host: str, timeout_s: float) -> str | None:
 
 
 async def ask_own(check: BuiltIn, host: str, timeout_s: float) -> str | None:
-    """Check this host's service, and say so if it listens only on loopback, which a check by hand would miss."""
+    """Check this host's own service. If it listens only on loopback, the failure says so, as that is easy to miss."""
     failure = await ask(check, host, timeout_s)
     if failure and was_refused(failure) and not is_loopback(host):
         for loopback in "127.0.0.1", "::1":
@@ -64,9 +64,11 @@ def was_refused(failure: str) -> bool:
 
 
 async def _connect(address: Address, sockets: contextlib.ExitStack) -> socket.socket:
-    """Try a new socket every second. The kernel's own pauses double, so a few lost packets would fail a check.
+    """Connect, adding a new attempt every second.
 
-    asyncio's `sock_connect` is not used: it sends a link-local address with an interface to a resolver's thread.
+    The kernel doubles the pause between its own retries, so a few lost packets would otherwise fail the check.
+
+    asyncio's `sock_connect` is not used: it would look up a scoped link-local address in a resolver thread.
     """
     loop = asyncio.get_running_loop()
     first: asyncio.Future[socket.socket] = loop.create_future()
@@ -93,7 +95,7 @@ async def _connect(address: Address, sockets: contextlib.ExitStack) -> socket.so
 
 
 def _as_host_header(address: Address) -> str:
-    """Leave out the interface of a link-local address, which means nothing to the server."""
+    """Format the address for the Host header, without a `%interface` suffix, which means nothing to the server."""
     return str(Address(address.host.partition("%")[0], address.port))
 
 
@@ -110,7 +112,7 @@ async def _get(sock: socket.socket, host: str, path: str) -> int | None:
 
 
 async def _read_rest(sock: socket.socket) -> None:
-    """Closing with data unread resets the connection, which many servers log as an error."""
+    """Read and discard the rest of the response. Closing with data unread sends a reset, which many servers log."""
     loop = asyncio.get_running_loop()
     left = MAX_ANSWER_BYTES
     with contextlib.suppress(OSError):

@@ -1,6 +1,6 @@
 """Tell the node that a service has started: its hook has ended, its process runs, and `--ready-check` passes.
 
-A service that the daemon runs and that has no check of any kind is ready once it has opened a forwarded port.
+A `--service-command` with no check of any kind is ready once it listens on a port that a forward leads to.
 """
 
 import asyncio
@@ -38,17 +38,20 @@ class Readiness:
 
     @property
     def failure(self) -> str | None:
-        """Why the service is not ready, from the time that this is worth a warning until it is."""
+        """Why the service is not ready. None during the first WARN_AFTER_S of checking, and once it is ready."""
         return self._failure if self._driver.launching else None
 
     def configure(self, config: Config) -> None:
         self._config = config
 
     async def mark_when_ready(self, term: int) -> None:
-        """Repeat the ready check until it passes, then tell the node. Call it when the hook for `term` has ended."""
+        """Repeat the ready check until it passes, then tell the node. Call it when the hook has ended.
+
+        `term` is the `Changed.term` that the hook ran for. It identifies this start of the service.
+        """
         self._driver.hook_ended(term)
         self._failure = None
-        # The process of the run before may still be stopping, and would pass for the new one.
+        # Wait for the new process. The previous one may still be stopping, and could pass the check in its place.
         while self._config.service_command and self._driver.launching and not self._child.is_running:
             await asyncio.sleep(SHORTEST_PAUSE_S)
         began_at = time.monotonic()

@@ -10,15 +10,16 @@ from subprocess import DEVNULL
 from ..children import signal_group
 from ..logs.streams import hook_output
 
-# A command must not speak to systemd as if it were the daemon.
-# Nor must it see a head's meta that this daemon inherited, by being started from another daemon's hook.
+# Prefixes of the environment variables that commands do not inherit. The first two would let a command notify systemd
+# as the daemon. The third is stale data, present if this daemon was started from another daemon's hook.
 _WITHHELD = ("NOTIFY_SOCKET", "WATCHDOG_", "OVERLAYD_HEAD_META_")
-NOT_RUN = "could not be started"  # begins a failure that is this host's, and says nothing of the service
+# The prefix of a failure that is this host's fault, and says nothing about the service.
+NOT_RUN = "could not be started"
 _NOT_FOUND = 127  # the shell's exit status for a command that it cannot find
 
 
 async def run_command(command: str, variables: Mapping[str, str], timeout_s: float, *, quiet: bool) -> str | None:
-    """Return how the command failed, or None. A time-out or a cancellation kills its whole process group."""
+    """Run a shell command, and return how it failed, or None. A time-out or cancellation kills its process group."""
     environment = environment_with(variables)
     try:
         output = DEVNULL if quiet else hook_output()
@@ -55,7 +56,7 @@ def how_it_ended(code: int) -> str:
 
 async def kill_group(process: asyncio.subprocess.Process) -> None:
     signal_group(process.pid, signal.SIGKILL)
-    # A process that hangs in the kernel, or has become another user, cannot be killed.
+    # Limit the wait: a process that hangs in the kernel, or has become another user, cannot be killed.
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(1):
             await process.wait()

@@ -1,4 +1,4 @@
-"""What the kernel's table of sockets says of the service's ports. It shows every client, forwarded or not."""
+"""Read the service's sockets from the kernel's tables in /proc. These show every client, forwarded or not."""
 
 import contextlib
 import struct
@@ -13,11 +13,11 @@ _ESTABLISHED, _LISTENING = "01", "0A"  # include/net/tcp_states.h
 class _Socket(NamedTuple):
     state: str
     unsent_bytes: int
-    is_held: bool  # by some process
+    is_held: bool  # some process still has the socket open
 
 
 def open_connections(ports: Collection[int], listening: str) -> int:
-    """Those that a stop of the service or a reboot would cut. It blocks.
+    """Count the connections to `ports` that stopping the service or rebooting would cut. It blocks.
 
     A connection that the service has closed counts until its last bytes have arrived.
     """
@@ -30,7 +30,11 @@ def is_udp_port_open(ports: Collection[int], listening: str) -> bool:
 
 
 def _sockets(protocol: str, ports: Collection[int], listening: str) -> Iterator[_Socket]:
-    """Daemons on loopback addresses share one table, so each of those goes only by its own address."""
+    """Yield the sockets whose local port is in `ports`.
+
+    Several daemons may share a host, each on its own loopback address. So if `listening` is a loopback address, yield
+    only the sockets that are bound to it or to the wildcard.
+    """
     ip = ip_of(listening)
     own = "".join(f"{word:08X}" for (word,) in struct.iter_unpack("=I", ip.packed)) if ip and ip.is_loopback else ""
     for table in protocol, f"{protocol}6":

@@ -1,4 +1,4 @@
-"""Keep the service on this host in step with the node: its process, its hook, and the report that it is ready."""
+"""Start and stop the service on this host as the node decides, by its process or hook, and report when it is ready."""
 
 import asyncio
 import contextlib
@@ -27,14 +27,15 @@ class Supervisor:
         listening: Address,
         told: Told | None,
     ) -> None:
-        """`told` is what the hook was told before a restart in place, if the node goes on where it stopped."""
+        """`told` is the state that the hook last ran for, if the node is resuming after a restart in place."""
         self.child = child
         self._config = config
         self._driver = driver
         self._state = state
         self._tasks = tasks
         self._readiness = Readiness(config, driver, child, listening)
-        self._last_head = driver.latest.head  # the driver forgets it when the node leaves
+        # Kept for the final hook, since the driver clears its head when the node leaves.
+        self._last_head = driver.latest.head
         driver.observe(self._note_head)
         self._running = tasks.start("child", child.follow)
         self.hooks = Hooks(config, self._node_is_stopping, self._hook_ended, self._save_served_as, self._other_head)
@@ -74,7 +75,7 @@ class Supervisor:
         self._readiness.configure(config)
 
     def failures(self) -> dict[str, str | None]:
-        """How each of the operator's commands fails at present, by the name of its option."""
+        """Map the name of each command's option to the command's current failure, or to None."""
         unready = self._readiness.failure
         has_ready_check = self._config.ready_check is not None
         return {
@@ -88,7 +89,7 @@ class Supervisor:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(limit_s):
                 await asyncio.wait([self._following, self._running])
-                # Those tasks have done this already, unless they were cancelled.
+                # The two tasks have already stopped the service, unless they were cancelled.
                 await self.hooks.finish()
                 await self.child.stop()
 
@@ -117,5 +118,5 @@ class Supervisor:
         self._tasks.replace("ready", work, change.term)
 
     def _save_served_as(self, role: Role | None) -> None:
-        """After a crash, the next daemon learns from the state file that the service may still be running."""
+        """Save the role, so that after a crash the next daemon knows that the service may still run."""
         self._state.update(served_as=role)

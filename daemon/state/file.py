@@ -23,7 +23,7 @@ MAX_FILE_BYTES = 65_536
 MAX_MEMBERS = 16
 DISK_PATIENCE_S = 2.0  # how long the start and the stop wait for the disk
 RETRY_S = 10.0
-TOUCH_S = 60.0  # the file is touched this often, so its time tells the next daemon how long ago this one ran
+TOUCH_S = 60.0  # the file is touched this often, so that its mtime tells the next daemon when this one last ran
 
 log = logging.getLogger(__name__)
 
@@ -46,18 +46,18 @@ class State(_Versioned, frozen=True):
     members: Annotated[tuple[str, ...], msgspec.Meta(max_length=MAX_MEMBERS)] = ()
     drained: bool = False
     head: RecentHead | None = None
-    served_as: Role | None = None  # set while the hook has started the service, and not stopped it
+    served_as: Role | None = None  # the node's role, from when the hook starts the service until it stops it
 
 
 class NotOurs(Exception):
-    """The file may be of value to someone else, so it must not be replaced."""
+    """The file may belong to a newer daemon or to something else, so it must not be overwritten."""
 
 
 def parse_state(data: bytes) -> State:
-    """Raises `NotOurs` for a newer version, and `ValueError` for anything else that is not a state."""
+    """Parse a state file. Raises `NotOurs` for a newer version, and `ValueError` for any other bad content."""
     if len(data) > MAX_FILE_BYTES:
         raise ValueError(f"it is larger than {MAX_FILE_BYTES >> 10} KiB")
-    text = unicode_text(data)  # it may have been through an editor
+    text = unicode_text(data)  # an editor may have changed its encoding
     try:
         if (version := msgspec.json.decode(text, type=_Versioned).version) > VERSION:
             raise NotOurs(f"it has version {version}, and this daemon knows version {VERSION}")
@@ -77,16 +77,16 @@ def parse_state(data: bytes) -> State:
 
 
 class StateFile:
-    """`state` is always the latest; `write_changes` brings the disk up to it. With no path, nothing is written."""
+    """Holds the latest `state`, which `write_changes` saves in the background. With no path, nothing is written."""
 
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
         self.state = State(VERSION)
         self.age_s = 0.0  # the file's age when it was loaded
         self._path = os.fspath(path) if path else None
-        self._damaged = False  # the file could not be parsed, so the next write sets it aside
+        self._damaged = False  # the file could not be parsed, so the next write first renames it to *.damaged
         self._failing = False  # the last write failed
         self._changed = asyncio.Event()
-        self._settled = asyncio.Event()  # the latest state has been written, or that has failed
+        self._settled = asyncio.Event()  # set once the latest state has been written, or the write has failed
         self._settled.set()
 
     async def load(self) -> None:
@@ -97,7 +97,7 @@ class StateFile:
                 data, self.age_s = await in_thread(_read, self._path)
             self.state = parse_state(data)
         except FileNotFoundError:
-            self.update()  # write at once, so that a path that cannot be written shows now
+            self.update()  # write at once, so that an unwritable path is reported at start-up
         except ValueError as error:
             log.warning("the state file %s is damaged (%s): starting without it", self._path, error)
             self._damaged = True
@@ -157,7 +157,7 @@ def _read(path: str) -> tuple[bytes, float]:
 
 
 def _write(path: str, data: bytes, keep_old: bool) -> None:
-    """After a crash at any point, the file is the old one or the new one."""
+    """Replace the file atomically, so that a crash leaves either the old contents or the new."""
     path = os.path.realpath(path)
     draft = f"{path}.new"
     with contextlib.suppress(FileNotFoundError):

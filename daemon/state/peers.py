@@ -1,7 +1,7 @@
 """The other nodes that a daemon remembers in its state file.
 
-By the members, a cluster whose nodes all restart finds itself again without its seed.
-By the head, a daemon can name one from its first moment.
+The saved members let a cluster form again without its seed after all its nodes restart. The saved head gives a
+restarted daemon a head to use at once.
 """
 
 import asyncio
@@ -17,7 +17,8 @@ from ..node.driver import Driver
 from .file import MAX_MEMBERS, RecentHead, StateFile
 
 CHECK_S = 1.0
-LONGEST_PAUSE_S = 60.0  # between two saves of the members; the first saves come sooner, while the cluster forms
+# The pause between two saves of the members doubles up to this, so it is short while a cluster forms.
+LONGEST_PAUSE_S = 60.0
 RECENT_S = 300.0  # a saved head counts if the daemon last ran this recently, which is enough for a reboot
 
 log = logging.getLogger(__name__)
@@ -32,7 +33,7 @@ class RememberedPeers:
             log.info("rejoining through the members in the state file: %s", ", ".join(map(str, self.seeds)))
 
     def configure(self, config: Config) -> None:
-        """A reload that removes the last `--join` asks the node to stop joining, through these members too."""
+        """Apply a reload. If the node is to stop joining, as when its last `--join` goes, forget the saved members."""
         if (self._config.join and not config.join) or (_joins(self._config) and not _joins(config)):
             self.seeds = ()
             self._file.update(members=())
@@ -47,9 +48,9 @@ class RememberedPeers:
                 pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
 
     def save_members(self, known: Sequence[Address]) -> bool:
-        """Save the first of the members that the node knows now, and say whether any was new.
+        """Save the first MAX_MEMBERS of `known`, and return whether any of them was new.
 
-        Only a new member pushes an old one out, so the list does not drain away while a cluster shuts down.
+        An old member is dropped only to make room for a new one, so the list does not empty while a cluster shuts down.
         """
         present = [str(address) for address in known[:MAX_MEMBERS]] if _joins(self._config) else []
         if set(present) <= set(self._saved()):
@@ -71,7 +72,7 @@ class RememberedPeers:
         self._save_head(driver)
 
     def _save_head(self, driver: Driver) -> None:
-        """A head will come back as a client, so it saves the node that would serve in its stead."""
+        """Save the node's head. If that is the node itself, save its backup, since a head restarts as a client."""
         if not driver.running:
             return
         others = (node for node in (driver.latest.head, driver.backup) if node and node.name != self._config.name)
@@ -88,8 +89,8 @@ class RememberedPeers:
 
 
 def _joins(config: Config) -> bool:
-    """Whether the node finds its neighbours through members, as a node with `--join` and a seed with no flag do.
+    """Whether the node finds its neighbours through members: it has `--join`, or is a seed with no link options.
 
-    Fixed links and multicast find their neighbours again without help.
+    With only `--peer` or `--interface`, a node finds its neighbours again without any saved members.
     """
     return bool(config.join) or not (config.peer or config.interface)

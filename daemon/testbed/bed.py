@@ -141,13 +141,13 @@ class Bed:
         return graph
 
     def problem(self, graph: nx.Graph[str] | None = None) -> Problem:
-        """Return the `Problem` with the configured round trips and costs, not the measured ones."""
+        """Return the placement `Problem` with the configured round trips and costs, not the measured ones."""
         options = {name: daemon.options for name, daemon in self.daemons.items()}
         opening_costs, demands = ({name: options[name][key] for name in options} for key in ("opening_cost", "demand"))
         return Problem(self.live_graph() if graph is None else graph, opening_costs, demands, direct=self.routed)
 
     def check(self, seen: Mapping[str, Status]) -> list[str]:
-        """Return a list of faults: failures of the audit, and reports that do not match the present network."""
+        """List what is wrong in `seen`: failures of the audit, and statuses that do not match the present network."""
         graph = self.live_graph()
         if silent := [f"{name} does not answer" for name in graph if name not in seen]:
             return silent
@@ -166,12 +166,12 @@ class Bed:
 
     def _wrong_distances(self, seen: Mapping[str, Status], graph: nx.Graph[str]) -> list[str]:
         if goes_direct(seen):
-            # Lateness only lengthens a distance. So shift the expected value up by half of it, and widen the tolerance
-            # by the other half.
+            # The wiring's own delay (`lateness_ms`) only lengthens a distance. So shift the expected value up by half
+            # of that delay, and widen the tolerance by the other half.
             for link in graph.edges.values():
                 link["rtt_ms"] += self.lateness_ms / 2
             return distance_errors(seen.values(), graph, TOLERANCE_MS + self.lateness_ms / 2)
-        # Lengthen each expected link by the excess that was measured on it, up to the lateness.
+        # Lengthen each expected link by the excess that was measured on it, up to the wiring's own delay.
         for a, b, link in graph.edges(data=True):
             excess_ms = _links(seen[a])[b] - link["rtt_ms"]
             link["rtt_ms"] += min(max(excess_ms, 0.0), self.lateness_ms)
@@ -235,7 +235,7 @@ def _links(status: Status) -> dict[str, float]:
 
 
 def _seeds(graph: nx.Graph[str]) -> dict[str, list[str]]:
-    """Choose each node's seed: the best-connected node or, without a link to that, a neighbour on the way there."""
+    """Choose whom each node joins: the best-connected node or, with no link to it, a neighbour on the path to it."""
     seeds: dict[str, list[str]] = {name: [] for name in graph}
     for part in nx.connected_components(graph):
         for parent, child in nx.bfs_edges(graph, max(sorted(part), key=lambda name: len(graph[name]))):

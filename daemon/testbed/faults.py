@@ -1,4 +1,4 @@
-"""Choose the faults that will show a repair: those that leave a client farthest from any head."""
+"""Choose faults that force the cluster to change its heads: those that leave a client farthest from any head."""
 
 from __future__ import annotations
 

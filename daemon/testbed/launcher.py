@@ -76,7 +76,7 @@ class Launcher:
         return [daemon.status() for daemon in self.running]
 
     def settle(self, also: Callable[[list[Status]], object] = bool, timeout_s: float = 60.0) -> list[Status]:
-        """Wait until every running daemon is settled, the independent check passes and `also(statuses)` is true."""
+        """Wait until every running daemon is settled, the audit passes and `also(statuses)` is true."""
         found = ["no daemon answered"]
 
         def settled() -> list[Status] | None:

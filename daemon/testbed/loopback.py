@@ -1,4 +1,4 @@
-"""Daemons on loopback, with the relay between every two.
+"""Run daemons on loopback, with a relay process that delays the traffic between each pair.
 
 Each daemon advertises a socket of the relay, called its front, as its address. When A sends to B's front, the relay
 waits half their round trip, and then sends the datagram from A's front to B's real address. Datagrams between nodes

@@ -1,7 +1,7 @@
 """Reserve loopback ports, so that they stay free until a daemon binds them, and while it restarts.
 
 The ports are below the ephemeral range, so the kernel never assigns one by accident. A UDP port is reserved by holding
-the TCP port of the same number, and vice versa, which other test beds check for.
+the TCP port of the same number, and vice versa. Other test beds skip a port unless both are free.
 """
 
 import errno

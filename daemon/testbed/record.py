@@ -1,4 +1,4 @@
-"""What a run of real daemons found. Encoded as JSON it is the output of `demo --json` and `emulate --json`."""
+"""The results of a run of real daemons, which `demo --json` and `emulate --json` print."""
 
 import contextlib
 import json

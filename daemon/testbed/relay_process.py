@@ -74,7 +74,7 @@ class RelayProcess:
         while True:
             wait_s = max(0.0, self._held[0][0] - time.monotonic() - _WAKING_S) if self._held else None
             # Wait with select, since epoll rounds its time-out up to a whole ms. select cannot take many descriptors,
-            # so it watches only the epoll's own.
+            # so it watches only the descriptor of the epoll itself.
             select.select([self._selector], [], [], wait_s)
             for key, _ in self._selector.select(0):
                 if key.data is None:

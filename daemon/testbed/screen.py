@@ -1,4 +1,4 @@
-"""Lines that scroll, and on a terminal a live table beneath them."""
+"""The terminal output of a test bed: scrolling lines and, on a terminal, a live table beneath them."""
 
 from typing import Self
 

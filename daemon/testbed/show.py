@@ -1,4 +1,4 @@
-"""Elect, break things, and report each repair: what `overlayd demo` and `overlayd emulate` have in common."""
+"""The run that `overlayd demo` and `overlayd emulate` share: elect heads, inject faults, and report each recovery."""
 
 import math
 import time
@@ -24,7 +24,10 @@ _FAULTS_SHOWN = 10
 
 
 class Show:
-    """Plays steps on a bed, prints what happens, and fills in `record`. Each check has `patience_s` to pass."""
+    """Plays scenario steps on a `Bed`, prints what happens, and fills in `record`.
+
+    After each step, `Bed.check` has `patience_s` to pass.
+    """
 
     def __init__(self, bed: Bed, screen: Screen, patience_s: float, record: Record) -> None:
         self.bed = bed
@@ -33,8 +36,9 @@ class Show:
         self._record = record
         self._started = self._elected_at = time.monotonic()
         self._reported: Seen = {}
-        self._unreported: list[PlayedStep] = []  # the steps whose repair is awaited
-        self._step_time = time.time()  # when the first of those steps ran, by the wall clock as in events
+        self._unreported: list[PlayedStep] = []  # steps that were applied, and whose outcome is not yet reported
+        # When the first unreported step ran; by the wall clock, as the daemons' events are.
+        self._step_time = time.time()
 
     def elect(self) -> None:
         for name in self.bed.daemons:
@@ -61,7 +65,7 @@ class Show:
             self.play([Start(0, crash.name)])
 
     def play(self, steps: Sequence[Step]) -> None:
-        """Apply each step at its time, even if the previous one is not repaired yet. The final check must pass."""
+        """Apply each step at its time, even if the cluster has not settled yet. The final check must pass."""
         begin = time.monotonic()
         for step, following in zip(steps, [*steps[1:], None], strict=False):
             while (left_s := begin + step.at_s - time.monotonic()) > 0:

@@ -22,7 +22,7 @@ _COLOURS = ("cyan", "green", "yellow", "magenta", "blue", "red")
 
 
 def node_table(seen: Seen, absent: Mapping[str, str], problem: Problem | None = None) -> Table:
-    """A row for each node, group by group. With a `problem`, configured distances stand beside measured ones."""
+    """Build a table with a row per node, grouped by head. With `problem`, also show the configured distances."""
     figures = ["measured ms", *(["configured"] if problem else []), "radius ms", "view"]
     table = fitted(["node", "role", "head"], figures)
     for colour, head, members in _groups(seen):
@@ -40,7 +40,7 @@ def node_table(seen: Seen, absent: Mapping[str, str], problem: Problem | None = 
 
 
 def group_table(seen: Seen) -> Table:
-    """A row for each group, for when the nodes do not fit on the screen."""
+    """Build a table with a row per head and its clients, for when the nodes do not fit on the screen."""
     table = fitted(["head", "clients"], ["nodes", "farthest ms"])
     table.columns[1].ratio, table.expand = 1, True
     for colour, head, members in _groups(seen):
@@ -87,7 +87,7 @@ def cost_line(bed: Bed, seen: Seen) -> str:
 
 
 def _problem(bed: Bed, seen: Seen) -> Problem:
-    """Return the problem for the optimum. A node that cannot be a head now, as when drained, is no candidate in it."""
+    """Build the `Problem` to solve for the optimum. Nodes that cannot be heads now, as when drained, are barred."""
     barred = {name: replace(status, opening_cost=None) for name, status in seen.items() if status.radius_ms is None}
     if not goes_direct(seen):
         return measured_problem({**seen, **barred})

@@ -22,8 +22,8 @@ from .pings import Pings
 
 HTTP = Address("127.0.0.1", HTTP_PORT)  # the default address, so that `h1 overlayd status` works
 _SEEDS = 3
-# The longest that daemons need to notice a changed link: a quiet link's next hello, plus the time that a longer round
-# trip must last, plus a margin.
+# The longest that daemons need to notice a changed link: the wait for an idle link's next keepalive, plus the time for
+# which a longer round trip must last before it counts, plus a margin.
 _NOTICED_S = 30.0
 
 
@@ -58,7 +58,7 @@ class Daemons:
         }
 
     def settle(self, timeout_s: float = 60.0) -> set[str]:
-        """Wait until the daemons are at rest and pass the independent check, and return the heads' names.
+        """Wait until the daemons have settled and pass the audit, and return the heads' names.
 
         This pings across the daemons' links, and also waits until the daemons know of each link that was cut, healed
         or given another delay. Raises `TimeoutError` if they do not settle.

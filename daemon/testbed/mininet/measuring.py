@@ -33,7 +33,10 @@ class Span(NamedTuple):
 
 
 def verify(spans: Iterable[Span]) -> list[float]:
-    """Return each span's measured minus expected round trip, in ms. Raises BedError below half the expected value."""
+    """Return each span's measured minus expected round trip, in ms.
+
+    Raises BedError if a link carries nothing, or has less than half of the expected round trip.
+    """
     with ThreadPoolExecutor(_AT_ONCE) as pool:
         return list(pool.map(_excess_ms, spans))
 

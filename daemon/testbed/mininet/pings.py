@@ -48,7 +48,7 @@ class Pings:
         return all(self._rtts_ms[route] is None for route in unmet)
 
     def _unmet(self, statuses: Sequence[Status]) -> list[Route]:
-        """The routes to running peers that have no link, and to running seeds in another part of the cluster."""
+        """Return the routes to running peers with no link yet, and to running seeds that no chain of links reaches."""
         linked: nx.Graph[str] = nx.Graph()
         linked.add_nodes_from(status.name for status in statuses)
         linked.add_edges_from((status.name, link.name) for status in statuses for link in status.neighbours if link.up)
@@ -78,7 +78,7 @@ class Pings:
 
 
 def _believed(status: Status) -> dict[Route, float]:
-    """A daemon's round trips to its neighbours and, in direct mode, to its head."""
+    """Return the round trips that a daemon reports: to its neighbours and, in direct mode, to its head."""
     known = [(link.address, link.rtt_ms) for link in status.neighbours if link.up]
     head = status.head and status.head.name
     known += [(entry.address, entry.direct_ms) for entry in status.view if entry.name == head and entry.address]
