@@ -57,8 +57,8 @@ class Multicast:
         """Multicast on every interface, from the listening socket. The default hop limit of 1 keeps it local.
 
         A dual-stack node listens on both IP versions, and sends by IPv4 on each interface that has an IPv4 address.
-        While it receives nothing by IPv4, every second call uses IPv6 instead, on interfaces with a routable IPv6
-        address.
+        If it hears nothing by IPv4, its neighbours may have only IPv6. It then sends every second datagram by IPv6, on
+        the interfaces that have a routable IPv6 address.
         """
         self._ipv6_turn = not (self._ipv6_turn or self._ipv4_heard)
         self._ipv4_heard = False

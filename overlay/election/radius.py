@@ -39,7 +39,10 @@ def exact_radius(opening_cost: float, around: Around) -> float:
 
 
 def paper_radius(opening_cost: float, around: Around) -> float:
-    """The radius of the paper's Lemma 1: 2^(k+1), for the least integer k with weight(B(2^k)) · 2^k ≥ f."""
+    """The radius of the paper's Lemma 1: 2r, where r is the least power of two for which the following holds.
+
+    r times the demand within the distance r is at least the opening cost.
+    """
     if opening_cost == 0:
         return RADIUS_FLOOR_MS
     # The product grows with the ball, so find the least real ball that suffices and round it up.

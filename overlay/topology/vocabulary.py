@@ -153,7 +153,7 @@ def with_conditions_joined(label: str) -> str:
     Otherwise a word such as `traffic` would be taken for what was measured.
     """
     text = " ".join(terms(label))
-    # A name that consists only of a condition stays as it is: `no_hops` is a number of hops.
+    # Leave a name alone if all of it looks like a condition: in `no_hops`, "no" means "number of", not "without".
     if CONDITION.fullmatch(text) or not CONDITION.search(text):
         return label
     return CONDITION.sub(lambda condition: condition[0].replace(" ", ""), text)

@@ -118,7 +118,8 @@ class Queueing(Kept):
         if turn.now >= self._watch_ends_at:
             self._before_ms.clear()
             return 0.0
-        # Poll for the fall. A brief rise never changes the filtered round trip, so its end triggers no review.
+        # Schedule another review, to see whether the round trips have fallen. The filter hides a brief rise of a round
+        # trip, so nothing else would trigger a review when such a rise ends.
         turn.reached(turn.now + timers.RISE_S / 2, Wait.QUEUE)
         falls = [_fall_of(route, self._before_ms[n]) for n, route in view.routes.items() if n in self._before_ms]
         if not falls:

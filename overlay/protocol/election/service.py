@@ -149,7 +149,7 @@ class LocalService(Machine[Run]):
         self.exit = kept.exit
         if kept.state:
             self.state = Run(kept.state)
-        elif kept.wanted:  # 0.3 kept no state, but counted a service's failures from the moment that it worked
+        elif kept.wanted:  # Release 0.3 did not save `state`. Its `fails_from` is when the service began to work.
             self.state = Run.FAILED if kept.failure else Run.WORKING if kept.fails_from <= now else Run.LAUNCHING
             if self.has_worked:
                 self._ready_term = self.term
