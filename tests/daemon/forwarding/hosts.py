@@ -89,7 +89,8 @@ def three_hosts(launcher, **options):
 
 def echoes(sock, data=b"ping"):
     sock.sendall(data)
-    return sock.recv(len(data), socket.MSG_WAITALL) == data
+    with sock.makefile("rb") as source:  # MSG_WAITALL does not wait on a socket that has a timeout
+        return source.read(len(data)) == data
 
 
 def read_all(sock):
