@@ -28,6 +28,7 @@ from .watch import Watch
 
 RECOVERY_S = 180.0  # it covers the hold-down after a fourth failure
 LONG_RECOVERY_S = timers.MEMORY_S + RECOVERY_S  # minutes of trouble can take the back-off to its limit
+AFTER_HOLD_S = 60.0
 LOAD_S = 25.0
 REMEASURED_S = 35.0
 FILTER_S = 10.0  # until no sample from the faults is left in a link's window
@@ -48,6 +49,7 @@ class Run(Troubles):
         self.versions = schedule.versions if released.available() else {}
         self.firewalled = set()
         self.quiet_after_s = None  # from the end of the faults until the last change of any role or head
+        self.held_until = -math.inf  # the end of the longest hold that the faults have caused
         self.properties = Properties(self)
         self.connections = Connections(self)
         self.recovery_s = LONG_RECOVERY_S if schedule.troubled_for_s else RECOVERY_S
@@ -75,6 +77,7 @@ class Run(Troubles):
             self.properties.excuse_until(ends_at + FILTER_S + LOAD_S)
         for fault in self.schedule.faults:
             net.at(net.now + fault.at_s, self.inflict, fault)
+        net.at(ends_at + FILTER_S + LOAD_S, self.note_holds)
         net.run_until(ends_at + FILTER_S)
         found = self.at_rest()
         # A direct round trip is measured again only in its turn, and after a stall a node ignores a rise for a while.
@@ -82,18 +85,23 @@ class Run(Troubles):
             net.run_for(REMEASURED_S)
             found = self.at_rest()
         self.quiet_after_s = max(0.0, net.changes[-1][0] - ends_at) if net.changes else 0.0
-        if self.quiet_after_s > self.recovery_s:
+        if self.quiet_after_s > self.recovery_s and net.changes[-1][0] > self.held_until + AFTER_HOLD_S:
             found.append(f"the last change came {self.quiet_after_s:.0f} s after the faults")
         if requests and requests.failed:
             found.append(f"{len(requests.failed)} requests failed, the first as {requests.failed[0]}")
         return self.watch.problems + self.properties.problems + self.connections.problems + found
+
+    def note_holds(self):
+        """After two changes of a working head, the back-off puts the next off for minutes. That one may come late."""
+        nodes = (node for name, node in self.net.nodes.items() if name not in self.versions)
+        self.held_until = max((node._election.backoff.until for node in nodes), default=-math.inf)
 
     def at_rest(self):
         net = self.net
         mended_by = net.now + self.recovery_s  # a failing head is settled between two runs of its hook
         while net.now < mended_by and any(own.service_failure for own in net.statuses()):
             net.run_for(1)
-        if not net.settle(self.recovery_s):
+        if not (net.settle(self.recovery_s) or net.settle(self.held_until + AFTER_HOLD_S - net.now)):
             return [f"never settled: {[(s.name, s.reason) for s in net.statuses() if not s.settled]}"]
         found = audit(net.statuses()) + self.wrong_links() + self.wrong_tables() + self.unserved()
         return found + self.wrong_services() + self.wrong_addresses()
