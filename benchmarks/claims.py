@@ -1,4 +1,4 @@
-"""The paper's claims, measured in its round model: the values of docs/paper.md. Everything is seeded.
+"""The paper's claims, measured in its round model: the values of docs/algorithm.md. Everything is seeded.
 
 - Radius, cost, certificate: 2,000 graphs of up to 12 nodes, against the exact optimum. Half have distances on the edges
   of balls; half include costs of 0 and `inf`, and demands of 0.

@@ -13,14 +13,8 @@ def blocks(page, heading, language="sh"):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", section)
 
 
-def quick_start():
-    """The README's commands for Debian, in parts: install, make a key, start, and send a request."""
-    _, block = blocks("../README.md", "overlayd")
-    install, make_key, *start, request = block.splitlines(keepends=True)
-    return install, make_key, "".join(start), request
-
-
-def daemon_only():
-    """The first three parts, without the packages that only the request needs."""
-    install, make_key, start, _ = quick_start()
-    return install.replace(" nginx curl", ""), make_key, start
+def package_start():
+    """The first steps with the Debian package, in parts: install, make a key, and start."""
+    (block,) = blocks("service.md", "Start the daemon at boot")
+    install, make_key, *start = block.splitlines(keepends=True)
+    return install, make_key, "".join(start)

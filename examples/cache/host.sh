@@ -1,5 +1,5 @@
 #!/bin/sh
-# Starts one host: its front door, and its daemon. See docs/example.md.
+# Starts one host: its front door, and its daemon. See docs/hooks.md.
 set -eu
 [ $# -ge 2 ] || { echo "usage: host.sh NAME ADDRESS [FLAGS OF overlayd run]" >&2; exit 2; }
 cd "$(dirname "$0")"

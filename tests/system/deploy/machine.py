@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from overlayd.testbed.launcher import check_at_rest, heads, wait_until
-from support.manual import daemon_only
+from support.manual import package_start
 from tests.system.deploy.cgroups import own_cgroup
 from tests.system.deploy.commands import PROJECT, run
 from tests.system.deploy.engine import status_at
@@ -108,7 +108,7 @@ def on_each(machines, script):
 
 def form_cluster(machines):
     """Install the package and start it, as the manual says. The first machine is the seed, and starts as the head."""
-    install, make_key, start = daemon_only()
+    install, make_key, start = package_start()
     seed, *others = machines
     on_each(machines, install)
     for machine in machines:
@@ -116,7 +116,7 @@ def form_cluster(machines):
     seed.sh(make_key + start)
     seed.wait_for_head(seed.name)
     for machine in others:
-        shutil.copy(seed.file("/root/overlayd.key"), machine.file("/root"))
+        shutil.copy(seed.file("/root/key"), machine.file("/root"))
     on_each(others, start)
     settle(machines)
 

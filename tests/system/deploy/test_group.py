@@ -15,7 +15,7 @@ def scraped(host):
 
 
 def test_each_of_two_heads_scrapes_only_its_own_group_through_a_failover(namespaces, launcher):
-    (recipe,) = map(tomllib.loads, blocks("recipes.md", "Each head scrapes its own group", "toml"))
+    (recipe,) = map(tomllib.loads, blocks("service.md", "Each head scrapes its own group", "toml"))
     command = recipe.pop("service-command").replace("/etc/overlayd", str(PROJECT / "deploy/monitoring"))
     lan, hosts, daemons = namespaces.lan(), {}, {}
     for name, cost in {"a0": 10, "a1": 100, "a2": "inf", "b0": 10, "b1": "inf"}.items():

@@ -14,7 +14,7 @@ from overlayd.forwarding.udp import MAX_SENDERS
 from overlayd.testbed.launcher import wait_until
 from overlayd.version import VERSION
 from support import stream
-from support.manual import blocks, daemon_only
+from support.manual import blocks, package_start
 from tests.daemon.forwarding.hosts import echoes
 from tests.system.deploy.archive import with_version
 from tests.system.deploy.commands import PROJECT, copy_sources, get, run
@@ -74,7 +74,7 @@ def running(hosts, unit):
 
 
 def serve_nginx(hosts):
-    (commands,) = blocks("operating.md", "Run the service only on heads")
+    commands, _ = blocks("service.md", "Run a systemd unit only on heads")
     install, configure = commands.split("\n", 1)
     on_each(hosts, f"{install}\nuname -n > /var/www/html/index.html")
     for host in reversed(hosts):  # the head comes last
@@ -106,7 +106,7 @@ def upgrade(hosts, newer):
     for host in hosts:
         host.sh("rm overlayd_*.deb")
         host.file(f"/root/{newer.name}").write_bytes(newer.read_bytes())
-    for host, said in zip(hosts, on_each(hosts, daemon_only()[0]), strict=True):
+    for host, said in zip(hosts, on_each(hosts, package_start()[0]), strict=True):
         assert said.count(f"{host.name} has restarted as overlayd 9.9.0, and is still a") == 2, said
 
 
@@ -131,7 +131,7 @@ def rotate_the_key(hosts):
 
     assert verdicts("new.key").count("would link") == 4
     assert refusals() == [0, 0, 0, 0]
-    assert "would link" not in verdicts("overlayd.key")
+    assert "would link" not in verdicts("key")
     assert all(refusals())
 
 
@@ -226,7 +226,7 @@ def test_the_install_by_pip_runs_each_releases_unit_and_moves_to_the_package(mac
     (machine,) = machines("booted")
     copy_sources(machine.file("/root"))
     (by_pip,) = blocks("deployment.md", "Without the package")
-    _, make_key, start = daemon_only()
+    _, make_key, start = package_start()
     machine.sh(f"export PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels\n{by_pip}{make_key}{start}")
     machine.wait_for_head("booted")
 

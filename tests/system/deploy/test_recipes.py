@@ -1,4 +1,4 @@
-"""docs/recipes.md, with its commands and settings as they are written."""
+"""The recipes of docs/service.md, with their commands and settings as they are written."""
 
 import threading
 import tomllib
@@ -44,7 +44,7 @@ def start_origin(host, folder, resources):
 def test_three_hosts_fetch_a_package_once_and_go_to_the_origin_without_a_head(machines, launcher, tmp_path):
     hosts = machines("ams", "fra", "lon")
     form_cluster(hosts)
-    install, rest = blocks("recipes.md", "A package cache for every branch")[0].split("\n", 1)
+    install, rest = blocks("service.md", "A package cache for every branch")[0].split("\n", 1)
     on_each(hosts, install)
     for group in hosts[1:], hosts[:1]:  # the head comes last
         on_each(group, rest)
@@ -89,7 +89,7 @@ def test_clients_use_the_nearest_server_that_works_and_never_lead(routed):
     cluster = routed(
         RoutedCluster(matrix({(a, b): abs(places[a] - places[b]) for a in places for b in places if a < b}))
     )
-    settings = map(tomllib.loads, blocks("recipes.md", "The nearest of a few fixed servers", "toml"))
+    settings = map(tomllib.loads, blocks("service.md", "The nearest of a few fixed servers", "toml"))
     for names, written in zip((SERVERS, CLIENTS), settings, strict=True):
         for name in names:
             cluster.daemons[name].options |= {key.replace("-", "_"): value for key, value in written.items()}

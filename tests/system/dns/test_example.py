@@ -1,4 +1,4 @@
-"""docs/example.md, with every command run as it is written."""
+"""The worked example of docs/hooks.md, with every command run as it is written."""
 
 import os
 import re
@@ -7,7 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+from support.manual import blocks
+
 ROOT = Path(__file__).parents[3]
+STEPS = "Start the example", "Drain the head under load", "Crash the cache under load", "Stop the example"
 # nginx leaves its process group, so only a process namespace is sure to end it.
 CONTAINED = "unshare", "--pid", "--fork", "--kill-child", "--mount-proc"
 
@@ -15,7 +18,7 @@ CONTAINED = "unshare", "--pid", "--fork", "--kill-child", "--mount-proc"
 def test_the_cache_loses_no_request_through_a_drain_or_a_crash(namespaces, tmp_path):
     for folder in "docs", "examples/cache":
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("run"))
-    script = "".join(re.findall(r"(?ms)^```sh\n(.*?)^```", (ROOT / "docs/example.md").read_text()))
+    script = "".join(block for step in STEPS for block in blocks("hooks.md", step))
     with namespaces.isolated().entered():
         printed = subprocess.check_output(
             [*CONTAINED, "bash", "-ec", f"{script}\nsleep 1; ! pgrep -a -r R,S,D nginx"],
