@@ -115,6 +115,7 @@ def rotate_the_key(hosts):
     (steps,) = blocks("security.md", "Rotation")
     for host in hosts:
         host.file("/root/new.key").write_text(f"{new_key}\n")
+        host.sh("cp key old.key")
     for step in steps.splitlines():
         on_each(hosts, f"{step}\nsystemctl reload 'overlayd@*'")
 
@@ -131,7 +132,7 @@ def rotate_the_key(hosts):
 
     assert verdicts("new.key").count("would link") == 4
     assert refusals() == [0, 0, 0, 0]
-    assert "would link" not in verdicts("key")
+    assert "would link" not in verdicts("old.key")
     assert all(refusals())
 
 
