@@ -40,6 +40,8 @@ FOLDERS = {
     "usr/share/doc/overlayd/docs": "docs",
     "usr/share/overlayd/apt": "examples/apt",
     "usr/share/overlayd/dns": "examples/dns",
+    "usr/share/overlayd/mqtt": "examples/mqtt",
+    "usr/share/overlayd/syslog": "examples/syslog",
 }
 BUILT_BEFORE = shutil.ignore_patterns(".*", "build", "dist", "*.egg-info", "__pycache__", "*.so")
 
