@@ -103,7 +103,10 @@ async def drain_safely(daemon: Controlled, timeout_s: float = SAFE_DRAIN_S) -> C
     except TimeoutError:
         if not daemon.running:
             return ControlReply("failed", f"{name} was stopped before a successor had taken over", warnings)
-        why = f"no successor took over within {timeout_s:g} s, or it was resumed; `overlayd explain` shows each host"
+        why = (
+            f"no successor took over within {timeout_s:g} s, or it was resumed; `overlayd explain` shows each host, "
+            "and `overlayd events` on a host that is held back tells how its service failed"
+        )
         return ControlReply("failed", f"{name} is not drained, and serves on: {why}", warnings)
     reply = await _after_drain(daemon, drained.stranded)
     outcome, message = reply.outcome, reply.message

@@ -6,9 +6,11 @@ The node decides when to restart the service, and signals that by a new `Changed
 import asyncio
 import contextlib
 import logging
+import math
 import os
 import signal
 import socket
+import time
 from pathlib import Path
 
 import msgspec
@@ -23,6 +25,7 @@ from .shell import environment_with, how_it_ended
 
 LIFELINE = "service"  # the name under which the socket to the guard (see _GUARD) is handed over in a restart in place
 GROUP_POLL_S = 0.05
+DETACHES_WITHIN_S = 5.0  # a command that succeeds this soon has probably put the service in the background
 AFTER_KILL_S = 1.0  # a process that hangs in the kernel cannot be killed, and is then left behind
 # The guard is a shell script that kills the service's process group if the daemon ends, however it ends. It waits for
 # the end of its input, a socket whose other end (the lifeline) the daemon holds.
@@ -55,7 +58,7 @@ class Child:
         self._exit: asyncio.Task[None] | None = None  # finishes when the service's main process exits
         driver.observe(self._news.set)
         if process.pid:
-            self._exit = tasks.start("service", self._await_exit, process.pid)
+            self._exit = tasks.start("service", self._await_exit, process.pid, -math.inf)
 
     @property
     def is_running(self) -> bool:
@@ -129,11 +132,11 @@ class Child:
         if process.pid:
             log.info("the service has started as process %d", process.pid)
             self._tasks.replace("service", None)
-            self._exit = self._tasks.start("service", self._await_exit, process.pid)
+            self._exit = self._tasks.start("service", self._await_exit, process.pid, time.monotonic())
 
-    async def _await_exit(self, pid: int) -> None:
+    async def _await_exit(self, pid: int, started_at: float) -> None:
         status = await exit_status(pid)
-        if status == 0:
+        if status == 0 and time.monotonic() < started_at + DETACHES_WITHIN_S:
             self._report_exit("exited with status 0, but must stay in the foreground")
         else:
             self._report_exit("has ended" if status is None else how_it_ended(status))

@@ -39,7 +39,11 @@ def test_an_exit_is_a_failure_and_the_service_is_started_again(launcher, restart
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("command", "cause"),
-    [("no-such-program", "exited with status 127, command not found"), ("sleep 60 &", "must stay in the foreground")],
+    [
+        ("no-such-program", "exited with status 127, command not found"),
+        ("sleep 60 &", "must stay in the foreground"),
+        ("sleep 5.5", "exited with status 0. Its output"),
+    ],
 )
 def test_status_names_the_cause_of_an_exit(launcher, overlayd, command, cause):
     daemon = launcher.start("a", service_command=command)
