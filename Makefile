@@ -24,7 +24,7 @@ test-release: $(INSTALLED)
 # Needs root: it installs Debian packages and makes network namespaces.
 test-system: $(INSTALLED)
 	tests/system/install.sh
-	$(BIN)/pytest -o addopts=--strict-markers --timeout 900 -ra tests/system
+	$(BIN)/pytest -o addopts=--strict-markers --timeout 900 -ra -n 2 --dist loadgroup tests/system
 
 # Needs root: it installs what is missing, and runs a cluster of three nodes in namespaces.
 test-kubernetes: $(INSTALLED)

@@ -7,6 +7,13 @@ import pytest
 from support.namespaces import Namespaces
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """These tests mostly wait, so two run at a time. Those in deploy/ stay together, as they share costly images."""
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("deploy" if "system/deploy/" in item.nodeid else "network"))
+
+
 def fail_if_skipped(report):
     if report.skipped:
         reason = report.longrepr[-1] if isinstance(report.longrepr, tuple) else "expected to fail"

@@ -82,6 +82,16 @@ def test_a_killed_service_fails_no_new_connection(launcher, warm):
     assert [host.server() for host in (c, a, b)] == ["b"] * 3
 
 
+def test_a_connection_that_the_head_refuses_goes_to_the_backup_before_the_daemon_knows(launcher):
+    a, _, c = three_hosts(launcher, warm_standby=True)
+    wait_until(lambda: c.daemon.status().backup)
+    c.daemon.signal(signal.SIGSTOP)
+    os.killpg(a.service_pids()[0], signal.SIGKILL)
+    wait_until(lambda: not is_running(a.service_pids()[0]), interval_s=0.001)
+    assert c.server() == "b"
+    c.daemon.signal(signal.SIGCONT)
+
+
 def test_a_safe_drain_with_no_sound_successor_is_undone(launcher, overlayd, tmp_path):
     a, b, c = three_hosts(launcher)
     b.daemon.reload(service_command="exit 3")
