@@ -232,8 +232,9 @@ def restart_while_failing_and_replace(old, new, launcher):
     hosts = head, successor, _ = restart_while_failing(old, new, launcher)
     successor.daemon.reload(opening_cost=100)
     await_service(launcher, hosts, successor, warm=False)
-    # The host is the only possible warm standby, so its service is started again right after the stop.
-    wait_until(lambda: any(run.startswith("client,,b,") for run in head.hook_runs()), what="the hook to stop it")
+    # The host is the only possible warm standby, so its hook may be told to go on serving.
+    as_client = "client,,b,", "client,1,b,"
+    wait_until(lambda: any(run.startswith(as_client) for run in head.hook_runs()), what="its hook as a client")
 
 
 @pytest.fixture(scope="module")

@@ -314,6 +314,7 @@ class Election:
     def _review_backoff(self, former: Peer | None, survey: Survey, turn: Turn) -> None:
         """Update the back-off after a pass. `former` is the head used before the pass, with its present standing."""
         backoff, head, now = self.backoff, self.seat.head, turn.now
+        service = self.succession.service
         served = self.ready or bool(head and head.serves)
         if former and served and (head is None or head.node_id != former.node_id):
             drained = former.announcement.state is State.INELIGIBLE or former.announcement.flags & Flag.RETIRING
@@ -323,8 +324,8 @@ class Election:
         if not backoff.place:
             if not (self.ready or (head and (head.ready or head.standing is Standing.LOSSY))):
                 backoff.lift(now)  # end the hold, since there is no working head left to protect
-        elif self.seat.loses_packets:
-            backoff.hold(now)  # Keep holding: this packet loss may be the fault that put the node last in line.
+        elif self.seat.loses_packets or (service.wanted and not service.works and not self.role.serving):
+            backoff.hold(now)  # Keep holding: the fault that put this node last in line may still be there.
         elif served and turn.reached(backoff.forgotten_at, Wait.FORGETTING):
             backoff.place = 0
 

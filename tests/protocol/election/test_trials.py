@@ -93,6 +93,18 @@ def test_once_the_group_has_seen_a_start_a_failover_starts_one_copy(group, route
     assert len(run.starts_since(began_at)) == 1
 
 
+def test_a_standby_whose_service_fails_does_not_claim_the_role_however_cheap_it_is(group):
+    run = group(lan(2), warm=True, costs={"n0": 1})
+    assert run.serving() == "n0"
+    mend = run.deploy(["n0"], "errs")
+    time_until(run.net, lambda: heads(run.net) == {"n1"}, 30)
+    changes = run.net.role_changes
+    run.net.run_for(600)
+    assert run.net.role_changes == changes
+    mend()
+    time_until(run.net, lambda: heads(run.net) == {"n0"}, 700, 1)
+
+
 def test_a_deploy_that_makes_the_start_far_slower_is_served_all_the_same(group):
     run = group(lan(4))
     head = run.serving()
