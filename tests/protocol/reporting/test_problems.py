@@ -212,6 +212,7 @@ def test_the_group_names_a_new_head_only_once_it_is_ready(fault):
     assert named == {"n0", *heads(net)} | ({None} if fault == "crash" else set())
 
 
+@pytest.mark.timeout(600)  # simulating the start of 300 hosts takes over a minute
 @pytest.mark.parametrize("count", [3, long(300)])
 def test_a_client_that_joins_or_leaves_is_in_the_group_of_its_head_within_two_seconds(count):
     net = started(lan(count + 1), CHEAP, network={"routed": True}, opening_cost=math.inf)
