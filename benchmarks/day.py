@@ -1,60 +1,60 @@
-"""Half an hour of trouble in three sites that run the worked example, beside the same sites with keepalived.
+"""A day of trouble in 25 minutes, for three fleets: overlayd, keepalived, and a fixed server in each site or zone.
 
-`support/day/plan.py` has the sites, and `support/day/events.py` the events. Each event has 200 s, and its fault lasts
-for the first half of them. Every host asks its own front door for five files a second, tries each once, waits up to
-10 s for any part of the answer, and compares the content. The two fleets run at once, in networks of their own.
-Each failed request that counts against the target is also printed to standard error.
+`support/day/plan.py` has the sites, `clients.py` the traffic, and `events.py` the events with their times and targets.
+The three fleets run at once, in networks of their own. Each failure of the overlayd fleet is printed to standard error.
 """
 
 import sys
-import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 
+from support.day.by_hand import FixedFleet, KeepalivedFleet
 from support.day.elected import ElectedFleet
 from support.day.events import EVENTS
 from support.day.fleet import Fleet
-from support.day.tally import Report, Wait, live
+from support.day.schedule import live
+from support.day.tally import Report, Tally
 
 from .rigs.machine import compile_sources, missing
-from .rigs.paired import PairedFleet
 from .table import Row
 
-EVENT_S = 200
-FAULT_S = 100
+FLEETS = ElectedFleet, KeepalivedFleet, FixedFleet
+PROGRAMS = "git", "ip", "tc", "nft", "nginx", "mosquitto", "mosquitto_pub", "haproxy", "curl", "pgrep", "keepalived"
 
 
 def measure() -> Iterator[Row]:
-    if reason := missing("ip", "tc", "nft", "nginx", "curl", "pgrep", "keepalived", root=True):
+    if reason := missing(*PROGRAMS, root=True):
         yield Row("day", reason)
         return
     compile_sources()
-    with ProcessPoolExecutor(2) as pool:  # as threads, one fleet's work would hold up the other's requests
-        elected, paired = pool.map(_day_of, [ElectedFleet, PairedFleet])
-    for ours, theirs in zip(elected, paired, strict=True):
-        met = not ours.failures and ours.starts <= ours.calls_for
-        yield Row(f"{ours.event}: overlayd", _describe(ours), f"none fails; starts: {ours.calls_for}", met)
-        yield Row(f"{theirs.event}: keepalived", _describe(theirs))
+    with ProcessPoolExecutor(len(FLEETS)) as pool:  # as threads, one fleet's work would hold up the others' requests
+        days = list(pool.map(_day_of, FLEETS))
+    for event, ours, *theirs in zip(EVENTS, *days, strict=True):
+        for failure in ours.failures:
+            print(f"{event.name}: {failure}", file=sys.stderr)
+        verdict = (event.target.text, event.target.is_met(ours)) if event.target else ()
+        yield Row(f"{event.name}: {ElectedFleet.name}", _describe(ours), *verdict)
+        for kind, report in zip(FLEETS[1:], theirs, strict=True):
+            yield Row(f"{event.name}: {kind.name}", _describe(report))
 
 
 def _day_of(kind: type[Fleet]) -> list[Report]:
     with kind() as fleet:
         fleet.start()
-        reports = live(fleet, EVENTS, during=_until(FAULT_S), after=_until(EVENT_S))
-    for report in reports:
-        for failure in report.failures:
-            print(f"{kind.__name__}, {report.event}: {failure}", file=sys.stderr)
-    return reports
-
-
-def _until(age_s: float) -> Wait:
-    return lambda _, began: time.sleep(max(0, began + age_s - time.monotonic()))
+        return live(fleet, EVENTS)
 
 
 def _describe(report: Report) -> str:
-    cut_off = f", and {report.failed_cut_off:,} while cut off" if report.failed_cut_off else ""
-    return (
-        f"{len(report.failures):,} of {report.requests:,} requests failed{cut_off}; "
-        f"the slowest answer took {report.slowest_s:.2f} s; {report.hits / report.requests:.1%} hits; "
-        f"{report.abroad:,} answered by another group's cache and {report.uncached:,} by none; starts: {report.starts}"
-    )
+    parts = [_count(kind, getattr(report, kind)) for kind in ("requests", "downloads", "messages")]
+    if failures := report.requests.failures:
+        parts.append(f"the last failed request began after {failures[-1].began_s:.1f} s")
+    for group, (first, *later) in report.stints.items():
+        if later:
+            moves = ", ".join(f"{stint.server} from {stint.first_s:.1f} s" for stint in later)
+            parts.append(f"{group} was served by {first.server}, {moves}")
+    return "; ".join([*parts, f"starts: {report.starts}", *report.notes])
+
+
+def _count(kind: str, tally: Tally) -> str:
+    times = f"median {tally.median_s:.3f} s, 99% within {tally.p99_s:.2f} s, slowest {tally.slowest_s:.2f} s"
+    return f"{len(tally.failures):,} of {tally.total:,} {kind} failed ({times})"

@@ -1,99 +1,169 @@
-"""The machines on their network. A subclass says what they run."""
+"""The machines on their network, with their clients. A subclass says what they run, and how an operator tends them."""
 
+import socket
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from pathlib import Path
+from functools import partial
 
 from overlayd.testbed.launcher import wait_until
 from overlayd.testbed.processes import ProcessGroup
 
-from .files import Origin
+from .clients import Clients, Door
 from .machine import Machine
 from .network import Network
-from .plan import GROUPS, ORIGIN, PLACES
+from .origin import Origin
+from .plan import ORIGIN, PLACES
 
-STEADY = 5  # answers in a row
+DOWNLOAD_S = 20
+STEADY = 2  # answers in a row
+STOP_S = 90  # systemd's patience
 
 
 class Fleet(ExitStack, ABC):
-    def __init__(self) -> None:
+    name: str
+
+    def __init__(self, download_s: float = DOWNLOAD_S) -> None:
         super().__init__()
+        self.download_s = download_s
+        self.clients: list[Clients] = []  # all that have run today
+        self.notes: list[str] = []  # what the operator was told
         with ExitStack() as resources:
             self.group = resources.enter_context(ProcessGroup())
             self.network = Network(resources, self.group)
             sites = self.network.sites
             self.origin = Origin(sites[ORIGIN].add_host(), self.group)
-            self.machines = {p.name: Machine(p, sites[p.site], self.origin, self.group) for p in PLACES}
+            self.database = self.group.directory / "database"  # no service starts without it
+            self.database.touch()
+            self.machines = {place.name: Machine(place, sites[place.site], self.group) for place in PLACES}
+            for machine in self.machines.values():
+                machine.install(self.origin, download_s)
             self.neighbours = {name: site.add_host() for name, site in sites.items()}  # they are not of the fleet
             self.network.connect()
-            resources.callback(self.stop_requests)
+            resources.callback(self.stop_clients, self.machines.values())
             self.push(resources.pop_all())
 
     @abstractmethod
-    def command(self, machine: Machine) -> Sequence[str | Path]:
+    def start_programs(self, machine: Machine) -> None:
         """What the machine runs when it boots."""
 
     @abstractmethod
+    def stop_programs(self, machine: Machine) -> None:
+        """What it does when it is shut down."""
+
+    @abstractmethod
+    def door(self, machine: Machine) -> Door: ...
+
+    @abstractmethod
     def head(self, group: str) -> Machine:
-        """The machine whose cache the group uses."""
+        """The machine whose service the group uses."""
 
     @abstractmethod
     def unrest(self) -> list[str]:
-        """What keeps the running machines from having a head and a second cache for each group."""
+        """What keeps the running machines from being as the operator wants them."""
 
     @abstractmethod
-    def upgrade(self, machine: Machine) -> None: ...
+    def drain(self, machine: Machine, limit_s: float) -> bool:
+        """Move the clients away, as far as the fleet can. Returns whether the operator may now reboot the machine."""
+
+    @abstractmethod
+    def resume(self, machine: Machine) -> None:
+        """Undo a drain, after the reboot."""
+
+    @abstractmethod
+    def upgrade(self) -> None: ...
+
+    @abstractmethod
+    def adopt_new_options(self) -> None: ...
 
     @abstractmethod
     def rotate_key(self) -> None: ...
 
     @property
     def running(self) -> list[Machine]:
-        return [machine for machine in self.machines.values() if machine.manager]
+        return [machine for machine in self.machines.values() if machine.is_on]
+
+    @property
+    def groups(self) -> list[str]:
+        return list(dict.fromkeys(machine.place.group for machine in self.running))
 
     def members(self, group: str) -> list[Machine]:
-        return [machine for machine in self.machines.values() if machine.place.group == group]
+        return [machine for machine in self.running if machine.place.group == group]
+
+    def founders(self, group: str) -> list[Machine]:
+        return [m for m in self.machines.values() if m.place.group == group and m.place.is_founder]
+
+    def succession(self, group: str) -> list[Machine]:
+        """The group's machines: the head first, and then those that run the service too."""
+        head = self.head(group)
+        return sorted(self.members(group), key=lambda machine: (machine is not head, not machine.service_group()))
 
     def start(self) -> None:
         """The day begins with the fleet at rest, and its caches empty."""
-        firsts = [self.members(group)[0] for group in GROUPS]
-        others = [m for m in self.machines.values() if m not in firsts and not m.place.visitor]
-        for machine in firsts + others:
-            machine.boot(self.command(machine))
-        self._wait_for_none(self.unrest)
-        for machine in self.running:
-            machine.start_requests()
+        founders = [machine for machine in self.machines.values() if machine.place.is_founder]
+        self._switch_on(founders)
+        self.wait_for_none(self.unrest)
+        for machine in founders:
+            wait_until(partial(self._is_served, machine), what=f"an answer for {machine.name}")
+        for machine in founders:
+            self.start_clients(machine)
 
-    def boot(self, machines: Iterable[Machine]) -> None:
+    def boot(self, machines: Sequence[Machine]) -> None:
+        self._switch_on(machines)
         for machine in machines:
-            machine.boot(self.command(machine))
-            machine.start_requests()
+            self.start_clients(machine)
 
-    def stop_requests(self) -> None:
-        for machine in self.machines.values():
-            machine.stop_requests()
+    def shut_down(self, machines: Sequence[Machine]) -> None:
+        self.stop_clients(machines)
+        for machine in machines:
+            self.stop_programs(machine)
+            machine.switch_off()
+
+    def lose_power(self, machine: Machine) -> None:
+        self.clients_of(machine).die()
+        machine.switch_off()
+
+    def start_clients(self, machine: Machine) -> None:
+        """As soon as their door accepts a connection, whatever is behind it."""
+        door = self.door(machine)
+        with machine.host.entered():
+            address = door.address, door.http_port
+            wait_until(lambda: socket.create_connection(address, 1).close() is None, what=f"{machine.name}'s door")
+        label = str(sum(clients.machine is machine for clients in self.clients))
+        self.clients.append(Clients(machine, door, self.origin, self.download_s, label))
+
+    def clients_of(self, machine: Machine) -> Clients:
+        return next(clients for clients in reversed(self.clients) if clients.machine is machine)
+
+    def stop_clients(self, machines: Iterable[Machine]) -> None:
+        """Returns when their last requests and downloads have ended."""
+        stopping = [clients for clients in self.clients if clients.machine in machines]
+        for wait in False, True:
+            for clients in stopping:
+                clients.stop(wait=wait)
+
+    def in_each_group(self, work: Callable[[str], None]) -> None:
+        """The groups are tended side by side."""
+        with ThreadPoolExecutor(len(self.groups)) as pool:
+            list(pool.map(work, self.groups))
 
     def settle(self) -> None:
         """Wait until the fleet is at rest, and every machine has had new answers from its group's head."""
-        before = {machine: len(machine.outcomes) for machine in self.running}
+        before = {clients: len(clients.requests) for clients in map(self.clients_of, self.running)}
 
         def unserved() -> list[str]:
-            heads = {group: self.head(group).name for group in GROUPS}
-            latest = {machine: machine.outcomes[count:][-STEADY:] for machine, count in before.items()}
+            heads = {group: self.head(group).name for group in self.groups}
             return [
-                f"{machine.name} is not served by its head"
-                for machine, outcomes in latest.items()
-                if [(o.served_by or "-").split()[0] for o in outcomes] != [heads[machine.place.group]] * STEADY
+                f"{clients.machine.name} is not served by its head"
+                for clients, count in before.items()
+                if [each.served_by for each in clients.requests[count:][-STEADY:]]
+                != [heads[clients.machine.place.group]] * STEADY
             ]
 
-        self._wait_for_none(lambda: self.unrest() or unserved())
+        self.wait_for_none(lambda: self.unrest() or unserved())
 
-    def logs(self) -> str:
-        paths = (path for m in self.machines.values() for path in (m.example / "starts", *m.folder.glob("*.log")))
-        return "".join(f"--- {p.relative_to(self.group.directory)}\n{p.read_text(errors='replace')}" for p in paths)
-
-    def _wait_for_none(self, complaints: Callable[[], list[str]]) -> None:
+    def wait_for_none(self, complaints: Callable[[], list[str]]) -> None:
         found: list[str] = []
 
         def none() -> bool:
@@ -104,3 +174,17 @@ class Fleet(ExitStack, ABC):
             wait_until(none, what="the fleet to settle", interval_s=0.25)
         except TimeoutError as error:
             raise TimeoutError(f"{error}: {'; '.join(found)}") from error.__cause__
+
+    def logs(self) -> str:
+        return "".join(f"--- {name}\n{(m.folder / 'log').read_text()}" for name, m in self.machines.items())
+
+    def _is_served(self, machine: Machine) -> bool:
+        door = self.door(machine)
+        with machine.host.entered(), socket.create_connection((door.address, door.http_port), 1) as connection:
+            connection.sendall(b"GET /ready HTTP/1.0\r\n\r\n")
+            return connection.recv(4096).startswith(b"HTTP/1.1 200")
+
+    def _switch_on(self, machines: Sequence[Machine]) -> None:
+        for machine in machines:
+            machine.switch_on()
+            self.start_programs(machine)

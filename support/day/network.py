@@ -1,7 +1,5 @@
 """Sites, each a LAN and a router with a slow uplink. The relay carries packets between the routers, and delays them."""
 
-import math
-import time
 from contextlib import ExitStack
 
 from overlayd.testbed.netns import Namespace, new_device
@@ -11,14 +9,14 @@ from overlayd.testbed.relay_process import Lane
 
 from ..internet import ROUTER_RULES
 from ..namespaces import Host, Lan
-from .plan import BEHIND_NAT, ORIGIN, QUEUE_MS, ROUND_TRIPS_MS, SITES, UPLINK_MBIT_S
+from .plan import BEHIND_NAT, GROUPS, ORIGIN, QUEUE_MS, ROUND_TRIPS_MS, SITES, UPLINK_MBIT_S
 
 
 class Site:
     def __init__(self, resources: ExitStack, relay: Relay, name: str, number: int) -> None:
         self.name, self.prefix = name, f"10.80.{number}."
         self.outer = f"198.51.100.{number}"
-        self.outages: list[list[float]] = []  # from when to when its uplink was cut
+        self.shared_addresses = [f"{self.prefix}{200 + index}" for index in range(len(GROUPS))]  # for keepalived
         self.lan, self.router = Lan(resources, self.prefix), Namespace(resources)
         self._resources = resources
         with new_device(self.router.path, "eth0", "tun") as device:
@@ -36,7 +34,9 @@ class Site:
 
     @property
     def public_addresses(self) -> list[str]:
-        return [self.outer] if self.name == BEHIND_NAT else [host.ipv4 for host in self.lan.hosts]
+        if self.name == BEHIND_NAT:
+            return [self.outer]
+        return [host.ipv4 for host in self.lan.hosts] + self.shared_addresses
 
     def add_host(self) -> Host:
         host = self.lan.add_host(ipv6=False)
@@ -53,9 +53,6 @@ class Site:
         """It falls silent, and forgets any address that it was given since."""
         host.ip("link set eth0 down", "address flush dev eth0")
 
-    def was_cut_off(self, since: float, until: float) -> bool:
-        return any(began < until and since < ended for began, ended in self.outages)
-
 
 class Network:
     def __init__(self, resources: ExitStack, group: ProcessGroup) -> None:
@@ -68,7 +65,6 @@ class Network:
             self._link(pair, rtt_ms)
 
     def cut_off(self, name: str) -> None:
-        self.sites[name].outages.append([time.monotonic(), math.inf])
         for pair in ROUND_TRIPS_MS:
             if name in pair:
                 self._link(pair, None)
@@ -77,7 +73,6 @@ class Network:
         for pair, rtt_ms in ROUND_TRIPS_MS.items():
             if name in pair:
                 self._link(pair, rtt_ms)
-        self.sites[name].outages[-1][1] = time.monotonic()
 
     def _link(self, pair: tuple[str, str], rtt_ms: float | None) -> None:
         a, b = (self.sites[name] for name in pair)

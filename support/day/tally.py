@@ -1,77 +1,87 @@
-"""Takes a fleet through the events, and counts each request towards the event in which it ended."""
+"""Counts each request, download and message towards the event in which it ended."""
 
-import itertools
-import math
-import time
+import statistics
 from collections.abc import Callable, Sequence
-from contextlib import closing
-from datetime import datetime
+from operator import attrgetter
 from typing import NamedTuple
 
-from .events import Event
-from .files import UNCACHED
-from .fleet import Fleet
+from ..stream import Outcome
+from .clients import Clients
 
-Wait = Callable[[Event, float], None]  # it is also given the time at which the event began
+
+class Failure(NamedTuple):
+    began_s: float  # all times count from the start of the event
+    ended_s: float
+    host: str
+    error: str
+
+
+class Tally(NamedTuple):
+    total: int
+    failures: list[Failure]
+    median_s: float  # this and the next two are of those that succeeded
+    p99_s: float
+    slowest_s: float
+
+
+class Stint(NamedTuple):
+    """When the first and the last request began that one server answered for a group."""
+
+    server: str
+    first_s: float
+    last_s: float
 
 
 class Report(NamedTuple):
-    event: str
-    calls_for: int
+    requests: Tally
+    downloads: Tally
+    messages: Tally
+    stints: dict[str, list[Stint]]  # by group, the earliest first
     starts: int
-    requests: int
-    failures: list[str]  # of requests whose site could reach the origin all along
-    failed_cut_off: int
-    slowest_s: float  # of those that were answered
-    hits: int
-    abroad: int  # answered by another group's cache
-    uncached: int  # answered by the origin itself
+    notes: list[str]
+
+    @property
+    def failures(self) -> list[Failure]:
+        return self.requests.failures + self.downloads.failures + self.messages.failures
 
 
-def live(fleet: Fleet, events: Sequence[Event], during: Wait, after: Wait) -> list[Report]:
-    """A fault lasts until `during` returns, and the next event begins when `after` does."""
-    times, starts = [-math.inf], [_starts(fleet)]
-    for event in events:
-        began = time.monotonic()
-        with closing(event.act(fleet)) as steps:
-            for _ in steps:
-                during(event, began)
-        after(event, began)
-        times.append(time.monotonic())
-        starts.append(_starts(fleet))
-    fleet.stop_requests()
-    times[-1] = math.inf
-    spans = zip(events, itertools.pairwise(times), itertools.pairwise(starts), strict=True)
-    return [_report(fleet, event, *span, later - earlier) for event, span, (earlier, later) in spans]
+class Span(NamedTuple):
+    """The part of the day that belongs to one event."""
+
+    since: float
+    began_at: float  # a little later
+    until: float
+    starts: int
+    notes: list[str]
 
 
-def _starts(fleet: Fleet) -> int:
-    return sum(machine.cache_starts for machine in fleet.machines.values())
+def report(clients: Sequence[Clients], span: Span) -> Report:
+    def within(kind: Callable[[Clients], list[Outcome]]) -> list[tuple[Clients, Outcome]]:
+        ended = [(each, o) for each in clients for o in kind(each) if span.since <= o.ended_at < span.until]
+        return sorted(ended, key=lambda pair: pair[1].began_at)
+
+    requests, downloads, messages = (within(attrgetter(kind)) for kind in ("requests", "downloads", "messages"))
+    tallies = (_tally(outcomes, span.began_at) for outcomes in (requests, downloads, messages))
+    return Report(*tallies, _stints(requests, span.began_at), span.starts, span.notes)
 
 
-def _report(fleet: Fleet, event: Event, since: float, until: float, starts: int) -> Report:
-    made = [(m, o) for m in fleet.machines.values() for o in m.outcomes if since <= o.ended_at < until]
-    failed = [(m, o) for m, o in made if o.error]
+def _tally(outcomes: list[tuple[Clients, Outcome]], zero: float) -> Tally:
     failures = [
-        f"{m.name} at {_clock(o.began_at)}, after {o.ended_at - o.began_at:.2f} s: {o.error}"
-        for m, o in failed
-        if not m.site.was_cut_off(o.began_at, o.ended_at)
+        Failure(outcome.began_at - zero, outcome.ended_at - zero, clients.machine.name, outcome.error)
+        for clients, outcome in outcomes
+        if outcome.error
     ]
-    cached = [(m, *o.served_by.split()) for m, o in made if o.served_by not in (None, UNCACHED)]
-    return Report(
-        event=event.name,
-        calls_for=event.calls_for,
-        starts=starts,
-        requests=len(made),
-        failures=failures,
-        failed_cut_off=len(failed) - len(failures),
-        slowest_s=max((o.ended_at - o.began_at for _, o in made if not o.error), default=0.0),
-        hits=sum(status in ("HIT", "STALE", "UPDATING") for *_, status in cached),
-        abroad=sum(fleet.machines[name].place.group != m.place.group for m, name, _ in cached),
-        uncached=sum(o.served_by == UNCACHED for _, o in made),
-    )
+    times = sorted(outcome.ended_at - outcome.began_at for _, outcome in outcomes if not outcome.error) or [0.0]
+    return Tally(len(outcomes), failures, statistics.median(times), times[int(0.99 * len(times))], times[-1])
 
 
-def _clock(monotonic: float) -> str:
-    """As in the logs."""
-    return datetime.fromtimestamp(time.time() - time.monotonic() + monotonic).time().isoformat("milliseconds")
+def _stints(requests: list[tuple[Clients, Outcome]], zero: float) -> dict[str, list[Stint]]:
+    answered: dict[str, dict[str, list[float]]] = {}
+    for clients, outcome in requests:
+        if outcome.served_by:
+            by_server = answered.setdefault(clients.machine.place.group, {})
+            by_server.setdefault(outcome.served_by, []).append(outcome.began_at - zero)
+    return {
+        group: [Stint(server, times[0], times[-1]) for server, times in by_server.items()]
+        for group, by_server in answered.items()
+    }
