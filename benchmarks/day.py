@@ -19,7 +19,7 @@ from .rigs.machine import compile_sources, missing
 from .table import Row
 
 FLEETS = ElectedFleet, KeepalivedFleet, FixedFleet
-PROGRAMS = "git", "ip", "tc", "nft", "nginx", "mosquitto", "mosquitto_pub", "haproxy", "curl", "pgrep", "keepalived"
+PROGRAMS = "git", "ip", "tc", "nft", "nginx", "mosquitto", "mosquitto_pub", "haproxy", "pgrep", "keepalived"
 
 
 def measure() -> Iterator[Row]:

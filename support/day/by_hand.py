@@ -3,7 +3,6 @@
 Nobody edits the settings during the day. So a visitor is only a client, and a new site uses the nearest old one.
 """
 
-import shutil
 import signal
 import subprocess
 
@@ -134,12 +133,13 @@ class KeepalivedFleet(FixedFleet):
         group = machine.place.group
         return f"""
             global_defs {{
+                router_id {machine.name}
                 script_user root
             }}
             vrrp_script service {{
-                script "{shutil.which("curl")} -fs -o /dev/null http://127.0.0.1:8080/ready"
+                script "{machine.folder}/check.sh"
                 interval 1
-                timeout 5
+                timeout 6
                 fall 2
             }}
             vrrp_instance head {{

@@ -114,7 +114,7 @@ class ElectedFleet(Fleet):
             "zone": machine.place.zone,
             "service-check": "http://:8080/ready",
             "warm-standby": True,
-            "drain-timeout": self.download_s * 1.5,
+            "drain-timeout": self.download_s + 10,
         }
 
     def _configure(self, machine: Machine, changes: dict[str, Any]) -> None:

@@ -150,7 +150,6 @@ UPGRADE = Event("every daemon is upgraded", _upgrade, NOTHING_FAILS, 50)
 NEW_OPTIONS = Event("the hook and the proxy are replaced", _new_options, NOTHING_FAILS, 100)
 POWER_LOSS = Event("a head loses power", _power_loss, served_after(1), 90, fault_s=40)
 BAD_DEPLOY = Event("a deploy breaks half the hosts", _bad_deploy, served_after(15), 110, fault_s=60)
-SHARED_OUTAGE = Event("every service exits in a shared outage", _shared_outage, served_after(45 + 30), 110, fault_s=45)
 NEW_SITE = Event("a new site appears", _new_site, serves_itself(PLANT), 70)
 EVENTS = (
     UPGRADE,
@@ -165,7 +164,7 @@ EVENTS = (
     Event("a site is cut off", _cut, None, 90, fault_s=40),
     Event("the key is rotated", _new_key, NOTHING_FAILS, 30),
     BAD_DEPLOY,
-    SHARED_OUTAGE,
+    Event("every service exits in a shared outage", _shared_outage, served_after(45 + 30), 110, fault_s=45),
     Event("a service is saturated", _crowd, stays_calm(OFFICE), 130, fault_s=90),
     Event("a head loses a fifth of its packets", _lossy_head, head_is_left(OFFICE, 60), 130, fault_s=90),
     Event("a safe drain has no sound successor", _drain_without_successor, NOTHING_FAILS, 130, fault_s=90),

@@ -1,6 +1,7 @@
 """The machines on their network, with their clients. A subclass says what they run, and how an operator tends them."""
 
 import socket
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -105,7 +106,7 @@ class Fleet(ExitStack, ABC):
         self._switch_on(founders)
         self.wait_for_none(self.unrest)
         for machine in founders:
-            wait_until(partial(self._is_served, machine), what=f"an answer for {machine.name}")
+            wait_until(partial(self._answers_at_door, machine), what=f"an answer for {machine.name}")
         for machine in founders:
             self.start_clients(machine)
 
@@ -150,18 +151,21 @@ class Fleet(ExitStack, ABC):
 
     def settle(self) -> None:
         """Wait until the fleet is at rest, and every machine has had new answers from its group's head."""
-        before = {clients: len(clients.requests) for clients in map(self.clients_of, self.running)}
+        self.wait_for_none(self.unrest)
+        self.await_answers(lambda machine, server: server is self.head(machine.place.group))
 
-        def unserved() -> list[str]:
-            heads = {group: self.head(group).name for group in self.groups}
-            return [
-                f"{clients.machine.name} is not served by its head"
-                for clients, count in before.items()
-                if [each.served_by for each in clients.requests[count:][-STEADY:]]
-                != [heads[clients.machine.place.group]] * STEADY
-            ]
+    def await_answers(self, is_right: Callable[[Machine, Machine], bool]) -> None:
+        """Wait until the latest requests of every machine are new, and a server that is right for it has answered."""
+        since = time.monotonic()
 
-        self.wait_for_none(lambda: self.unrest() or unserved())
+        def is_served(machine: Machine) -> bool:
+            latest = [each for each in self.clients_of(machine).requests if each.began_at > since][-STEADY:]
+            servers = [self.machines[each.served_by] for each in latest if each.served_by]
+            return len(servers) == STEADY and all(is_right(machine, server) for server in servers)
+
+        self.wait_for_none(
+            lambda: [f"{m.name} is not served as it should be" for m in self.running if not is_served(m)]
+        )
 
     def wait_for_none(self, complaints: Callable[[], list[str]]) -> None:
         found: list[str] = []
@@ -178,7 +182,7 @@ class Fleet(ExitStack, ABC):
     def logs(self) -> str:
         return "".join(f"--- {name}\n{(m.folder / 'log').read_text()}" for name, m in self.machines.items())
 
-    def _is_served(self, machine: Machine) -> bool:
+    def _answers_at_door(self, machine: Machine) -> bool:
         door = self.door(machine)
         with machine.host.entered(), socket.create_connection((door.address, door.http_port), 1) as connection:
             connection.sendall(b"GET /ready HTTP/1.0\r\n\r\n")

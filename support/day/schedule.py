@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing, suppress
 
 from overlayd.testbed.launcher import wait_until
@@ -16,8 +16,8 @@ from .tally import Report, Span, report
 LEAD_S = 1.0
 
 
-def live(fleet: Fleet, events: Sequence[Event], after_each: Callable[[], None] = lambda: None) -> list[Report]:
-    """Returns a report for each event. The next event begins when `after_each` has returned."""
+def live(fleet: Fleet, events: Sequence[Event]) -> list[Report]:
+    """Returns a report for each event. An event that takes longer than its span puts off the next."""
     spans, since = [], -math.inf
     for event in events:
         starts, notes = _starts(fleet), len(fleet.notes)
@@ -27,7 +27,6 @@ def live(fleet: Fleet, events: Sequence[Event], after_each: Callable[[], None] =
             for _ in steps:
                 _sleep_until(began_at + event.fault_s)
         _sleep_until(began_at + event.span_s - LEAD_S)
-        after_each()
         spans.append(Span(since, began_at, time.monotonic(), _starts(fleet) - starts, fleet.notes[notes:]))
         since = spans[-1].until
     fleet.stop_clients(fleet.machines.values())

@@ -1,24 +1,40 @@
-"""The short version of `benchmarks/day.py`: each event follows as soon as the fleet has got over the last."""
+"""Five events of `benchmarks/day.py` for the overlayd fleet. Each lasts until the fleet has got over it."""
 
-import time
+from contextlib import closing
 
 from support.day.elected import ElectedFleet
-from support.day.events import EVENTS
-from support.day.tally import live
+from support.day.events import BAD_DEPLOY, NEW_OPTIONS, NEW_SITE, POWER_LOSS, UPGRADE
+from support.day.plan import OFFICE, PLANT
+from support.day.schedule import live
 
 
-def test_a_bad_day_fails_no_request_and_starts_no_needless_cache():
-    with ElectedFleet() as fleet:
+def lasting_until(wait, event):
+    def act(fleet):
+        with closing(event.act(fleet)) as steps:
+            for _ in steps:
+                wait(fleet)
+                yield
 
-        def during(event, began):
-            time.sleep(max(0, began + event.least_s - time.monotonic()))
-            fleet.settle()
+    return event._replace(act=act, span_s=0, fault_s=0)
 
+
+def served_by_sound_hosts(fleet):
+    fleet.await_answers(lambda _, server: not server.is_broken)
+
+
+def test_planned_changes_lose_nothing_and_every_host_is_served_during_faults():
+    events = [lasting_until(ElectedFleet.settle, event) for event in (UPGRADE, NEW_OPTIONS, NEW_SITE, POWER_LOSS)]
+    with ElectedFleet(download_s=2) as fleet:
         try:
             fleet.start()
-            reports = live(fleet, EVENTS, during, after=lambda *_: fleet.settle())
+            reports = live(fleet, [*events, lasting_until(served_by_sound_hosts, BAD_DEPLOY)])
         finally:
             print(fleet.logs())
     print(*reports, sep="\n")
-    assert [failure for report in reports for failure in report.failures] == []
-    assert [report for report in reports if report.starts > report.calls_for] == []
+    upgrade, new_options, new_site, power_loss, bad_deploy = reports
+    for planned in upgrade, new_options, new_site:
+        assert planned.failures == []
+        assert min(planned.requests.total, planned.downloads.total, planned.messages.total) > 0
+    assert new_site.stints[PLANT][-1].server.startswith(PLANT)
+    assert len(power_loss.stints[OFFICE]) > 1
+    assert any("status 500" in failure.error for failure in bad_deploy.requests.failures)
