@@ -1,7 +1,7 @@
 """A day of trouble in 25 minutes, for three fleets: overlayd, keepalived, and a fixed server in each site or zone.
 
 `support/day/plan.py` has the sites, `clients.py` the traffic, and `events.py` the events with their times and targets.
-The three fleets run at once, in networks of their own. Each failure of the overlayd fleet is printed to standard error.
+The three fleets run at once, in networks of their own. The failures behind a missed target go to standard error.
 """
 
 import sys
@@ -30,10 +30,10 @@ def measure() -> Iterator[Row]:
     with ProcessPoolExecutor(len(FLEETS)) as pool:  # as threads, one fleet's work would hold up the others' requests
         days = list(pool.map(_day_of, FLEETS))
     for event, ours, *theirs in zip(EVENTS, *days, strict=True):
-        for failure in ours.failures:
-            print(f"{event.name}: {failure}", file=sys.stderr)
-        verdict = (event.target.text, event.target.is_met(ours)) if event.target else ()
-        yield Row(f"{event.name}: {ElectedFleet.name}", _describe(ours), *verdict)
+        target, met = (event.target.text, event.target.is_met(ours)) if event.target else ("", None)
+        if met is False:
+            print(event.name, *ours.failures, sep="\n  ", file=sys.stderr)
+        yield Row(f"{event.name}: {ElectedFleet.name}", _describe(ours), target, met)
         for kind, report in zip(FLEETS[1:], theirs, strict=True):
             yield Row(f"{event.name}: {kind.name}", _describe(report))
 

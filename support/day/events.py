@@ -14,11 +14,7 @@ from .targets import NOTHING_FAILS, Target, head_is_left, served_after, serves_i
 REBOOT_S = 20
 DRAIN_LIMIT_S = 45
 CROWD = 120  # users. The service's queue then holds about 4 s of work
-LOSS = """
-    table inet lossy {
-        chain input { type filter hook input priority 0; iif eth0 numgen random mod 100 < 20 drop; }
-        chain output { type filter hook output priority 0; oif eth0 numgen random mod 100 < 20 drop; }
-    }"""
+LOSS_PERCENT = 20
 
 
 class Event(NamedTuple):
@@ -117,9 +113,8 @@ def _crowd(fleet: Fleet) -> Iterator[None]:
 
 def _lossy_head(fleet: Fleet) -> Iterator[None]:
     head = fleet.head(OFFICE)
-    head.host.nft(LOSS)
-    yield
-    head.host.nft("delete table inet lossy")
+    with head.site.losing_packets(head.host, LOSS_PERCENT):
+        yield
 
 
 def _drain_without_successor(fleet: Fleet) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """Sites, each a LAN and a router with a slow uplink. The relay carries packets between the routers, and delays them."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 from overlayd.testbed.netns import Namespace, new_device
 from overlayd.testbed.processes import ProcessGroup
@@ -52,6 +53,17 @@ class Site:
     def unplug(self, host: Host) -> None:
         """It falls silent, and forgets any address that it was given since."""
         host.ip("link set eth0 down", "address flush dev eth0")
+
+    @contextmanager
+    def losing_packets(self, host: Host, percent: int) -> Iterator[None]:
+        """The switch drops them, both ways. A rule on the host itself would tell the sender of each drop."""
+        port, drop = f"port{self.lan.hosts.index(host) + 1}", f"numgen random mod 100 < {percent} drop"
+        self.lan.nft(f"""
+            table bridge lossy {{
+                chain forward {{ type filter hook forward priority 0; iif {port} {drop}; oif {port} {drop}; }}
+            }}""")
+        yield
+        self.lan.nft("delete table bridge lossy")
 
 
 class Network:
