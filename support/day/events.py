@@ -156,7 +156,7 @@ EVENTS = (
     Event("an uplink is saturated", _full_uplink, NOTHING_FAILS, 70, fault_s=45),
     Event("three hosts come and go", _coming_and_going, NOTHING_FAILS, 70, fault_s=30),
     Event("a head is drained and rebooted", _maintenance, NOTHING_FAILS, 100),
-    Event("a site is cut off", _cut, None, 90, fault_s=40),
+    Event("a site is cut off", _cut, None, 110, fault_s=40),
     Event("the key is rotated", _new_key, NOTHING_FAILS, 30),
     BAD_DEPLOY,
     Event("every service exits in a shared outage", _shared_outage, served_after(45 + 30), 110, fault_s=45),
