@@ -13,7 +13,7 @@ from support.day.elected import ElectedFleet
 from support.day.events import EVENTS
 from support.day.fleet import Fleet
 from support.day.schedule import live
-from support.day.tally import Report, Tally
+from support.day.tally import Report, Stint, Tally
 
 from .rigs.machine import compile_sources, missing
 from .table import Row
@@ -48,13 +48,16 @@ def _describe(report: Report) -> str:
     parts = [_count(kind, getattr(report, kind)) for kind in ("requests", "downloads", "messages")]
     if failures := report.requests.failures:
         parts.append(f"the last failed request began after {failures[-1].began_s:.1f} s")
-    for group, (first, *later) in report.stints.items():
-        if later:
-            moves = ", ".join(f"{stint.server} from {stint.first_s:.1f} s" for stint in later)
-            parts.append(f"{group} was served by {first.server}, {moves}")
+    for group, stints in report.stints.items():
+        if len(stints) > 1 or not stints[0].server.startswith(group):
+            parts.append(f"{group} was served by {', '.join(map(_period, stints))}")
     return "; ".join([*parts, f"starts: {report.starts}", *report.notes])
 
 
 def _count(kind: str, tally: Tally) -> str:
     times = f"median {tally.median_s:.3f} s, 99% within {tally.p99_s:.2f} s, slowest {tally.slowest_s:.2f} s"
     return f"{len(tally.failures):,} of {tally.total:,} {kind} failed ({times})"
+
+
+def _period(stint: Stint) -> str:
+    return f"{stint.server} ({stint.first_s:.1f} to {stint.last_s:.1f} s, median {stint.median_s:.3f} s)"

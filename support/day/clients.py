@@ -5,6 +5,7 @@ import itertools
 import math
 import random
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import NamedTuple
 
@@ -26,6 +27,18 @@ class Door(NamedTuple):
     address: str
     http_port: int = 8080
     mqtt_port: int = 1883
+
+
+class Staggered(Requests):
+    """Each host keeps a beat of its own. Otherwise a short fault would hit the downloads of all hosts, or of none."""
+
+    def __init__(self, machine: Machine, fetch: Callable[[], str], pause_s: float) -> None:
+        self._offset_s = pause_s * random.Random(machine.name).random()
+        super().__init__(machine.host, fetch, pause_s)
+
+    def _run(self, fetch: Callable[[], str], pause_s: float) -> None:
+        self._stopping.wait(self._offset_s)
+        super()._run(fetch, pause_s)
 
 
 class Sensor(Numbered):
@@ -52,7 +65,7 @@ class Clients:
         self._rng = random.Random(f"{machine.name} {label}")
         self._download = (machine.folder / "download").read_bytes()
         self._requests = [Requests(machine.host, self._fetch_file, REQUEST_PAUSE_S)]
-        self._downloads = Requests(machine.host, self._fetch_download, download_s / DOWNLOADS_AT_ONCE)
+        self._downloads = Staggered(machine, self._fetch_download, download_s / DOWNLOADS_AT_ONCE)
         self._sensor = Sensor(machine, door, label)
         self._died_at = math.inf
 

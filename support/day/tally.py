@@ -25,11 +25,12 @@ class Tally(NamedTuple):
 
 
 class Stint(NamedTuple):
-    """When the first and the last request began that one server answered for a group."""
+    """The requests that one server answered for a group: when the first and the last began, and how long they took."""
 
     server: str
     first_s: float
     last_s: float
+    median_s: float
 
 
 class Report(NamedTuple):
@@ -76,12 +77,17 @@ def _tally(outcomes: list[tuple[Clients, Outcome]], zero: float) -> Tally:
 
 
 def _stints(requests: list[tuple[Clients, Outcome]], zero: float) -> dict[str, list[Stint]]:
-    answered: dict[str, dict[str, list[float]]] = {}
+    answered: dict[str, dict[str, list[Outcome]]] = {}
     for clients, outcome in requests:
         if outcome.served_by:
             by_server = answered.setdefault(clients.machine.place.group, {})
-            by_server.setdefault(outcome.served_by, []).append(outcome.began_at - zero)
+            by_server.setdefault(outcome.served_by, []).append(outcome)
     return {
-        group: [Stint(server, times[0], times[-1]) for server, times in by_server.items()]
+        group: [_stint(server, outcomes, zero) for server, outcomes in by_server.items()]
         for group, by_server in answered.items()
     }
+
+
+def _stint(server: str, outcomes: list[Outcome], zero: float) -> Stint:
+    median_s = statistics.median(outcome.ended_at - outcome.began_at for outcome in outcomes)
+    return Stint(server, outcomes[0].began_at - zero, outcomes[-1].began_at - zero, median_s)
