@@ -16,7 +16,7 @@ COPY . .
 RUN python3 -m venv /opt/overlayd \
     && /opt/overlayd/bin/pip install --no-cache-dir '.[kube]' \
     && /opt/overlayd/bin/pip uninstall --yes pip setuptools \
-    && find /opt/overlayd -path '*/networkx/*' -name tests -prune -exec rm -r {} +
+    && cd /opt/overlayd/lib/python3*/site-packages/networkx && rm -rf tests */tests */*/tests
 
 FROM ${BASE}
 # A new volume takes the owner and mode of its mount point. So `keygen` can fill /keys, and the daemon can keep its

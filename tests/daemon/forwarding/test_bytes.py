@@ -108,8 +108,9 @@ def test_past_the_limits_the_newest_is_refused_and_counted(launcher):
     limit = wait_until(lambda: host.daemon.status().ready and host.forward().limit)
     with ExitStack() as sockets:
         admitted = [sockets.enter_context(host.connect()[0]) for _ in range(limit)]
-        with pytest.raises(ConnectionError):
-            host.connect()
+        # The reset may come before `connect` returns. `host.connect` would then try again, and be counted twice.
+        with pytest.raises(ConnectionError), socket.create_connection(("127.0.0.1", host.port), PATIENCE_S) as refused:
+            refused.recv(1)
         assert all(map(echoes, admitted))
     wait_until(lambda: (host.forward().open, host.forward().failures["limit"]) == (0, 1))
     with ExitStack() as sockets:
