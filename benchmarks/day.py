@@ -1,4 +1,4 @@
-"""A day of trouble in 25 minutes, for three fleets: overlayd, keepalived, and a fixed server in each site or zone.
+"""A day of trouble in 26 minutes, for three fleets: overlayd, keepalived, and a fixed server in each site or zone.
 
 `support/day/plan.py` has the sites, `clients.py` the traffic, and `events.py` the events with their times and targets.
 The three fleets run at once, in networks of their own. The failures behind a missed target go to standard error.
