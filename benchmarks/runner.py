@@ -16,7 +16,7 @@ from typing import Self
 from .table import Row
 
 MISSED = 3  # the exit code for a missed target; Python exits with 1 after an exception
-REAL_LIMIT_S = 45 * 60  # the longest, `day`, takes 31 minutes
+REAL_LIMIT_S = 45 * 60  # the longest, `day`, takes 26 minutes
 VIRTUAL_LIMIT_S = 3 * 3600
 CLEAN_UP_S = 15
 

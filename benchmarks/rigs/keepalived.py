@@ -68,8 +68,8 @@ def tracking() -> Iterator[tuple[Server, Requests]]:
             stream.stop()
 
 
-def tracking_config(own: str, peer: str, priority: int, shared: str, router_id: int = 1, more: str = "") -> str:
-    """For one of two hosts that share an address, and give it up if their service fails. `more` is for the instance."""
+def tracking_config(own: str, peer: str, priority: int, shared: str) -> str:
+    """For one of two hosts that share an address, and give it up if their service fails."""
     return f"""
         global_defs {{
             script_user root
@@ -82,7 +82,7 @@ def tracking_config(own: str, peer: str, priority: int, shared: str, router_id: 
         vrrp_instance head {{
             version 3
             interface eth0
-            virtual_router_id {router_id}
+            virtual_router_id 1
             priority {priority}
             advert_int 1
             unicast_src_ip {own}
@@ -95,7 +95,6 @@ def tracking_config(own: str, peer: str, priority: int, shared: str, router_id: 
             track_script {{
                 service
             }}
-            {more}
         }}
         """
 
