@@ -27,7 +27,7 @@ class Serving(NamedTuple):
     """This node's own state as a head, for when it has the role and looks for another head to use."""
 
     since: float  # When this node entered its present state.
-    works: bool
+    works: bool  # This node's service works, and is not about to be stopped.
     rank: float  # This node's own rank among the heads that are not ready; see `last_resort_rank`.
 
 

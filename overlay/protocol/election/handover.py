@@ -67,16 +67,16 @@ class Leaving:
         has_drained = self._usage.has_drained(counted_from, settings, turn)
         if not settings.healthy or (service.refuses and not chosen):
             return "its service is failing, so there is nothing to wait for"
-        if why := self._no_more_requests(survey, service, chosen, turn):
-            return why if has_drained else None
         limit_s = max(settings.drain_timeout_s, timers.CHOSEN_HAND_OVER_S) if chosen else settings.drain_timeout_s
         ends_at = self._since + limit_s
+        if turn.reached(ends_at - min(timers.LINGER_S, LAST_CALL_SHARE * limit_s), Wait.HAND_OVER):
+            self.last_call = True
+        if why := self._no_more_requests(survey, service, chosen, turn):
+            return why if has_drained else None
         if turn.reached(ends_at, Wait.HAND_OVER):
             if survey.clients and limit_s:
                 turn.warn(f"the hand-over timed out, and {len(survey.clients)} of its clients have not moved")
             return "the hand-over timed out"
-        if turn.reached(ends_at - min(timers.LINGER_S, LAST_CALL_SHARE * limit_s), Wait.HAND_OVER):
-            self.last_call = True
         return None
 
     def _no_more_requests(self, survey: Survey, service: LocalService, chosen: bool, turn: Turn) -> str | None:

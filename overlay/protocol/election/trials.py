@@ -113,7 +113,9 @@ def mend_at(service: LocalService, trial: Trial | None, survey: Survey) -> float
         doublings = 0 if service.refuses else service.mendings
     else:
         wait_s = timers.FIRST_GAP_S if survey.has_successors else 0.0
-        if service.verdict.fault is Fault.SILENCE:  # a late answer may still come
-            wait_s = max(wait_s, timers.CHECK_LIMIT_S - service.verdict.waited_s)
+        if service.verdict.fault is Fault.SILENCE:
+            # Wait until the check has timed out and one more has been sent, since perhaps only one request was stuck.
+            wait_s = max(wait_s, timers.PATIENCE_LIMIT_S - service.verdict.waited_s)
         return service.entered_at + wait_s
-    return service.started_at + service.mending_pause_s(doublings)
+    # Count from the latest hook, since any run of it may have started the service afresh.
+    return service.hook_ended_at + service.mending_pause_s(doublings)
