@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from random import Random
 
 from overlay.protocol.events import Changed, CountConnections
+from overlay.protocol.settings import Settings
 
 OPENED_EVERY_S = 0.7
 LIFETIMES_S = (0.1, 2.0, 6.0, 60.0)
@@ -29,7 +30,7 @@ class Connections:
         self._open = []
         self._heads = {}
         self._left_at = {}  # by server: when the operator told it to go, or a client left it for another head
-        self._crashed = set()
+        self._crashed_at = {}
         self._earlier, run.net.on_event = run.net.on_event, self._on_event
         if run.schedule.forwards:
             run.net.at(0.0, self._open_more)
@@ -39,10 +40,10 @@ class Connections:
         self._left_at.setdefault(name, self._net.now)
 
     def note_crash(self, name):
-        self._crashed.add(name)
+        self._crashed_at[name] = self._net.now
 
     def note_new_daemon(self, name):
-        self._crashed.discard(name)
+        self._crashed_at.pop(name, None)
         self._heads.pop(name, None)
         self._open = [each for each in self._open if name not in (each.client, each.server)]
 
@@ -91,8 +92,12 @@ class Connections:
             return
         if change.former_head_died and self._run.schedule.planned:
             self._fail(f"{client} reset its connections to {former}, which had not died")
-        elif former in self._crashed and not change.former_head_died:
+        elif former in self._crashed_at and not change.former_head_died and not self._left_unaware(former, change):
             self._fail(f"{client} kept its connections to the dead {former}, which {change.former_head}")
+
+    def _left_unaware(self, former, change):
+        """A client that moves for a reason of its own, before the failover time is up, cannot know of the crash."""
+        return not change.former_head and self._net.now < self._crashed_at[former] + Settings("any").failover_s
 
     def _to(self, server):
         return [each for each in self._open if each.server == server and self._lasts(each)]

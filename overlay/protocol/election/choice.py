@@ -27,8 +27,9 @@ class Serving(NamedTuple):
     """This node's own state as a head, for when it has the role and looks for another head to use."""
 
     since: float  # When this node entered its present state.
-    works: bool  # This node's service works, and is not about to be stopped.
+    works: bool
     rank: float  # This node's own rank among the heads that are not ready; see `last_resort_rank`.
+    last_call: bool  # This node's hand-over is about to end, so it cannot serve itself for much longer.
 
 
 class HeadChoice:
@@ -57,11 +58,12 @@ class HeadChoice:
         if current and current.ready:
             return self._nearer(survey, ready, current, turn) or current
         self.judged = {head.node_id for head in ready}
-        if not (ready or (current and current.serves) or (own and own.works)):
+        serves_itself = bool(own and own.works and not own.last_call)
+        if not (ready or (current and current.serves) or serves_itself):
             # Fall back on heads that still serve but want to hand over.
             ready = [head for head in heads if head.serves]
         own_rank = own.rank if own else math.inf
-        if current and own and own_rank <= last_resort_rank(current) and (own.works or current.standing in SEEKING):
+        if current and own and own_rank <= last_resort_rank(current) and (serves_itself or current.standing in SEEKING):
             current = None
         if current:
             since = self._seen[current.node_id].unready_since or turn.now
@@ -71,7 +73,7 @@ class HeadChoice:
                 ready = [head for head in ready if survey.is_near(head)]
             successor = self._successor(survey, ready, current.distance_ms, current.serves, last_call, since, turn)
         elif own and own.rank <= 0:
-            successor = self._successor(survey, ready, 0.0, own.works, False, own.since, turn)
+            successor = self._successor(survey, ready, 0.0, own.works, own.last_call, own.since, turn)
         else:
             successor = _nearest(ready)
         if successor or (current and (current.open or current.serves)):
@@ -120,7 +122,9 @@ class Border:
     def __init__(self) -> None:
         self._lacking_since = math.inf
 
-    def heads_beyond(self, survey: Survey, head: int | None, role: Candidate, gap_s: float, turn: Turn) -> list[Peer]:
+    def heads_beyond(
+        self, survey: Survey, head: int | None, role: Candidate, own: Serving | None, gap_s: float, turn: Turn
+    ) -> list[Peer]:
         """Return the heads beyond a border that this node may choose now.
 
         `gap_s` is how long to wait for the node's own zone to get a head: the time allowed for a first trial.
@@ -133,7 +137,10 @@ class Border:
         since = self._lacking_since
         current = peers.head(head)
         avoided = [each for each in peers.heads_abroad if peers.penalty_ms(each.announcement) < math.inf]
-        last_call = current in peers.heads and current and current.announcement.flags & Flag.LAST_CALL
+        if current:
+            last_call = current in peers.heads and bool(current.announcement.flags & Flag.LAST_CALL)
+        else:
+            last_call = own is not None and own.last_call
         waits = avoided and not last_call and _may_get_head(survey, role)
         # Wait for this zone to elect a head, but only for `gap_s`. A candidate here may never become one: another head
         # may cover it, or it may be unreachable.

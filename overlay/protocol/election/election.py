@@ -286,9 +286,8 @@ class Election:
         service, trial = self.succession.service, self.succession.trial
         if not self.role.serving:
             return None
-        stops_soon = bool(self.succession.flags & Flag.LAST_CALL)
         rank = -1 if service.works else trial.number if trial else 0
-        return Serving(self.role.entered_at, service.works and not stops_soon, rank)
+        return Serving(self.role.entered_at, service.works, rank, bool(self.succession.flags & Flag.LAST_CALL))
 
     def _review_yielding(self, view: View) -> None:
         """Decide whether this head hands over before a restart in place, because some peer would not wait for it.

@@ -86,7 +86,7 @@ class ClientSeat(Machine[Seating]):
         changing.
         """
         used = self.head.node_id if self.head else None
-        self.heads = survey.peers.heads + self._border.heads_beyond(survey, used, role.state, gap_s, turn)
+        self.heads = survey.peers.heads + self._border.heads_beyond(survey, used, role.state, own, gap_s, turn)
         self._choice.observe(survey, self.heads, not role.has_decided, turn.now)
         current = next((head for head in self.heads if head.node_id == used), None)
         if current and current.standing in TROUBLES:

@@ -108,6 +108,8 @@ class Succession:
             self.trial = None
             self.lossy = False
             self.warm_until = -math.inf
+            if service.failure and not service.has_worked:  # If this node is the standby now, it makes a new start.
+                service.stop("its trial has failed", turn)
         if not role.serving:
             self._keep_warm(survey, own, head, turn)
         has_room = survey.capacity is None or survey.capacity >= (head.announcement.clients if head else 0)
