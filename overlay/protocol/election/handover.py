@@ -54,6 +54,7 @@ class Leaving:
     def __init__(self, usage: Usage, now: float) -> None:
         self.last_call = False
         self._since = now
+        self._was_chosen = False
         self._usage = usage
         self._had_no_clients = now >= usage.no_clients_since + timers.LINGER_S
 
@@ -62,15 +63,17 @@ class Leaving:
         settings = survey.settings
         # A node that may still be a head is leaving by election or in a safe drain, so a successor works already.
         chosen = survey.band is not None
-        # Such a hand-over is not urgent, so start the drain timeout only when the last client has left.
+        if self._was_chosen and not chosen:  # A drain or a stop has come meanwhile, and it gets its full time.
+            self._since = turn.now
+        self._was_chosen = chosen
+        # A chosen hand-over is not urgent, so start the drain timeout only when the last client has left.
         counted_from = max(self._since, self._usage.unused_since) if chosen else self._since
         has_drained = self._usage.has_drained(counted_from, settings, turn)
         if not settings.healthy or (service.refuses and not chosen):
             return "its service is failing, so there is nothing to wait for"
         limit_s = max(settings.drain_timeout_s, timers.CHOSEN_HAND_OVER_S) if chosen else settings.drain_timeout_s
         ends_at = self._since + limit_s
-        if turn.reached(ends_at - min(timers.LINGER_S, LAST_CALL_SHARE * limit_s), Wait.HAND_OVER):
-            self.last_call = True
+        self.last_call = turn.reached(ends_at - min(timers.LINGER_S, LAST_CALL_SHARE * limit_s), Wait.HAND_OVER)
         if why := self._no_more_requests(survey, service, chosen, turn):
             return why if has_drained else None
         if turn.reached(ends_at, Wait.HAND_OVER):

@@ -224,8 +224,11 @@ def _has_admitted(head: Peer, view: View) -> bool:
 
 
 def _sees_unusable_head(survey: Survey, own: Peer) -> bool:
-    """Whether another head is ready, but a firewall, NAT or a zone border keeps this node from using it."""
+    """Whether another head is ready, but a firewall, NAT, a zone border or a client limit keeps this node from it."""
     peers, view = survey.peers, survey.view
+    # Rule 2 allows for client limits, but a successor may fill up during the hand-over.
+    if own.standing is Standing.LEAVING and any(head.ready and not head.open for head in peers.heads):
+        return True
     if any(head.standing is Standing.HIDDEN and head.node_id != own.node_id for head in peers.heads):
         return True
     # A border matters only to a node that may not be a head. Any other node can serve its own zone itself.

@@ -96,6 +96,8 @@ class Succession:
             self._losers = Losers(survey)
             self.trial = Trial(survey, head)
             service.run_hook("this node is to be a head", turn)
+        elif role.state is Candidate.PREPARING and not self.trial:  # It has taken the role back in a hand-over.
+            self.trial = Trial(survey, head)
         service.review(survey.view, survey.settings, turn)
         self.retiring = survey.retiring and role.serving and service.works
         if role.state in HEADS:
