@@ -24,6 +24,8 @@ SLOWDOWN = 10  # The pause between failing checks grows to the duration of the f
 REST = 12
 # The cap on the answer time recorded for the first passed check, since a starting service may keep a check waiting.
 FIRST_ANSWER_S = 1.0
+# A check that fails after this long has timed out. An earlier failure is an answer, perhaps of a saturated service.
+TIMED_OUT_S = 0.9 * timers.CHECK_LIMIT_S
 
 
 @dataclass(slots=True)
@@ -120,7 +122,7 @@ class Checks:
             monitor.has_passed = True
             self._judge(node, monitor, CheckVerdict(waited_s=waited_s))
             return
-        if took_s >= timers.CHECK_PATIENCE_S:  # the check timed out
+        if took_s >= TIMED_OUT_S:
             monitor.latest = CheckVerdict(failure, Fault.SILENCE, took_s)
         else:
             monitor.latest = CheckVerdict(failure, Fault.REFUSAL if refused else Fault.BAD_ANSWER)
