@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from random import Random
 
 from overlay.protocol.events import Changed, CountConnections
-from overlay.protocol.settings import Settings
 
 OPENED_EVERY_S = 0.7
 LIFETIMES_S = (0.1, 2.0, 6.0, 60.0)
 COUNTED_AFTER_S = 0.01
+UNAWARE_S = 2.5  # A session with a head 150 ms away takes 2 s to time out.
 
 
 @dataclass(eq=False)
@@ -96,8 +96,8 @@ class Connections:
             self._fail(f"{client} kept its connections to the dead {former}, which {change.former_head}")
 
     def _left_unaware(self, former, change):
-        """A client that moves for a reason of its own, before the failover time is up, cannot know of the crash."""
-        return not change.former_head and self._net.now < self._crashed_at[former] + Settings("any").failover_s
+        """A client that moves for a reason of its own, before its session has timed out, cannot know of the crash."""
+        return change.former_head in ("", "is farther") and self._net.now < self._crashed_at[former] + UNAWARE_S
 
     def _to(self, server):
         return [each for each in self._open if each.server == server and self._lasts(each)]

@@ -24,7 +24,7 @@ from .connections import Connections
 from .properties import Properties
 from .schedule import FAULTS_FOR_S, random_zone
 from .troubles import LASTING_TROUBLES, OwnService, Troubles, UsedService
-from .watch import Watch
+from .watch import SpinError, Watch
 
 RECOVERY_S = 180.0  # it covers the hold-down after a fourth failure
 LONG_RECOVERY_S = timers.MEMORY_S + RECOVERY_S  # minutes of trouble can take the back-off to its limit
@@ -65,6 +65,12 @@ class Run(Troubles):
             self.start(name)
 
     def problems(self):
+        try:
+            return self._play()
+        except SpinError as spin:
+            return [str(spin)]
+
+    def _play(self):
         net, requests = self.net, None
         if self.schedule.planned:
             if not net.settle(RECOVERY_S):

@@ -3,10 +3,15 @@
 import math
 
 from overlay.protocol import timers
-from overlay.protocol.events import Changed
+from overlay.protocol.events import Changed, Transition
 from overlay.protocol.node import Node
 
 REACHED_WITHIN_S = 2 * timers.COOKIE_LIFE_S  # a stall can lie between the answer and the review that reads it
+STEPS_AT_ONCE = 6  # A role that changes this often in one instant is going round in a circle.
+
+
+class SpinError(Exception):
+    """It ends the run, since virtual time may never pass that instant."""
 
 
 class Watch:
@@ -15,6 +20,7 @@ class Watch:
         self._net = net
         self._heard_at = {}  # (receiver, sender)
         self._named = {}
+        self._steps = {}  # by node: the latest instant at which its role changed, and how often
         transmit = net._transmit
 
         def note(sender, receiver, *datagram):
@@ -26,6 +32,8 @@ class Watch:
 
     def _check(self, name, event):
         net, node = self._net, self._net.nodes.get(name)
+        if isinstance(event, Transition) and event.machine == "candidate":
+            self._count_step(name)
         if not isinstance(event, Changed) or not isinstance(node, Node) or not node._mesh.router.direct:
             return
         head, before = event.head and event.head.name, self._named.get(name)
@@ -43,3 +51,10 @@ class Watch:
             ]
             if len(seated) > limit:
                 self.problems.append(f"{head} had {len(seated)} clients at {net.now:.2f} s, over its limit of {limit}")
+
+    def _count_step(self, name):
+        now = self._net.now
+        at, steps = self._steps.get(name, (now, 0))
+        self._steps[name] = now, steps + 1 if at == now else 1
+        if self._steps[name][1] >= STEPS_AT_ONCE:
+            raise SpinError(f"the role of {name} goes round in a circle, at {now:.2f} s")

@@ -260,7 +260,7 @@ class Election:
 
         # The next priced move is planned from what the node announces now, and made by placement in a later pass.
         at_rest = placement.holds and role.state in AT_REST
-        cold = self._mover.is_cold(seat.head if at_rest else None, turn)
+        cold = self._mover.is_cold(seat.head, at_rest, turn)
         announcement = self._announcement(survey, at_rest, cold)
         quiet = at_rest and not seat.moving and Wait.CHOICE not in turn.deadlines
         may_move = quiet and announcement.prices is not None and not own.move

@@ -53,9 +53,9 @@ class Mover:
     def reloaded(self, now: float) -> None:
         self.reloaded_until = now + timers.COLD_START_S
 
-    def is_cold(self, head: Peer | None, turn: Turn) -> bool:
+    def is_cold(self, head: Peer | None, at_rest: bool, turn: Turn) -> bool:
         """Whether this node's group has just started or been reloaded. Joining a long-running group does not count."""
-        if head and not head.announcement.flags & Flag.COLD:
+        if at_rest and head and not head.announcement.flags & Flag.COLD:
             self.young_until = -math.inf
         cold_here = not turn.reached(max(self.young_until, self.reloaded_until), Wait.WARM_HEAD)
         return cold_here or bool(head and head.announcement.flags & Flag.COLD)
