@@ -7,13 +7,14 @@ It needs what `make test-kubernetes` installs.
 """
 
 import json
+import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from support.kube.cluster import NODES
+from support.kube.cluster import NODES, PROGRAMS
 from support.kube.site import Clients, Site, on_every_node, running_cluster
 
 from .table import Row
@@ -33,6 +34,9 @@ CAREFUL = {
 
 
 def measure() -> Iterator[Row]:
+    if not (shutil.which("kubelet") or (PROGRAMS[0] / "kubelet").exists()):
+        yield Row("on Kubernetes", "not measured: needs what `make test-kubernetes` installs")
+        return
     with tempfile.TemporaryDirectory() as folder, running_cluster(Path(folder)) as cluster:
         cluster.sh("kubectl label nodes --all topology.kubernetes.io/zone=a")
         cluster.sh("kubectl apply -f -", json.dumps(PLAIN_SERVICE))
