@@ -59,6 +59,7 @@ class ClientSeat(Machine[Seating]):
         self.former: int | None = None  # the head before the present one
         self._admitted: set[int] = set()  # The heads in use or wanted that have admitted this node.
         self._troubled_since = math.inf
+        self._is_left_over = False  # In a hand-over of the present head, no other head had room for this node.
 
     @property
     def moving(self) -> bool:
@@ -164,6 +165,7 @@ class ClientSeat(Machine[Seating]):
         before, self.head = self.head, head
         if before and (head is None or head.node_id != before.node_id):
             self.former = before.node_id
+            self._is_left_over = False
             # `FailedHeads` drops the entry again if the head is still in reach.
             self.failed_heads.add(before.node_id, before.name, now)
         contact = view.contacts.get(head.node_id) if head and view.direct else None
@@ -213,7 +215,12 @@ class ClientSeat(Machine[Seating]):
             if others and 3 * sum(others) <= len(others):
                 flags |= Flag.LOSSY_HEAD
         has_choice = any(other.ready and other.open and other.node_id != head.node_id for other in self.heads)
-        if not has_choice and _sees_unusable_head(survey, head):
+        # Rule 2 allows for client limits, but the other heads may fill up during a hand-over. A node that cannot serve
+        # itself then objects for as long as it keeps this head, or the head would give way again and again.
+        others_are_full = not has_choice and any(other.ready and not other.open for other in self.heads)
+        if head.standing is Standing.LEAVING and others_are_full and not survey.band:
+            self._is_left_over = True
+        if (self._is_left_over and head.serves) or (not has_choice and _sees_unusable_head(survey, head)):
             flags |= Flag.NO_OTHER_HEAD
         return flags
 
@@ -224,11 +231,8 @@ def _has_admitted(head: Peer, view: View) -> bool:
 
 
 def _sees_unusable_head(survey: Survey, own: Peer) -> bool:
-    """Whether another head is ready, but a firewall, NAT, a zone border or a client limit keeps this node from it."""
+    """Whether another head is ready, but a firewall, NAT or a zone border keeps this node from using it."""
     peers, view = survey.peers, survey.view
-    # Rule 2 allows for client limits, but a successor may fill up during the hand-over.
-    if own.standing is Standing.LEAVING and any(head.ready and not head.open for head in peers.heads):
-        return True
     if any(head.standing is Standing.HIDDEN and head.node_id != own.node_id for head in peers.heads):
         return True
     # A border matters only to a node that may not be a head. Any other node can serve its own zone itself.
