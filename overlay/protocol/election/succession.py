@@ -185,7 +185,7 @@ class Succession:
     def _has_lost_to(self, head: Peer, survey: Survey, turn: Turn) -> bool:
         if survey.retiring:
             return head.ready and not survey.clients
-        if not (head.ready and survey.is_near(head)) or survey.clients_with(Flag.NO_OTHER_HEAD):
+        if not (head.ready and head in survey.near_heads) or survey.clients_with(Flag.NO_OTHER_HEAD):
             return False
         if self.trial is None:
             return self._role.state is Candidate.FAILING
