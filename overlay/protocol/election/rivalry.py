@@ -7,8 +7,9 @@ its radius to match the other's and steps down, if it may take that radius. The 
 import math
 from typing import NamedTuple
 
-from ...election.invariant import SEPARATION, is_apart, outranking
+from ...election.invariant import SEPARATION, is_apart, is_covered, outranking
 from ...election.moves import Move, reason
+from ...election.profiles import PROFILES
 from ...election.radius import TUNED_BAND
 from ...text import brief, count
 from .. import timers
@@ -34,7 +35,9 @@ def against(rival: Peer, met_at: float, radius_ms: float, survey: Survey, now: f
     def crowded(radius_ms: float) -> bool:
         return not is_apart(radius_ms, [rival.as_head])
 
-    if (move := other.proposal) and move.replaced == own_id:
+    # The rival has measured the distance for itself. If no head would cover this node, it would return at once.
+    may_leave = is_covered(survey.band[1], PROFILES[survey.settings.profile].beta, survey.heads)
+    if (move := other.proposal) and move.replaced == own_id and may_leave:
         why = reason(Move("replace", move.saving, own_id, move.clients, 0.0), rival.name)
         return Yielding(-math.inf, radius_ms, why)
     if rival.free_seats <= clients:
