@@ -11,7 +11,7 @@ STEPS_AT_ONCE = 6  # A role that changes this often in one instant is going roun
 
 
 class SpinError(Exception):
-    """It ends the run, since virtual time may never pass that instant."""
+    """A role changes without end. The error stops the run, since virtual time may never pass that instant."""
 
 
 class Watch:

@@ -63,7 +63,8 @@ class Leaving:
         settings = survey.settings
         # A node that may still be a head is leaving by election or in a safe drain, so a successor works already.
         chosen = survey.band is not None
-        if self._was_chosen and not chosen:  # A drain or a stop has come meanwhile, and it gets its full time.
+        if self._was_chosen and not chosen:
+            # The operator has drained or stopped this node during the hand-over, so the drain timeout starts now.
             self._since = turn.now
         self._was_chosen = chosen
         # A chosen hand-over is not urgent, so start the drain timeout only when the last client has left.

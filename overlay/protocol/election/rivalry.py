@@ -35,9 +35,10 @@ def against(rival: Peer, met_at: float, radius_ms: float, survey: Survey, now: f
     def crowded(radius_ms: float) -> bool:
         return not is_apart(radius_ms, [rival.as_head])
 
-    # The rival has measured the distance for itself. If no head would cover this node, it would return at once.
-    may_leave = is_covered(survey.band[1], PROFILES[survey.settings.profile].beta, survey.heads)
-    if (move := other.proposal) and move.replaced == own_id and may_leave:
+    # The rival prices its move by its own distances. Accept the move only if a head covers this node by this node's
+    # distances too, or it would take the role back at once.
+    move, beta = other.proposal, PROFILES[survey.settings.profile].beta
+    if move and move.replaced == own_id and is_covered(survey.band[1], beta, survey.heads):
         why = reason(Move("replace", move.saving, own_id, move.clients, 0.0), rival.name)
         return Yielding(-math.inf, radius_ms, why)
     if rival.free_seats <= clients:

@@ -215,8 +215,8 @@ class ClientSeat(Machine[Seating]):
             if others and 3 * sum(others) <= len(others):
                 flags |= Flag.LOSSY_HEAD
         has_choice = any(other.ready and other.open and other.node_id != head.node_id for other in self.heads)
-        # Rule 2 allows for client limits, but the other heads may fill up during a hand-over. A node that cannot serve
-        # itself then objects for as long as it keeps this head, or the head would give way again and again.
+        # The other heads may fill up during a hand-over. A client that may not be a head then asks its head to stay.
+        # The client goes on asking while it uses that head, or the head would give way again and again.
         others_are_full = not has_choice and any(other.ready and not other.open for other in self.heads)
         if head.standing is Standing.LEAVING and others_are_full and not survey.band:
             self._is_left_over = True

@@ -96,7 +96,8 @@ class Succession:
             self._losers = Losers(survey)
             self.trial = Trial(survey, head)
             service.run_hook("this node is to be a head", turn)
-        elif role.state is Candidate.PREPARING and not self.trial:  # It has taken the role back in a hand-over.
+        elif role.state is Candidate.PREPARING and not self.trial:
+            # This node has taken the role back during a hand-over, which counts as a new trial.
             self.trial = Trial(survey, head)
         service.review(survey.view, survey.settings, turn)
         self.retiring = survey.retiring and role.serving and service.works
@@ -110,7 +111,8 @@ class Succession:
             self.trial = None
             self.lossy = False
             self.warm_until = -math.inf
-            if service.failure and not service.has_worked:  # If this node is the standby now, it makes a new start.
+            if service.failure and not service.has_worked:
+                # Stop the failed service, so that it starts afresh if this node is now the warm standby.
                 service.stop("its trial has failed", turn)
         if not role.serving:
             self._keep_warm(survey, own, head, turn)
