@@ -1,5 +1,6 @@
 """Connections follow the head: through a drain, a crash and a warm standby's takeover."""
 
+import errno
 import os
 import signal
 import socket
@@ -19,6 +20,17 @@ pytestmark = pytest.mark.long
 
 def drain(overlayd, host, *flags):
     return overlayd("drain", "--config", host.daemon.config_path, *flags)
+
+
+def kill_service(host):
+    """Returns once the port refuses. It accepts for some milliseconds after the command's shell has ended."""
+
+    def refuses():
+        with socket.socket() as sock:
+            return sock.connect_ex(("127.0.0.21", host.service_port)) == errno.ECONNREFUSED
+
+    os.killpg(host.service_pids()[0], signal.SIGKILL)
+    wait_until(refuses, interval_s=0.001)
 
 
 def server_by_udp(sock, host):
@@ -77,8 +89,7 @@ def test_when_the_head_falls_silent_its_connections_are_reset_and_not_left_for_t
 def test_a_killed_service_fails_no_new_connection(launcher, warm):
     a, b, c = three_hosts(launcher, warm_standby=warm)
     wait_until(lambda: c.daemon.status().backup or not warm)
-    os.killpg(a.service_pids()[0], signal.SIGKILL)
-    wait_until(lambda: not is_running(a.service_pids()[0]), interval_s=0.001)
+    kill_service(a)
     assert [host.server() for host in (c, a, b)] == ["b"] * 3
 
 
@@ -86,8 +97,7 @@ def test_a_connection_that_the_head_refuses_goes_to_the_backup_before_the_daemon
     a, _, c = three_hosts(launcher, warm_standby=True)
     wait_until(lambda: c.daemon.status().backup)
     c.daemon.signal(signal.SIGSTOP)
-    os.killpg(a.service_pids()[0], signal.SIGKILL)
-    wait_until(lambda: not is_running(a.service_pids()[0]), interval_s=0.001)
+    kill_service(a)
     assert c.server() == "b"
     c.daemon.signal(signal.SIGCONT)
 
