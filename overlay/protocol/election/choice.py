@@ -63,7 +63,8 @@ class HeadChoice:
             # Fall back on heads that still serve but want to hand over.
             ready = [head for head in heads if head.serves]
         own_rank = own.rank if own else math.inf
-        if current and own and own_rank <= last_resort_rank(current) and (serves_itself or current.standing in SEEKING):
+        # Of two services that fail alike, keep the one in use. It may only have paused, while this one starts anew.
+        if current and (serves_itself or (current.standing in SEEKING and own_rank < last_resort_rank(current))):
             current = None
         if current:
             since = self._seen[current.node_id].unready_since or turn.now

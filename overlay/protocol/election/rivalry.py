@@ -7,9 +7,8 @@ its radius to match the other's and steps down, if it may take that radius. The 
 import math
 from typing import NamedTuple
 
-from ...election.invariant import SEPARATION, is_apart, is_covered, outranking
+from ...election.invariant import SEPARATION, is_apart, outranking
 from ...election.moves import Move, reason
-from ...election.profiles import PROFILES
 from ...election.radius import TUNED_BAND
 from ...text import brief, count
 from .. import timers
@@ -37,8 +36,8 @@ def against(rival: Peer, met_at: float, radius_ms: float, survey: Survey, now: f
 
     # The rival prices its move by its own distances. Accept the move only if a head covers this node by this node's
     # distances too, or it would take the role back at once.
-    move, beta = other.proposal, PROFILES[survey.settings.profile].beta
-    if move and move.replaced == own_id and is_covered(survey.band[1], beta, survey.heads):
+    move = other.proposal
+    if move and move.replaced == own_id and survey.could_be_client_of(survey.heads):
         why = reason(Move("replace", move.saving, own_id, move.clients, 0.0), rival.name)
         return Yielding(-math.inf, radius_ms, why)
     if rival.free_seats <= clients:

@@ -59,7 +59,8 @@ class ClientSeat(Machine[Seating]):
         self.former: int | None = None  # the head before the present one
         self._admitted: set[int] = set()  # The heads in use or wanted that have admitted this node.
         self._troubled_since = math.inf
-        self._is_left_over = False  # In a hand-over of the present head, no other head had room for this node.
+        # The heads that had no room for this node in a hand-over of the present head, each with its limit at the time.
+        self._found_full: set[tuple[int, int | None]] = set()
 
     @property
     def moving(self) -> bool:
@@ -165,7 +166,7 @@ class ClientSeat(Machine[Seating]):
         before, self.head = self.head, head
         if before and (head is None or head.node_id != before.node_id):
             self.former = before.node_id
-            self._is_left_over = False
+            self._found_full = set()
             # `FailedHeads` drops the entry again if the head is still in reach.
             self.failed_heads.add(before.node_id, before.name, now)
         contact = view.contacts.get(head.node_id) if head and view.direct else None
@@ -214,15 +215,22 @@ class ClientSeat(Machine[Seating]):
             others = [doubtful for node, doubtful in view.doubtful_links.items() if node != head.node_id]
             if others and 3 * sum(others) <= len(others):
                 flags |= Flag.LOSSY_HEAD
-        has_choice = any(other.ready and other.open and other.node_id != head.node_id for other in self.heads)
-        # The other heads may fill up during a hand-over. A client that may not be a head then asks its head to stay.
-        # The client goes on asking while it uses that head, or the head would give way again and again.
-        others_are_full = not has_choice and any(other.ready and not other.open for other in self.heads)
-        if head.standing is Standing.LEAVING and others_are_full and not survey.band:
-            self._is_left_over = True
-        if (self._is_left_over and head.serves) or (not has_choice and _sees_unusable_head(survey, head)):
+        if self._has_no_other_head(head, survey):
             flags |= Flag.NO_OTHER_HEAD
         return flags
+
+    def _has_no_other_head(self, head: Peer, survey: Survey) -> bool:
+        """Whether this node needs its head to stay, though there are others.
+
+        The other heads may fill up during a hand-over, and leave over a client that may not be a head. Their seats
+        become free again when the hand-over is undone. Those seats do not count, or it would begin again and again.
+        """
+        others = [other for other in self.heads if other.ready and other.node_id != head.node_id]
+        if any(other.open and (other.node_id, other.capacity) not in self._found_full for other in others):
+            return False
+        if head.standing is Standing.LEAVING and others and not survey.band:
+            self._found_full = {(other.node_id, other.capacity) for other in others}
+        return bool(self._found_full and head.serves) or _sees_unusable_head(survey, head)
 
 
 def _has_admitted(head: Peer, view: View) -> bool:

@@ -1,13 +1,13 @@
 """What a node computes from its peers: its allowed radii, its share of the lower bound, and the range that it needs."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from heapq import merge
 from operator import itemgetter
 from typing import NamedTuple
 
 from ...election.cost import dual_radius, lower_bound_term
-from ...election.invariant import Head
+from ...election.invariant import Head, is_covered
 from ...election.profiles import PROFILES
 from ...election.radius import RADIUS_CEILING_MS, exact_radius
 from ..settings import Settings
@@ -75,6 +75,10 @@ class Survey(NamedTuple):
     def is_near(self, head: Peer) -> bool:
         """Whether this node and that head belong to one group: as a head, either could cover the other."""
         return head.distance_ms <= max(self.reach_ms, PROFILES[self.settings.profile].beta * head.radius_ms)
+
+    def could_be_client_of(self, heads: Iterable[Head]) -> bool:
+        """Whether one of these heads would cover this node as a client, which may widen its radius within its band."""
+        return self.band is not None and is_covered(self.band[1], PROFILES[self.settings.profile].beta, heads)
 
     def clients_with(self, flag: int) -> int:
         own = self.view.node_id

@@ -6,8 +6,6 @@ that is not ready within `gap_s` is *overdue*. It then stops counting as a head,
 
 import math
 
-from ...election.invariant import is_covered
-from ...election.profiles import PROFILES
 from .. import timers
 from ..output import Wait
 from ..view import Fault
@@ -27,9 +25,14 @@ PATIENT_DOUBLINGS = 3
 
 
 def gap_s(number: int, start_s: float | None) -> float:
-    """Return how long trial `number` gets, from the end of its hook, before the next trial starts alongside it."""
+    """Return how long trial `number` gets, from the end of its hook, before the next trial starts alongside it.
+
+    The first gets a whole start, so that a clean failover starts one copy. Later ones overlap, since the cause may be
+    shared and may end at any time. They overlap as far as lets each finish before it is crowded out.
+    """
+    share = 1 if number == 1 else 1 / (MAX_TRIALS - 1)
     grown_s = timers.FIRST_GAP_S * GAP_GROWTH ** min(number - 1, 20)
-    return (start_s or 0.0) + min(grown_s, timers.LONGEST_GAP_S)
+    return share * (start_s or 0.0) + min(grown_s, timers.LONGEST_GAP_S)
 
 
 def out_of_time(service: LocalService, survey: Survey, own_place: int, turn: Turn) -> bool:
@@ -68,9 +71,8 @@ class Trial:
 
     def lost_to(self, head: Peer, survey: Survey) -> bool:
         """Whether this trial has lost to `head`, which became ready after the trial began and covers this node."""
-        if not (self._relieves or self.overdue) or head.node_id in self._ready_before or not survey.band:
-            return False
-        return is_covered(survey.band[1], PROFILES[survey.settings.profile].beta, [head.as_head])
+        is_newly_ready = head.node_id not in self._ready_before
+        return (self._relieves or self.overdue) and is_newly_ready and survey.could_be_client_of([head.as_head])
 
     def is_crowded_out(self, survey: Survey) -> bool:
         older, newer = self._others(survey)
