@@ -59,6 +59,18 @@ def test_a_group_is_served_soon_after_a_shared_cause_ends(group, hosts, lasts_s)
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("start_s", [45, long(120)])
+def test_an_outage_that_kills_the_second_trial_unseen_does_not_cost_a_whole_start_up(group, start_s):
+    run = group(lan(6), start_s, warm=True, hook="returns")
+    run.serving()
+    run.net.run_for(start_s + 20)  # for the standby to get warm
+    end = run.deploy(run.net.hosts, "exits")
+    run.net.run_for(6)
+    end()
+    run.properties.note_fault()
+    assert run.served_after() <= start_s + start_s / 3 + 5
+
+
 def test_even_if_its_head_died_of_that_cause(group):
     run = group(lan(4))
     run.net.crash(run.serving())
