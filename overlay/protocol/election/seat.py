@@ -59,8 +59,7 @@ class ClientSeat(Machine[Seating]):
         self.former: int | None = None  # the head before the present one
         self._admitted: set[int] = set()  # The heads in use or wanted that have admitted this node.
         self._troubled_since = math.inf
-        # The heads that had no room for this node in a hand-over of the present head, each with its limit at the time.
-        self._found_full: set[tuple[int, int | None]] = set()
+        self._is_left_over = False  # In a hand-over of the present head, no other head had room for this node.
 
     @property
     def moving(self) -> bool:
@@ -166,7 +165,7 @@ class ClientSeat(Machine[Seating]):
         before, self.head = self.head, head
         if before and (head is None or head.node_id != before.node_id):
             self.former = before.node_id
-            self._found_full = set()
+            self._is_left_over = False
             # `FailedHeads` drops the entry again if the head is still in reach.
             self.failed_heads.add(before.node_id, before.name, now)
         contact = view.contacts.get(head.node_id) if head and view.direct else None
@@ -222,15 +221,16 @@ class ClientSeat(Machine[Seating]):
     def _has_no_other_head(self, head: Peer, survey: Survey) -> bool:
         """Whether this node needs its head to stay, though there are others.
 
-        The other heads may fill up during a hand-over, and leave over a client that may not be a head. Their seats
-        become free again when the hand-over is undone. Those seats do not count, or it would begin again and again.
+        The other heads may fill up during a hand-over, and leave over a client that may not be a head. Undoing the
+        hand-over frees a seat again. So that it does not repeat, the client then waits for room for the whole group.
         """
         others = [other for other in self.heads if other.ready and other.node_id != head.node_id]
-        if any(other.open and (other.node_id, other.capacity) not in self._found_full for other in others):
-            return False
-        if head.standing is Standing.LEAVING and others and not survey.band:
-            self._found_full = {(other.node_id, other.capacity) for other in others}
-        return bool(self._found_full and head.serves) or _sees_unusable_head(survey, head)
+        choices = [other for other in others if other.open]
+        if any(other.free_seats > head.announcement.clients for other in choices):
+            self._is_left_over = False
+        elif head.standing is Standing.LEAVING and others and not choices and not survey.band:
+            self._is_left_over = True
+        return (self._is_left_over and head.serves) or (not choices and _sees_unusable_head(survey, head))
 
 
 def _has_admitted(head: Peer, view: View) -> bool:

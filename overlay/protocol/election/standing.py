@@ -67,10 +67,6 @@ class Peer(NamedTuple):
         return self.announcement.radius_ms or 0.0
 
     @property
-    def capacity(self) -> int | None:
-        return self.announcement.load.capacity if self.announcement.load else None
-
-    @property
     def ready(self) -> bool:
         return self.standing in READY
 
