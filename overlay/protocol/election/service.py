@@ -7,9 +7,10 @@ from .. import timers
 from ..memory import Kept
 from ..output import Check, Wait
 from ..settings import Settings
-from ..view import CheckVerdict, Fault, View
+from ..view import CheckVerdict, Fault
 from ..wire.announcement import ServiceFacts
 from .states import SERVICE_TABLE, Machine, On, Run
+from .survey import Survey
 from .turn import Turn
 
 PATIENCE_FACTOR = 3  # A service is suspect when it is silent for this many times its slowest recent answer.
@@ -199,7 +200,8 @@ class LocalService(Machine[Run]):
         self.started_at = math.inf
         self.mendings = 0
 
-    def review(self, view: View, settings: Settings, turn: Turn) -> None:
+    def review(self, survey: Survey, turn: Turn) -> None:
+        view, settings = survey.view, survey.settings
         self.habits.fade(turn)
         if not self.wanted:
             return
@@ -226,12 +228,20 @@ class LocalService(Machine[Run]):
         verdict = view.verdicts.get(view.node_id)
         if verdict and verdict.series in (series, None):
             self._follow(verdict, turn)
-        self.check = Check(timers.CHECK_INTERVAL_S, timers.CHECK_RETRY_S, self.habits.patience_s, series)
+        patience_s = self._patience_s(verdict, len(survey.clients))
+        self.check = Check(timers.CHECK_INTERVAL_S, timers.CHECK_RETRY_S, patience_s, series)
 
     def mending_pause_s(self, doublings: int) -> float:
         """Return the pause before the hook is rerun. It outlasts a start, since a hook may kill a starting service."""
         start_s = START_MARGIN * (self.habits.start_s or 0.0) + timers.FIRST_GAP_S
         return min(max(timers.MEND_S, start_s) * 2.0 ** min(doublings, 8), timers.MEMORY_S)
+
+    def _patience_s(self, latest: CheckVerdict | None, clients: int) -> float:
+        """How long the service may be silent. If it is slow now, this node's check may queue behind every client's."""
+        if latest is None or latest.failure or latest.waited_s < timers.SLOW_ANSWER_S:
+            return self.habits.patience_s
+        queue_s = (PATIENCE_FACTOR + clients) * latest.waited_s
+        return max(self.habits.patience_s, min(queue_s, timers.PATIENCE_LIMIT_S))
 
     def _follow(self, verdict: CheckVerdict, turn: Turn) -> None:
         habits, had_worked = self.habits, self.has_worked

@@ -99,7 +99,7 @@ class Succession:
         elif role.state is Candidate.PREPARING and not self.trial:
             # This node has taken the role back during a hand-over, which counts as a new trial.
             self.trial = Trial(survey, head)
-        service.review(survey.view, survey.settings, turn)
+        service.review(survey, turn)
         self.retiring = survey.retiring and role.serving and service.works
         if role.state in HEADS:
             self._follow_service(survey, own, turn)
@@ -281,7 +281,7 @@ class Succession:
                 service.stop("this node is no head and no warm standby", turn)
         elif not service.wanted:
             service.run_hook("this node is the warm standby", turn)
-            service.review(view, survey.settings, turn)
+            service.review(survey, turn)
         if not service.wanted or service.works:
             self._gave_up_standby = False
         elif head and head.ready and not self._gave_up_standby:

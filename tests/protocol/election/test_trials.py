@@ -139,6 +139,37 @@ def test_checks_take_under_a_fifth_of_the_time_of_a_slow_worker(group, hosts):
     assert new_heads(run.net, began_at) == []
 
 
+@pytest.mark.parametrize("hosts", [6, long(16)])
+@pytest.mark.parametrize("joins_after_s", range(0, 8, 2))
+def test_a_head_whose_one_worker_is_busy_with_the_checks_of_new_clients_is_not_suspected(group, hosts, joins_after_s):
+    run = group(lan(hosts))
+    clients = [name for name in run.net.nodes if name != "n0"]
+    for name in clients:
+        run.net.stop(name)
+    answer_in_turn(run.net.hosts["n0"].service, 0.6)
+    run.serving()
+    run.net.run_for(20 + joins_after_s)
+    began_at = run.net.now
+    for name in clients:
+        run.start(name)
+    run.net.run_for(60)
+    assert (run.starts_since(began_at), heads(run.net)) == ([], {"n0"})
+
+
+def answer_in_turn(service, page_s):
+    """Give the service one worker, for which the checks queue."""
+    busy_until = 0.0
+
+    def check(now, *, remote, at_once=service.check):
+        nonlocal busy_until
+        if failure := at_once(now, remote=remote)[1]:
+            return 0.0, failure
+        busy_until = max(busy_until, now) + page_s
+        return busy_until - now, None
+
+    service.check = check
+
+
 @WARM
 @pytest.mark.parametrize("answer_s", [long(3), 6, long(12)])
 def test_a_saturated_service_gets_at_most_two_new_heads(group, warm, answer_s):
