@@ -22,7 +22,9 @@ from .sockets import family_of, from_sockaddr, is_wildcard, to_sockaddr
 RECEIVE_BUFFER_BYTES = 1 << 20  # holds a burst while the node computes; net.core.rmem_max may cap it
 SEND_BUFFER_BYTES = 1 << 20  # holds datagrams that wait for an ARP reply; net.core.wmem_max may cap it
 MAX_BURST = 32  # datagrams in a row, before timers and the HTTP port get their turn
-MAX_WAIT_S = 1.0  # a longer apparent wait in the kernel is ignored: it means a stall, or a jump of the wall clock
+# If a datagram seems to have waited in the socket for longer than this, its wait counts as 0. Either the process has
+# stalled, or the wall clock has jumped.
+MAX_WAIT_S = 1.0
 _SIOCGSTAMP_OLD = 0x8906  # asm-generic/sockios.h; it gives two longs even where C's time_t is wider than a long
 _TIMEVAL = struct.Struct("Ll")  # unsigned, so that 32 bits of seconds last beyond 2038
 _INT = struct.Struct("i")

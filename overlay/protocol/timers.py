@@ -187,7 +187,9 @@ HEAD_CHECK_PATIENCE_S = 6.0
 # --- Delay that a node's own traffic causes; see `election/queueing.py` ---
 # How long rises in the round trips to a new head are ignored, if its predecessor's round trips had risen too.
 PROBATION_S = 30.0
-# How long a node watches its round trips after shedding its traffic. A fall shows that the traffic caused the delay.
+# How long a node watches its round trips after it has lost most of its clients, or has replaced a head that seemed to
+# grow farther. If they fall, traffic caused the delay. A node that tests a known delay again also ignores its peers'
+# reports of that delay for this long.
 EVIDENCE_S = 120.0
 # How long a known queueing delay is remembered after it was last seen.
 QUEUE_MEMORY_S = 3600.0

@@ -87,6 +87,7 @@ def _no_matrix(table: Table) -> InputError:
         f" found {len(table.rows):,} rows of up to {widest:,} cells, beginning {examples(table.rows[0].cells)}"
     )
     layout = find_layout(table, sure=True)
-    if layout and layout.names == "both":  # a matrix whose rows and columns are different nodes
+    # With `sure`, "both" also matches if the names on top differ from those down the side, as with clients and sites.
+    if layout and layout.names == "both":
         return InputError(f"{problem}. If the names of the rows and of the columns are all nodes, pass --format matrix")
     return InputError(f"{problem}. If this is no matrix, {ADD_HEADER}")
