@@ -133,8 +133,8 @@ class ClientSeat(Machine[Seating]):
         return {h.node_id: _check(h, survey, self.is_standby(view)) for h in heads if h.node_id in wanted}
 
     def _choose(self, survey: Survey, current: Peer | None, own: Serving | None, turn: Turn) -> Peer | None:
-        # `choose` favours the head that it is given, so passing the old head during a move could undo that move. Pass
-        # the new head instead, if it is ready or there is no old one.
+        # `choose` favours the head that it is told is in use. During a move, naming the old head could undo the move.
+        # So name the new head, if it is ready or there is no old one.
         asked = (head for head in self.heads if head.node_id == self.wanted and head.open)
         chosen = next((head for head in asked if head.ready or not current), current)
         return self._choice.choose(survey, self.heads, chosen, own, turn)
